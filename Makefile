@@ -1,0 +1,28 @@
+PYTHON ?= python3
+BIN := .venv/bin
+KERNELS := $(wildcard probrob_ros/kernels/c/*)
+
+.PHONY: setup demo test lint benchmark clean
+
+setup: .venv/ready
+
+.venv/ready: setup.py tools/setup_env.py $(wildcard requirements/*) $(KERNELS)
+	@$(PYTHON) tools/setup_env.py .venv
+	@touch $@
+
+demo: setup
+	@$(BIN)/probrob demo --out out/demo
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test: lint
+	$(BIN)/pytest --numprocesses 2
+
+benchmark: setup
+	$(BIN)/python benchmarks/run.py $(if $(DATA),--data $(DATA))
+
+clean:
+	rm -rf .venv build out *.egg-info probrob_ros/kernels/*.so

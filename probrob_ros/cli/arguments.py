@@ -1,0 +1,79 @@
+"""The command line. It imports nothing heavy, so that `--help` is quick."""
+
+import argparse
+import math
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+
+from probrob_ros import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options, allow_abbrev=False)  # an abbreviation would break when a flag is added
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # so that -1e-3 is a number and not a flag
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"probrob: error: {message}; see `{self.prog} --help`\n")
+
+
+def positive(text: str) -> float:
+    """A finite number above zero."""
+    if not 0 < (value := float(text)) < math.inf:
+        raise ValueError
+    return value
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of all commands."""
+    parser = _Parser(prog="probrob", description="Localize and map wheeled robots from recordings. Needs no ROS.")
+    parser.add_argument("--version", action="version", version=f"probrob {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
+
+    localize = command("localize", "find the robot's path through a known map")
+    _add_recording(localize)
+    localize.add_argument("--method", choices=["mcl"], default="mcl", help="default: mcl")
+    localize.add_argument("--map", type=Path, metavar="MAP.yaml", help="an occupancy map in Nav2's format")
+    localize.add_argument("--initial-pose", type=float, nargs=3, metavar=("X", "Y", "YAW"), help="default: search")
+    _add_results(localize)
+
+    evaluate = command("evaluate", "score a path against a reference")
+    evaluate.add_argument("path", type=Path, help="a TUM file, or the output folder of a run")
+    evaluate.add_argument("reference", type=Path, help="a TUM file")
+    evaluate.add_argument("--align", action="store_true", help="fit a rigid motion first, as SLAM calls for")
+    evaluate.add_argument("--json", action="store_true", help="print JSON instead of a table")
+
+    simulate = command("simulate", "record a simulated TurtleBot as a ROS 2 bag, with its map and true path")
+    simulate.add_argument("--duration", type=positive, default=90.0, metavar="SECONDS", help="default: 90")
+    _add_parameters(simulate)
+    simulate.add_argument("--out", type=Path, required=True, metavar="DIR")
+
+    demo = command("demo", "run the nodes against a simulated TurtleBot, and report their error")
+    demo.add_argument("--duration", type=positive, default=120.0, metavar="SECONDS", help="simulated; default: 120")
+    demo.add_argument("--offline", action="store_true", help="run the same estimators without ROS")
+    demo.add_argument("--seed", type=int, default=1, metavar="N")
+    demo.add_argument("--out", type=Path, default=Path("probrob_demo"), metavar="DIR")
+    return parser
+
+
+def _add_parameters(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--params", action="append", default=[], metavar="FILE.yaml", help="a ROS 2 parameter file; later ones win"
+    )
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="one parameter, in YAML")
+    parser.add_argument("--seed", type=int, metavar="N", help="default: random_seed if that is set, else 0")
+
+
+def _add_recording(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recording", type=Path, help="a ROS 2 bag (folder, .db3, .mcap), a ROS 1 .bag or a CARMEN log")
+    _add_parameters(parser)
+
+
+def _add_results(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--reference", type=Path, metavar="FILE.tum", help="a path to score against")
+    parser.add_argument("--no-report", action="store_true", help="skip report.html")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR")

@@ -1,0 +1,33 @@
+"""The entry point: parses the command line, and turns errors into one line and an exit status."""
+
+import importlib
+import logging
+import sys
+from collections.abc import Sequence
+
+from probrob_ros.cli.arguments import build_parser
+from probrob_ros.core.errors import InputError, one_line
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command. Each is the module of its name, imported only when asked for."""
+    options = build_parser().parse_args(arguments)
+    logger, handler = logging.getLogger("probrob_ros"), _Warnings(logging.WARNING)
+    logger.addHandler(handler)
+    try:
+        return int(importlib.import_module(f"probrob_ros.cli.{options.command}").run(options) or 0)
+    except (InputError, OSError) as error:
+        print(f"probrob: error: {one_line(error)}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("probrob: interrupted; earlier output is unchanged", file=sys.stderr)
+        return 130
+    finally:
+        logger.removeHandler(handler)
+
+
+class _Warnings(logging.Handler):
+    """Looks stderr up each time, since a progress bar replaces it while it shows."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"probrob: warning: {record.getMessage()}", file=sys.stderr)

@@ -1,0 +1,56 @@
+"""`probrob simulate`."""
+
+import argparse
+import shlex
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from probrob_ros.cli.progress import progress_bar
+from probrob_ros.cli.values import Values
+from probrob_ros.core.errors import InputError, require
+from probrob_ros.core.measurements import NANOSECONDS
+from probrob_ros.core.seed import Seed
+from probrob_ros.formats.files import staged
+from probrob_ros.formats.map_file import save_map
+from probrob_ros.formats.recording import Record
+from probrob_ros.formats.tum import write_tum
+from probrob_ros.sim.robot import EPOCH, TOPICS, SimulationParameters, Simulator
+
+
+def run(options: argparse.Namespace) -> None:
+    """Record a simulated drive."""
+    values = Values(options, "simulator")
+    simulator = Simulator(values.take(SimulationParameters()), values.take(Seed()).generator(), EPOCH)
+    if (options.out / "recording").exists():
+        raise InputError(
+            f"{options.out / 'recording'} exists, and a recording is never overwritten; choose another --out"
+        )
+    start = " ".join(f"{value:.3f}" for value in simulator.pose)
+    with staged(options.out) as scratch:
+        record(simulator, options.duration, scratch)
+    out = shlex.quote(str(options.out))
+    print(f"Recorded {options.duration:g} s in {options.out}. Try:")
+    print(f"  probrob localize {out}/recording --map {out}/map.yaml --initial-pose {start} \\")
+    print(f"    --reference {out}/reference.tum --out {out}/localized")
+
+
+def record(simulator: Simulator, seconds: float, folder: Path) -> None:
+    """Write a bag, the world's map and the true path into a folder."""
+    require("rosbags", "Writing bags")
+    from probrob_ros.formats.bag_writer import write_bag
+
+    truth: list[tuple[float, ...]] = []
+
+    def records(show: Callable[[float], None]) -> Iterator[Record]:
+        for entry in simulator.run(seconds):
+            if entry.topic == "/ground_truth":
+                truth.append((entry.received / NANOSECONDS, *simulator.pose))
+                show(simulator.seconds / seconds)
+            yield entry
+
+    with progress_bar("Simulating") as show:
+        write_bag(folder / "recording", TOPICS, records(show))
+    write_tum(folder / "reference.tum", np.array(truth))
+    save_map(simulator.world.grid, folder / "map.yaml")

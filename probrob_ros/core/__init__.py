@@ -1,0 +1,1 @@
+"""Geometry, measurement types, parameters and errors. Private: see `probrob_ros.api`."""

@@ -1,0 +1,20 @@
+"""Array types. Docstrings give shapes; elements are float64 unless they say otherwise."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+def floats(values: ArrayLike) -> Array:
+    """The values as a contiguous float64 array, copied only if need be."""
+    return np.ascontiguousarray(values, dtype=np.float64)
+
+
+def evenly(count: int, most: int) -> Array:
+    """Indices of at most `most` of `count` items, spread evenly from the first to the last."""
+    if count <= most:
+        return np.arange(count)
+    return np.arange(most) * (count - 1) // max(most - 1, 1)

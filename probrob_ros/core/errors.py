@@ -1,0 +1,39 @@
+"""The error that users see, and optional dependencies that explain their absence."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Something the user gave us cannot be used. The message is one line: the cause, then the remedy."""
+
+
+class BadMessageError(InputError):
+    """One message cannot be used. It is dropped and counted under `reason`."""
+
+    def __init__(self, reason: str, detail: str = "") -> None:
+        super().__init__(f"{reason}: {detail}" if detail else reason)
+        self.reason = reason
+        self.detail = detail
+
+
+def one_line(error: object) -> str:
+    """The text of an error with its line breaks folded."""
+    return " ".join(str(error).split()) or type(error).__name__
+
+
+def did_you_mean(name: str, candidates: Iterable[str]) -> str:
+    """A clause that suggests the nearest candidate, or nothing if none is near."""
+    nearest = difflib.get_close_matches(name, list(candidates), n=1)
+    return f"; did you mean '{nearest[0]}'?" if nearest else ""
+
+
+def require(module: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise InputError(f"{purpose} needs the {package} package; run: python3 -m pip install {package}") from error

@@ -1,0 +1,79 @@
+"""A pose with its uncertainty."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.errors import InputError
+from probrob_ros.core.se2 import Pose, compose_jacobians, wrap
+
+CHI2_95_2D = 5.991
+UNSPECIFIED_VARIANCES = (0.1**2, 0.1**2, 0.1**2)
+LARGEST_VARIANCE = 1e6
+
+
+class PoseGaussian(NamedTuple):
+    """A mean pose, and the covariance (3, 3) of x, y and yaw in the frame that the pose is given in."""
+
+    mean: Pose
+    covariance: Array
+
+    @classmethod
+    def checked(cls, pose: ArrayLike, covariance: ArrayLike | None = None) -> PoseGaussian:
+        """A pose from a user. A zero variance means unspecified, not perfect.
+
+        Raises:
+            InputError: If the pose is not finite, or the matrix is no covariance.
+        """
+        matrix = np.zeros((3, 3)) if covariance is None else np.array(covariance, dtype=float)
+        if not np.isfinite(np.asarray(pose, dtype=float)).all():
+            raise InputError("the pose is not finite; give x and y in metres and yaw in radians")
+        if not (np.abs(matrix) <= LARGEST_VARIANCE).all():
+            raise InputError(
+                f"the pose's covariance holds NaN or a value over {LARGEST_VARIANCE:g}; zeros mean a default"
+            )
+        matrix = (matrix + matrix.T) / 2
+        if np.linalg.eigvalsh(matrix)[0] < -1e-9:
+            raise InputError("the pose's covariance is not positive semi-definite; zeros mean a default")
+        floor = np.where(np.diag(matrix) <= 0, UNSPECIFIED_VARIANCES, 1e-8)
+        return cls(Pose.of(pose), matrix + np.diag(floor))
+
+    @classmethod
+    def of_samples(cls, poses: Array, weights: Array) -> PoseGaussian:
+        """The weighted moments of poses (N, 3), with headings taken on the circle."""
+        weights = weights / weights.sum()
+        anchor = poses[weights.argmax()]
+        offsets = poses.T - anchor[:, None]
+        offsets[2] = wrap(offsets[2])
+        mean = offsets @ weights
+        return cls(Pose.of(anchor + mean), (offsets * weights) @ offsets.T - mean * mean[:, None])
+
+    def moved(self, step: Pose, step_covariance: Array | None = None) -> PoseGaussian:
+        """The belief after a step in the robot's own frame."""
+        by_pose, by_step = compose_jacobians(self.mean, step)
+        covariance = by_pose.dot(self.covariance).dot(by_pose.T)
+        if step_covariance is not None:
+            covariance += by_step.dot(step_covariance).dot(by_step.T)
+        return PoseGaussian(self.mean.compose(step), covariance)
+
+    def seen_from(self, frame: Pose) -> PoseGaussian:
+        """This belief, which is relative to `frame`, in that frame's parent."""
+        _, rotation = compose_jacobians(frame, self.mean)
+        return PoseGaussian(frame.compose(self.mean), rotation @ self.covariance @ rotation.T)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw poses (count, 3)."""
+        poses: Array = rng.multivariate_normal(self.mean, self.covariance, count, method="eigh", check_valid="ignore")
+        poses[:, 2] = wrap(poses[:, 2])
+        return poses
+
+
+def ellipse_axes(covariance: Array) -> tuple[float, float, float]:
+    """The long and short half-axes of the 95% ellipse of a position's covariance, and the long one's direction."""
+    values, vectors = np.linalg.eigh(covariance[:2, :2])
+    short, long = np.sqrt(CHI2_95_2D * np.maximum(values, 0.0))
+    return float(long), float(short), float(np.arctan2(vectors[1, 1], vectors[0, 1]))

@@ -1,0 +1,17 @@
+"""Sizes past which input is refused before anything is allocated. All are far above real use."""
+
+from probrob_ros.core.errors import InputError
+
+MOST_CELLS = 100_000_000
+MOST_BEAMS = 100_000
+MOST_PARTICLES = 1_000_000
+FARTHEST = 1e7  # metres from the origin: room for UTM coordinates
+
+
+def check_map_size(width: float, height: float) -> None:
+    """Refuse a grid that is empty or too large."""
+    if not (width >= 1 and height >= 1 and width * height <= MOST_CELLS):
+        raise InputError(
+            f"a map of {width:.0f}×{height:.0f} cells is empty or over the limit of {MOST_CELLS:,} cells; "
+            "crop it or use a coarser resolution"
+        )

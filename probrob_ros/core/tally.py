@@ -1,0 +1,27 @@
+"""Counts of what was used and dropped, with one warning for each kind of fault."""
+
+import logging
+from collections import Counter
+
+log = logging.getLogger(__name__)
+
+
+class Tally:
+    """Shared by the ingest and the estimator of one run."""
+
+    def __init__(self) -> None:
+        self.used: Counter[str] = Counter()
+        self.dropped: Counter[str] = Counter()
+        self.warnings: dict[str, str] = {}
+
+    def drop(self, what: str, reason: str, detail: str = "", count: int = 1) -> None:
+        """Count dropped input, and warn if it is the first for this reason."""
+        if count:
+            key = f"{what}: {reason}"
+            self.dropped[key] += count
+            self.warn_once(key, f"Dropping {key}" + (f" ({detail})" if detail else ""))
+
+    def warn_once(self, key: str, message: str) -> None:
+        if key not in self.warnings:
+            self.warnings[key] = message
+            log.warning(message)

@@ -1,0 +1,1 @@
+"""Bayes filters that know nothing of robots' sensors. Private: see `probrob_ros.api`."""

@@ -1,0 +1,1 @@
+"""Files: recordings, maps, paths and parameters. Private: see `probrob_ros.api`."""

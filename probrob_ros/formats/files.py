@@ -1,0 +1,102 @@
+"""Reading text as people save it, and writing so that a failure leaves the old file whole."""
+
+import codecs
+import gzip
+import os
+import re
+import shutil
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from probrob_ros.core.errors import InputError, one_line
+
+GZIP_MAGIC = b"\x1f\x8b"
+_LARGEST_TEXT = 1 << 30
+
+
+def existing(path: str | Path, what: str) -> Path:
+    """The path with `~` expanded, if there is something there."""
+    expanded = Path(os.path.expanduser(path))
+    if not os.path.exists(expanded):
+        raise InputError(f"the {what} {expanded} does not exist; check the path")
+    return expanded
+
+
+def read_text(path: str | Path, what: str, largest: int = _LARGEST_TEXT) -> str:
+    """The text of a file, gzipped or not, in UTF-8, UTF-16 or Windows' Latin, with any line ends made newlines."""
+    try:
+        with existing(path, what).open("rb") as file:
+            data = (gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == GZIP_MAGIC else file).read(largest + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"cannot read the {what} {path}: {one_line(error)}") from error
+    if len(data) > largest:
+        raise InputError(f"the {what} {path} is over {largest >> 20} MB; is it the right file?")
+    try:
+        text = data.decode("utf-16" if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"the {what} {path} is not text; is it the right file?")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").removesuffix("\x1a")
+
+
+class _Loader(yaml.SafeLoader):
+    """Reads `1e-3` as a number, as ROS does and YAML 1.1 does not."""
+
+
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$|[-+]\.\d+$"), list("-+0123456789.")
+)
+
+
+def parse_yaml(text: str, source: str) -> Any:
+    """The value of a YAML text. Tabs pass for spaces."""
+    try:
+        return yaml.load(text.expandtabs(8), _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{source}{line} is not valid YAML: {one_line(error.problem)}") from error
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        raise InputError(f"{source} is not valid YAML: {one_line(error)}") from error
+
+
+def read_yaml(path: str | Path, what: str) -> dict[Any, Any]:
+    """The mapping in a YAML file."""
+    content = parse_yaml(read_text(path, what, 1 << 22), f"the {what} {path}")
+    if not isinstance(content, dict):
+        raise InputError(f"the {what} {path} holds no `name: value` lines; is it the right file?")
+    return content
+
+
+@contextmanager
+def staged(folder: str | Path) -> Iterator[Path]:
+    """A scratch folder whose entries move into `folder` if the block succeeds, each replacing its namesake at once."""
+    target = Path(os.path.expanduser(folder))
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=target))
+        try:
+            yield scratch
+            entries = sorted(scratch.iterdir())
+            for entry in entries:
+                if entry.is_file():
+                    with entry.open("rb") as file:
+                        os.fsync(file.fileno())
+            for entry in entries:
+                entry.replace(target / entry.name)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+    except OSError as error:
+        raise InputError(f"cannot write to {target}: {error.strerror or error}; choose another folder") from error
+
+
+def write_atomically(path: str | Path, data: str | bytes) -> None:
+    """Write one file whole or not at all."""
+    with staged(Path(path).parent) as scratch:
+        (scratch / Path(path).name).write_bytes(data.encode() if isinstance(data, str) else data)

@@ -1,0 +1,149 @@
+"""Maps in the format of Nav2's map server: a YAML file beside an image."""
+
+import logging
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import yaml
+from PIL import Image
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.errors import InputError, did_you_mean, one_line
+from probrob_ros.core.limits import MOST_CELLS, check_map_size
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.se2 import Pose
+from probrob_ros.formats.files import existing, read_yaml, staged
+from probrob_ros.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
+
+log = logging.getLogger(__name__)
+
+_GREY = 205  # what map savers draw unknown cells in
+_REQUIRED = ("image", "resolution", "origin")
+
+
+class MapImageError(InputError):
+    """The YAML is fine, but its image is not."""
+
+
+@dataclass(frozen=True)
+class MapFileParameters(Parameters):
+    """How to read a map file."""
+
+    keep_grey_unknown: bool = parameter(
+        False, "Load grey 205 as unknown even where the map's free_thresh makes Nav2 load it as free.", live=False
+    )
+
+
+@dataclass(frozen=True)
+class _Header(Parameters):
+    image: str = parameter("", "")
+    resolution: float = parameter(0.05, "", above=0)
+    origin: tuple[float, ...] = parameter((0.0, 0.0, 0.0), "", lengths=(3,))
+    negate: int = parameter(0, "", at_least=0, at_most=1)
+    occupied_thresh: float = parameter(0.65, "", at_least=0, at_most=1)
+    free_thresh: float = parameter(0.196, "", at_least=0, at_most=1)
+    mode: str = parameter("trinary", "", choices=("trinary", "scale", "raw"))
+
+
+def load_map(path: str | Path, *, keep_grey_unknown: bool = False) -> OccupancyGrid:
+    """Read a map as Nav2 does. `keep_grey_unknown` departs from it where a map's unknown grey would load as free."""
+    path = existing(path, "map")
+    header = _read_header(path)
+    grey, opaque = _read_image(path.parent / os.path.expanduser(header.image))
+    values = _cell_values(header)
+    if header.mode == "trinary" and values[_GREY] == FREE and np.count_nonzero(grey == _GREY) > grey.size / 1000:
+        if keep_grey_unknown:
+            values[_GREY] = UNKNOWN
+        else:
+            log.warning(
+                "In %s, free_thresh %g loads the unknown grey (205) as free; set it to 0.196, or set keep_grey_unknown",
+                *(path.name, header.free_thresh),
+            )
+    if header.origin[2]:
+        log.warning("The origin of %s has a yaw, which we honour but Nav2's costmaps may ignore", path.name)
+    cells = values[grey]
+    if opaque is not None and header.mode != "raw":
+        cells[~opaque] = UNKNOWN
+    return OccupancyGrid(np.ascontiguousarray(cells[::-1]), header.resolution, Pose(*header.origin))
+
+
+def save_map(grid: OccupancyGrid, path: str | Path) -> None:
+    """Write the YAML file at `path` and a PGM image beside it, each atomically."""
+    path = Path(path)
+    pixels = np.full(grid.cells.shape, _GREY, np.uint8)
+    pixels[grid.free], pixels[grid.occupied] = 254, 0
+    header = _Header(image=f"{path.stem}.pgm", resolution=grid.resolution, origin=grid.origin)
+    fields = header.values() | {"origin": [round(value, 9) for value in header.origin]}
+    with staged(path.parent) as scratch:
+        Image.fromarray(pixels[::-1]).save(scratch / header.image)
+        text = yaml.safe_dump(fields, sort_keys=False, default_flow_style=None, allow_unicode=True)
+        (scratch / path.name).write_text(text, encoding="utf-8")
+
+
+def _read_header(path: Path) -> _Header:
+    fields = {str(name): value for name, value in read_yaml(path, "map").items()}
+    known = _Header().specs()
+    for name in fields.keys() - known.keys():
+        if hint := did_you_mean(name.lower(), known.keys() - fields.keys()):
+            raise InputError(f"the map {path} has an unknown key '{name}'{hint}")
+    if missing := [name for name in _REQUIRED if fields.get(name) in (None, "")]:
+        raise InputError(f"the map {path} lacks {' and '.join(missing)}; it needs {', '.join(_REQUIRED)}")
+    if isinstance(fields.get("negate"), bool):
+        fields["negate"] = int(fields["negate"])
+    if isinstance(fields.get("mode"), str):
+        fields["mode"] = fields["mode"].lower()
+    try:
+        return _Header().with_values(
+            {name: _unquoted(fields[name], known[name].kind) for name in known.keys() & fields.keys()}
+        )
+    except InputError as error:
+        raise InputError(f"in the map {path}, {str(error).removeprefix('parameter ')}") from error
+
+
+def _unquoted(value: object, kind: type) -> object:
+    """Nav2 reads a quoted number as a number."""
+    if isinstance(value, list):
+        return [_unquoted(item, float) if isinstance(item, str) else item for item in value]
+    try:
+        return float(value) if isinstance(value, str) and kind is not str else value
+    except ValueError:
+        return value
+
+
+def _read_image(path: Path) -> tuple[Array, Array | None]:
+    """Grey levels, and where the image is opaque if it has transparency."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # we have a limit of our own
+            image = Image.open(path)
+        with image:
+            check_map_size(*image.size)
+            if image.mode.startswith("I"):  # 16 bits
+                return (np.asarray(image) >> 8).astype(np.uint8), None
+            if "A" in image.getbands() or "transparency" in image.info:
+                coloured = image.convert("RGBA")
+                return np.asarray(coloured.convert("L")), np.asarray(coloured.getchannel("A")) == 255
+            return np.asarray(image.convert("L")), None
+    except Image.DecompressionBombError as error:
+        raise MapImageError(f"the map image {path} is over the limit of {MOST_CELLS:,} cells; crop it") from error
+    except (OSError, ValueError, SyntaxError) as error:
+        cause = getattr(error, "strerror", None) or one_line(error)
+        raise MapImageError(f"cannot read the map image {path}: {cause}; check `image` in the map's YAML") from error
+
+
+def _cell_values(header: _Header) -> Array:
+    """The cell value (256,) of each grey level."""
+    levels = np.arange(256)
+    if header.mode == "raw":
+        return np.where(levels <= OCCUPIED, levels, UNKNOWN).astype(np.int8)
+    chance = levels / 255 if header.negate else 1 - levels / 255
+    values = np.full(256, UNKNOWN, np.int8)
+    free, occupied = header.free_thresh, header.occupied_thresh
+    if header.mode == "scale" and occupied > free:
+        values[:] = np.floor(np.clip((chance - free) / (occupied - free), 0, 1) * 100 + 0.5)
+    values[chance >= occupied - 1e-9] = OCCUPIED
+    values[chance <= free + 1e-9] = FREE
+    return values

@@ -1,0 +1,144 @@
+"""Light objects with the fields of ROS messages, for sources that are not ROS."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.measurements import NANOSECONDS
+from probrob_ros.core.rotations import quaternion_of
+from probrob_ros.core.se2 import Pose
+
+_INT32, _FLOAT32 = 5, 7  # PointField's codes
+
+
+class _Time(NamedTuple):
+    sec: int
+    nanosec: int
+
+
+class _Vector(NamedTuple):
+    x: float
+    y: float
+    z: float = 0.0
+    w: float = 0.0
+
+
+class _Pose(NamedTuple):
+    position: _Vector
+    orientation: _Vector
+
+
+class _PoseWithCovariance(NamedTuple):
+    pose: _Pose
+
+
+class _Twist(NamedTuple):
+    linear: _Vector
+    angular: _Vector
+
+
+class _TwistWithCovariance(NamedTuple):
+    twist: _Twist
+
+
+class _Transform(NamedTuple):
+    translation: _Vector
+    rotation: _Vector
+
+
+class Header(NamedTuple):
+    """std_msgs/Header."""
+
+    stamp: _Time
+    frame_id: str
+
+
+class Odometry(NamedTuple):
+    """nav_msgs/Odometry, without covariances."""
+
+    header: Header
+    child_frame_id: str
+    pose: _PoseWithCovariance
+    twist: _TwistWithCovariance | None = None
+
+
+class TransformStamped(NamedTuple):
+    """geometry_msgs/TransformStamped."""
+
+    header: Header
+    child_frame_id: str
+    transform: _Transform
+
+
+class TFMessage(NamedTuple):
+    """tf2_msgs/TFMessage."""
+
+    transforms: Sequence[TransformStamped]
+
+
+class LaserScan(NamedTuple):
+    """sensor_msgs/LaserScan."""
+
+    header: Header
+    angle_min: float
+    angle_max: float
+    angle_increment: float
+    range_min: float
+    range_max: float
+    ranges: Array
+    intensities: Sequence[float] | Array = ()
+    time_increment: float = 0.0
+    scan_time: float = 0.0
+
+
+class _PointField(NamedTuple):
+    name: str
+    offset: int
+    datatype: int
+    count: int = 1  # type: ignore[assignment]  # the message's field hides tuple.count
+
+
+class PointCloud2(NamedTuple):
+    """sensor_msgs/PointCloud2."""
+
+    header: Header
+    width: int
+    fields: Sequence[_PointField]
+    point_step: int
+    row_step: int
+    data: Array
+    height: int = 1
+    is_bigendian: bool = False
+    is_dense: bool = True
+
+
+def header(stamp: int, frame: str) -> Header:
+    """A header from nanoseconds."""
+    return Header(_Time(*divmod(stamp, NANOSECONDS)), frame)
+
+
+def odometry(stamp: int, parent: str, child: str, pose: Pose, velocity: Pose | None = None) -> Odometry:
+    """Odometry from a planar pose, and the rates of x, y and yaw in the child frame."""
+    twist = _TwistWithCovariance(_Twist(_Vector(*velocity[:2]), _Vector(0.0, 0.0, velocity.yaw))) if velocity else None
+    placed = _Pose(_Vector(pose.x, pose.y), _Vector(*quaternion_of(pose.yaw)))
+    return Odometry(header(stamp, parent), child, _PoseWithCovariance(placed), twist)
+
+
+def transform(stamp: int, parent: str, child: str, pose: Pose) -> TransformStamped:
+    """A transform from a planar pose."""
+    placed = _Transform(_Vector(pose.x, pose.y), _Vector(*quaternion_of(pose.yaw)))
+    return TransformStamped(header(stamp, parent), child, placed)
+
+
+def landmark_cloud(stamp: int, frame: str, points: Array, ids: Array | None = None) -> PointCloud2:
+    """Our landmark message: float32 `x`, `y` and `z` for points (N, 2), and an int32 `id` if there are ids."""
+    columns = [*points.T, np.zeros(len(points))]
+    fields = [_PointField(name, 4 * index, _FLOAT32) for index, name in enumerate("xyz")]
+    words = np.column_stack(columns).astype("<f4").view("<i4")
+    if ids is not None:
+        fields.append(_PointField("id", 12, _INT32))
+        words = np.column_stack([words, ids.astype("<i4")])
+    data = np.frombuffer(words.tobytes(), np.uint8)
+    return PointCloud2(header(stamp, frame), len(points), fields, 4 * len(fields), len(data), data)

@@ -1,0 +1,108 @@
+"""Where odometry comes from, TF or a topic, and the names of its frames. Both are settled once."""
+
+import logging
+from dataclasses import dataclass
+
+from probrob_ros.core.errors import BadMessageError
+from probrob_ros.core.measurements import NANOSECONDS
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.se2 import Pose
+from probrob_ros.ingest.fields import Message, Placement, frame_name, placement_of, stamp_of
+from probrob_ros.ingest.track import OdometryTrack
+from probrob_ros.ingest.transforms import TransformBuffer
+
+log = logging.getLogger(__name__)
+
+_PATIENCE = NANOSECONDS  # of odometry messages without TF, before `auto` settles for them
+_USUAL_BASES = ("base_footprint", "base_link")
+
+
+@dataclass(frozen=True)
+class OdometryInputParameters(Parameters):
+    """Where to find odometry."""
+
+    odom_source: str = parameter(
+        "auto", "Take odometry from TF or from the topic; auto prefers TF.", choices=("auto", "tf", "topic"), live=False
+    )
+    odom_topic: str = parameter("odom", "The nav_msgs/Odometry topic.", live=False)
+    odom_frame_id: str = parameter("", "The odometry frame; if empty, the topic's, or else `odom`.", live=False)
+    base_frame_id: str = parameter("", "The robot's frame; if empty, the one that odometry moves.", live=False)
+    max_speed: float = parameter(10.0, "A faster step, in m/s, is a reset of odometry and not motion.", above=0)
+
+
+class OdometrySource:
+    """Feeds one track from whichever source is chosen.
+
+    Attributes:
+        source: `tf` or `topic`, or empty until chosen.
+        odom_frame: The fixed frame.
+        carrier: The frame whose pose the track holds.
+    """
+
+    def __init__(self, parameters: OdometryInputParameters, transforms: TransformBuffer) -> None:
+        self.parameters = parameters
+        self.track = OdometryTrack()
+        self.source = self.carrier = ""
+        self.odom_frame = frame_name(parameters.odom_frame_id)
+        self._transforms = transforms
+        self._offered = "", ""  # the frames that the topic names
+        self._anchor: Pose | None = None  # of the carrier's parent, where static edges lie between it and odom
+
+    @property
+    def base_frame(self) -> str:
+        return frame_name(self.parameters.base_frame_id) or self.carrier
+
+    def add_message(self, message: Message) -> None:
+        if "tf" in (self.source, self.parameters.odom_source):
+            return
+        frame, pose = frame_name(message.header.frame_id), message.pose.pose
+        if frame and self.odom_frame and frame != self.odom_frame:
+            raise BadMessageError("wrong frame", f"it is in '{frame}', but odom_frame_id is '{self.odom_frame}'")
+        self.track.add(
+            stamp_of(message), placement_of(pose.position, pose.orientation).planar, self.parameters.max_speed
+        )
+        if not self.source:
+            self._offered = frame, frame_name(message.child_frame_id)
+
+    def add_transform(self, child: str, stamp: int, placement: Placement) -> None:
+        if self.source == "tf" and child == self.carrier:
+            pose = placement.planar
+            self.track.add(stamp, self._anchor.compose(pose) if self._anchor else pose, self.parameters.max_speed)
+
+    def choose(self, sensor_frame: str, *, patient: bool = True) -> bool:
+        """Settle the source if there is enough to go by. The sensor's frame shows which branch of TF is the robot."""
+        if self.source:
+            return True
+        stamps, wanted = self.track.stamps, self.parameters.odom_source
+        if wanted != "topic" and self._choose_tf(sensor_frame):
+            self.source = "tf"
+        elif stamps and (wanted == "topic" or not patient or stamps[-1] - stamps[0] >= _PATIENCE):
+            self.source, self.odom_frame = "topic", self.odom_frame or self._offered[0] or "odom"
+            root = self._transforms.lineage(sensor_frame)[-1]
+            guess = root if root not in (sensor_frame, self.odom_frame) else "base_link"
+            self.carrier = self._offered[1] or frame_name(self.parameters.base_frame_id) or guess
+        else:
+            return False
+        log.info(
+            "Odometry: %s → %s, from %s", self.odom_frame, self.base_frame, "TF" if self.source == "tf" else "its topic"
+        )
+        return True
+
+    def _choose_tf(self, sensor_frame: str) -> bool:
+        base = frame_name(self.parameters.base_frame_id)
+        for start in [base] if base else [sensor_frame, self._offered[1], *_USUAL_BASES]:
+            lineage = self._transforms.lineage(start)
+            named = [frame for frame in lineage if frame.rpartition("/")[2] == "odom"]
+            odom = self.odom_frame or self._offered[0] or (named[0] if named else "")
+            below = lineage[: lineage.index(odom)] if odom in lineage else []
+            if moving := [frame for frame in below if not self._transforms.edges[frame].static]:
+                self._follow(odom, moving[-1], fixed=below[below.index(moving[-1]) + 1 :])
+                return True
+        return False
+
+    def _follow(self, odom: str, carrier: str, fixed: list[str]) -> None:
+        self.source, self.odom_frame, self.carrier, self.track = "tf", odom, carrier, OdometryTrack()
+        for frame in fixed:
+            self._anchor = self._transforms.edges[frame].at(0).planar.compose(self._anchor or Pose())
+        for stamp, placement in dict(sorted(self._transforms.edges[carrier].samples)).items():
+            self.add_transform(carrier, stamp, placement)

@@ -1,0 +1,227 @@
+"""Messages in, in any order; measurements out, in order, each with the odometry at its stamp."""
+
+import bisect
+import logging
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.errors import BadMessageError
+from probrob_ros.core.measurements import NANOSECONDS, Measurement
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.se2 import Pose
+from probrob_ros.core.tally import Tally
+from probrob_ros.ingest.fields import Message, frame_name, placement_of, stamp_of
+from probrob_ros.ingest.odometry import OdometryInputParameters, OdometrySource
+from probrob_ros.ingest.scans import ScanInputParameters, check_scan, clean_scan
+from probrob_ros.ingest.track import CLOCK_JUMP, ClockJumpError, OdometryTrack
+from probrob_ros.ingest.transforms import TransformBuffer
+
+log = logging.getLogger(__name__)
+
+_LONGEST_WAIT, _MOST_WAITING = 3 * NANOSECONDS // 2, 400
+_LONGEST_HOLD = NANOSECONDS // 2  # how far before the first odometry, or after the last, its pose still stands in
+
+
+class Event(Enum):
+    """What an estimator must know besides measurements."""
+
+    CLOCK_RESET = auto()
+    ODOMETRY_JUMP = auto()
+
+
+@dataclass(frozen=True)
+class IngestParameters(Parameters):
+    """Inputs and frames."""
+
+    global_frame_id: str = parameter("map", "The frame of the map and of the estimate.", live=False)
+    odometry: OdometryInputParameters = OdometryInputParameters()
+    scans: ScanInputParameters = ScanInputParameters()
+
+
+class _Waiting(NamedTuple):
+    """A message that is not yet matched with odometry and a mount."""
+
+    stamp: int
+    what: str
+    frame: str
+    fixed_mount: tuple[float, ...]
+    convert: Callable[[Pose, Array], Measurement]
+
+
+class Ingest:
+    """The one way in, for nodes and recordings alike. A bad message is dropped and counted."""
+
+    def __init__(self, parameters: IngestParameters, tally: Tally) -> None:
+        self.parameters, self.tally = parameters, tally
+        self.transforms = TransformBuffer()
+        self.odometry = OdometrySource(parameters.odometry, self.transforms)
+        self.global_frame = frame_name(parameters.global_frame_id)
+        self.problem = ""  # why the latest measurement could not be used, if it could not
+        self._waiting: list[_Waiting] = []
+        self._latest: dict[tuple[str, str], int] = {}
+        self._clock_was_reset = False
+
+    def configure(self, parameters: IngestParameters) -> None:
+        self.parameters, self.odometry.parameters = parameters, parameters.odometry
+
+    def add_transforms(self, message: Message, *, static: bool = False) -> None:
+        """Take a TFMessage. Transforms from the global frame are some localizer's opinion, and are left out."""
+        for entry in message.transforms:
+            parent, child = frame_name(entry.header.frame_id), frame_name(entry.child_frame_id)
+            if parent == self.global_frame:
+                continue
+            try:
+                stamp, placement = stamp_of(entry), placement_of(entry.transform.translation, entry.transform.rotation)
+                self.transforms.add(parent, child, stamp, placement, static=static)
+                self.odometry.add_transform(child, stamp, placement)
+            except BadMessageError as error:
+                self.tally.drop("transform", error.reason, f"{parent} → {child} {error.detail}".rstrip())
+            except ClockJumpError:
+                self._restart()
+
+    def add_odometry(self, message: Message) -> None:
+        try:
+            self.odometry.add_message(message)
+        except BadMessageError as error:
+            self.tally.drop("odometry", error.reason, error.detail)
+        except ClockJumpError:
+            self._restart()
+
+    def add_scan(self, message: Message, received: int = 0) -> None:
+        """Take a LaserScan, which arrived at `received` nanoseconds."""
+        p = self.parameters.scans
+        try:
+            check_scan(message, self.tally)
+            stamp = stamp_of(message) or self._stand_in_stamp(received)
+            frame = frame_name(message.header.frame_id)
+            self._enqueue(
+                _Waiting(stamp, "scan", frame, p.laser_pose, lambda o, m: clean_scan(message, stamp, o, m, p))
+            )
+        except BadMessageError as error:
+            self.tally.drop("scan", error.reason, error.detail)
+
+    def drain(self, *, final: bool = False) -> Iterator[Measurement | Event]:
+        """Whatever is ready. `final` says that no more messages will come."""
+        if self._clock_was_reset:
+            self._clock_was_reset = False
+            yield Event.CLOCK_RESET
+        while self._waiting:
+            first = self._waiting[0]
+            overdue = (
+                final or len(self._waiting) > _MOST_WAITING or self._waiting[-1].stamp - first.stamp > _LONGEST_WAIT
+            )
+            try:
+                measurement = self._convert(first, overdue=overdue)
+            except BadMessageError as error:
+                self.problem = f"cannot use {first.what} messages: {error}"
+                self.tally.drop(first.what, error.reason, error.detail)
+                del self._waiting[0]
+                continue
+            if measurement is None:
+                return
+            del self._waiting[0]
+            self.problem = ""
+            self.tally.used[first.what] += 1
+            jumps = self.odometry.track.jumps
+            while jumps and jumps[0] <= first.stamp:
+                log.warning(
+                    "Odometry jumped at %.3f s, faster than max_speed; ignoring the jump", jumps.popleft() / NANOSECONDS
+                )
+                self.tally.dropped["odometry: jump"] += 1
+                yield Event.ODOMETRY_JUMP
+            yield measurement
+
+    def odom_at(self, stamp: int) -> Pose | None:
+        """The base's continuous odometry at a time, or now for stamp 0. None until the source is settled."""
+        source = self.odometry
+        if not source.source or not source.track.stamps:
+            return None
+        pose = source.track.at(stamp or source.track.stamps[-1])
+        if source.base_frame == source.carrier:
+            return pose
+        offset = self.transforms.lookup(source.carrier, source.base_frame, stamp)
+        return pose if offset is None else pose.compose(planar(offset))
+
+    def _stand_in_stamp(self, received: int) -> int:
+        if not (self.parameters.scans.use_receipt_time and received):
+            raise BadMessageError("no stamp", "mend the driver, or set use_receipt_time")
+        self.tally.warn_once("receipt time", "Scans have no stamp; using their time of arrival")
+        return received
+
+    def _enqueue(self, entry: _Waiting) -> None:
+        stream = entry.what, entry.frame
+        behind = self._latest.get(stream, -math.inf) - entry.stamp
+        if 0 <= behind < CLOCK_JUMP:
+            raise BadMessageError("stamp repeated or out of order")
+        if behind > 0 and (stale := [other for other in self._waiting if other.stamp > entry.stamp + CLOCK_JUMP]):
+            self.tally.drop(entry.what, "overtaken by a clock reset", count=len(stale))
+            del self._waiting[-len(stale) :]
+        self._latest[stream] = entry.stamp
+        bisect.insort(self._waiting, entry, key=lambda other: other.stamp)
+
+    def _restart(self) -> None:
+        log.warning("Time jumped back (a looping bag or a simulator reset); starting again")
+        self.transforms.clear_dynamic()
+        self.odometry.track = OdometryTrack()
+        for entry in self._waiting:
+            self.tally.drop(entry.what, "overtaken by a clock reset")
+        self._waiting.clear()
+        self._latest.clear()
+        self._clock_was_reset = True
+
+    def _convert(self, entry: _Waiting, *, overdue: bool) -> Measurement | None:
+        """The measurement, or None if what it needs may yet come."""
+        chosen = self.odometry.choose(entry.frame, patient=not overdue)
+        stamps = self.odometry.track.stamps
+        covered = chosen and bool(stamps) and stamps[-1] >= entry.stamp
+        mount = self._mount(entry) if chosen else None
+        if not overdue and (not covered or mount is None):
+            return None
+        odom = self.odom_at(entry.stamp)
+        if odom is None:
+            raise BadMessageError("no odometry", self._missing_odometry())
+        if mount is None:
+            raise BadMessageError("no transform", self._missing_mount(entry))
+        if not stamps[0] - _LONGEST_HOLD <= entry.stamp <= stamps[-1] + _LONGEST_HOLD:
+            lead = (self._waiting[-1].stamp - stamps[-1]) / NANOSECONDS
+            raise BadMessageError(
+                "no odometry at its stamp",
+                f"the newest is stamped {abs(lead):.2f} s {'after' if lead > 0 else 'before'} the newest odometry; "
+                "if this goes on, odometry has stopped, or check clock sync and use_sim_time",
+            )
+        return entry.convert(odom, mount)
+
+    def _mount(self, entry: _Waiting) -> Array | None:
+        if not entry.fixed_mount:
+            return self.transforms.lookup(self.odometry.base_frame, entry.frame, entry.stamp)
+        x, y, yaw = entry.fixed_mount
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        return np.array([[cos, -sin, 0, x], [sin, cos, 0, y], [0, 0, 1, 0], [0, 0, 0, 1]])
+
+    def _known_frames(self) -> str:
+        frames = sorted(self.transforms.frames, key=lambda frame: len(self.transforms.lineage(frame)))
+        return f"TF has {', '.join(frames[:12])}{', …' if len(frames) > 12 else ''}" if frames else "TF is empty"
+
+    def _missing_odometry(self) -> str:
+        p = self.parameters.odometry
+        link = f"{self.odometry.odom_frame or 'odom'} → {self.odometry.base_frame or 'the base'}"
+        return (
+            f"none on '{p.odom_topic}', and no TF {link}; {self._known_frames()}; check odom_frame_id and base_frame_id"
+        )
+
+    def _missing_mount(self, entry: _Waiting) -> str:
+        return (
+            f"nothing links '{self.odometry.base_frame}' to '{entry.frame}'; {self._known_frames()}; "
+            "publish the mount on tf_static, or set laser_pose to [x, y, yaw]"
+        )
+
+
+def planar(matrix: Array) -> Pose:
+    """The pose on the floor of a transform (4, 4)."""
+    return Pose(matrix.item(0, 3), matrix.item(1, 3), math.atan2(matrix[1, 0], matrix[0, 0]))

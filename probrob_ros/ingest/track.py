@@ -1,0 +1,89 @@
+"""The recent history of the odometry pose: continuous, ordered, and interpolated."""
+
+import bisect
+from collections import deque
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.errors import BadMessageError
+from probrob_ros.core.measurements import NANOSECONDS
+from probrob_ros.core.se2 import Pose, wrap
+
+CLOCK_JUMP = NANOSECONDS  # a stamp this far back is a new run, not a late message
+_KEPT = 3000  # samples
+_SLACK = (0.3, 0.6)  # metres and radians that a step may exceed the speed limit by, since stamps jitter
+_MAX_TURN_RATE = 10.0
+
+
+class ClockJumpError(Exception):
+    """Time went back and stayed there."""
+
+
+class OdometryTrack:
+    """Poses by stamp.
+
+    Attributes:
+        rebase: Takes the odometry frame of now to the continuous one in which the poses are kept.
+        jumps: Stamps of resets that the consumer has not yet been told of.
+    """
+
+    def __init__(self) -> None:
+        self.stamps: list[int] = []
+        self.poses: list[Pose] = []
+        self.rebase: Pose | None = None
+        self.jumps: deque[int] = deque(maxlen=100)
+        self._went_back = False
+
+    def add(self, stamp: int, pose: Pose, max_speed: float) -> None:
+        """Append a pose. A step too fast to be driven is taken out, and noted in `jumps`."""
+        if self.stamps and stamp <= self.stamps[-1]:
+            self._make_room_before(stamp)
+        self._went_back = False
+        continuous = self.rebase.compose(pose) if self.rebase else pose
+        if self.stamps:
+            seconds = (stamp - self.stamps[-1]) / NANOSECONDS
+            if not continuous.is_near(
+                self.poses[-1], _SLACK[0] + max_speed * seconds, _SLACK[1] + _MAX_TURN_RATE * seconds
+            ):
+                continuous = self.poses[-1]
+                self.rebase = continuous.compose(pose.inverse())
+                self.jumps.append(stamp)
+        self.stamps.append(stamp)
+        self.poses.append(continuous)
+        if len(self.stamps) > 2 * _KEPT:
+            del self.stamps[:_KEPT], self.poses[:_KEPT]
+
+    def _make_room_before(self, stamp: int) -> None:
+        """Decide what a stamp out of order means. It takes two to prove that the clock was reset."""
+        if self.stamps[-1] - stamp < CLOCK_JUMP:
+            raise BadMessageError("stamp repeated or out of order")
+        if len(self.stamps) > 1 and stamp > self.stamps[-2]:
+            del self.stamps[-1], self.poses[-1]  # the previous stamp was the wild one
+        elif self._went_back:
+            raise ClockJumpError
+        else:
+            self._went_back = True
+            raise BadMessageError("stamp far in the past")
+
+    def at(self, stamp: int) -> Pose:
+        """The pose at a time, held at either end of the history."""
+        after = bisect.bisect_left(self.stamps, stamp)
+        if after == len(self.stamps):
+            return self.poses[-1]
+        if after == 0 or self.stamps[after] == stamp:
+            return self.poses[after]
+        start, end = self.stamps[after - 1 : after + 1]
+        return self.poses[after - 1].towards(self.poses[after], (stamp - start) / (end - start))
+
+    def around(self, stamp: int, offsets: Array) -> Array:
+        """The poses (N, 3) at offsets (N,) in seconds from a time."""
+        first = max(bisect.bisect_left(self.stamps, stamp + int(offsets.min() * NANOSECONDS)) - 1, 0)
+        last = bisect.bisect_left(self.stamps, stamp + int(offsets.max() * NANOSECONDS)) + 1
+        times, poses = (np.array(self.stamps[first:last]) - stamp) / NANOSECONDS, np.array(self.poses[first:last])
+        poses[:, 2] = poses[0, 2] + wrap(poses[:, 2] - poses[0, 2])
+        return np.column_stack([np.interp(offsets, times, column) for column in poses.T])
+
+    def to_raw(self, pose: Pose) -> Pose:
+        """A continuous pose in the odometry frame as it is now."""
+        return self.rebase.step_to(pose) if self.rebase else pose

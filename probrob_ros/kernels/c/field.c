@@ -1,0 +1,46 @@
+/* The likelihood field: one table look-up for each pose and beam. */
+#include "kernels.h"
+
+enum { BLOCK = 256 };
+
+/* Adds each pose's table entry for one end point. The first loop vectorizes; the second is plain loads. */
+VECTORIZED static void add_beam(const Grid *table, const float (*frames)[BLOCK], int count, float px, float py,
+                                int32_t *restrict sums)
+{
+    const uint8_t *cells = table->cells;
+    const int width = table->width;
+    const float right = (float)(width - 1), top = (float)(table->height - 1);
+    int32_t index[BLOCK];
+    for (int i = 0; i < count; i++) {
+        float x = frames[0][i] + frames[2][i] * px - frames[3][i] * py;
+        float y = frames[1][i] + frames[3][i] * px + frames[2][i] * py;
+        x = x > 0 ? x : 0; /* NaN also ends on the border */
+        y = y > 0 ? y : 0;
+        x = x < right ? x : right;
+        y = y < top ? y : top;
+        index[i] = (int32_t)y * width + (int32_t)x;
+    }
+    for (int i = 0; i < count; i++)
+        sums[i] += cells[index[i]];
+}
+
+void field_scores(const Grid *table, const Pose *poses, size_t count, const double *points, size_t beams, double *out)
+{
+    for (size_t first = 0; first < count; first += BLOCK) {
+        int size = count - first < BLOCK ? (int)(count - first) : BLOCK;
+        float frames[4][BLOCK];
+        int32_t sums[BLOCK] = {0};
+        for (int i = 0; i < size; i++) {
+            Pose pose = to_cells(table, poses[first + i]);
+            frames[0][i] = (float)pose.x;
+            frames[1][i] = (float)pose.y;
+            frames[2][i] = cosf((float)pose.yaw);
+            frames[3][i] = sinf((float)pose.yaw);
+        }
+        for (size_t beam = 0; beam < beams; beam++)
+            add_beam(table, (const float (*)[BLOCK])frames, size, (float)(points[2 * beam] / table->resolution),
+                     (float)(points[2 * beam + 1] / table->resolution), sums);
+        for (int i = 0; i < size; i++)
+            out[first + i] = sums[i];
+    }
+}

@@ -1,0 +1,66 @@
+/* The hot loops. Each has a NumPy twin in twins.py, which documents it. Nothing here touches Python. */
+#ifndef PROBROB_KERNELS_H
+#define PROBROB_KERNELS_H
+
+#include <math.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdlib.h>
+
+/* Compile a function for AVX2 as well, and let the loader choose. Other targets use their baseline vectors. */
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+#define VECTORIZED __attribute__((target_clones("avx2", "default")))
+#else
+#define VECTORIZED
+#endif
+
+#define TAU 6.283185307179586
+
+/* A row-major grid, and the pose of its corner in the world. Cell (i, j) covers [i, i + 1) x [j, j + 1). */
+typedef struct {
+    void *cells;
+    int width, height;
+    double x, y, yaw, cos, sin, resolution;
+} Grid;
+
+typedef struct {
+    double x, y, yaw;
+} Pose;
+
+/* A world pose in the grid's frame, in cells. */
+static inline Pose to_cells(const Grid *grid, Pose pose)
+{
+    double dx = (pose.x - grid->x) / grid->resolution, dy = (pose.y - grid->y) / grid->resolution;
+    return (Pose){grid->cos * dx + grid->sin * dy, grid->cos * dy - grid->sin * dx, pose.yaw - grid->yaw};
+}
+
+/* False for NaN too, so that whatever passes can be cast to an index. */
+static inline int is_inside(const Grid *grid, double x, double y)
+{
+    return x >= 0 && y >= 0 && x < grid->width && y < grid->height;
+}
+
+/* Ranges by cell and direction. A cell's slot follows from its coordinates modulo `side`. */
+typedef struct {
+    int32_t *owners;  /* (side, side): the cell that each slot holds, or -1 */
+    uint16_t *ranges; /* (side, side, directions): 1 + the range's bin, or 0 if not cast yet */
+    int side, directions;
+} RangeCache;
+
+typedef struct {
+    double first_scale, last_scale, weight;
+    int iterations;
+} Refinement;
+
+void field_scores(const Grid *table, const Pose *poses, size_t count, const double *points, size_t beams, double *out);
+void cast_rays(const Grid *distances, const Pose *poses, size_t count, const double *angles, size_t beams,
+               double max_range, double *out);
+int beam_scores(const Grid *distances, const RangeCache *cache, const Pose *poses, size_t count, const double *angles,
+                const int32_t *measured, size_t beams, const float *table, int bins, double bin_width, double *out);
+void count_agreement(const Grid *distances, const Pose *poses, size_t count, const double *points, size_t beams,
+                     double origin_x, double origin_y, double tolerance, double margin, double *out);
+void refine_poses(const Grid *distances, Pose *poses, size_t count, const double *points, size_t beams,
+                  const double *prior, Refinement settings, double *covariances);
+long label_clusters(const Pose *poses, size_t count, double size, int sectors, int32_t *labels);
+
+#endif

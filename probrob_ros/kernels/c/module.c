@@ -1,0 +1,219 @@
+/* The Python face of the kernels: checks every type, shape and index, then runs them without the GIL. */
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+#include "kernels.h"
+
+enum { ANY = -1, READ = 0, WRITE = PyBUF_WRITABLE, MOST_BEAMS = 1 << 20, LONGEST_SIDE = 1 << 20 };
+
+/* The buffers of one call. After a failure the later requests do nothing, so a call checks once. */
+typedef struct {
+    Py_buffer views[8];
+    int held, failed;
+    Py_ssize_t shape[3]; /* of the latest buffer */
+} Call;
+
+static void require(Call *call, int holds, const char *name)
+{
+    if (!holds && !call->failed) {
+        PyErr_Format(PyExc_ValueError, "%s has the wrong type, shape or value", name);
+        call->failed = 1;
+    }
+}
+
+/* A C-contiguous array of the given struct format. Lengths past `dimensions` are ignored. */
+static void *take(Call *call, PyObject *object, const char *name, char format, int access, int dimensions,
+                  Py_ssize_t rows, Py_ssize_t columns, Py_ssize_t layers)
+{
+    Py_buffer *view = call->views + call->held;
+    if (call->failed || PyObject_GetBuffer(object, view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | access) < 0) {
+        call->failed = 1;
+        return NULL;
+    }
+    call->held++;
+    const Py_ssize_t wanted[3] = {rows, columns, layers};
+    require(call, view->ndim == dimensions && view->format[0] == format && !view->format[1], name);
+    require(call, call->failed || (uintptr_t)view->buf % view->itemsize == 0, name);
+    for (int k = 0; k < dimensions && !call->failed; k++) {
+        call->shape[k] = view->shape[k];
+        require(call, wanted[k] == ANY || wanted[k] == view->shape[k], name);
+    }
+    return view->buf;
+}
+
+static void take_grid(Call *call, PyObject *object, char format, int access, Grid *grid)
+{
+    grid->cells = take(call, object, "the grid", format, access, 2, ANY, ANY, 0);
+    Py_ssize_t height = call->shape[0], width = call->shape[1];
+    require(call, height > 0 && width > 0 && height <= LONGEST_SIDE && width <= LONGEST_SIDE, "the grid");
+    require(call, (double)height * width <= INT32_MAX && grid->resolution > 0 && isfinite(grid->resolution), "the grid");
+    grid->height = (int)height, grid->width = (int)width;
+    grid->cos = cos(grid->yaw), grid->sin = sin(grid->yaw);
+}
+
+static Pose *take_poses(Call *call, PyObject *object, int access, Py_ssize_t *count)
+{
+    Pose *poses = take(call, object, "poses", 'd', access, 2, ANY, 3, 0);
+    *count = call->shape[0];
+    require(call, *count < INT32_MAX / 4, "poses");
+    return poses;
+}
+
+/* Angles (N,) in one dimension, or points (N, 2) in two. */
+static double *take_beams(Call *call, PyObject *object, int dimensions, Py_ssize_t *count)
+{
+    double *beams = take(call, object, "beams", 'd', READ, dimensions, ANY, 2, 0);
+    *count = call->shape[0];
+    require(call, *count <= MOST_BEAMS, "beams");
+    return beams;
+}
+
+/* Releases the buffers. A negative result means that memory ran out. */
+static PyObject *finish(Call *call, long result)
+{
+    while (call->held)
+        PyBuffer_Release(call->views + --call->held);
+    return call->failed ? NULL : result < 0 ? PyErr_NoMemory() : PyLong_FromLong(result);
+}
+
+#define GRID "O(dddd)"
+#define GRID_ARGUMENTS &cells, &grid.x, &grid.y, &grid.yaw, &grid.resolution
+#define RUN(statement)                                                                                                 \
+    if (!call.failed) {                                                                                                \
+        Py_BEGIN_ALLOW_THREADS statement;                                                                              \
+        Py_END_ALLOW_THREADS                                                                                           \
+    }
+#define KERNEL(name) static PyObject *py_##name(PyObject *Py_UNUSED(module), PyObject *args)
+
+KERNEL(field_scores)
+{
+    Call call = {0};
+    Grid grid;
+    PyObject *cells, *poses_in, *points_in, *out_in;
+    Py_ssize_t count, beams;
+    if (!PyArg_ParseTuple(args, GRID "OOO", GRID_ARGUMENTS, &poses_in, &points_in, &out_in))
+        return NULL;
+    take_grid(&call, cells, 'B', READ, &grid);
+    const Pose *poses = take_poses(&call, poses_in, READ, &count);
+    const double *points = take_beams(&call, points_in, 2, &beams);
+    double *out = take(&call, out_in, "out", 'd', WRITE, 1, count, 0, 0);
+    RUN(field_scores(&grid, poses, count, points, beams, out))
+    return finish(&call, 0);
+}
+
+KERNEL(cast_rays)
+{
+    Call call = {0};
+    Grid grid;
+    PyObject *cells, *poses_in, *angles_in, *out_in;
+    Py_ssize_t count, beams;
+    double max_range;
+    if (!PyArg_ParseTuple(args, GRID "OOdO", GRID_ARGUMENTS, &poses_in, &angles_in, &max_range, &out_in))
+        return NULL;
+    take_grid(&call, cells, 'f', READ, &grid);
+    const Pose *poses = take_poses(&call, poses_in, READ, &count);
+    const double *angles = take_beams(&call, angles_in, 1, &beams);
+    double *out = take(&call, out_in, "out", 'd', WRITE, 2, count, beams, 0);
+    RUN(cast_rays(&grid, poses, count, angles, beams, max_range, out))
+    return finish(&call, 0);
+}
+
+KERNEL(beam_scores)
+{
+    Call call = {0};
+    Grid grid;
+    RangeCache cache;
+    PyObject *cells, *owners_in, *ranges_in, *poses_in, *angles_in, *measured_in, *table_in, *out_in;
+    Py_ssize_t count, beams;
+    double bin_width;
+    long result = 0;
+    if (!PyArg_ParseTuple(args, GRID "(OO)OOOOdO", GRID_ARGUMENTS, &owners_in, &ranges_in, &poses_in, &angles_in,
+                          &measured_in, &table_in, &bin_width, &out_in))
+        return NULL;
+    take_grid(&call, cells, 'f', READ, &grid);
+    cache.ranges = take(&call, ranges_in, "the cache", 'H', WRITE, 3, ANY, ANY, ANY);
+    Py_ssize_t side = call.shape[0], directions = call.shape[2];
+    require(&call, side > 0 && side <= 4096 && side == call.shape[1] && directions > 0 && directions <= 8192, "the cache");
+    cache.side = (int)side, cache.directions = (int)directions;
+    cache.owners = take(&call, owners_in, "the cache", 'i', WRITE, 2, side, side, 0);
+    const Pose *poses = take_poses(&call, poses_in, READ, &count);
+    const double *angles = take_beams(&call, angles_in, 1, &beams);
+    const float *table = take(&call, table_in, "the table", 'f', READ, 2, ANY, ANY, 0);
+    Py_ssize_t rows = call.shape[0], bins = call.shape[1];
+    require(&call, bins > 0 && bins < UINT16_MAX && bin_width > 1e-9 && bin_width < 1e9, "the table");
+    const int32_t *measured = take(&call, measured_in, "measured", 'i', READ, 1, beams, 0, 0);
+    for (Py_ssize_t beam = 0; beam < beams && !call.failed; beam++)
+        require(&call, measured[beam] >= 0 && measured[beam] < rows, "measured");
+    double *out = take(&call, out_in, "out", 'd', WRITE, 1, count, 0, 0);
+    RUN(result = beam_scores(&grid, &cache, poses, count, angles, measured, beams, table, (int)bins, bin_width, out))
+    return finish(&call, result);
+}
+
+KERNEL(count_agreement)
+{
+    Call call = {0};
+    Grid grid;
+    PyObject *cells, *poses_in, *points_in, *out_in;
+    Py_ssize_t count, beams;
+    double x, y, tolerance, margin;
+    if (!PyArg_ParseTuple(args, GRID "OO(dd)ddO", GRID_ARGUMENTS, &poses_in, &points_in, &x, &y, &tolerance, &margin,
+                          &out_in))
+        return NULL;
+    take_grid(&call, cells, 'f', READ, &grid);
+    const Pose *poses = take_poses(&call, poses_in, READ, &count);
+    const double *points = take_beams(&call, points_in, 2, &beams);
+    double *out = take(&call, out_in, "out", 'd', WRITE, 2, count, 4, 0);
+    RUN(count_agreement(&grid, poses, count, points, beams, x, y, tolerance, margin, out))
+    return finish(&call, 0);
+}
+
+KERNEL(refine_poses)
+{
+    Call call = {0};
+    Grid grid;
+    Refinement settings;
+    PyObject *cells, *poses_in, *points_in, *prior_in, *out_in;
+    Py_ssize_t count, beams;
+    if (!PyArg_ParseTuple(args, GRID "OOO(dd)diO", GRID_ARGUMENTS, &poses_in, &points_in, &prior_in,
+                          &settings.first_scale, &settings.last_scale, &settings.weight, &settings.iterations, &out_in))
+        return NULL;
+    take_grid(&call, cells, 'f', READ, &grid);
+    Pose *poses = take_poses(&call, poses_in, WRITE, &count);
+    const double *points = take_beams(&call, points_in, 2, &beams);
+    const double *prior = take(&call, prior_in, "the prior", 'd', READ, 2, 3, 3, 0);
+    double *out = take(&call, out_in, "out", 'd', WRITE, 3, count, 3, 3);
+    RUN(refine_poses(&grid, poses, count, points, beams, prior, settings, out))
+    return finish(&call, 0);
+}
+
+KERNEL(label_clusters)
+{
+    Call call = {0};
+    PyObject *poses_in, *labels_in;
+    Py_ssize_t count;
+    double size;
+    int sectors;
+    long result = 0;
+    if (!PyArg_ParseTuple(args, "OdiO", &poses_in, &size, &sectors, &labels_in))
+        return NULL;
+    require(&call, size > 0 && sectors > 0 && sectors <= 1 << 16, "the bin size");
+    const Pose *poses = take_poses(&call, poses_in, READ, &count);
+    int32_t *labels = take(&call, labels_in, "labels", 'i', WRITE, 1, count, 0, 0);
+    RUN(result = label_clusters(poses, count, size, sectors, labels))
+    return finish(&call, result);
+}
+
+#define METHOD(name) {#name, py_##name, METH_VARARGS, "See twins." #name "."}
+
+static PyMethodDef methods[] = {
+    METHOD(field_scores),    METHOD(cast_rays),    METHOD(beam_scores),
+    METHOD(count_agreement), METHOD(refine_poses), METHOD(label_clusters),
+    {NULL, NULL, 0, NULL},
+};
+
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_size = 0, .m_methods = methods};
+
+PyMODINIT_FUNC PyInit__native(void)
+{
+    return PyModule_Create(&definition);
+}

@@ -1,0 +1,76 @@
+/* Robust Gauss-Newton steps of a scan on the interpolated distance field. */
+#include <string.h>
+
+#include "kernels.h"
+
+static void invert_symmetric(const double *m, double *out)
+{
+    double a = m[4] * m[8] - m[5] * m[5], b = m[2] * m[5] - m[1] * m[8], c = m[1] * m[5] - m[2] * m[4];
+    double scale = 1 / (m[0] * a + m[1] * b + m[2] * c);
+    out[0] = a * scale;
+    out[1] = out[3] = b * scale;
+    out[2] = out[6] = c * scale;
+    out[4] = (m[0] * m[8] - m[2] * m[2]) * scale;
+    out[5] = out[7] = (m[1] * m[2] - m[0] * m[5]) * scale;
+    out[8] = (m[0] * m[4] - m[1] * m[1]) * scale;
+}
+
+/* Adds the scan's weighted JᵀJ and Jᵀr at one pose, in the world frame. */
+static void add_scan(const Grid *grid, Pose world, const double *points, size_t beams, double scale, double weight,
+                     double *hessian, double *gradient)
+{
+    const Pose pose = to_cells(grid, world);
+    const double c = cos(pose.yaw) / grid->resolution, s = sin(pose.yaw) / grid->resolution;
+    const double softness = 1 / (scale * scale);
+    double xx = 0, xy = 0, xt = 0, yy = 0, yt = 0, tt = 0, rx = 0, ry = 0, rt = 0;
+    for (size_t beam = 0; beam < beams; beam++) {
+        double px = points[2 * beam], py = points[2 * beam + 1];
+        double dx = c * px - s * py, dy = s * px + c * py;
+        double x = pose.x + dx - 0.5, y = pose.y + dy - 0.5; /* distances belong to cell centres */
+        if (!(x >= 0 && y >= 0 && x < grid->width - 1 && y < grid->height - 1))
+            continue;
+        const float *low = (const float *)grid->cells + (size_t)(int)y * grid->width + (int)x, *high = low + grid->width;
+        double u = x - (int)x, v = y - (int)y;
+        double slope_low = (double)low[1] - low[0], slope_high = (double)high[1] - high[0];
+        double below = low[0] + u * slope_low, above = high[0] + u * slope_high;
+        double gx = slope_low + v * (slope_high - slope_low), gy = above - below;
+        double residual = (below + v * gy) * grid->resolution;
+        double jx = grid->cos * gx - grid->sin * gy, jy = grid->sin * gx + grid->cos * gy;
+        double jt = (gy * dx - gx * dy) * grid->resolution;
+        double damping = 1 + residual * residual * softness, w = weight / (damping * damping);
+        xx += w * jx * jx, xy += w * jx * jy, xt += w * jx * jt, yy += w * jy * jy, yt += w * jy * jt, tt += w * jt * jt;
+        rx += w * jx * residual, ry += w * jy * residual, rt += w * jt * residual;
+    }
+    const double sums[9] = {xx, xy, xt, xy, yy, yt, xt, yt, tt};
+    for (int k = 0; k < 9; k++)
+        hessian[k] += sums[k];
+    gradient[0] += rx, gradient[1] += ry, gradient[2] += rt;
+}
+
+void refine_poses(const Grid *distances, Pose *poses, size_t count, const double *points, size_t beams,
+                  const double *prior, Refinement settings, double *covariances)
+{
+    double information[9];
+    invert_symmetric(prior, information);
+    for (size_t i = 0; i < count; i++) {
+        double shift[3] = {0, 0, 0}, scale = settings.first_scale, *covariance = covariances + 9 * i;
+        memcpy(covariance, prior, sizeof information);
+        for (int iteration = 0; iteration < settings.iterations; iteration++) {
+            double hessian[9], gradient[3], step[3];
+            memcpy(hessian, information, sizeof information);
+            for (int k = 0; k < 3; k++)
+                gradient[k] = hessian[3 * k] * shift[0] + hessian[3 * k + 1] * shift[1] + hessian[3 * k + 2] * shift[2];
+            add_scan(distances, poses[i], points, beams, scale, settings.weight, hessian, gradient);
+            invert_symmetric(hessian, covariance);
+            for (int k = 0; k < 3; k++) {
+                const double *row = covariance + 3 * k;
+                step[k] = -(row[0] * gradient[0] + row[1] * gradient[1] + row[2] * gradient[2]);
+                shift[k] += step[k];
+            }
+            poses[i].x += step[0], poses[i].y += step[1], poses[i].yaw += step[2];
+            if (scale <= settings.last_scale && fabs(step[0]) + fabs(step[1]) + 3 * fabs(step[2]) < 1e-3)
+                break;
+            scale = fmax(settings.last_scale, 0.6 * scale);
+        }
+    }
+}

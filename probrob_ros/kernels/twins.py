@@ -1,0 +1,201 @@
+"""The kernels in NumPy: the definition of each, the oracle for the C code, and its fallback.
+
+Arrays are C-contiguous, and results are written to the last argument. `frame` is the x, y and yaw of a grid's corner
+and its resolution. `distances` is a float32 grid of the distance to the nearest wall, in cells. Poses are (N, 3) in
+the world frame and points (M, 2) in the frame of each pose. NaN and infinite poses are legal, and lie off the grid.
+"""
+
+import math
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.se2 import between
+
+Frame = tuple[float, float, float, float]
+_BATCH = 1 << 18  # poses × beams at a time, to bound memory
+_BIN_LIMIT = 1 << 20
+
+
+def _to_cells(frame: Frame, poses: Array) -> tuple[Array, Array, Array]:
+    """Columns (N, 1) of x, y and yaw in the grid's frame."""
+    local = between(frame[:3], poses)
+    return local[:, :1] / frame[3], local[:, 1:2] / frame[3], local[:, 2:]
+
+
+def _rotated(yaw: Array, points: Array) -> tuple[Array, Array]:
+    cos, sin = np.cos(yaw), np.sin(yaw)
+    return cos * points[:, 0] - sin * points[:, 1], sin * points[:, 0] + cos * points[:, 1]
+
+
+def _look_up(grid: Array, x: Array, y: Array, outside: float) -> Array:
+    inside = (x >= 0) & (y >= 0) & (x < grid.shape[1]) & (y < grid.shape[0])
+    return np.where(inside, grid[np.where(inside, y, 0).astype(int), np.where(inside, x, 0).astype(int)], outside)
+
+
+def _batches(poses: int, beams: int) -> list[slice]:
+    size = max(1, _BATCH // max(beams, 1))
+    return [slice(first, first + size) for first in range(0, poses, size)]
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def field_scores(table: Array, frame: Frame, poses: Array, points: Array, out: Array) -> None:
+    """For each pose, the sum of a uint8 table at the points. Points off the table take its border's values."""
+    for batch in _batches(len(poses), len(points)):
+        x, y, yaw = _to_cells(frame, poses[batch])
+        dx, dy = _rotated(yaw, points / frame[3])
+        columns = np.fmin(np.fmax(x + dx, 0), table.shape[1] - 1).astype(int)
+        rows = np.fmin(np.fmax(y + dy, 0), table.shape[0] - 1).astype(int)
+        out[batch] = table[rows, columns].sum(axis=1)
+
+
+def _march(distances: Array, *rays: Array | float) -> Array:
+    """Cells along each ray (x, y, dx, dy, reach) to the first wall, or its reach if there is none so near."""
+    arrays = np.broadcast_arrays(*rays)
+    x, y, dx, dy, reach = (array.ravel() for array in arrays)
+    result, travelled, open_ = reach.astype(float), np.zeros(len(x)), np.flatnonzero(reach > 0)
+    while len(open_):
+        t, ux, uy = travelled[open_], dx[open_], dy[open_]
+        px, py = x[open_] + t * ux, y[open_] + t * uy
+        clearance = _look_up(distances, px, py, np.nan).astype(float)
+        result[open_[clearance == 0]] = t[clearance == 0]
+        to_x = np.where(ux > 0, 1 - px % 1, px % 1) / (np.abs(ux) + 1e-12)
+        to_y = np.where(uy > 0, 1 - py % 1, py % 1) / (np.abs(uy) + 1e-12)
+        travelled[open_] += np.where(clearance >= 2.5, clearance - 1.5, np.minimum(to_x, to_y) + 1e-4)
+        open_ = open_[(clearance > 0) & (travelled[open_] < reach[open_])]
+    return result.reshape(arrays[0].shape)
+
+
+def _ranges(distances: Array, resolution: float, x: Array, y: Array, angle: Array, max_range: float) -> Array:
+    cells = _march(distances, x, y, np.cos(angle), np.sin(angle), max_range / resolution)
+    return np.asarray(np.minimum((cells + 0.5) * resolution, max_range))
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def cast_rays(distances: Array, frame: Frame, poses: Array, angles: Array, max_range: float, out: Array) -> None:
+    """The range (N, M) to half a cell inside the first wall along each angle, at most max_range."""
+    for batch in _batches(len(poses), len(angles)):
+        x, y, yaw = _to_cells(frame, poses[batch])
+        out[batch] = _ranges(distances, frame[3], x, y, yaw + angles, max_range)
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def beam_scores(
+    distances: Array,
+    frame: Frame,
+    cache: tuple[Array, Array],
+    poses: Array,
+    angles: Array,
+    measured: Array,
+    table: Array,
+    bin_width: float,
+    out: Array,
+) -> None:
+    """For each pose, the sum over beams of table[measured bin, expected bin], the table being float32.
+
+    Rays start at the centre of the pose's cell and run along the nearest of the cache's directions. The C kernel
+    remembers them in the cache: int32 owners (S, S), -1 at first, and uint16 ranges (S, S, directions).
+    """
+    directions = cache[1].shape[2]
+    for batch in _batches(len(poses), len(angles)):
+        x, y, yaw = _to_cells(frame, poses[batch])
+        angle = np.floor((yaw + angles) / math.tau * directions + 0.5) % directions * math.tau / directions
+        reach = (table.shape[1] - 1) * bin_width
+        expected = _ranges(distances, frame[3], np.floor(x) + 0.5, np.floor(y) + 0.5, angle, reach)
+        out[batch] = table[measured, (expected / bin_width + 0.5).astype(int)].sum(axis=1, dtype=float)
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def count_agreement(
+    distances: Array,
+    frame: Frame,
+    poses: Array,
+    points: Array,
+    origin: tuple[float, float],
+    tolerance: float,
+    margin: float,
+    out: Array,
+) -> None:
+    """Four sums (N, 4) over the beams from `origin` to the points.
+
+    They are: hits, which end within `tolerance` of a wall; the same, each weighted by how near; hits that cross a
+    wall more than `margin` before their end; and other beams that do.
+    """
+    x, y, yaw = _to_cells(frame, poses)
+    ox, oy = _rotated(yaw, np.array([origin]) / frame[3])
+    dx, dy = _rotated(yaw, (points - origin) / frame[3])
+    length = np.hypot(dx, dy) + 1e-12
+    miss = _look_up(distances, x + ox + dx, y + oy + dy, np.inf).astype(float) / (tolerance / frame[3])
+    reach = length - margin / frame[3]
+    crosses, hit = _march(distances, x + ox, y + oy, dx / length, dy / length, reach) < reach, miss <= 1
+    out[:] = np.stack([hit, np.where(hit, 1 - miss**2, 0), hit & crosses, ~hit & crosses], axis=1).sum(axis=2)
+
+
+def _residuals(distances: Array, frame: Frame, poses: Array, points: Array) -> tuple[Array, Array]:
+    """Interpolated distances (N, M) of the points in metres, and their Jacobians (N, M, 3); zeros off the grid."""
+    x, y, yaw = _to_cells(frame, poses)
+    dx, dy = _rotated(yaw, points / frame[3])
+    x, y = x + dx - 0.5, y + dy - 0.5
+    a, b, c, d = (_look_up(distances, x + i, y + j, np.nan).astype(float) for j in (0, 1) for i in (0, 1))
+    u, v = x % 1, y % 1
+    below, above = a + u * (b - a), c + u * (d - c)
+    gx, gy = b - a + v * (d - c - b + a), above - below
+    cos, sin = math.cos(frame[2]), math.sin(frame[2])
+    jacobians = np.stack([cos * gx - sin * gy, sin * gx + cos * gy, (gy * dx - gx * dy) * frame[3]], axis=-1)
+    return np.nan_to_num((below + v * gy) * frame[3]), np.nan_to_num(jacobians)
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def refine_poses(
+    distances: Array,
+    frame: Frame,
+    poses: Array,
+    points: Array,
+    prior: Array,
+    scales: tuple[float, float],
+    weight: float,
+    iterations: int,
+    out: Array,
+) -> None:
+    """Move each pose, in place, to where the points lie on walls; `out` gets the covariances (N, 3, 3).
+
+    Each pose starts as the mean of its own prior, of covariance `prior`. A point has the information `weight`, less
+    by the Geman-McClure kernel, whose scale shrinks from the first of `scales` to the second.
+    """
+    information, start, scale = np.linalg.inv(prior), poses.copy(), scales[0]
+    out[:] = prior
+    moving = np.arange(len(poses))
+    for _ in range(iterations):
+        residuals, jacobians = _residuals(distances, frame, poses[moving], points)
+        weighted = (jacobians * (weight / (1 + (residuals / scale) ** 2) ** 2)[..., None]).transpose(0, 2, 1)
+        out[moving] = np.linalg.inv(information + weighted @ jacobians)
+        gradient = information @ np.nan_to_num(poses - start)[moving, :, None] + weighted @ residuals[..., None]
+        step = -(out[moving] @ gradient)[..., 0]
+        poses[moving] += step
+        if scale <= scales[1]:
+            moving = moving[np.abs(step) @ (1, 1, 3) >= 1e-3]
+        if not len(moving):
+            break
+        scale = max(scales[1], 0.6 * scale)
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def label_clusters(poses: Array, size: float, sectors: int, labels: Array) -> int:
+    """Give poses in touching bins the same int32 label, below N, and return how many bins are occupied.
+
+    A bin is `size` metres square and one of `sectors` parts of a turn.
+    """
+    from scipy.sparse import coo_matrix, csgraph
+    from scipy.spatial import cKDTree
+
+    if not len(poses):
+        return 0
+    scaled = poses * (1 / size, 1 / size, sectors / math.tau)
+    cells = np.where(np.abs(scaled) < _BIN_LIMIT, np.floor(scaled), _BIN_LIMIT).astype(np.int64)
+    box = (4 * _BIN_LIMIT, 4 * _BIN_LIMIT, sectors)
+    cells %= box
+    _, first, members = np.unique(np.ravel_multi_index(tuple(cells.T), box), return_index=True, return_inverse=True)
+    pairs = cKDTree(cells[first], boxsize=box).query_pairs(1, p=np.inf, output_type="ndarray")
+    graph = coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(first), len(first)))
+    labels[:] = csgraph.connected_components(graph, directed=False)[1][members]
+    return len(first)

@@ -1,0 +1,66 @@
+"""The distance from every cell to the nearest wall: the one table behind ray casting, weighing and refinement."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from probrob_ros import kernels
+from probrob_ros.core.arrays import Array, floats
+from probrob_ros.core.se2 import Pose
+from probrob_ros.maps.grid import OccupancyGrid
+
+_MARGIN = 8  # cells around the map, so that a wall on its edge has a far side
+_BAND_CELLS = 1 << 18  # SciPy's transform takes about 30 bytes a cell, so it gets one band of rows at a time
+
+
+class DistanceField:
+    """Distances of a grid, capped at `reach` metres. Unknown cells count as free.
+
+    Attributes:
+        grid: The map.
+        cells: float32 distances, in cells, between cell centres.
+        frame: Where `cells` lies, as the kernels take it.
+    """
+
+    def __init__(self, grid: OccupancyGrid, reach: float = 2.0) -> None:
+        self.grid = grid
+        self.reach = reach
+        corner = grid.origin.compose(Pose(-_MARGIN * grid.resolution, -_MARGIN * grid.resolution))
+        self.frame = (*corner, grid.resolution)
+        self.cells = _capped_distances(_surfaces(np.pad(grid.occupied, _MARGIN)), max(reach / grid.resolution, 8.0))
+
+    def cast(self, poses: ArrayLike, angles: ArrayLike, max_range: float) -> Array:
+        """Ranges (N, M) from sensor poses (N, 3) along angles (M,); max_range where no wall is nearer."""
+        poses, angles = floats(poses).reshape(-1, 3), floats(angles)
+        ranges = np.empty((len(poses), len(angles)))
+        kernels.active.cast_rays(self.cells, self.frame, poses, angles, max_range, ranges)
+        return ranges
+
+    def clearance(self, points: ArrayLike) -> Array:
+        """Metres from positions (..., 2) to the nearest wall. Positions off the map take its edge's value."""
+        cells = np.clip(self.grid.to_cells(points) + _MARGIN, 0, np.array(self.cells.shape[::-1]) - 1).astype(int)
+        return np.asarray(self.cells[cells[..., 1], cells[..., 0]] * self.grid.resolution)
+
+
+def _surfaces(occupied: Array) -> Array:
+    """Hollow out solid blocks, or a beam that ends deep inside one would count as a perfect hit."""
+    inner = occupied.copy()
+    for _ in range(2):
+        inner[1:-1, 1:-1] = inner[1:-1, 1:-1] & inner[2:, 1:-1] & inner[:-2, 1:-1] & inner[1:-1, 2:] & inner[1:-1, :-2]
+    return np.asarray(occupied & ~inner)
+
+
+def _capped_distances(walls: Array, cap: float) -> Array:
+    from scipy.ndimage import distance_transform_edt
+
+    distances = np.full(walls.shape, cap, np.float32)
+    overlap = math.ceil(cap)
+    rows = max(_BAND_CELLS // walls.shape[1], 6 * overlap)
+    for first in range(0, len(walls), rows):
+        start = max(first - overlap, 0)
+        band = walls[start : first + rows + overlap]
+        if band.any():
+            exact = distance_transform_edt(~band)[first - start : first - start + rows]
+            np.minimum(exact, cap, out=distances[first : first + rows], casting="same_kind")
+    return distances

@@ -1,0 +1,91 @@
+"""The occupancy grid, in ROS's conventions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.errors import InputError
+from probrob_ros.core.limits import FARTHEST, check_map_size
+from probrob_ros.core.se2 import Pose
+
+UNKNOWN, FREE, OCCUPIED = -1, 0, 100
+_FREE_UP_TO, _OCCUPIED_FROM = 25, 65
+
+
+@dataclass(frozen=True, eq=False)
+class OccupancyGrid:
+    """A map of square cells.
+
+    Attributes:
+        cells: int8 (rows, columns): the chance of occupancy in percent, or -1 for unknown. Row 0 is at the origin.
+        resolution: A cell's side in metres.
+        origin: The pose of the outer corner of cell (0, 0).
+    """
+
+    cells: Array
+    resolution: float
+    origin: Pose = field(default_factory=Pose)
+
+    def __post_init__(self) -> None:
+        check_map_size(*self.cells.shape[::-1])
+        if not 1e-3 <= self.resolution <= 100:
+            raise InputError(f"the map's resolution is {self.resolution}; it must be 0.001 to 100 metres a cell")
+        if not all(abs(value) <= FARTHEST for value in self.origin):
+            raise InputError(f"the map's origin is {list(self.origin)}; it must be finite and within {FARTHEST:g} m")
+
+    @property
+    def occupied(self) -> Array:
+        return self.cells >= _OCCUPIED_FROM
+
+    @property
+    def free(self) -> Array:
+        return (self.cells >= FREE) & (self.cells <= _FREE_UP_TO)
+
+    @property
+    def size(self) -> tuple[float, float]:
+        """Width and height in metres."""
+        return self.cells.shape[1] * self.resolution, self.cells.shape[0] * self.resolution
+
+    @cached_property
+    def identity(self) -> str:
+        """A digest of the content, equal for a map read from a file and the same map received as a message."""
+        import hashlib
+
+        digest = hashlib.sha256(np.ascontiguousarray(self.cells, np.int8).data)
+        placement = np.round([*self.origin, self.resolution], 5) + 0.0
+        digest.update(repr((self.cells.shape, placement.tolist())).encode())
+        return digest.hexdigest()[:16]
+
+    def to_world(self, cells: ArrayLike) -> Array:
+        """Positions (..., 2) of fractional (column, row) coordinates; add 0.5 for cell centres."""
+        return self.origin.transform(np.asarray(cells) * self.resolution)
+
+    def to_cells(self, points: ArrayLike) -> Array:
+        """Fractional (column, row) coordinates of positions (..., 2)."""
+        return self.origin.inverse().transform(np.asarray(points, dtype=float)) / self.resolution
+
+    def check_contains(self, pose: Pose) -> None:
+        """Refuse a pose that lies off the map. Walls and unknown cells are on it."""
+        column, row = self.to_cells(pose[:2])
+        if not (0 <= row < self.cells.shape[0] and 0 <= column < self.cells.shape[1]):
+            (x0, y0), (x1, y1) = self.to_world([(0, 0), self.cells.shape[::-1]])
+            raise InputError(
+                f"the pose ({pose.x:.6g}, {pose.y:.6g}) is off the map; "
+                f"give one between its corners ({x0:.2f}, {y0:.2f}) and ({x1:.2f}, {y1:.2f})"
+            )
+
+    def sample_free(self, count: int, rng: np.random.Generator) -> Array:
+        """Poses (count, 3) spread uniformly over free space."""
+        rows, columns = np.divmod(rng.choice(self._free_cells, count), self.cells.shape[1])
+        points = self.to_world(np.column_stack([columns, rows]) + rng.random((count, 2)))
+        return np.column_stack([points, rng.uniform(-np.pi, np.pi, count)])
+
+    @cached_property
+    def _free_cells(self) -> Array:
+        free = np.flatnonzero(self.free).astype(np.int32)
+        return free if len(free) else np.arange(self.cells.size, dtype=np.int32)

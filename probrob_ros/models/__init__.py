@@ -1,0 +1,1 @@
+"""Motion and sensor models. Private: see `probrob_ros.api`."""

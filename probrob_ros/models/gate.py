@@ -1,0 +1,17 @@
+"""When the robot has moved enough for an update. Noise applies per gated step, so the odometry rate is immaterial."""
+
+from dataclasses import dataclass
+
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.se2 import Pose
+
+
+@dataclass(frozen=True)
+class MotionGate(Parameters):
+    """The least motion between two updates."""
+
+    update_min_d: float = parameter(0.25, "Metres to drive before the next filter update.", at_least=0)
+    update_min_a: float = parameter(0.2, "Radians to turn before the next filter update.", at_least=0)
+
+    def passes(self, step: Pose) -> bool:
+        return step.length > self.update_min_d or abs(step.yaw) > self.update_min_a

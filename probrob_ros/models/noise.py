@@ -1,0 +1,26 @@
+"""Zero-mean noise of a given standard deviation, normal or triangular."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from probrob_ros.core.arrays import Array
+
+DISTRIBUTIONS = ("normal", "triangular")
+_HALF_WIDTH = math.sqrt(6)  # of the triangle with unit variance
+
+
+def unit_noise(distribution: str, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+    """Samples of variance one, as float32."""
+    if distribution == "triangular":
+        return (rng.random(shape, np.float32) - rng.random(shape, np.float32)) * np.float32(_HALF_WIDTH)
+    return rng.standard_normal(shape, np.float32)
+
+
+def noise_density(distribution: str, error: ArrayLike, deviation: ArrayLike) -> Array:
+    """The density at the errors."""
+    scaled = np.abs(np.divide(error, deviation))
+    if distribution == "triangular":
+        return np.asarray(np.maximum(_HALF_WIDTH - scaled, 0) / 6 / deviation)
+    return np.asarray(np.exp(-0.5 * scaled**2) / math.sqrt(math.tau) / deviation)

@@ -1,0 +1,152 @@
+"""The odometry motion model (Probabilistic Robotics, section 5.4): sampler, density and Jacobians.
+
+The control is a `step`: the pose by odometry now, in the frame of the pose by odometry at the last update.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.se2 import Pose, between, compose_jacobians, wrap
+from probrob_ros.models.noise import DISTRIBUTIONS, noise_density, unit_noise
+
+_ON_THE_SPOT = 0.01  # metres, below which the direction of travel is mere jitter
+_LEAST_DEVIATION = 1e-3  # in the density only, which standing still would make infinite
+_DIFFERENTIAL = ("differential", "nav2_amcl::DifferentialMotionModel")
+_OMNIDIRECTIONAL = ("omnidirectional", "nav2_amcl::OmniMotionModel")
+
+
+@dataclass(frozen=True)
+class OdometryParameters(Parameters):
+    """How wrong odometry is."""
+
+    alpha1: float = parameter(0.05, "Rotation noise from rotation.", at_least=0, at_most=100)
+    alpha2: float = parameter(0.05, "Rotation noise from translation.", at_least=0, at_most=100)
+    alpha3: float = parameter(0.05, "Translation noise from translation.", at_least=0, at_most=100)
+    alpha4: float = parameter(0.02, "Translation noise from rotation.", at_least=0, at_most=100)
+    alpha5: float = parameter(
+        0.05, "Sideways noise from translation, if omnidirectional or per_distance.", at_least=0, at_most=100
+    )
+    robot_model_type: str = parameter(
+        "differential", "Whether the base can drive sideways.", choices=_DIFFERENTIAL + _OMNIDIRECTIONAL
+    )
+    motion_noise: str = parameter(
+        "variance",
+        "What the alphas scale: variance by squared motion (as in Nav2), deviation by motion, or variance by motion.",
+        choices=("variance", "deviation", "per_distance"),
+    )
+    noise_distribution: str = parameter("normal", "The shape of the motion noise.", choices=DISTRIBUTIONS)
+
+    @property
+    def omnidirectional(self) -> bool:
+        return self.robot_model_type in _OMNIDIRECTIONAL
+
+
+def decompose(step: Pose) -> tuple[float, float, float]:
+    """The step as (rot1, trans, rot2). Reversing is a negative trans, not two half turns."""
+    trans = math.copysign(step.length, step.x)
+    rot1 = math.atan2(step.y / trans, step.x / trans) if abs(trans) >= _ON_THE_SPOT else 0.0
+    return rot1, trans, wrap(step.yaw - rot1)
+
+
+class _Noise(NamedTuple):
+    """Three independent deviations: of (rot1, trans, rot2) if `polar`, else along, across and about `direction`."""
+
+    polar: bool
+    direction: float
+    trans: float
+    deviations: tuple[float, float, float]
+
+
+class OdometryModel:
+    """p(pose | previous pose, step)."""
+
+    def __init__(self, parameters: OdometryParameters | None = None) -> None:
+        self.parameters = parameters or OdometryParameters()
+
+    def sample(self, poses: Array, step: Pose, rng: np.random.Generator) -> Array:
+        """Where each of the poses (N, 3) might be after the step."""
+        noise = self._noise(step)
+        first, second, third = unit_noise(self.parameters.noise_distribution, (3, len(poses)), rng) * np.array(
+            noise.deviations, np.float32
+        ).reshape(3, 1)
+        heading = (poses[:, 2] + noise.direction).astype(np.float32)  # float32 sines are vectorized, and precise enough
+        if noise.polar:
+            heading += first
+            trans, turn = second + noise.trans, first + third
+            dx, dy = trans * np.cos(heading), trans * np.sin(heading)
+        else:
+            mean = Pose(yaw=noise.direction).step_to(step)
+            along, across, turn = first + mean.x, second + mean.y, third
+            cos, sin = np.cos(heading), np.sin(heading)
+            dx, dy = along * cos - across * sin, along * sin + across * cos
+        moved = np.empty((len(poses), 3))
+        np.add(poses[:, 0], dx, out=moved[:, 0])
+        np.add(poses[:, 1], dy, out=moved[:, 1])
+        moved[:, 2] = wrap(poses[:, 2] + step.yaw + turn)
+        return moved
+
+    def density(self, poses: ArrayLike, previous: ArrayLike, step: Pose) -> Array:
+        """The density over (x, y, yaw) of reaching poses (..., 3) from previous ones. It integrates to one."""
+        noise, guess = self._noise(step), between(previous, poses)
+        frame = Pose(yaw=noise.direction).inverse()
+        along, across = np.moveaxis(frame.transform(guess[..., :2]), -1, 0)
+        turn_error = wrap(guess[..., 2] - step.yaw)
+        if noise.polar:
+            trans = np.copysign(np.maximum(np.hypot(along, across), _LEAST_DEVIATION), along)
+            rot1_error = np.arctan2(across / trans, along / trans)
+            errors, area = (rot1_error, trans - noise.trans, wrap(turn_error - rot1_error)), np.abs(trans)
+        else:
+            mean = frame.compose(step)
+            errors, area = (along - mean.x, across - mean.y, turn_error), np.ones(())
+        factors = [
+            noise_density(self.parameters.noise_distribution, error, max(deviation, _LEAST_DEVIATION))
+            for error, deviation in zip(errors, noise.deviations, strict=True)
+        ]
+        return np.asarray(np.prod(factors, axis=0) / area)
+
+    def jacobians(self, pose: Pose, step: Pose) -> tuple[Array, Array]:
+        """The derivatives (3, 3) of the new pose by the old one, and by the three noises scaled to variance one."""
+        by_pose, by_step = compose_jacobians(pose, step)
+        return by_pose, by_step @ self._noise_to_step(step)
+
+    def covariance(self, step: Pose) -> Array:
+        """The step's own covariance (3, 3), to first order."""
+        root = self._noise_to_step(step)
+        return np.asarray(root.dot(root.T))
+
+    def predict(self, belief: PoseGaussian, step: Pose) -> PoseGaussian:
+        """The Gaussian belief after the step."""
+        return belief.moved(step, self.covariance(step))
+
+    def _noise_to_step(self, step: Pose) -> Array:
+        polar, direction, trans, (a, b, c) = self._noise(step)
+        cos, sin = math.cos(direction), math.sin(direction)
+        if polar:
+            return np.array((-trans * sin * a, cos * b, 0.0, trans * cos * a, sin * b, 0.0, a, 0.0, c)).reshape(3, 3)
+        return np.array((cos * a, -sin * b, 0.0, sin * a, cos * b, 0.0, 0.0, 0.0, c)).reshape(3, 3)
+
+    def _noise(self, step: Pose) -> _Noise:
+        p, deviation = self.parameters, self._deviation
+        rot1, trans, rot2 = decompose(step)
+        if p.omnidirectional or p.motion_noise == "per_distance":
+            along, across = (deviation(alpha, trans, p.alpha4, step.yaw) for alpha in (p.alpha3, p.alpha5))
+            return _Noise(False, rot1, trans, (along, across, deviation(p.alpha2, trans, p.alpha1, step.yaw)))
+        first, last = deviation(p.alpha2, trans, p.alpha1, rot1), deviation(p.alpha2, trans, p.alpha1, rot2)
+        turned = abs(rot1) + abs(rot2) if p.motion_noise == "deviation" else math.hypot(rot1, rot2)
+        along = deviation(p.alpha3, trans, p.alpha4, turned)
+        if abs(trans) < _ON_THE_SPOT:
+            return _Noise(False, 0.0, trans, (along, 0.0, math.hypot(first, last)))
+        return _Noise(True, rot1, trans, (first, along, last))
+
+    def _deviation(self, per_metre: float, metres: float, per_radian: float, radians: float) -> float:
+        if self.parameters.motion_noise == "variance":
+            return math.sqrt(per_metre * metres**2 + per_radian * radians**2)
+        linear = per_metre * abs(metres) + per_radian * abs(radians)
+        return linear if self.parameters.motion_noise == "deviation" else math.sqrt(linear)

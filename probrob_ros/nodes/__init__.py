@@ -1,0 +1,5 @@
+"""The ROS 2 nodes, the only code that imports rclpy. Private: see `probrob_ros.api`."""
+
+from probrob_ros.core.threads import default_to_one_blas_thread
+
+default_to_one_blas_thread()

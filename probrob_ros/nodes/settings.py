@@ -1,0 +1,175 @@
+"""The parameters of each node. Nothing here needs ROS, so commands and the docs can know them all."""
+
+from dataclasses import dataclass
+
+from probrob_ros.core.limits import MOST_PARTICLES
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.seed import Seed
+from probrob_ros.formats.map_file import MapFileParameters
+from probrob_ros.ingest.pipeline import IngestParameters
+from probrob_ros.localization.amcl import AmclParameters
+from probrob_ros.localization.start import StartParameters
+from probrob_ros.models.gate import MotionGate
+from probrob_ros.models.laser import LaserParameters
+from probrob_ros.models.odometry import OdometryParameters
+from probrob_ros.sim.robot import SimulationParameters
+
+
+@dataclass(frozen=True)
+class NodeSettings(Parameters):
+    """What every node takes."""
+
+    autostart_node: bool = parameter(False, "Configure and activate at start, without a lifecycle manager.", live=False)
+
+
+@dataclass(frozen=True)
+class SensingSettings(NodeSettings):
+    """What every node that reads sensors takes."""
+
+    sensor_timeout: float = parameter(
+        2.0, "Seconds without scans or odometry after which the status is stale.", above=0
+    )
+    display_rate: float = parameter(2.0, "Most messages a second on topics that are meant for display.", above=0)
+    ingest: IngestParameters = IngestParameters()
+
+
+@dataclass(frozen=True)
+class EstimatorSettings(SensingSettings):
+    """What every node that owns map→odom takes."""
+
+    tf_broadcast: bool = parameter(True, "Broadcast map→odom.")
+    transform_tolerance: float = parameter(1.0, "Seconds by which map→odom is dated ahead.", at_least=0, at_most=3600)
+    stop_tf_when_lost: bool = parameter(False, "When lost, send no pose or TF, instead of the last good correction.")
+    publish_odom_tf: bool = parameter(False, "Also broadcast odom→base from the odometry topic, if TF lacks it.")
+    seed: Seed = Seed()
+
+
+@dataclass(frozen=True)
+class MapInput(Parameters):
+    """Where the map comes from."""
+
+    map_topic: str = parameter("map", "The nav_msgs/OccupancyGrid topic.", live=False)
+    first_map_only: bool = parameter(False, "Ignore every map after the first.")
+
+
+@dataclass(frozen=True)
+class LocalizerSettings(EstimatorSettings):
+    """What every localizer takes."""
+
+    wait_for_initial_pose: bool = parameter(False, "With no pose to start from, wait for one instead of searching.")
+    always_reset_initial_pose: bool = parameter(
+        False, "After a new map or a clean-up, start afresh instead of where it was."
+    )
+    start: StartParameters = StartParameters()
+
+
+@dataclass(frozen=True)
+class AmclSettings(LocalizerSettings):
+    """The `amcl` node."""
+
+    map: MapInput = MapInput()
+    amcl: AmclParameters = AmclParameters()
+
+
+@dataclass(frozen=True)
+class MotionModelSettings(SensingSettings):
+    """The `motion_model` node."""
+
+    motion_particles: int = parameter(
+        500, "Samples of the motion model.", at_least=1, at_most=MOST_PARTICLES, live=False
+    )
+    motion: OdometryParameters = OdometryParameters()
+    gate: MotionGate = MotionGate()
+    start: StartParameters = StartParameters()
+    seed: Seed = Seed()
+
+
+@dataclass(frozen=True)
+class PoseInput(Parameters):
+    """Where a node that does not estimate the pose gets it from."""
+
+    pose_topic: str = parameter("amcl_pose", "An estimator's pose topic; if empty, TF's map→odom is used.", live=False)
+
+
+@dataclass(frozen=True)
+class BeamModelSettings(SensingSettings):
+    """The `beam_model` node."""
+
+    likelihood_map_size: float = parameter(2.0, "Side of `~/likelihood_map` in metres.", above=0, at_most=20)
+    pose: PoseInput = PoseInput()
+    map: MapInput = MapInput()
+    laser: LaserParameters = LaserParameters()
+
+
+@dataclass(frozen=True)
+class MapServerSettings(NodeSettings):
+    """The `map_server` node."""
+
+    yaml_filename: str = parameter("", "The map's YAML file; if empty, wait for `~/load_map`.", live=False)
+    topic_name: str = parameter("map", "The topic to publish on.", live=False)
+    frame_id: str = parameter("map", "The map's frame.", live=False)
+    file: MapFileParameters = MapFileParameters()
+
+
+@dataclass(frozen=True)
+class PlaybackSettings(NodeSettings):
+    """What the nodes that make time pass take."""
+
+    rate: float = parameter(
+        1.0, "Speed as a multiple of real time; other than 1 needs use_sim_time.", above=0, at_most=1000
+    )
+    start_delay: float = parameter(1.0, "Seconds to wait after activation, so that others can connect.", at_least=0)
+
+
+@dataclass(frozen=True)
+class SimulatorSettings(PlaybackSettings):
+    """The `simulator` node."""
+
+    simulation: SimulationParameters = SimulationParameters()
+    seed: Seed = Seed()
+
+
+@dataclass(frozen=True)
+class BagPlayerSettings(PlaybackSettings):
+    """The `bag_player` node."""
+
+    bag: str = parameter("", "The recording: a ROS 2 bag, a ROS 1 bag or a CARMEN log.", live=False)
+    loop: bool = parameter(False, "Start again at the end.")
+    ingest: IngestParameters = IngestParameters()
+
+
+NODES: dict[str, NodeSettings] = {
+    "amcl": AmclSettings(),
+    "motion_model": MotionModelSettings(),
+    "beam_model": BeamModelSettings(),
+    "map_server": MapServerSettings(),
+    "simulator": SimulatorSettings(),
+    "bag_player": BagPlayerSettings(),
+}
+
+# Found in Nav2's parameter files, old ones included, and of no use to us.
+NAV2_UNUSED = frozenset(
+    [
+        "allow_parameter_qos_overrides",
+        "beam_skip_distance",
+        "beam_skip_error_threshold",
+        "beam_skip_threshold",
+        "do_beamskip",
+        "freespace_downsampling",
+        "gui_publish_rate",
+        "initial_pose.z",
+        "introspection_mode",
+        "service_introspection_mode",
+        "use_map_topic",
+        "bond_heartbeat_period",
+        "save_pose_rate",
+        "initialize_at_saved_pose",
+        "saved_pose_filepath",
+    ]
+)
+
+
+def is_known(name: str) -> bool:
+    """Whether a parameter means something to one of our nodes, to Nav2's, or to ROS itself."""
+    of_ros = name in ("use_sim_time", "start_type_description_service") or name.startswith("qos_overrides.")
+    return of_ros or name in NAV2_UNUSED or any(name in settings.specs() for settings in NODES.values())

@@ -1,0 +1,1 @@
+"""Geometry from scans: matching and features. Private: see `probrob_ros.api`."""

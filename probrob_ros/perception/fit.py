@@ -1,0 +1,44 @@
+"""How well a scan agrees with the map at a pose.
+
+People and furniture shorten beams, but nothing makes a beam pass through a wall, so the two are counted apart. A beam
+that passes through one wall and ends on another more likely shows a wall that exists only on the map.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from probrob_ros import kernels
+from probrob_ros.core.arrays import Array
+from probrob_ros.maps.distance_field import DistanceField
+
+_TOLERANCE = 0.2  # metres from a wall within which a beam hits it
+
+
+class Fit(NamedTuple):
+    """Shares of the beams: floats for one pose, arrays for several.
+
+    Attributes:
+        hits: Those that end on a wall.
+        closeness: The same, each weighted from 1 on the wall to 0 at the tolerance.
+        crossing_hits: Those that end on a wall after passing through another.
+        through_walls: Those that pass through a wall and end on none.
+    """
+
+    hits: Any
+    closeness: Any
+    crossing_hits: Any
+    through_walls: Any
+
+    @property
+    def score(self) -> Any:
+        """From -1 to 1, for ranking poses."""
+        return self.closeness - self.through_walls - 0.4 * self.crossing_hits
+
+
+def measure_fit(field: DistanceField, poses: Array, points: Array, origin: tuple[float, float]) -> Array:
+    """The fields of `Fit` (N, 4) at base poses (N, 3), for the beams from `origin` to `points` in the base frame."""
+    tolerance = max(_TOLERANCE, 2 * field.grid.resolution)
+    counts = np.empty((len(poses), 4))
+    kernels.active.count_agreement(field.cells, field.frame, poses, points, origin, tolerance, 1.5 * tolerance, counts)
+    return counts / max(len(points), 1)

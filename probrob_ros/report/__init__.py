@@ -1,0 +1,1 @@
+"""Scores and plots of a run. Private: see `probrob_ros.api`."""

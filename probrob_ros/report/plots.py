@@ -1,0 +1,116 @@
+"""The plots of a run."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Ellipse, Patch
+from matplotlib.transforms import Affine2D
+
+from probrob_ros.core.arrays import Array, evenly
+from probrob_ros.core.estimate import Status
+from probrob_ros.core.gaussian import CHI2_95_2D, ellipse_axes
+from probrob_ros.maps.grid import OccupancyGrid
+from probrob_ros.report.run import Run
+
+BLUE, ORANGE, GREEN, RED, GREY = "#1565c0", "#ef8a00", "#2e9e5b", "#d32f2f", "#8a94a0"
+STATUS_COLOURS = {Status.TRACKING: BLUE, Status.SEARCHING: GREY, Status.AMBIGUOUS: ORANGE, Status.LOST: RED}
+_MOST_PIXELS = 2000
+
+
+def draw_grid(axes: Any, grid: OccupancyGrid) -> None:
+    """Draw a map in its true place, and zoom to its walls."""
+    shade = np.where(grid.occupied, np.uint8(30), np.where(grid.free, np.uint8(255), np.uint8(225)))
+    if (stride := max(shade.shape) // _MOST_PIXELS + 1) > 1:  # keep thin walls
+        for axis in (0, 1):
+            shade = np.minimum.reduceat(shade, np.arange(0, shade.shape[axis], stride), axis)
+    placement = Affine2D().rotate(grid.origin.yaw).translate(grid.origin.x, grid.origin.y)
+    width, height = grid.size
+    extent = (0, width, 0, height)
+    axes.imshow(shade, "gray", vmin=0, vmax=255, origin="lower", extent=extent, transform=placement + axes.transData)
+    axes.set_facecolor("#e1e1e1")
+    walls = grid.to_world(np.argwhere(shade < 100)[:, ::-1] * stride)
+    if len(walls):
+        (left, bottom), (right, top) = walls.min(axis=0) - 0.5, walls.max(axis=0) + 0.5
+        axes.set(xlim=(left, right), ylim=(bottom, top))
+
+
+def draw_ellipses(axes: Any, centres: Array, covariances: Array, colour: str) -> None:
+    """Draw 95% ellipses."""
+    for centre, covariance in zip(centres, covariances, strict=True):
+        long, short, direction = ellipse_axes(covariance)
+        axes.add_artist(
+            Ellipse(centre, 2 * long, 2 * short, angle=np.degrees(direction), fill=False, color=colour, lw=0.8)
+        )
+
+
+def _broken_at_jumps(track: Array) -> Array:
+    return np.insert(track, np.flatnonzero(np.hypot(*np.diff(track[:, 1:3], axis=0).T) > 2) + 1, np.nan, axis=0)
+
+
+def path_figure(run: Run) -> Figure:
+    """The path on the map, coloured by status, with some of its ellipses."""
+    figure = Figure((9.5, 7), layout="constrained")
+    axes = figure.subplots()
+    if run.grid:
+        draw_grid(axes, run.grid)
+    if run.comparison:
+        axes.plot(
+            *_broken_at_jumps(run.comparison.reference)[:, 1:3].T, color=GREEN, lw=3, alpha=0.4, label="reference"
+        )
+    track, statuses = run.track, np.array([status.value for status in run.poses.statuses])
+    for status, colour in STATUS_COLOURS.items():
+        if (chosen := statuses == status.value).any():
+            part = _broken_at_jumps(np.where(chosen[:, None], track, np.nan))
+            style = "-" if status is Status.TRACKING else "."
+            axes.plot(part[:, 1], part[:, 2], style, color=colour, lw=1.1, ms=4, label=status.value)
+    some = evenly(len(track), 40)
+    draw_ellipses(axes, track[some, 1:3], run.poses.covariances[some], BLUE)
+    axes.plot(*track[0, 1:3], "o", color="black", mfc="white", label="start")
+    axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
+    figure.legend(loc="outside upper center", ncols=7, frameon=False)
+    return figure
+
+
+def timeline_figure(run: Run) -> Figure:
+    """Error, fit and uncertainty over time, shaded wherever the status was not `tracking`."""
+    start, figures, covariances = run.track[0, 0], run.poses.figures, run.poses.covariances
+    seconds = run.track[:, 0] - start
+    rows = 2 + bool(run.comparison) + bool(figures)
+    figure = Figure((9.5, 1.7 * rows + 0.6), layout="constrained")
+    panels = list(figure.subplots(rows, sharex=True))
+    remaining = iter(panels)
+    if run.comparison:
+        _plot_positive(next(remaining), seconds[run.comparison.rows], run.comparison.distances, "error (m)")
+    if figures:
+        axes = next(remaining)
+        for (name, values), colour in zip(figures.items(), (GREEN, RED), strict=False):
+            axes.plot(seconds, values, color=colour, lw=0.8, label=name.replace("_", " "))
+        axes.set(ylabel="share of beams", ylim=(-0.03, 1.03))
+        axes.legend(loc="center right", framealpha=0.9)
+    reach = np.sqrt(CHI2_95_2D * np.abs(np.linalg.eigvalsh(covariances[:, :2, :2])[:, 1]))
+    _plot_positive(next(remaining), seconds, reach, "95% ellipse,\nlong half-axis (m)")
+    _plot_positive(next(remaining), seconds, np.degrees(np.sqrt(covariances[:, 2, 2])), "heading\ndeviation (°)")
+    panels[-1].set_xlabel("time (s)")
+
+    ends = [time for time, _, _ in run.poses.changes[1:]] + [run.track[-1, 0]]
+    spans = [(time, end, status) for (time, status, _), end in zip(run.poses.changes, ends, strict=True)]
+    spans = [span for span in spans if span[2] is not Status.TRACKING]
+    for axes in panels:
+        axes.grid(alpha=0.25)
+        for time, end, status in spans:
+            axes.axvspan(time - start, end - start, color=STATUS_COLOURS[status], alpha=0.25, lw=0.5)
+    if seen := sorted({status for _, _, status in spans}):
+        handles = [Patch(color=STATUS_COLOURS[status], alpha=0.25, label=status.value) for status in seen]
+        figure.legend(handles=handles, loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def _plot_positive(axes: Any, seconds: Array, values: Array, label: str) -> None:
+    """On a logarithmic scale if a few large values would flatten the rest."""
+    axes.plot(seconds, np.maximum(values, 1e-3), color=BLUE, lw=0.8)
+    axes.set_ylabel(label)
+    if values.max() > 20 * max(float(np.median(values)), 1e-3):
+        axes.set_yscale("log")
+    else:
+        axes.set_ylim(bottom=0)

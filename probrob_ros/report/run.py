@@ -1,0 +1,72 @@
+"""All that a run produced, and the files that it leaves."""
+
+import json
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from probrob_ros import __version__, kernels
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.estimate import Status
+from probrob_ros.core.tally import Tally
+from probrob_ros.formats.pose_log import PoseLog
+from probrob_ros.formats.tum import write_tum
+from probrob_ros.maps.grid import OccupancyGrid
+from probrob_ros.report.scores import Comparison
+
+
+@dataclass
+class Run:
+    """Filled in as a command goes along.
+
+    Attributes:
+        title: What was done.
+        parameters: The effective values.
+        poses: What the robot believed at the time.
+        grid: The map to draw under the path.
+        comparison: With the reference, if there is one.
+    """
+
+    title: str
+    parameters: dict[str, Any] = field(default_factory=dict)
+    tally: Tally = field(default_factory=Tally)
+    poses: PoseLog = field(default_factory=PoseLog)
+    grid: OccupancyGrid | None = None
+    comparison: Comparison | None = None
+    timing: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def track(self) -> Array:
+        """The best final path (N, 4)."""
+        return self.poses.track
+
+    def headline(self) -> str:
+        """The outcome in a sentence or two."""
+        tracking = self.poses.statuses.count(Status.TRACKING) / len(self.poses)
+        text = f"{len(self.poses):,} poses, {tracking:.1%} of them tracking."
+        if self.comparison:
+            form = " Error: {median_m:.3f} m median, {rmse_m:.3f} m and {rmse_deg:.2f}° RMS, {max_m:.3f} m at most."
+            text += form.format(**self.comparison.figures())
+        return text
+
+    def summary(self) -> dict[str, Any]:
+        statuses = Counter(status.value for status in self.poses.statuses)
+        return {
+            "version": __version__,
+            "kernels": kernels.BACKEND,
+            "poses": len(self.poses),
+            "status": dict(statuses),
+            "error": self.comparison.figures(self.poses.covariances) if self.comparison else {},
+            "used": dict(self.tally.used),
+            "dropped": dict(self.tally.dropped),
+            "warnings": list(self.tally.warnings.values()),
+            "timing": self.timing,
+            "parameters": self.parameters,
+        }
+
+    def write(self, folder: Path) -> None:
+        """Write everything but the report."""
+        self.poses.write_csv(folder / "poses.csv")
+        write_tum(folder / "trajectory.tum", self.track)
+        (folder / "summary.json").write_text(json.dumps(self.summary(), indent=2) + "\n", encoding="utf-8")

@@ -1,0 +1,31 @@
+"""The HTML report of a run."""
+
+from pathlib import Path
+
+from probrob_ros.report.page import Page
+from probrob_ros.report.plots import path_figure, timeline_figure
+from probrob_ros.report.run import Run
+
+_MOST_CHANGES = 40
+
+
+def write_report(run: Run, path: Path) -> None:
+    """Write the page."""
+    page, summary = Page(run.title), run.summary()
+    page.paragraph(run.headline())
+    page.plot(path_figure(run), "The path on the map")
+    page.plot(timeline_figure(run), "Error, fit and uncertainty over time")
+    if summary["error"]:
+        page.heading("Against the reference")
+        page.table(summary["error"].items())
+    page.heading("Status")
+    start, changes = run.poses.changes[0][0], run.poses.changes
+    page.table((f"{time - start:.1f} s", status.value, reason) for time, status, reason in changes[:_MOST_CHANGES])
+    if len(changes) > _MOST_CHANGES:
+        page.paragraph(f"poses.csv has the other {len(changes) - _MOST_CHANGES} changes.")
+    page.heading("Messages")
+    page.table((verb, what, count) for verb in ("used", "dropped") for what, count in summary[verb].items())
+    for warning in summary["warnings"]:
+        page.paragraph(warning)
+    page.folded_table("Parameters", run.parameters)
+    page.write(path)

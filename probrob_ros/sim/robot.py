@@ -1,0 +1,138 @@
+"""A simulated TurtleBot, and what can happen to it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.measurements import NANOSECONDS
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.se2 import Pose
+from probrob_ros.formats import plain_messages as plain
+from probrob_ros.formats.recording import CLOUD, ODOMETRY, SCAN, TF, Record
+from probrob_ros.maps.distance_field import DistanceField
+from probrob_ros.sim import sensors
+from probrob_ros.sim.sensors import SensorParameters
+from probrob_ros.sim.tour import Tour
+from probrob_ros.sim.worlds import World, load_world
+
+TICK = 0.05  # seconds between odometry messages
+EPOCH = 1000 * NANOSECONDS  # where simulated time starts
+BASE = "base_footprint"
+TOPICS = {"/tf_static": TF, "/tf": TF, "/odom": ODOMETRY, "/ground_truth": ODOMETRY, "/scan": SCAN, "/landmarks": CLOUD}
+_TICKS_PER_SCAN = 4
+_RADIUS = 0.12
+_SLIP_SECONDS = 3.0
+_KIDNAP_DISTANCE = 5.0
+
+
+@dataclass(frozen=True)
+class SimulationParameters(Parameters):
+    """The world and the robot."""
+
+    world: str = parameter("office", "`office`, `corridor`, `aisles`, or a map's YAML file.", live=False)
+    start_pose: tuple[float, ...] = parameter((), "x, y and yaw; if empty, the world's.", lengths=(0, 3), live=False)
+    tour_speed: float = parameter(
+        0.4, "Metres a second on the tour; at 0 the robot waits for `cmd_vel`.", at_least=0, at_most=2
+    )
+    odometry_noise: float = parameter(0.02, "Random drift, in metres or radians after one metre or radian.", at_least=0)
+    odometry_bias: float = parameter(
+        0.02, "Share by which odometry overstates every distance and turn.", at_least=-0.5, at_most=1
+    )
+    people: int = parameter(0, "People who mill about the robot.", at_least=0, at_most=100, live=False)
+    kidnap_time: float = parameter(0.0, "Second at which the robot is carried elsewhere; 0 for never.", at_least=0)
+    slip_time: float = parameter(0.0, "Second at which the wheels spin for three seconds; 0 for never.", at_least=0)
+    sensors: SensorParameters = SensorParameters()
+
+
+class Simulator:
+    """Steps the robot by one TICK at a time.
+
+    Attributes:
+        pose: The truth, in the map frame.
+        odom: What the wheels make of it.
+    """
+
+    def __init__(
+        self, parameters: SimulationParameters, rng: np.random.Generator, start: int, world: World | None = None
+    ) -> None:
+        self.parameters, self._rng, self._start = parameters, rng, start
+        self.world = world or load_world(parameters.world)
+        self.pose = Pose.of(parameters.start_pose) if parameters.start_pose else self.world.start
+        self.world.grid.check_contains(self.pose)
+        self.odom, self._ticks = Pose(), 0
+        self._field = DistanceField(self.world.grid)
+        self._tour = Tour(self._field, self.pose, rng)
+        self._people = rng.uniform(0, math.tau, (parameters.people, 2))  # each one's bearing, and phase of distance
+
+    @property
+    def seconds(self) -> float:
+        return self._ticks * TICK
+
+    @property
+    def stamp(self) -> int:
+        return self._start + self._ticks * round(TICK * NANOSECONDS)
+
+    def mount(self) -> Record:
+        """The static transform, to be sent once."""
+        return Record(
+            "/tf_static", self.stamp, plain.TFMessage([plain.transform(self.stamp, BASE, sensors.FRAME, sensors.MOUNT)])
+        )
+
+    def step(self, command: tuple[float, float] | None = None) -> list[Record]:
+        """Drive at a speed and turn rate, or by default along the tour, and return the messages of this tick."""
+        p = self.parameters
+        if command is None:
+            command = self._tour.command(self.pose, p.tour_speed) if p.tour_speed else (0.0, 0.0)
+        self._ticks += 1
+        measured = self._drive(*command)
+        if p.kidnap_time and self._ticks == math.ceil(p.kidnap_time / TICK):
+            self._kidnap()
+        stamp, velocity = self.stamp, Pose(*(value / TICK for value in measured))
+        messages: dict[str, object] = {
+            "/tf": plain.TFMessage([plain.transform(stamp, "odom", BASE, self.odom)]),
+            "/odom": plain.odometry(stamp, "odom", BASE, self.odom, velocity),
+            "/ground_truth": plain.odometry(stamp, "map", BASE, self.pose),
+        }
+        if self._ticks % _TICKS_PER_SCAN == 1:
+            messages["/scan"] = sensors.sweep(self._field, self.pose, self._move_people(), stamp, p.sensors, self._rng)
+            messages["/landmarks"] = sensors.sight(
+                self._field, self.pose, self.world.landmarks, stamp, p.sensors, self._rng
+            )
+        return [Record(topic, stamp, message) for topic, message in messages.items()]
+
+    def run(self, seconds: float) -> Iterator[Record]:
+        """All messages of a tour."""
+        yield self.mount()
+        while self.seconds < seconds:
+            yield from self.step()
+
+    def _drive(self, speed: float, turn_rate: float) -> Pose:
+        """Move unless a wall is in the way, and return the step that odometry reports."""
+        p, metres, radians = self.parameters, speed * TICK, turn_rate * TICK
+        here, ahead = self._field.clearance([self.pose[:2], self.pose.compose(Pose(metres))[:2]])
+        if ahead < min(here, _RADIUS):
+            metres = 0.0
+        if not (p.slip_time and 0 <= self.seconds - p.slip_time < _SLIP_SECONDS):
+            self.pose = self.pose.compose(_arc(metres, radians))
+        spreads = p.odometry_noise * np.sqrt([abs(metres), abs(metres) + abs(radians)])
+        measured = _arc(*self._rng.normal((1 + p.odometry_bias) * np.array([metres, radians]), spreads).tolist())
+        self.odom = self.odom.compose(measured)
+        return measured
+
+    def _kidnap(self) -> None:
+        distances = np.hypot(*(self._tour.places - self.pose[:2]).T)
+        far = self._tour.places[distances >= min(_KIDNAP_DISTANCE, distances.max())]
+        self.pose = Pose.of([*self._rng.choice(far), self._rng.uniform(-math.pi, math.pi)])
+        self._tour.replan()
+
+    def _move_people(self) -> Array:
+        self._people += self._rng.normal(0, 0.1, self._people.shape)
+        bearings, distances = self._people[:, 0], 1.1 + 0.5 * np.sin(self._people[:, 1])
+        return np.asarray(np.column_stack([np.cos(bearings), np.sin(bearings)]) * distances[:, None] + self.pose[:2])
+
+
+def _arc(metres: float, radians: float) -> Pose:
+    return Pose(metres * math.cos(radians / 2), metres * math.sin(radians / 2), radians)

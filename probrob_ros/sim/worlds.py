@@ -1,0 +1,121 @@
+"""Worlds for the simulator: built-in floor plans, or any map."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.errors import InputError
+from probrob_ros.core.se2 import Pose
+from probrob_ros.formats.map_file import load_map
+from probrob_ros.maps.distance_field import DistanceField
+from probrob_ros.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
+
+_RESOLUTION, _BORDER = 0.05, 1.0
+
+
+@dataclass(frozen=True)
+class World:
+    """A map, landmarks (N, 2) whose ids are their indices, and a pose to start from."""
+
+    grid: OccupancyGrid
+    landmarks: Array
+    start: Pose
+
+
+class Plan:
+    """A floor plan being drawn, in metres, inside four outer walls."""
+
+    def __init__(self, width: float, height: float) -> None:
+        rows, columns = (round((side + 2 * _BORDER) / _RESOLUTION) + 1 for side in (height, width))
+        self._cells = np.full((rows, columns), UNKNOWN, np.int8)
+        self.box(0, 0, width, height, inside=FREE)
+
+    def wall(self, x0: float, y0: float, x1: float, y1: float) -> None:
+        points = np.linspace((x0, y0), (x1, y1), round(2 * np.hypot(x1 - x0, y1 - y0) / _RESOLUTION) + 2)
+        self._mark(points)
+
+    def box(self, x0: float, y0: float, x1: float, y1: float, inside: int = UNKNOWN) -> None:
+        (left, bottom), (right, top) = self._index(np.array([(x0, y0), (x1, y1)]))
+        self._cells[bottom : top + 1, left : right + 1] = OCCUPIED
+        self._cells[bottom + 1 : top, left + 1 : right] = inside
+
+    def pole(self, x: float, y: float, radius: float = 0.1) -> None:
+        angles = np.linspace(0, 2 * np.pi, 200)
+        self._mark(np.column_stack([x + radius * np.cos(angles), y + radius * np.sin(angles)]))
+
+    def grid(self) -> OccupancyGrid:
+        corner = -_BORDER - _RESOLUTION / 2  # so that walls run through cell centres
+        return OccupancyGrid(self._cells.copy(), _RESOLUTION, Pose(corner, corner))
+
+    def _index(self, points: Array) -> Array:
+        return np.asarray(np.round((points + _BORDER) / _RESOLUTION), dtype=int)
+
+    def _mark(self, points: Array) -> None:
+        columns, rows = self._index(points).T
+        self._cells[rows, columns] = OCCUPIED
+
+
+def _office() -> World:
+    plan = Plan(16, 11)
+    walls = [
+        (0, 7, 1.6, 7),
+        (2.8, 7, 6.6, 7),
+        (7.8, 7, 10.5, 7),
+        (5, 7, 5, 11),
+        (10.5, 7, 10.5, 8.2),
+        (10.5, 9.4, 10.5, 11),
+    ]
+    walls += [
+        (4, 0, 4, 2.6),
+        (0, 4, 1.2, 4),
+        (2.6, 4, 4, 4),
+        (12, 0, 12, 1.4),
+        (12, 2.8, 12, 4.5),
+        (12, 4.5, 14.4, 4.5),
+    ]
+    for wall in [*walls, (14, 11, 16, 9)]:
+        plan.wall(*wall)
+    for box in [
+        (6.4, 2.4, 9.6, 4.6),
+        (0, 9.8, 1.8, 11),
+        (3.8, 8.4, 5, 9.2),
+        (7, 10.2, 9, 11),
+        (14.8, 0, 16, 1.8),
+        (0, 0, 0.8, 2),
+    ]:
+        plan.box(*box)
+    poles = [(5.2, 5.6), (11, 5.8), (13.4, 7.6), (8.4, 0.9), (2.2, 1.3), (13.6, 2.4), (2.2, 8.8), (8.6, 8.6), (1, 5.5)]
+    for pole in poles:
+        plan.pole(*pole)
+    tags = [(4.2, 1), (6.2, 3.5), (9.8, 3.5), (8, 4.8), (11.8, 0.8), (15.8, 6), (12.5, 10.8), (4, 6.8), (9.2, 6.8)]
+    tags += [(0.2, 8), (5.2, 10), (3.3, 3.8), (6.5, 0.2), (15.8, 3), (13, 4.7), (3.4, 10.8), (10.3, 10.4), (0.2, 4.6)]
+    return World(plan.grid(), np.array(tags, dtype=float), Pose(5.2, 1.4, 0.0))
+
+
+def _corridor() -> World:
+    return World(Plan(60, 2).grid(), np.empty((0, 2)), Pose(2.0, 1.0, 0.0))
+
+
+def _aisles() -> World:
+    plan = Plan(24, 14)
+    for y in (2, 5, 8, 11):
+        plan.box(3, y, 21, y + 1)
+    return World(plan.grid(), np.array([(12.0, 4.8), (12.0, 7.8), (12.0, 10.8)]), Pose(10.0, 7.0, 0.0))
+
+
+BUILT_IN = {"office": _office, "corridor": _corridor, "aisles": _aisles}
+
+
+def load_world(name: str) -> World:
+    """A built-in world, or the world of a map file, with landmarks along its walls and a start in the open."""
+    if name in BUILT_IN:
+        return BUILT_IN[name]()
+    if not name.endswith((".yaml", ".yml")):
+        raise InputError(f"there is no world '{name}'; choose {', '.join(BUILT_IN)}, or give a map's YAML file")
+    grid = load_map(name, keep_grey_unknown=True)
+    places = grid.sample_free(4000, np.random.default_rng(0))
+    clearance = DistanceField(grid).clearance(places[:, :2])
+    beside_walls = places[(clearance > 0.1) & (clearance < 0.15 + 2 * grid.resolution), :2]
+    _, spread = np.unique(beside_walls // 2, axis=0, return_index=True)
+    return World(grid, beside_walls[spread], Pose.of(places[np.abs(clearance - 1).argmin()]))

@@ -1,0 +1,65 @@
+"""Package metadata, where colcon reads it, and the build of the C kernels."""
+
+import os
+import sys
+from glob import glob
+from pathlib import Path
+
+from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
+
+PACKAGE = "probrob_ros"
+NODES = ["amcl", "bag_player", "beam_model", "map_server", "motion_model", "simulator"]
+
+
+class BuildKernels(build_ext):
+    """Fall back on the NumPy kernels where the C ones do not compile, unless PROBROB_REQUIRE_C is set."""
+
+    def run(self):
+        try:
+            super().run()
+        except Exception as error:
+            if os.environ.get("PROBROB_REQUIRE_C"):
+                raise
+            for folder in (Path(self.build_lib), Path()):  # a stale build must not stand in for this one
+                for stale in (folder / PACKAGE / "kernels").glob("_native*.so"):
+                    stale.unlink()
+            self.extensions = []
+            print(f"{PACKAGE}: the C kernels did not compile ({error}); it will run on NumPy.", file=sys.stderr)
+
+
+setup(
+    name=PACKAGE,
+    version="0.1.0",
+    description="Probabilistic localization and mapping for wheeled robots",
+    license="Apache-2.0",
+    maintainer="probrob_ros maintainers",
+    maintainer_email="maintainers@probrob-ros.example",
+    python_requires=">=3.10",
+    packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
+    package_data={PACKAGE: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
+        (f"share/{PACKAGE}", ["package.xml"]),
+        (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
+        (f"share/{PACKAGE}/config", glob("config/*.*")),
+    ],
+    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML", "Pillow"],
+    extras_require={"offline": ["rosbags>=0.11", "matplotlib", "rich"], "test": ["pytest"]},
+    ext_modules=[
+        Extension(
+            f"{PACKAGE}.kernels._native",
+            sources=sorted(glob(f"{PACKAGE}/kernels/c/*.c")),
+            depends=glob(f"{PACKAGE}/kernels/c/*.h"),
+            extra_compile_args=["-O3", "-Wall", "-Wextra", "-fno-math-errno", "-fno-trapping-math"],
+        )
+    ],
+    cmdclass={"build_ext": BuildKernels},
+    entry_points={
+        "console_scripts": [
+            f"probrob = {PACKAGE}.cli.main:main",
+            *(f"{node} = {PACKAGE}.nodes.{node}:main" for node in NODES),
+        ]
+    },
+    zip_safe=False,
+)
