@@ -58,7 +58,7 @@ setup(
     entry_points={
         "console_scripts": [
             f"probrob = {PACKAGE}.cli.main:main",
-            *(f"{node} = {PACKAGE}.nodes.{node}:main" for node in NODES),
+            *(f"{node} = {PACKAGE}.nodes.main:{node}" for node in NODES),
         ]
     },
     zip_safe=False,

@@ -9,7 +9,7 @@ from probrob_ros.core.seed import Seed
 from probrob_ros.formats.map_file import MapFileParameters, load_map
 from probrob_ros.ingest.pipeline import Event, Ingest, IngestParameters
 from probrob_ros.localization.amcl import Amcl, AmclParameters
-from probrob_ros.localization.start import StartParameters
+from probrob_ros.localization.start import StartParameters, start_at
 from probrob_ros.report.run import Run
 
 
@@ -17,8 +17,7 @@ def run(options: argparse.Namespace) -> None:
     """Localize a recording in a map."""
     values = Values(options, "amcl")
     if options.initial_pose:
-        names = ("initial_pose.x", "initial_pose.y", "initial_pose.yaw")
-        values.override({"set_initial_pose": True, **dict(zip(names, options.initial_pose, strict=True))})
+        values.override(start_at(options.initial_pose))
     if not options.map:
         raise InputError(f"--method {options.method} needs a map; add --map MAP.yaml")
     outcome = Run(f"Localization of {options.recording.resolve().name}", values.effective)

@@ -47,10 +47,10 @@ class PoseGaussian(NamedTuple):
         """The weighted moments of poses (N, 3), with headings taken on the circle."""
         weights = weights / weights.sum()
         anchor = poses[weights.argmax()]
-        offsets = poses.T - anchor[:, None]
+        offsets = np.subtract(poses.T, anchor[:, None], order="C")
         offsets[2] = wrap(offsets[2])
         mean = offsets @ weights
-        return cls(Pose.of(anchor + mean), (offsets * weights) @ offsets.T - mean * mean[:, None])
+        return cls(Pose.of(anchor + mean), np.einsum("in,jn->ij", offsets * weights, offsets) - mean * mean[:, None])
 
     def moved(self, step: Pose, step_covariance: Array | None = None) -> PoseGaussian:
         """The belief after a step in the robot's own frame."""

@@ -50,6 +50,7 @@ class Scan(Measurement):
         max_range: How far the lidar is trusted to see.
         intensities: The strength (N,) of each return, if the lidar tells.
         sensor: The lidar's frame, which tells several apart.
+        sweep: The first beam's angle and the increment, in that frame.
         points: The end points (M, 2) of the hits in the base frame.
     """
 
@@ -60,6 +61,7 @@ class Scan(Measurement):
     max_range: float
     intensities: Array | None = None
     sensor: str = ""
+    sweep: tuple[float, float] = (0.0, 0.0)
     points: Array = field(init=False)
 
     def __post_init__(self) -> None:

@@ -59,13 +59,15 @@ class Spec:
     def check(self, name: str, value: object) -> Any:
         """The value in this parameter's type. Integers pass for floats, and whole floats for integers."""
         if self.kind is tuple:
-            items = list(cast(Any, value)) if hasattr(value, "__len__") and not isinstance(value, str) else [None]
+            items: list[Any] = (
+                list(cast(Any, value)) if hasattr(value, "__len__") and not isinstance(value, str) else [None]
+            )
             if len(items) in self.lengths and all(map(_is_number, items)):
                 return tuple(map(float, items))
         elif self.kind in (int, float):
             number = float(cast(float, value)) if _is_number(value) else math.nan
             if self.at_least <= number <= self.at_most and number > self.above and self.kind(number) == number:
-                return self.kind(value)
+                return self.kind(cast(float, value))
         elif isinstance(value, self.kind) and (not self.choices or value in self.choices):
             return value
         raise InputError(f"parameter {name} is {value!r}; it must be {self.allowed}")

@@ -19,6 +19,10 @@ class ParticleFilter:
         weights: (N,), summing to one. They are accumulated as logarithms, which do not underflow.
     """
 
+    states: Array
+    weights: Array
+    _log_weights: Array
+
     def __init__(self, states: ArrayLike, rng: np.random.Generator) -> None:
         self._rng = rng
         self._reset(np.asarray(states))
@@ -33,7 +37,7 @@ class ParticleFilter:
 
     def update(self, log_likelihood: ArrayLike) -> float:
         """Weigh by log p(measurement | state), and return the logarithm of the evidence."""
-        log_weights = self._log_weights + log_likelihood
+        log_weights = self._log_weights + np.asarray(log_likelihood, dtype=float)
         best = float(log_weights.max())
         if not math.isfinite(best):
             raise InputError("the likelihood is NaN, infinite, or zero for every particle; the belief is unchanged")
@@ -54,5 +58,5 @@ class ParticleFilter:
         if not len(states):
             raise InputError("a particle filter needs at least one particle")
         self.states = states
-        self.weights: Array = np.full(len(states), 1 / len(states))
-        self._log_weights: Array = np.full(len(states), -math.log(len(states)))
+        self.weights = np.full(len(states), 1 / len(states))
+        self._log_weights = np.full(len(states), -math.log(len(states)))

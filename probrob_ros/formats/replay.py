@@ -1,6 +1,6 @@
 """Opening a recording, finding its topics, and streaming it through the ingest."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from probrob_ros.core.errors import InputError, one_line, require
@@ -8,8 +8,8 @@ from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.carmen import CarmenLog
 from probrob_ros.formats.files import existing
-from probrob_ros.formats.recording import ODOMETRY, SCAN, TF, Record, Recording
-from probrob_ros.ingest.pipeline import Event, Ingest
+from probrob_ros.formats.recording import ODOMETRY, SCAN, TF, Recording
+from probrob_ros.ingest.pipeline import Event, Ingest, IngestParameters
 
 
 def open_recording(path: str | Path, tally: Tally) -> Recording:
@@ -60,36 +60,40 @@ def is_static(topic: str) -> bool:
     return topic.endswith("_static")
 
 
+def find_inputs(topics: Mapping[str, str], parameters: IngestParameters) -> dict[str, str]:
+    """The recorded topics that an estimator reads, each with the name that it goes by in the parameters."""
+    names = [name.strip() for name in parameters.scans.scan_topic.split(",")]
+    inputs = {topic: name for name in names if (topic := find_topic(topics, (SCAN,), name, "scan_topic"))}
+    if not inputs:
+        raise InputError(f"the recording has no {SCAN} topic; its topics are: {', '.join(sorted(topics)) or 'none'}")
+    inputs |= {topic: "/tf_static" if is_static(topic) else "/tf" for topic in _tf_topics(topics, next(iter(inputs)))}
+    p = parameters.odometry
+    if p.odom_source != "tf" and (topic := find_topic(topics, (ODOMETRY,), p.odom_topic, "odom_topic")):
+        inputs[topic] = p.odom_topic
+    return inputs
+
+
 def replay(recording: Recording, ingest: Ingest) -> Iterator[Measurement | Event]:
     """Everything that the ingest makes of a recording.
 
     Raises:
         InputError: If the recording lacks what is needed, or none of its measurements could be used.
     """
-    topics, p = recording.topics, ingest.parameters
-    feeds: dict[str, Callable[[Record], None]] = {}
-    for name in p.scans.scan_topic.split(","):
-        if topic := find_topic(topics, (SCAN,), name, "scan_topic"):
-            feeds[topic] = lambda record: ingest.add_scan(record.message, record.received)
-    if not feeds:
-        raise InputError(f"the recording has no {SCAN} topic; its topics are: {', '.join(sorted(topics)) or 'none'}")
-    tf = _tf_topics(topics, next(iter(feeds)))
-    if p.odometry.odom_source != "tf" and (
-        topic := find_topic(topics, (ODOMETRY,), p.odometry.odom_topic, "odom_topic")
-    ):
-        feeds[topic] = lambda record: ingest.add_odometry(record.message)
-    for topic in tf:
-        if is_static(topic):  # a bag may hold these anywhere, and only once
-            for record in recording.read([topic]):
-                ingest.add_transforms(record.message, static=True)
+    inputs = find_inputs(recording.topics, ingest.parameters)
+    if static := [topic for topic in inputs if is_static(topic)]:  # a bag may hold these anywhere, and only once
+        for record in recording.read(static):
+            ingest.add_transforms(record.message, static=True)
+    for topic, received, message in recording.read(inputs.keys() - static):
+        kind = recording.topics[topic]
+        if kind == SCAN:
+            ingest.add_scan(message, received)
+        elif kind == ODOMETRY:
+            ingest.add_odometry(message)
         else:
-            feeds[topic] = lambda record: ingest.add_transforms(record.message)
-
-    for record in recording.read(feeds):
-        feeds[record.topic](record)
+            ingest.add_transforms(message)
         yield from ingest.drain()
     yield from ingest.drain(final=True)
     if not ingest.tally.used:
         raise InputError(
-            ingest.problem or next(iter(ingest.tally.warnings.values()), "the recording holds no measurement")
+            ingest.problem or next(iter(ingest.tally.warnings.values()), "the recording has no measurement")
         )

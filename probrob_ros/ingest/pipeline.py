@@ -65,6 +65,7 @@ class Ingest:
         self.problem = ""  # why the latest measurement could not be used, if it could not
         self._waiting: list[_Waiting] = []
         self._latest: dict[tuple[str, str], int] = {}
+        self._released: dict[tuple[str, str], int] = {}
         self._clock_was_reset = False
 
     def configure(self, parameters: IngestParameters) -> None:
@@ -106,6 +107,13 @@ class Ingest:
         except BadMessageError as error:
             self.tally.drop("scan", error.reason, error.detail)
 
+    def add_tick(self) -> None:
+        """Ask for a bare measurement at the newest odometry, for what must go on between sensor messages."""
+        if self.odometry.choose("") and (stamps := self.odometry.track.stamps):
+            stamp = stamps[-1]
+            if stamp > self._latest.get(("odometry", ""), -1):
+                self._enqueue(_Waiting(stamp, "odometry", "", (0, 0, 0), lambda odom, _: Measurement(stamp, odom)))
+
     def drain(self, *, final: bool = False) -> Iterator[Measurement | Event]:
         """Whatever is ready. `final` says that no more messages will come."""
         if self._clock_was_reset:
@@ -127,6 +135,7 @@ class Ingest:
                 return
             del self._waiting[0]
             self.problem = ""
+            self._released[first.what, first.frame] = first.stamp
             self.tally.used[first.what] += 1
             jumps = self.odometry.track.jumps
             while jumps and jumps[0] <= first.stamp:
@@ -159,6 +168,8 @@ class Ingest:
         behind = self._latest.get(stream, -math.inf) - entry.stamp
         if 0 <= behind < CLOCK_JUMP:
             raise BadMessageError("stamp repeated or out of order")
+        if entry.stamp <= self._released.get(stream, -1):  # if the clock was reset, odometry will show it shortly
+            raise BadMessageError("stamp far in the past")
         if behind > 0 and (stale := [other for other in self._waiting if other.stamp > entry.stamp + CLOCK_JUMP]):
             self.tally.drop(entry.what, "overtaken by a clock reset", count=len(stale))
             del self._waiting[-len(stale) :]
@@ -173,6 +184,7 @@ class Ingest:
             self.tally.drop(entry.what, "overtaken by a clock reset")
         self._waiting.clear()
         self._latest.clear()
+        self._released.clear()
         self._clock_was_reset = True
 
     def _convert(self, entry: _Waiting, *, overdue: bool) -> Measurement | None:
@@ -185,7 +197,7 @@ class Ingest:
             return None
         odom = self.odom_at(entry.stamp)
         if odom is None:
-            raise BadMessageError("no odometry", self._missing_odometry())
+            raise BadMessageError("no odometry", self.missing_odometry())
         if mount is None:
             raise BadMessageError("no transform", self._missing_mount(entry))
         if not stamps[0] - _LONGEST_HOLD <= entry.stamp <= stamps[-1] + _LONGEST_HOLD:
@@ -208,11 +220,12 @@ class Ingest:
         frames = sorted(self.transforms.frames, key=lambda frame: len(self.transforms.lineage(frame)))
         return f"TF has {', '.join(frames[:12])}{', …' if len(frames) > 12 else ''}" if frames else "TF is empty"
 
-    def _missing_odometry(self) -> str:
+    def missing_odometry(self) -> str:
         p = self.parameters.odometry
         link = f"{self.odometry.odom_frame or 'odom'} → {self.odometry.base_frame or 'the base'}"
         return (
-            f"none on '{p.odom_topic}', and no TF {link}; {self._known_frames()}; check odom_frame_id and base_frame_id"
+            f"no odometry has come on '{p.odom_topic}', and no TF {link}; {self._known_frames()}; "
+            "check odom_topic, odom_frame_id and base_frame_id"
         )
 
     def _missing_mount(self, entry: _Waiting) -> str:

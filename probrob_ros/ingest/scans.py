@@ -5,11 +5,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array
-from probrob_ros.core.errors import BadMessageError
+from probrob_ros.core.arrays import Array, floats
+from probrob_ros.core.errors import BadMessageError, InputError
 from probrob_ros.core.limits import MOST_BEAMS
-from probrob_ros.core.measurements import HIT, INVALID, NO_RETURN, TOO_CLOSE, Scan
+from probrob_ros.core.measurements import HIT, INVALID, NANOSECONDS, NO_RETURN, TOO_CLOSE, Scan
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
@@ -88,9 +89,25 @@ def clean_scan(message: Message, stamp: int, odom: Pose, mount: Array, parameter
     with np.errstate(invalid="ignore"):  # a signalling NaN is as invalid as any other
         ranges = np.asarray(message.ranges, dtype=float)
     kinds = classify(ranges, near, far)
-    directions, shares = _beams(message.angle_min, message.angle_increment, len(ranges), mount.tobytes())
+    sweep = message.angle_min, message.angle_increment
+    directions, shares = _beams(sweep[0], sweep[1], len(ranges), mount.tobytes())
     if shares is not None:
         ranges, kinds = ranges * shares, np.where(shares > 0.5, kinds, INVALID)
     intensities = np.asarray(message.intensities) if len(message.intensities) == len(ranges) else None
     origin = mount.item(0, 3), mount.item(1, 3)
-    return Scan(stamp, odom, origin, directions, ranges, kinds, far, intensities, frame_name(message.header.frame_id))
+    return Scan(
+        stamp, odom, origin, directions, ranges, kinds, far, intensities, frame_name(message.header.frame_id), sweep
+    )
+
+
+def make_scan(
+    time: float, odom: Pose, angles: ArrayLike, ranges: ArrayLike, max_range: float, mount: Pose = Pose()
+) -> Scan:
+    """A scan from plain numbers: seconds, the odometry then, and the beams of a lidar at `mount` in the base frame."""
+    bearings, readings = floats(angles) + mount.yaw, floats(ranges)
+    if bearings.shape != readings.shape or readings.ndim != 1 or not np.isfinite(bearings).all():
+        raise InputError("a scan needs one finite angle for each range")
+    if not 0 < max_range <= _FARTHEST_RANGE:
+        raise InputError(f"max_range is {max_range}; it must be above 0 and at most {_FARTHEST_RANGE:g} m")
+    directions, kinds = np.column_stack([np.cos(bearings), np.sin(bearings)]), classify(readings, 0.0, max_range)
+    return Scan(round(time * NANOSECONDS), odom, (mount.x, mount.y), directions, readings, kinds, max_range)

@@ -13,6 +13,7 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import between
 
 Frame = tuple[float, float, float, float]
+DIRECTIONS = 360
 _BATCH = 1 << 18  # poses × beams at a time, to bound memory
 _BIN_LIMIT = 1 << 20
 
@@ -59,9 +60,9 @@ def _march(distances: Array, *rays: Array | float) -> Array:
         px, py = x[open_] + t * ux, y[open_] + t * uy
         clearance = _look_up(distances, px, py, np.nan).astype(float)
         result[open_[clearance == 0]] = t[clearance == 0]
-        to_x = np.where(ux > 0, 1 - px % 1, px % 1) / (np.abs(ux) + 1e-12)
-        to_y = np.where(uy > 0, 1 - py % 1, py % 1) / (np.abs(uy) + 1e-12)
-        travelled[open_] += np.where(clearance >= 2.5, clearance - 1.5, np.minimum(to_x, to_y) + 1e-4)
+        to_x = (np.where(ux > 0, 1 - px % 1, px % 1) + 1e-9) / (np.abs(ux) + 1e-12)
+        to_y = (np.where(uy > 0, 1 - py % 1, py % 1) + 1e-9) / (np.abs(uy) + 1e-12)
+        travelled[open_] += np.maximum(clearance - 1.42, np.minimum(to_x, to_y) + 1e-4)
         open_ = open_[(clearance > 0) & (travelled[open_] < reach[open_])]
     return result.reshape(arrays[0].shape)
 
@@ -83,7 +84,7 @@ def cast_rays(distances: Array, frame: Frame, poses: Array, angles: Array, max_r
 def beam_scores(
     distances: Array,
     frame: Frame,
-    cache: tuple[Array, Array],
+    cache: tuple[Array, Array, int],
     poses: Array,
     angles: Array,
     measured: Array,
@@ -93,15 +94,17 @@ def beam_scores(
 ) -> None:
     """For each pose, the sum over beams of table[measured bin, expected bin], the table being float32.
 
-    Rays start at the centre of the pose's cell and run along the nearest of the cache's directions. The C kernel
-    remembers them in the cache: int32 owners (S, S), -1 at first, and uint16 ranges (S, S, directions).
+    Rays start at the centre of the pose's block of cells, and headings and angles are rounded to DIRECTIONS. The C
+    kernel remembers them in the cache: int32 owners (S, S, 2), -1 at first; uint16 ranges (S, S, DIRECTIONS); and the
+    cells along a block.
     """
-    directions = cache[1].shape[2]
+    pitch, sector = cache[2], math.tau / DIRECTIONS
     for batch in _batches(len(poses), len(angles)):
         x, y, yaw = _to_cells(frame, poses[batch])
-        angle = np.floor((yaw + angles) / math.tau * directions + 0.5) % directions * math.tau / directions
+        angle = (np.floor(yaw / sector + 0.5) + np.floor(angles / sector + 0.5)) % DIRECTIONS * sector
         reach = (table.shape[1] - 1) * bin_width
-        expected = _ranges(distances, frame[3], np.floor(x) + 0.5, np.floor(y) + 0.5, angle, reach)
+        x, y = (x // pitch + 0.5) * pitch + 0.01, (y // pitch + 0.5) * pitch + 0.02  # off the corners of cells
+        expected = _ranges(distances, frame[3], x, y, angle, reach)
         out[batch] = table[measured, (expected / bin_width + 0.5).astype(int)].sum(axis=1, dtype=float)
 
 

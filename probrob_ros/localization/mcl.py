@@ -12,12 +12,14 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.limits import MOST_PARTICLES
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.parameters import Parameters, parameter
-from probrob_ros.core.se2 import Pose, compose
+from probrob_ros.core.se2 import Pose, wrap
 from probrob_ros.filters.adaptive import LikelihoodTrend, kld_sample_size
 from probrob_ros.filters.particle import ParticleFilter
 from probrob_ros.maps.distance_field import DistanceField
+from probrob_ros.models.noise import unit_noise
 from probrob_ros.models.odometry import OdometryModel, OdometryParameters
 from probrob_ros.models.scan_weight import ScanWeight, ScanWeightParameters
+from probrob_ros.models.strafing import StrafeWatch
 
 _BIN_METRES, _BIN_SECTORS = 0.5, 36
 _RESAMPLE_BELOW = 0.5  # effective sample size, as a share of the particles
@@ -58,7 +60,7 @@ class MonteCarloFilter:
     """
 
     def __init__(self, field: DistanceField, parameters: MclParameters, rng: np.random.Generator) -> None:
-        self._rng = rng
+        self._rng, self._strafing = rng, StrafeWatch()
         self.motion, self.sensor = OdometryModel(parameters.motion), ScanWeight(field, parameters.sensor)
         self.parameters = parameters
         self.place(np.array([field.grid.origin]))
@@ -77,6 +79,8 @@ class MonteCarloFilter:
 
     def update(self, step: Pose, scan: Scan) -> None:
         """One turn of the filter. Resampling comes first, so that what is published are the weighted particles."""
+        if not self.parameters.motion.omnidirectional:
+            self._strafing.observe(step)
         self._resample_if_needed()
         self.particles.predict(lambda poses, _: self._move(poses, step))
         log_likelihood, worth = self.sensor.log_likelihood(self.particles.states, scan)
@@ -93,9 +97,10 @@ class MonteCarloFilter:
             stride = len(poses) // count
             chosen = slice(self._rng.integers(stride), count * stride, stride)
             metres, radians = 0.5 * step.length + 0.2 * abs(step.yaw), 0.3 * step.length + 0.5 * abs(step.yaw)
-            steps = self._rng.standard_normal((count, 3)) * (metres, metres, radians) + step
-            steps[::4, :2] -= (2 * step.x, 2 * step.y)
-            moved[chosen] = compose(poses[chosen], steps)
+            slips = unit_noise("normal", (3, count), self._rng) * np.array([[metres], [metres], [radians]])
+            slips[:2, ::4] += 2 * (poses[chosen][::4, :2] - moved[chosen][::4, :2]).T
+            moved[chosen] += slips.T
+            moved[chosen, 2] = wrap(moved[chosen, 2])
         return moved
 
     def _resample_if_needed(self) -> None:

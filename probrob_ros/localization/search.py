@@ -80,7 +80,8 @@ def _yaw(heading: int | Array) -> Array:
 def _by_falling_bound(bounds: Array) -> Iterator[tuple[int, Array]]:
     """Batches of indices with the highest bound in each, without the memory that sorting them all would take."""
     ceiling, band = int(bounds.max(initial=0)), _BATCH // 4
-    at_least = sum(np.bincount(part, minlength=ceiling + 1) for part in np.array_split(bounds, 16))[::-1].cumsum()[::-1]
+    counts = np.sum([np.bincount(part, minlength=ceiling + 1) for part in np.array_split(bounds, 16)], axis=0)
+    at_least = counts[::-1].cumsum()[::-1]
     taken = 0
     while taken < len(bounds):
         floor = max(int(np.count_nonzero(at_least >= taken + band)) - 1, 0)

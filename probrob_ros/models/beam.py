@@ -16,7 +16,7 @@ from probrob_ros.models.noise import noise_density
 
 MAX_RANGE_WIDTH = 0.05  # metres: the narrow uniform that stands for a point mass at the maximum range
 LEAST_DENSITY = 1e-12
-_CACHE_SIDE, _CACHE_DIRECTIONS = 96, 720  # 13 MB
+_CACHE_SIDE = 128  # 12 MB
 _MOST_BINS = 768
 _MOST_TABLES = 4
 
@@ -44,6 +44,11 @@ def beam_density(reading: ArrayLike, expected: ArrayLike, max_range: float, para
     return np.tensordot(parameters.weights, beam_components(reading, expected, max_range, parameters), axes=1)
 
 
+def total_log_likelihood(densities: Array) -> float:
+    """The logarithm of the product, which itself would underflow. NaN stands for a beam that says nothing."""
+    return float(np.nansum(np.log(densities + LEAST_DENSITY)))
+
+
 def readings_of(scan: Scan) -> Array:
     """The scan as the beam model reads it: the maximum range for no return, NaN for a beam that says nothing."""
     return np.where(scan.kinds == HIT, scan.ranges, np.where(scan.kinds == NO_RETURN, scan.max_range, np.nan))
@@ -54,7 +59,7 @@ class _Table(NamedTuple):
 
     log_densities: Array
     bin_width: float
-    cache: tuple[Array, Array]
+    cache: tuple[Array, Array, int]
 
 
 class BeamModel:
@@ -76,7 +81,7 @@ class BeamModel:
     def log_likelihood(self, poses: Array, scan: Scan) -> tuple[Array, int]:
         """The sum (N,) over the beams used, for base poses (N, 3), and how many beams those are.
 
-        For speed, rays start at cell centres, directions are rounded to 0.5° and ranges to the table's bins.
+        So that rays can be cached, positions are rounded to about sigma_hit, angles to 1°, and ranges to bins.
         """
         usable = np.flatnonzero(scan.kinds <= NO_RETURN)
         beams = usable[evenly(len(usable), self.parameters.max_beams)]
@@ -109,7 +114,8 @@ class BeamModel:
             for first in range(0, len(ranges), 64):
                 density = beam_density(ranges[first : first + 64, None], ranges, reach, self.parameters)
                 log_densities[first : first + 64] = np.log(density + LEAST_DENSITY)
-            owners = np.full((_CACHE_SIDE, _CACHE_SIDE), -1, np.int32)
-            cache = owners, np.zeros((*owners.shape, _CACHE_DIRECTIONS), np.uint16)
+            owners = np.full((_CACHE_SIDE, _CACHE_SIDE, 2), -1, np.int32)
+            pitch = max(int(self.parameters.sigma_hit / self.field.grid.resolution + 1e-6), 1)
+            cache = owners, np.zeros((_CACHE_SIDE, _CACHE_SIDE, kernels.twins.DIRECTIONS), np.uint16), pitch
             self._tables[reach] = _Table(log_densities, float(ranges[1]), cache)
         return self._tables[reach]

@@ -15,10 +15,14 @@ def unit_noise(distribution: str, shape: tuple[int, ...], rng: np.random.Generat
     """Samples of variance one, as float32."""
     if distribution == "triangular":
         return (rng.random(shape, np.float32) - rng.random(shape, np.float32)) * np.float32(_HALF_WIDTH)
-    return rng.standard_normal(shape, np.float32)
+    # Box and Muller, because numpy vectorizes these float32 functions and not its own normal sampler
+    count = math.prod(shape)
+    first, second = rng.random((2, (count + 1) // 2), np.float32)
+    radius, angle = np.sqrt(-2 * np.log(1 - first)), second * np.float32(math.tau)
+    return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])[:count].reshape(shape)
 
 
-def noise_density(distribution: str, error: ArrayLike, deviation: ArrayLike) -> Array:
+def noise_density(distribution: str, error: ArrayLike, deviation: float) -> Array:
     """The density at the errors."""
     scaled = np.abs(np.divide(error, deviation))
     if distribution == "triangular":

@@ -1,5 +1,6 @@
 """The weight that a scan gives to a pose in a filter: a laser model's likelihood, tempered."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,6 +11,8 @@ from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.models.beam import BeamModel
 from probrob_ros.models.laser import LaserModel, LaserParameters
 from probrob_ros.models.likelihood_field import LikelihoodField
+
+log = logging.getLogger(__name__)
 
 _MODELS: dict[str, Callable[[DistanceField, LaserParameters], LaserModel]] = {
     "likelihood_field": LikelihoodField,
@@ -33,6 +36,10 @@ class ScanWeight:
     def __init__(self, field: DistanceField, parameters: ScanWeightParameters) -> None:
         self.field = field
         self._independent_beams = parameters.independent_beams
+        laser = parameters.laser
+        total = laser.z_hit + laser.z_rand + (laser.z_short + laser.z_max) * (parameters.laser_model_type == "beam")
+        if abs(total - 1) > 1e-6:
+            log.info("The laser weights in use sum to %.3g; scaling them to 1", total)
         self._model = _MODELS[parameters.laser_model_type](field, parameters.laser)
 
     def log_likelihood(self, poses: Array, scan: Scan) -> tuple[Array, float]:

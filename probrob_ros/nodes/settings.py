@@ -67,6 +67,13 @@ class LocalizerSettings(EstimatorSettings):
 class AmclSettings(LocalizerSettings):
     """The `amcl` node."""
 
+    initialize_at_saved_pose: bool = parameter(
+        True, "Start from the saved pose, if it is this map's and fits the scan."
+    )
+    save_pose_rate: float = parameter(0.5, "Most saves of the pose a second; 0 or less saves none.")
+    saved_pose_filepath: str = parameter(
+        "", "Where to save it; if empty, a file named after the node in `$ROS_HOME`.", live=False
+    )
     map: MapInput = MapInput()
     amcl: AmclParameters = AmclParameters()
 
@@ -149,23 +156,11 @@ NODES: dict[str, NodeSettings] = {
 
 # Found in Nav2's parameter files, old ones included, and of no use to us.
 NAV2_UNUSED = frozenset(
-    [
-        "allow_parameter_qos_overrides",
-        "beam_skip_distance",
-        "beam_skip_error_threshold",
-        "beam_skip_threshold",
-        "do_beamskip",
-        "freespace_downsampling",
-        "gui_publish_rate",
-        "initial_pose.z",
-        "introspection_mode",
-        "service_introspection_mode",
-        "use_map_topic",
-        "bond_heartbeat_period",
-        "save_pose_rate",
-        "initialize_at_saved_pose",
-        "saved_pose_filepath",
-    ]
+    {
+        *("do_beamskip", "beam_skip_distance", "beam_skip_error_threshold", "beam_skip_threshold"),
+        *("freespace_downsampling", "initial_pose.z", "gui_publish_rate", "use_map_topic"),
+        *("allow_parameter_qos_overrides", "introspection_mode", "service_introspection_mode", "bond_heartbeat_period"),
+    }
 )
 
 

@@ -53,12 +53,13 @@ class Simulator:
     Attributes:
         pose: The truth, in the map frame.
         odom: What the wheels make of it.
+        stamp: The time in nanoseconds.
     """
 
     def __init__(
         self, parameters: SimulationParameters, rng: np.random.Generator, start: int, world: World | None = None
     ) -> None:
-        self.parameters, self._rng, self._start = parameters, rng, start
+        self.parameters, self._rng, self.stamp = parameters, rng, start
         self.world = world or load_world(parameters.world)
         self.pose = Pose.of(parameters.start_pose) if parameters.start_pose else self.world.start
         self.world.grid.check_contains(self.pose)
@@ -70,10 +71,6 @@ class Simulator:
     @property
     def seconds(self) -> float:
         return self._ticks * TICK
-
-    @property
-    def stamp(self) -> int:
-        return self._start + self._ticks * round(TICK * NANOSECONDS)
 
     def mount(self) -> Record:
         """The static transform, to be sent once."""
@@ -87,6 +84,7 @@ class Simulator:
         if command is None:
             command = self._tour.command(self.pose, p.tour_speed) if p.tour_speed else (0.0, 0.0)
         self._ticks += 1
+        self.stamp += round(TICK * NANOSECONDS)
         measured = self._drive(*command)
         if p.kidnap_time and self._ticks == math.ceil(p.kidnap_time / TICK):
             self._kidnap()

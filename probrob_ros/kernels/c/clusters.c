@@ -65,7 +65,9 @@ long label_clusters(const Pose *poses, size_t count, double size, int sectors, i
     const double per_metre = 1 / size, per_radian = sectors / TAU;
     for (size_t i = 0; used >= 0 && i < count; i++) {
         int32_t x = bin_of(poses[i].x * per_metre), y = bin_of(poses[i].y * per_metre);
-        int32_t sector = bin_of(poses[i].yaw * per_radian) % sectors;
+        int32_t sector = bin_of(poses[i].yaw * per_radian);
+        if (sector < -sectors || sector >= sectors)
+            sector %= sectors;
         sector += sector < 0 ? sectors : 0;
         int32_t *slot = slot_of(&table, x, y, sector);
         if (!*slot) {
@@ -76,8 +78,10 @@ long label_clusters(const Pose *poses, size_t count, double size, int sectors, i
     }
     for (int32_t index = 0; index < used; index++)
         join_neighbours(&table, index, sectors);
+    for (int32_t index = 0; index < used; index++) /* a parent comes before its children */
+        table.bins[index].parent = table.bins[table.bins[index].parent].parent;
     for (size_t i = 0; used >= 0 && i < count; i++)
-        labels[i] = root_of(table.bins, labels[i]);
+        labels[i] = table.bins[labels[i]].parent;
     free(table.bins);
     free(table.slots);
     return used;

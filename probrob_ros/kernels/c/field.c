@@ -1,27 +1,36 @@
 /* The likelihood field: one table look-up for each pose and beam. */
 #include "kernels.h"
 
-enum { BLOCK = 256 };
+enum { BLOCK = 256, GROUP = 6 };
 
-/* Adds each pose's table entry for one end point. The first loop vectorizes; the second is plain loads. */
-VECTORIZED static void add_beam(const Grid *table, const float (*frames)[BLOCK], int count, float px, float py,
-                                int32_t *restrict sums)
+/* Adds each pose's table entries for a few end points. The first loop vectorizes; the others are plain loads. */
+VECTORIZED static void add_beams(const Grid *table, const float (*frames)[BLOCK], int count, const double *points,
+                                 int beams, int32_t *restrict sums)
 {
     const uint8_t *cells = table->cells;
     const int width = table->width;
     const float right = (float)(width - 1), top = (float)(table->height - 1);
-    int32_t index[BLOCK];
-    for (int i = 0; i < count; i++) {
-        float x = frames[0][i] + frames[2][i] * px - frames[3][i] * py;
-        float y = frames[1][i] + frames[3][i] * px + frames[2][i] * py;
-        x = x > 0 ? x : 0; /* NaN also ends on the border */
-        y = y > 0 ? y : 0;
-        x = x < right ? x : right;
-        y = y < top ? y : top;
-        index[i] = (int32_t)y * width + (int32_t)x;
+    uint32_t index[GROUP][BLOCK];
+    for (int k = 0; k < beams; k++) {
+        const float px = (float)(points[2 * k] / table->resolution), py = (float)(points[2 * k + 1] / table->resolution);
+        for (int i = 0; i < count; i++) {
+            float x = frames[0][i] + frames[2][i] * px - frames[3][i] * py;
+            float y = frames[1][i] + frames[3][i] * px + frames[2][i] * py;
+            x = x > 0 ? x : 0; /* NaN also ends on the border */
+            y = y > 0 ? y : 0;
+            x = x < right ? x : right;
+            y = y < top ? y : top;
+            index[k][i] = (int32_t)y * width + (int32_t)x;
+        }
     }
-    for (int i = 0; i < count; i++)
-        sums[i] += cells[index[i]];
+    if (beams == GROUP)
+        for (int i = 0; i < count; i++)
+            for (int k = 0; k < GROUP; k++)
+                sums[i] += cells[index[k][i]];
+    else
+        for (int k = 0; k < beams; k++)
+            for (int i = 0; i < count; i++)
+                sums[i] += cells[index[k][i]];
 }
 
 void field_scores(const Grid *table, const Pose *poses, size_t count, const double *points, size_t beams, double *out)
@@ -37,9 +46,9 @@ void field_scores(const Grid *table, const Pose *poses, size_t count, const doub
             frames[2][i] = cosf((float)pose.yaw);
             frames[3][i] = sinf((float)pose.yaw);
         }
-        for (size_t beam = 0; beam < beams; beam++)
-            add_beam(table, (const float (*)[BLOCK])frames, size, (float)(points[2 * beam] / table->resolution),
-                     (float)(points[2 * beam + 1] / table->resolution), sums);
+        for (size_t beam = 0; beam < beams; beam += GROUP)
+            add_beams(table, (const float (*)[BLOCK])frames, size, points + 2 * beam,
+                      beams - beam < GROUP ? (int)(beams - beam) : GROUP, sums);
         for (int i = 0; i < size; i++)
             out[first + i] = sums[i];
     }

@@ -30,7 +30,7 @@ typedef struct {
 /* A world pose in the grid's frame, in cells. */
 static inline Pose to_cells(const Grid *grid, Pose pose)
 {
-    double dx = (pose.x - grid->x) / grid->resolution, dy = (pose.y - grid->y) / grid->resolution;
+    const double scale = 1 / grid->resolution, dx = (pose.x - grid->x) * scale, dy = (pose.y - grid->y) * scale;
     return (Pose){grid->cos * dx + grid->sin * dy, grid->cos * dy - grid->sin * dx, pose.yaw - grid->yaw};
 }
 
@@ -40,12 +40,21 @@ static inline int is_inside(const Grid *grid, double x, double y)
     return x >= 0 && y >= 0 && x < grid->width && y < grid->height;
 }
 
-/* Ranges by cell and direction. A cell's slot follows from its coordinates modulo `side`. */
+enum { DIRECTIONS = 360, SECTOR = 24 };
+
+/* Ranges by block of cells and direction. A block's slot follows from its coordinates modulo `side`. */
 typedef struct {
-    int32_t *owners;  /* (side, side): the cell that each slot holds, or -1 */
-    uint16_t *ranges; /* (side, side, directions): 1 + the range's bin, or 0 if not cast yet */
-    int side, directions;
+    int32_t *owners;  /* (side, side, 2): the block that each slot holds or -1, and a bit for each sector cast */
+    uint16_t *ranges; /* (side, side, DIRECTIONS): the range's bin */
+    int side, pitch;  /* pitch: cells along a block */
 } RangeCache;
+
+/* Log densities by measured bin (row) and expected bin (column). */
+typedef struct {
+    const float *table;
+    int count;
+    double width;
+} RangeBins;
 
 typedef struct {
     double first_scale, last_scale, weight;
@@ -56,7 +65,7 @@ void field_scores(const Grid *table, const Pose *poses, size_t count, const doub
 void cast_rays(const Grid *distances, const Pose *poses, size_t count, const double *angles, size_t beams,
                double max_range, double *out);
 int beam_scores(const Grid *distances, const RangeCache *cache, const Pose *poses, size_t count, const double *angles,
-                const int32_t *measured, size_t beams, const float *table, int bins, double bin_width, double *out);
+                const int32_t *measured, size_t beams, const RangeBins *bins, double *out);
 void count_agreement(const Grid *distances, const Pose *poses, size_t count, const double *points, size_t beams,
                      double origin_x, double origin_y, double tolerance, double margin, double *out);
 void refine_poses(const Grid *distances, Pose *poses, size_t count, const double *points, size_t beams,

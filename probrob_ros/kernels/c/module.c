@@ -125,27 +125,28 @@ KERNEL(beam_scores)
     RangeCache cache;
     PyObject *cells, *owners_in, *ranges_in, *poses_in, *angles_in, *measured_in, *table_in, *out_in;
     Py_ssize_t count, beams;
-    double bin_width;
+    RangeBins bins;
     long result = 0;
-    if (!PyArg_ParseTuple(args, GRID "(OO)OOOOdO", GRID_ARGUMENTS, &owners_in, &ranges_in, &poses_in, &angles_in,
-                          &measured_in, &table_in, &bin_width, &out_in))
+    if (!PyArg_ParseTuple(args, GRID "(OOi)OOOOdO", GRID_ARGUMENTS, &owners_in, &ranges_in, &cache.pitch, &poses_in,
+                          &angles_in, &measured_in, &table_in, &bins.width, &out_in))
         return NULL;
     take_grid(&call, cells, 'f', READ, &grid);
-    cache.ranges = take(&call, ranges_in, "the cache", 'H', WRITE, 3, ANY, ANY, ANY);
-    Py_ssize_t side = call.shape[0], directions = call.shape[2];
-    require(&call, side > 0 && side <= 4096 && side == call.shape[1] && directions > 0 && directions <= 8192, "the cache");
-    cache.side = (int)side, cache.directions = (int)directions;
-    cache.owners = take(&call, owners_in, "the cache", 'i', WRITE, 2, side, side, 0);
+    cache.ranges = take(&call, ranges_in, "the cache", 'H', WRITE, 3, ANY, ANY, DIRECTIONS);
+    Py_ssize_t side = call.shape[0];
+    require(&call, side > 0 && side <= 4096 && side == call.shape[1] && cache.pitch > 0, "the cache");
+    cache.side = (int)side;
+    cache.owners = take(&call, owners_in, "the cache", 'i', WRITE, 3, side, side, 2);
     const Pose *poses = take_poses(&call, poses_in, READ, &count);
     const double *angles = take_beams(&call, angles_in, 1, &beams);
-    const float *table = take(&call, table_in, "the table", 'f', READ, 2, ANY, ANY, 0);
-    Py_ssize_t rows = call.shape[0], bins = call.shape[1];
-    require(&call, bins > 0 && bins < UINT16_MAX && bin_width > 1e-9 && bin_width < 1e9, "the table");
+    bins.table = take(&call, table_in, "the table", 'f', READ, 2, ANY, ANY, 0);
+    Py_ssize_t rows = call.shape[0], columns = call.shape[1];
+    require(&call, columns > 0 && columns < UINT16_MAX && bins.width > 1e-9 && bins.width < 1e9, "the table");
+    bins.count = (int)columns;
     const int32_t *measured = take(&call, measured_in, "measured", 'i', READ, 1, beams, 0, 0);
     for (Py_ssize_t beam = 0; beam < beams && !call.failed; beam++)
         require(&call, measured[beam] >= 0 && measured[beam] < rows, "measured");
     double *out = take(&call, out_in, "out", 'd', WRITE, 1, count, 0, 0);
-    RUN(result = beam_scores(&grid, &cache, poses, count, angles, measured, beams, table, (int)bins, bin_width, out))
+    RUN(result = beam_scores(&grid, &cache, poses, count, angles, measured, beams, &bins, out))
     return finish(&call, result);
 }
 

@@ -3,103 +3,156 @@
 
 #include "kernels.h"
 
-/* Cells from (x, y) along the unit vector (dx, dy) to the first wall, or `reach` if there is none so near.
-   Far from walls it leaps by the clearance; near them it visits every cell. */
-static double march(const Grid *grid, double x, double y, double dx, double dy, double reach)
+enum { FAN = 128 };
+
+/* Rays from one point, in cells. They advance in turns, so that one's memory latency hides behind the others. */
+typedef struct {
+    double x, y, dx[FAN], dy[FAN], reach[FAN], travelled[FAN];
+    int count;
+} Fan;
+
+static void aim(Fan *fan, double dx, double dy, double reach)
+{
+    fan->dx[fan->count] = dx, fan->dy[fan->count] = dy, fan->reach[fan->count++] = reach;
+}
+
+/* Leaves in `travelled` how far each ray gets before a wall, or its reach if it meets none.
+   Far from walls a ray leaps by the clearance; near them it visits every cell. */
+VECTORIZED static void march(const Grid *grid, Fan *fan)
 {
     const float *distances = grid->cells;
-    const double per_x = 1 / (fabs(dx) + 1e-12), per_y = 1 / (fabs(dy) + 1e-12);
-    for (double travelled = 0; travelled < reach;) {
-        double px = x + travelled * dx, py = y + travelled * dy;
-        if (!is_inside(grid, px, py))
-            break;
-        int column = (int)px, row = (int)py;
-        double clearance = distances[(size_t)row * grid->width + column];
-        if (!(clearance > 0))
-            return travelled;
-        if (clearance >= 2.5) {
-            travelled += clearance - 1.5; /* both ends may lie half a diagonal from their cells' centres */
-        } else {
-            double to_x = (dx > 0 ? column + 1 - px : px - column) * per_x;
-            double to_y = (dy > 0 ? row + 1 - py : py - row) * per_y;
-            travelled += (to_x < to_y ? to_x : to_y) + 1e-4;
-        }
+    double per_x[FAN], per_y[FAN];
+    int open[FAN], count = 0;
+    for (int i = 0; i < fan->count; i++) {
+        per_x[i] = 1 / (fabs(fan->dx[i]) + 1e-12), per_y[i] = 1 / (fabs(fan->dy[i]) + 1e-12);
+        fan->travelled[i] = 0;
+        open[count] = i;
+        count += fan->reach[i] > 0;
     }
-    return reach;
+    while (count) {
+        int kept = 0;
+        for (int k = 0; k < count; k++) {
+            const int i = open[k];
+            double x = fan->x + fan->travelled[i] * fan->dx[i], y = fan->y + fan->travelled[i] * fan->dy[i];
+            if (!is_inside(grid, x, y)) {
+                fan->travelled[i] = INFINITY;
+                continue;
+            }
+            int column = (int)x, row = (int)y;
+            double clearance = distances[(size_t)row * grid->width + column];
+            double to_x = (fabs(column + (fan->dx[i] > 0) - x) + 1e-9) * per_x[i]; /* never 0: a ray along a cell's */
+            double to_y = (fabs(row + (fan->dy[i] > 0) - y) + 1e-9) * per_y[i];    /* edge would crawl */
+            double to_edge = (to_x < to_y ? to_x : to_y) + 1e-4;
+            double leap = clearance - 1.42; /* both ends may lie half a diagonal from their cells' centres */
+            int in_the_open = clearance > 0;
+            fan->travelled[i] += in_the_open * (leap > to_edge ? leap : to_edge);
+            open[kept] = i;
+            kept += in_the_open & (fan->travelled[i] < fan->reach[i]);
+        }
+        count = kept;
+    }
+    for (int i = 0; i < fan->count; i++)
+        fan->travelled[i] = fan->travelled[i] < fan->reach[i] ? fan->travelled[i] : fan->reach[i];
 }
 
 /* Metres to the wall, whose surface is taken to lie half a cell inside the first occupied cell. */
-static double range_to_wall(const Grid *grid, double x, double y, double dx, double dy, double max_range)
+static double range_of(const Grid *grid, const Fan *fan, int ray, double max_range)
 {
-    double range = (march(grid, x, y, dx, dy, max_range / grid->resolution) + 0.5) * grid->resolution;
+    double range = (fan->travelled[ray] + 0.5) * grid->resolution;
     return range < max_range ? range : max_range;
 }
 
 void cast_rays(const Grid *distances, const Pose *poses, size_t count, const double *angles, size_t beams,
                double max_range, double *out)
 {
+    Fan fan;
     for (size_t i = 0; i < count; i++) {
         Pose pose = to_cells(distances, poses[i]);
-        for (size_t beam = 0; beam < beams; beam++) {
-            double angle = pose.yaw + angles[beam];
-            out[i * beams + beam] = range_to_wall(distances, pose.x, pose.y, cos(angle), sin(angle), max_range);
+        for (size_t first = 0; first < beams; first += FAN) {
+            fan.x = pose.x, fan.y = pose.y, fan.count = 0;
+            for (size_t beam = first; beam < beams && fan.count < FAN; beam++)
+                aim(&fan, cos(pose.yaw + angles[beam]), sin(pose.yaw + angles[beam]), max_range / distances->resolution);
+            march(distances, &fan);
+            for (int k = 0; k < fan.count; k++)
+                out[i * beams + first + k] = range_of(distances, &fan, k, max_range);
         }
     }
 }
 
-/* An angle in directions, as fixed point with 16 bits of fraction, within one turn. */
-static int32_t fixed_direction(double angle, int directions)
+/* The nearest of the cache's directions. */
+static int direction_of(double angle)
 {
-    double turns = angle / TAU - floor(angle / TAU);
-    return turns >= 0 && turns < 1 ? (int32_t)(turns * directions * 65536) : 0;
+    double turns = angle / TAU + 0.5 / DIRECTIONS;
+    turns -= floor(turns);
+    return turns >= 0 && turns < 1 ? (int)(turns * DIRECTIONS) : 0;
+}
+
+/* Casts a slot's rays for one sector of directions, and stores the bin of each range. */
+static void fill_sector(const Grid *grid, Fan *fan, const double (*units)[2], const RangeBins *bins, uint16_t *ranges)
+{
+    const double max_range = (bins->count - 1) * bins->width;
+    fan->count = 0;
+    for (int k = 0; k < SECTOR; k++)
+        aim(fan, units[k][0], units[k][1], max_range / grid->resolution);
+    march(grid, fan);
+    for (int k = 0; k < SECTOR; k++)
+        ranges[k] = (uint16_t)(range_of(grid, fan, k, max_range) / bins->width + 0.5);
 }
 
 int beam_scores(const Grid *distances, const RangeCache *cache, const Pose *poses, size_t count, const double *angles,
-                const int32_t *measured, size_t beams, const float *table, int bins, double bin_width, double *out)
+                const int32_t *measured, size_t beams, const RangeBins *bins, double *out)
 {
-    const int directions = cache->directions;
-    int32_t *offsets = malloc((beams + 1) * sizeof *offsets);
-    double *units = malloc(2 * directions * sizeof *units);
-    int allocated = offsets && units;
-    for (size_t beam = 0; allocated && beam < beams; beam++)
-        offsets[beam] = fixed_direction(angles[beam], directions) + 32768;
-    for (int k = 0; allocated && k < directions; k++) {
-        units[2 * k] = cos(TAU * k / directions);
-        units[2 * k + 1] = sin(TAU * k / directions);
+    struct { const float *densities; int offset; } *rays = malloc((beams + 1) * sizeof *rays);
+    if (!rays)
+        return -1;
+    double units[DIRECTIONS][2], off_the_map = 0;
+    uint32_t needed[DIRECTIONS] = {0}; /* for each heading, a bit for each sector that the scan reaches into */
+    char in_scan[DIRECTIONS] = {0};
+    const uint16_t last = (uint16_t)(bins->count - 1);
+    for (size_t beam = 0; beam < beams; beam++) {
+        rays[beam].densities = bins->table + (size_t)measured[beam] * bins->count;
+        in_scan[rays[beam].offset = direction_of(angles[beam])] = 1;
+        off_the_map += rays[beam].densities[last];
     }
-    for (size_t i = 0; allocated && i < count; i++) {
+    for (int k = 0; k < DIRECTIONS; k++)
+        units[k][0] = cos(TAU * k / DIRECTIONS), units[k][1] = sin(TAU * k / DIRECTIONS);
+
+    Fan fan;
+    for (size_t i = 0; i < count; i++) {
         Pose pose = to_cells(distances, poses[i]);
-        double sum = 0;
-        if (!is_inside(distances, pose.x, pose.y) || !isfinite(pose.yaw)) {
-            for (size_t beam = 0; beam < beams; beam++)
-                sum += table[(size_t)measured[beam] * bins + bins - 1];
-            out[i] = sum;
+        out[i] = off_the_map;
+        if (!is_inside(distances, pose.x, pose.y) || !isfinite(pose.yaw))
             continue;
-        }
-        int column = (int)pose.x, row = (int)pose.y;
-        size_t slot = (size_t)(row % cache->side) * cache->side + column % cache->side;
-        uint16_t *ranges = cache->ranges + slot * directions;
-        if (cache->owners[slot] != row * distances->width + column) {
-            cache->owners[slot] = row * distances->width + column;
-            memset(ranges, 0, directions * sizeof *ranges);
-        }
-        int32_t heading = fixed_direction(pose.yaw, directions);
-        for (size_t beam = 0; beam < beams; beam++) {
-            int k = (heading + offsets[beam]) >> 16;
-            k -= k >= directions ? directions : 0;
-            k -= k >= directions ? directions : 0;
-            if (ranges[k] == 0 || ranges[k] > bins) {
-                double range = range_to_wall(distances, column + 0.5, row + 0.5, units[2 * k], units[2 * k + 1],
-                                             (bins - 1) * bin_width);
-                ranges[k] = (uint16_t)(range / bin_width + 1.5);
-            }
-            sum += table[(size_t)measured[beam] * bins + ranges[k] - 1];
-        }
-        out[i] = sum;
+        const int column = (int)pose.x / cache->pitch, row = (int)pose.y / cache->pitch, heading = direction_of(pose.yaw);
+        const size_t slot = (size_t)(row % cache->side) * cache->side + column % cache->side;
+        int32_t *owner = cache->owners + 2 * slot, *filled = owner + 1;
+        uint16_t *ranges = cache->ranges + slot * DIRECTIONS, turned[DIRECTIONS];
+        if (*owner != row * distances->width + column)
+            *owner = row * distances->width + column, *filled = 0;
+        if (!needed[heading])
+            for (int k = 0; k < DIRECTIONS; k++)
+                needed[heading] |= (uint32_t)in_scan[k] << (heading + k) % DIRECTIONS / SECTOR;
+        fan.x = (column + 0.5) * cache->pitch + 0.01, fan.y = (row + 0.5) * cache->pitch + 0.02; /* off the corners */
+        for (uint32_t missing = needed[heading] & ~*filled, first = 0; missing; missing >>= 1, first += SECTOR)
+            if (missing & 1)
+                fill_sector(distances, &fan, (const double (*)[2])units + first, bins, ranges + first);
+        *filled |= needed[heading];
+
+        memcpy(turned, ranges + heading, (DIRECTIONS - heading) * sizeof *ranges);
+        memcpy(turned + DIRECTIONS - heading, ranges, heading * sizeof *ranges);
+        for (int k = 0; k < DIRECTIONS; k++) /* the cache is the caller's memory, so trust no index in it */
+            turned[k] = turned[k] < last ? turned[k] : last;
+        float sums[4] = {0};
+        size_t beam = 0;
+        for (; beam + 4 <= beams; beam += 4)
+            for (int k = 0; k < 4; k++)
+                sums[k] += rays[beam + k].densities[turned[rays[beam + k].offset]];
+        for (; beam < beams; beam++)
+            sums[0] += rays[beam].densities[turned[rays[beam].offset]];
+        out[i] = (double)sums[0] + sums[1] + sums[2] + sums[3];
     }
-    free(offsets);
-    free(units);
-    return allocated ? 0 : -1;
+    free(rays);
+    return 0;
 }
 
 void count_agreement(const Grid *distances, const Pose *poses, size_t count, const double *points, size_t beams,
@@ -107,24 +160,29 @@ void count_agreement(const Grid *distances, const Pose *poses, size_t count, con
 {
     const float *cells = distances->cells;
     const double scale = 1 / distances->resolution;
+    double misses[FAN];
+    Fan fan;
     for (size_t i = 0; i < count; i++) {
         Pose pose = to_cells(distances, poses[i]);
         double c = cos(pose.yaw) * scale, s = sin(pose.yaw) * scale, *counts = out + 4 * i;
-        double x = pose.x + c * origin_x - s * origin_y, y = pose.y + s * origin_x + c * origin_y;
+        fan.x = pose.x + c * origin_x - s * origin_y, fan.y = pose.y + s * origin_x + c * origin_y;
         counts[0] = counts[1] = counts[2] = counts[3] = 0;
-        for (size_t beam = 0; beam < beams; beam++) {
-            double px = points[2 * beam] - origin_x, py = points[2 * beam + 1] - origin_y;
-            double dx = c * px - s * py, dy = s * px + c * py, length = sqrt(dx * dx + dy * dy) + 1e-12;
-            double miss = INFINITY, reach = length - margin * scale;
-            if (is_inside(distances, x + dx, y + dy))
-                miss = cells[(size_t)(y + dy) * distances->width + (size_t)(x + dx)] / (tolerance * scale);
-            int crosses = march(distances, x, y, dx / length, dy / length, reach) < reach;
-            if (miss <= 1) {
-                counts[0] += 1;
-                counts[1] += 1 - miss * miss;
-                counts[2] += crosses;
-            } else {
-                counts[3] += crosses;
+        for (size_t beam = 0; beam < beams;) {
+            for (fan.count = 0; beam < beams && fan.count < FAN; beam++) {
+                double px = points[2 * beam] - origin_x, py = points[2 * beam + 1] - origin_y;
+                double dx = c * px - s * py, dy = s * px + c * py, length = sqrt(dx * dx + dy * dy) + 1e-12;
+                double x = fan.x + dx, y = fan.y + dy;
+                double miss = is_inside(distances, x, y) ? cells[(size_t)y * distances->width + (size_t)x] : INFINITY;
+                misses[fan.count] = miss / (tolerance * scale);
+                aim(&fan, dx / length, dy / length, length - margin * scale);
+            }
+            march(distances, &fan);
+            for (int k = 0; k < fan.count; k++) {
+                int hit = misses[k] <= 1, crosses = fan.travelled[k] < fan.reach[k];
+                counts[0] += hit;
+                counts[1] += hit ? 1 - misses[k] * misses[k] : 0;
+                counts[2] += hit & crosses;
+                counts[3] += !hit && crosses;
             }
         }
     }

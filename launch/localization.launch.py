@@ -1,0 +1,32 @@
+"""Localize a robot, or a recording of one, in a known map."""
+
+from launch import LaunchDescription
+
+from probrob_ros.core.errors import InputError
+from probrob_ros.localization.start import start_at
+from probrob_ros.nodes.launching import REPLAY, Suite, describe
+
+ARGUMENTS = {
+    "map": ("", "The map's YAML file"),
+    "initial_pose": ("", "'X Y YAW' to start from; by default the map is searched"),
+    "models": ("false", "Also run motion_model and beam_model"),
+    **REPLAY,
+}
+
+
+def populate(suite: Suite) -> None:
+    """Choose the nodes."""
+    words = suite.arguments["initial_pose"].strip("[]").replace(",", " ").split()
+    if len(words) not in (0, 3):
+        raise InputError("initial_pose must be three numbers, as in initial_pose:='1.0 2.0 0.5'")
+    start = start_at([float(word) for word in words]) if words else {}
+    suite.add("map_server", yaml_filename=suite.path("map"))
+    suite.add("amcl", **start, **suite.replay_settings())
+    if suite.flag("models"):
+        suite.add("motion_model", **start)
+        suite.add("beam_model")
+
+
+def generate_launch_description() -> LaunchDescription:
+    """The entry point."""
+    return describe(ARGUMENTS, populate)

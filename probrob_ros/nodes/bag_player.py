@@ -1,0 +1,67 @@
+"""The `bag_player` node."""
+
+import logging
+from collections.abc import Iterator
+
+from probrob_ros.core.errors import InputError
+from probrob_ros.formats.plain_messages import TFMessage
+from probrob_ros.formats.recording import TF, Record
+from probrob_ros.formats.replay import find_inputs, is_static, open_recording
+from probrob_ros.ingest.fields import frame_name, stamp_of
+from probrob_ros.nodes.overrides import Overrides
+from probrob_ros.nodes.playback import PlaybackNode
+from probrob_ros.nodes.settings import BagPlayerSettings
+
+log = logging.getLogger(__name__)
+
+
+class BagPlayerNode(PlaybackNode[BagPlayerSettings]):
+    """Replays only what estimators read, under the names that they listen to. A replay must never drive a robot."""
+
+    def __init__(self, overrides: Overrides) -> None:
+        super().__init__("bag_player", BagPlayerSettings(), overrides)
+
+    def set_up(self) -> None:
+        super().set_up()
+        if not self.settings.bag:
+            raise InputError("there is nothing to play; set bag to a recording's path")
+        self._recording = open_recording(self.settings.bag, self.tally)
+        self.on_clean_up(self._recording.close)
+        self._inputs = find_inputs(self._recording.topics, self.settings.ingest)
+        for source, name in self._inputs.items():
+            self.route(source, self._recording.topics[source], name)
+        self.play(self._read())
+
+    def start(self) -> None:
+        super().start()
+        log.info("Playing %s", ", ".join(self._inputs))
+
+    def finished(self) -> None:
+        log.info("The recording has ended")
+        if self.settings.loop:
+            self.play(self._read())
+
+    def _read(self) -> Iterator[Record]:
+        """The records, timed by the sensors' own clock, with all static transforms first."""
+        topics = self._recording.topics
+        first = next(self._recording.read([topic for topic in self._inputs if topics[topic] != TF]), None)
+        if first is None:
+            raise InputError(f"none of the sensor messages in {self.settings.bag} can be read")
+        offset = stamp_of(first.message) - first.received if stamp_of(first.message) else 0
+        static = [topic for topic in self._inputs if is_static(topic)]
+        mounts = (
+            [entry for record in self._recording.read(static) for entry in record.message.transforms] if static else []
+        )
+        if mounts:
+            yield self._without_map(Record(static[0], first.received + offset, TFMessage(mounts)))
+        for record in self._recording.read(self._inputs.keys() - static):
+            timed = record._replace(received=record.received + offset)
+            yield self._without_map(timed) if topics[record.topic] == TF else timed
+
+    def _without_map(self, record: Record) -> Record:
+        frame = frame_name(self.settings.ingest.global_frame_id)
+        kept = [entry for entry in record.message.transforms if frame_name(entry.header.frame_id) != frame]
+        return record._replace(message=TFMessage(kept))
+
+
+NODE = BagPlayerNode

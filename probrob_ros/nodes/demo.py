@@ -1,0 +1,110 @@
+"""Runs the demo's nodes as processes of their own, and listens to them as any other node would."""
+
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rclpy
+import yaml
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.signals import SignalHandlerOptions
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.errors import InputError
+from probrob_ros.core.estimate import Estimate, Status
+from probrob_ros.core.measurements import NANOSECONDS
+from probrob_ros.formats.pose_log import FIGURES
+from probrob_ros.formats.share import preset_file
+from probrob_ros.ingest.fields import Message, belief_of, placement_of, stamp_of
+from probrob_ros.nodes.base import best_effort
+from probrob_ros.report.run import Run
+
+_PATIENCE = 30.0  # seconds without a word from the simulator
+
+
+class _Listener:
+    """Logs one estimator's poses, each with the status that it last gave."""
+
+    def __init__(self, node: Any, name: str, run: Run) -> None:
+        self._run, self._status, self._values = run, Status.TRACKING, dict[str, str]()
+        topic = "amcl_pose" if name == "amcl" else f"{name}/pose"
+        node.create_subscription(DiagnosticStatus, f"{name}/status", self._take_status, best_effort(100))
+        node.create_subscription(PoseWithCovarianceStamped, topic, self._take_pose, best_effort(100))
+
+    def _take_status(self, message: Message) -> None:
+        self._status, self._values = Status(message.message), {entry.key: entry.value for entry in message.values}
+        for verb, counter in (("used ", self._run.tally.used), ("dropped ", self._run.tally.dropped)):
+            for key, value in self._values.items():
+                if key.startswith(verb):
+                    counter[key.removeprefix(verb)] = int(value)
+
+    def _take_pose(self, message: Message) -> None:
+        figures = {name: float(self._values[name]) for name in FIGURES if name in self._values}
+        reason = self._values.get("reason", "")
+        self._run.poses.append(Estimate(stamp_of(message), *belief_of(message), self._status, reason, figures=figures))
+
+
+@contextmanager
+def _process(name: str, values: Mapping[str, object], folder: Path) -> Iterator["subprocess.Popen[bytes]"]:
+    file = folder / f"{name}.yaml"
+    file.write_text(
+        yaml.safe_dump({"/**": {"ros__parameters": {"autostart_node": True, "use_sim_time": True, **values}}})
+    )
+    files = ["--params-file", str(preset_file("turtlebot3")), "--params-file", str(file)]
+    with (folder / f"{name}.log").open("wb") as log:
+        command = [sys.executable, "-m", "probrob_ros.nodes.main", name, "--ros-args", *files]
+        process = subprocess.Popen(command, stdout=log, stderr=subprocess.STDOUT)
+        try:
+            yield process
+        finally:
+            process.send_signal(signal.SIGINT)
+            try:
+                process.wait(10)
+            except subprocess.TimeoutExpired:
+                process.kill()
+
+
+def run_nodes(
+    nodes: Mapping[str, Mapping[str, object]],
+    runs: Mapping[str, Run],
+    seconds: float,
+    folder: Path,
+    show: Callable[[float], None],
+) -> Array:
+    """Fill in the runs of the named estimators over so many simulated seconds, and return the true track (N, 4)."""
+    truth: list[tuple[float, ...]] = []
+
+    def take_truth(message: Message) -> None:
+        pose = message.pose.pose
+        truth.append((stamp_of(message) / NANOSECONDS, *placement_of(pose.position, pose.orientation).planar))
+
+    with ExitStack() as stack:
+        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        stack.callback(rclpy.try_shutdown)
+        node = rclpy.create_node("demo")
+        stack.callback(node.destroy_node)
+        node.create_subscription(Odometry, "ground_truth", take_truth, best_effort(100))
+        for name, run in runs.items():
+            _Listener(node, name, run)
+        processes = {name: stack.enter_context(_process(name, values, folder)) for name, values in nodes.items()}
+        heard, deadline = 0, time.monotonic() + _PATIENCE
+        while not truth or truth[-1][0] - truth[0][0] < seconds:
+            rclpy.spin_once(node, timeout_sec=0.2)
+            if len(truth) > heard:
+                heard, deadline = len(truth), time.monotonic() + _PATIENCE
+                show((truth[-1][0] - truth[0][0]) / seconds)
+            for name, process in processes.items():
+                if process.poll() is not None:
+                    last_words = (folder / f"{name}.log").read_text().strip().rpartition("\n")[2]
+                    raise InputError(f"the {name} node ended early: {last_words}")
+            if time.monotonic() > deadline:
+                raise InputError("no messages arrive over DDS on this machine; try `probrob demo --offline`")
+    return np.array(truth)

@@ -1,0 +1,102 @@
+"""What the launch files share: their common arguments, and how a node is started."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from probrob_ros.core.errors import InputError
+from probrob_ros.formats.files import existing
+from probrob_ros.formats.share import preset_file, share_folder
+
+COMMON = {
+    "robot": ("generic", "Parameter preset: generic, turtlebot3 or turtlebot4"),
+    "params_file": ("", "A parameter file, which overrides the preset"),
+    "namespace": ("", "Namespace of all nodes"),
+    "namespaced_tf": ("false", "Use tf and tf_static inside the namespace, as Nav2 does"),
+    "rviz": ("false", "Also start RViz"),
+}
+REPLAY = {
+    "bag": ("", "A recording to replay instead of reading a robot"),
+    "rate": ("1.0", "Speed of the replay"),
+    "use_sim_time": ("", "Follow /clock; by default, only with bag:="),
+}
+
+
+class Suite:
+    """The nodes of one launch, with the arguments that it was given."""
+
+    def __init__(self, arguments: dict[str, str]) -> None:
+        self.arguments = arguments
+        self.actions: list[Any] = []
+        self.sim_time = self.flag("use_sim_time") if arguments.get("use_sim_time") else bool(arguments.get("bag"))
+        self._files = [str(preset_file(arguments["robot"]))]
+        if arguments["params_file"]:
+            self._files.append(self.path("params_file"))
+
+    def flag(self, name: str) -> bool:
+        word = self.arguments[name].lower()
+        if word not in ("true", "false", "1", "0"):
+            raise InputError(f"{name}:={word} must be true or false")
+        return word in ("true", "1")
+
+    def path(self, name: str) -> str:
+        if not self.arguments[name]:
+            raise InputError(f"add {name}:=PATH")
+        return str(existing(self.arguments[name], name).absolute())
+
+    def add(self, node: str, **values: object) -> None:
+        """Start one of our nodes. If it fails, the launch ends, so that its error is the last word."""
+        values = {"autostart_node": True, "use_sim_time": self.sim_time} | values
+        typed = {name: ParameterValue(v, value_type=str) if isinstance(v, str) else v for name, v in values.items()}
+        self._start("probrob_ros", node, parameters=[*self._files, typed], on_exit=_end_on_failure)
+
+    def replay_settings(self) -> dict[str, object]:
+        """For the owner of map→odom: a recording may lack odom→base, and must not replace a real robot's saved pose."""
+        replaying = {"publish_odom_tf": True, "save_pose_rate": 0.0, "initialize_at_saved_pose": False}
+        return dict(replaying) if self.arguments.get("bag") else {}
+
+    def finish(self) -> list[Any]:
+        if self.arguments.get("bag"):
+            self.add("bag_player", bag=self.path("bag"), rate=float(self.arguments["rate"]))
+        if self.flag("rviz"):
+            view = str(share_folder() / "config" / "probrob.rviz")
+            self._start("rviz2", "rviz2", arguments=["-d", view], parameters=[{"use_sim_time": self.sim_time}])
+        return self.actions
+
+    def _start(self, package: str, name: str, **options: object) -> None:
+        remappings = [("/tf", "tf"), ("/tf_static", "tf_static")] if self.flag("namespaced_tf") else []
+        namespace = self.arguments["namespace"]
+        self.actions.append(
+            Node(
+                package=package,
+                executable=name,
+                name=name,
+                namespace=namespace,
+                remappings=remappings,
+                output="screen",
+                **options,
+            )
+        )
+
+
+def _end_on_failure(event: Any, context: Any) -> Sequence[Any]:
+    return [Shutdown(reason="a node failed")] if event.returncode and not context.is_shutdown else []
+
+
+def describe(arguments: dict[str, tuple[str, str]], populate: Callable[[Suite], None]) -> Any:
+    """A launch description with these arguments, each a default and a description, besides the common ones."""
+    arguments = COMMON | arguments
+
+    def start(context: Any) -> list[Any]:
+        suite = Suite({name: context.launch_configurations[name] for name in arguments})
+        populate(suite)
+        return suite.finish()
+
+    declarations = [
+        DeclareLaunchArgument(name, default_value=value, description=text) for name, (value, text) in arguments.items()
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=start)])

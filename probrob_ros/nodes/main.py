@@ -1,0 +1,41 @@
+"""The entry points of the nodes. Signals are caught before anything heavy is imported, so Ctrl-C is always clean."""
+
+import importlib
+import signal
+import sys
+from functools import partial
+
+from probrob_ros.core.errors import InputError, one_line
+
+
+def run(name: str) -> int:
+    """Run the node of this name until SIGINT or SIGTERM."""
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: signals.append(received))
+    try:
+        try:
+            from probrob_ros.nodes.process import spin
+
+            node_type = importlib.import_module(f"probrob_ros.nodes.{name}").NODE
+        except ModuleNotFoundError as error:
+            raise InputError(f"{error}; source a ROS 2 installation, or run `make setup`") from error
+        spin(node_type, lambda: bool(signals))
+    except InputError as error:
+        sys.stderr.write(f"{name}: error: {one_line(error)}\n")
+        return 2
+    finally:
+        for number in (signal.SIGINT, signal.SIGTERM):  # Python would restore the defaults as it exits
+            signal.signal(number, signal.SIG_IGN)
+    return 0
+
+
+amcl = partial(run, "amcl")
+bag_player = partial(run, "bag_player")
+beam_model = partial(run, "beam_model")
+map_server = partial(run, "map_server")
+motion_model = partial(run, "motion_model")
+simulator = partial(run, "simulator")
+
+if __name__ == "__main__":
+    sys.exit(run(sys.argv.pop(1)))

@@ -1,0 +1,115 @@
+"""From our types to ROS messages. Every number is cast, since ROS serializes a numpy scalar as garbage."""
+
+import array
+import importlib
+import struct
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
+from nav_msgs.msg import OccupancyGrid as GridMessage
+from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.measurements import NANOSECONDS
+from probrob_ros.core.rotations import quaternion_of
+from probrob_ros.core.se2 import Pose
+from probrob_ros.ingest.fields import PLANAR, Message
+from probrob_ros.maps.grid import OccupancyGrid
+
+
+def header(stamp: int, frame: str) -> Message:
+    """A header from nanoseconds."""
+    return Header(stamp=time_message(stamp), frame_id=frame)
+
+
+def time_message(stamp: int) -> Message:
+    """A time from nanoseconds."""
+    seconds, rest = divmod(int(stamp), NANOSECONDS)
+    return Time(sec=seconds, nanosec=rest)
+
+
+def place(position: Message, orientation: Message, pose: Pose) -> None:
+    """Write a planar pose into a point and a quaternion."""
+    position.x, position.y = float(pose.x), float(pose.y)
+    orientation.z, orientation.w = quaternion_of(pose.yaw)[2:]
+
+
+def pose_message(stamp: int, frame: str, pose: Pose, covariance: Array) -> Message:
+    """A PoseWithCovarianceStamped, with the whole 3×3 covariance in its places."""
+    message = PoseWithCovarianceStamped(header=header(stamp, frame))
+    place(message.pose.pose.position, message.pose.pose.orientation, pose)
+    message.pose.covariance.reshape(6, 6)[PLANAR] = covariance
+    return message
+
+
+def tf_message(stamp: int, parent: str, child: str, pose: Pose) -> Message:
+    """A TFMessage of one transform."""
+    transform = TransformStamped(header=header(stamp, parent), child_frame_id=child)
+    place(transform.transform.translation, transform.transform.rotation, pose)
+    return TFMessage(transforms=[transform])
+
+
+def grid_message(stamp: int, frame: str, grid: OccupancyGrid) -> Message:
+    """An OccupancyGrid."""
+    message = GridMessage(header=header(stamp, frame), data=array.array("b", grid.cells.astype(np.int8).tobytes()))
+    info = message.info
+    info.map_load_time, info.resolution, (info.height, info.width) = (
+        time_message(stamp),
+        float(grid.resolution),
+        grid.cells.shape,
+    )
+    place(info.origin.position, info.origin.orientation, grid.origin)
+    return message
+
+
+def float_array(values: Array) -> "array.array[float]":
+    """The content of a float32[] field."""
+    return array.array("f", values.astype(np.float32).tobytes())
+
+
+def packed_poses(stamp: int, frame: str, poses: Array, weights: Array | None = None) -> bytes:
+    """A serialized PoseArray, or with weights a ParticleCloud: some 200 times faster than one object a pose."""
+    rows = np.zeros((len(poses), 7 if weights is None else 8), "<f8")
+    rows[:, :2], rows[:, 5], rows[:, 6] = poses[:, :2], np.sin(poses[:, 2] / 2), np.cos(poses[:, 2] / 2)
+    if weights is not None:
+        rows[:, 7] = weights
+    name = frame.encode() + b"\0"
+    body = struct.pack("<iII", *divmod(stamp, NANOSECONDS), len(name)) + name
+    body += bytes(-len(body) % 4) + struct.pack("<I", len(poses))
+    return (
+        b"\0\1\0\0" + body + bytes(-len(body) % 8) + rows.tobytes()
+    )  # little-endian CDR aligns each field to its size
+
+
+def message_type(name: str) -> Any:
+    """The class of a type such as `nav_msgs/msg/Odometry`, or None if its package is not installed."""
+    module, _, kind = name.replace("/", ".").rpartition(".")
+    try:
+        return getattr(importlib.import_module(module), kind, None)
+    except ImportError:
+        return None
+
+
+def convert(source: Message, message: Message) -> Message:
+    """Fill a ROS message from any object with some of its fields, and return it."""
+    for name, kind in message.get_fields_and_field_types().items():
+        value, current = getattr(source, name, None), getattr(message, name)
+        if value is None:
+            continue
+        if isinstance(current, array.array):
+            setattr(message, name, array.array(current.typecode, np.asarray(value, current.typecode).tobytes()))
+        elif isinstance(current, np.ndarray):
+            current[:] = value
+        elif isinstance(current, list):
+            element = (
+                message_type(kind.removeprefix("sequence<").rstrip(">").replace("/", "/msg/")) if "/" in kind else None
+            )
+            setattr(message, name, [convert(item, element()) if element else item for item in value])
+        elif hasattr(current, "get_fields_and_field_types"):
+            convert(value, current)
+        else:
+            setattr(message, name, type(current)(value))
+    return message

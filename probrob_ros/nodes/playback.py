@@ -1,0 +1,69 @@
+"""The base of nodes that make time pass: publishes records when they are due, and the clock."""
+
+import time
+from collections.abc import Iterator
+from typing import Any, TypeVar
+
+from rclpy.qos import QoSProfile
+from rosgraph_msgs.msg import Clock
+
+from probrob_ros.core.measurements import NANOSECONDS
+from probrob_ros.formats.recording import Record
+from probrob_ros.formats.replay import is_static
+from probrob_ros.nodes.base import ManagedNode
+from probrob_ros.nodes.messages import convert, message_type, time_message
+from probrob_ros.nodes.sensing import STATIC_TF
+from probrob_ros.nodes.settings import PlaybackSettings
+
+S = TypeVar("S", bound=PlaybackSettings)
+_PERIOD = 0.01
+_CLOCK_PERIOD = 0.02
+_LONGEST_LAG = 0.1  # seconds; a machine that cannot keep up plays slower, instead of in bursts
+
+
+class PlaybackNode(ManagedNode[S]):
+    """A subclass calls `route` for each topic, and then `play`."""
+
+    def set_up(self) -> None:
+        self._routes: dict[str, tuple[Any, Any]] = {}
+        self._clock_out = self.advertise(Clock, "/clock") if self.publishes_clock() else None
+        self.play(iter(()))
+        self.every(_PERIOD, self._advance)
+
+    def publishes_clock(self) -> bool:
+        return True
+
+    def finished(self) -> None:
+        """The records have run out."""
+
+    def route(self, source: str, kind: str, topic: str) -> None:
+        """Publish the records of one topic under a name."""
+        qos = STATIC_TF if is_static(topic) else QoSProfile(depth=100)
+        self._routes[source] = message_type(kind), self.advertise(message_type(kind), topic, qos)
+
+    def send(self, record: Record) -> None:
+        kind, publisher = self._routes[record.topic]
+        publisher.publish(convert(record.message, kind()))
+
+    def play(self, records: Iterator[Record]) -> None:
+        self._records, self._next = records, next(records, None)
+        self._played = self._next.received if self._next else 0
+
+    def start(self) -> None:
+        self._wall = self._clock_due = time.monotonic() + self.settings.start_delay
+
+    def _advance(self) -> None:
+        now = time.monotonic()
+        if now < self._wall or self._next is None:
+            return
+        elapsed = min(now - self._wall, _LONGEST_LAG) if self._clock_out else now - self._wall
+        self._played += round(elapsed * self.settings.rate * NANOSECONDS)
+        self._wall = now
+        if self._clock_out and now >= self._clock_due:
+            self._clock_out.publish(Clock(clock=time_message(self._played)))
+            self._clock_due = now + _CLOCK_PERIOD
+        while self._next and self._next.received <= self._played:
+            record, self._next = self._next, next(self._records, None)
+            self.guarded(record.topic, self.send)(record)
+        if self._next is None:
+            self.finished()

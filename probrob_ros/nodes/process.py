@@ -1,0 +1,72 @@
+"""The life of a node's process: ROS's start and end, the executor, and the log."""
+
+import logging
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from probrob_ros.core.errors import InputError, one_line
+from probrob_ros.nodes.base import ManagedNode
+from probrob_ros.nodes.overrides import Overrides
+
+_SIGNAL_LATENCY = 0.25  # seconds; Python handles a signal only once the executor's wait returns
+
+
+class _RosLog(logging.Handler):
+    """Passes the library's log on to ROS, which wants a line of code for each severity."""
+
+    def __init__(self, logger: Any) -> None:
+        super().__init__()
+        self._logger = logger
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.ERROR:
+            self._logger.error(self.format(record))
+        elif record.levelno >= logging.WARNING:
+            self._logger.warning(self.format(record))
+        else:
+            self._logger.info(self.format(record))
+
+
+def make_executor() -> Any:
+    """The events executor where rclpy has it, since it does not rebuild a wait set for every message."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor()
+    return EventsExecutor()
+
+
+def spin(node_type: Callable[[Overrides], ManagedNode[Any]], stopped: Callable[[], bool]) -> None:
+    """Run one node until `stopped`.
+
+    Raises:
+        InputError: If its arguments are unusable, or it was to start by itself and could not.
+    """
+    overrides = Overrides(sys.argv)
+    with tempfile.TemporaryDirectory() as scratch:
+        try:
+            rclpy.init(args=overrides.for_ros(Path(scratch)), signal_handler_options=SignalHandlerOptions.NO)
+            node = node_type(overrides)
+        except Exception as error:
+            raise InputError(f"ROS refused to start: {one_line(error)}") from error
+    logger = logging.getLogger("probrob_ros")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(_RosLog(node.get_logger()))
+    executor = make_executor()
+    executor.add_node(node)
+    try:
+        node.autostart()
+        while not stopped():
+            executor.spin_once(timeout_sec=_SIGNAL_LATENCY)
+    finally:
+        node.close()
+        executor.shutdown()
+        node.destroy_node()
+        rclpy.try_shutdown()

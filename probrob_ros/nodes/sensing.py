@@ -1,0 +1,169 @@
+"""The base of nodes that read sensors: subscriptions, the ingest, staying real-time, and the status."""
+
+import logging
+import time
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from nav_msgs.msg import Odometry
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import LaserScan
+from tf2_msgs.msg import TFMessage
+
+from probrob_ros.core.estimate import Status
+from probrob_ros.core.measurements import NANOSECONDS, Measurement, Scan
+from probrob_ros.ingest.fields import Message
+from probrob_ros.ingest.pipeline import Event, Ingest
+from probrob_ros.nodes.base import LATCHED, ManagedNode, best_effort
+from probrob_ros.nodes.messages import header
+from probrob_ros.nodes.settings import SensingSettings
+
+log = logging.getLogger(__name__)
+
+S = TypeVar("S", bound=SensingSettings)
+STATIC_TF = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_LEVELS = {
+    Status.TRACKING: DiagnosticStatus.OK,
+    Status.LOST: DiagnosticStatus.ERROR,
+    Status.STALE: DiagnosticStatus.STALE,
+}
+_SLOW = 0.08  # seconds; after a longer update the scans that piled up meanwhile are skipped
+_COMPLAIN_EVERY = 10.0
+
+
+class SensingNode(ManagedNode[S]):
+    """Turns topics into measurements for `measure`, and tells the world how that is going."""
+
+    def set_up(self) -> None:
+        self.ingest = Ingest(self.settings.ingest, self.tally)
+        self._judged: tuple[Status, str, Mapping[str, float]] = Status.SEARCHING, "no estimate yet", {}
+        self._heard: dict[str, int] = {}  # when each input that must keep coming last did, by ROS time
+        self._odometry_stamp = 0
+        self._shown: dict[object, float] = {}
+        self._busy_until, self._complained = 0.0, time.monotonic() - _COMPLAIN_EVERY + 3
+        self._status_out = self.advertise(DiagnosticStatus, "~/status", LATCHED)
+        self._diagnostics_out = self.advertise(DiagnosticArray, "/diagnostics")
+        self.subscribe(TFMessage, "/tf", self.take_transforms, best_effort(100))
+        self.subscribe(
+            TFMessage, "/tf_static", lambda message: self.ingest.add_transforms(message, static=True), STATIC_TF
+        )
+        self._odometry_in = None
+        if self.settings.ingest.odometry.odom_source != "tf":
+            topic = self.settings.ingest.odometry.odom_topic
+            self._odometry_in = self.subscribe(Odometry, topic, self.take_odometry, best_effort(100))
+        self.every(1.0, self.tick)
+
+    def subscribe_scans(self) -> None:
+        for topic in self.settings.ingest.scans.scan_topic.split(","):
+            self.subscribe(LaserScan, topic.strip(), self._take_scan, best_effort(10))
+
+    def start(self) -> None:
+        self._publish_status()
+
+    def apply(self, settings: S) -> None:
+        self.ingest.configure(settings.ingest)
+
+    # What a node fills in
+
+    def measure(self, measurement: Measurement) -> None:
+        """Use a measurement. They come while the node is inactive too."""
+
+    def react(self, event: Event) -> None:
+        """React to a reset of the clock or of odometry."""
+
+    def missing(self) -> str:
+        """What the node is waiting for, if anything."""
+        if self.ingest.problem or self.tally.used:
+            return self.ingest.problem
+        return f"no scan has come on '{self.resolve_topic_name(self.settings.ingest.scans.scan_topic.split(',')[0])}'"
+
+    # Inputs
+
+    def take_transforms(self, message: Message) -> None:
+        self.ingest.add_transforms(message)
+        self.pump()
+
+    def take_odometry(self, message: Message) -> None:
+        self.ingest.add_odometry(message)
+        self.pump()
+
+    def _take_scan(self, message: Message) -> None:
+        self.ingest.add_scan(message, self.now)
+        self.pump()
+
+    def pump(self) -> None:
+        """Hand on whatever the ingest has ready."""
+        for item in self.ingest.drain():
+            if isinstance(item, Event):
+                self.react(item)
+                continue
+            began = time.monotonic()
+            if isinstance(item, Scan):
+                self._heard["scan"] = self.now
+                if began < self._busy_until:
+                    self.tally.drop("scan", "overload", "updates take longer than the time between scans")
+                    continue
+            self.measure(item)
+            if (took := time.monotonic() - began) > _SLOW:
+                self._busy_until = began + 1.25 * took
+
+    # Outputs
+
+    def wanted(self, publisher: Any) -> bool:
+        """Whether it is time to build a message that is meant for display."""
+        now = time.monotonic()
+        if not self.active or now < self._shown.get(publisher, 0) or not publisher.get_subscription_count():
+            return False
+        self._shown[publisher] = now + 0.9 / self.settings.display_rate
+        return True
+
+    def report(self, status: Status, reason: str = "", figures: Mapping[str, float] | None = None) -> None:
+        """Set the status. A change is published at once."""
+        changed = status is not self._judged[0]
+        self._judged = status, reason, figures or {}
+        if changed:
+            log.log(logging.INFO if status is Status.TRACKING else logging.WARNING, "%s: %s", status.value, reason)
+            self._publish_status()
+
+    def tick(self) -> None:
+        """Once a second while active."""
+        self._watch_inputs()
+        self._publish_status()
+        if self.ingest.odometry.source == "tf" and self._odometry_in:  # each message would cost as much as an update
+            self.destroy_subscription(self._odometry_in)
+            self._odometry_in = None
+        if (missing := self.missing()) and time.monotonic() > self._complained + _COMPLAIN_EVERY:
+            self._complained = time.monotonic()
+            log.warning("Waiting: %s", missing)
+
+    def _watch_inputs(self) -> None:
+        now, stamps = self.now, self.ingest.odometry.track.stamps
+        if stamps and stamps[-1] != self._odometry_stamp:
+            self._heard["odometry"], self._odometry_stamp = now, stamps[-1]
+        for name in ("odometry", "scan"):
+            age = (now - self._heard.get(name, now)) / NANOSECONDS
+            if age > self.settings.sensor_timeout:
+                self.report(Status.STALE, f"no usable {name} for {age:.1f} s", {f"{name}_age": age})
+                return
+
+    def _publish_status(self) -> None:
+        status, reason, figures = self._judged
+        values = {"reason": "; ".join(filter(None, [self.missing(), reason]))}
+        values |= {name: f"{value:.4g}" for name, value in figures.items()}
+        values |= {f"used {what}": str(count) for what, count in self.tally.used.items()}
+        values |= {f"dropped {what}": str(count) for what, count in self.tally.dropped.items()}
+        values |= {f"warning {index}": text for index, text in enumerate(self.tally.warnings.values(), 1)}
+        message = DiagnosticStatus(
+            level=_LEVELS.get(status, DiagnosticStatus.WARN),
+            name=self.full_name.lstrip("/"),
+            message=status.value,
+            hardware_id="probrob_ros",
+            values=[KeyValue(key=key, value=value) for key, value in values.items()],
+        )
+        self._status_out.publish(message)
+        self._diagnostics_out.publish(DiagnosticArray(header=header(self.now, ""), status=[message]))
+        self.show_status(status, values["reason"])
+
+    def show_status(self, status: Status, reason: str) -> None:
+        """Draw the status, if the node has a place for it."""

@@ -1,0 +1,21 @@
+"""The cast of the demo, for its launch file and its command."""
+
+from pathlib import Path
+
+from probrob_ros.formats.map_file import save_map
+from probrob_ros.localization.start import start_at
+from probrob_ros.sim.worlds import load_world
+
+
+def demo_nodes(world_name: str, folder: Path) -> dict[str, dict[str, object]]:
+    """Each node with its parameters. The world's map is written into the folder."""
+    world = load_world(world_name)
+    save_map(world.grid, folder / "map.yaml")
+    start = start_at(world.start)
+    return {
+        "map_server": {"yaml_filename": str(folder / "map.yaml")},
+        "amcl": start | {"save_pose_rate": 0.0},
+        "motion_model": start,
+        "beam_model": {},
+        "simulator": {"world": world_name, "start_delay": 2.0},
+    }

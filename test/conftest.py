@@ -1,0 +1,49 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from probrob_ros.core.threads import default_to_one_blas_thread
+
+default_to_one_blas_thread()
+
+
+@pytest.fixture
+def rng():
+    import numpy as np  # only now, after the thread default
+
+    return np.random.default_rng(1)
+
+
+@pytest.fixture
+def data():
+    folder = os.environ.get("PROBROB_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("PROBROB_DATA does not name the folder of real recordings")
+    return Path(folder)
+
+
+@pytest.fixture
+def probrob(capsys):
+    """Run the command; return its exit status, and what it printed to stdout and stderr."""
+    from probrob_ros.cli.main import main
+
+    def run(*words):
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def simulated(tmp_path_factory):
+    """The folder that `probrob simulate` leaves for 40 s in the office."""
+    pytest.importorskip("rosbags")
+    from probrob_ros.cli.main import main
+
+    folder = tmp_path_factory.mktemp("simulated")
+    assert main(["simulate", "--duration", "40", "--seed", "1", "--out", str(folder)]) == 0
+    return folder

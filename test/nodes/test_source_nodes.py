@@ -1,0 +1,63 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from geometry_msgs.msg import Twist
+from nav_msgs.msg import OccupancyGrid, Odometry
+from nav_msgs.srv import GetMap
+from sensor_msgs.msg import LaserScan, PointCloud2
+
+from harness import pose_of
+from helpers import OFFICE
+from probrob_ros.api import save_map
+from probrob_ros.ingest.fields import grid_of
+from probrob_ros.nodes.base import LATCHED
+from probrob_ros.sim.worlds import load_world
+
+
+def test_map_server_latches_its_map(ros, simulated):
+    ros.start("map_server", yaml_filename=str(simulated / "map.yaml"), frame_id="/map")
+    assert grid_of(ros.call(GetMap, "map_server/map").map).identity == OFFICE.grid.identity
+    maps = ros.listen(OccupancyGrid, "map", LATCHED)
+    assert (ros.until(lambda: maps)[0].header.frame_id, grid_of(maps[0]).identity) == ("map", OFFICE.grid.identity)
+
+
+def test_map_server_loads_another_map_or_says_why_not(ros, tmp_path):
+    service = pytest.importorskip("nav2_msgs.srv").LoadMap
+    corridor = load_world("corridor").grid
+    save_map(corridor, tmp_path / "corridor.yaml")
+    (tmp_path / "no_image.yaml").write_text("{image: none.png, resolution: 1, origin: [0, 0, 0]}")
+    (tmp_path / "no_origin.yaml").write_text("{image: none.png}")
+    ros.start("map_server")
+    maps = ros.listen(OccupancyGrid, "map", LATCHED)
+    for result, name in enumerate(["corridor", "nowhere", "no_image", "no_origin"]):
+        assert (
+            ros.call(service, "map_server/load_map", service.Request(map_url=f"{tmp_path / name}.yaml")).result
+            == result
+        )
+    assert [grid_of(message).identity for message in ros.until(lambda: maps)] == [corridor.identity]
+
+
+def test_the_simulator_obeys_cmd_vel(ros):
+    ros.start("simulator", tour_speed=0.0)
+    truth, scans, tags = (
+        ros.listen(Odometry, "ground_truth"),
+        ros.listen(LaserScan, "scan"),
+        ros.listen(PointCloud2, "landmarks"),
+    )
+    ros.until(lambda: truth and scans and tags)
+    assert pose_of(truth[-1]) == OFFICE.start
+    assert (len(scans[0].ranges), tags[0].width > 0) == (360, True)
+    assert abs(scans[-1].header.stamp.sec - ros.node.get_clock().now().nanoseconds / 1e9) < 10
+    command, send = Twist(), ros.publisher(Twist, "cmd_vel")
+    command.linear.x = 1.0
+    ros.until(lambda: pose_of(truth[-1]).x > OFFICE.start.x + 0.5, lambda: send(command))
+    assert pose_of(truth[-1]).y == OFFICE.start.y
+
+
+def test_the_demo_runs_the_nodes_and_reports(ros_context, tmp_path):
+    command = [sys.executable, "-m", "probrob_ros", "demo", "--duration", "20", "--out", str(tmp_path)]
+    assert "over DDS" in subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
+    assert json.loads((tmp_path / "summary.json").read_text())["error"]["median_m"] < 0.02
+    assert (tmp_path / "report.html").exists()

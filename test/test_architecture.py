@@ -1,0 +1,68 @@
+import ast
+import graphlib
+import subprocess
+import sys
+from pathlib import Path
+
+import probrob_ros
+
+ROOT = Path(probrob_ros.__file__).parent
+LAYERS = [
+    ["core", "kernels", "maps"],
+    ["models", "filters", "perception"],
+    ["localization", "slam"],
+    ["ingest"],
+    ["formats", "report", "sim", "tuning"],
+    ["nodes", "cli", "api", "__main__"],
+]
+LEVEL = {package: level for level, packages in enumerate(LAYERS) for package in packages}
+MODULES = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in ROOT.rglob("*.py")}
+
+
+def imports(path):
+    """Every name imported anywhere in a file, late imports too."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0
+            yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def own_imports(path):
+    names = {name.removeprefix("probrob_ros.") for name in imports(path) if name.startswith("probrob_ros.")}
+    return {name for name in names if name in MODULES or f"{name}.__init__" in MODULES}
+
+
+def package_graph():
+    graph = {}
+    for module, path in MODULES.items():
+        package = module.partition(".")[0]
+        graph.setdefault(package, set()).update({name.partition(".")[0] for name in own_imports(path)} - {package})
+    return graph
+
+
+def test_no_import_goes_up():
+    assert not [
+        (user, used) for user, all_used in package_graph().items() for used in all_used if LEVEL[used] > LEVEL[user]
+    ]
+
+
+def test_no_imports_form_a_cycle():
+    for graph in (package_graph(), {module: own_imports(path) for module, path in MODULES.items()}):
+        assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(graph)
+
+
+def test_only_nodes_import_ros():
+    for module, path in MODULES.items():
+        roots = {name.partition(".")[0] for name in imports(path)}
+        ros = {root for root in roots if root.endswith(("_msgs", "_srvs")) or root in ("rclpy", "launch", "launch_ros")}
+        assert not ros or module.startswith("nodes."), module
+
+
+def test_the_library_and_commands_load_no_ros_and_no_optional_package():
+    code = "import sys, probrob_ros.api, probrob_ros.cli.localize; print(*{name.split('.')[0] for name in sys.modules})"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "numpy" in loaded
+    assert not {"rclpy", "rosbags", "matplotlib", "rich"} & set(loaded)

@@ -1,0 +1,143 @@
+import math
+
+import pytest
+from pytest import approx
+
+from helpers import new_ingest, ns, odom_message, scan_message, tf_message
+from probrob_ros.api import Pose
+from probrob_ros.ingest.pipeline import Event
+
+
+def feed(ingest, times, pose=Pose, tf=False, **frames):
+    """Odometry and a scan at each time; return what comes out."""
+    out = []
+    for time in times:
+        if tf:
+            ingest.add_transforms(
+                tf_message(time, frames.get("parent", "odom"), frames.get("child", "base"), pose(time))
+            )
+        else:
+            ingest.add_odometry(odom_message(time, pose(time), **frames))
+        ingest.add_scan(scan_message(time))
+        out += ingest.drain()
+    return out
+
+
+def test_a_scan_waits_for_the_odometry_that_covers_it_and_is_interpolated():
+    ingest = new_ingest()
+    ingest.add_odometry(odom_message(1.0, (0, 0, 3.1)))
+    ingest.add_scan(scan_message(1.03))
+    assert not list(ingest.drain())
+    ingest.add_odometry(odom_message(1.04, (0.04, 0, -3.1)))
+    (scan,) = ingest.drain()
+    assert scan.odom == approx((0.03, 0, -3.1 - 0.25 * (math.tau - 6.2)))
+
+
+@pytest.mark.parametrize("x", [1e256, math.nan, math.inf])
+def test_impossible_odometry_is_dropped_with_its_reason(x):
+    ingest = new_ingest()
+    scans = feed(ingest, [1, 1.1, 1.2], lambda time: Pose(x if time == 1.1 else time))
+    assert [scan.odom.x for scan in scans] == approx([1, 1.1, 1.2])
+    assert ingest.tally.dropped == {"odometry: impossible position": 1}
+
+
+def test_an_all_zero_quaternion_is_dropped_with_its_reason():
+    ingest = new_ingest()
+    ingest.add_transforms(tf_message(1, "odom", "base", quaternion=(0, 0, 0, 0)))
+    assert ingest.tally.dropped == {"transform: invalid quaternion": 1}
+
+
+@pytest.mark.parametrize("tf", [False, True])
+def test_a_looping_bag_restarts_once_and_keeps_static_transforms(tf):
+    ingest = new_ingest(Pose(0.5), odom_source="tf" if tf else "topic")
+    feed(ingest, [10, 10.5, 11, 11.5, 12], tf=tf)
+    reset, *scans = feed(ingest, [10, 10.1, 10.2], tf=tf)
+    assert reset is Event.CLOCK_RESET
+    assert [(scan.time, scan.odom.x, scan.origin[0]) for scan in scans][-1] == approx((10.2, 10.2, 0.5))
+    assert all(scan.odom.x < 11 for scan in scans)
+
+
+@pytest.mark.parametrize("wild", [0, 5000])
+def test_one_wild_stamp_is_not_a_reset(wild):
+    ingest = new_ingest()
+    feed(ingest, [10, 10.1])
+    ingest.add_odometry(odom_message(wild, (10.1, 0, 0)))
+    assert [scan.odom.x for scan in feed(ingest, [10.2, 10.3])] == approx([10.2, 10.3])
+
+
+def test_a_scan_from_the_far_future_does_not_block_the_rest():
+    ingest = new_ingest()
+    feed(ingest, [10, 10.1])
+    ingest.add_scan(scan_message(5000))
+    assert [scan.time for scan in feed(ingest, [10.2, 10.3])] == [10.2, 10.3]
+
+
+def test_repeated_stamps_are_dropped():
+    ingest = new_ingest()
+    assert len(feed(ingest, [1, 1, 1.1])) == 2
+    assert sum(ingest.tally.dropped.values()) == 2
+
+
+@pytest.mark.parametrize(("policy", "times"), [(False, []), (True, [1.0])])
+def test_an_unstamped_scan_takes_its_receipt_time_only_if_asked(policy, times, caplog):
+    ingest = new_ingest(use_receipt_time=policy)
+    ingest.add_odometry(odom_message(1))
+    ingest.add_scan(scan_message(0), ns(1))
+    assert [scan.time for scan in ingest.drain()] == times
+    assert "no stamp" in caplog.text
+
+
+def test_leading_slashes_are_stripped_from_inputs_and_parameters():
+    ingest = new_ingest(
+        None, odom_source="tf", odom_frame_id="/r0/odom", base_frame_id="/r0/base", global_frame_id="/map"
+    )
+    ingest.add_transforms(tf_message(0, "/r0/base", "/laser"), static=True)
+    assert len(feed(ingest, [1, 2], tf=True, parent="/r0/odom", child="/r0/base")) == 2
+    assert (ingest.global_frame, ingest.odometry.odom_frame, ingest.odometry.base_frame) == (
+        "map",
+        "r0/odom",
+        "r0/base",
+    )
+
+
+def test_auto_prefers_tf_and_follows_the_lidars_own_robot():
+    ingest = new_ingest(odom_source="auto")
+    ingest.add_odometry(odom_message(0.9, (7, 0, 0), "r1/odom"))
+    ingest.add_transforms(tf_message(1, "r2/odom", "r2/base", (5, 0, 0)))
+    ingest.add_transforms(tf_message(1, "r1/odom", "base_footprint", (6, 0, 0)))
+    assert [scan.odom.x for scan in feed(ingest, [1, 1.1], tf=True, parent="r1/odom")] == [1, 1.1]
+    assert (ingest.odometry.source, ingest.odometry.odom_frame) == ("tf", "r1/odom")
+
+
+def test_auto_settles_for_the_topic_without_losing_a_scan():
+    ingest = new_ingest(odom_source="auto")
+    assert len(feed(ingest, [1 + k / 10 for k in range(15)], child="")) == 15
+    assert (ingest.odometry.source, ingest.odometry.base_frame) == ("topic", "base")
+
+
+def test_the_base_may_differ_from_the_frame_that_odometry_moves():
+    ingest = new_ingest(odom_source="tf", base_frame_id="base")
+    ingest.add_transforms(tf_message(0, "axle", "base", Pose(0.2)), static=True)
+    ingest.add_transforms(tf_message(0, "odom", "start", Pose(0, 1)), static=True)
+    assert feed(ingest, [1], tf=True, parent="start", child="axle")[0].odom == approx((1.2, 1, 0))
+
+
+def test_a_missing_mount_is_named_and_never_assumed():
+    ingest = new_ingest(None)
+    assert not feed(ingest, [1, 2, 3])
+    assert "nothing links 'base' to 'laser'" in ingest.problem
+    assert "laser_pose" in ingest.problem
+
+
+def test_a_wrong_odometry_frame_lists_the_frames_that_exist():
+    ingest = new_ingest(odom_source="auto", odom_frame_id="odometry")
+    assert not feed(ingest, [1, 2, 3], tf=True)
+    assert "no TF odometry → " in ingest.problem
+    assert "TF has odom, base, laser" in ingest.problem
+
+
+def test_a_recorded_map_to_odom_and_a_loop_of_frames_are_left_out():
+    ingest = new_ingest()
+    ingest.add_transforms(tf_message(1, "map", "odom"))
+    ingest.add_transforms(tf_message(1, "laser", "base"))
+    assert ingest.transforms.frames == ["base", "laser"]
