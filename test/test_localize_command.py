@@ -32,7 +32,8 @@ def carmen_lines(count=30):
     for k in range(count):
         pose = Pose(5.2 + k / 10, 1.4, 0)
         ranges = office_field().cast(pose, np.radians(np.arange(-90, 90)), 81.8)[0]
-.join(f{r:.2f} for r in ranges)} {k / 10} 0 0 {k / 10} 0 0 {100 + k / 5} robot {k / 5}\n"' '.join(f'{r:.2f}' for r in ranges)} {k / 10} 0 0 {k / 10} 0 0 {100 + k / 5} robot {k / 5}\n"
+        readings = " ".join(f"{reading:.2f}" for reading in ranges)
+        yield f"FLASER 180 {readings} {k / 10} 0 0 {k / 10} 0 0 {100 + k / 5} robot {k / 5}\n"
 
 
 def test_a_run_leaves_poses_path_summary_and_report(probrob, simulated, tmp_path):

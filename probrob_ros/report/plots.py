@@ -44,13 +44,17 @@ def draw_ellipses(axes: Any, centres: Array, covariances: Array, colour: str) ->
         )
 
 
+def _legend_above(axes: Any, handles: list[Patch] | None = None) -> None:
+    axes.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncol=7, frameon=False)
+
+
 def _broken_at_jumps(track: Array) -> Array:
     return np.insert(track, np.flatnonzero(np.hypot(*np.diff(track[:, 1:3], axis=0).T) > 2) + 1, np.nan, axis=0)
 
 
 def path_figure(run: Run) -> Figure:
     """The path on the map, coloured by status, with some of its ellipses."""
-    figure = Figure((9.5, 7), layout="constrained")
+    figure = Figure((9.5, 7), constrained_layout=True)
     axes = figure.subplots()
     if run.grid:
         draw_grid(axes, run.grid)
@@ -68,7 +72,7 @@ def path_figure(run: Run) -> Figure:
     draw_ellipses(axes, track[some, 1:3], run.poses.covariances[some], BLUE)
     axes.plot(*track[0, 1:3], "o", color="black", mfc="white", label="start")
     axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
-    figure.legend(loc="outside upper center", ncols=7, frameon=False)
+    _legend_above(axes)
     return figure
 
 
@@ -77,20 +81,20 @@ def timeline_figure(run: Run) -> Figure:
     start, figures, covariances = run.track[0, 0], run.poses.figures, run.poses.covariances
     seconds = run.track[:, 0] - start
     rows = 2 + bool(run.comparison) + bool(figures)
-    figure = Figure((9.5, 1.7 * rows + 0.6), layout="constrained")
+    figure = Figure((9.5, 1.7 * rows + 0.6), constrained_layout=True)
     panels = list(figure.subplots(rows, sharex=True))
     remaining = iter(panels)
     if run.comparison:
         _plot_positive(next(remaining), seconds[run.comparison.rows], run.comparison.distances, "error (m)")
+    reach = np.sqrt(CHI2_95_2D * np.abs(np.linalg.eigvalsh(covariances[:, :2, :2])[:, 1]))
+    _plot_positive(next(remaining), seconds, reach, "95% ellipse,\nlong half-axis (m)")
+    _plot_positive(next(remaining), seconds, np.degrees(np.sqrt(covariances[:, 2, 2])), "heading\ndeviation (°)")
     if figures:
         axes = next(remaining)
         for (name, values), colour in zip(figures.items(), (GREEN, RED), strict=False):
             axes.plot(seconds, values, color=colour, lw=0.8, label=name.replace("_", " "))
         axes.set(ylabel="share of beams", ylim=(-0.03, 1.03))
         axes.legend(loc="center right", framealpha=0.9)
-    reach = np.sqrt(CHI2_95_2D * np.abs(np.linalg.eigvalsh(covariances[:, :2, :2])[:, 1]))
-    _plot_positive(next(remaining), seconds, reach, "95% ellipse,\nlong half-axis (m)")
-    _plot_positive(next(remaining), seconds, np.degrees(np.sqrt(covariances[:, 2, 2])), "heading\ndeviation (°)")
     panels[-1].set_xlabel("time (s)")
 
     ends = [time for time, _, _ in run.poses.changes[1:]] + [run.track[-1, 0]]
@@ -102,7 +106,7 @@ def timeline_figure(run: Run) -> Figure:
             axes.axvspan(time - start, end - start, color=STATUS_COLOURS[status], alpha=0.25, lw=0.5)
     if seen := sorted({status for _, _, status in spans}):
         handles = [Patch(color=STATUS_COLOURS[status], alpha=0.25, label=status.value) for status in seen]
-        figure.legend(handles=handles, loc="outside upper center", ncols=3, frameon=False)
+        _legend_above(panels[0], handles)
     return figure
 
 
