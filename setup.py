@@ -9,7 +9,19 @@ from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 
 PACKAGE = "probrob_ros"
-NODES = ["amcl", "bag_player", "beam_model", "map_server", "motion_model", "simulator"]
+NODES = [
+    "amcl",
+    "bag_player",
+    "beam_model",
+    "ekf_localization",
+    "ekf_slam",
+    "fast_slam",
+    "landmark_detector",
+    "map_server",
+    "motion_model",
+    "occupancy_mapper",
+    "simulator",
+]
 
 
 class BuildKernels(build_ext):

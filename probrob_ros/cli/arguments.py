@@ -36,10 +36,21 @@ def build_parser() -> argparse.ArgumentParser:
 
     localize = command("localize", "find the robot's path through a known map")
     _add_recording(localize)
-    localize.add_argument("--method", choices=["mcl"], default="mcl", help="default: mcl")
+    localize.add_argument("--method", choices=["mcl", "ekf"], default="mcl", help="default: mcl")
     localize.add_argument("--map", type=Path, metavar="MAP.yaml", help="an occupancy map in Nav2's format")
     localize.add_argument("--initial-pose", type=float, nargs=3, metavar=("X", "Y", "YAW"), help="default: search")
+    localize.add_argument("--landmarks", type=Path, metavar="FILE.csv", help="a landmark map")
     _add_results(localize)
+
+    slam = command("slam", "find the robot's path and the map together")
+    _add_recording(slam)
+    slam.add_argument("--method", choices=["ekf", "fast"], default="ekf", help="default: ekf")
+    _add_results(slam)
+
+    mapping = command("map", "make occupancy and landmark maps along known poses")
+    _add_recording(mapping)
+    mapping.add_argument("--poses", type=Path, metavar="FILE.tum", help="default: the recording's odometry")
+    _add_results(mapping)
 
     evaluate = command("evaluate", "score a path against a reference")
     evaluate.add_argument("path", type=Path, help="a TUM file, or the output folder of a run")

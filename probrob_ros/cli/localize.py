@@ -1,42 +1,56 @@
 """`probrob localize`."""
 
 import argparse
+from collections.abc import Callable
 
-from probrob_ros.cli.offline import results, stream
+from probrob_ros.cli.offline import follow, new_run, results, stream
 from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.seed import Seed
+from probrob_ros.formats.landmark_file import load_landmarks
 from probrob_ros.formats.map_file import MapFileParameters, load_map
-from probrob_ros.ingest.pipeline import Event, Ingest, IngestParameters
+from probrob_ros.formats.replay import Uses
+from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.localization.amcl import Amcl, AmclParameters
-from probrob_ros.localization.start import StartParameters, start_at
+from probrob_ros.localization.ekf import EkfLocalizer, EkfLocalizerParameters
+from probrob_ros.localization.start import Localizer, StartParameters, start_at
 from probrob_ros.report.run import Run
+
+_NODES = {"mcl": "amcl", "ekf": "ekf_localization"}
 
 
 def run(options: argparse.Namespace) -> None:
     """Localize a recording in a map."""
-    values = Values(options, "amcl")
+    values = Values(options, _NODES[options.method])
     if options.initial_pose:
         values.override(start_at(options.initial_pose))
-    if not options.map:
-        raise InputError(f"--method {options.method} needs a map; add --map MAP.yaml")
-    outcome = Run(f"Localization of {options.recording.resolve().name}", values.effective)
-    ingest, rng = Ingest(values.take(IngestParameters()), outcome.tally), values.take(Seed()).generator()
-    parameters, start = values.take(AmclParameters()), values.take(StartParameters()).belief
-    outcome.grid = grid = load_map(options.map, keep_grey_unknown=values.take(MapFileParameters()).keep_grey_unknown)
+    outcome = new_run("Localization", options, values)
+    if options.map:
+        outcome.grid = load_map(options.map, keep_grey_unknown=values.take(MapFileParameters()).keep_grey_unknown)
+    if options.landmarks:
+        outcome.landmarks = load_landmarks(options.landmarks)
+    build, uses = _method(options.method, values, outcome)
+    ingest, start = Ingest(values.take(IngestParameters()), outcome.tally), values.take(StartParameters()).belief
 
-    def begin() -> Amcl:
-        localizer = Amcl(grid, parameters, rng=rng)
+    def begin(_: object) -> Localizer:
+        localizer = build()
         if start:
             localizer.set_pose(start)
         return localizer
 
-    localizer = begin()
     with results(outcome, options):
-        for item in stream(options.recording, ingest, "Localizing"):
-            if item is Event.CLOCK_RESET:
-                localizer = begin()
-            elif item is Event.ODOMETRY_JUMP:
-                localizer.odometry_jumped()
-            elif estimate := localizer.update(item):
-                outcome.poses.append(estimate)
+        follow(stream(options.recording, ingest, uses, values, sighted=options.method == "ekf"), begin, outcome)
+
+
+def _method(name: str, values: Values, outcome: Run) -> tuple[Callable[[], Localizer], Uses]:
+    """How to make the localizer, and what it reads."""
+    grid, landmarks, rng = outcome.grid, outcome.landmarks, values.take(Seed()).generator()
+    if name == "ekf":
+        if landmarks is None:
+            raise InputError("--method ekf needs landmarks; add --landmarks FILE.csv")
+        ekf = values.take(EkfLocalizerParameters())
+        return lambda: EkfLocalizer(landmarks, ekf, tally=outcome.tally), Uses.LANDMARKS | Uses.TICKS
+    if grid is None:
+        raise InputError(f"--method {name} needs a map; add --map MAP.yaml")
+    amcl = values.take(AmclParameters())
+    return lambda: Amcl(grid, amcl, rng=rng), Uses.SCANS

@@ -3,33 +3,76 @@
 import argparse
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import TypeVar
 
 from probrob_ros import kernels
 from probrob_ros.cli.progress import progress_bar
+from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError, require
-from probrob_ros.core.measurements import Measurement
+from probrob_ros.core.estimate import Estimator
+from probrob_ros.core.measurements import Measurement, Scan
 from probrob_ros.formats.files import staged
-from probrob_ros.formats.replay import open_recording, replay
+from probrob_ros.formats.replay import Uses, has_landmarks, open_recording, replay
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest.pipeline import Event, Ingest
+from probrob_ros.perception.features import DetectorParameters, detect
 from probrob_ros.report.run import Run
 from probrob_ros.report.scores import compare
 
 log = logging.getLogger(__name__)
 
+E = TypeVar("E", bound=Estimator)
 _PROGRESS_EVERY = 32
 
 
-def stream(path: Path, ingest: Ingest, label: str) -> Iterator[Measurement | Event]:
-    """The measurements of a recording, under a progress bar."""
-    with closing(open_recording(path, ingest.tally)) as recording, progress_bar(label) as show:
-        for index, item in enumerate(replay(recording, ingest)):
+def new_run(noun: str, options: argparse.Namespace, values: Values) -> Run:
+    """An empty run, named after the recording."""
+    return Run(f"{noun} of {options.recording.resolve().name}", values.effective)
+
+
+def stream(
+    path: Path, ingest: Ingest, uses: Uses, values: Values, *, sighted: bool = False
+) -> Iterator[Measurement | Event]:
+    """The measurements of a recording, under a progress bar.
+
+    If they must be `sighted` and the recording has no landmarks, the detector finds some in each scan.
+    """
+    detector = None
+    if sighted and not has_landmarks(path, ingest.parameters):
+        print("The recording has no landmarks, so corners and poles in its scans will serve.")
+        detector, uses = values.take(DetectorParameters()), uses | Uses.SCANS
+    with closing(open_recording(path, ingest.tally)) as recording, progress_bar(path.name) as show:
+        for index, item in enumerate(replay(recording, ingest, uses)):
             if index % _PROGRESS_EVERY == 0:
                 show(recording.progress)
+            if detector and isinstance(item, Scan):
+                yield detect(item, detector).as_sightings(item)
             yield item
+    if sighted and not detector and not ingest.tally.used["landmarks"]:
+        causes = [text for key, text in ingest.tally.warnings.items() if key.startswith("landmarks")]
+        raise InputError("no landmark message could be used. " + " ".join(causes))
+
+
+def follow(items: Iterable[Measurement | Event], begin: Callable[[Measurement], E], run: Run) -> E:
+    """Run an estimator, made at the first measurement and anew if time jumps back. Log each sensor message's pose."""
+    estimator, fresh = None, True
+    for item in items:
+        if isinstance(item, Measurement):
+            if fresh or estimator is None:
+                estimator, fresh = begin(item), False
+            if (estimate := estimator.update(item)) and type(item) is not Measurement:
+                run.poses.append(estimate)
+        elif item is Event.CLOCK_RESET:
+            fresh = True
+        elif estimator:
+            estimator.odometry_jumped()
+    if estimator is None or not len(run.poses):
+        causes = " ".join(run.tally.warnings.values())
+        raise InputError(f"no message of the sensor that this method needs could be used. {causes}")
+    return estimator
 
 
 @contextmanager

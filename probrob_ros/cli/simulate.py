@@ -13,8 +13,8 @@ from probrob_ros.core.errors import InputError, require
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.core.seed import Seed
 from probrob_ros.formats.files import staged
-from probrob_ros.formats.map_file import save_map
 from probrob_ros.formats.recording import Record
+from probrob_ros.formats.saved_maps import write_maps
 from probrob_ros.formats.tum import write_tum
 from probrob_ros.sim.robot import EPOCH, TOPICS, SimulationParameters, Simulator
 
@@ -37,7 +37,7 @@ def run(options: argparse.Namespace) -> None:
 
 
 def record(simulator: Simulator, seconds: float, folder: Path) -> None:
-    """Write a bag, the world's map and the true path into a folder."""
+    """Write a bag, the world's maps and the true path into a folder."""
     require("rosbags", "Writing bags")
     from probrob_ros.formats.bag_writer import write_bag
 
@@ -53,4 +53,4 @@ def record(simulator: Simulator, seconds: float, folder: Path) -> None:
     with progress_bar("Simulating") as show:
         write_bag(folder / "recording", TOPICS, records(show))
     write_tum(folder / "reference.tum", np.array(truth))
-    save_map(simulator.world.grid, folder / "map.yaml")
+    write_maps(folder, simulator.world.grid, simulator.world.landmark_map)

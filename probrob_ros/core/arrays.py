@@ -18,3 +18,11 @@ def evenly(count: int, most: int) -> Array:
     if count <= most:
         return np.arange(count)
     return np.arange(most) * (count - 1) // max(most - 1, 1)
+
+
+def block_diagonal(blocks: Array) -> Array:
+    """The matrix with square blocks (N, K, K) along its diagonal."""
+    count, size, _ = blocks.shape
+    matrix = np.zeros((count, size, count, size))
+    matrix[np.arange(count), :, np.arange(count)] = blocks
+    return matrix.reshape(count * size, count * size)

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from probrob_ros.core.errors import InputError, one_line
 from probrob_ros.core.tally import Tally
+from probrob_ros.formats.bag_types import type_store
 from probrob_ros.formats.recording import TF, Record
 
 _RENAMED = {"tf/msg/tfMessage": TF}
@@ -22,15 +22,13 @@ class Bag:
     def __init__(self, path: Path, tally: Tally) -> None:
         self._tally, self._resources = tally, ExitStack()
         self._ros1 = path.suffix == ".bag" and path.is_file()
-        self._types = get_typestore(Stores.ROS1_NOETIC if self._ros1 else Stores.ROS2_HUMBLE)
-        if self._ros1:
-            self._types.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TF))
         with self._resources:  # closes what is open if a later file fails
             readers = [self._open(file) for file in _storage_files(path)]
             self._resources = self._resources.pop_all()
         self._readers = sorted(readers, key=lambda reader: reader.start_time)
         connections = [connection for reader in self._readers for connection in reader.connections]
         self.topics = {c.topic: _RENAMED.get(c.msgtype, c.msgtype) for c in connections if c.msgcount}
+        self._types = type_store(connections, ros1=self._ros1)
         self.progress = 0.0
 
     def close(self) -> None:

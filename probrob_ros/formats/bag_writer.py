@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 from rosbags import interfaces, rosbag2
-from rosbags.typesys import Stores, get_typestore
 
+from probrob_ros.formats.bag_types import type_store
 from probrob_ros.formats.recording import Record
 
 _FOREVER = interfaces.QosTime(0, 0)
@@ -26,7 +26,7 @@ _LATCHED = interfaces.Qos(
 
 def write_bag(folder: Path, topics: Mapping[str, str], records: Iterable[Record]) -> None:
     """Write a new SQLite bag. A message may be any object with some of its type's fields; the rest are zero."""
-    types = get_typestore(Stores.ROS2_HUMBLE)
+    types = type_store()
     with rosbag2.Writer(folder, version=8) as writer:
         connections = {
             topic: writer.add_connection(

@@ -133,8 +133,8 @@ def transform(stamp: int, parent: str, child: str, pose: Pose) -> TransformStamp
 
 
 def landmark_cloud(stamp: int, frame: str, points: Array, ids: Array | None = None) -> PointCloud2:
-    """Our landmark message: float32 `x`, `y` and `z` for points (N, 2), and an int32 `id` if there are ids."""
-    columns = [*points.T, np.zeros(len(points))]
+    """Our landmark message: float32 `x`, `y` and `z` for points (N, 2 or 3), and an int32 `id` if there are ids."""
+    columns = [*points.T, np.zeros(len(points))][:3]
     fields = [_PointField(name, 4 * index, _FLOAT32) for index, name in enumerate("xyz")]
     words = np.column_stack(columns).astype("<f4").view("<i4")
     if ids is not None:

@@ -1,6 +1,8 @@
 """Opening a recording, finding its topics, and streaming it through the ingest."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import closing
+from enum import Flag, auto
 from pathlib import Path
 
 from probrob_ros.core.errors import InputError, one_line, require
@@ -10,6 +12,7 @@ from probrob_ros.formats.carmen import CarmenLog
 from probrob_ros.formats.files import existing
 from probrob_ros.formats.recording import ODOMETRY, SCAN, TF, Recording
 from probrob_ros.ingest.pipeline import Event, Ingest, IngestParameters
+from probrob_ros.ingest.sightings import DEDICATED_TYPES, LANDMARK_TYPES
 
 
 def open_recording(path: str | Path, tally: Tally) -> Recording:
@@ -60,12 +63,37 @@ def is_static(topic: str) -> bool:
     return topic.endswith("_static")
 
 
-def find_inputs(topics: Mapping[str, str], parameters: IngestParameters) -> dict[str, str]:
-    """The recorded topics that an estimator reads, each with the name that it goes by in the parameters."""
-    names = [name.strip() for name in parameters.scans.scan_topic.split(",")]
-    inputs = {topic: name for name in names if (topic := find_topic(topics, (SCAN,), name, "scan_topic"))}
+class Uses(Flag):
+    """What an estimator reads besides odometry and TF."""
+
+    SCANS = auto()
+    LANDMARKS = auto()
+    TICKS = auto()  # bare measurements along the odometry
+
+
+def find_inputs(topics: Mapping[str, str], parameters: IngestParameters, uses: Uses) -> dict[str, str]:
+    """The recorded topics that an estimator reads, each with the name that it goes by in the parameters.
+
+    Raises:
+        InputError: If there is none of the sensors that it uses.
+    """
+    inputs, wanted = dict[str, str](), []
+    if Uses.SCANS in uses:
+        names = [name.strip() for name in parameters.scans.scan_topic.split(",")]
+        inputs |= {topic: name for name in names if (topic := find_topic(topics, (SCAN,), name, "scan_topic"))}
+        wanted.append(f"{SCAN} topic")
+    if Uses.LANDMARKS in uses:
+        name = parameters.landmarks.landmarks_topic
+        named = {
+            t: kind for t, kind in topics.items() if kind in DEDICATED_TYPES or f"/{t}".endswith(f"/{name.lstrip('/')}")
+        }
+        if topic := find_topic(named if name == "landmarks" else topics, LANDMARK_TYPES, name, "landmarks_topic"):
+            inputs[topic] = name
+        wanted.append("landmarks (set landmarks_topic if they go by another name)")
     if not inputs:
-        raise InputError(f"the recording has no {SCAN} topic; its topics are: {', '.join(sorted(topics)) or 'none'}")
+        raise InputError(
+            f"the recording has no {' and no '.join(wanted)}; its topics are: {', '.join(sorted(topics)) or 'none'}"
+        )
     inputs |= {topic: "/tf_static" if is_static(topic) else "/tf" for topic in _tf_topics(topics, next(iter(inputs)))}
     p = parameters.odometry
     if p.odom_source != "tf" and (topic := find_topic(topics, (ODOMETRY,), p.odom_topic, "odom_topic")):
@@ -73,13 +101,13 @@ def find_inputs(topics: Mapping[str, str], parameters: IngestParameters) -> dict
     return inputs
 
 
-def replay(recording: Recording, ingest: Ingest) -> Iterator[Measurement | Event]:
+def replay(recording: Recording, ingest: Ingest, uses: Uses = Uses.SCANS) -> Iterator[Measurement | Event]:
     """Everything that the ingest makes of a recording.
 
     Raises:
         InputError: If the recording lacks what is needed, or none of its measurements could be used.
     """
-    inputs = find_inputs(recording.topics, ingest.parameters)
+    inputs, ticks = find_inputs(recording.topics, ingest.parameters, uses), Uses.TICKS in uses
     if static := [topic for topic in inputs if is_static(topic)]:  # a bag may hold these anywhere, and only once
         for record in recording.read(static):
             ingest.add_transforms(record.message, static=True)
@@ -89,11 +117,22 @@ def replay(recording: Recording, ingest: Ingest) -> Iterator[Measurement | Event
             ingest.add_scan(message, received)
         elif kind == ODOMETRY:
             ingest.add_odometry(message)
-        else:
+        elif kind == TF:
             ingest.add_transforms(message)
+        else:
+            ingest.add_landmarks(message)
+        if ticks and kind in (ODOMETRY, TF):
+            ingest.add_tick()
         yield from ingest.drain()
     yield from ingest.drain(final=True)
-    if not ingest.tally.used:
+    if not ingest.tally.used.keys() - {"odometry"}:
         raise InputError(
             ingest.problem or next(iter(ingest.tally.warnings.values()), "the recording has no measurement")
         )
+
+
+def has_landmarks(path: str | Path, parameters: IngestParameters) -> bool:
+    """Whether a recording has a topic of sightings."""
+    with closing(open_recording(path, Tally())) as recording:
+        inputs = find_inputs(recording.topics, parameters, Uses.SCANS | Uses.LANDMARKS)
+        return any(recording.topics[topic] in LANDMARK_TYPES for topic in inputs)

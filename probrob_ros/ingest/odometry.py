@@ -14,7 +14,7 @@ from probrob_ros.ingest.transforms import TransformBuffer
 log = logging.getLogger(__name__)
 
 _PATIENCE = NANOSECONDS  # of odometry messages without TF, before `auto` settles for them
-_USUAL_BASES = ("base_footprint", "base_link")
+USUAL_BASES = ("base_footprint", "base_link")
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class OdometrySource:
 
     def _choose_tf(self, sensor_frame: str) -> bool:
         base = frame_name(self.parameters.base_frame_id)
-        for start in [base] if base else [sensor_frame, self._offered[1], *_USUAL_BASES]:
+        for start in [base] if base else [sensor_frame, self._offered[1], *USUAL_BASES]:
             lineage = self._transforms.lineage(start)
             named = [frame for frame in lineage if frame.rpartition("/")[2] == "odom"]
             odom = self.odom_frame or self._offered[0] or (named[0] if named else "")

@@ -17,14 +17,16 @@ from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.fields import Message, frame_name, placement_of, stamp_of
-from probrob_ros.ingest.odometry import OdometryInputParameters, OdometrySource
+from probrob_ros.ingest.odometry import USUAL_BASES, OdometryInputParameters, OdometrySource
 from probrob_ros.ingest.scans import ScanInputParameters, check_scan, clean_scan
+from probrob_ros.ingest.sightings import LandmarkInputParameters, clean_sightings, detections_of
 from probrob_ros.ingest.track import CLOCK_JUMP, ClockJumpError, OdometryTrack
 from probrob_ros.ingest.transforms import TransformBuffer
 
 log = logging.getLogger(__name__)
 
 _LONGEST_WAIT, _MOST_WAITING = 3 * NANOSECONDS // 2, 400
+_TICK = NANOSECONDS // 12
 _LONGEST_HOLD = NANOSECONDS // 2  # how far before the first odometry, or after the last, its pose still stands in
 
 
@@ -42,6 +44,7 @@ class IngestParameters(Parameters):
     global_frame_id: str = parameter("map", "The frame of the map and of the estimate.", live=False)
     odometry: OdometryInputParameters = OdometryInputParameters()
     scans: ScanInputParameters = ScanInputParameters()
+    landmarks: LandmarkInputParameters = LandmarkInputParameters()
 
 
 class _Waiting(NamedTuple):
@@ -107,11 +110,28 @@ class Ingest:
         except BadMessageError as error:
             self.tally.drop("scan", error.reason, error.detail)
 
+    def add_landmarks(self, message: Message) -> None:
+        """Take a message of any of the landmark types."""
+        p = self.parameters.landmarks
+        try:
+            if (found := detections_of(message)) is None:
+                return
+            if not found.stamp:
+                raise BadMessageError("no stamp", "mend the detector")
+            frame, mount = frame_name(p.landmark_frame_id) or found.frame, p.landmark_sensor_pose or found.mount
+            self._enqueue(
+                _Waiting(
+                    found.stamp, "landmarks", frame, mount, lambda o, m: clean_sightings(found, o, m, p, self.tally)
+                )
+            )
+        except BadMessageError as error:
+            self.tally.drop("landmarks", error.reason, error.detail)
+
     def add_tick(self) -> None:
         """Ask for a bare measurement at the newest odometry, for what must go on between sensor messages."""
         if self.odometry.choose("") and (stamps := self.odometry.track.stamps):
             stamp = stamps[-1]
-            if stamp > self._latest.get(("odometry", ""), -1):
+            if stamp - self._latest.get(("odometry", ""), -math.inf) >= _TICK:
                 self._enqueue(_Waiting(stamp, "odometry", "", (0, 0, 0), lambda odom, _: Measurement(stamp, odom)))
 
     def drain(self, *, final: bool = False) -> Iterator[Measurement | Event]:
@@ -134,7 +154,8 @@ class Ingest:
             if measurement is None:
                 return
             del self._waiting[0]
-            self.problem = ""
+            if first.what != "odometry":
+                self.problem = ""
             self._released[first.what, first.frame] = first.stamp
             self.tally.used[first.what] += 1
             jumps = self.odometry.track.jumps
@@ -210,11 +231,18 @@ class Ingest:
         return entry.convert(odom, mount)
 
     def _mount(self, entry: _Waiting) -> Array | None:
-        if not entry.fixed_mount:
-            return self.transforms.lookup(self.odometry.base_frame, entry.frame, entry.stamp)
-        x, y, yaw = entry.fixed_mount
-        cos, sin = math.cos(yaw), math.sin(yaw)
-        return np.array([[cos, -sin, 0, x], [sin, cos, 0, y], [0, 0, 1, 0], [0, 0, 0, 1]])
+        base = self.odometry.base_frame
+        if entry.fixed_mount:
+            x, y, yaw = entry.fixed_mount
+            cos, sin = math.cos(yaw), math.sin(yaw)
+            return np.array([[cos, -sin, 0, x], [sin, cos, 0, y], [0, 0, 1, 0], [0, 0, 0, 1]])
+        if entry.frame == self.odometry.odom_frame:  # linked by TF, but no place on the robot
+            return None
+        mount = self.transforms.lookup(base, entry.frame, entry.stamp)
+        if mount is None and {base, entry.frame} == set(USUAL_BASES) and not self.transforms.edges:
+            self.tally.warn_once("bases", "There is no TF; taking base_link to be right above base_footprint")
+            return np.eye(4)
+        return mount
 
     def _known_frames(self) -> str:
         frames = sorted(self.transforms.frames, key=lambda frame: len(self.transforms.lineage(frame)))
@@ -229,10 +257,14 @@ class Ingest:
         )
 
     def _missing_mount(self, entry: _Waiting) -> str:
-        return (
-            f"nothing links '{self.odometry.base_frame}' to '{entry.frame}'; {self._known_frames()}; "
-            "publish the mount on tf_static, or set laser_pose to [x, y, yaw]"
-        )
+        remedy = "publish the mount on tf_static, or set laser_pose to [x, y, yaw]"
+        if entry.what == "landmarks":
+            remedy = (
+                "if the header names the wrong frame, set landmark_frame_id to the sensor's; "
+                "else publish the mount on tf_static, or set landmark_sensor_pose to [x, y, yaw]"
+            )
+        link = f"nothing links '{self.odometry.base_frame}' to '{entry.frame}' on the robot"
+        return f"{link}; {self._known_frames()}; {remedy}"
 
 
 def planar(matrix: Array) -> Pose:

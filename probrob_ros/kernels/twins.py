@@ -1,6 +1,6 @@
 """The kernels in NumPy: the definition of each, the oracle for the C code, and its fallback.
 
-Arrays are C-contiguous, and results are written to the last argument. `frame` is the x, y and yaw of a grid's corner
+Arrays are C-contiguous, and results are written in place. `frame` is the x, y and yaw of a grid's corner
 and its resolution. `distances` is a float32 grid of the distance to the nearest wall, in cells. Poses are (N, 3) in
 the world frame and points (M, 2) in the frame of each pose. NaN and infinite poses are legal, and lie off the grid.
 """
@@ -12,7 +12,7 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import between
 
-Frame = tuple[float, float, float, float]
+Frame = tuple[float, ...]
 DIRECTIONS = 360
 _BATCH = 1 << 18  # poses × beams at a time, to bound memory
 _BIN_LIMIT = 1 << 20
@@ -202,3 +202,32 @@ def label_clusters(poses: Array, size: float, sectors: int, labels: Array) -> in
     graph = coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(first), len(first)))
     labels[:] = csgraph.connected_components(graph, directed=False)[1][members]
     return len(first)
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def add_rays(
+    evidence: Array,
+    frame: Frame,
+    visits: Array,
+    scan: int,
+    origin: tuple[float, ...],
+    ends: Array,
+    changes: tuple[float, float, float],
+) -> None:
+    """Change a float32 grid along the beams from `origin` to `ends` (M, 2), skipping beams that leave it.
+
+    `changes` are what a beam adds at its end and on its way, and the bound on the sum. A cell whose uint8 entry in
+    `visits` is `scan` already is left alone, and any other that changes gets that entry.
+    """
+    points = np.vstack([origin, ends])
+    cells = np.hstack(_to_cells(frame, np.column_stack([points, np.zeros(len(points))]))[:2])
+    inside = np.asarray(((cells >= 0) & (cells < evidence.shape[::-1])).all(axis=1))
+    start, stops = cells[0], cells[1:][inside[1:] & inside[0]]
+    steps = np.ceil(np.abs(stops - start).max(axis=1, initial=0))
+    beams, k = np.nonzero(np.arange(steps.max(initial=0)) < steps[:, None] - 1)
+    on_way = start + k[:, None] * ((stops - start)[beams] / steps[beams, None])
+    for places, change in ((stops if changes[0] else stops[:0], changes[0]), (on_way, changes[1])):
+        columns, rows = places.astype(int).T
+        fresh = visits[rows, columns] != scan
+        where = rows[fresh], columns[fresh]
+        evidence[where], visits[where] = np.clip(evidence[where] + np.float32(change), -changes[2], changes[2]), scan

@@ -24,6 +24,9 @@ class StartParameters(Parameters):
     def belief(self) -> PoseGaussian | None:
         return PoseGaussian.checked((self.x, self.y, self.yaw)) if self.set_initial_pose else None
 
+    def pose_or(self, default: Pose) -> Pose:
+        return Pose(self.x, self.y, self.yaw) if self.set_initial_pose else default
+
 
 def start_at(pose: Sequence[float]) -> dict[str, object]:
     """The parameter values that start a localizer at x, y and yaw."""

@@ -24,6 +24,9 @@ REPLAY = {
     "rate": ("1.0", "Speed of the replay"),
     "use_sim_time": ("", "Follow /clock; by default, only with bag:="),
 }
+DETECTOR = {
+    "detector": ("auto", "Find landmarks in the scans: true, false, or auto for while no other node publishes any")
+}
 
 
 class Suite:
@@ -42,6 +45,15 @@ class Suite:
         if word not in ("true", "false", "1", "0"):
             raise InputError(f"{name}:={word} must be true or false")
         return word in ("true", "1")
+
+    def choice(self, name: str, *options: str) -> str:
+        if self.arguments[name] not in options:
+            raise InputError(f"{name}:={self.arguments[name]} must be one of {', '.join(options)}")
+        return self.arguments[name]
+
+    def add_detector(self) -> None:
+        if self.arguments["detector"] == "auto" or self.flag("detector"):
+            self.add("landmark_detector", yield_to_other_detectors=self.arguments["detector"] == "auto")
 
     def path(self, name: str) -> str:
         if not self.arguments[name]:

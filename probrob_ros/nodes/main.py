@@ -33,8 +33,13 @@ def run(name: str) -> int:
 amcl = partial(run, "amcl")
 bag_player = partial(run, "bag_player")
 beam_model = partial(run, "beam_model")
+ekf_localization = partial(run, "ekf_localization")
+ekf_slam = partial(run, "ekf_slam")
+fast_slam = partial(run, "fast_slam")
+landmark_detector = partial(run, "landmark_detector")
 map_server = partial(run, "map_server")
 motion_model = partial(run, "motion_model")
+occupancy_mapper = partial(run, "occupancy_mapper")
 simulator = partial(run, "simulator")
 
 if __name__ == "__main__":

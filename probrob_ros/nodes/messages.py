@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped
 from nav_msgs.msg import OccupancyGrid as GridMessage
+from nav_msgs.msg import Path
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
@@ -112,4 +113,14 @@ def convert(source: Message, message: Message) -> Message:
             convert(value, current)
         else:
             setattr(message, name, type(current)(value))
+    return message
+
+
+def path_message(stamp: int, frame: str, track: Array) -> Message:
+    """A Path of a track (N, 4)."""
+    message = Path(header=header(stamp, frame))
+    for seconds, *pose in track.tolist():
+        entry = PoseStamped(header=header(round(seconds * NANOSECONDS), frame))
+        place(entry.pose.position, entry.pose.orientation, Pose(*pose))
+        message.poses.append(entry)
     return message

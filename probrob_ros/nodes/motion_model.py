@@ -24,6 +24,8 @@ _CERTAIN = 1e-8 * np.eye(3)
 class MotionModelNode(SensingNode[MotionModelSettings]):
     """Predicts in the map frame from an initial pose; until it has one, in the odometry frame from where it started."""
 
+    ticks = True
+
     def __init__(self, overrides: Overrides) -> None:
         super().__init__("motion_model", MotionModelSettings(), overrides)
 
@@ -34,13 +36,6 @@ class MotionModelNode(SensingNode[MotionModelSettings]):
         self._particles_out = self.advertise(PoseArray, "~/particles")
         self.subscribe(PoseWithCovarianceStamped, "initialpose", self._take_pose)
         self.react(Event.CLOCK_RESET)
-
-    def missing(self) -> str:
-        return "" if self.tally.used else self.ingest.missing_odometry()
-
-    def pump(self) -> None:
-        self.ingest.add_tick()
-        super().pump()
 
     def react(self, event: Event) -> None:
         if event is Event.CLOCK_RESET:

@@ -15,8 +15,9 @@ from probrob_ros.core.estimate import Status
 from probrob_ros.core.measurements import NANOSECONDS, Measurement, Scan
 from probrob_ros.ingest.fields import Message
 from probrob_ros.ingest.pipeline import Event, Ingest
+from probrob_ros.ingest.sightings import LANDMARK_TYPES
 from probrob_ros.nodes.base import LATCHED, ManagedNode, best_effort
-from probrob_ros.nodes.messages import header
+from probrob_ros.nodes.messages import header, message_type
 from probrob_ros.nodes.settings import SensingSettings
 
 log = logging.getLogger(__name__)
@@ -34,6 +35,8 @@ _COMPLAIN_EVERY = 10.0
 
 class SensingNode(ManagedNode[S]):
     """Turns topics into measurements for `measure`, and tells the world how that is going."""
+
+    ticks = False  # whether it also wants bare measurements along the odometry
 
     def set_up(self) -> None:
         self.ingest = Ingest(self.settings.ingest, self.tally)
@@ -58,6 +61,26 @@ class SensingNode(ManagedNode[S]):
         for topic in self.settings.ingest.scans.scan_topic.split(","):
             self.subscribe(LaserScan, topic.strip(), self._take_scan, best_effort(10))
 
+    def subscribe_landmarks(self) -> None:
+        """Subscribe as soon as a publisher shows the topic's type."""
+        topic, subscribed = self.settings.ingest.landmarks.landmarks_topic, set[str]()
+
+        def look() -> None:
+            publishers = [] if subscribed else self.get_publishers_info_by_topic(self.resolve_topic_name(topic))
+            for name in {info.topic_type for info in publishers}:
+                if name not in LANDMARK_TYPES:
+                    known = ", ".join(LANDMARK_TYPES)
+                    self.tally.warn_once(
+                        name, f"Ignoring {name} on {topic}; sightings need range and bearing, as one of {known}"
+                    )
+                elif not (kind := message_type(name)):
+                    self.tally.warn_once(name, f"Ignoring {name} on {topic}; install or source its package")
+                elif not subscribed:
+                    subscribed.add(name)
+                    self.subscribe(kind, topic, self._take_landmarks, best_effort(100))
+
+        self.every(0.25, look)
+
     def start(self) -> None:
         self._publish_status()
 
@@ -76,6 +99,8 @@ class SensingNode(ManagedNode[S]):
         """What the node is waiting for, if anything."""
         if self.ingest.problem or self.tally.used:
             return self.ingest.problem
+        if self.ticks:
+            return self.ingest.missing_odometry()
         return f"no scan has come on '{self.resolve_topic_name(self.settings.ingest.scans.scan_topic.split(',')[0])}'"
 
     # Inputs
@@ -92,8 +117,14 @@ class SensingNode(ManagedNode[S]):
         self.ingest.add_scan(message, self.now)
         self.pump()
 
+    def _take_landmarks(self, message: Message) -> None:
+        self.ingest.add_landmarks(message)
+        self.pump()
+
     def pump(self) -> None:
         """Hand on whatever the ingest has ready."""
+        if self.ticks:
+            self.ingest.add_tick()
         for item in self.ingest.drain():
             if isinstance(item, Event):
                 self.react(item)

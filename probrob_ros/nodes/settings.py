@@ -8,11 +8,16 @@ from probrob_ros.core.seed import Seed
 from probrob_ros.formats.map_file import MapFileParameters
 from probrob_ros.ingest.pipeline import IngestParameters
 from probrob_ros.localization.amcl import AmclParameters
+from probrob_ros.localization.ekf import EkfLocalizerParameters
 from probrob_ros.localization.start import StartParameters
+from probrob_ros.maps.log_odds import MappingParameters
 from probrob_ros.models.gate import MotionGate
 from probrob_ros.models.laser import LaserParameters
 from probrob_ros.models.odometry import OdometryParameters
+from probrob_ros.perception.features import DetectorParameters
 from probrob_ros.sim.robot import SimulationParameters
+from probrob_ros.slam.fast import FastSlamParameters
+from probrob_ros.slam.roster import LandmarkSlamParameters
 
 
 @dataclass(frozen=True)
@@ -109,6 +114,67 @@ class BeamModelSettings(SensingSettings):
 
 
 @dataclass(frozen=True)
+class LandmarkFile(Parameters):
+    """Where the landmark map comes from."""
+
+    landmarks_file: str = parameter("", "The landmark map's CSV file.", live=False)
+
+
+@dataclass(frozen=True)
+class EkfLocalizationSettings(LocalizerSettings):
+    """The `ekf_localization` node."""
+
+    landmarks: LandmarkFile = LandmarkFile()
+    ekf: EkfLocalizerParameters = EkfLocalizerParameters()
+
+
+@dataclass(frozen=True)
+class Saving(Parameters):
+    """Where maps go."""
+
+    save_directory: str = parameter("~/probrob_maps", "Each call of `~/save` makes a new folder in here.")
+
+
+@dataclass(frozen=True)
+class SlamSettings(EstimatorSettings):
+    """What every SLAM node takes."""
+
+    start: StartParameters = StartParameters()
+    saving: Saving = Saving()
+
+
+@dataclass(frozen=True)
+class EkfSlamSettings(SlamSettings):
+    """The `ekf_slam` node."""
+
+    slam: LandmarkSlamParameters = LandmarkSlamParameters()
+
+
+@dataclass(frozen=True)
+class FastSlamSettings(SlamSettings):
+    """The `fast_slam` node."""
+
+    slam: FastSlamParameters = FastSlamParameters()
+
+
+@dataclass(frozen=True)
+class OccupancyMapperSettings(SensingSettings):
+    """The `occupancy_mapper` node."""
+
+    pose: PoseInput = PoseInput(pose_topic="ekf_slam/pose")
+    mapping: MappingParameters = MappingParameters()
+    saving: Saving = Saving()
+
+
+@dataclass(frozen=True)
+class LandmarkDetectorSettings(SensingSettings):
+    """The `landmark_detector` node."""
+
+    yield_to_other_detectors: bool = parameter(False, "Fall silent if another node publishes landmarks.")
+    detector: DetectorParameters = DetectorParameters()
+
+
+@dataclass(frozen=True)
 class MapServerSettings(NodeSettings):
     """The `map_server` node."""
 
@@ -147,6 +213,11 @@ class BagPlayerSettings(PlaybackSettings):
 
 NODES: dict[str, NodeSettings] = {
     "amcl": AmclSettings(),
+    "ekf_localization": EkfLocalizationSettings(),
+    "ekf_slam": EkfSlamSettings(),
+    "fast_slam": FastSlamSettings(),
+    "occupancy_mapper": OccupancyMapperSettings(),
+    "landmark_detector": LandmarkDetectorSettings(),
     "motion_model": MotionModelSettings(),
     "beam_model": BeamModelSettings(),
     "map_server": MapServerSettings(),

@@ -14,6 +14,7 @@ from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.report.run import Run
 
 BLUE, ORANGE, GREEN, RED, GREY = "#1565c0", "#ef8a00", "#2e9e5b", "#d32f2f", "#8a94a0"
+PURPLE = "#8e24aa"
 STATUS_COLOURS = {Status.TRACKING: BLUE, Status.SEARCHING: GREY, Status.AMBIGUOUS: ORANGE, Status.LOST: RED}
 _MOST_PIXELS = 2000
 
@@ -68,6 +69,9 @@ def path_figure(run: Run) -> Figure:
             part = _broken_at_jumps(np.where(chosen[:, None], track, np.nan))
             style = "-" if status is Status.TRACKING else "."
             axes.plot(part[:, 1], part[:, 2], style, color=colour, lw=1.1, ms=4, label=status.value)
+    if run.landmarks:
+        axes.plot(*run.landmarks.positions.T, "+", color=PURPLE, ms=5, label="landmarks")
+        draw_ellipses(axes, run.landmarks.positions, run.landmarks.covariances, PURPLE)
     some = evenly(len(track), 40)
     draw_ellipses(axes, track[some, 1:3], run.poses.covariances[some], BLUE)
     axes.plot(*track[0, 1:3], "o", color="black", mfc="white", label="start")

@@ -13,6 +13,7 @@ from probrob_ros.core.tally import Tally
 from probrob_ros.formats.pose_log import PoseLog
 from probrob_ros.formats.tum import write_tum
 from probrob_ros.maps.grid import OccupancyGrid
+from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.report.scores import Comparison
 
 
@@ -25,6 +26,8 @@ class Run:
         parameters: The effective values.
         poses: What the robot believed at the time.
         grid: The map to draw under the path.
+        landmarks: Those to draw with it.
+        smoothed: The best final path (N, 4), where the method has a better one than `poses`.
         comparison: With the reference, if there is one.
     """
 
@@ -33,18 +36,22 @@ class Run:
     tally: Tally = field(default_factory=Tally)
     poses: PoseLog = field(default_factory=PoseLog)
     grid: OccupancyGrid | None = None
+    landmarks: LandmarkMap | None = None
+    smoothed: Array | None = None
     comparison: Comparison | None = None
     timing: dict[str, float] = field(default_factory=dict)
 
     @property
     def track(self) -> Array:
         """The best final path (N, 4)."""
-        return self.poses.track
+        return self.poses.track if self.smoothed is None else self.smoothed
 
     def headline(self) -> str:
         """The outcome in a sentence or two."""
         tracking = self.poses.statuses.count(Status.TRACKING) / len(self.poses)
         text = f"{len(self.poses):,} poses, {tracking:.1%} of them tracking."
+        if self.landmarks:
+            text += f" {len(self.landmarks)} landmarks."
         if self.comparison:
             form = " Error: {median_m:.3f} m median, {rmse_m:.3f} m and {rmse_deg:.2f}° RMS, {max_m:.3f} m at most."
             text += form.format(**self.comparison.figures())

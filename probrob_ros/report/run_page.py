@@ -14,7 +14,8 @@ def write_report(run: Run, path: Path) -> None:
     page, summary = Page(run.title), run.summary()
     page.paragraph(run.headline())
     page.plot(path_figure(run), "The path on the map")
-    page.plot(timeline_figure(run), "Error, fit and uncertainty over time")
+    if run.comparison or run.poses.covariances.any():
+        page.plot(timeline_figure(run), "Error, fit and uncertainty over time")
     if summary["error"]:
         page.heading("Against the reference")
         page.table(summary["error"].items())

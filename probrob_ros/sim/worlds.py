@@ -10,6 +10,7 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.map_file import load_map
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
+from probrob_ros.maps.landmarks import LandmarkMap
 
 _RESOLUTION, _BORDER = 0.05, 1.0
 
@@ -21,6 +22,10 @@ class World:
     grid: OccupancyGrid
     landmarks: Array
     start: Pose
+
+    @property
+    def landmark_map(self) -> LandmarkMap:
+        return LandmarkMap(np.arange(len(self.landmarks)), self.landmarks, np.zeros((len(self.landmarks), 2, 2)))
 
 
 class Plan:

@@ -70,6 +70,8 @@ void count_agreement(const Grid *distances, const Pose *poses, size_t count, con
                      double origin_x, double origin_y, double tolerance, double margin, double *out);
 void refine_poses(const Grid *distances, Pose *poses, size_t count, const double *points, size_t beams,
                   const double *prior, Refinement settings, double *covariances);
+void add_rays(const Grid *evidence, uint8_t *visits, uint8_t scan, double origin_x, double origin_y, const double *ends,
+              size_t beams, float at_end, float on_way, float bound);
 long label_clusters(const Pose *poses, size_t count, double size, int sectors, int32_t *labels);
 
 #endif

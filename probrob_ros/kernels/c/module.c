@@ -204,12 +204,31 @@ KERNEL(label_clusters)
     return finish(&call, result);
 }
 
+KERNEL(add_rays)
+{
+    Call call = {0};
+    Grid grid;
+    PyObject *cells, *visits_in, *ends_in;
+    Py_ssize_t beams;
+    uint8_t scan;
+    double x, y;
+    float at_end, on_way, bound;
+    if (!PyArg_ParseTuple(args, GRID "Ob(dd)O(fff)", GRID_ARGUMENTS, &visits_in, &scan, &x, &y, &ends_in, &at_end, &on_way,
+                          &bound))
+        return NULL;
+    take_grid(&call, cells, 'f', WRITE, &grid);
+    uint8_t *visits = take(&call, visits_in, "visits", 'B', WRITE, 2, grid.height, grid.width, 0);
+    const double *ends = take_beams(&call, ends_in, 2, &beams);
+    RUN(add_rays(&grid, visits, scan, x, y, ends, beams, at_end, on_way, bound))
+    return finish(&call, 0);
+}
+
 #define METHOD(name) {#name, py_##name, METH_VARARGS, "See twins." #name "."}
 
 static PyMethodDef methods[] = {
     METHOD(field_scores),    METHOD(cast_rays),    METHOD(beam_scores),
     METHOD(count_agreement), METHOD(refine_poses), METHOD(label_clusters),
-    {NULL, NULL, 0, NULL},
+    METHOD(add_rays),        {NULL, NULL, 0, NULL},
 };
 
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_size = 0, .m_methods = methods};

@@ -1,0 +1,42 @@
+"""`probrob map`."""
+
+import argparse
+
+import numpy as np
+
+from probrob_ros.cli.offline import follow, new_run, results, stream
+from probrob_ros.cli.values import Values
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.errors import InputError
+from probrob_ros.core.measurements import Measurement
+from probrob_ros.core.se2 import Pose
+from probrob_ros.formats.replay import Uses
+from probrob_ros.formats.saved_maps import write_maps
+from probrob_ros.formats.tum import read_tum
+from probrob_ros.ingest.pipeline import Ingest, IngestParameters
+from probrob_ros.maps.log_odds import MappingParameters
+from probrob_ros.report.scores import poses_at
+from probrob_ros.slam.known_poses import KnownPoseMapper
+from probrob_ros.slam.roster import LandmarkSlamParameters
+
+
+def run(options: argparse.Namespace) -> None:
+    """Map a recording along known poses: those of a file, or else its odometry."""
+    values = Values(options, "occupancy_mapper")
+    outcome, track = new_run("Map", options, values), read_tum(options.poses) if options.poses else None
+    ingest = Ingest(values.take(IngestParameters()), outcome.tally)
+    grid, landmarks = values.take(MappingParameters()), values.take(LandmarkSlamParameters())
+    mapper = KnownPoseMapper(
+        lambda item: item.odom if track is None else _pose_on(track, item), grid, landmarks, outcome.tally
+    )
+    with results(outcome, options) as folder:
+        follow(stream(options.recording, ingest, Uses.SCANS | Uses.LANDMARKS, values), lambda _: mapper, outcome)
+        outcome.grid, outcome.landmarks = mapper.occupancy.grid(), mapper.landmarks.landmarks() or None
+        if outcome.grid is None and outcome.landmarks is None:
+            raise InputError("there is nothing to map: no scan has a return, and no landmark was seen")
+        write_maps(folder, outcome.grid, outcome.landmarks)
+
+
+def _pose_on(track: Array, measurement: Measurement) -> Pose | None:
+    poses, covered = poses_at(track, np.array([measurement.time]))
+    return Pose.of(poses[0]) if covered[0] else None

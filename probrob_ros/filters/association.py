@@ -1,0 +1,53 @@
+"""Which landmark each sighting is of."""
+
+import math
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+
+UNMATCHED = -1
+
+
+def mahalanobis(innovations: Array, covariances: Array) -> tuple[Array, Array]:
+    """For innovations (..., 2) of covariances (..., 2, 2): yᵀS⁻¹y, and the logarithm of the Gaussian density."""
+    a, b, d = covariances[..., 0, 0], covariances[..., 0, 1], covariances[..., 1, 1]
+    u, v, determinant = innovations[..., 0], innovations[..., 1], a * d - b * b
+    squared = (d * u * u - 2 * b * u * v + a * v * v) / determinant
+    return squared, -0.5 * (squared + np.log(determinant)) - math.log(math.tau)
+
+
+def inverse(covariances: Array) -> Array:
+    """The inverses of symmetric matrices (..., 2, 2), in closed form."""
+    determinant = covariances[..., 0, 0] * covariances[..., 1, 1] - covariances[..., 0, 1] ** 2
+    return np.asarray(covariances[..., ::-1, ::-1] * np.array([[1, -1], [-1, 1]]) / determinant[..., None, None])
+
+
+def assign(log_likelihoods: Array, allowed: Array) -> Array:
+    """The most likely column, or UNMATCHED, for each row of (N, M), with no column taken twice."""
+    matches = np.full(len(allowed), UNMATCHED)
+    rows = np.flatnonzero(allowed.any(axis=1))
+    if not len(rows):
+        return matches
+    scores = np.where(allowed, log_likelihoods, -1e6)[rows]
+    columns = scores.argmax(axis=1)
+    if len(set(columns.tolist())) < len(columns):
+        from scipy.optimize import linear_sum_assignment
+
+        chosen, columns = linear_sum_assignment(scores, maximize=True)
+        rows = rows[chosen]
+    kept = allowed[rows, columns]
+    matches[rows[kept]] = columns[kept]
+    return matches
+
+
+def best_assignments(log_likelihoods: Array, allowed: Array, most: int) -> list[list[int]]:
+    """Several likely assignments, by beam search. A row stays UNMATCHED only if no column is left for it."""
+    beam: list[tuple[float, list[int]]] = [(0.0, [])]
+    for scores, options in zip(log_likelihoods, allowed, strict=True):
+        columns, grown = np.flatnonzero(options).tolist(), beam[:0]
+        for total, taken in beam:
+            free = [(total + scores[column], [*taken, column]) for column in columns if column not in taken]
+            grown += free or [(total - 1e3, [*taken, UNMATCHED])]
+        beam = sorted(grown, reverse=True)[:most]
+    return [taken for _, taken in beam]

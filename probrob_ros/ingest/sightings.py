@@ -1,0 +1,152 @@
+"""From the many message types that carry landmarks to `Sightings`."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.errors import BadMessageError
+from probrob_ros.core.limits import MOST_SIGHTINGS
+from probrob_ros.core.measurements import NO_ID, Sightings
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.se2 import Pose
+from probrob_ros.core.tally import Tally
+from probrob_ros.ingest.fields import Message, frame_name, placement_of, stamp_of
+
+# These carry much else besides, so a topic of theirs is taken for landmarks by its name only.
+GENERAL_TYPES = ("sensor_msgs/msg/PointCloud2", "visualization_msgs/msg/MarkerArray", "geometry_msgs/msg/PoseArray")
+DEDICATED_TYPES = (
+    "landmark_msgs/msg/LandmarkArray",
+    "mrpt_msgs/msg/ObservationRangeBearing",
+    "aruco_opencv_msgs/msg/ArucoDetection",
+    "ros2_aruco_interfaces/msg/ArucoMarkers",
+)
+LANDMARK_TYPES = GENERAL_TYPES + DEDICATED_TYPES
+_POINT_FORMATS = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"), 1))
+_ADD = 0  # a Marker's action
+
+
+@dataclass(frozen=True)
+class LandmarkInputParameters(Parameters):
+    """How to read the landmark sensor."""
+
+    landmarks_topic: str = parameter("landmarks", "The topic of sightings.", live=False)
+    landmark_frame_id: str = parameter("", "The frame that sightings are really in; if empty, their header's.")
+    landmark_sensor_pose: tuple[float, ...] = parameter(
+        (), "The sensor's x, y and yaw in the base frame, for data without TF; if empty, TF's.", lengths=(0, 3)
+    )
+    landmark_min_range: float = parameter(0.2, "Nearer sightings, in metres, are too nonlinear to use.", above=0)
+    landmark_max_range: float = parameter(100.0, "Farther sightings, in metres, are dropped.", above=0, at_most=1e5)
+    landmark_range_is_depth: bool = parameter(
+        False, "The sensor reports the distance along its x axis as the range, as cameras that judge by size do."
+    )
+    use_landmark_ids: bool = parameter(
+        True, "Trust the ids in sightings; else tell landmarks apart by position.", live=False
+    )
+
+
+class Detections(NamedTuple):
+    """A message's content: points (N, 3) and ids (N,), and the sensor's pose on the robot if the message tells it."""
+
+    stamp: int
+    frame: str
+    points: Array
+    ids: Array
+    mount: tuple[float, ...] = ()
+
+
+def detections_of(message: Message) -> Detections | None:
+    """Read any of LANDMARK_TYPES by its fields. None for a MarkerArray that adds nothing, which has no stamp."""
+    source, mount = message, tuple[float, ...]()
+    rows: list[tuple[float, ...]] | Array
+    if hasattr(message, "point_step"):
+        rows = _cloud(message)
+    elif hasattr(message, "landmarks"):
+        rows = [_polar(entry.range, entry.bearing, 0.0, entry.id) for entry in message.landmarks]
+    elif hasattr(message, "sensed_data"):
+        rows = [_polar(entry.range, entry.yaw, entry.pitch, entry.id) for entry in message.sensed_data]
+        sensor = message.sensor_pose_on_robot
+        if any(given := placement_of(sensor.position, sensor.orientation).planar):
+            mount = given
+    elif hasattr(message, "boards"):
+        rows = [_row(entry.pose, entry.marker_id) for entry in message.markers]
+    elif hasattr(message, "markers"):
+        added = [entry for entry in message.markers if entry.action == _ADD]
+        if not added:
+            return None
+        if len({frame_name(entry.header.frame_id) for entry in added}) > 1:
+            raise BadMessageError("markers in several frames")
+        source, rows = added[0], [_row(entry.pose, entry.id) for entry in added]
+    else:
+        ids = getattr(message, "marker_ids", [NO_ID] * len(message.poses))
+        if len(ids) != len(message.poses):
+            raise BadMessageError("not one id for each pose")
+        rows = [_row(pose, number) for pose, number in zip(message.poses, ids, strict=True)]
+    _check_count(len(rows))
+    table = np.array(rows, dtype=float).reshape(-1, 4)
+    ids = np.where((table[:, 3] >= 0) & (table[:, 3] < 2**53), table[:, 3], NO_ID).astype(np.int64)
+    return Detections(stamp_of(source), frame_name(source.header.frame_id), table[:, :3], ids, mount)
+
+
+def _check_count(count: int) -> None:
+    if count > MOST_SIGHTINGS:
+        raise BadMessageError(
+            "too many sightings", f"{count}; the limit is {MOST_SIGHTINGS}, so is this the right topic?"
+        )
+
+
+def _row(pose: Message, number: int) -> tuple[float, ...]:
+    return pose.position.x, pose.position.y, pose.position.z, number
+
+
+def _polar(distance: float, bearing: float, pitch: float, number: int) -> tuple[float, ...]:
+    if not (math.isfinite(bearing) and math.isfinite(pitch) and distance >= 0):
+        return math.nan, math.nan, math.nan, number
+    flat = distance * math.cos(pitch)
+    return flat * math.cos(bearing), flat * math.sin(bearing), -distance * math.sin(pitch), number
+
+
+@np.errstate(invalid="ignore")
+def _cloud(message: Message) -> Array:
+    _check_count(count := message.width * message.height)
+    rows, fields = np.tile([0.0, 0.0, 0.0, NO_ID], (count, 1)), {field.name: field for field in message.fields}
+    if count and not {"x", "y"} <= fields.keys():
+        raise BadMessageError("no x and y fields", f"it has {', '.join(fields) or 'none'}")
+    for column, name in enumerate(("x", "y", "z", "id")):
+        if count and (field := fields.get(name)):
+            try:
+                kind = "<>"[bool(message.is_bigendian)] + _POINT_FORMATS[field.datatype]
+                shape, strides = (message.height, message.width), (message.row_step, message.point_step)
+                rows[:, column] = np.ndarray(shape, kind, bytes(message.data), field.offset, strides).ravel()
+            except (KeyError, TypeError, ValueError) as error:
+                raise BadMessageError("fields that do not fit its data") from error
+    return rows
+
+
+@np.errstate(invalid="ignore", over="ignore", divide="ignore")
+def clean_sightings(found: Detections, odom: Pose, mount: Array, p: LandmarkInputParameters, tally: Tally) -> Sightings:
+    """Ranges and bearings on the floor, from a sensor that faces as the base does. Unusable ones are dropped."""
+    points = found.points
+    if p.landmark_range_is_depth:
+        points = points * (np.hypot(points[:, :1], points[:, 1:2]) / np.maximum(points[:, :1], 0))
+    x, y = mount[:2, :3] @ points.T
+    readings = np.column_stack([np.hypot(x, y), np.arctan2(y, x)])
+    ids = found.ids if p.use_landmark_ids else np.full(len(x), NO_ID)
+    finite = np.isfinite(readings[:, 0])
+    in_range = (readings[:, 0] >= p.landmark_min_range) & (readings[:, 0] <= p.landmark_max_range)
+    repeated = (ids != NO_ID) & (((ids[:, None] == ids) & in_range).sum(axis=1) > 1)  # neither can be trusted
+    kept = in_range & ~repeated
+    if not kept.all():
+        tally.drop("sighting", "not finite", count=int(np.sum(~finite)))
+        tally.drop(
+            "sighting", "out of range", "see landmark_min_range and landmark_max_range", int(np.sum(finite & ~in_range))
+        )
+        tally.drop(
+            "sighting",
+            "repeated id",
+            "if ids mean nothing, set use_landmark_ids to false",
+            int(np.sum(in_range & repeated)),
+        )
+    return Sightings(found.stamp, odom, Pose(mount.item(0, 3), mount.item(1, 3)), readings[kept], ids[kept])

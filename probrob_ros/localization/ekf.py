@@ -1,0 +1,164 @@
+"""EKF localization among landmarks (Probabilistic Robotics, sections 7.4 to 7.6), as a mixture of hypotheses."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array, block_diagonal
+from probrob_ros.core.estimate import Status
+from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.measurements import Sightings
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.se2 import Pose, wrap
+from probrob_ros.core.tally import Tally
+from probrob_ros.filters.association import UNMATCHED, best_assignments, mahalanobis
+from probrob_ros.filters.kalman import ExtendedKalmanFilter
+from probrob_ros.localization.landmark_estimator import PER_DISTANCE, LandmarkEstimator
+from probrob_ros.localization.landmark_seeds import candidates, seed_poses
+from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.models.kinematics import VelocityModel
+from probrob_ros.models.odometry import OdometryModel, OdometryParameters
+from probrob_ros.models.range_bearing import RangeBearingParameters, carry, innovation, observe
+
+_BRANCHES = 4  # associations tried for each hypothesis
+_CLUTTER = math.log(1e-3)  # log density, per metre and radian, of a sighting that matches nothing
+_PRUNED = 14.0  # log weight below the best at which a hypothesis is dropped
+_MERGED = 1.0  # squared Mahalanobis distance within which two are one
+_ELSEWHERE = 12.0  # log odds against having been carried off, as opposed to having slipped
+_SAME_PLACE, _SURE = (0.5, 0.35), 0.99
+
+
+@dataclass(frozen=True)
+class EkfLocalizerParameters(Parameters):
+    """Everything that the landmark localizer takes."""
+
+    motion_model: str = parameter(
+        "odometry",
+        "With `velocity`, α1–α4 are deviations of the speed and turn rate.",
+        choices=("odometry", "velocity"),
+    )
+    max_hypotheses: int = parameter(100, "Most Gaussians kept.", at_least=1, at_most=10_000)
+    motion: OdometryParameters = PER_DISTANCE
+    sensor: RangeBearingParameters = RangeBearingParameters()
+
+
+class Hypothesis(NamedTuple):
+    """A Gaussian of the mixture, with the number of the latest sightings that it explained."""
+
+    log_weight: float
+    belief: PoseGaussian
+    matched: int = 0
+
+
+class EkfLocalizer(LandmarkEstimator):
+    """With a pose and distinct ids this is one EKF. It branches where a sighting could be of several landmarks.
+
+    Attributes:
+        hypotheses: The best first, with log weight 0. Empty until there is a pose or a sighting.
+    """
+
+    def __init__(
+        self, landmarks: LandmarkMap, parameters: EkfLocalizerParameters | None = None, *, tally: Tally | None = None
+    ) -> None:
+        super().__init__(tally)
+        self.landmarks, self.parameters = landmarks, parameters or EkfLocalizerParameters()
+        self.hypotheses: list[Hypothesis] = []
+        self._has_fix = False
+
+    def set_pose(self, belief: PoseGaussian, odom: Pose | None = None) -> None:
+        """Start again from the pose that the robot had at this odometry; by default, at the next measurement."""
+        self.hypotheses, self._has_fix, self.refusals = [Hypothesis(0.0, belief)], True, 0
+        self.start_from(odom)
+
+    @property
+    def belief(self) -> PoseGaussian:
+        if self.hypotheses:
+            return self.hypotheses[0].belief
+        spread = float(np.ptp(self.landmarks.positions)) + 10
+        return PoseGaussian(
+            Pose(*self.landmarks.positions.mean(axis=0).tolist()), np.diag([spread**2, spread**2, math.pi**2])
+        )
+
+    def step_covariance(self, step: Pose) -> Array:
+        p = self.parameters
+        return (VelocityModel if p.motion_model == "velocity" else OdometryModel)(p.motion).covariance(step)
+
+    def predict(self, step: Pose, covariance: Array) -> None:
+        self.hypotheses = [old._replace(belief=old.belief.moved(step, covariance)) for old in self.hypotheses]
+
+    def correct(self, sightings: Sightings) -> None:
+        options = candidates(sightings, self.landmarks)
+        known = int(options.any(axis=1).sum())
+        self.tally.drop("sighting", "id not in the map", count=len(options) - known)
+        if not known:
+            return
+        parents = self.hypotheses if self.hypotheses and not self.locked_out else self._widened(sightings)
+        children = [child for parent in parents for child in self._branch(parent, sightings, options)]
+        self.hypotheses = _reduce(children, self.parameters.max_hypotheses)
+        self.count(self.hypotheses[0].matched, known - self.hypotheses[0].matched)
+
+    def judge(self) -> tuple[Status, str, bool]:
+        if not self.hypotheses:
+            return Status.SEARCHING, "no landmark of the map has been seen", False
+        best = self.belief.mean
+        rivals = [other for other in self.hypotheses if not other.belief.mean.is_near(best, *_SAME_PLACE)]
+        doubt = sum(math.exp(h.log_weight) for h in rivals) / sum(math.exp(h.log_weight) for h in self.hypotheses)
+        if doubt > 1 - _SURE and not self.locked_out:
+            return Status.AMBIGUOUS, f"{len(rivals)} rival poses remain", self._has_fix
+        self._has_fix = self._has_fix or not self.locked_out
+        return *super().judge()[:2], self._has_fix
+
+    def _widened(self, sightings: Sightings) -> list[Hypothesis]:
+        """At the start, or when locked out: the old hypotheses made less sure, and new ones anywhere."""
+        old = [h._replace(belief=h.belief.moved(Pose(), self.way_back)) for h in self.hypotheses]
+        seeds = seed_poses(sightings, self.landmarks, self.parameters.sensor, self.parameters.max_hypotheses)
+        return old + [Hypothesis(-_ELSEWHERE * self._has_fix, seed) for seed in seeds]
+
+    def _branch(self, parent: Hypothesis, sightings: Sightings, options: Array) -> list[Hypothesis]:
+        """One EKF update for each likely way of matching the sightings to landmarks."""
+        (mean, covariance), sensor = parent.belief, self.parameters.sensor
+        columns = np.flatnonzero(options.any(axis=0))
+        expected, by_pose, by_landmark = observe(mean, self.landmarks.positions[columns], sightings.mount)
+        noise = sensor.covariance(expected[:, 0]) + carry(by_landmark, self.landmarks.covariances[columns])
+        squared, scores = mahalanobis(
+            innovation(sightings.readings[:, None], expected), carry(by_pose, covariance) + noise
+        )
+        children = []
+        for matches in best_assignments(scores, options[:, columns] & (squared < sensor.landmark_gate), _BRANCHES):
+            rows = [row for row, column in enumerate(matches) if column != UNMATCHED]
+            taken, ekf = [matches[row] for row in rows], ExtendedKalmanFilter(mean, covariance)
+            log_weight = parent.log_weight + _CLUTTER * (len(matches) - len(rows))
+            if rows:
+                z, h, jacobian = (
+                    sightings.readings[rows].ravel(),
+                    expected[taken].ravel(),
+                    by_pose[taken].reshape(-1, 3),
+                )
+                log_weight += ekf.update(
+                    z, h, jacobian, block_diagonal(noise[taken]), range(1, len(z), 2)
+                ).log_likelihood
+            children.append(Hypothesis(log_weight, PoseGaussian(Pose.of(ekf.mean), ekf.covariance), len(rows)))
+        return children
+
+
+def _reduce(hypotheses: list[Hypothesis], most: int) -> list[Hypothesis]:
+    """Drop the unlikely, merge the alike by their moments, and give the best a log weight of 0."""
+    if len(hypotheses) == 1:
+        return [hypotheses[0]._replace(log_weight=0.0)]
+    ranked = sorted(hypotheses, key=lambda hypothesis: -hypothesis.log_weight)
+    weights = np.exp([hypothesis.log_weight - ranked[0].log_weight for hypothesis in ranked])
+    means, covariances = (np.array([hypothesis.belief[part] for hypothesis in ranked]) for part in (0, 1))
+    remaining, merged = np.flatnonzero(weights > math.exp(-_PRUNED)), list[Hypothesis]()
+    while len(remaining) and len(merged) < most:
+        offsets = means[remaining] - means[remaining[0]]
+        offsets[:, 2] = wrap(offsets[:, 2])
+        alike = np.sum(offsets @ np.linalg.inv(covariances[remaining[0]]) * offsets, axis=1) <= _MERGED
+        group, shares = remaining[alike], weights[remaining[alike]] / weights[remaining[alike]].sum()
+        mean, spread = PoseGaussian.of_samples(means[group], shares)
+        belief = PoseGaussian(mean, spread + np.tensordot(shares, covariances[group], axes=1))
+        merged.append(Hypothesis(math.log(weights[group].sum()), belief, ranked[group[0]].matched))
+        remaining = remaining[~alike]
+    merged.sort(key=lambda hypothesis: -hypothesis.log_weight)
+    return [hypothesis._replace(log_weight=hypothesis.log_weight - merged[0].log_weight) for hypothesis in merged]

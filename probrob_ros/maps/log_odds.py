@@ -1,0 +1,100 @@
+"""Occupancy mapping with known poses (Probabilistic Robotics, table 9.1), on a grid that grows as needed."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from probrob_ros import kernels
+from probrob_ros.core.arrays import Array, floats
+from probrob_ros.core.limits import check_map_size
+from probrob_ros.core.measurements import NO_RETURN, Scan
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.se2 import Pose
+from probrob_ros.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
+
+_SPARE_CELLS = 64
+_NO_RETURN_WEIGHT = 0.2  # a missing return may as well be glass or a dark wall
+
+
+@dataclass(frozen=True)
+class MappingParameters(Parameters):
+    """The grid and the inverse sensor model."""
+
+    resolution: float = parameter(0.05, "A cell's side in metres.", at_least=0.005, at_most=5, live=False)
+    hit_probability: float = parameter(0.8, "Occupancy of a cell in which a beam ends.", above=0.5, at_most=0.999)
+    pass_probability: float = parameter(0.4, "Occupancy of a cell that a beam crosses.", at_least=0.001, at_most=0.499)
+    most_certainty: float = parameter(
+        0.98, "No cell gets surer than this either way, so that what has moved clears.", at_least=0.7, at_most=0.999999
+    )
+    no_return_clears: float = parameter(0.0, "Metres along which a beam with no return weakly clears.", at_least=0)
+
+
+def log_odds(probability: float, prior: float = 0.5) -> float:
+    """What a reading of this probability adds to a cell's log odds."""
+    return math.log(probability / (1 - probability)) - math.log(prior / (1 - prior))
+
+
+class OccupancyMapper:
+    """Evidence for each cell, changed at most once by a scan. Cells lie on multiples of the resolution."""
+
+    def __init__(self, parameters: MappingParameters | None = None) -> None:
+        self.parameters = parameters or MappingParameters()
+        self._evidence: Array = np.zeros((0, 0), np.float32)
+        self._visits: Array = np.zeros((0, 0), np.uint8)  # the number of the last scan that changed each cell
+        self._corner = np.zeros(2, int)  # the first cell's column and row, counted from the world's origin
+        self._scans = 0
+
+    def add(self, scan: Scan, pose: Pose) -> None:
+        """Take in a scan from a base pose.
+
+        Raises:
+            InputError: If the map would pass the size limit. It is then unchanged.
+        """
+        p = self.parameters
+        origin, hits = pose.transform(np.array(scan.origin)), floats(pose.transform(scan.points))
+        silent = scan.directions[scan.kinds == NO_RETURN] if p.no_return_clears else np.empty((0, 2))
+        far_ends = floats(pose.transform(scan.origin + silent * min(p.no_return_clears, scan.max_range)))
+        self._cover(np.vstack([origin, hits, far_ends]))
+        self._scans = self._scans % 255 + 1
+        if self._scans == 1:
+            self._visits[:] = 0
+        frame = (*(self._corner * p.resolution).tolist(), 0.0, p.resolution)
+        passed, bound = log_odds(p.pass_probability), log_odds(p.most_certainty)
+        for ends, at_end, on_way in (
+            (hits, log_odds(p.hit_probability), passed),
+            (far_ends, 0.0, _NO_RETURN_WEIGHT * passed),
+        ):
+            kernels.active.add_rays(
+                self._evidence, frame, self._visits, self._scans, tuple(origin), ends, (at_end, on_way, bound)
+            )
+
+    def probability(self, x: float, y: float) -> float:
+        """That the cell at a position is occupied."""
+        column, row = np.floor(np.divide((x, y), self.parameters.resolution)).astype(int) - self._corner
+        inside = 0 <= row < self._evidence.shape[0] and 0 <= column < self._evidence.shape[1]
+        return 1 / (1 + math.exp(-self._evidence[row, column])) if inside else 0.5
+
+    def grid(self) -> OccupancyGrid | None:
+        """The map, cropped to what has been seen; None if nothing has."""
+        rows, columns = (np.flatnonzero(self._evidence.any(axis=axis)) for axis in (1, 0))
+        if not len(rows):
+            return None
+        evidence = np.pad(self._evidence[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1], 2)
+        cells = np.full(evidence.shape, UNKNOWN, np.int8)
+        cells[evidence < 0], cells[evidence > 0] = FREE, OCCUPIED
+        corner = (self._corner + np.array([columns[0], rows[0]]) - 2) * self.parameters.resolution
+        return OccupancyGrid(cells, self.parameters.resolution, Pose(*corner.tolist()))
+
+    def _cover(self, points: Array) -> None:
+        """Grow to hold the points, with room to spare so that growing is rare."""
+        cells = np.floor(points / self.parameters.resolution)
+        low, high, size = cells.min(axis=0), cells.max(axis=0) + 1, np.array(self._evidence.shape[::-1])
+        corner = self._corner if size.any() else low
+        before, after = np.maximum(corner - low, 0), np.maximum(high - corner - size, 0)
+        if before.any() or after.any():
+            before, after = (np.where(needed > 0, needed + _SPARE_CELLS + size // 8, 0) for needed in (before, after))
+            check_map_size(*(size + before + after))
+            padding = np.column_stack([before, after])[::-1].astype(int)
+            self._evidence, self._visits = np.pad(self._evidence, padding), np.pad(self._visits, padding)
+            self._corner = (corner - before).astype(int)

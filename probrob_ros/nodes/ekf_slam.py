@@ -1,0 +1,27 @@
+"""The `ekf_slam` node."""
+
+from probrob_ros.core.se2 import Pose
+from probrob_ros.nodes.mapping import SlamNode
+from probrob_ros.nodes.overrides import Overrides
+from probrob_ros.nodes.settings import EkfSlamSettings
+from probrob_ros.slam.ekf import EkfSlam
+
+
+class EkfSlamNode(SlamNode[EkfSlamSettings, EkfSlam]):
+    """Feeds `EkfSlam` from topics."""
+
+    ticks = True
+
+    def __init__(self, overrides: Overrides) -> None:
+        super().__init__("ekf_slam", EkfSlamSettings(), overrides)
+
+    def build(self, start: Pose) -> EkfSlam:
+        return EkfSlam(self.settings.slam, start=start, tally=self.tally)
+
+    def apply(self, settings: EkfSlamSettings) -> None:
+        super().apply(settings)
+        if self.slam:
+            self.slam.parameters = settings.slam
+
+
+NODE = EkfSlamNode

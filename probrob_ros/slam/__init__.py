@@ -1,0 +1,1 @@
+"""Estimators of a pose and a map together. Private: see `probrob_ros.api`."""

@@ -1,0 +1,175 @@
+"""EKF-SLAM (Probabilistic Robotics, chapter 10), with known and unknown correspondences."""
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.measurements import NO_ID, Sightings
+from probrob_ros.core.se2 import Pose, compose_jacobians
+from probrob_ros.core.tally import Tally
+from probrob_ros.filters.association import UNMATCHED, assign, mahalanobis
+from probrob_ros.localization.landmark_estimator import LandmarkEstimator
+from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.models.odometry import OdometryModel
+from probrob_ros.models.range_bearing import Linearized, carry, innovation, locate, observe
+from probrob_ros.slam.joint_gaussian import JointGaussian
+from probrob_ros.slam.roster import MISS_COST, MOST_EVIDENCE, LandmarkSlamParameters, Roster
+
+_DISOWNED = 5  # refusals, net, after which a landmark with an id is taken to have been misplaced or moved
+
+
+class EkfSlam(LandmarkEstimator):
+    """A pose and a growing map in one Gaussian."""
+
+    def __init__(
+        self, parameters: LandmarkSlamParameters | None = None, *, start: Pose = Pose(), tally: Tally | None = None
+    ) -> None:
+        super().__init__(tally)
+        self.parameters = parameters or LandmarkSlamParameters()
+        self._state, self._roster = JointGaussian(PoseGaussian(start, 1e-12 * np.eye(3))), Roster(self.tally)
+        self._evidence, self._confirmed = np.zeros(0), np.zeros(0, bool)
+        self._distinct: set[tuple[int, int]] = set()  # births of close neighbours that were seen together
+
+    @property
+    def belief(self) -> PoseGaussian:
+        return self._state.pose
+
+    def landmarks(self) -> LandmarkMap:
+        """The landmarks mapped so far, without the provisional ones."""
+        slots = np.flatnonzero(self._confirmed)
+        return self._roster.to_map(slots, self._state.positions[slots], self._state.blocks(slots)[0])
+
+    def step_covariance(self, step: Pose) -> Array:
+        return OdometryModel(self.parameters.motion).covariance(step)
+
+    def predict(self, step: Pose, covariance: Array) -> None:
+        belief = self._state.pose
+        self._state.set_pose(belief.moved(step, covariance), compose_jacobians(belief.mean, step)[0])
+
+    def correct(self, sightings: Sightings) -> None:
+        self._roster.look(sightings, self.belief.mean)
+        if len(sightings.ids):
+            slots = self._candidates(sightings)
+            seen, innovations, noise, squared, scores = self._compare(sightings, slots)
+            matches = assign(scores, squared < self.parameters.sensor.landmark_gate)
+            rows = np.flatnonzero(matches != UNMATCHED)
+            columns = matches[rows]
+            if len(rows):
+                chosen = Linearized(*(part[columns] for part in seen))
+                self._state.observe(slots[columns], chosen, innovations[rows, columns], noise[columns])
+                self._credit(slots[columns])
+            self._settle_unmatched(sightings, matches, squared)
+            self._merge_twins(sightings, slots, matches, squared)
+        self._forget_spurious()
+
+    def map_from(self, pose: Pose, sightings: Sightings) -> None:
+        """Map with the pose taken as known, which leaves the landmarks independent of each other."""
+        self._state.set_pose(PoseGaussian(pose, np.zeros((3, 3))), np.zeros((3, 3)))
+        self.correct(sightings)
+
+    def _candidates(self, sightings: Sightings) -> Array:
+        """The slots that the sightings could be of."""
+        named = [self._roster.slot_of[number] for number in sightings.ids.tolist() if number in self._roster.slot_of]
+        if (sightings.ids != NO_ID).all():
+            return np.array(named, dtype=int)
+        used, (mean, covariance) = np.flatnonzero(self._roster.records["used"]), self.belief
+        reach = (
+            1.5 * sightings.readings[:, 0].max()
+            + sightings.mount.length
+            + 6 * np.sqrt(covariance[0, 0] + covariance[1, 1])
+            + 1
+        )
+        near = np.hypot(*(self._state.positions[used] - mean[:2]).T) < reach
+        near[used.searchsorted(named)] = True
+        return np.asarray(used[near])
+
+    def _compare(self, sightings: Sightings, slots: Array) -> tuple[Linearized, Array, Array, Array, Array]:
+        """For M slots, their model and noise; for each of the (N, M) pairs, its innovation, distance and likelihood."""
+        (mean, covariance), (own, cross) = self.belief, self._state.blocks(slots)
+        seen = observe(mean, self._state.positions[slots], sightings.mount)
+        noise = self.parameters.sensor.covariance(seen.value[:, 0])
+        mixed = seen.by_other @ cross @ seen.by_pose.swapaxes(1, 2)
+        spread = carry(seen.by_pose, covariance) + carry(seen.by_other, own) + mixed + mixed.swapaxes(1, 2) + noise
+        innovations = innovation(sightings.readings[:, None], seen.value)
+        squared, scores = mahalanobis(innovations, spread)
+        ids = sightings.ids[:, None]
+        squared[(ids != NO_ID) & (ids != self._roster.records["id"][slots])] = np.inf
+        return seen, innovations, noise, squared, scores
+
+    def _credit(self, slots: Array) -> None:
+        self._roster.saw(slots)
+        self._evidence[slots] = np.minimum(self._evidence[slots] + 1, MOST_EVIDENCE)
+        self._confirmed[slots] |= self._evidence[slots] >= self.parameters.confirm_sightings
+
+    def _settle_unmatched(self, sightings: Sightings, matches: Array, squared: Array) -> None:
+        """A sighting that matched nothing is a new landmark, or else is refused."""
+        matched, added, refused = int(np.count_nonzero(matches != UNMATCHED)), 0, 0
+        untaken = np.delete(squared, matches[matches != UNMATCHED], axis=1)
+        for row in np.flatnonzero(matches == UNMATCHED).tolist():
+            number = int(sightings.ids[row])
+            slot = self._roster.slot_of.get(number)
+            if slot is not None and (matched or self._pose_is_known):  # the pose is right, so the landmark may not be
+                self._evidence[slot] -= 1
+                if self._evidence[slot] <= -_DISOWNED:
+                    self._remove(slot)
+                    slot = None
+            if slot is None and (
+                number != NO_ID or untaken[row].min(initial=np.inf) > self.parameters.new_landmark_gate
+            ):
+                added += self._add(number, sightings.readings[row], sightings.mount)
+            else:
+                refused += 1
+        self.count(matched, refused)
+        self.tally.used["sighting"] += added
+        if self.locked_out and not matched:
+            self.predict(Pose(), self.way_back)
+
+    @property
+    def _pose_is_known(self) -> bool:
+        return not self.belief.covariance.any()
+
+    def _add(self, number: int, reading: Array, mount: Pose) -> bool:
+        slot = self._roster.claim(number, self.parameters.max_landmarks)
+        if slot is None:
+            return False
+        if more := len(self._roster.records) - self._state.slots:
+            self._state.grow(len(self._roster.records))
+            self._evidence, self._confirmed = np.pad(self._evidence, (0, more)), np.pad(self._confirmed, (0, more))
+        self._state.add(slot, locate(self.belief.mean, reading, mount), self.parameters.sensor.covariance(reading[0]))
+        self._evidence[slot], self._confirmed[slot] = 1, number != NO_ID or self.parameters.confirm_sightings == 1
+        return True
+
+    def _remove(self, slot: int) -> None:
+        self._state.remove(slot)
+        self._roster.release(slot)
+        self._confirmed[slot] = False
+
+    def _merge_twins(self, sightings: Sightings, slots: Array, matches: Array, squared: Array) -> None:
+        """Two landmarks that one sighting fits, and that were never seen together, are one."""
+        records, taken = self._roster.records, matches.tolist()
+        for row, column in np.argwhere(squared < self.parameters.sensor.landmark_gate).tolist():
+            if taken[row] in (column, UNMATCHED):
+                continue
+            older, younger = sorted(slots[[taken[row], column]].tolist(), key=lambda slot: records["born"][slot])
+            pair = int(records["born"][older]), int(records["born"][younger])
+            if column in taken or records["seen"][slots[column]] == records["seen"][slots[taken[row]]]:
+                self._distinct.add(pair)
+            elif (
+                pair not in self._distinct
+                and records["id"][younger] == NO_ID
+                and records["used"][[older, younger]].all()
+            ):
+                by_reading = locate(self.belief.mean, sightings.readings[row], sightings.mount).by_other
+                self._state.fuse(
+                    older, younger, carry(by_reading, self.parameters.sensor.covariance(sightings.readings[row, 0]))
+                )
+                self._evidence[older] = max(self._evidence[older], self._evidence[younger])
+                self._credit(np.array([older]))
+                self._remove(younger)
+
+    def _forget_spurious(self) -> None:
+        slots = self._roster.anonymous
+        if len(slots):
+            self._evidence[slots] -= MISS_COST * self._roster.missed(slots, self._state.positions[slots])
+            for slot in slots[(self._evidence[slots] <= 0) | (~self._confirmed[slots] & self._roster.overdue(slots))]:
+                self._remove(slot)

@@ -1,0 +1,43 @@
+"""Mapping with known poses: an occupancy grid from scans, and landmarks from sightings."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from probrob_ros.core.estimate import Estimate
+from probrob_ros.core.measurements import Measurement, Scan, Sightings
+from probrob_ros.core.se2 import Pose
+from probrob_ros.core.tally import Tally
+from probrob_ros.maps.log_odds import MappingParameters, OccupancyMapper
+from probrob_ros.slam.ekf import EkfSlam
+from probrob_ros.slam.roster import LandmarkSlamParameters
+from probrob_ros.slam.with_grid import add_scan
+
+
+class KnownPoseMapper:
+    """`pose_of` gives the pose of a measurement, or None where it is not known."""
+
+    def __init__(
+        self,
+        pose_of: Callable[[Measurement], Pose | None],
+        grid: MappingParameters,
+        landmarks: LandmarkSlamParameters,
+        tally: Tally,
+    ) -> None:
+        self.occupancy, self.landmarks = OccupancyMapper(grid), EkfSlam(landmarks, tally=tally)
+        self._pose_of, self._tally, self._stamp = pose_of, tally, -1
+
+    def update(self, measurement: Measurement) -> Estimate | None:
+        pose = self._pose_of(measurement)
+        if pose is None:
+            self._tally.drop("measurement", "no pose at its stamp", f"the first is at {measurement.time:.3f} s")
+            return None
+        if isinstance(measurement, Scan):
+            add_scan(self.occupancy, measurement, pose, self._tally)
+        elif isinstance(measurement, Sightings):
+            self.landmarks.map_from(pose, measurement)
+        repeated, self._stamp = measurement.stamp == self._stamp, measurement.stamp
+        return None if repeated else Estimate(measurement.stamp, pose, np.zeros((3, 3)), reason="the pose is given")
+
+    def odometry_jumped(self) -> None:
+        """Nothing is predicted, so nothing changes."""

@@ -1,0 +1,105 @@
+"""Bookkeeping of a growing landmark map: free slots, ids, and which landmarks should have been seen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.measurements import NO_ID, Sightings
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.se2 import Pose
+from probrob_ros.core.tally import Tally
+from probrob_ros.localization.landmark_estimator import PER_DISTANCE
+from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.models.odometry import OdometryParameters
+from probrob_ros.models.range_bearing import RangeBearingParameters
+
+MOST_EVIDENCE = 30.0  # a sighting adds 1
+MISS_COST = 0.2
+_PROBATION = 25  # messages within which a provisional landmark must be seen again
+_FIELDS = [("used", bool), ("id", np.int64), ("born", np.int64), ("seen", np.int64), ("viewpoint", float, 2)]
+
+
+@dataclass(frozen=True)
+class LandmarkSlamParameters(Parameters):
+    """What EKF-SLAM and FastSLAM share."""
+
+    max_landmarks: int = parameter(
+        2000, "Further landmarks are refused; EKF-SLAM takes 32 n² bytes.", at_least=1, at_most=20_000
+    )
+    confirm_sightings: int = parameter(
+        3, "Sightings that a landmark without an id needs to enter the map.", at_least=1, at_most=30
+    )
+    new_landmark_gate: float = parameter(
+        30.0,
+        "Squared Mahalanobis distance from every landmark past which a sighting without an id is a new one.",
+        above=0,
+    )
+    motion: OdometryParameters = PER_DISTANCE
+    sensor: RangeBearingParameters = RangeBearingParameters()
+
+
+class Roster:
+    """A record for each slot: whether it is `used`, its `id`, and when and from which `viewpoint` it was `seen`."""
+
+    def __init__(self, tally: Tally) -> None:
+        self.records = np.zeros(0, _FIELDS)
+        self.slot_of: dict[int, int] = {}
+        self._tally, self._messages, self._births = tally, 0, 0
+        self._sensor, self._bearings = Pose(), (np.inf, -np.inf)
+
+    def look(self, sightings: Sightings, pose: Pose) -> None:
+        """Begin a message. The sensor's field of view is learnt from what it has seen."""
+        self._messages += 1
+        self._sensor = pose.compose(sightings.mount)
+        bearings = sightings.readings[:, 1].tolist()
+        self._bearings = min([self._bearings[0], *bearings]), max([self._bearings[1], *bearings])
+
+    def claim(self, number: int, most: int) -> int | None:
+        """A slot for a new landmark of this id, or None at the cap. `records` may grow."""
+        used = self.records["used"]
+        if np.count_nonzero(used) >= most:
+            self._tally.drop("sighting", "the map is full", f"it has max_landmarks = {most}; raise that to map more")
+            return None
+        if used.all():
+            self.records = np.concatenate(
+                [self.records, np.zeros(min(max(8, len(used) // 10), most - len(used)), _FIELDS)]
+            )
+        slot = int(self.records["used"].argmin())
+        self.records[slot] = True, number, self._births, self._messages, self._sensor[:2]
+        self._births += 1
+        if number != NO_ID:
+            self.slot_of[number] = slot
+        return slot
+
+    def release(self, slot: int) -> None:
+        self.slot_of.pop(int(self.records["id"][slot]), None)
+        self.records["used"][slot] = False
+
+    def saw(self, slots: Array | int) -> None:
+        self.records["seen"][slots], self.records["viewpoint"][slots] = self._messages, self._sensor[:2]
+
+    @property
+    def anonymous(self) -> Array:
+        """The slots of landmarks without an id."""
+        return np.flatnonzero(self.records["used"] & (self.records["id"] == NO_ID))
+
+    def missed(self, slots: Array, positions: Array) -> Array:
+        """Which of some landmarks should have been seen now, and were not.
+
+        Walls may hide a landmark from anywhere but the spot from which it was last seen.
+        """
+        (x, y), viewpoints = self._sensor.inverse().transform(positions).T, self.records["viewpoint"][slots]
+        bearings, near_viewpoint = np.arctan2(y, x), np.hypot(*(viewpoints - self._sensor[:2]).T) < 0.1 * np.hypot(x, y)
+        in_view = (bearings > self._bearings[0] + 0.1) & (bearings < self._bearings[1] - 0.1)
+        return np.asarray(near_viewpoint & in_view & (self.records["seen"][slots] < self._messages))
+
+    def overdue(self, slots: Array) -> Array:
+        return np.asarray(self._messages - self.records["seen"][slots] > _PROBATION)
+
+    def to_map(self, slots: Array, positions: Array, covariances: Array) -> LandmarkMap:
+        """Some landmarks by id. Those without one are numbered after the rest, oldest first."""
+        ids, nameless = self.records["id"][slots], self.records["id"][slots] == NO_ID
+        ids[nameless] = ids.max(initial=NO_ID) + 1 + self.records["born"][slots][nameless].argsort().argsort()
+        order = ids.argsort()
+        return LandmarkMap(ids[order], positions[order], covariances[order])
