@@ -8,6 +8,7 @@
     alpha4: 0.0005  # m² per radian turned
     alpha5: 0.0025  # m² sideways per metre
     sigma_range: 0.03
-    sigma_range_growth: 0.04
-    sigma_bearing: 0.015
+    sigma_range_growth: 0.03
+    sigma_bearing: 0.02
     landmark_range_is_depth: true
+    landmark_range_scale: 0.973

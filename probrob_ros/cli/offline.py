@@ -14,6 +14,7 @@ from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError, require
 from probrob_ros.core.estimate import Estimator
 from probrob_ros.core.measurements import Measurement, Scan
+from probrob_ros.core.tally import Tally
 from probrob_ros.formats.files import staged
 from probrob_ros.formats.replay import Uses, has_landmarks, open_recording, replay
 from probrob_ros.formats.tum import read_tum
@@ -52,8 +53,7 @@ def stream(
                 yield detect(item, detector).as_sightings(item)
             yield item
     if sighted and not detector and not ingest.tally.used["landmarks"]:
-        causes = [text for key, text in ingest.tally.warnings.items() if key.startswith("landmarks")]
-        raise InputError("no landmark message could be used. " + " ".join(causes))
+        raise _unusable("landmark message", ingest.tally, "landmarks")
 
 
 def follow(items: Iterable[Measurement | Event], begin: Callable[[Measurement], E], run: Run) -> E:
@@ -70,9 +70,13 @@ def follow(items: Iterable[Measurement | Event], begin: Callable[[Measurement], 
         elif estimator:
             estimator.odometry_jumped()
     if estimator is None or not len(run.poses):
-        causes = " ".join(run.tally.warnings.values())
-        raise InputError(f"no message of the sensor that this method needs could be used. {causes}")
+        raise _unusable("measurement that this method needs", run.tally)
     return estimator
+
+
+def _unusable(what: str, tally: Tally, source: str = "") -> InputError:
+    commonest = next((key for key, _ in tally.dropped.most_common() if key.startswith(source)), "")
+    return InputError(f"no {what} could be used. {tally.warnings.get(commonest, '')}")
 
 
 @contextmanager

@@ -221,6 +221,8 @@ class Ingest:
             raise BadMessageError("no odometry", self.missing_odometry())
         if mount is None:
             raise BadMessageError("no transform", self._missing_mount(entry))
+        if entry.stamp < stamps[0] - _LONGEST_HOLD and self._waiting[-1].stamp >= stamps[0]:
+            raise BadMessageError("before the first odometry")
         if not stamps[0] - _LONGEST_HOLD <= entry.stamp <= stamps[-1] + _LONGEST_HOLD:
             lead = (self._waiting[-1].stamp - stamps[-1]) / NANOSECONDS
             raise BadMessageError(

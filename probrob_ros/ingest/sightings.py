@@ -39,6 +39,7 @@ class LandmarkInputParameters(Parameters):
     )
     landmark_min_range: float = parameter(0.2, "Nearer sightings, in metres, are too nonlinear to use.", above=0)
     landmark_max_range: float = parameter(100.0, "Farther sightings, in metres, are dropped.", above=0, at_most=1e5)
+    landmark_range_scale: float = parameter(1.0, "Ranges are multiplied by this.", at_least=0.001, at_most=1000)
     landmark_range_is_depth: bool = parameter(
         False, "The sensor reports the distance along its x axis as the range, as cameras that judge by size do."
     )
@@ -128,7 +129,7 @@ def _cloud(message: Message) -> Array:
 @np.errstate(invalid="ignore", over="ignore", divide="ignore")
 def clean_sightings(found: Detections, odom: Pose, mount: Array, p: LandmarkInputParameters, tally: Tally) -> Sightings:
     """Ranges and bearings on the floor, from a sensor that faces as the base does. Unusable ones are dropped."""
-    points = found.points
+    points = found.points * p.landmark_range_scale
     if p.landmark_range_is_depth:
         points = points * (np.hypot(points[:, :1], points[:, 1:2]) / np.maximum(points[:, :1], 0))
     x, y = mount[:2, :3] @ points.T

@@ -90,14 +90,16 @@ class EkfLocalizer(LandmarkEstimator):
 
     def correct(self, sightings: Sightings) -> None:
         options = candidates(sightings, self.landmarks)
-        known = int(options.any(axis=1).sum())
-        self.tally.drop("sighting", "id not in the map", count=len(options) - known)
+        known = sightings.ids[options.any(axis=1)].tolist()
+        self.tally.drop("sighting", "id not in the map", count=len(options) - len(known))
         if not known:
             return
         parents = self.hypotheses if self.hypotheses and not self.locked_out else self._widened(sightings)
         children = [child for parent in parents for child in self._branch(parent, sightings, options)]
         self.hypotheses = _reduce(children, self.parameters.max_hypotheses)
-        self.count(self.hypotheses[0].matched, known - self.hypotheses[0].matched)
+        self.count(
+            self.hypotheses[0].matched, known[self.hypotheses[0].matched :]
+        )  # which ids matters only if all failed
 
     def judge(self) -> tuple[Status, str, bool]:
         if not self.hypotheses:

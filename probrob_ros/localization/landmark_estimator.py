@@ -1,13 +1,14 @@
 """What the estimators that update at every sighting share: predicting along the path driven, and the status."""
 
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.gaussian import PoseGaussian
-from probrob_ros.core.measurements import NANOSECONDS, Measurement, Scan, Sightings
+from probrob_ros.core.measurements import NANOSECONDS, NO_ID, Measurement, Scan, Sightings
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.models.odometry import OdometryParameters
@@ -31,6 +32,7 @@ class LandmarkEstimator:
 
     def __init__(self, tally: Tally | None) -> None:
         self.tally, self.refusals = tally or Tally(), 0
+        self._refused: set[int] = set()
         self._odom: Pose | None = None  # that the belief belongs to
         self._waypoints: deque[Measurement] = deque()
 
@@ -86,20 +88,30 @@ class LandmarkEstimator:
         self._odom = odom
         self._waypoints.clear()
 
-    def count(self, accepted: int, refused: int) -> None:
+    def count(self, accepted: int, refused: Sequence[int]) -> None:
+        """Note how many sightings of a message passed the gate, and the ids of those that did not."""
         self.tally.used["sighting"] += accepted
-        self.tally.drop("sighting", "failed the gate", "a few are normal", refused)
-        self.refusals = 0 if accepted else self.refusals + bool(refused)
+        self.tally.drop("sighting", "failed the gate", "a few are normal", len(refused))
+        if accepted:
+            self.refusals, self._refused = 0, set()
+        elif refused:
+            self.refusals += 1
+            self._refused.update(refused)
+
+    @property
+    def _patience(self) -> int:
+        """One landmark alone may be misread for a while, as a half-hidden tag is."""
+        return _LOCKED_OUT if len(self._refused) > 1 or NO_ID in self._refused else 4 * _LOCKED_OUT
 
     @property
     def locked_out(self) -> bool:
         """A gated filter that has grown too sure of a wrong pose refuses everything that could mend it."""
-        return self.refusals >= _LOCKED_OUT
+        return self.refusals >= self._patience
 
     @property
     def way_back(self) -> Array:
         """Pose covariance to add while locked out. It grows until the sightings pass again."""
-        return np.asarray(AFTER_JUMP * 2.0 ** min(self.refusals - _LOCKED_OUT - 2, 4))
+        return np.asarray(AFTER_JUMP * 2.0 ** min(self.refusals - self._patience - 2, 4))
 
     def _follow_waypoints(self, until: int) -> None:
         while self._waypoints and self._waypoints[0].stamp <= until:

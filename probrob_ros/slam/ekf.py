@@ -15,7 +15,7 @@ from probrob_ros.models.range_bearing import Linearized, carry, innovation, loca
 from probrob_ros.slam.joint_gaussian import JointGaussian
 from probrob_ros.slam.roster import MISS_COST, MOST_EVIDENCE, LandmarkSlamParameters, Roster
 
-_DISOWNED = 5  # refusals, net, after which a landmark with an id is taken to have been misplaced or moved
+_ESTABLISHED, _DISOWNED = 5, -2  # evidence of a landmark with an id; a disowned one is placed anew
 
 
 class EkfSlam(LandmarkEstimator):
@@ -103,7 +103,7 @@ class EkfSlam(LandmarkEstimator):
 
     def _settle_unmatched(self, sightings: Sightings, matches: Array, squared: Array) -> None:
         """A sighting that matched nothing is a new landmark, or else is refused."""
-        matched, added, refused = int(np.count_nonzero(matches != UNMATCHED)), 0, 0
+        matched, added, refused = int(np.count_nonzero(matches != UNMATCHED)), 0, []
         untaken = np.delete(squared, matches[matches != UNMATCHED], axis=1)
         for row in np.flatnonzero(matches == UNMATCHED).tolist():
             number = int(sightings.ids[row])
@@ -118,7 +118,7 @@ class EkfSlam(LandmarkEstimator):
             ):
                 added += self._add(number, sightings.readings[row], sightings.mount)
             else:
-                refused += 1
+                refused.append(number)
         self.count(matched, refused)
         self.tally.used["sighting"] += added
         if self.locked_out and not matched:

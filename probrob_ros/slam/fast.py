@@ -70,7 +70,7 @@ class FastSlam(LandmarkEstimator):
         weights = self._particles.weights
         slots = [
             slot
-            for slot in np.flatnonzero(self._roster.records["used"])
+            for slot in np.flatnonzero(self._roster.records["used"]).tolist()
             if self._maps[slot].confirmed[weights.argmax()]
         ]
         means, covariances = np.empty((len(slots), 2)), np.empty((len(slots), 2, 2))
@@ -108,7 +108,7 @@ class FastSlam(LandmarkEstimator):
             self._draw_poses()
             for row, chosen in enumerate(choices):
                 self._update_maps(sightings, row, chosen)
-            self._count_choices(choices[:, self._particles.weights.argmax()])
+            self._count_choices(sightings.ids, choices[:, self._particles.weights.argmax()])
         self._forget_spurious()
 
     def _weigh(self, sightings: Sightings, row: int, choices: Array) -> Array:
@@ -199,8 +199,8 @@ class FastSlam(LandmarkEstimator):
             landmark.means[landmark.evidence > 0], landmark.covariances[landmark.evidence.argmax()]
         )
 
-    def _count_choices(self, best: Array) -> None:
-        self.count(int(np.sum(best >= 0)), int(np.sum(best == _REFUSED)))
+    def _count_choices(self, ids: Array, best: Array) -> None:
+        self.count(int(np.sum(best >= 0)), ids[best == _REFUSED].tolist())
         self.tally.used["sighting"] += int(np.sum(best == _NEW))
         if self.locked_out:
             self.predict(Pose(), self.way_back)

@@ -7,7 +7,7 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose
 from probrob_ros.models.range_bearing import Linearized, carry
 
-_PAIR = np.arange(2)
+_PAIR, _BELOW = np.arange(2), np.tri(3, dtype=bool)
 
 
 class JointGaussian:
@@ -98,7 +98,7 @@ class JointGaussian:
         """
         from scipy.linalg import blas
 
-        turn, planar = change[2], np.r_[0, 1, 3 : len(change)]
+        turn, planar = change[2], np.arange(len(change)) != 2
         moves = change[planar].view(complex) * (np.sinc(turn / (2 * np.pi)) * np.exp(0.5j * turn))  # along an arc
         self._mean[planar] += moves.view(float)
         self._mean[2] += turn
@@ -115,4 +115,4 @@ def _entries(slots: Array) -> Array:
 
 
 def _symmetric(lower: Array) -> Array:
-    return np.asarray(lower[[[0, 1, 2], [1, 1, 2], [2, 2, 2]], [[0, 0, 0], [0, 1, 1], [0, 1, 2]]])
+    return np.where(_BELOW, lower, lower.T)

@@ -14,9 +14,10 @@ from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.odometry import OdometryParameters
 from probrob_ros.models.range_bearing import RangeBearingParameters
 
-MOST_EVIDENCE = 30.0  # a sighting adds 1
+MOST_EVIDENCE = 50.0  # a sighting adds 1
 MISS_COST = 0.2
 _PROBATION = 25  # messages within which a provisional landmark must be seen again
+_NEW_VIEW = (0.02, 0.02)  # metres, radians
 _FIELDS = [("used", bool), ("id", np.int64), ("born", np.int64), ("seen", np.int64), ("viewpoint", float, 2)]
 
 
@@ -46,12 +47,17 @@ class Roster:
         self.records = np.zeros(0, _FIELDS)
         self.slot_of: dict[int, int] = {}
         self._tally, self._messages, self._births = tally, 0, 0
+        self._view: Pose | None = None
+        self._new_view = True
         self._sensor, self._bearings = Pose(), (np.inf, -np.inf)
 
     def look(self, sightings: Sightings, pose: Pose) -> None:
         """Begin a message. The sensor's field of view is learnt from what it has seen."""
         self._messages += 1
         self._sensor = pose.compose(sightings.mount)
+        self._new_view = not (self._view and self._view.is_near(sightings.odom, *_NEW_VIEW))
+        if self._new_view:
+            self._view = sightings.odom
         bearings = sightings.readings[:, 1].tolist()
         self._bearings = min([self._bearings[0], *bearings]), max([self._bearings[1], *bearings])
 
@@ -87,12 +93,13 @@ class Roster:
     def missed(self, slots: Array, positions: Array) -> Array:
         """Which of some landmarks should have been seen now, and were not.
 
-        Walls may hide a landmark from anywhere but the spot from which it was last seen.
+        Walls may hide a landmark from anywhere but the spot from which it was last seen. Standing and
+        missing it again proves nothing new, since whatever hides it may be standing too.
         """
         (x, y), viewpoints = self._sensor.inverse().transform(positions).T, self.records["viewpoint"][slots]
         bearings, near_viewpoint = np.arctan2(y, x), np.hypot(*(viewpoints - self._sensor[:2]).T) < 0.1 * np.hypot(x, y)
         in_view = (bearings > self._bearings[0] + 0.1) & (bearings < self._bearings[1] - 0.1)
-        return np.asarray(near_viewpoint & in_view & (self.records["seen"][slots] < self._messages))
+        return np.asarray(self._new_view & near_viewpoint & in_view & (self.records["seen"][slots] < self._messages))
 
     def overdue(self, slots: Array) -> Array:
         return np.asarray(self._messages - self.records["seen"][slots] > _PROBATION)
