@@ -3,43 +3,73 @@
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.measurements import Sightings
 from probrob_ros.core.se2 import Pose
 from probrob_ros.filters.histogram import HistogramFilter
+from probrob_ros.filters.kalman import ExtendedKalmanFilter, KalmanFilter
 from probrob_ros.filters.particle import ParticleFilter
 from probrob_ros.filters.sampling import effective_size, importance_sample, low_variance_indices, rejection_sample
+from probrob_ros.formats.landmark_file import load_landmarks, save_landmarks
 from probrob_ros.formats.map_file import load_map, save_map
 from probrob_ros.ingest.scans import make_scan
 from probrob_ros.localization.amcl import Amcl, AmclParameters
+from probrob_ros.localization.ekf import EkfLocalizer, EkfLocalizerParameters
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
+from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.maps.log_odds import MappingParameters, OccupancyMapper
 from probrob_ros.models.beam import BeamModel, beam_density
+from probrob_ros.models.kinematics import midpoint_motion, tricycle_motion, velocity_motion
 from probrob_ros.models.laser import LaserParameters
 from probrob_ros.models.likelihood_field import LikelihoodField
 from probrob_ros.models.odometry import OdometryModel, OdometryParameters
+from probrob_ros.models.range_bearing import locate, observe
+from probrob_ros.slam.ekf import EkfSlam
+from probrob_ros.slam.fast import FastSlam, FastSlamParameters
+from probrob_ros.slam.roster import LandmarkSlamParameters
 
 __all__ = [
     "Amcl",
     "AmclParameters",
     "BeamModel",
     "DistanceField",
+    "EkfLocalizer",
+    "EkfLocalizerParameters",
+    "EkfSlam",
     "Estimate",
+    "ExtendedKalmanFilter",
+    "FastSlam",
+    "FastSlamParameters",
     "HistogramFilter",
     "InputError",
+    "KalmanFilter",
+    "LandmarkMap",
+    "LandmarkSlamParameters",
     "LaserParameters",
     "LikelihoodField",
+    "MappingParameters",
     "OccupancyGrid",
+    "OccupancyMapper",
     "OdometryModel",
     "OdometryParameters",
     "ParticleFilter",
     "Pose",
     "PoseGaussian",
+    "Sightings",
     "Status",
     "beam_density",
     "effective_size",
     "importance_sample",
+    "load_landmarks",
     "load_map",
+    "locate",
     "low_variance_indices",
     "make_scan",
+    "midpoint_motion",
+    "observe",
     "rejection_sample",
+    "save_landmarks",
     "save_map",
+    "tricycle_motion",
+    "velocity_motion",
 ]

@@ -115,3 +115,15 @@ def test_a_bin_outside_the_table_is_refused(row):
     world = np.ones((3, 3), np.float32), (0, 0, 0, 1), cache, np.zeros((1, 3)), np.zeros(1)
     with pytest.raises(ValueError, match="measured"):
         native.beam_scores(*world, np.array([row], np.int32), np.zeros((3, 3), np.float32), 0.1, np.zeros(1))
+
+
+def test_add_rays(case):
+    field, poses, points, _ = case
+    results = []
+    for module in (native, twins):
+        evidence, visits = np.zeros(field.cells.shape, np.float32), np.zeros(field.cells.shape, np.uint8)
+        for scan, (x, y, _) in enumerate(poses[-12:], 1):
+            ends = np.vstack([np.add(points, (x, y)), np.array(WILD)[:, :2]])
+            module.add_rays(evidence, field.frame, visits, scan, (x, y), ends, (scan % 2, -0.4, 1.5))
+        results.append(evidence)
+    assert np.allclose(*results)

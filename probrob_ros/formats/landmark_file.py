@@ -58,14 +58,14 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _name(cell: str) -> str:
-    """A column's name without case, a comment mark or `(m)`. Another unit stays, so that it is not mistaken."""
-    return re.sub(r"\s*[(\[]m[)\]]$", "", cell.lstrip("# ").lower()).replace(" ", "_").replace("-", "_")
+    """A column's name without case or `(m)`. Another unit stays, so that it is not mistaken."""
+    return re.sub(r"\s*[(\[]m[)\]]$", "", cell.lower()).replace(" ", "_").replace("-", "_")
 
 
 def _find_header(lines: list[str], path: str | Path) -> tuple[int, str, list[str]]:
     for index, line in enumerate(lines[:50]):
         for separator in _SEPARATORS:
-            names = [_name(cell) for cell in _split(line, separator)]
+            names = [_name(cell) for cell in _split(line.lstrip("# "), separator)]
             if set(_COLUMNS[:3]) <= set(names):
                 if twice := [name for name in _COLUMNS if names.count(name) > 1]:
                     raise InputError(f"the landmark file {path} has two columns named {twice[0]}; keep one")

@@ -82,7 +82,7 @@ def find_inputs(topics: Mapping[str, str], parameters: IngestParameters, uses: U
         names = [name.strip() for name in parameters.scans.scan_topic.split(",")]
         inputs |= {topic: name for name in names if (topic := find_topic(topics, (SCAN,), name, "scan_topic"))}
         wanted.append(f"{SCAN} topic")
-    if Uses.LANDMARKS in uses:
+    if Uses.LANDMARKS in uses and parameters.landmarks.landmarks_topic:
         name = parameters.landmarks.landmarks_topic
         named = {
             t: kind for t, kind in topics.items() if kind in DEDICATED_TYPES or f"/{t}".endswith(f"/{name.lstrip('/')}")

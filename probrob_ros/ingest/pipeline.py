@@ -241,8 +241,8 @@ class Ingest:
         if entry.frame == self.odometry.odom_frame:  # linked by TF, but no place on the robot
             return None
         mount = self.transforms.lookup(base, entry.frame, entry.stamp)
-        if mount is None and {base, entry.frame} == set(USUAL_BASES) and not self.transforms.edges:
-            self.tally.warn_once("bases", "There is no TF; taking base_link to be right above base_footprint")
+        if mount is None and {base, entry.frame} == set(USUAL_BASES):
+            self.tally.warn_once("bases", "TF does not link base_link to base_footprint; taking it to be right above")
             return np.eye(4)
         return mount
 

@@ -32,7 +32,7 @@ _ADD = 0  # a Marker's action
 class LandmarkInputParameters(Parameters):
     """How to read the landmark sensor."""
 
-    landmarks_topic: str = parameter("landmarks", "The topic of sightings.", live=False)
+    landmarks_topic: str = parameter("landmarks", "The topic of sightings; if empty, none is read.", live=False)
     landmark_frame_id: str = parameter("", "The frame that sightings are really in; if empty, their header's.")
     landmark_sensor_pose: tuple[float, ...] = parameter(
         (), "The sensor's x, y and yaw in the base frame, for data without TF; if empty, TF's.", lengths=(0, 3)

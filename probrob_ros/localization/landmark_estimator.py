@@ -20,14 +20,14 @@ PER_DISTANCE = OdometryParameters(
 AFTER_JUMP = np.diag([0.2**2, 0.2**2, 0.2**2])
 _WAYPOINT_EVERY = (0.2, 0.15)  # metres, radians
 _LATENCY = NANOSECONDS  # how late a sighting may come and still find the path to it unspent
-_LOCKED_OUT = 4  # messages in a row whose sightings were all refused
+_LOCKED_OUT = 4  # refusals
 
 
 class LandmarkEstimator:
     """Runs predict and correct. Between sightings it answers bare measurements by odometry, so it never waits.
 
     Attributes:
-        refusals: Messages in a row with sightings, none of which passed the gate.
+        refusals: Messages in a row whose sightings speak against the pose.
     """
 
     def __init__(self, tally: Tally | None) -> None:
@@ -56,7 +56,7 @@ class LandmarkEstimator:
     def judge(self) -> tuple[Status, str, bool]:
         """The status, its reason, and whether there has been a fix."""
         if self.locked_out:
-            return Status.LOST, f"the last {self.refusals} messages of sightings all failed the gate", True
+            return Status.LOST, f"the last {self.refusals} messages of sightings failed the gate", True
         return Status.TRACKING, "the sightings fit" if self.tally.used["sighting"] else "by odometry alone so far", True
 
     # The flow
@@ -92,9 +92,10 @@ class LandmarkEstimator:
         """Note how many sightings of a message passed the gate, and the ids of those that did not."""
         self.tally.used["sighting"] += accepted
         self.tally.drop("sighting", "failed the gate", "a few are normal", len(refused))
-        if accepted:
+        named = sum(number != NO_ID for number in refused)
+        if accepted > 1 or (accepted and not named):
             self.refusals, self._refused = 0, set()
-        elif refused:
+        elif refused and (not accepted or named > 1):  # one landmark fits any pose that is turned about it
             self.refusals += 1
             self._refused.update(refused)
 

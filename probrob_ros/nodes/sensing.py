@@ -79,7 +79,8 @@ class SensingNode(ManagedNode[S]):
                     subscribed.add(name)
                     self.subscribe(kind, topic, self._take_landmarks, best_effort(100))
 
-        self.every(0.25, look)
+        if topic:
+            self.every(0.25, look)
 
     def start(self) -> None:
         self._publish_status()

@@ -81,8 +81,8 @@ class Simulator:
     def step(self, command: tuple[float, float] | None = None) -> list[Record]:
         """Drive at a speed and turn rate, or by default along the tour, and return the messages of this tick."""
         p = self.parameters
-        if command is None:
-            command = self._tour.command(self.pose, p.tour_speed) if p.tour_speed else (0.0, 0.0)
+        if command is None:  # the first messages show the robot where it starts
+            command = self._tour.command(self.pose, p.tour_speed) if p.tour_speed and self._ticks else (0.0, 0.0)
         self._ticks += 1
         self.stamp += round(TICK * NANOSECONDS)
         measured = self._drive(*command)

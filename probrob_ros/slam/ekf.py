@@ -13,9 +13,9 @@ from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.odometry import OdometryModel
 from probrob_ros.models.range_bearing import Linearized, carry, innovation, locate, observe
 from probrob_ros.slam.joint_gaussian import JointGaussian
-from probrob_ros.slam.roster import MISS_COST, MOST_EVIDENCE, LandmarkSlamParameters, Roster
+from probrob_ros.slam.roster import ESTABLISHED, MISS_COST, MOST_EVIDENCE, LandmarkSlamParameters, Roster
 
-_ESTABLISHED, _DISOWNED = 5, -2  # evidence of a landmark with an id; a disowned one is placed anew
+_DISOWNED = -2  # evidence at which a landmark with an id is placed anew
 
 
 class EkfSlam(LandmarkEstimator):
@@ -54,12 +54,13 @@ class EkfSlam(LandmarkEstimator):
             matches = assign(scores, squared < self.parameters.sensor.landmark_gate)
             rows = np.flatnonzero(matches != UNMATCHED)
             columns = matches[rows]
+            last_seen = self._roster.records["seen"][slots]
             if len(rows):
                 chosen = Linearized(*(part[columns] for part in seen))
                 self._state.observe(slots[columns], chosen, innovations[rows, columns], noise[columns])
                 self._credit(slots[columns])
             self._settle_unmatched(sightings, matches, squared)
-            self._merge_twins(sightings, slots, matches, squared)
+            self._merge_twins(sightings, slots, matches, squared, last_seen)
         self._forget_spurious()
 
     def map_from(self, pose: Pose, sightings: Sightings) -> None:
@@ -108,9 +109,9 @@ class EkfSlam(LandmarkEstimator):
         for row in np.flatnonzero(matches == UNMATCHED).tolist():
             number = int(sightings.ids[row])
             slot = self._roster.slot_of.get(number)
-            if slot is not None and (matched or self._pose_is_known):  # the pose is right, so the landmark may not be
-                self._evidence[slot] -= 1
-                if self._evidence[slot] <= -_DISOWNED:
+            if slot is not None and (matched > 1 or self._pose_is_known or self._evidence[slot] < ESTABLISHED):
+                self._evidence[slot] -= 1  # the landmark is more likely to be wrong than the pose: misread, or moved
+                if self._evidence[slot] <= _DISOWNED:
                     self._remove(slot)
                     slot = None
             if slot is None and (
@@ -121,7 +122,7 @@ class EkfSlam(LandmarkEstimator):
                 refused.append(number)
         self.count(matched, refused)
         self.tally.used["sighting"] += added
-        if self.locked_out and not matched:
+        if self.locked_out and refused:
             self.predict(Pose(), self.way_back)
 
     @property
@@ -144,7 +145,9 @@ class EkfSlam(LandmarkEstimator):
         self._roster.release(slot)
         self._confirmed[slot] = False
 
-    def _merge_twins(self, sightings: Sightings, slots: Array, matches: Array, squared: Array) -> None:
+    def _merge_twins(
+        self, sightings: Sightings, slots: Array, matches: Array, squared: Array, last_seen: Array
+    ) -> None:
         """Two landmarks that one sighting fits, and that were never seen together, are one."""
         records, taken = self._roster.records, matches.tolist()
         for row, column in np.argwhere(squared < self.parameters.sensor.landmark_gate).tolist():
@@ -152,7 +155,7 @@ class EkfSlam(LandmarkEstimator):
                 continue
             older, younger = sorted(slots[[taken[row], column]].tolist(), key=lambda slot: records["born"][slot])
             pair = int(records["born"][older]), int(records["born"][younger])
-            if column in taken or records["seen"][slots[column]] == records["seen"][slots[taken[row]]]:
+            if column in taken or last_seen[column] == last_seen[taken[row]]:
                 self._distinct.add(pair)
             elif (
                 pair not in self._distinct

@@ -18,7 +18,7 @@ from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.odometry import OdometryModel
 from probrob_ros.models.range_bearing import carry, innovation, locate, observe
 from probrob_ros.slam.particle_maps import Landmark, ParticleMaps
-from probrob_ros.slam.roster import MISS_COST, MOST_EVIDENCE, LandmarkSlamParameters, Roster
+from probrob_ros.slam.roster import ESTABLISHED, MISS_COST, MOST_EVIDENCE, LandmarkSlamParameters, Roster
 
 _NEW, _REFUSED = -1, -2  # a particle's choices besides a slot
 _RESAMPLE_BELOW = 0.5
@@ -105,10 +105,14 @@ class FastSlam(LandmarkEstimator):
             for row in sightings.readings[:, 0].argsort():  # the nearest are the surest
                 choices[row] = self._weigh(sightings, row, choices)
             self._summarize()
+            self._count_choices(sightings.ids, choices[:, self._particles.weights.argmax()])
+            if self.locked_out:  # let the proposals grow, undrawn, until the sightings pass again
+                self.predict(Pose(), self.way_back)
+                return
             self._draw_poses()
             for row, chosen in enumerate(choices):
                 self._update_maps(sightings, row, chosen)
-            self._count_choices(sightings.ids, choices[:, self._particles.weights.argmax()])
+                self._place_anew(sightings, row, chosen == _REFUSED)
         self._forget_spurious()
 
     def _weigh(self, sightings: Sightings, row: int, choices: Array) -> Array:
@@ -192,6 +196,17 @@ class FastSlam(LandmarkEstimator):
             )
             self._note_seen(fresh, self._maps[fresh])
 
+    def _place_anew(self, sightings: Sightings, row: int, refused: Array) -> None:
+        """Count a refusal against a young landmark with an id, and believe the sighting once nothing is left for it."""
+        slot = self._roster.slot_of.get(int(sightings.ids[row]))
+        if slot is not None and refused.any():
+            landmark, reading = self._maps[slot], sightings.readings[row]
+            landmark.evidence -= refused & (landmark.evidence < ESTABLISHED)
+            spent = landmark.evidence <= 0
+            places = locate(self._particles.states[spent], reading, sightings.mount)
+            landmark.means[spent], landmark.evidence[spent] = places.value, 1
+            landmark.covariances[spent] = carry(places.by_other, self.parameters.slam.sensor.covariance(reading[0]))
+
     def _note_seen(self, slot: int, landmark: Landmark) -> None:
         self._roster.saw(slot)
         self._unsettled.add(slot)
@@ -202,8 +217,6 @@ class FastSlam(LandmarkEstimator):
     def _count_choices(self, ids: Array, best: Array) -> None:
         self.count(int(np.sum(best >= 0)), ids[best == _REFUSED].tolist())
         self.tally.used["sighting"] += int(np.sum(best == _NEW))
-        if self.locked_out:
-            self.predict(Pose(), self.way_back)
 
     def _forget_spurious(self) -> None:
         slots = self._roster.anonymous

@@ -15,6 +15,7 @@ from probrob_ros.models.odometry import OdometryParameters
 from probrob_ros.models.range_bearing import RangeBearingParameters
 
 MOST_EVIDENCE = 50.0  # a sighting adds 1
+ESTABLISHED = 5.0  # with less, a refused sighting speaks against the landmark and not against the pose
 MISS_COST = 0.2
 _PROBATION = 25  # messages within which a provisional landmark must be seen again
 _NEW_VIEW = (0.02, 0.02)  # metres, radians

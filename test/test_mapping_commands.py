@@ -1,0 +1,60 @@
+import json
+
+import numpy as np
+import pytest
+
+from helpers import OFFICE, metres, office_field
+from probrob_ros.api import load_landmarks, load_map
+from probrob_ros.localization.start import start_at
+
+AT_START = [f"--set={name}={value}" for name, value in start_at(OFFICE.start).items()]
+
+
+def error(folder):
+    return json.loads((folder / "summary.json").read_text())["error"]["rmse_m"]
+
+
+@pytest.mark.parametrize("method", ["ekf", "fast"])
+def test_maps_made_today_serve_to_localize_tomorrow(probrob, simulated, tmp_path, method):
+    common = [simulated / "recording", "--reference", simulated / "reference.tum"]
+    assert probrob("slam", *common, "--method", method, *AT_START, "--out", tmp_path)[0] == 0
+    assert error(tmp_path) < 0.08
+    assert len((tmp_path / "poses.csv").read_text().splitlines()) == 201
+    for words in (["--map", tmp_path / "map.yaml"], ["--method", "ekf", "--landmarks", tmp_path / "landmarks.csv"]):
+        assert probrob("localize", *common, *words, *AT_START, "--no-report", "--out", tmp_path / "next")[0] == 0
+        assert error(tmp_path / "next") < 0.2
+
+
+def test_known_poses_give_the_true_maps(probrob, simulated, tmp_path):
+    assert probrob("map", simulated / "recording", "--poses", simulated / "reference.tum", "--out", tmp_path)[0] == 0
+    grid, found = load_map(tmp_path / "map.yaml"), load_landmarks(tmp_path / "landmarks.csv")
+    assert office_field().clearance(grid.to_world(np.argwhere(grid.occupied)[:, ::-1] + 0.5)).max() < 0.15
+    assert np.median(metres(found.positions - OFFICE.landmarks[found.ids])) < 0.02
+
+
+def test_slam_needs_nothing_but_a_lidar(probrob, tmp_path):
+    probrob("simulate", "--duration", 100, "--out", tmp_path)
+    words = [tmp_path / "recording", "--reference", tmp_path / "reference.tum", "--no-report", "--out", tmp_path]
+    assert probrob("slam", *words, "--set", "landmarks_topic=''")[0] == 0
+    assert error(tmp_path) < 0.06
+    assert 10 < len(load_landmarks(tmp_path / "landmarks.csv")) < 60
+
+
+def test_a_real_turtlebot4_is_mapped_from_its_lidar(probrob, data, tmp_path):
+    case = data / "cases" / "turtlebot4"
+    assert (
+        probrob("slam", case / "recording", "--reference", case / "reference.tum", "--no-report", "--out", tmp_path)[0]
+        == 0
+    )
+    assert error(tmp_path) < 0.08
+
+
+def test_a_corrected_log_gives_a_floor_plan(probrob, data, tmp_path):
+    assert probrob("map", data / "bags" / "freiburg101_corrected.log.gz", "--no-report", "--out", tmp_path)[0] == 0
+    grid = load_map(tmp_path / "map.yaml")
+    assert 0.005 < grid.occupied.sum() / grid.free.sum() < 0.05
+
+
+def test_a_method_without_its_map_is_refused(probrob, simulated, tmp_path):
+    for method, flag in (("ekf", "--landmarks"), ("mcl", "--map")):
+        assert f"add {flag}" in probrob("localize", simulated / "recording", "--method", method, "--out", tmp_path)[2]
