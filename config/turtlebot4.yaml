@@ -13,5 +13,5 @@
     z_short: 0.05  # something in front of it
     z_max: 0.2  # no return: the driver reports every dropout as +inf
     z_rand: 0.1  # anything else
-    sigma_hit: 0.1
+    sigma_hit: 0.08
     laser_max_range: 12.0

@@ -6,9 +6,9 @@ from probrob_ros.core.errors import InputError
 from probrob_ros.localization.start import start_at
 from probrob_ros.nodes.launching import DETECTOR, REPLAY, Suite, describe
 
-NODES = {"mcl": "amcl", "ekf": "ekf_localization"}
+NODES = {"mcl": "amcl", "grid": "grid_localization", "ekf": "ekf_localization"}
 ARGUMENTS = {
-    "method": ("mcl", "mcl, or ekf among landmarks"),
+    "method": ("mcl", "mcl, grid, or ekf among landmarks"),
     "landmarks": ("", "A landmark map's CSV file"),
     "map": ("", "The map's YAML file"),
     "initial_pose": ("", "'X Y YAW' to start from; by default the map is searched"),

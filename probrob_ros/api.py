@@ -14,6 +14,7 @@ from probrob_ros.formats.map_file import load_map, save_map
 from probrob_ros.ingest.scans import make_scan
 from probrob_ros.localization.amcl import Amcl, AmclParameters
 from probrob_ros.localization.ekf import EkfLocalizer, EkfLocalizerParameters
+from probrob_ros.localization.grid import GridLocalizer, GridParameters
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
@@ -40,6 +41,8 @@ __all__ = [
     "ExtendedKalmanFilter",
     "FastSlam",
     "FastSlamParameters",
+    "GridLocalizer",
+    "GridParameters",
     "HistogramFilter",
     "InputError",
     "KalmanFilter",

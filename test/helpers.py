@@ -11,7 +11,7 @@ from probrob_ros.core.measurements import NANOSECONDS, Measurement
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats import plain_messages as plain
 from probrob_ros.formats.recording import Record
-from probrob_ros.formats.replay import replay
+from probrob_ros.formats.replay import Uses, replay
 from probrob_ros.ingest.pipeline import Event, Ingest, IngestParameters
 from probrob_ros.sim.robot import EPOCH, TOPICS, SimulationParameters, Simulator
 from probrob_ros.sim.worlds import load_world
@@ -75,7 +75,7 @@ class Memory:
         return (record for record in self.records if record.topic in topics)
 
 
-def drive(seconds, seed=1, world=None, edit=None, read="scans", ingest=(), **values):
+def drive(seconds, seed=1, world=None, edit=None, uses=Uses.SCANS, ingest=(), **values):
     """Simulate a tour; return each measurement or event, with the true pose. `edit` may change any record."""
     simulator = Simulator(SimulationParameters().with_values(values), np.random.default_rng(seed), EPOCH, world)
     records, truth = [], {}
@@ -83,7 +83,7 @@ def drive(seconds, seed=1, world=None, edit=None, read="scans", ingest=(), **val
         truth[record.received] = simulator.pose
         records.append(edit(record) if edit else record)
     pipeline = Ingest(IngestParameters().with_values(dict(ingest)), Tally())
-    items = replay(Memory(record for record in records if isinstance(record, Record)), pipeline)
+    items = replay(Memory(record for record in records if isinstance(record, Record)), pipeline, uses)
     return [(item, truth[item.stamp] if isinstance(item, Measurement) else None) for item in items]
 
 
@@ -99,8 +99,8 @@ def follow(estimator, items):
     return estimates, np.array(errors)
 
 
-def new_amcl(start=None, grid=OFFICE.grid, seed=1, **values):
-    amcl = Amcl(grid, AmclParameters().with_values(values), rng=np.random.default_rng(seed))
+def new_amcl(start=None, grid=OFFICE.grid, seed=1, landmarks=None, **values):
+    amcl = Amcl(grid, AmclParameters().with_values(values), rng=np.random.default_rng(seed), landmarks=landmarks)
     if start is not None:
         amcl.set_pose(PoseGaussian.checked(start))
     return amcl

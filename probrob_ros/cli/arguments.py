@@ -36,7 +36,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     localize = command("localize", "find the robot's path through a known map")
     _add_recording(localize)
-    localize.add_argument("--method", choices=["mcl", "ekf"], default="mcl", help="default: mcl")
+    localize.add_argument("--method", choices=["mcl", "grid", "ekf"], default="mcl", help="default: mcl")
     localize.add_argument("--map", type=Path, metavar="MAP.yaml", help="an occupancy map in Nav2's format")
     localize.add_argument("--initial-pose", type=float, nargs=3, metavar=("X", "Y", "YAW"), help="default: search")
     localize.add_argument("--landmarks", type=Path, metavar="FILE.csv", help="a landmark map")

@@ -1,4 +1,4 @@
-"""`probrob demo`."""
+"""`probrob demo`: a simulated TurtleBot is localized and kidnapped, and until then mapped by EKF-SLAM."""
 
 import argparse
 import importlib.util
@@ -6,42 +6,53 @@ import os
 import tempfile
 from pathlib import Path
 
-from probrob_ros.cli import localize
+from probrob_ros.cli import localize, slam
 from probrob_ros.cli.arguments import build_parser
 from probrob_ros.cli.progress import progress_bar
 from probrob_ros.cli.simulate import record
 from probrob_ros.core.errors import InputError, require
 from probrob_ros.core.seed import Seed
 from probrob_ros.formats.files import staged
+from probrob_ros.formats.landmark_file import load_landmarks
 from probrob_ros.formats.map_file import load_map
+from probrob_ros.formats.saved_maps import write_maps
 from probrob_ros.formats.share import preset_file
 from probrob_ros.formats.tum import write_tum
 from probrob_ros.report.run import Run
 from probrob_ros.report.scores import compare
 from probrob_ros.sim.demo import demo_nodes
 from probrob_ros.sim.robot import EPOCH, SimulationParameters, Simulator
+from probrob_ros.sim.worlds import load_world
 
-_RATE = 4.0
+_RATE = 3.0
 _WORLD = "office"
+_SLAM_SHARE, _KIDNAP_SHARE = 0.7, 0.8  # of the duration; SLAM has no map in which to find itself again
 
 
 def run(options: argparse.Namespace) -> None:
-    """Localize a simulated TurtleBot, through the nodes if there is a ROS 2 to run them."""
+    """Run the demo, through the nodes if there is a ROS 2 to run them."""
     require("matplotlib", "The demo's report")
     live = not options.offline and all(importlib.util.find_spec(name) for name in ("rclpy", "tf2_msgs"))
     if not live and not options.offline:
         print("There is no ROS 2 here, so the same estimators run offline.")
+    print(f"The robot will be kidnapped after {_KIDNAP_SHARE * options.duration:g} of {options.duration:g} seconds.")
     with tempfile.TemporaryDirectory() as scratch:
         (_live if live else _offline)(options, Path(scratch))
 
 
 def _offline(options: argparse.Namespace, folder: Path) -> None:
-    simulator = Simulator(SimulationParameters(world=_WORLD), Seed(options.seed).generator(), EPOCH)
-    start = [str(value) for value in simulator.pose]
-    record(simulator, options.duration, folder)
-    common = [folder / "recording", "--params", preset_file("turtlebot3"), "--reference", folder / "reference.tum"]
-    words = ["localize", *common, "--map", folder / "map.yaml", "--initial-pose", *start, "--out", options.out]
-    localize.run(build_parser().parse_args([*map(str, words), "--seed", str(options.seed)]))
+    parameters = SimulationParameters(world=_WORLD, kidnap_time=_KIDNAP_SHARE * options.duration)
+    start = ["--map", folder / "localize" / "map.yaml", "--initial-pose", *load_world(_WORLD).start]
+    jobs = [
+        (localize, "localize", 1.0, [*start, "--out", options.out]),
+        (slam, "slam", _SLAM_SHARE, ["--out", options.out / "slam"]),
+    ]
+    for module, command, share, more in jobs:
+        data = folder / command
+        data.mkdir()
+        record(Simulator(parameters, Seed(options.seed).generator(), EPOCH), share * options.duration, data)
+        words = [command, data / "recording", "--reference", data / "reference.tum", "--seed", options.seed, *more]
+        module.run(build_parser().parse_args([*map(str, words), "--params", str(preset_file("turtlebot3"))]))
 
 
 def _live(options: argparse.Namespace, folder: Path) -> None:
@@ -49,24 +60,36 @@ def _live(options: argparse.Namespace, folder: Path) -> None:
     from probrob_ros.nodes.demo import run_nodes
     from probrob_ros.report.run_page import write_report
 
-    nodes = demo_nodes(_WORLD, folder)
+    nodes = demo_nodes(_WORLD, folder, _KIDNAP_SHARE * options.duration)
+    nodes["simulator"]["rate"] = _RATE
     for values in nodes.values():
-        values.update(random_seed=Seed(options.seed).random_seed, rate=_RATE)
-    outcome = Run("Localization of a simulated TurtleBot", nodes["amcl"], grid=load_map(folder / "map.yaml"))
-    outcome.parameters = {name: value for name, value in nodes["amcl"].items() if name != "rate"}
-    print(
-        f"Running {', '.join(nodes)} over DDS: {options.duration:g} simulated seconds at {_RATE:g}× speed.", flush=True
+        values["random_seed"] = Seed(options.seed).random_seed
+    located = Run("Localization of a kidnapped TurtleBot", nodes["amcl"], grid=load_map(folder / "map.yaml"))
+    mapped = Run(
+        "EKF-SLAM of a simulated TurtleBot", {k: v for k, v in nodes["ekf_slam"].items() if k != "save_directory"}
     )
-    with staged(options.out) as scratch:
+    runs = {"amcl": located, "ekf_slam": mapped}
+    print(f"Running {', '.join(nodes)} over DDS, at {_RATE:g}× speed.", flush=True)
+    with staged(options.out) as scratch, staged(options.out / "slam") as slam_scratch:
         with progress_bar("Driving") as show:
-            truth = run_nodes(nodes, {"amcl": outcome}, options.duration, folder, show)
-        if not len(outcome.poses):
-            raise InputError("amcl published no pose; try a longer --duration, or --offline")
-        outcome.comparison = compare(outcome.track, truth)
-        outcome.write(scratch)
+            truth = run_nodes(nodes, runs, options.duration, _SLAM_SHARE * options.duration, folder, show)
+        saved = [*folder.glob("occupancy_mapper_*/map.yaml"), *folder.glob("ekf_slam_*/landmarks.csv")]
+        if len(saved) < 2 or not all(len(outcome.poses) for outcome in runs.values()):
+            raise InputError("the nodes had too little time to answer; try a longer --duration, or --offline")
+        mapped.grid, mapped.landmarks = load_map(saved[0]), load_landmarks(saved[1])
+        write_maps(slam_scratch, mapped.grid, mapped.landmarks)
         write_tum(scratch / "reference.tum", truth)
-        write_report(outcome, scratch / "report.html")
-    print(f"amcl: {outcome.headline()}\nOpen {options.out / 'report.html'}")
+        for (name, outcome), target in zip(runs.items(), (scratch, slam_scratch), strict=True):
+            outcome.comparison = compare(outcome.track, truth, align=outcome is mapped)
+            outcome.write(target)
+            write_report(outcome, target / "report.html")
+            print(f"{name}: {outcome.headline()}")
+    start = located.poses.changes[0][0]
+    print(
+        "amcl's status: "
+        + ", ".join(f"{status.value} from {time - start:.1f} s" for time, status, _ in located.poses.changes)
+    )
+    print(f"Open {options.out / 'report.html'} and {options.out / 'slam' / 'report.html'}")
 
 
 def _keep_to_this_machine(folder: Path) -> None:

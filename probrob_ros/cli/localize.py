@@ -13,10 +13,11 @@ from probrob_ros.formats.replay import Uses
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.localization.amcl import Amcl, AmclParameters
 from probrob_ros.localization.ekf import EkfLocalizer, EkfLocalizerParameters
+from probrob_ros.localization.grid import GridLocalizer, GridParameters
 from probrob_ros.localization.start import Localizer, StartParameters, start_at
 from probrob_ros.report.run import Run
 
-_NODES = {"mcl": "amcl", "ekf": "ekf_localization"}
+_NODES = {"mcl": "amcl", "grid": "grid_localization", "ekf": "ekf_localization"}
 
 
 def run(options: argparse.Namespace) -> None:
@@ -52,5 +53,12 @@ def _method(name: str, values: Values, outcome: Run) -> tuple[Callable[[], Local
         return lambda: EkfLocalizer(landmarks, ekf, tally=outcome.tally), Uses.LANDMARKS | Uses.TICKS
     if grid is None:
         raise InputError(f"--method {name} needs a map; add --map MAP.yaml")
+    if name == "grid":
+        if landmarks:
+            raise InputError("--method grid uses no landmarks; leave --landmarks out, or choose mcl")
+        histogram = values.take(GridParameters())
+        return lambda: GridLocalizer(grid, histogram, rng=rng), Uses.SCANS
     amcl = values.take(AmclParameters())
-    return lambda: Amcl(grid, amcl, rng=rng), Uses.SCANS
+    return lambda: Amcl(
+        grid, amcl, rng=rng, landmarks=landmarks
+    ), Uses.SCANS | Uses.LANDMARKS if landmarks else Uses.SCANS

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Final
 
 import numpy as np
@@ -19,6 +20,7 @@ TOO_CLOSE: Final = 2
 INVALID: Final = 3
 
 NO_ID: Final = -1
+_SURFACE_RANGES = (1.0, 4.0)  # metres, between which a beam stands for a surface as wide as it is long
 
 
 @dataclass
@@ -78,6 +80,22 @@ class Scan(Measurement):
     def some_points(self, most: int) -> Array:
         """At most that many end points, spread evenly over the sweep."""
         return self.points if len(self.points) <= most else self.points.take(evenly(len(self.points), most), axis=0)
+
+    def surface_points(self, most: int) -> Array:
+        """At most that many end points, spread evenly over the surfaces seen, and so perhaps repeated.
+
+        Beams crowd on whatever is near. Taken evenly by angle, a person beside the robot would outvote the room.
+        """
+        if not len(self.points):
+            return self.points
+        along = self._along
+        count = min(most, len(along))
+        chosen: Array = along.searchsorted((np.arange(count) + 0.5) * (along[-1] / count))
+        return self.points.take(chosen, axis=0)
+
+    @cached_property
+    def _along(self) -> Array:
+        return np.asarray(self.ranges.compress(self.kinds == HIT).clip(*_SURFACE_RANGES).cumsum())
 
 
 @dataclass

@@ -15,6 +15,7 @@ from probrob_ros.core.se2 import between
 Frame = tuple[float, ...]
 DIRECTIONS = 360
 _BATCH = 1 << 18  # poses × beams at a time, to bound memory
+_LEAK, _SET_BACK = 0.02, 6.0
 _BIN_LIMIT = 1 << 20
 
 
@@ -134,7 +135,9 @@ def count_agreement(
     out[:] = np.stack([hit, np.where(hit, 1 - miss**2, 0), hit & crosses, ~hit & crosses], axis=1).sum(axis=2)
 
 
-def _residuals(distances: Array, frame: Frame, poses: Array, points: Array) -> tuple[Array, Array]:
+def _residuals(
+    distances: Array, frame: Frame, poses: Array, points: Array, *, smooth: bool = False
+) -> tuple[Array, Array]:
     """Interpolated distances (N, M) of the points in metres, and their Jacobians (N, M, 3); zeros off the grid."""
     x, y, yaw = _to_cells(frame, poses)
     dx, dy = _rotated(yaw, points / frame[3])
@@ -143,9 +146,18 @@ def _residuals(distances: Array, frame: Frame, poses: Array, points: Array) -> t
     u, v = x % 1, y % 1
     below, above = a + u * (b - a), c + u * (d - c)
     gx, gy = b - a + v * (d - c - b + a), above - below
+    residuals = (below + v * gy) * frame[3]
+    if smooth:
+        back = _SET_BACK / (np.hypot(dx, dy) + _SET_BACK)
+        x, y = x + 0.5 - back * dx, y + 0.5 - back * dy
+        gx, gy = (
+            (_look_up(distances, x + i, y + j, np.nan).astype(float) - _look_up(distances, x - i, y - j, np.nan)) / 4
+            for i, j in ((2, 0), (0, 2))
+        )
+        gx, gy = np.where(np.isnan(gx + gy + residuals), np.nan, (gx, gy))
     cos, sin = math.cos(frame[2]), math.sin(frame[2])
     jacobians = np.stack([cos * gx - sin * gy, sin * gx + cos * gy, (gy * dx - gx * dy) * frame[3]], axis=-1)
-    return np.nan_to_num((below + v * gy) * frame[3]), np.nan_to_num(jacobians)
+    return np.nan_to_num(residuals), np.nan_to_num(jacobians)
 
 
 @np.errstate(invalid="ignore", over="ignore")
@@ -164,22 +176,33 @@ def refine_poses(
 
     Each pose starts as the mean of its own prior, of covariance `prior`. A point has the information `weight`, less
     by the Geman-McClure kernel, whose scale shrinks from the first of `scales` to the second.
+
+    The steps of a slanted wall's cells seem to fix the position along it. So the covariance takes its slopes over four
+    cells, _SET_BACK cells before each point, and its weakest direction loses _LEAK of the strongest one's information.
     """
-    information, start, scale = np.linalg.inv(prior), poses.copy(), scales[0]
-    out[:] = prior
-    moving = np.arange(len(poses))
-    for _ in range(iterations):
-        residuals, jacobians = _residuals(distances, frame, poses[moving], points)
+
+    def normal_equations(poses: Array, scale: float, *, smooth: bool) -> tuple[Array, Array]:
+        residuals, jacobians = _residuals(distances, frame, poses, points, smooth=smooth)
         weighted = (jacobians * (weight / (1 + (residuals / scale) ** 2) ** 2)[..., None]).transpose(0, 2, 1)
-        out[moving] = np.linalg.inv(information + weighted @ jacobians)
-        gradient = information @ np.nan_to_num(poses - start)[moving, :, None] + weighted @ residuals[..., None]
-        step = -(out[moving] @ gradient)[..., 0]
+        return weighted @ jacobians, weighted @ residuals[..., None]
+
+    information, start, scale, moving = np.linalg.inv(prior), poses.copy(), scales[0], np.arange(len(poses))
+    for _iteration in range(iterations):
+        hessian, gradient = normal_equations(poses[moving], scale, smooth=False)
+        gradient += information @ np.nan_to_num(poses - start)[moving, :, None]
+        step = -np.linalg.solve(information + hessian, gradient)[..., 0]
         poses[moving] += step
         if scale <= scales[1]:
             moving = moving[np.abs(step) @ (1, 1, 3) >= 1e-3]
         if not len(moving):
             break
         scale = max(scales[1], 0.6 * scale)
+    scan, _ = normal_equations(poses, scales[1], smooth=True)
+    values, vectors = np.linalg.eigh(scan[:, :2, :2])
+    lost = 1 - np.sqrt(np.maximum(0, 1 - _LEAK * values[:, 1] / np.maximum(values[:, 0], 1e-12)))
+    shrink = np.tile(np.eye(3), (len(poses), 1, 1))
+    shrink[:, :2, :2] -= lost[:, None, None] * vectors[:, :, :1] * vectors[:, None, :, 0]
+    out[:] = np.linalg.inv(information + shrink @ scan @ shrink)
 
 
 @np.errstate(invalid="ignore", over="ignore")

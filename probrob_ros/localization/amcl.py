@@ -9,26 +9,28 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.jobs import Runner, run_inline
-from probrob_ros.core.measurements import Measurement, Scan
+from probrob_ros.core.measurements import Measurement, Scan, Sightings
 from probrob_ros.core.parameters import Parameters
 from probrob_ros.core.se2 import Pose
 from probrob_ros.localization.mcl import MclParameters, MonteCarloFilter
 from probrob_ros.localization.relocalizer import Verdict
 from probrob_ros.localization.rivals import SAME_PLACE
+from probrob_ros.localization.sharpening import Anchored, sharpen
 from probrob_ros.localization.supervisor import Supervisor, SupervisorParameters
-from probrob_ros.localization.watchdog import FEWEST_POINTS
+from probrob_ros.localization.tag_witness import TagWitness
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
+from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.gate import MotionGate
-from probrob_ros.perception.fit import Fit, measure_fit
-from probrob_ros.perception.refinement import refine
+from probrob_ros.models.landmark_weight import LandmarkWeight
+from probrob_ros.models.range_bearing import RangeBearingParameters
+from probrob_ros.models.slip import AFTER_JUMP
+from probrob_ros.perception.fit import Fit
 
 log = logging.getLogger(__name__)
 
-_REFINED_POINTS, _JUDGED_POINTS = 240, 48
-_SAMPLING_ERROR = np.diag([0.03**2, 0.03**2, 0.03**2])  # of the particles' mean, which their spread does not show
+_POOR_FIT, _CLEARLY_BETTER = 0.7, 0.15
 _FOUND = np.diag([0.05**2, 0.05**2, 0.03**2])
-_AFTER_JUMP = np.diag([0.2**2, 0.2**2, 0.2**2])
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,11 @@ class AmclParameters(Parameters):
     filter: MclParameters = MclParameters()
     gate: MotionGate = MotionGate()
     supervisor: SupervisorParameters = SupervisorParameters()
+    landmarks: RangeBearingParameters = RangeBearingParameters()
 
 
 class Amcl:
-    """Localization in an occupancy grid. It searches the map until it is given a pose or finds one."""
+    """Localization in an occupancy grid, helped by landmarks if given. It searches until it has a pose."""
 
     def __init__(
         self,
@@ -49,27 +52,32 @@ class Amcl:
         parameters: AmclParameters | None = None,
         *,
         rng: np.random.Generator,
+        landmarks: LandmarkMap | None = None,
         runner: Runner = run_inline,
     ) -> None:
         self._parameters = p = parameters or AmclParameters()
-        self._rng = rng
+        self._rng, self._landmarks = rng, landmarks
+        self._unweighed_tags: TagWitness | None = None
         self._field = DistanceField(grid, p.filter.sensor.laser.laser_likelihood_max_dist)
         self._filter = MonteCarloFilter(self._field, p.filter, rng)
         self._supervisor = Supervisor(self._field, p.supervisor, runner)
         self._odom: Pose | None = None  # at the last filter update
         self._weighed: set[str] = set()  # the lidars that have had their say since the gate last opened
-        self._trusted: tuple[PoseGaussian, Pose | None] = self._filter.belief, None  # with its odometry
+        self._trusted = Anchored(self._filter.mode.belief, None)
         self._remembered: Pose | None = None
 
     def update(self, measurement: Measurement) -> Estimate | None:
         """Take in a measurement; each scan yields an estimate."""
+        if isinstance(measurement, Sightings):
+            self._take_sightings(measurement)
         if not isinstance(scan := measurement, Scan):
             return None
         step = (self._odom or scan.odom).step_to(scan.odom)
         if self._parameters.gate.passes(step):
             self._weighed.clear()
         if scan.sensor not in self._weighed:
-            self._filter.update(step, scan)
+            tags, self._unweighed_tags = self._unweighed_tags, None
+            self._filter.update(step, scan, tags if tags and tags.is_fresh(scan.odom) else None)
             self._odom = scan.odom
             self._weighed.add(scan.sensor)
         belief, fit = self._refine(scan)
@@ -91,7 +99,7 @@ class Amcl:
         """
         self._field.grid.check_contains(belief.mean)
         self._place(belief.sample(self._parameters.filter.max_particles, self._rng), odom)
-        self._trusted = belief, odom
+        self._trusted = Anchored(belief, odom)
         self._remembered = belief.mean if verify else None
         if verify:
             self._supervisor.distrust()
@@ -108,7 +116,7 @@ class Amcl:
         self._weighed.clear()
 
     def odometry_jumped(self) -> None:
-        spread = PoseGaussian(Pose(), _AFTER_JUMP).sample(len(self._filter.particles.states), self._rng)
+        spread = PoseGaussian(Pose(), AFTER_JUMP).sample(len(self._filter.particles.states), self._rng)
         self._filter.particles.resample()
         self._place(self._filter.particles.states + spread, self._odom)
 
@@ -127,19 +135,23 @@ class Amcl:
         return self._filter.particles.states, self._filter.particles.weights
 
     def _refine(self, scan: Scan) -> tuple[PoseGaussian, Fit | None]:
-        """The filter's belief, sharpened by this scan. It is not fed back, so no scan counts twice."""
-        mean, covariance = self._carried(self._filter.belief, self._odom, scan)
-        if len(scan.points) < FEWEST_POINTS:
-            return PoseGaussian(mean, covariance + _SAMPLING_ERROR), None
-        points = scan.some_points(_REFINED_POINTS)
-        poses, covariances = refine(self._field, np.array([mean]), covariance + _SAMPLING_ERROR, points)
-        fit = measure_fit(self._field, poses, scan.some_points(_JUDGED_POINTS), scan.origin)
-        return PoseGaussian(Pose.of(poses[0]), covariances[0]), Fit(*fit[0].tolist())
+        """The filter's belief at this scan, sharpened. If that fits poorly, the robot may have driven the other way."""
+        filtered = self._filter.mode.belief
+        prior = Anchored(filtered, self._odom).at(scan.odom, self._filter.motion)
+        belief, fit = sharpen(self._field, prior, scan)
+        if fit and fit.closeness < _POOR_FIT and not prior.mean.is_near(filtered.mean, 0.05, np.pi):
+            mirrored = Pose(2 * filtered.mean.x - prior.mean.x, 2 * filtered.mean.y - prior.mean.y, prior.mean.yaw)
+            other, other_fit = sharpen(self._field, prior._replace(mean=mirrored), scan)
+            if other_fit and other_fit.score > fit.score + _CLEARLY_BETTER:
+                return other, other_fit
+        return belief, fit
 
-    def _carried(self, belief: PoseGaussian, odom: Pose | None, scan: Scan) -> PoseGaussian:
-        if odom is None or odom == scan.odom:
-            return belief
-        return self._filter.motion.predict(belief, odom.step_to(scan.odom))
+    def _take_sightings(self, sightings: Sightings) -> None:
+        """Keep them for the next filter update and the next search, and hold them against the pose."""
+        if self._landmarks and (weight := LandmarkWeight(self._landmarks, self._parameters.landmarks)).knows(sightings):
+            self._unweighed_tags = tags = TagWitness(weight, sightings)
+            (mean, _), odom = self._trusted
+            self._supervisor.hear(tags, agrees=bool(tags.agreement(np.array([mean]), odom or sightings.odom)[0]))
 
     def _review(self, scan: Scan, pose: Pose, fit: Fit) -> Verdict | None:
         if remembered := self._remembered:
@@ -168,11 +180,9 @@ class Amcl:
     def _estimate(self, scan: Scan, belief: PoseGaussian, fit: Fit | None) -> Estimate:
         supervisor = self._supervisor
         if supervisor.status is Status.LOST:
-            self._trusted = self._trusted[0], self._trusted[1] or scan.odom
-            belief = self._carried(*self._trusted, scan)
+            self._trusted = self._trusted._replace(odom=self._trusted.odom or scan.odom)
+            belief = self._trusted.at(scan.odom, self._filter.motion)
         elif not (fit and self._parameters.supervisor.fit.contradicts(fit)):
-            self._trusted = belief, scan.odom
-        figures = {"particles": float(len(self._filter.particles.states))}
-        if fit:
-            figures.update(hits=fit.hits, through_walls=fit.through_walls)
+            self._trusted = Anchored(belief, scan.odom)
+        figures = {"particles": float(len(self._filter.particles.states)), **(fit.figures if fit else {})}
         return Estimate(scan.stamp, *belief, supervisor.status, supervisor.reason, supervisor.has_fix, figures)

@@ -16,9 +16,10 @@ from probrob_ros.core.tally import Tally
 from probrob_ros.filters.association import UNMATCHED, best_assignments, mahalanobis
 from probrob_ros.filters.kalman import ExtendedKalmanFilter
 from probrob_ros.localization.landmark_estimator import PER_DISTANCE, LandmarkEstimator
-from probrob_ros.localization.landmark_seeds import candidates, seed_poses
+from probrob_ros.localization.landmark_seeds import seed_poses
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.kinematics import VelocityModel
+from probrob_ros.models.landmark_weight import candidates
 from probrob_ros.models.odometry import OdometryModel, OdometryParameters
 from probrob_ros.models.range_bearing import RangeBearingParameters, carry, innovation, observe
 

@@ -12,12 +12,12 @@ from probrob_ros.core.measurements import NANOSECONDS, NO_ID, Measurement, Scan,
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.models.odometry import OdometryParameters
+from probrob_ros.models.slip import AFTER_JUMP
 
 # Variance per metre and per radian: about 7 cm and 4° after a metre, 6° after a radian.
 PER_DISTANCE = OdometryParameters(
     alpha1=0.01, alpha2=0.005, alpha3=0.005, alpha4=0.0005, alpha5=0.003, motion_noise="per_distance"
 )
-AFTER_JUMP = np.diag([0.2**2, 0.2**2, 0.2**2])
 _WAYPOINT_EVERY = (0.2, 0.15)  # metres, radians
 _LATENCY = NANOSECONDS  # how late a sighting may come and still find the path to it unspent
 _LOCKED_OUT = 4  # refusals

@@ -4,20 +4,15 @@ import math
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array
 from probrob_ros.core.gaussian import PoseGaussian
-from probrob_ros.core.measurements import NO_ID, Sightings
+from probrob_ros.core.measurements import Sightings
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.models.landmark_weight import candidates
 from probrob_ros.models.range_bearing import RangeBearingParameters, carry, locate
 
 _HEADINGS = 36
 _MOST_ANCHORS = 5000
-
-
-def candidates(sightings: Sightings, landmarks: LandmarkMap) -> Array:
-    """Which landmarks (N, M) each sighting could be of, going by ids."""
-    return np.asarray((sightings.ids[:, None] == landmarks.ids) | (sightings.ids[:, None] == NO_ID))
 
 
 def seed_poses(

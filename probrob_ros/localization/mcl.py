@@ -5,23 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from probrob_ros import kernels
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
-from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.limits import MOST_PARTICLES
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.parameters import Parameters, parameter
-from probrob_ros.core.se2 import Pose, wrap
+from probrob_ros.core.se2 import Pose
 from probrob_ros.filters.adaptive import LikelihoodTrend, kld_sample_size
+from probrob_ros.filters.clusters import main_mode
 from probrob_ros.filters.particle import ParticleFilter
+from probrob_ros.localization.tag_witness import TagWitness
 from probrob_ros.maps.distance_field import DistanceField
-from probrob_ros.models.noise import unit_noise
 from probrob_ros.models.odometry import OdometryModel, OdometryParameters
 from probrob_ros.models.scan_weight import ScanWeight, ScanWeightParameters
+from probrob_ros.models.slip import add_slip
 from probrob_ros.models.strafing import StrafeWatch
 
-_BIN_METRES, _BIN_SECTORS = 0.5, 36
 _RESAMPLE_BELOW = 0.5  # effective sample size, as a share of the particles
 
 
@@ -55,8 +54,7 @@ class MonteCarloFilter:
     """Particles over (x, y, yaw) in a map.
 
     Attributes:
-        belief: The moments of the heaviest cluster, so that two modes are never averaged.
-        share: That cluster's part of the weight.
+        mode: The heaviest cluster.
     """
 
     def __init__(self, field: DistanceField, parameters: MclParameters, rng: np.random.Generator) -> None:
@@ -77,7 +75,7 @@ class MonteCarloFilter:
         self._trend, self._since_resampling = LikelihoodTrend(), 0
         self._summarize()
 
-    def update(self, step: Pose, scan: Scan) -> None:
+    def update(self, step: Pose, scan: Scan, tags: TagWitness | None = None) -> None:
         """One turn of the filter. Resampling comes first, so that what is published are the weighted particles."""
         if not self.parameters.motion.omnidirectional:
             self._strafing.observe(step)
@@ -85,28 +83,20 @@ class MonteCarloFilter:
         self.particles.predict(lambda poses, _: self._move(poses, step))
         log_likelihood, worth = self.sensor.log_likelihood(self.particles.states, scan)
         log_evidence = self.particles.update(log_likelihood)
+        if tags:
+            self.particles.update(tags.log_likelihood(self.particles.states, scan.odom))
         if worth and self.parameters.recovery_alpha_slow and self.parameters.recovery_alpha_fast:
             per_beam = math.exp(log_evidence / worth)  # the whole scan's swings by powers of ten with the view
             self._trend.add(per_beam, self.parameters.recovery_alpha_slow, self.parameters.recovery_alpha_fast)
         self._summarize()
 
     def _move(self, poses: Array, step: Pose) -> Array:
-        """Sample the motion model, with a heavy tail: some particles slip in any direction, or drive the other way."""
-        moved = self.motion.sample(poses, step, self._rng)
-        if count := int(self.parameters.slip_share * len(poses)):
-            stride = len(poses) // count
-            chosen = slice(self._rng.integers(stride), count * stride, stride)
-            metres, radians = 0.5 * step.length + 0.2 * abs(step.yaw), 0.3 * step.length + 0.5 * abs(step.yaw)
-            slips = unit_noise("normal", (3, count), self._rng) * np.array([[metres], [metres], [radians]])
-            slips[:2, ::4] += 2 * (poses[chosen][::4, :2] - moved[chosen][::4, :2]).T
-            moved[chosen] += slips.T
-            moved[chosen, 2] = wrap(moved[chosen, 2])
-        return moved
+        return add_slip(poses, self.motion.sample(poses, step, self._rng), step, self.parameters.slip_share, self._rng)
 
     def _resample_if_needed(self) -> None:
         p, particles = self.parameters, self.particles
         self._since_resampling += 1
-        wanted = min(max(kld_sample_size(self._bins, p.pf_err, p.pf_z), p.min_particles), p.max_particles)
+        wanted = min(max(kld_sample_size(self.mode.bins, p.pf_err, p.pf_z), p.min_particles), p.max_particles)
         random = int(self._trend.injection_share * wanted)
         have = len(particles.states)
         wrong_size = not max(wanted / 2, p.min_particles) <= have <= p.max_particles
@@ -120,10 +110,4 @@ class MonteCarloFilter:
                 self._trend = LikelihoodTrend()  # or the random particles' own poor fit would call for more
 
     def _summarize(self) -> None:
-        poses, weights = self.particles.states, self.particles.weights
-        labels = np.empty(len(poses), np.int32)
-        self._bins = kernels.active.label_clusters(poses, _BIN_METRES, _BIN_SECTORS, labels)
-        masses = np.bincount(labels, weights)
-        heaviest = int(masses.argmax())
-        self.share = float(masses[heaviest])
-        self.belief = PoseGaussian.of_samples(poses, weights * (labels == heaviest))
+        self.mode = main_mode(self.particles.states, self.particles.weights)

@@ -12,6 +12,7 @@ from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.localization.rivals import SAME_PLACE, Rival, rank_rivals
 from probrob_ros.localization.search import LatticeSearch
+from probrob_ros.localization.tag_witness import TagWitness
 from probrob_ros.maps.distance_field import DistanceField
 
 _WINDOW = 8  # scans
@@ -49,6 +50,7 @@ class Relocalizer:
     def __init__(self, field: DistanceField, runner: Runner) -> None:
         self._field, self._runner = field, runner
         self._views: deque[Scan] = deque(maxlen=_WINDOW - 1)
+        self._tags: TagWitness | None = None
         self.reset()
 
     def reset(self) -> None:
@@ -58,11 +60,15 @@ class Relocalizer:
         self._last: Verdict | None = None
         self._wait = self._pause = 0.0
 
+    def take_tags(self, tags: TagWitness) -> None:
+        self._tags = tags
+
     def observe(self, scan: Scan, incumbent: Pose | None, *, urgent: bool) -> Verdict | None:
         """Take a scan, and return a search's outcome when there is a new one. `urgent` shortens the pauses."""
         if self._job is None and self._wait <= 0:
             scans, last = [*self._views, scan], self._last
-            self._job = self._runner(lambda: self._search(scans, incumbent, last))
+            tags = self._tags if self._tags and self._tags.is_fresh(scan.odom) else None
+            self._job = self._runner(lambda: self._search(scans, incumbent, last, tags))
             self._pause = min(self._pause + 0.5, _LONGEST_PAUSE) if urgent else min(2 * self._pause + 1, _LONGEST_PAUSE)
             self._wait = max(self._pause / 3, 1) if urgent else self._pause
         self._remember(scan)
@@ -86,12 +92,14 @@ class Relocalizer:
     def _lattice(self) -> LatticeSearch:
         return LatticeSearch(self._field)
 
-    def _search(self, scans: list[Scan], incumbent: Pose | None, last: Verdict | None) -> Verdict:
+    def _search(
+        self, scans: list[Scan], incumbent: Pose | None, last: Verdict | None, tags: TagWitness | None
+    ) -> Verdict:
         seeds = np.array([incumbent] if incumbent else []).reshape(-1, 3)
         if last:
             carried = compose([rival.pose for rival in last.leaders], last.scan.odom.step_to(scans[-1].odom))
             seeds = np.concatenate([seeds, carried])
-        rivals = rank_rivals(self._field, self._lattice, scans, seeds[:20])
+        rivals = rank_rivals(self._field, self._lattice, scans, seeds[:20], tags)
         clear_lead = max(_CLEAR_LEAD, _LEAD_PER_SCAN * len(scans))
         leaders = [rival for rival in rivals if rival.score > rivals[0].score - clear_lead]
         held = None

@@ -9,6 +9,7 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, compose, wrap
 from probrob_ros.localization.search import LatticeSearch
+from probrob_ros.localization.tag_witness import TagWitness
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.perception.fit import Fit, measure_fit
 from probrob_ros.perception.refinement import refine
@@ -16,6 +17,7 @@ from probrob_ros.perception.refinement import refine
 SAME_PLACE = (0.5, 0.3)  # metres, radians
 _SEARCHED, _TRACED = 1000, 40
 _SEARCH_POINTS, _JUDGED_POINTS = 40, 80
+_TAG_WORTH = 0.5  # of explaining the landmarks seen, in fit score for each scan
 _SEARCH_RANGE = 10.0  # metres; farther points swing too far between two lattice headings
 _LATTICE_COVARIANCE = np.diag([0.2**2, 0.2**2, 0.1**2])
 
@@ -25,7 +27,7 @@ class Rival(NamedTuple):
 
     Attributes:
         pose: At the newest scan.
-        score: The sum of the scans' fit scores.
+        score: The sum of the scans' fit scores, and of what landmarks add.
         fit: The mean over the newest scans.
     """
 
@@ -34,22 +36,26 @@ class Rival(NamedTuple):
     fit: Fit
 
 
-def rank_rivals(field: DistanceField, search: LatticeSearch, scans: Sequence[Scan], seeds: Array) -> list[Rival]:
+def rank_rivals(
+    field: DistanceField, search: LatticeSearch, scans: Sequence[Scan], seeds: Array, tags: TagWitness | None
+) -> list[Rival]:
     """Distinct places, best first. `seeds` (N, 3) are poses at the newest scan that must be considered."""
     newest = scans[-1]
     near = newest.points[np.hypot(*newest.points.T) < _SEARCH_RANGE]
     found = search.best(
         _along_contour(near if len(near) >= _SEARCH_POINTS else newest.points, _SEARCH_POINTS), _SEARCHED
     )
-    poses, fits = _settle(field, np.concatenate([seeds, found]), _LATTICE_COVARIANCE, newest)
-    scores = Fit(*fits.T).score
+    starts = [seeds, found, tags.seeds(newest.odom)] if tags else [seeds, found]
+    poses, fits = _settle(field, np.concatenate(starts), _LATTICE_COVARIANCE, newest)
+    by_tags = _TAG_WORTH * tags.agreement(poses, newest.odom) if tags else np.zeros(len(poses))
+    scores = Fit(*fits.T).score + by_tags
     chosen = _distinct(poses, np.concatenate([scores[: len(seeds)] + 2, scores[len(seeds) :]]), _TRACED + len(seeds))
 
     history, earlier = [fits[chosen]], poses[chosen]
     for later, scan in zip(scans[:0:-1], scans[-2::-1], strict=True):
         earlier, fits = _step_back(field, earlier, later.odom.step_to(scan.odom), scan)
         history.append(fits)
-    totals, recent = Fit(*np.sum(history, axis=0).T).score, np.mean(history[:3], axis=0)
+    totals, recent = Fit(*np.sum(history, axis=0).T).score + len(scans) * by_tags[chosen], np.mean(history[:3], axis=0)
     rivals = [Rival(Pose.of(poses[i]), float(totals[k]), Fit(*recent[k].tolist())) for k, i in enumerate(chosen)]
     return sorted(rivals, key=lambda rival: -rival.score)
 

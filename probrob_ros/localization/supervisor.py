@@ -10,6 +10,7 @@ from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.localization.relocalizer import Relocalizer, Verdict
 from probrob_ros.localization.rivals import SAME_PLACE
+from probrob_ros.localization.tag_witness import TagWitness
 from probrob_ros.localization.watchdog import FitParameters, Watchdog
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.perception.fit import Fit
@@ -20,6 +21,7 @@ _CALM = 2.0  # seconds of good fit that end an episode of doubt
 _MOST_LEAD_NEEDED = 1.2  # summed over the scans, to leave a pose that nothing contradicts; half that if lost or near
 _LEAST_LEAD = 0.2  # per scan
 _NEARBY = (1.5, 1.0)  # metres, radians: as far as a slip can throw the pose
+_MOST_TAG_REFUSALS = 10  # messages in a row
 _BLIND_HITS = 0.2  # with fewer hits than this, nothing supports the pose any more
 
 
@@ -39,6 +41,10 @@ class Supervisor:
         reason: The status in words.
         has_fix: Whether a pose has been given or found.
     """
+
+    _doubted_at: float | None
+    _tag_refusals: int
+    _announced: Verdict | None
 
     def __init__(self, field: DistanceField, parameters: SupervisorParameters, runner: Runner) -> None:
         self.parameters = parameters
@@ -63,13 +69,24 @@ class Supervisor:
         self.status, self.reason = status, reason
         self.watchdog = Watchdog()
         self.relocalizer.reset()
-        self._doubted_at: float | None = None
+        self._doubted_at, self._tag_refusals, self._announced = None, 0, None
+
+    def hear(self, tags: TagWitness, *, agrees: bool) -> None:
+        """Take sightings of known landmarks. They can show a pose to be wrong where all aisles look alike."""
+        self.relocalizer.take_tags(tags)
+        self._tag_refusals = 0 if agrees else self._tag_refusals + 1
+        if self._tag_refusals >= _MOST_TAG_REFUSALS and self.status is Status.TRACKING:
+            self._lose("the landmarks are not where they should be")
+            self._doubted_at = tags.sightings.time
 
     def review(self, scan: Scan, pose: Pose, fit: Fit, reckoned: Pose) -> Verdict | None:
         """Judge the pose at this scan. If a verdict is returned, the localizer must move to its leaders.
 
         `reckoned` is the last trusted pose, carried on by odometry.
         """
+        if move := self._announced:  # the status has said `lost` for a scan, so the jump is no surprise
+            self.trust()
+            return move
         self.watchdog.observe(scan.time, fit)
         if not self.has_fix:
             verdict = self.relocalizer.observe(scan, None, urgent=True)
@@ -78,7 +95,9 @@ class Supervisor:
         if self._doubted_at is None:
             return None
         verdict = self.relocalizer.observe(scan, pose, urgent=self.status is not Status.TRACKING)
-        return self._second_opinion(verdict, pose.is_near(reckoned, *SAME_PLACE)) if verdict else None
+        if verdict:
+            self._second_opinion(verdict, pose.is_near(reckoned, *SAME_PLACE))
+        return None
 
     def _judge_fit(self, time: float) -> None:
         fit, limits = self.watchdog.fit, self.parameters.fit
@@ -103,21 +122,21 @@ class Supervisor:
             self.trust()
         return verdict
 
-    def _second_opinion(self, verdict: Verdict, continuous: bool) -> Verdict | None:
+    def _second_opinion(self, verdict: Verdict, continuous: bool) -> None:
         """Weigh a search against the pose held. `continuous` says that odometry alone would have led to that pose."""
         best, held, lost = verdict.leaders[0], verdict.incumbent, self.status is Status.LOST
         if held is None or not self.parameters.fit.convinces(best.fit):
-            return None
+            return
         if held in verdict.leaders:
             sure = continuous or len(verdict.leaders) == 1
             if sure and self.parameters.fit.convinces(held.fit) and self.status is not Status.TRACKING:
                 self.trust()
-            return None
+            return
         nearby = [rival for rival in verdict.leaders if rival.pose.is_near(held.pose, *_NEARBY)]
         slipped = continuous and len(nearby) == 1 and self.parameters.fit.convinces(nearby[0].fit)
         needed = _MOST_LEAD_NEEDED / 2 if lost or slipped else _MOST_LEAD_NEEDED
         if verdict.views < 2 or verdict.lead < max(_LEAST_LEAD, needed / verdict.views):
-            return None
+            return
         leaders = nearby if slipped else verdict.leaders
         place = "({:.2f}, {:.2f}, {:.2f})".format(*leaders[0].pose)
         if len(leaders) > 1:
@@ -125,10 +144,9 @@ class Supervisor:
         elif not self.parameters.auto_relocalize:
             self._lose(f"the scans fit {place} better, but auto_relocalize is off")
         else:
-            log.warning("Relocalized at %s, which fits the last %d scans clearly better", place, verdict.views)
-            self.trust()
-            return verdict._replace(leaders=leaders)
-        return None
+            log.warning("Relocalizing at %s, which fits the last %d scans clearly better", place, verdict.views)
+            self._lose(f"the scans fit {place} better")
+            self._announced = verdict._replace(leaders=leaders)
 
     def _lose(self, reason: str) -> None:
         self.status, self.reason = Status.LOST, reason

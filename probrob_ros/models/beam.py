@@ -115,7 +115,7 @@ class BeamModel:
                 density = beam_density(ranges[first : first + 64, None], ranges, reach, self.parameters)
                 log_densities[first : first + 64] = np.log(density + LEAST_DENSITY)
             owners = np.full((_CACHE_SIDE, _CACHE_SIDE, 2), -1, np.int32)
-            pitch = max(int(self.parameters.sigma_hit / self.field.grid.resolution + 1e-6), 1)
+            pitch = max(round(self.parameters.sigma_hit / self.field.grid.resolution), 1)
             cache = owners, np.zeros((_CACHE_SIDE, _CACHE_SIDE, kernels.twins.DIRECTIONS), np.uint16), pitch
             self._tables[reach] = _Table(log_densities, float(ranges[1]), cache)
         return self._tables[reach]

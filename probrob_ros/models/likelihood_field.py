@@ -34,7 +34,7 @@ class LikelihoodField:
 
     def log_likelihood(self, poses: Array, scan: Scan) -> tuple[Array, int]:
         """The sum (N,) over the beams used, for base poses (N, 3), and how many beams those are."""
-        points, table = scan.some_points(self.parameters.max_beams), self._table(scan.max_range)
+        points, table = scan.surface_points(self.parameters.max_beams), self._table(scan.max_range)
         sums = np.empty(len(poses))
         kernels.active.field_scores(table.levels, self.field.frame, floats(poses), points, sums)
         sums *= table.step

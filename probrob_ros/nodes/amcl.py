@@ -7,18 +7,18 @@ from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.jobs import run_on_thread
+from probrob_ros.formats.landmark_file import load_landmarks
 from probrob_ros.localization.amcl import Amcl
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.nodes.base import best_effort
-from probrob_ros.nodes.inputs import MapListener
-from probrob_ros.nodes.localizing import LocalizerNode
+from probrob_ros.nodes.map_localizing import MapLocalizerNode
 from probrob_ros.nodes.messages import message_type, packed_poses
 from probrob_ros.nodes.overrides import Overrides
 from probrob_ros.nodes.pose_keeper import PoseKeeper
 from probrob_ros.nodes.settings import AmclSettings
 
 
-class AmclNode(LocalizerNode[AmclSettings, Amcl]):
+class AmclNode(MapLocalizerNode[AmclSettings, Amcl]):
     """Feeds `Amcl` from topics."""
 
     pose_topic = "amcl_pose"
@@ -28,46 +28,38 @@ class AmclNode(LocalizerNode[AmclSettings, Amcl]):
 
     def set_up(self) -> None:
         super().set_up()
-        self._map = MapListener(self, self._use_map)
+        file = self.settings.landmarks.landmarks_file
+        self._landmarks = load_landmarks(file) if file else None
+        if file:
+            self.subscribe_landmarks()
         self._keeper = PoseKeeper(self.settings.saved_pose_filepath, self.full_name, self.tally)
         self._particles_out = self.advertise(PoseArray, "~/particles")
         cloud = message_type("nav2_msgs/msg/ParticleCloud")
         self._cloud_out = self.advertise(cloud, "particle_cloud", best_effort(5)) if cloud else None
-        self.subscribe_scans()
         self.serve(Empty, "reinitialize_global_localization", lambda *_: self._search())
         self.serve(Empty, "request_nomotion_update", lambda *_: self._ready().force_update())
 
     def stop(self) -> None:
         self._keeper.flush()
 
-    def tick(self) -> None:
-        self._map.tick()
-        super().tick()
+    def create(self, grid: OccupancyGrid) -> Amcl:
+        return Amcl(grid, self.settings.amcl, rng=self.rng, landmarks=self._landmarks, runner=run_on_thread)
 
-    def missing(self) -> str:
-        return "; ".join(filter(None, [self._map.missing, super().missing()]))
-
-    def apply(self, settings: AmclSettings) -> None:
-        super().apply(settings)
-        if self.localizer and self._map.grid:
-            self.localizer.configure(self._map.grid, settings.amcl)
-
-    def build(self) -> Amcl | None:
-        grid = self._map.grid
-        return Amcl(grid, self.settings.amcl, rng=self.rng, runner=run_on_thread) if grid else None
+    def adjust(self, localizer: Amcl, grid: OccupancyGrid, settings: AmclSettings) -> None:
+        localizer.configure(grid, settings.amcl)
 
     def resume(self, localizer: Amcl) -> bool:
         if (
             self.settings.initialize_at_saved_pose
-            and self._map.grid
-            and (belief := self._keeper.load(self._map.grid.identity))
+            and self.map.grid
+            and (belief := self._keeper.load(self.map.grid.identity))
         ):
             localizer.set_pose(PoseGaussian.checked(belief.mean), verify=True)
             return True
         return False
 
     def show(self, estimate: Estimate) -> None:
-        if not (self.localizer and self._map.grid):
+        if not (self.localizer and self.map.grid):
             return
         poses, weights = self.localizer.particles
         if self.wanted(self._particles_out):
@@ -76,19 +68,11 @@ class AmclNode(LocalizerNode[AmclSettings, Amcl]):
             self._cloud_out.publish(packed_poses(estimate.stamp, self.ingest.global_frame, poses, weights))
         if estimate.status is Status.TRACKING:
             belief = PoseGaussian(estimate.pose, estimate.covariance)
-            self._keeper.offer(belief, self._map.grid.identity, self.settings.save_pose_rate)
-
-    def _use_map(self, grid: OccupancyGrid) -> None:
-        if self.localizer is None:
-            self.localizer = self.build()
-        elif self.settings.always_reset_initial_pose:
-            self.restart()
-        else:
-            self.localizer.configure(grid, self.settings.amcl)
+            self._keeper.offer(belief, self.map.grid.identity, self.settings.save_pose_rate)
 
     def _ready(self) -> Amcl:
         if self.localizer is None:
-            raise InputError(self._map.missing)
+            raise InputError(self.map.missing)
         return self.localizer
 
     def _search(self) -> None:

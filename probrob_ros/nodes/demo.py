@@ -16,6 +16,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.signals import SignalHandlerOptions
+from std_srvs.srv import Trigger
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
@@ -35,6 +36,7 @@ class _Listener:
 
     def __init__(self, node: Any, name: str, run: Run) -> None:
         self._run, self._status, self._values = run, Status.TRACKING, dict[str, str]()
+        self.listening = True
         topic = "amcl_pose" if name == "amcl" else f"{name}/pose"
         node.create_subscription(DiagnosticStatus, f"{name}/status", self._take_status, best_effort(100))
         node.create_subscription(PoseWithCovarianceStamped, topic, self._take_pose, best_effort(100))
@@ -47,6 +49,8 @@ class _Listener:
                     counter[key.removeprefix(verb)] = int(value)
 
     def _take_pose(self, message: Message) -> None:
+        if not self.listening:
+            return
         figures = {name: float(self._values[name]) for name in FIGURES if name in self._values}
         reason = self._values.get("reason", "")
         self._run.poses.append(Estimate(stamp_of(message), *belief_of(message), self._status, reason, figures=figures))
@@ -76,10 +80,14 @@ def run_nodes(
     nodes: Mapping[str, Mapping[str, object]],
     runs: Mapping[str, Run],
     seconds: float,
+    slam_seconds: float,
     folder: Path,
     show: Callable[[float], None],
 ) -> Array:
-    """Fill in the runs of the named estimators over so many simulated seconds, and return the true track (N, 4)."""
+    """Fill in the runs of the named estimators over so many simulated seconds, and return the true track (N, 4).
+
+    After `slam_seconds` the mapping nodes are asked to save, and their run ends.
+    """
     truth: list[tuple[float, ...]] = []
 
     def take_truth(message: Message) -> None:
@@ -92,15 +100,19 @@ def run_nodes(
         node = rclpy.create_node("demo")
         stack.callback(node.destroy_node)
         node.create_subscription(Odometry, "ground_truth", take_truth, best_effort(100))
-        for name, run in runs.items():
-            _Listener(node, name, run)
+        listeners = {name: _Listener(node, name, run) for name, run in runs.items()}
         processes = {name: stack.enter_context(_process(name, values, folder)) for name, values in nodes.items()}
+        savers = [node.create_client(Trigger, f"{name}/save") for name in ("ekf_slam", "occupancy_mapper")]
+        saves: list[Any] = []
         heard, deadline = 0, time.monotonic() + _PATIENCE
         while not truth or truth[-1][0] - truth[0][0] < seconds:
             rclpy.spin_once(node, timeout_sec=0.2)
             if len(truth) > heard:
                 heard, deadline = len(truth), time.monotonic() + _PATIENCE
                 show((truth[-1][0] - truth[0][0]) / seconds)
+                if not saves and truth[-1][0] - truth[0][0] >= slam_seconds:
+                    saves = [saver.call_async(Trigger.Request()) for saver in savers]
+                    listeners["ekf_slam"].listening = False
             for name, process in processes.items():
                 if process.poll() is not None:
                     last_words = (folder / f"{name}.log").read_text().strip().rpartition("\n")[2]

@@ -33,7 +33,7 @@ class OccupancyMapperNode(SensingNode[OccupancyMapperSettings]):
         super().set_up()
         self._pose = PoseListener(self, self.settings.pose)
         self.react(Event.CLOCK_RESET)
-        self._map_out = self.advertise(GridMessage, "map", LATCHED)
+        self._map_out = self.advertise(GridMessage, self.settings.map_topic, LATCHED)
         offer_save(self, self._save)
         self.subscribe_scans()
 

@@ -9,6 +9,7 @@ from probrob_ros.formats.map_file import MapFileParameters
 from probrob_ros.ingest.pipeline import IngestParameters
 from probrob_ros.localization.amcl import AmclParameters
 from probrob_ros.localization.ekf import EkfLocalizerParameters
+from probrob_ros.localization.grid import GridParameters
 from probrob_ros.localization.start import StartParameters
 from probrob_ros.maps.log_odds import MappingParameters
 from probrob_ros.models.gate import MotionGate
@@ -69,7 +70,28 @@ class LocalizerSettings(EstimatorSettings):
 
 
 @dataclass(frozen=True)
-class AmclSettings(LocalizerSettings):
+class LandmarkFile(Parameters):
+    """Where the landmark map comes from."""
+
+    landmarks_file: str = parameter("", "The landmark map's CSV file.", live=False)
+
+
+@dataclass(frozen=True)
+class MapLocalizerSettings(LocalizerSettings):
+    """What every localizer in an occupancy map takes."""
+
+    map: MapInput = MapInput()
+
+
+@dataclass(frozen=True)
+class GridLocalizationSettings(MapLocalizerSettings):
+    """The `grid_localization` node."""
+
+    grid: GridParameters = GridParameters()
+
+
+@dataclass(frozen=True)
+class AmclSettings(MapLocalizerSettings):
     """The `amcl` node."""
 
     initialize_at_saved_pose: bool = parameter(
@@ -79,7 +101,7 @@ class AmclSettings(LocalizerSettings):
     saved_pose_filepath: str = parameter(
         "", "Where to save it; if empty, a file named after the node in `$ROS_HOME`.", live=False
     )
-    map: MapInput = MapInput()
+    landmarks: LandmarkFile = LandmarkFile()
     amcl: AmclParameters = AmclParameters()
 
 
@@ -111,13 +133,6 @@ class BeamModelSettings(SensingSettings):
     pose: PoseInput = PoseInput()
     map: MapInput = MapInput()
     laser: LaserParameters = LaserParameters()
-
-
-@dataclass(frozen=True)
-class LandmarkFile(Parameters):
-    """Where the landmark map comes from."""
-
-    landmarks_file: str = parameter("", "The landmark map's CSV file.", live=False)
 
 
 @dataclass(frozen=True)
@@ -161,6 +176,7 @@ class FastSlamSettings(SlamSettings):
 class OccupancyMapperSettings(SensingSettings):
     """The `occupancy_mapper` node."""
 
+    map_topic: str = parameter("map", "The nav_msgs/OccupancyGrid topic.", live=False)
     pose: PoseInput = PoseInput(pose_topic="ekf_slam/pose")
     mapping: MappingParameters = MappingParameters()
     saving: Saving = Saving()
@@ -213,6 +229,7 @@ class BagPlayerSettings(PlaybackSettings):
 
 NODES: dict[str, NodeSettings] = {
     "amcl": AmclSettings(),
+    "grid_localization": GridLocalizationSettings(),
     "ekf_localization": EkfLocalizationSettings(),
     "ekf_slam": EkfSlamSettings(),
     "fast_slam": FastSlamSettings(),

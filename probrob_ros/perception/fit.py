@@ -31,6 +31,11 @@ class Fit(NamedTuple):
     through_walls: Any
 
     @property
+    def figures(self) -> dict[str, float]:
+        """What a status shows."""
+        return {"hits": self.hits, "through_walls": self.through_walls}
+
+    @property
     def score(self) -> Any:
         """From -1 to 1, for ranking poses."""
         return self.closeness - self.through_walls - 0.4 * self.crossing_hits

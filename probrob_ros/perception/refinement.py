@@ -10,7 +10,7 @@ _ITERATIONS = 12
 _FIRST_SCALE = 0.25  # metres from a wall within which a point pulls at first
 _LAST_SCALE_CELLS, _LEAST_SCALE = 2.0, 0.1
 _POINT_DEVIATION = 0.04  # metres, the map's error included
-_WORTH = 30  # independent points in a scan
+_WORTH = 38  # independent points in a scan
 
 
 def refine(field: DistanceField, poses: Array, prior: Array, points: Array) -> tuple[Array, Array]:

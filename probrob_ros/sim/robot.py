@@ -65,6 +65,7 @@ class Simulator:
         self.world.grid.check_contains(self.pose)
         self.odom, self._ticks = Pose(), 0
         self._field = DistanceField(self.world.grid)
+        self._seen = DistanceField(self.world.truth, 0.5) if self.world.truth else self._field
         self._tour = Tour(self._field, self.pose, rng)
         self._people = rng.uniform(0, math.tau, (parameters.people, 2))  # each one's bearing, and phase of distance
 
@@ -95,7 +96,7 @@ class Simulator:
             "/ground_truth": plain.odometry(stamp, "map", BASE, self.pose),
         }
         if self._ticks % _TICKS_PER_SCAN == 1:
-            messages["/scan"] = sensors.sweep(self._field, self.pose, self._move_people(), stamp, p.sensors, self._rng)
+            messages["/scan"] = sensors.sweep(self._seen, self.pose, self._move_people(), stamp, p.sensors, self._rng)
             messages["/landmarks"] = sensors.sight(
                 self._field, self.pose, self.world.landmarks, stamp, p.sensors, self._rng
             )

@@ -12,16 +12,20 @@ from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 
-_RESOLUTION, _BORDER = 0.05, 1.0
+_RESOLUTION, _FINE, _BORDER = 0.05, 0.0125, 1.0
 
 
 @dataclass(frozen=True)
 class World:
-    """A map, landmarks (N, 2) whose ids are their indices, and a pose to start from."""
+    """A map, landmarks (N, 2) whose ids are their indices, and a pose to start from.
+
+    The sensors see `truth` where there is one, and else the map itself.
+    """
 
     grid: OccupancyGrid
     landmarks: Array
     start: Pose
+    truth: OccupancyGrid | None = None
 
     @property
     def landmark_map(self) -> LandmarkMap:
@@ -32,33 +36,47 @@ class Plan:
     """A floor plan being drawn, in metres, inside four outer walls."""
 
     def __init__(self, width: float, height: float) -> None:
-        rows, columns = (round((side + 2 * _BORDER) / _RESOLUTION) + 1 for side in (height, width))
-        self._cells = np.full((rows, columns), UNKNOWN, np.int8)
+        self._size = np.array([height, width])
+        self._boxes: list[tuple[Array, int]] = []
+        self._outlines: list[Array] = []
         self.box(0, 0, width, height, inside=FREE)
 
     def wall(self, x0: float, y0: float, x1: float, y1: float) -> None:
-        points = np.linspace((x0, y0), (x1, y1), round(2 * np.hypot(x1 - x0, y1 - y0) / _RESOLUTION) + 2)
-        self._mark(points)
+        self._outlines.append(np.linspace((x0, y0), (x1, y1), round(2 * np.hypot(x1 - x0, y1 - y0) / _FINE) + 2))
 
     def box(self, x0: float, y0: float, x1: float, y1: float, inside: int = UNKNOWN) -> None:
-        (left, bottom), (right, top) = self._index(np.array([(x0, y0), (x1, y1)]))
-        self._cells[bottom : top + 1, left : right + 1] = OCCUPIED
-        self._cells[bottom + 1 : top, left + 1 : right] = inside
+        self._boxes.append((np.array([(x0, y0), (x1, y1)]), inside))
 
     def pole(self, x: float, y: float, radius: float = 0.1) -> None:
-        angles = np.linspace(0, 2 * np.pi, 200)
-        self._mark(np.column_stack([x + radius * np.cos(angles), y + radius * np.sin(angles)]))
+        angles = np.linspace(0, 2 * np.pi, 400)
+        self._outlines.append(np.column_stack([x + radius * np.cos(angles), y + radius * np.sin(angles)]))
 
     def grid(self) -> OccupancyGrid:
-        corner = -_BORDER - _RESOLUTION / 2  # so that walls run through cell centres
-        return OccupancyGrid(self._cells.copy(), _RESOLUTION, Pose(corner, corner))
+        """The map."""
+        return self._draw(_RESOLUTION, 0.0)
 
-    def _index(self, points: Array) -> Array:
-        return np.asarray(np.round((points + _BORDER) / _RESOLUTION), dtype=int)
+    def as_built(self) -> OccupancyGrid:
+        """The truth, drawn finely. Real walls do not keep to a map's cells, so each is off by up to half a cell."""
+        return self._draw(_FINE, _RESOLUTION / 2)
 
-    def _mark(self, points: Array) -> None:
-        columns, rows = self._index(points).T
-        self._cells[rows, columns] = OCCUPIED
+    def _draw(self, resolution: float, offset: float) -> OccupancyGrid:
+        cells = np.full(np.round((self._size + 2 * _BORDER) / resolution).astype(int) + 1, UNKNOWN, np.int8)
+        rng = np.random.default_rng(0)
+
+        def index(points: Array, shifts: int) -> Array:
+            return np.asarray(
+                np.round((points + rng.uniform(-offset, offset, (shifts, 2)) + _BORDER) / resolution), dtype=int
+            )
+
+        for corners, inside in self._boxes:
+            (left, bottom), (right, top) = index(corners, 2)
+            cells[bottom : top + 1, left : right + 1] = OCCUPIED
+            cells[bottom + 1 : top, left + 1 : right] = inside
+        for points in self._outlines:
+            columns, rows = index(points, 1).T
+            cells[rows, columns] = OCCUPIED
+        corner = -_BORDER - resolution / 2  # so that walls run through cell centres
+        return OccupancyGrid(cells, resolution, Pose(corner, corner))
 
 
 def _office() -> World:
@@ -95,7 +113,7 @@ def _office() -> World:
         plan.pole(*pole)
     tags = [(4.2, 1), (6.2, 3.5), (9.8, 3.5), (8, 4.8), (11.8, 0.8), (15.8, 6), (12.5, 10.8), (4, 6.8), (9.2, 6.8)]
     tags += [(0.2, 8), (5.2, 10), (3.3, 3.8), (6.5, 0.2), (15.8, 3), (13, 4.7), (3.4, 10.8), (10.3, 10.4), (0.2, 4.6)]
-    return World(plan.grid(), np.array(tags, dtype=float), Pose(5.2, 1.4, 0.0))
+    return World(plan.grid(), np.array(tags, dtype=float), Pose(5.2, 1.4, 0.0), plan.as_built())
 
 
 def _corridor() -> World:

@@ -1,0 +1,28 @@
+"""The main mode of a weighted set of poses."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from probrob_ros import kernels
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.gaussian import PoseGaussian
+
+_BIN_METRES, _BIN_SECTORS = 0.5, 36
+
+
+class Mode(NamedTuple):
+    """The moments of the heaviest cluster, its share of the weight, and how many bins the whole set occupies."""
+
+    belief: PoseGaussian
+    share: float
+    bins: int
+
+
+def main_mode(poses: Array, weights: Array) -> Mode:
+    """Poses in touching bins of 0.5 m and 10° form a cluster. Taking just one, we never average two modes."""
+    labels = np.empty(len(poses), np.int32)
+    bins = kernels.active.label_clusters(poses, _BIN_METRES, _BIN_SECTORS, labels)
+    masses = np.bincount(labels, weights)
+    heaviest = int(masses.argmax())
+    return Mode(PoseGaussian.of_samples(poses, weights * (labels == heaviest)), float(masses[heaviest]), bins)

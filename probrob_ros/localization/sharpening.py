@@ -1,0 +1,39 @@
+"""From a filter's belief to the published pose: refined by the scan, or carried on from the last good one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.measurements import Scan
+from probrob_ros.core.se2 import Pose
+from probrob_ros.localization.watchdog import FEWEST_POINTS
+from probrob_ros.maps.distance_field import DistanceField
+from probrob_ros.models.odometry import OdometryModel
+from probrob_ros.perception.fit import Fit, measure_fit
+from probrob_ros.perception.refinement import refine
+
+_REFINED_POINTS, _JUDGED_POINTS = 240, 48
+_SAMPLING_ERROR = np.diag([0.03**2, 0.03**2, 0.03**2])  # of a filter's mean, which its spread does not show
+
+
+class Anchored(NamedTuple):
+    """A belief, and the odometry at which it held; None means now."""
+
+    belief: PoseGaussian
+    odom: Pose | None
+
+    def at(self, odom: Pose, motion: OdometryModel) -> PoseGaussian:
+        if self.odom is None or self.odom == odom:
+            return self.belief
+        return motion.predict(self.belief, self.odom.step_to(odom))
+
+
+def sharpen(field: DistanceField, belief: PoseGaussian, scan: Scan) -> tuple[PoseGaussian, Fit | None]:
+    """The belief refined by a scan, and the fit there. Fed back to the filter, the scan would count twice."""
+    prior = belief.covariance + _SAMPLING_ERROR
+    if len(scan.points) < FEWEST_POINTS:
+        return PoseGaussian(belief.mean, prior), None
+    poses, covariances = refine(field, np.array([belief.mean]), prior, scan.some_points(_REFINED_POINTS))
+    fit = measure_fit(field, poses, scan.some_points(_JUDGED_POINTS), scan.origin)
+    return PoseGaussian(Pose.of(poses[0]), covariances[0]), Fit(*fit[0].tolist())

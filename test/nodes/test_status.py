@@ -1,0 +1,109 @@
+import json
+
+import numpy as np
+import pytest
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import OccupancyGrid
+from sensor_msgs.msg import PointCloud2
+from std_srvs.srv import Empty
+from visualization_msgs.msg import Marker
+
+from harness import pose_of, values_of
+from helpers import OFFICE, ns
+from probrob_ros.api import Pose, PoseGaussian
+from probrob_ros.formats.plain_messages import landmark_cloud
+from probrob_ros.formats.saved_pose import save_pose
+from probrob_ros.ingest.fields import grid_of
+from probrob_ros.localization.start import start_at
+
+START, ELSEWHERE = start_at(OFFICE.start), Pose(13, 6, 1)
+
+
+def becomes(robot, statuses, word):
+    statuses.clear()
+    return robot.until(lambda: [status for status in statuses if status.message == word])[0]
+
+
+def test_stopped_scans_are_stale_without_tf_and_resume_without_a_new_pose(ros, puppet):
+    ros.start("amcl", sensor_timeout=0.5, **START)
+    robot, statuses, corrections = puppet(), ros.statuses("amcl"), ros.corrections()
+    diagnostics, markers = ros.listen(DiagnosticArray, "/diagnostics"), ros.listen(Marker, "amcl/status_marker")
+    assert float(values_of(becomes(robot, statuses, "tracking"))["hits"]) > 0.9
+    robot.scanning = False
+    assert float(values_of(becomes(robot, statuses, "stale"))["scan_age"]) > 0.5
+    corrections.clear()
+    robot.drive(10)
+    robot.until(
+        lambda: diagnostics[-1].status[0].level == DiagnosticStatus.STALE and markers[-1].text.startswith("stale")
+    )
+    assert not corrections
+    robot.scanning = True
+    assert pose_of(robot.until(lambda: corrections)[0]).is_near(OFFICE.start, 0.05, 0.02)
+
+
+@pytest.mark.parametrize("stop", [False, True])
+def test_when_lost_tf_keeps_the_last_good_correction_or_stops(ros, puppet, stop):
+    ros.start("amcl", auto_relocalize=False, stop_tf_when_lost=stop, **START)
+    robot, statuses, corrections = puppet(), ros.statuses("amcl"), ros.corrections()
+    becomes(robot, statuses, "tracking")
+    robot.pose = ELSEWHERE
+    assert becomes(robot, statuses, "lost").level == DiagnosticStatus.ERROR
+    ros.wait(0.3)
+    corrections.clear()
+    ros.wait(1, robot.step)
+    assert [pose_of(entry).is_near(OFFICE.start, 0.3, 0.1) for entry in corrections[-1:]] == ([] if stop else [True])
+    ros.call(Empty, "reinitialize_global_localization")
+    robot.until(lambda: corrections and pose_of(corrections[-1]).is_near(ELSEWHERE, 0.05, 0.02))
+
+
+def test_the_pose_is_saved_and_resumed(ros, puppet, tmp_path):
+    first = ros.start("amcl", **START)
+    robot, statuses = puppet(), ros.statuses("amcl")
+    becomes(robot, statuses, "tracking")
+    robot.drive(10)
+    ros.wait(0.5, robot.step)
+    assert first.stop() == 0
+    saved = json.loads((tmp_path / "ros_home" / "probrob_ros" / "amcl.pose.json").read_text())
+    assert (saved["map"], Pose(*saved["pose"]).is_near(robot.pose, 0.1, 0.05)) == (OFFICE.grid.identity, True)
+    ros.start("amcl", wait_for_initial_pose=True)
+    poses = ros.listen(PoseWithCovarianceStamped, "amcl_pose")
+    assert pose_of(robot.until(lambda: poses)[0]).is_near(robot.pose, 0.05, 0.02)
+
+
+@pytest.mark.parametrize("fault", ["damaged", "another map", "does not fit"])
+def test_a_saved_pose_that_is_wrong_is_reported_and_never_published(ros, puppet, tmp_path, fault):
+    file = tmp_path / "pose.json"
+    save_pose(file, PoseGaussian.checked(ELSEWHERE), "other" if fault == "another map" else OFFICE.grid.identity)
+    file.write_text(file.read_text()[: 40 if fault == "damaged" else None])
+    process, poses = (
+        ros.start("amcl", saved_pose_filepath=str(file)),
+        ros.listen(PoseWithCovarianceStamped, "amcl_pose"),
+    )
+    assert pose_of(puppet().until(lambda: poses)[0]).is_near(OFFICE.start, 0.05, 0.02)
+    assert fault in process.log
+
+
+def test_amcl_weighs_landmarks(ros, puppet, simulated):
+    ros.start("amcl", landmarks_file=str(simulated / "landmarks.csv"), auto_relocalize=False, **START)
+    robot, statuses, send = puppet(), ros.statuses("amcl"), ros.publisher(PointCloud2, "landmarks")
+
+    def see_a_tag_that_is_elsewhere():
+        robot.step()
+        send(landmark_cloud(ns(robot.time), "laser", np.array([[1.0, 0.0]]), np.array([6])))
+
+    ros.until(
+        lambda: any("landmarks are not where" in values_of(status)["reason"] for status in statuses),
+        see_a_tag_that_is_elsewhere,
+    )
+    assert statuses[-1].message == "lost"
+
+
+def test_grid_localization_publishes_its_pose_and_belief(ros, puppet):
+    ros.start("grid_localization")
+    robot, poses = puppet(), ros.listen(PoseWithCovarianceStamped, "grid_localization/pose")
+    beliefs, corrections = ros.listen(OccupancyGrid, "grid_localization/belief_map"), ros.corrections()
+    robot.until(lambda: poses and beliefs and corrections)
+    assert pose_of(poses[0]).is_near(robot.pose, 0.05, 0.02)
+    belief = grid_of(beliefs[-1])
+    assert belief.to_world(np.argwhere(belief.cells == 100)[0, ::-1] + 0.5) == pytest.approx(robot.pose[:2], abs=0.15)
