@@ -1,4 +1,4 @@
-# The noise of a typical wheeled robot with a 2D lidar. These are the defaults, spelled out to copy and change.
+# The noise of a typical wheeled robot with a 2D lidar. These are amcl's defaults, spelled out to copy and change.
 # Every value here can also change while a node runs: ros2 param set /amcl alpha1 0.1
 /**:
   ros__parameters:

@@ -4,7 +4,7 @@
   ros__parameters:
     # Its odometry takes the heading from a gyro, so it turns truer than it drives.
     alpha1: 0.03  # rotation from rotation
-    alpha2: 0.03  # rotation from translation
+    alpha2: 0.01  # rotation from translation
     alpha3: 0.05  # translation from translation
     alpha4: 0.01  # translation from rotation
     alpha5: 0.01  # sideways from translation
@@ -15,3 +15,7 @@
     z_rand: 0.1  # anything else
     sigma_hit: 0.08
     laser_max_range: 8.0  # the LDS-02's reach; its header claims 100 m
+
+    # For deskewing: its driver lists beams against their firing order, and stamps the end of the sweep.
+    sweep_order: reverse
+    sweep_stamp: end

@@ -136,7 +136,7 @@ def test_a_reset_of_odometry_is_reported_and_leaves_no_trace(caplog):
 
     items = drive(25, edit=with_odometry(reset))
     estimates, errors = follow(new_amcl(START), items)
-    assert [item for item, _ in items].count(Event.ODOMETRY_JUMP) == caplog.text.count("Odometry jumped") == 1
+    assert [item for item, _ in items].count(Event.ODOMETRY_JUMP) == caplog.text.count("odometry: jump") == 1
     assert (statuses(estimates), metres(errors).max() < 0.05) == ([Status.TRACKING], True)
 
 

@@ -37,8 +37,7 @@ def build_parser() -> argparse.ArgumentParser:
     localize = command("localize", "find the robot's path through a known map")
     _add_recording(localize)
     localize.add_argument("--method", choices=["mcl", "grid", "ekf"], default="mcl", help="default: mcl")
-    localize.add_argument("--map", type=Path, metavar="MAP.yaml", help="an occupancy map in Nav2's format")
-    localize.add_argument("--initial-pose", type=float, nargs=3, metavar=("X", "Y", "YAW"), help="default: search")
+    _add_map(localize)
     localize.add_argument("--landmarks", type=Path, metavar="FILE.csv", help="a landmark map")
     _add_results(localize)
 
@@ -51,6 +50,10 @@ def build_parser() -> argparse.ArgumentParser:
     _add_recording(mapping)
     mapping.add_argument("--poses", type=Path, metavar="FILE.tum", help="default: the recording's odometry")
     _add_results(mapping)
+
+    doctor = command("doctor", "say what would keep a recording, or the robot that made it, from being localized")
+    _add_recording(doctor)
+    _add_map(doctor)
 
     evaluate = command("evaluate", "score a path against a reference")
     evaluate.add_argument("path", type=Path, help="a TUM file, or the output folder of a run")
@@ -82,6 +85,11 @@ def _add_parameters(parser: argparse.ArgumentParser) -> None:
 def _add_recording(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recording", type=Path, help="a ROS 2 bag (folder, .db3, .mcap), a ROS 1 .bag or a CARMEN log")
     _add_parameters(parser)
+
+
+def _add_map(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--map", type=Path, metavar="MAP.yaml", help="an occupancy map in Nav2's format")
+    parser.add_argument("--initial-pose", type=float, nargs=3, metavar=("X", "Y", "YAW"), help="default: search")
 
 
 def _add_results(parser: argparse.ArgumentParser) -> None:

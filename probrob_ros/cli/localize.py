@@ -27,7 +27,9 @@ def run(options: argparse.Namespace) -> None:
         values.override(start_at(options.initial_pose))
     outcome = new_run("Localization", options, values)
     if options.map:
-        outcome.grid = load_map(options.map, keep_grey_unknown=values.take(MapFileParameters()).keep_grey_unknown)
+        outcome.grid = load_map(
+            options.map, keep_grey_unknown=values.take(MapFileParameters()).keep_grey_unknown, tally=outcome.tally
+        )
     if options.landmarks:
         outcome.landmarks = load_landmarks(options.landmarks)
     build, uses = _method(options.method, values, outcome)

@@ -13,6 +13,7 @@ class Tally:
         self.used: Counter[str] = Counter()
         self.dropped: Counter[str] = Counter()
         self.warnings: dict[str, str] = {}
+        self.notes: set[str] = set()  # the keys of warnings about what was handled well
 
     def drop(self, what: str, reason: str, detail: str = "", count: int = 1) -> None:
         """Count dropped input, and warn if it is the first for this reason."""
@@ -20,6 +21,10 @@ class Tally:
             key = f"{what}: {reason}"
             self.dropped[key] += count
             self.warn_once(key, f"Dropping {key}" + (f" ({detail})" if detail else ""))
+
+    def note_once(self, key: str, message: str) -> None:
+        self.notes.add(key)
+        self.warn_once(key, message)
 
     def warn_once(self, key: str, message: str) -> None:
         if key not in self.warnings:

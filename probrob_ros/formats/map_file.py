@@ -1,6 +1,5 @@
 """Maps in the format of Nav2's map server: a YAML file beside an image."""
 
-import logging
 import os
 import warnings
 from dataclasses import dataclass
@@ -15,10 +14,9 @@ from probrob_ros.core.errors import InputError, did_you_mean, one_line
 from probrob_ros.core.limits import MOST_CELLS, check_map_size
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
+from probrob_ros.core.tally import Tally
 from probrob_ros.formats.files import existing, read_yaml, staged
 from probrob_ros.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
-
-log = logging.getLogger(__name__)
 
 _GREY = 205  # what map savers draw unknown cells in
 _REQUIRED = ("image", "resolution", "origin")
@@ -48,9 +46,9 @@ class _Header(Parameters):
     mode: str = parameter("trinary", "", choices=("trinary", "scale", "raw"))
 
 
-def load_map(path: str | Path, *, keep_grey_unknown: bool = False) -> OccupancyGrid:
+def load_map(path: str | Path, *, keep_grey_unknown: bool = False, tally: Tally | None = None) -> OccupancyGrid:
     """Read a map as Nav2 does. `keep_grey_unknown` departs from it where a map's unknown grey would load as free."""
-    path = existing(path, "map")
+    path, tally = existing(path, "map"), tally or Tally()
     header = _read_header(path)
     grey, opaque = _read_image(path.parent / os.path.expanduser(header.image))
     values = _cell_values(header)
@@ -58,12 +56,12 @@ def load_map(path: str | Path, *, keep_grey_unknown: bool = False) -> OccupancyG
         if keep_grey_unknown:
             values[_GREY] = UNKNOWN
         else:
-            log.warning(
-                "In %s, free_thresh %g loads the unknown grey (205) as free; set it to 0.196, or set keep_grey_unknown",
-                *(path.name, header.free_thresh),
-            )
+            cause = f"In {path.name}, free_thresh {header.free_thresh:g} loads the unknown grey (205) as free"
+            tally.warn_once(f"grey of {path}", f"{cause}; set it to 0.196, or set keep_grey_unknown")
     if header.origin[2]:
-        log.warning("The origin of %s has a yaw, which we honour but Nav2's costmaps may ignore", path.name)
+        tally.note_once(
+            f"yaw of {path}", f"The origin of {path.name} has a yaw, which we honour but Nav2's costmaps may ignore"
+        )
     cells = values[grey]
     if opaque is not None and header.mode != "raw":
         cells[~opaque] = UNKNOWN

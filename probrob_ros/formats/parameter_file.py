@@ -45,10 +45,22 @@ def matches(pattern: str, node: str) -> bool:
     return bool(re.fullmatch("".join(parts.get(part, "/" + re.escape(part)) for part in pattern.split("/")[1:]), node))
 
 
-def values_for(path: str | Path, node: str) -> dict[str, Any]:
-    """What a file says to a node of this name, in whatever namespace. Later sections win."""
-    sections = read_sections(path)
-    chosen = [pattern for pattern in sections if pattern.rpartition("/")[2] in (node, "*", "**")]
-    if not chosen:
-        raise InputError(f"the parameter file {path} is keyed {', '.join(sections)}; key it `/**` or `{node}`")
-    return {name: value for pattern in chosen for name, value in sections[pattern].items()}
+def values_in(sections: Mapping[str, Mapping[str, Any]], node: str) -> dict[str, Any]:
+    """What the sections say to a node of this name, in whatever namespace. Later sections win."""
+    return {name: value for key, values in sections.items() if addresses(key, node) for name, value in values.items()}
+
+
+def addresses(pattern: str, node: str) -> bool:
+    """Whether a section is for a node of this name, in whatever namespace."""
+    return pattern.rpartition("/")[2] in (node, "*", "**")
+
+
+def for_ros(values: dict[str, Any]) -> dict[str, Any]:
+    """The values as ROS takes them: it refuses empty lists, and lists that mix integers with floats."""
+    clean: dict[str, Any] = {}
+    for name, value in values.items():
+        if isinstance(value, list) and {type(item) for item in value} == {int, float}:
+            clean[name] = [float(item) for item in value]
+        elif value not in ([], None):
+            clean[name] = value
+    return clean

@@ -90,7 +90,12 @@ class OdometrySource:
 
     def _choose_tf(self, sensor_frame: str) -> bool:
         base = frame_name(self.parameters.base_frame_id)
-        for start in [base] if base else [sensor_frame, self._offered[1], *USUAL_BASES]:
+        children = [
+            child for child, edge in self._transforms.edges.items() if edge.parent == (self.odom_frame or "odom")
+        ]
+        for start in (
+            [base] if base else [sensor_frame, self._offered[1], *USUAL_BASES, *children * (len(children) == 1)]
+        ):
             lineage = self._transforms.lineage(start)
             named = [frame for frame in lineage if frame.rpartition("/")[2] == "odom"]
             odom = self.odom_frame or self._offered[0] or (named[0] if named else "")

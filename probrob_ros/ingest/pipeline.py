@@ -14,8 +14,10 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import BadMessageError
 from probrob_ros.core.measurements import NANOSECONDS, Measurement
 from probrob_ros.core.parameters import Parameters, parameter
-from probrob_ros.core.se2 import Pose
+from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.core.tally import Tally
+from probrob_ros.ingest.clocks import ClockWatch
+from probrob_ros.ingest.deskew import deskew, firing_times
 from probrob_ros.ingest.fields import Message, frame_name, placement_of, stamp_of
 from probrob_ros.ingest.odometry import USUAL_BASES, OdometryInputParameters, OdometrySource
 from probrob_ros.ingest.scans import ScanInputParameters, check_scan, clean_scan
@@ -55,6 +57,7 @@ class _Waiting(NamedTuple):
     frame: str
     fixed_mount: tuple[float, ...]
     convert: Callable[[Pose, Array], Measurement]
+    lasts: int = 0  # nanoseconds past its stamp for which it needs odometry
 
 
 class Ingest:
@@ -69,6 +72,7 @@ class Ingest:
         self._waiting: list[_Waiting] = []
         self._latest: dict[tuple[str, str], int] = {}
         self._released: dict[tuple[str, str], int] = {}
+        self._clocks = {what: ClockWatch(what, tally) for what in ("scan", "landmarks")}
         self._clock_was_reset = False
 
     def configure(self, parameters: IngestParameters) -> None:
@@ -99,14 +103,22 @@ class Ingest:
 
     def add_scan(self, message: Message, received: int = 0) -> None:
         """Take a LaserScan, which arrived at `received` nanoseconds."""
-        p = self.parameters.scans
+        p, frame = self.parameters.scans, frame_name(message.header.frame_id)
         try:
             check_scan(message, self.tally)
-            stamp = stamp_of(message) or self._stand_in_stamp(received)
-            frame = frame_name(message.header.frame_id)
-            self._enqueue(
-                _Waiting(stamp, "scan", frame, p.laser_pose, lambda o, m: clean_scan(message, stamp, o, m, p))
-            )
+            stamp = (stamp_of(message) or self._stand_in_stamp(received)) + round(p.scan_time_offset * NANOSECONDS)
+            period = (stamp - self._latest.get(("scan", frame), -math.inf)) / NANOSECONDS
+            times = firing_times(message, period, p.sweep, self.tally) if period > 0 else None
+
+            def convert(odom: Pose, mount: Array) -> Measurement:
+                scan = clean_scan(message, stamp, odom, mount, p)
+                if times is None:
+                    return scan
+                track = self.odometry.track
+                return deskew(scan, compose(track.around(stamp, times), track.at(stamp).step_to(odom)))
+
+            lasts = 0 if times is None else round(times.max() * NANOSECONDS)
+            self._enqueue(_Waiting(stamp, "scan", frame, p.laser_pose, convert, lasts))
         except BadMessageError as error:
             self.tally.drop("scan", error.reason, error.detail)
 
@@ -160,10 +172,11 @@ class Ingest:
             self.tally.used[first.what] += 1
             jumps = self.odometry.track.jumps
             while jumps and jumps[0] <= first.stamp:
-                log.warning(
-                    "Odometry jumped at %.3f s, faster than max_speed; ignoring the jump", jumps.popleft() / NANOSECONDS
+                self.tally.drop(
+                    "odometry",
+                    "jump",
+                    f"at {jumps.popleft() / NANOSECONDS:.3f} s, faster than max_speed; was it reset?",
                 )
-                self.tally.dropped["odometry: jump"] += 1
                 yield Event.ODOMETRY_JUMP
             yield measurement
 
@@ -195,6 +208,8 @@ class Ingest:
             self.tally.drop(entry.what, "overtaken by a clock reset", count=len(stale))
             del self._waiting[-len(stale) :]
         self._latest[stream] = entry.stamp
+        if entry.what in self._clocks and self.odometry.track.stamps:
+            self._clocks[entry.what].observe(entry.stamp, self.odometry.track.stamps[-1])
         bisect.insort(self._waiting, entry, key=lambda other: other.stamp)
 
     def _restart(self) -> None:
@@ -212,7 +227,7 @@ class Ingest:
         """The measurement, or None if what it needs may yet come."""
         chosen = self.odometry.choose(entry.frame, patient=not overdue)
         stamps = self.odometry.track.stamps
-        covered = chosen and bool(stamps) and stamps[-1] >= entry.stamp
+        covered = chosen and bool(stamps) and stamps[-1] >= entry.stamp + entry.lasts
         mount = self._mount(entry) if chosen else None
         if not overdue and (not covered or mount is None):
             return None
@@ -242,7 +257,7 @@ class Ingest:
             return None
         mount = self.transforms.lookup(base, entry.frame, entry.stamp)
         if mount is None and {base, entry.frame} == set(USUAL_BASES):
-            self.tally.warn_once("bases", "TF does not link base_link to base_footprint; taking it to be right above")
+            self.tally.note_once("bases", "TF does not link base_link to base_footprint; taking it to be right above")
             return np.eye(4)
         return mount
 

@@ -14,6 +14,7 @@ from probrob_ros.core.measurements import HIT, INVALID, NANOSECONDS, NO_RETURN, 
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
+from probrob_ros.ingest.deskew import SweepParameters
 from probrob_ros.ingest.fields import Message, frame_name
 
 _FARTHEST_RANGE = 1000.0
@@ -32,6 +33,10 @@ class ScanInputParameters(Parameters):
     laser_max_range: float = parameter(
         30.0, "Farther readings, in metres, count as no return; 0 or less takes the scan's limit."
     )
+    scan_time_offset: float = parameter(
+        0.0, "Seconds added to each scan's stamp, where clocks cannot be synced.", at_least=-2e9, at_most=2e9
+    )
+    sweep: SweepParameters = SweepParameters()
     use_receipt_time: bool = parameter(
         False, "Stamp unstamped scans with their time of arrival, instead of dropping them."
     )
@@ -71,7 +76,7 @@ def check_scan(message: Message, tally: Tally) -> None:
     if not (abs(message.angle_min) < 1e3 and abs(increment) < 7 and (increment or count == 1)):
         raise BadMessageError("unusable angles", f"angle_min {message.angle_min}, angle_increment {increment}")
     if increment * (message.angle_max - message.angle_min) < 0:
-        tally.warn_once("scan angles", "A scan's angle_increment contradicts its angle limits; going by the increment")
+        tally.note_once("scan angles", "A scan's angle_increment contradicts its angle limits; going by the increment")
 
 
 def clean_scan(message: Message, stamp: int, odom: Pose, mount: Array, parameters: ScanInputParameters) -> Scan:

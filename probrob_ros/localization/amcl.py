@@ -29,7 +29,7 @@ from probrob_ros.perception.fit import Fit
 
 log = logging.getLogger(__name__)
 
-_POOR_FIT, _CLEARLY_BETTER = 0.7, 0.15
+_CLEARLY_BETTER = 0.1  # in fit score
 _FOUND = np.diag([0.05**2, 0.05**2, 0.03**2])
 
 
@@ -135,11 +135,15 @@ class Amcl:
         return self._filter.particles.states, self._filter.particles.weights
 
     def _refine(self, scan: Scan) -> tuple[PoseGaussian, Fit | None]:
-        """The filter's belief at this scan, sharpened. If that fits poorly, the robot may have driven the other way."""
+        """The filter's belief at this scan, sharpened. If the fit drops, the robot may have driven the other way."""
         filtered = self._filter.mode.belief
         prior = Anchored(filtered, self._odom).at(scan.odom, self._filter.motion)
         belief, fit = sharpen(self._field, prior, scan)
-        if fit and fit.closeness < _POOR_FIT and not prior.mean.is_near(filtered.mean, 0.05, np.pi):
+        if (
+            fit
+            and fit.score < self._supervisor.watchdog.fit.score - _CLEARLY_BETTER
+            and not prior.mean.is_near(filtered.mean, 0.05, np.pi)
+        ):
             mirrored = Pose(2 * filtered.mean.x - prior.mean.x, 2 * filtered.mean.y - prior.mean.y, prior.mean.yaw)
             other, other_fit = sharpen(self._field, prior._replace(mean=mirrored), scan)
             if other_fit and other_fit.score > fit.score + _CLEARLY_BETTER:

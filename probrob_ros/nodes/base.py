@@ -13,6 +13,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from probrob_ros.core.errors import InputError, one_line
 from probrob_ros.core.tally import Tally
+from probrob_ros.nodes.bond import Bond
+from probrob_ros.nodes.messages import message_type
 from probrob_ros.nodes.overrides import Overrides
 from probrob_ros.nodes.settings import NodeSettings
 
@@ -42,6 +44,8 @@ class ManagedNode(LifecycleNode, Generic[S]):  # type: ignore[misc]
         self.settings, self.tally, self.active = defaults, Tally(), False
         self._overrides, self._failure = overrides, ""
         self._undo: ExitStack | None = None
+        self._bond: Bond | None = None
+        self._bond_out: Any = None
         self._specs = defaults.specs()
         for key, value in defaults.values().items():
             spec = self._specs[key]  # dynamic typing lets an integer pass for a float
@@ -148,6 +152,8 @@ class ManagedNode(LifecycleNode, Generic[S]):  # type: ignore[misc]
         self.active = True
         result = self._attempt("activate", self.start)
         self.active = result == TransitionCallbackReturn.SUCCESS
+        if self.active and self._bond_out:
+            self._bond = Bond(self, self._bond_out, self.settings.bond_heartbeat_period)
         return result
 
     def on_deactivate(self, _: object) -> Any:
@@ -167,9 +173,14 @@ class ManagedNode(LifecycleNode, Generic[S]):  # type: ignore[misc]
         defaults = type(self.settings)().values()
         changed = [f"{key}={value}" for key, value in self.settings.values().items() if value != defaults[key]]
         log.info("Configuring with the defaults%s", " and " + ", ".join(changed) if changed else "")
+        status = message_type("bond/msg/Status") if self.settings.bond_heartbeat_period else None
+        self._bond_out = self.advertise(status, "bond") if status else None
         self.set_up()
 
     def _deactivate(self) -> None:
+        if self._bond:
+            self._bond.end()
+            self._bond = None
         if self.active:
             self.active = False
             self.stop()

@@ -14,6 +14,7 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.ingest.fields import Message, frame_name, grid_of, placement_of, stamp_of
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.nodes.base import LATCHED, best_effort
+from probrob_ros.nodes.diagnostics import silence
 from probrob_ros.nodes.sensing import SensingNode
 from probrob_ros.nodes.settings import PoseInput
 
@@ -31,7 +32,9 @@ class MapListener:
 
     @property
     def missing(self) -> str:
-        return "" if self.grid else f"no map has come on '{self._node.resolve_topic_name(self._topic)}'"
+        return (
+            "" if self.grid else "no map " + silence(self._node, self._topic, "nav_msgs/msg/OccupancyGrid", "map_topic")
+        )
 
     def tick(self) -> None:
         """Also listen to a publisher that does not latch, which a latched subscription cannot hear."""

@@ -10,6 +10,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from probrob_ros.core.errors import InputError
 from probrob_ros.formats.files import existing
+from probrob_ros.formats.parameter_file import for_ros
 from probrob_ros.formats.share import preset_file, share_folder
 
 COMMON = {
@@ -27,6 +28,20 @@ REPLAY = {
 DETECTOR = {
     "detector": ("auto", "Find landmarks in the scans: true, false, or auto for while no other node publishes any")
 }
+TF_IN_NAMESPACE = [("/tf", "tf"), ("/tf_static", "tf_static")]
+
+
+def as_flag(arguments: dict[str, str], name: str) -> bool:
+    """The truth value of a launch argument."""
+    word = arguments[name].lower()
+    if word not in ("true", "false", "1", "0"):
+        raise InputError(f"{name}:={word} must be true or false")
+    return word in ("true", "1")
+
+
+def typed(values: dict[str, Any]) -> dict[str, Any]:
+    """Parameters whose texts stay texts: launch would read each as YAML."""
+    return {name: ParameterValue(v, value_type=str) if isinstance(v, str) else v for name, v in for_ros(values).items()}
 
 
 class Suite:
@@ -36,15 +51,13 @@ class Suite:
         self.arguments = arguments
         self.actions: list[Any] = []
         self.sim_time = self.flag("use_sim_time") if arguments.get("use_sim_time") else bool(arguments.get("bag"))
-        self._files = [str(preset_file(arguments["robot"]))]
+        # The generic preset spells out amcl's defaults, and would only displace those of the landmark estimators.
+        self._files = [] if arguments["robot"] == "generic" else [str(preset_file(arguments["robot"]))]
         if arguments["params_file"]:
             self._files.append(self.path("params_file"))
 
     def flag(self, name: str) -> bool:
-        word = self.arguments[name].lower()
-        if word not in ("true", "false", "1", "0"):
-            raise InputError(f"{name}:={word} must be true or false")
-        return word in ("true", "1")
+        return as_flag(self.arguments, name)
 
     def choice(self, name: str, *options: str) -> str:
         if self.arguments[name] not in options:
@@ -63,8 +76,7 @@ class Suite:
     def add(self, node: str, **values: object) -> None:
         """Start one of our nodes. If it fails, the launch ends, so that its error is the last word."""
         values = {"autostart_node": True, "use_sim_time": self.sim_time} | values
-        typed = {name: ParameterValue(v, value_type=str) if isinstance(v, str) else v for name, v in values.items()}
-        self._start("probrob_ros", node, parameters=[*self._files, typed], on_exit=_end_on_failure)
+        self._start("probrob_ros", node, parameters=[*self._files, typed(values)], on_exit=_end_on_failure)
 
     def replay_settings(self) -> dict[str, object]:
         """For the owner of map→odom: a recording may lack odom→base, and must not replace a real robot's saved pose."""
@@ -80,7 +92,7 @@ class Suite:
         return self.actions
 
     def _start(self, package: str, name: str, **options: object) -> None:
-        remappings = [("/tf", "tf"), ("/tf_static", "tf_static")] if self.flag("namespaced_tf") else []
+        remappings = TF_IN_NAMESPACE if self.flag("namespaced_tf") else []
         namespace = self.arguments["namespace"]
         self.actions.append(
             Node(

@@ -4,6 +4,7 @@ import logging
 import os
 from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from nav_msgs.srv import GetMap
 
@@ -11,6 +12,7 @@ from probrob_ros.core.errors import InputError
 from probrob_ros.formats.map_file import MapImageError, load_map
 from probrob_ros.ingest.fields import Message, frame_name
 from probrob_ros.nodes.base import LATCHED, ManagedNode
+from probrob_ros.nodes.diagnostics import StatusBoard
 from probrob_ros.nodes.messages import grid_message, message_type
 from probrob_ros.nodes.overrides import Overrides
 from probrob_ros.nodes.settings import MapServerSettings
@@ -32,6 +34,8 @@ class MapServerNode(ManagedNode[MapServerSettings]):
         elif not service:
             raise InputError("there is no map to serve; set yaml_filename")
         self._map_out = self.advertise(GridMessage, self.settings.topic_name, LATCHED)
+        self._board = StatusBoard(self)
+        self.every(1.0, self._publish_status)
         self.serve(GetMap, "~/map", self._get)
         if service:
             self.serve(service, "~/load_map", self._swap)
@@ -42,8 +46,16 @@ class MapServerNode(ManagedNode[MapServerSettings]):
         else:
             log.warning("No map yet: yaml_filename is empty, so waiting for a call of ~/load_map")
 
+    def _publish_status(self) -> None:
+        level = (
+            DiagnosticStatus.OK
+            if self._message and not self.tally.warnings.keys() - self.tally.notes
+            else DiagnosticStatus.WARN
+        )
+        self._board.publish(level, "serving" if self._message else "waiting for a map", {})
+
     def _load(self, path: str) -> None:
-        grid = load_map(path, keep_grey_unknown=self.settings.file.keep_grey_unknown)
+        grid = load_map(path, keep_grey_unknown=self.settings.file.keep_grey_unknown, tally=self.tally)
         self._message = grid_message(self.now, frame_name(self.settings.frame_id), grid)
         log.info("Loaded %s: %d×%d cells of %g m", path, *grid.cells.shape[::-1], grid.resolution)
 

@@ -3,15 +3,15 @@
 import logging
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import Any
 
 import yaml
 
-from probrob_ros.core.errors import InputError, did_you_mean
-from probrob_ros.formats.parameter_file import matches, read_sections
-from probrob_ros.nodes.settings import NAV2_UNUSED, NODES, is_known
+from probrob_ros.core.errors import InputError
+from probrob_ros.formats.parameter_file import for_ros, matches, read_sections
+from probrob_ros.nodes.settings import NAV2_UNUSED, NODES, unknown_parameter
 
 log = logging.getLogger(__name__)
+_NOTHING = {"qos_overrides.none": True}  # ROS refuses an empty section
 
 
 class Overrides:
@@ -26,7 +26,7 @@ class Overrides:
         """The arguments, with each file replaced by a clean copy: ROS's parser is stricter than the commands' one."""
         arguments = list(self._arguments)
         for index, sections in self._files.items():
-            clean = {pattern: {"ros__parameters": _for_ros(values)} for pattern, values in sections.items()}
+            clean = {pattern: {"ros__parameters": for_ros(values) or _NOTHING} for pattern, values in sections.items()}
             arguments[index] = str(scratch / f"{index}.yaml")
             Path(arguments[index]).write_text(
                 yaml.safe_dump(clean, sort_keys=False, allow_unicode=True), encoding="utf-8"
@@ -48,24 +48,10 @@ class Overrides:
                 file = self._arguments[index]
                 warnings.append(f"{file} is keyed {', '.join(sections)}, so none of it reaches {node}; key it `/**`")
         for name in sorted(set(given) - set(declared)):
-            if not is_known(name):
-                problem = (
-                    f"unknown parameter '{name}'{did_you_mean(name, declared) or '; docs/parameters.md lists them all'}"
-                )
+            if problem := unknown_parameter(name):
                 if name not in shared:
                     raise InputError(problem)
                 warnings.append(f"Ignoring the {problem}")
         if unused := sorted(NAV2_UNUSED & set(given) - set(declared)):
             log.info("These Nav2 parameters have no effect here: %s", ", ".join(unused))
         return warnings
-
-
-def _for_ros(values: dict[str, Any]) -> dict[str, Any]:
-    """ROS refuses lists that mix integers with floats, empty lists, and empty sections."""
-    clean: dict[str, Any] = {}
-    for name, value in values.items():
-        if isinstance(value, list) and {type(item) for item in value} == {int, float}:
-            clean[name] = [float(item) for item in value]
-        elif value not in ([], None):
-            clean[name] = value
-    return clean or {"qos_overrides.none": True}

@@ -5,7 +5,7 @@ import time
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import LaserScan
@@ -13,11 +13,13 @@ from tf2_msgs.msg import TFMessage
 
 from probrob_ros.core.estimate import Status
 from probrob_ros.core.measurements import NANOSECONDS, Measurement, Scan
+from probrob_ros.ingest.clocks import sim_time_fault
 from probrob_ros.ingest.fields import Message
 from probrob_ros.ingest.pipeline import Event, Ingest
 from probrob_ros.ingest.sightings import LANDMARK_TYPES
-from probrob_ros.nodes.base import LATCHED, ManagedNode, best_effort
-from probrob_ros.nodes.messages import header, message_type
+from probrob_ros.nodes.base import ManagedNode, best_effort
+from probrob_ros.nodes.diagnostics import StatusBoard, qos_faults, silence
+from probrob_ros.nodes.messages import message_type
 from probrob_ros.nodes.settings import SensingSettings
 
 log = logging.getLogger(__name__)
@@ -30,7 +32,7 @@ _LEVELS = {
     Status.STALE: DiagnosticStatus.STALE,
 }
 _SLOW = 0.08  # seconds; after a longer update the scans that piled up meanwhile are skipped
-_COMPLAIN_EVERY = 10.0
+_FIRST_COMPLAINT, _COMPLAIN_EVERY = 4, 10  # seconds
 
 
 class SensingNode(ManagedNode[S]):
@@ -44,9 +46,8 @@ class SensingNode(ManagedNode[S]):
         self._heard: dict[str, int] = {}  # when each input that must keep coming last did, by ROS time
         self._odometry_stamp = 0
         self._shown: dict[object, float] = {}
-        self._busy_until, self._complained = 0.0, time.monotonic() - _COMPLAIN_EVERY + 3
-        self._status_out = self.advertise(DiagnosticStatus, "~/status", LATCHED)
-        self._diagnostics_out = self.advertise(DiagnosticArray, "/diagnostics")
+        self._busy_until = 0.0
+        self._board, self._seconds = StatusBoard(self), 0
         self.subscribe(TFMessage, "/tf", self.take_transforms, best_effort(100))
         self.subscribe(
             TFMessage, "/tf_static", lambda message: self.ingest.add_transforms(message, static=True), STATIC_TF
@@ -102,7 +103,8 @@ class SensingNode(ManagedNode[S]):
             return self.ingest.problem
         if self.ticks:
             return self.ingest.missing_odometry()
-        return f"no scan has come on '{self.resolve_topic_name(self.settings.ingest.scans.scan_topic.split(',')[0])}'"
+        topic = self.settings.ingest.scans.scan_topic.split(",")[0]
+        return "no scan " + silence(self, topic, "sensor_msgs/msg/LaserScan", "scan_topic")
 
     # Inputs
 
@@ -165,8 +167,21 @@ class SensingNode(ManagedNode[S]):
         if self.ingest.odometry.source == "tf" and self._odometry_in:  # each message would cost as much as an update
             self.destroy_subscription(self._odometry_in)
             self._odometry_in = None
-        if (missing := self.missing()) and time.monotonic() > self._complained + _COMPLAIN_EVERY:
-            self._complained = time.monotonic()
+        self._seconds += 1
+        if self._seconds % _COMPLAIN_EVERY == _FIRST_COMPLAINT:
+            self._look_for_faults()
+
+    def _look_for_faults(self) -> None:
+        for fault in qos_faults(self):
+            self.tally.warn_once(fault, fault)
+        simulated, stamps = self.get_parameter("use_sim_time").value, self.ingest.odometry.track.stamps
+        if (
+            stamps
+            and self._judged[0] is not Status.STALE
+            and (fault := sim_time_fault(stamps[-1], self.now, use_sim_time=simulated))
+        ):
+            self.tally.warn_once("use_sim_time", fault)
+        if missing := self.missing():
             log.warning("Waiting: %s", missing)
 
     def _watch_inputs(self) -> None:
@@ -183,18 +198,7 @@ class SensingNode(ManagedNode[S]):
         status, reason, figures = self._judged
         values = {"reason": "; ".join(filter(None, [self.missing(), reason]))}
         values |= {name: f"{value:.4g}" for name, value in figures.items()}
-        values |= {f"used {what}": str(count) for what, count in self.tally.used.items()}
-        values |= {f"dropped {what}": str(count) for what, count in self.tally.dropped.items()}
-        values |= {f"warning {index}": text for index, text in enumerate(self.tally.warnings.values(), 1)}
-        message = DiagnosticStatus(
-            level=_LEVELS.get(status, DiagnosticStatus.WARN),
-            name=self.full_name.lstrip("/"),
-            message=status.value,
-            hardware_id="probrob_ros",
-            values=[KeyValue(key=key, value=value) for key, value in values.items()],
-        )
-        self._status_out.publish(message)
-        self._diagnostics_out.publish(DiagnosticArray(header=header(self.now, ""), status=[message]))
+        self._board.publish(_LEVELS.get(status, DiagnosticStatus.WARN), status.value, values)
         self.show_status(status, values["reason"])
 
     def show_status(self, status: Status, reason: str) -> None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from probrob_ros.core.errors import did_you_mean
 from probrob_ros.core.limits import MOST_PARTICLES
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.seed import Seed
@@ -26,6 +27,9 @@ class NodeSettings(Parameters):
     """What every node takes."""
 
     autostart_node: bool = parameter(False, "Configure and activate at start, without a lifecycle manager.", live=False)
+    bond_heartbeat_period: float = parameter(
+        0.1, "Seconds between beats to Nav2's lifecycle manager; 0 for no bond.", at_least=0, at_most=60, live=False
+    )
 
 
 @dataclass(frozen=True)
@@ -242,17 +246,21 @@ NODES: dict[str, NodeSettings] = {
     "bag_player": BagPlayerSettings(),
 }
 
+_NAMES = frozenset(name for settings in NODES.values() for name in settings.specs())
+
 # Found in Nav2's parameter files, old ones included, and of no use to us.
 NAV2_UNUSED = frozenset(
     {
         *("do_beamskip", "beam_skip_distance", "beam_skip_error_threshold", "beam_skip_threshold"),
         *("freespace_downsampling", "initial_pose.z", "gui_publish_rate", "use_map_topic"),
-        *("allow_parameter_qos_overrides", "introspection_mode", "service_introspection_mode", "bond_heartbeat_period"),
+        *("allow_parameter_qos_overrides", "introspection_mode", "service_introspection_mode"),
     }
 )
 
 
-def is_known(name: str) -> bool:
-    """Whether a parameter means something to one of our nodes, to Nav2's, or to ROS itself."""
+def unknown_parameter(name: str) -> str:
+    """A complaint, unless the name means something to one of our nodes, to Nav2's, or to ROS itself."""
     of_ros = name in ("use_sim_time", "start_type_description_service") or name.startswith("qos_overrides.")
-    return of_ros or name in NAV2_UNUSED or any(name in settings.specs() for settings in NODES.values())
+    if of_ros or name in NAV2_UNUSED or name in _NAMES:
+        return ""
+    return f"unknown parameter '{name}'{did_you_mean(name, _NAMES) or '; docs/parameters.md lists them all'}"

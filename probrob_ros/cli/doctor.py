@@ -1,0 +1,76 @@
+"""`probrob doctor`."""
+
+import argparse
+import logging
+from collections.abc import Iterator
+from contextlib import closing
+
+from probrob_ros.cli.values import Values
+from probrob_ros.core.errors import InputError
+from probrob_ros.core.seed import Seed
+from probrob_ros.core.tally import Tally
+from probrob_ros.formats.bag_qos import volatile_topics
+from probrob_ros.formats.map_file import MapFileParameters, load_map
+from probrob_ros.formats.parameter_file import addresses, read_sections
+from probrob_ros.formats.replay import open_recording
+from probrob_ros.ingest.pipeline import Ingest, IngestParameters
+from probrob_ros.localization.amcl import Amcl, AmclParameters
+from probrob_ros.localization.start import StartParameters, start_at
+from probrob_ros.nodes.settings import NODES, unknown_parameter
+from probrob_ros.tuning.doctor import Finding, check_clock, check_publishers, check_streams
+
+
+def run(options: argparse.Namespace) -> int:
+    """Print a diagnosis. The exit status is 1 if there are problems."""
+    logger = logging.getLogger("probrob_ros")
+    level = logger.level
+    logger.setLevel(logging.ERROR)  # each warning comes back as a finding
+    try:
+        findings = [*_check_files(options.params), *_check_recording(options)]
+    finally:
+        logger.setLevel(level)
+    for finding in sorted(findings, key=lambda finding: finding.is_problem):
+        print(f"{'PROBLEM' if finding.is_problem else 'ok':9}{finding.text}")
+    problems = sum(finding.is_problem for finding in findings)
+    print(f"Found {problems} problem{'s' * (problems > 1)}." if problems else "Found no problems.")
+    return int(problems > 0)
+
+
+def _check_files(paths: list[str]) -> Iterator[Finding]:
+    for path in paths:
+        sections = read_sections(path)
+        ours = {key: values for key, values in sections.items() if any(addresses(key, node) for node in NODES)}
+        if not ours:
+            yield Finding(True, f"{path} is keyed {', '.join(sections)}, which matches none of our nodes; key it `/**`")
+        for key, values in ours.items():
+            yield from (
+                Finding(True, f"Under {key} in {path}: {fault}")
+                for name in values
+                if (fault := unknown_parameter(name))
+            )
+            if node := NODES.get(key.rpartition("/")[2]):
+                try:
+                    node.taking(values)
+                except InputError as error:
+                    yield Finding(True, f"Under {key} in {path}: {error}")
+
+
+def _check_recording(options: argparse.Namespace) -> Iterator[Finding]:
+    values, tally, localizer = Values(options, "amcl", forgiving=True), Tally(), None
+    if options.initial_pose:
+        values.override(start_at(options.initial_pose))
+    try:
+        parameters, amcl = values.take(IngestParameters()), values.take(AmclParameters())
+    except InputError as error:
+        yield Finding(True, f"{error}; going on with the defaults")
+        parameters, amcl = IngestParameters(), AmclParameters()
+    if options.map:
+        grid = load_map(options.map, keep_grey_unknown=values.take(MapFileParameters()).keep_grey_unknown, tally=tally)
+        localizer = Amcl(grid, amcl, rng=values.take(Seed()).generator())
+        if start := values.take(StartParameters()).belief:
+            localizer.set_pose(start)
+    ingest = Ingest(parameters, tally)
+    with closing(open_recording(options.recording, tally)) as recording:
+        yield from check_streams(recording, ingest, localizer)
+        yield from check_clock(recording, use_sim_time=values.given.get("use_sim_time"))
+        yield from check_publishers(recording, volatile_topics(options.recording), ingest.global_frame)

@@ -1,0 +1,1 @@
+"""Calibration and diagnosis of a robot from its recordings. Private: see `probrob_ros.api`."""
