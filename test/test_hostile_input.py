@@ -111,7 +111,7 @@ def test_no_stream_of_messages_yields_a_pose_that_is_not_finite(seed):
         lambda t: "\ufeff" + t,
         lambda t: t.replace("\n", "\r\n"),
         lambda t: t.replace("  ", "\t"),
-        lambda t: t.replace(" ", "\t", 1),
+        lambda t: t.replace(": ", ":\t").replace("0 ", "0\t"),
     ],
 )
 def test_parameter_and_path_files_as_people_save_them(change, tmp_path):

@@ -2,7 +2,6 @@
 
 import argparse
 import importlib.util
-import os
 import tempfile
 from pathlib import Path
 
@@ -56,7 +55,6 @@ def _offline(options: argparse.Namespace, folder: Path) -> None:
 
 
 def _live(options: argparse.Namespace, folder: Path) -> None:
-    _keep_to_this_machine(folder)
     from probrob_ros.nodes.demo import run_nodes
     from probrob_ros.report.run_page import write_report
 
@@ -90,13 +88,3 @@ def _live(options: argparse.Namespace, folder: Path) -> None:
         + ", ".join(f"{status.value} from {time - start:.1f} s" for time, status, _ in located.poses.changes)
     )
     print(f"Open {options.out / 'report.html'} and {options.out / 'slam' / 'report.html'}")
-
-
-def _keep_to_this_machine(folder: Path) -> None:
-    """The demo must not meet a real robot: no discovery beyond localhost, and a domain of its own."""
-    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(215 + os.getpid() % 17))
-    os.environ["ROS_LOG_DIR"] = str(folder)
-    if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
-    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
-        os.environ.pop(name, None)

@@ -6,7 +6,7 @@ from collections import deque
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.core.tally import Tally
 
-_SAMPLES = 8
+_SAMPLES = 20  # more than a backlog of queued messages, whose order says nothing of clocks
 _APART, _STEADY = 0.6, 0.3  # seconds; an offset that keeps growing is a topic that has stopped, not a clock
 ANOTHER_CLOCK = 30.0  # seconds between stamp and arrival that no delay explains
 

@@ -1,17 +1,13 @@
 """Runs the demo's nodes as processes of their own, and listens to them as any other node would."""
 
-import signal
-import subprocess
-import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import rclpy
-import yaml
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
@@ -23,9 +19,9 @@ from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.formats.pose_log import FIGURES
-from probrob_ros.formats.share import preset_file
 from probrob_ros.ingest.fields import Message, belief_of, placement_of, stamp_of
 from probrob_ros.nodes.base import best_effort
+from probrob_ros.nodes.children import keep_to_this_machine, node_process
 from probrob_ros.report.run import Run
 
 _PATIENCE = 30.0  # seconds without a word from the simulator
@@ -56,26 +52,6 @@ class _Listener:
         self._run.poses.append(Estimate(stamp_of(message), *belief_of(message), self._status, reason, figures=figures))
 
 
-@contextmanager
-def _process(name: str, values: Mapping[str, object], folder: Path) -> Iterator["subprocess.Popen[bytes]"]:
-    file = folder / f"{name}.yaml"
-    file.write_text(
-        yaml.safe_dump({"/**": {"ros__parameters": {"autostart_node": True, "use_sim_time": True, **values}}})
-    )
-    files = ["--params-file", str(preset_file("turtlebot3")), "--params-file", str(file)]
-    with (folder / f"{name}.log").open("wb") as log:
-        command = [sys.executable, "-m", "probrob_ros.nodes.main", name, "--ros-args", *files]
-        process = subprocess.Popen(command, stdout=log, stderr=subprocess.STDOUT)
-        try:
-            yield process
-        finally:
-            process.send_signal(signal.SIGINT)
-            try:
-                process.wait(10)
-            except subprocess.TimeoutExpired:
-                process.kill()
-
-
 def run_nodes(
     nodes: Mapping[str, Mapping[str, object]],
     runs: Mapping[str, Run],
@@ -94,6 +70,7 @@ def run_nodes(
         pose = message.pose.pose
         truth.append((stamp_of(message) / NANOSECONDS, *placement_of(pose.position, pose.orientation).planar))
 
+    keep_to_this_machine(folder)
     with ExitStack() as stack:
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         stack.callback(rclpy.try_shutdown)
@@ -101,7 +78,10 @@ def run_nodes(
         stack.callback(node.destroy_node)
         node.create_subscription(Odometry, "ground_truth", take_truth, best_effort(100))
         listeners = {name: _Listener(node, name, run) for name, run in runs.items()}
-        processes = {name: stack.enter_context(_process(name, values, folder)) for name, values in nodes.items()}
+        processes = {
+            name: stack.enter_context(node_process(name, {"use_sim_time": True, **values}, folder))
+            for name, values in nodes.items()
+        }
         savers = [node.create_client(Trigger, f"{name}/save") for name in ("ekf_slam", "occupancy_mapper")]
         saves: list[Any] = []
         heard, deadline = 0, time.monotonic() + _PATIENCE

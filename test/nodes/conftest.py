@@ -13,12 +13,11 @@ def ros_context(tmp_path_factory):
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
+    from probrob_ros.nodes.children import keep_to_this_machine
+
     worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
-    os.environ["ROS_DOMAIN_ID"] = str(60 + (4 * os.getppid() + worker) % 40)
-    os.environ["ROS_LOG_DIR"] = str(tmp_path_factory.mktemp("log"))
-    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_PYTHON_CHECK_FIELDS="1")
-    if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    keep_to_this_machine(tmp_path_factory.mktemp("log"))
+    os.environ.update(ROS_DOMAIN_ID=str(60 + (4 * os.getppid() + worker) % 40), ROS_PYTHON_CHECK_FIELDS="1")
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     yield
     rclpy.shutdown()

@@ -9,7 +9,7 @@ from sensor_msgs.msg import PointCloud2, Range
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from harness import pose_of
+from harness import DISCOVERY, pose_of
 from helpers import OFFICE, metres, office_field
 from probrob_ros.api import load_landmarks, load_map
 from probrob_ros.formats.tum import read_tum
@@ -25,7 +25,7 @@ START = start_at(OFFICE.start)
 def play(ros, simulated, node, poses):
     statuses = ros.statuses(node)
     ros.until(lambda: statuses)
-    ros.start("bag_player", bag=str(simulated / "recording"), rate=4.0, start_delay=2.0)
+    ros.start("bag_player", bag=str(simulated / "recording"), rate=4.0, start_delay=DISCOVERY)
     ros.until(lambda: poses and stamp_of(poses[-1]) > 1025e9)
     track = np.array([(stamp_of(message) / 1e9, *pose_of(message)) for message in poses])
     assert statuses[-1].message == "tracking"

@@ -9,7 +9,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
-from harness import pose_of, values_of
+from harness import DISCOVERY, pose_of, values_of
 from helpers import OFFICE, ns
 from probrob_ros.api import Pose
 from probrob_ros.formats.tum import read_tum
@@ -19,7 +19,7 @@ from probrob_ros.nodes.messages import time_message
 from probrob_ros.report.scores import compare
 
 START = start_at(OFFICE.start)
-HEAVY = {"min_particles": 1_000_000, "max_particles": 1_000_000, "max_beams": 360, "update_min_d": 0.0}
+HEAVY = {"min_particles": 300_000, "max_particles": 300_000, "max_beams": 360, "update_min_a": 0.0}
 
 
 def says(statuses, words):
@@ -52,7 +52,10 @@ def test_overload_drops_old_scans_and_the_heartbeat_goes_on_through_each_update(
     robot.until(lambda: poses)
     poses.clear()
     beats.clear()
-    ros.until(lambda: len(poses) > 5 and "dropped scan: overload" in values_of(statuses[-1]), lambda: robot.drive(2))
+    ros.until(
+        lambda: len(poses) > 5 and "dropped scan: overload" in values_of(statuses[-1]),
+        lambda: robot.drive(2, Pose(yaw=0.01)),
+    )
     assert len(beats) > 2 * len(poses)
     robot.until(lambda: pose_of(poses[-1]).is_near(robot.pose, 0.05, 0.02))
 
@@ -111,7 +114,7 @@ def test_each_real_nav2_file_loads_unchanged_in_the_node_and_tracks(ros, data, t
         process = ros.start("amcl", "--params-file", file, *words, "-r", f"amcl_pose:={file.stem}")
         nodes.append((process, ros.listen(PoseWithCovarianceStamped, file.stem)))
     ros.until(lambda: all("Received a map" in process.log for process, _ in nodes))
-    player = ros.start("bag_player", bag=str(folder / "recording"), rate=2.0, start_delay=3.0)
+    player = ros.start("bag_player", bag=str(folder / "recording"), rate=2.0, start_delay=DISCOVERY)
     ros.until(lambda: "has ended" in player.log)
     for process, poses in nodes:
         track = np.array([(stamp_of(message) / 1e9, *pose_of(message)) for message in poses])

@@ -1,0 +1,44 @@
+"""One full particle filter update (resample, move, weigh, cluster), on the C kernels and on their NumPy twins."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from measuring import cpu_seconds, scan_from
+
+from probrob_ros import kernels
+from probrob_ros.api import DistanceField, Pose, PoseGaussian
+from probrob_ros.localization.mcl import MclParameters, MonteCarloFilter
+from probrob_ros.sim.worlds import load_world
+
+STEP = Pose(0.25)
+
+
+def seconds_per_update(model: str, particles: int, beams: int, updates: int) -> float:
+    """The mean along a straight drive, so that the beam model keeps meeting rays that it has not cached."""
+    field, start = DistanceField(load_world("office").grid), Pose(2, 6.3)
+    values = {"laser_model_type": model, "min_particles": particles, "max_particles": particles, "max_beams": beams}
+    rng = np.random.default_rng(0)
+    mcl = MonteCarloFilter(field, MclParameters().with_values(values), rng)
+    mcl.place(PoseGaussian.checked(start).sample(particles, rng))
+    mcl.update(Pose(), scan_from(field, start))
+    scans = [scan_from(field, start.compose(Pose(STEP.x * (k + 1)))) for k in range(updates)]
+    return cpu_seconds(lambda: [mcl.update(STEP, scan) for scan in scans]) / updates
+
+
+def measure(data: Path | None) -> Iterator[tuple[str, str]]:
+    """Rows of the table."""
+    native = kernels.active
+    if native is kernels.twins:
+        yield "C against NumPy", "skipped: the C kernels are not built"
+        return
+    for model in ("likelihood_field", "beam"):
+        for particles, beams in ((2000, 60), (2000, 360), (20_000, 60)):
+            fast = seconds_per_update(model, particles, beams, 40)
+            kernels.active = kernels.twins
+            slow = seconds_per_update(model, particles, beams, 3)
+            kernels.active = native
+            yield (
+                f"{model}, {particles:,} × {beams}",
+                f"C is {slow / fast:.0f}× as fast ({fast * 1e3:.2f} ms, {slow * 1e3:.0f} ms)",
+            )

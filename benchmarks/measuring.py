@@ -1,0 +1,46 @@
+"""Stopwatches and worlds that the benchmarks share."""
+
+import math
+import time
+import tracemalloc
+from collections.abc import Callable
+
+import numpy as np
+
+from probrob_ros.api import DistanceField, OccupancyGrid, Pose, make_scan
+from probrob_ros.core.measurements import Scan
+from probrob_ros.sim.worlds import Plan
+
+
+def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """The least CPU time of several runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def peak_megabytes(work: Callable[[], object]) -> float:
+    """The most memory that the work allocates through Python and numpy."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def hall(side: float) -> OccupancyGrid:
+    """A square hall with random walls, clear around (5, 5), on a grid of (side + 2.05) / 0.05 cells a side."""
+    plan, rng = Plan(side, side), np.random.default_rng(0)
+    for x, y, length, upright in rng.uniform((0, 0, 1, 0), (side - 4, side - 4, 4, 2), (int(side**2 / 12), 4)):
+        if x > 6 or y > 6:
+            plan.wall(x, y, x + length * (upright < 1), y + length * (upright >= 1))
+    return plan.grid()
+
+
+def scan_from(field: DistanceField, pose: Pose, seconds: float = 0.0) -> Scan:
+    """A scan of 360 beams with a reach of 12 m."""
+    angles = np.arange(360) * math.tau / 360
+    return make_scan(seconds, pose, angles, field.cast(pose, angles, 12)[0], 12)

@@ -1,0 +1,57 @@
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+import yaml
+
+from probrob_ros import api
+from probrob_ros.formats.parameter_file import read_sections, values_in
+from probrob_ros.nodes.settings import NODES, unknown_parameter
+
+ROOT = Path(__file__).parent.parent
+LIBRARY = (ROOT / "docs" / "library.md").read_text()
+
+
+def test_the_parameter_page_is_current():
+    page = runpy.run_path(str(ROOT / "docs" / "write_parameters.py"))["page"]()
+    assert (ROOT / "docs" / "parameters.md").read_text() == page, "run docs/write_parameters.py"
+
+
+@pytest.mark.parametrize("example", re.findall(r"```python\n(.*?)```", LIBRARY, re.DOTALL), ids=lambda _: "")
+def test_the_library_examples_run(example):
+    assert "assert" in example
+    exec(example, {})
+
+
+def test_every_public_name_is_documented():
+    assert not [name for name in api.__all__ if not re.search(rf"\b{name}\b", LIBRARY)]
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert not [target for target in targets if not (page.parent / target).exists()]
+
+
+@pytest.mark.parametrize(
+    "file", [*ROOT.glob("config/*.yaml"), *ROOT.glob("benchmarks/params/*.yaml")], ids=lambda file: file.name
+)
+def test_shipped_parameter_files_suit_every_node(file):
+    for node, settings in NODES.items():
+        values = values_in(read_sections(file), node)
+        assert not any(map(unknown_parameter, values))
+        assert (
+            settings.taking(values).values().items()
+            >= {k: v for k, v in values.items() if k in settings.specs()}.items()
+        )
+
+
+def test_the_generic_preset_spells_out_the_defaults():
+    assert NODES["amcl"].taking(values_in(read_sections(ROOT / "config" / "generic.yaml"), "amcl")) == NODES["amcl"]
+
+
+def test_rviz_sends_its_pose_where_the_localizers_listen():
+    view = yaml.safe_load((ROOT / "config" / "probrob.rviz").read_text())["Visualization Manager"]
+    assert view["Global Options"]["Fixed Frame"] == "map"
+    assert [tool["Topic"]["Value"] for tool in view["Tools"] if "InitialPose" in tool["Class"]] == ["initialpose"]
