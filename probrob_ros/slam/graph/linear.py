@@ -1,0 +1,80 @@
+"""Solvers for the sparse, symmetric, positive definite systems of the optimizer."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+
+Solve = Callable[[Array], Array]
+_REUSE_STEPS, _MOST_STEPS = 8, 5000
+_TOLERANCE = 1e-4  # the share of a step's gain in χ² that may be left to the next step
+
+
+def factorize(matrix: Any, *, ordered: bool = False) -> Solve:
+    """The function b ↦ matrix⁻¹ b. Without pivoting, LU does what Cholesky would, which SciPy lacks."""
+    return _lu(matrix, ordered).solve  # type: ignore[no-any-return]
+
+
+def elimination_order(adjacency: Any) -> Array:
+    """Each vertex's place (V,) in an order that keeps the factors sparse: minimum degree, with any hubs last."""
+    from scipy.sparse import diags
+
+    pattern = (adjacency + adjacency.T).tocsr()
+    degrees = np.diff(pattern.indptr)
+    hubs = degrees > 50 + np.sqrt(len(degrees))  # such as landmarks; they would make the search quadratic
+    others = diags(1.0 - hubs)
+    pattern = others @ pattern @ others
+    places = _lu(diags(np.ravel(pattern.sum(axis=1)) + 1) - pattern, ordered=False).perm_c
+    return np.argsort(np.argsort(places + hubs * len(hubs)))
+
+
+def _lu(matrix: Any, ordered: bool) -> Any:
+    from scipy.sparse.linalg import splu
+
+    order = "NATURAL" if ordered else "MMD_AT_PLUS_A"
+    return splu(matrix.tocsc(), order, diag_pivot_thresh=0, relax=1, panel_size=3, options={"SymmetricMode": True})
+
+
+def conjugate_gradients(matrix: Any, target: Array, precondition: Solve, most_steps: int) -> tuple[Array, bool]:
+    """An x with matrix x ≈ target, and whether it converged."""
+    x, residual = np.zeros(len(target)), target.copy()
+    direction = precondition(residual)
+    size = first_size = residual @ direction
+    for _ in range(most_steps):
+        if size <= _TOLERANCE * first_size:
+            break
+        pushed = matrix @ direction
+        length = size / (direction @ pushed)
+        x += length * direction
+        residual -= length * pushed
+        preconditioned = precondition(residual)
+        size, last_size = residual @ preconditioned, size
+        direction = preconditioned + size / last_size * direction
+    return x, bool(size <= _TOLERANCE * first_size)
+
+
+class DirectSolver:
+    """Factorizes, but not at every step: near the optimum the last factors are an all but perfect preconditioner."""
+
+    def __init__(self) -> None:
+        self._factors: Solve | None = None
+
+    def __call__(self, hessian: Any, target: Array) -> Array:
+        if self._factors:
+            step, converged = conjugate_gradients(hessian, target, self._factors, _REUSE_STEPS)
+            if converged:
+                return step
+        self._factors = None  # free them first
+        self._factors = factorize(hessian, ordered=True)
+        return self._factors(target)
+
+
+def solve_iteratively(hessian: Any, target: Array) -> Array:
+    """Conjugate gradients, in memory linear in the edges. The blocks along the odometry chain precondition them."""
+    chain = hessian.copy()
+    rows = np.repeat(np.arange(len(chain.indptr) - 1), np.diff(chain.indptr))
+    chain.data[np.abs(chain.indices - rows) > 1] = 0
+    chain.eliminate_zeros()
+    return conjugate_gradients(hessian.tocsr(), target, factorize(chain, ordered=True), _MOST_STEPS)[0]
