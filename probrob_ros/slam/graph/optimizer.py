@@ -128,10 +128,11 @@ class _NormalEquations:
 
         blocks, pulls = np.empty((len(weights), 2, 2, 3, 3)), np.empty((len(weights), 2, 3))
         parts = slice(len(graph.links.ends)), slice(len(graph.links.ends), None)
-        kinds = zip(parts, (graph.links, graph.sights), graph.errors(), graph.jacobians(), strict=True)
-        for part, edges, errors, jacobians in kinds:
+        informations = graph.links.information, graph.sights.information
+        kinds = zip(parts, informations, graph.errors(), graph.jacobians(), strict=True)
+        for part, information, errors, jacobians in kinds:
             jacobians[~self._movable[part]] = 0
-            weighted = (edges.information * weights[part, None, None])[:, None] @ jacobians
+            weighted = (information * weights[part, None, None])[:, None] @ jacobians
             np.matmul(jacobians.swapaxes(2, 3).copy()[:, :, None], weighted[:, None], out=blocks[part])
             pulls[part] = np.einsum("nvij,ni->nvj", weighted, errors)
         summed = (self._sum_blocks @ blocks.reshape(-1, 9)).reshape(-1, 3, 3)

@@ -1,0 +1,101 @@
+"""The slow half of graph SLAM: closing loops, optimizing, and dropping closures that disagree with the rest."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.se2 import Pose
+from probrob_ros.slam.graph.builder import joined
+from probrob_ros.slam.graph.laser_odometry import Keyframe
+from probrob_ros.slam.graph.loops import Closure, find_closure
+from probrob_ros.slam.graph.optimizer import marginal_covariances, optimize
+from probrob_ros.slam.graph.pose_graph import Links, PoseGraph
+
+KERNEL = "dcs"
+_DISAGREES = 30.0  # χ² from which an edge is taken for false
+_STRAIN = (0.15, 0.03)  # metres and radians by which a closure must move the robot to be optimized at once
+_SAME_CORRECTION = (0.3, 0.05)
+_CONFIRM_WITHIN = 8.0  # metres
+_GROWTH, _LEAST_GROWTH = 1.25, 10
+
+
+def settle(graph: PoseGraph, fresh: Array, tolerance: float = 1e-3) -> PoseGraph:
+    """The optimum, less the loop closures that it cannot meet. `fresh` flags the edges (E + S,) not yet optimized.
+
+    A kernel that ignores false edges also ignores a true one that is far from met, as the edge that closes a long loop
+    is. So if it leaves a fresh edge unmet, let a convex kernel pull first, and keep whichever outcome costs less.
+    """
+    best = optimize(graph, kernel=KERNEL, guess=False, tolerance=tolerance)
+    if (best.graph.chi2()[fresh] > _DISAGREES).any():
+        pulled = optimize(graph, kernel="huber", guess=False, tolerance=1e-3).graph
+        best = min(best, optimize(pulled, kernel=KERNEL, guess=False, tolerance=tolerance), key=lambda s: s.cost)
+    links = best.graph.links
+    false = links.doubtful & (best.graph.chi2()[: len(links.ends)] > _DISAGREES)
+    return replace(best.graph, links=Links(*(column[~false] for column in links)))
+
+
+class Revision(NamedTuple):
+    """What one round made of a snapshot.
+
+    Attributes:
+        snapshot: The graph before.
+        graph: The graph after.
+        found: How many loop closures were added.
+        covariance: Of the newest pose (3, 3), if the graph was optimized.
+    """
+
+    snapshot: PoseGraph
+    graph: PoseGraph
+    found: int
+    covariance: Array | None
+
+
+class BackEnd:
+    """Does one round at a time, on any thread.
+
+    It optimizes when a closure strains the graph, or else whenever the graph has grown by a set share. Those rounds
+    get rarer as they get dearer, so that together they cost a few times the last one.
+    """
+
+    def __init__(self, graph: PoseGraph) -> None:
+        self._optimized = graph
+        self._held: Closure | None = None
+
+    def has_grown(self, vertices: int) -> bool:
+        return vertices > _GROWTH * len(self._optimized.vertices) + _LEAST_GROWTH
+
+    def revise(self, snapshot: PoseGraph, old: Sequence[Keyframe], recent: Sequence[Keyframe]) -> Revision:
+        """Look for a loop from the recent keyframes, if there are any, to the old ones; optimize if that is due."""
+        closures = self._confirmed(snapshot, find_closure(snapshot, old, recent)) if recent else []
+        graph = replace(snapshot, links=joined(snapshot.links, *(closure.link for closure in closures)))
+        if not (any(_strains(graph, closure) for closure in closures) or self.has_grown(len(graph.vertices))):
+            return Revision(snapshot, graph, len(closures), None)
+        kinds = (graph.links, self._optimized.links), (graph.sights, self._optimized.sights)
+        fresh = np.concatenate([np.arange(len(now.ends)) >= len(then.ends) for now, then in kinds])
+        self._optimized = graph = settle(graph, fresh)
+        newest = np.flatnonzero(~graph.is_landmark)[-1:]
+        return Revision(snapshot, graph, len(closures), marginal_covariances(graph, newest, KERNEL)[0])
+
+    def _confirmed(self, graph: PoseGraph, closure: Closure | None) -> list[Closure]:
+        """A closure that took a search and would move the robot waits until a later keyframe finds the same."""
+        if closure is None:
+            return []
+        if not (closure.searched and _strains(graph, closure)):
+            return [closure]
+        held, self._held = self._held, closure
+        if held is None:
+            return []
+        anchor, then, now = map(Pose.of, graph.vertices[[*held.link.ends[0], closure.link.ends[0, 1]]])
+        since = then.step_to(now)
+        implied = anchor.compose(Pose.of(held.link.steps[0])).compose(since)
+        if since.length > _CONFIRM_WITHIN or not closure.pose.is_near(implied, *_SAME_CORRECTION):
+            return []
+        self._held = None
+        return [held, closure]
+
+
+def _strains(graph: PoseGraph, closure: Closure) -> bool:
+    return not closure.pose.is_near(Pose.of(graph.vertices[closure.link.ends[0, 1]]), *_STRAIN)

@@ -1,0 +1,110 @@
+"""The quick half of graph SLAM: following the robot, and adding its poses to the graph."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.measurements import NANOSECONDS, Measurement, Scan, Sightings
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.se2 import Pose
+from probrob_ros.localization.landmark_estimator import AFTER_JUMP
+from probrob_ros.models.odometry import OdometryModel, OdometryParameters
+from probrob_ros.slam.graph.builder import GraphBuilder, link
+from probrob_ros.slam.graph.laser_odometry import FEWEST_POINTS, Keyframe, LaserOdometry
+
+_MATCH_EVERY = (0.1, 0.04)  # metres, radians; over less than this, odometry is as good as a match
+_POSE_EVERY, _SIGHTED_POSE_EVERY = (0.2, 0.15), (0.02, 0.02)  # the same, without a lidar
+_LIDAR_SILENCE = 2 * NANOSECONDS
+_TIMING = np.diag([0.02**2, 0.02**2, 0.02**2])  # scan and odometry are never quite of the same moment
+_LEAST = 1e-6 * np.eye(3)
+
+
+@dataclass(frozen=True)
+class KeyframeParameters(Parameters):
+    """When a scan is kept."""
+
+    keyframe_distance: float = parameter(0.5, "Metres to drive before the next keyframe.", at_least=0.05, at_most=10)
+    keyframe_angle: float = parameter(0.5, "Radians to turn before the next keyframe.", at_least=0.05, at_most=3)
+
+
+class FrontEnd:
+    """Knows the robot relative to the graph's newest pose.
+
+    Attributes:
+        vertex: The index of that pose.
+        belief: That pose in the map frame. Sightings may have corrected it since it entered the graph.
+        keyframes: Those added so far.
+        misfits: Scans in a row that had returns, yet fitted nothing.
+    """
+
+    def __init__(self, builder: GraphBuilder, start: PoseGaussian, odom: Pose) -> None:
+        self._builder, self._laser = builder, LaserOdometry()
+        self.vertex, self.belief = builder.add_vertex(start.mean), start
+        self.keyframes: list[Keyframe] = []
+        self.misfits = 0
+        self._odom = odom  # at the newest pose
+        self._matched = PoseGaussian(Pose(), _LEAST), odom  # the offset at the last match, and the odometry then
+        self._slip: Array | None = None
+        self._heard: int | None = None  # the last scan's stamp
+
+    def has_lidar(self, stamp: int) -> bool:
+        return self._heard is not None and stamp - self._heard < _LIDAR_SILENCE
+
+    def offset(self, odom: Pose) -> Pose:
+        """The robot in the frame of the newest pose."""
+        return self._matched[0].mean.compose(self._matched[1].step_to(odom))
+
+    def locate(self, odom: Pose, motion: OdometryParameters) -> PoseGaussian:
+        """The robot in the map frame."""
+        covariance = self._matched[0].covariance + self._drift(self._matched[1], odom, motion)
+        return self.belief.moved(self.offset(odom), covariance)
+
+    def odometry_jumped(self) -> None:
+        self._slip = AFTER_JUMP
+
+    def take_scan(self, scan: Scan, gate: KeyframeParameters, motion: OdometryParameters) -> None:
+        """Match the scan to the local submap, and keep it if the robot has moved far enough."""
+        self._heard, offset = scan.stamp, self.offset(scan.odom)
+        last = self._laser.last_pose_of(scan.sensor)
+        keep = last is None or self._slip is not None
+        keep = keep or not offset.is_near(last or offset, gate.keyframe_distance, gate.keyframe_angle)
+        if not keep and scan.odom.is_near(self._matched[1], *_MATCH_EVERY):
+            return
+        step = PoseGaussian(offset, self._drift(self._odom, scan.odom, motion) + _TIMING)
+        if match := self._laser.match(scan, step, precise=keep):
+            step, self.misfits = PoseGaussian(match.pose, match.covariance), 0
+        elif last is not None and len(scan.points) >= FEWEST_POINTS:
+            self.misfits += 1
+        if not keep:
+            self._matched = step, scan.odom
+        elif self.keyframes or scan.odom != self._odom:
+            self._add_pose(step, scan.odom, scan)
+        else:
+            self._advance(Pose(), scan)
+
+    def take_odometry(self, measurement: Measurement, motion: OdometryParameters) -> None:
+        """Without a lidar, add poses by odometry alone: closely where there are sightings to hang on them."""
+        sighted = isinstance(measurement, Sightings) and len(measurement.ids)
+        near = measurement.odom.is_near(self._odom, *(_SIGHTED_POSE_EVERY if sighted else _POSE_EVERY))
+        if self._slip is not None or not near:
+            covariance = self._drift(self._odom, measurement.odom, motion) + _LEAST
+            self._add_pose(PoseGaussian(self.offset(measurement.odom), covariance), measurement.odom, None)
+
+    def _drift(self, start: Pose, end: Pose, motion: OdometryParameters) -> Array:
+        covariance = OdometryModel(motion).covariance(start.step_to(end))
+        return covariance if self._slip is None else covariance + self._slip
+
+    def _add_pose(self, step: PoseGaussian, odom: Pose, scan: Scan | None) -> None:
+        self.belief = self.belief.moved(*step)
+        previous, self.vertex = self.vertex, self._builder.add_vertex(self.belief.mean)
+        self._builder.add_links(link(previous, self.vertex, step, doubtful=False))
+        self._odom, self._matched, self._slip = odom, (PoseGaussian(Pose(), _LEAST), odom), None
+        self._advance(step.mean, scan)
+
+    def _advance(self, step: Pose, scan: Scan | None) -> None:
+        if scan:
+            self.keyframes.append(Keyframe.of(self.vertex, scan))
+        if self.keyframes:
+            self._laser.advance(step, self.keyframes[-1] if scan else None)

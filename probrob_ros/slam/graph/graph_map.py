@@ -1,0 +1,88 @@
+"""All that graph SLAM has learnt, and the maps that follow from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.measurements import NO_ID
+from probrob_ros.core.se2 import Pose, between
+from probrob_ros.core.tally import Tally
+from probrob_ros.maps.grid import OccupancyGrid
+from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.maps.log_odds import MappingParameters, OccupancyMapper
+from probrob_ros.slam.graph.back_end import KERNEL, settle
+from probrob_ros.slam.graph.landmarks import RECORD
+from probrob_ros.slam.graph.laser_odometry import Keyframe
+from probrob_ros.slam.graph.optimizer import marginal_covariances
+from probrob_ros.slam.graph.pose_graph import PoseGraph
+from probrob_ros.slam.with_grid import add_scan
+
+_LEVER = 5.0  # metres: the range at which a scan's turn is compared with a cell
+
+
+@dataclass(frozen=True, eq=False)
+class GraphMap:
+    """A graph, the scans at its poses and the records of its landmarks. It never changes, so threads can share it."""
+
+    graph: PoseGraph = field(default_factory=PoseGraph)
+    keyframes: tuple[Keyframe, ...] = ()
+    records: Array = field(default_factory=lambda: np.empty(0, RECORD))
+
+    @property
+    def keyframe_poses(self) -> Array:
+        return np.asarray(self.graph.vertices[[keyframe.vertex for keyframe in self.keyframes]])
+
+    def optimized(self) -> GraphMap:
+        return replace(self, graph=settle(self.graph, np.ones(len(self.graph.ends), bool), tolerance=1e-5))
+
+    def unclosed(self) -> GraphMap:
+        """As it would be with no loop closed: each pose follows from the one before."""
+        vertices, links = self.graph.vertices.copy(), self.graph.links
+        for (first, second), step in zip(links.ends[~links.doubtful], links.steps[~links.doubtful], strict=True):
+            vertices[second] = Pose.of(vertices[first]).compose(Pose.of(step))
+        return replace(self, graph=replace(self.graph, vertices=vertices))
+
+    def grid(self, parameters: MappingParameters | None = None, tally: Tally | None = None) -> OccupancyGrid | None:
+        """The occupancy map, if any scan had a return."""
+        return Drawing(tally or Tally()).update(self, parameters or MappingParameters())
+
+    def landmarks(self, confirm_sightings: int = 3, *, exact: bool = True) -> LandmarkMap:
+        """By id; those without one need so many sightings, and are numbered after the rest.
+
+        Their covariances are the graph's marginals if `exact`, and else those of their first sightings, which is quick.
+        """
+        records = self.records[(self.records["id"] != NO_ID) | (self.records["sightings"] >= confirm_sightings)]
+        nameless = records["id"] == NO_ID
+        records["id"][nameless] = records["id"].max(initial=NO_ID) + 1 + np.arange(np.count_nonzero(nameless))
+        records = records[records["id"].argsort()]
+        vertices, covariances = records["vertex"], records["covariance"]
+        if exact and len(records):
+            covariances = marginal_covariances(self.graph, vertices, KERNEL)[:, :2, :2]
+        return LandmarkMap(records["id"], self.graph.vertices[vertices, :2], covariances)
+
+    def nearest_pose(self, pose: Pose) -> int:
+        """The index of the graph's pose that is nearest."""
+        distances = np.hypot(*(self.graph.vertices[:, :2] - pose[:2]).T)
+        return int(np.where(self.graph.is_landmark, np.inf, distances).argmin())
+
+
+class Drawing:
+    """An occupancy map that follows a graph: new keyframes are added, and all is redrawn once old ones have moved."""
+
+    def __init__(self, tally: Tally) -> None:
+        self._tally, self._mapper = tally, OccupancyMapper()
+        self._drawn: Array = np.empty((0, 3))
+
+    def update(self, state: GraphMap, parameters: MappingParameters) -> OccupancyGrid | None:
+        poses = state.keyframe_poses
+        moved = np.abs(between(self._drawn, poses[: len(self._drawn)])) * (1, 1, _LEVER)
+        if moved.max(initial=0) > parameters.resolution or parameters != self._mapper.parameters:
+            self._mapper, self._drawn = OccupancyMapper(parameters), poses[:0]
+        done = len(self._drawn)
+        for keyframe, pose in zip(state.keyframes[done:], poses[done:], strict=True):
+            add_scan(self._mapper, keyframe.scan, Pose.of(pose), self._tally)
+        self._drawn = np.vstack([self._drawn, poses[done:]])
+        return self._mapper.grid()

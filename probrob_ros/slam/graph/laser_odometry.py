@@ -1,0 +1,74 @@
+"""Following the robot from keyframe to keyframe, by matching each scan against the last few."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.measurements import Scan
+from probrob_ros.core.se2 import Pose, between
+from probrob_ros.perception.correlative import correlate
+from probrob_ros.perception.icp import Match, match_lines
+from probrob_ros.perception.surface import Surface, thin
+
+SUBMAP_KEYFRAMES = 20
+FEWEST_POINTS = 10
+_LEAST_OVERLAP = 0.2  # below this a match is not believed
+_SUSPECT = 0.8  # of the usual overlap, below which a search looks for better
+_FINE, _COARSE = 5e-4, 0.03  # metres
+_CLEARLY_BETTER = 0.1  # in overlap
+_SEARCH_COVARIANCE = np.diag([0.15**2, 0.15**2, 0.2**2])  # on top of odometry's own
+
+
+class Keyframe(NamedTuple):
+    """A scan that is kept, the index of its pose in the graph, and its surface in the base frame."""
+
+    vertex: int
+    scan: Scan
+    surface: Surface
+
+    @classmethod
+    def of(cls, vertex: int, scan: Scan) -> "Keyframe":
+        return cls(vertex, scan, Surface.of_points(thin(scan.points), scan.origin))
+
+
+class LaserOdometry:
+    """The local submap. It lies in the frame of the graph's newest pose, so optimizing never disturbs it."""
+
+    def __init__(self) -> None:
+        self._keyframes: deque[Keyframe] = deque(maxlen=SUBMAP_KEYFRAMES)
+        self._poses: Array = np.empty((0, 3))
+        self._submap: Surface | None = None
+        self._usual_overlap = 0.7
+
+    def match(self, scan: Scan, prior: PoseGaussian, *, precise: bool) -> Match | None:
+        """Where the scan fits the submap, or None if it does not. Keyframes must be `precise`: errors add up."""
+        points = thin(scan.points)
+        if self._submap is None or min(len(points), len(self._submap.points)) < FEWEST_POINTS:
+            return None
+        match = match_lines(points, self._submap, prior, tolerance=_FINE if precise else _COARSE)
+        if match.overlap < _SUSPECT * self._usual_overlap:  # a new view, or odometry far worse than it claims
+            wider = PoseGaussian(prior.mean, prior.covariance + _SEARCH_COVARIANCE)
+            found = match_lines(points, self._submap, wider, correlate(points, self._submap.points, wider).pose)
+            if found.overlap > match.overlap + _CLEARLY_BETTER:
+                match = found
+        self._usual_overlap += 0.2 * (match.overlap - self._usual_overlap)
+        return match if match.overlap >= _LEAST_OVERLAP else None
+
+    def last_pose_of(self, sensor: str) -> Pose | None:
+        """Where that lidar's newest keyframe was taken, if the submap holds one."""
+        for index in reversed(range(len(self._keyframes))):
+            if self._keyframes[index].scan.sensor == sensor:
+                return Pose.of(self._poses[index])
+        return None
+
+    def advance(self, step: Pose, keyframe: Keyframe | None) -> None:
+        """The graph has a new pose, `step` from the last one."""
+        self._poses = between(step, self._poses)
+        if keyframe:
+            self._keyframes.append(keyframe)
+            self._poses = np.vstack([self._poses, np.zeros(3)])[-SUBMAP_KEYFRAMES:]
+        if self._keyframes:
+            self._submap = Surface.merged([keyframe.surface for keyframe in self._keyframes], self._poses)

@@ -1,0 +1,40 @@
+"""How well one pose is known from every other, along the surest chain of links (Olson, 2008).
+
+One chain knows less than the whole graph, so this errs on the wide side, and it needs no factorization.
+"""
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.slam.graph.pose_graph import PoseGraph
+
+_LEVER = 5.0  # metres at which an error of heading is compared with one of position
+
+
+def chain_covariances(graph: PoseGraph, vertex: int) -> tuple[Array, Array]:
+    """The covariance (V, 3, 3) of that pose, in the map frame, were each vertex fixed; and each chain's length (V,).
+
+    A length is a sum of variances in m², and infinite where no links lead.
+    """
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import dijkstra
+
+    (first, second), size = graph.links.ends.T, len(graph.vertices)
+    covariances = np.linalg.inv(graph.links.information)
+    costs = np.einsum("nii,i->n", covariances, np.array([1, 1, _LEVER**2]))
+    adjacency = csr_matrix((costs, (first, second)), shape=(size, size))
+    lengths, parents = dijkstra(adjacency, directed=False, indices=vertex, return_predecessors=True)
+
+    used = (parents[second] == first) | (parents[first] == second)
+    x, y, yaw = graph.vertices[second[used]].T  # a link's error swings all that lies beyond about its second pose
+    cos, sin, zero = np.cos(yaw), np.sin(yaw), np.zeros(len(yaw))
+    here_x, here_y, _ = graph.vertices[vertex]
+    swings = np.column_stack([cos, -sin, y - here_y, sin, cos, here_x - x, zero, zero, zero + 1]).reshape(-1, 3, 3)
+    totals = np.zeros((size, 3, 3))
+    children = np.where(parents[second] == first, second, first)[used]
+    totals[children] = swings @ covariances[used] @ swings.swapaxes(1, 2).copy()
+
+    parents[parents < 0] = vertex
+    while (parents != vertex).any():  # sum along every chain at once, doubling the stride
+        totals, parents = totals + totals.take(parents, axis=0), parents[parents]
+    return totals, lengths
