@@ -13,7 +13,7 @@ from probrob_ros.perception.surface import Surface
 
 _MOST_PAIRINGS, _STEPS_PER_PAIRING = 20, 2
 _LEVER = 4.0  # metres: a typical range, which compares turns with shifts
-_REACH = 0.25  # metres within which a point finds a partner, or twice the kernel's scale if that is more
+_REACH = 0.25  # metres within which a point finds a partner, or three of the kernel's scales if that is more
 _FIRST_SCALE, _LAST_SCALE = 0.3, 0.06  # metres off its line at which a point counts a quarter
 _ON_THE_LINE = 0.1  # metres
 _POINT_DEVIATION = 0.03  # metres, the surface's error included
@@ -52,7 +52,7 @@ def match_lines(
     prior_information, pose = np.linalg.inv(prior.covariance), start or prior.mean
     worth, scale = _WORTH / max(len(points), _WORTH) / _POINT_DEVIATION**2, _FIRST_SCALE
     for _ in range(_MOST_PAIRINGS):
-        paired_at, (residuals, jacobian, paired) = pose, _pair(points, surface, pose, max(_REACH, 2 * scale))
+        residuals, jacobian, paired = _pair(points, surface, pose, max(_REACH, 3 * scale))
         offset = np.array([pose.x - prior.mean.x, pose.y - prior.mean.y, prior.mean.step_to(pose).yaw])
         step = np.zeros(3)
         for _ in range(_STEPS_PER_PAIRING):
@@ -62,10 +62,11 @@ def match_lines(
             step = -np.linalg.solve(
                 information + prior_information, weighted.dot(residuals) + prior_information.dot(offset)
             )
-            scale = max(0.5 * scale, _LAST_SCALE)
         pose = Pose.of(step + pose)
-        if pose.is_near(paired_at, tolerance, tolerance / _LEVER):
+        moved = math.hypot(step[0], step[1]) + _LEVER * abs(step[2])
+        if moved < tolerance:
             break
+        scale = max(min(0.8 * scale, 3 * moved), _LAST_SCALE)
     information = _without_noise(information)
     overlap = np.count_nonzero(paired & (np.abs(errors) < _ON_THE_LINE)) / max(len(points), 1)
     return Match(pose, np.linalg.inv(information + prior_information), information, overlap)

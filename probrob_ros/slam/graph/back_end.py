@@ -22,8 +22,8 @@ _CONFIRM_WITHIN = 8.0  # metres
 _GROWTH, _LEAST_GROWTH = 1.25, 10
 
 
-def settle(graph: PoseGraph, fresh: Array, tolerance: float = 1e-3) -> PoseGraph:
-    """The optimum, less the loop closures that it cannot meet. `fresh` flags the edges (E + S,) not yet optimized.
+def settle(graph: PoseGraph, fresh: Array, tolerance: float = 1e-3) -> tuple[PoseGraph, Links]:
+    """The optimum without the loop closures that it cannot meet, and those. `fresh` (E + S,) flags the new edges.
 
     A kernel that ignores false edges also ignores a true one that is far from met, as the edge that closes a long loop
     is. So if it leaves a fresh edge unmet, let a convex kernel pull first, and keep whichever outcome costs less.
@@ -34,7 +34,7 @@ def settle(graph: PoseGraph, fresh: Array, tolerance: float = 1e-3) -> PoseGraph
         best = min(best, optimize(pulled, kernel=KERNEL, guess=False, tolerance=tolerance), key=lambda s: s.cost)
     links = best.graph.links
     false = links.doubtful & (best.graph.chi2()[: len(links.ends)] > _DISAGREES)
-    return replace(best.graph, links=Links(*(column[~false] for column in links)))
+    return replace(best.graph, links=links.where(~false)), links.where(false)
 
 
 class Revision(NamedTuple):
@@ -43,13 +43,15 @@ class Revision(NamedTuple):
     Attributes:
         snapshot: The graph before.
         graph: The graph after.
-        found: How many loop closures were added.
+        found: How many loop closures were found.
+        dropped: How many were given up for good.
         covariance: Of the newest pose (3, 3), if the graph was optimized.
     """
 
     snapshot: PoseGraph
     graph: PoseGraph
     found: int
+    dropped: int
     covariance: Array | None
 
 
@@ -58,11 +60,15 @@ class BackEnd:
 
     It optimizes when a closure strains the graph, or else whenever the graph has grown by a set share. Those rounds
     get rarer as they get dearer, so that together they cost a few times the last one.
+
+    A closure that disagrees is tried again while it is recent. Several that say the same can so outvote a bad match in
+    the chain of poses, which one alone cannot.
     """
 
     def __init__(self, graph: PoseGraph) -> None:
         self._optimized = graph
         self._held: Closure | None = None
+        self._benched = Links()
 
     def has_grown(self, vertices: int) -> bool:
         return vertices > _GROWTH * len(self._optimized.vertices) + _LEAST_GROWTH
@@ -72,12 +78,16 @@ class BackEnd:
         closures = self._confirmed(snapshot, find_closure(snapshot, old, recent)) if recent else []
         graph = replace(snapshot, links=joined(snapshot.links, *(closure.link for closure in closures)))
         if not (any(_strains(graph, closure) for closure in closures) or self.has_grown(len(graph.vertices))):
-            return Revision(snapshot, graph, len(closures), None)
+            return Revision(snapshot, graph, len(closures), 0, None)
+        graph = replace(graph, links=joined(graph.links, self._benched))
         kinds = (graph.links, self._optimized.links), (graph.sights, self._optimized.sights)
         fresh = np.concatenate([np.arange(len(now.ends)) >= len(then.ends) for now, then in kinds])
-        self._optimized = graph = settle(graph, fresh)
+        graph, unmet = settle(graph, fresh)
+        young = unmet.ends[:, 1] >= (recent[0].vertex if recent else len(graph.vertices))
+        self._optimized, self._benched = graph, unmet.where(young)
         newest = np.flatnonzero(~graph.is_landmark)[-1:]
-        return Revision(snapshot, graph, len(closures), marginal_covariances(graph, newest, KERNEL)[0])
+        covariance = marginal_covariances(graph, newest, KERNEL)[0]
+        return Revision(snapshot, graph, len(closures), int(np.count_nonzero(~young)), covariance)
 
     def _confirmed(self, graph: PoseGraph, closure: Closure | None) -> list[Closure]:
         """A closure that took a search and would move the robot waits until a later keyframe finds the same."""

@@ -69,5 +69,5 @@ class GraphBuilder:
         last = np.flatnonzero(~snapshot.is_landmark)[-1]
         later = compose(revised.vertices[last], between(graph.vertices[last], graph.vertices[size:]))
         later[graph.is_landmark[size:], 2] = 0
-        links = joined(revised.links, Links(*(column[len(snapshot.links.ends) :] for column in graph.links)))
+        links = joined(revised.links, graph.links.where(slice(len(snapshot.links.ends), None)))
         self._graph = replace(graph, vertices=np.vstack([revised.vertices, later]), links=links)

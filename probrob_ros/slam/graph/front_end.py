@@ -6,13 +6,13 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.gaussian import PoseGaussian
-from probrob_ros.core.measurements import NANOSECONDS, Measurement, Scan, Sightings
+from probrob_ros.core.measurements import HIT, NANOSECONDS, Measurement, Scan, Sightings
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.localization.landmark_estimator import AFTER_JUMP
 from probrob_ros.models.odometry import OdometryModel, OdometryParameters
 from probrob_ros.slam.graph.builder import GraphBuilder, link
-from probrob_ros.slam.graph.laser_odometry import FEWEST_POINTS, Keyframe, LaserOdometry
+from probrob_ros.slam.graph.laser_odometry import FEWEST_POINTS, SLIP, Keyframe, LaserOdometry
 
 _MATCH_EVERY = (0.1, 0.04)  # metres, radians; over less than this, odometry is as good as a match
 _POSE_EVERY, _SIGHTED_POSE_EVERY = (0.2, 0.15), (0.02, 0.02)  # the same, without a lidar
@@ -46,6 +46,7 @@ class FrontEnd:
         self.misfits = 0
         self._odom = odom  # at the newest pose
         self._matched = PoseGaussian(Pose(), _LEAST), odom  # the offset at the last match, and the odometry then
+        self._views: dict[str, Scan] = {}  # the last that was matched, of each lidar
         self._slip: Array | None = None
         self._heard: int | None = None  # the last scan's stamp
 
@@ -70,13 +71,14 @@ class FrontEnd:
         last = self._laser.last_pose_of(scan.sensor)
         keep = last is None or self._slip is not None
         keep = keep or not offset.is_near(last or offset, gate.keyframe_distance, gate.keyframe_angle)
-        if not keep and scan.odom.is_near(self._matched[1], *_MATCH_EVERY):
+        if not keep and scan.odom.is_near(self._matched[1], *_MATCH_EVERY) and not self._view_changed(scan):
             return
+        self._views[scan.sensor] = scan
         step = PoseGaussian(offset, self._drift(self._odom, scan.odom, motion) + _TIMING)
-        if match := self._laser.match(scan, step, precise=keep):
+        if match := self._laser.match(scan, step, self._matched[0].mean, precise=keep):
             step, self.misfits = PoseGaussian(match.pose, match.covariance), 0
         elif last is not None and len(scan.points) >= FEWEST_POINTS:
-            self.misfits += 1
+            step, self.misfits = PoseGaussian(offset, step.covariance + SLIP), self.misfits + 1
         if not keep:
             self._matched = step, scan.odom
         elif self.keyframes or scan.odom != self._odom:
@@ -91,6 +93,15 @@ class FrontEnd:
         if self._slip is not None or not near:
             covariance = self._drift(self._odom, measurement.odom, motion) + _LEAST
             self._add_pose(PoseGaussian(self.offset(measurement.odom), covariance), measurement.odom, None)
+
+    def _view_changed(self, scan: Scan) -> bool:
+        """Whether most beams say that the robot has moved, as when odometry stalls or the robot is pushed."""
+        last = self._views[scan.sensor]
+        if len(last.ranges) != len(scan.ranges):
+            return False
+        both = (scan.kinds == HIT) & (last.kinds == HIT)
+        changed = np.abs(scan.ranges[both] - last.ranges[both]) > _MATCH_EVERY[0]
+        return bool(2 * np.count_nonzero(changed) > len(changed))
 
     def _drift(self, start: Pose, end: Pose, motion: OdometryParameters) -> Array:
         covariance = OdometryModel(motion).covariance(start.step_to(end))

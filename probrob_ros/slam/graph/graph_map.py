@@ -36,7 +36,7 @@ class GraphMap:
         return np.asarray(self.graph.vertices[[keyframe.vertex for keyframe in self.keyframes]])
 
     def optimized(self) -> GraphMap:
-        return replace(self, graph=settle(self.graph, np.ones(len(self.graph.ends), bool), tolerance=1e-5))
+        return replace(self, graph=settle(self.graph, np.ones(len(self.graph.ends), bool), tolerance=1e-5)[0])
 
     def unclosed(self) -> GraphMap:
         """As it would be with no loop closed: each pose follows from the one before."""

@@ -1,6 +1,7 @@
 """Following the robot from keyframe to keyframe, by matching each scan against the last few."""
 
 from collections import deque
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +19,8 @@ FEWEST_POINTS = 10
 _LEAST_OVERLAP = 0.2  # below this a match is not believed
 _SUSPECT = 0.8  # of the usual overlap, below which a search looks for better
 _FINE, _COARSE = 5e-4, 0.03  # metres
-_CLEARLY_BETTER = 0.1  # in overlap
-_SEARCH_COVARIANCE = np.diag([0.15**2, 0.15**2, 0.2**2])  # on top of odometry's own
+_TOLL = (0.05, 0.3)  # in overlap: outright, and for each metre
+SLIP = np.diag([0.15**2, 0.15**2, 0.2**2])  # how wrong odometry may be, beyond its model, when a scan does not fit
 
 
 class Keyframe(NamedTuple):
@@ -43,17 +44,21 @@ class LaserOdometry:
         self._submap: Surface | None = None
         self._usual_overlap = 0.7
 
-    def match(self, scan: Scan, prior: PoseGaussian, *, precise: bool) -> Match | None:
-        """Where the scan fits the submap, or None if it does not. Keyframes must be `precise`: errors add up."""
-        points = thin(scan.points)
-        if self._submap is None or min(len(points), len(self._submap.points)) < FEWEST_POINTS:
+    def match(self, scan: Scan, prior: PoseGaussian, last: Pose, *, precise: bool) -> Match | None:
+        """Where the scan fits the submap, or None if it does not.
+
+        Args:
+            scan: The scan.
+            prior: Where odometry puts it.
+            last: Where the scan before it was.
+            precise: For keyframes, whose errors add up.
+        """
+        points, submap = thin(scan.points), self._submap
+        if submap is None or min(len(points), len(submap.points)) < FEWEST_POINTS:
             return None
-        match = match_lines(points, self._submap, prior, tolerance=_FINE if precise else _COARSE)
+        match = match_lines(points, submap, prior, tolerance=_FINE if precise else _COARSE)
         if match.overlap < _SUSPECT * self._usual_overlap:  # a new view, or odometry far worse than it claims
-            wider = PoseGaussian(prior.mean, prior.covariance + _SEARCH_COVARIANCE)
-            found = match_lines(points, self._submap, wider, correlate(points, self._submap.points, wider).pose)
-            if found.overlap > match.overlap + _CLEARLY_BETTER:
-                match = found
+            match = max(match, *_second_opinions(points, submap, prior, last), key=partial(_merit, match))
         self._usual_overlap += 0.2 * (match.overlap - self._usual_overlap)
         return match if match.overlap >= _LEAST_OVERLAP else None
 
@@ -72,3 +77,19 @@ class LaserOdometry:
             self._poses = np.vstack([self._poses, np.zeros(3)])[-SUBMAP_KEYFRAMES:]
         if self._keyframes:
             self._submap = Surface.merged([keyframe.surface for keyframe in self._keyframes], self._poses)
+
+
+def _second_opinions(points: Array, submap: Surface, prior: PoseGaussian, last: Pose) -> list[Match]:
+    """Matches for odometry that has slipped: from the best pose of a search, and from not having moved at all."""
+    middle = last.towards(prior.mean, 0.5)
+    x, y, _ = np.subtract(middle, last)
+    wider = PoseGaussian(middle, prior.covariance + SLIP + np.diag([x, y, last.step_to(middle).yaw]) ** 2 / 4)
+    starts = correlate(points, submap.points, wider).pose, last
+    return [match_lines(points, submap, PoseGaussian(prior.mean, wider.covariance), start) for start in starts]
+
+
+def _merit(first: Match, match: Match) -> float:
+    """The overlap, less a toll for leaving the first match: sliding back to where the submap is always gains some."""
+    if match is first:
+        return match.overlap
+    return match.overlap - _TOLL[0] - _TOLL[1] * first.pose.step_to(match.pose).length

@@ -26,6 +26,9 @@ class Links(NamedTuple):
     information: Array = np.empty((0, 3, 3))
     doubtful: Array = np.empty(0, bool)
 
+    def where(self, chosen: Array | slice) -> Links:
+        return Links(*(column[chosen] for column in self))
+
 
 class Sights(NamedTuple):
     """Measurements of a landmark from a pose. All are doubtful.

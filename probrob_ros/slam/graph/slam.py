@@ -151,11 +151,10 @@ class GraphSlam:
             self._adopt(front, job.result())
 
     def _adopt(self, front: FrontEnd, revision: Revision) -> None:
-        snapshot, graph, found, covariance = revision
+        snapshot, graph, found, dropped, covariance = revision
         self._builder.adopt(snapshot, graph)
         if found:
             self.tally.used["loop closure"] += found
-        dropped = len(snapshot.links.ends) + found - len(graph.links.ends)
         self.tally.drop("loop closure", "disagrees with the rest", "a few are normal", dropped)
         if covariance is not None:
             front.belief = PoseGaussian(self._builder[front.vertex], covariance + _KNOWN)
