@@ -135,7 +135,8 @@ def test_the_worked_example(probrob, tmp_path, content):
 
 
 def test_ids_landmarks_and_fixed_vertices_survive(probrob, tmp_path):
-    text = f"VERTEX_SE2 50 4 4 0\nFIX 50\nEDGE_SE2 7 50 1 0 0 {UNIT}\nEDGE_SE2_XY 7 3 1 2 1 0 1\nEDGE_SE2_XY 50 3 0 2 1 0 1"
+    text = f"VERTEX_SE2 50 4 4 0\nFIX 50\nEDGE_SE2 7 50 1 0 0 {UNIT}\n"
+    text += "EDGE_SE2_XY 7 3 1 2 1 0 1\nEDGE_SE2_XY 50 3 0 2 1 0 1"
     assert solve(probrob, tmp_path, text)[0] == 0
     graph, ids = read_g2o(tmp_path / "out.g2o")
     assert (ids.tolist(), graph.is_landmark.tolist(), graph.fixed) == ([3, 7, 50], [True, False, False], (2,))
