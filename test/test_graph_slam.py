@@ -169,6 +169,23 @@ def test_scans_without_returns_leave_it_to_odometry_and_scans_that_fit_nothing_s
     assert mapped(tour(40)[:50] + boxed)[1][-1].status is Status.LOST
 
 
+def test_one_scan_is_a_map(tmp_path):
+    save_state(mapped(tour(40)[:1])[0].state().optimized(), tmp_path / "state.npz")
+    assert np.mean(wall_errors(load_state(tmp_path / "state.npz").grid()) < 0.11) > 0.97
+
+
+def test_two_lidars_that_face_apart_both_make_keyframes():
+    def half(scan, sensor, sign):
+        return replace(scan, kinds=np.where(sign * scan.directions[:, 0] > 0, scan.kinds, 3), sensor=sensor)
+
+    items = [(half(scan, *side), pose) for scan, pose in tour(40) for side in (("front", 1), ("rear", -1))]
+    slam, estimates, _ = mapped(items)
+    sensors = [keyframe.scan.sensor for keyframe in slam.state().keyframes]
+    assert sensors.count("rear") == approx(sensors.count("front"), abs=2)
+    assert {estimate.status for estimate in estimates} == {Status.TRACKING}
+    assert final_errors(slam, items).max() < 0.15
+
+
 def test_poses_keep_coming_while_the_back_end_is_busy():
     jobs, items = [], around_a_block()
 

@@ -9,8 +9,8 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import HIT, NANOSECONDS, Measurement, Scan, Sightings
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
-from probrob_ros.localization.landmark_estimator import AFTER_JUMP
 from probrob_ros.models.odometry import OdometryModel, OdometryParameters
+from probrob_ros.models.slip import AFTER_JUMP
 from probrob_ros.slam.graph.builder import GraphBuilder, link
 from probrob_ros.slam.graph.laser_odometry import FEWEST_POINTS, SLIP, Keyframe, LaserOdometry
 
@@ -68,22 +68,22 @@ class FrontEnd:
     def take_scan(self, scan: Scan, gate: KeyframeParameters, motion: OdometryParameters) -> None:
         """Match the scan to the local submap, and keep it if the robot has moved far enough."""
         self._heard, offset = scan.stamp, self.offset(scan.odom)
-        last = self._laser.last_pose_of(scan.sensor)
-        keep = last is None or self._slip is not None
-        keep = keep or not offset.is_near(last or offset, gate.keyframe_distance, gate.keyframe_angle)
+        last, spacing = self._laser.last_pose_of(scan.sensor), (gate.keyframe_distance, gate.keyframe_angle)
+        keep = last is None or self._slip is not None or not offset.is_near(last, *spacing)
         if not keep and scan.odom.is_near(self._matched[1], *_MATCH_EVERY) and not self._view_changed(scan):
             return
         self._views[scan.sensor] = scan
         step = PoseGaussian(offset, self._drift(self._odom, scan.odom, motion) + _TIMING)
-        if match := self._laser.match(scan, step, self._matched[0].mean, precise=keep):
+        can_match = last is not None and len(scan.points) >= FEWEST_POINTS  # another lidar's view may share nothing
+        if can_match and (match := self._laser.match(scan, step, self._matched[0].mean, precise=keep)):
             step, self.misfits = PoseGaussian(match.pose, match.covariance), 0
-        elif last is not None and len(scan.points) >= FEWEST_POINTS:
+        elif can_match:
             step, self.misfits = PoseGaussian(offset, step.covariance + SLIP), self.misfits + 1
         if not keep:
             self._matched = step, scan.odom
         elif self.keyframes or scan.odom != self._odom:
             self._add_pose(step, scan.odom, scan)
-        else:
+        else:  # the very first, taken at the pose that the graph began with
             self._advance(Pose(), scan)
 
     def take_odometry(self, measurement: Measurement, motion: OdometryParameters) -> None:

@@ -77,11 +77,11 @@ class GraphSlam:
 
     def update(self, measurement: Measurement) -> Estimate | None:
         """Take in a measurement. Each yields an estimate, but for bare ones once a lidar sets the pace."""
-        if self._relocation and not ((estimate := self._relocation.update(measurement)) and estimate.has_fix):
-            if estimate:
-                self._rows.extend((measurement.time, 0, *measurement.odom))
-            return estimate
-        front = self._front or self._begin(measurement, estimate if self._relocation else None)
+        if self._relocation:
+            return self._relocate(self._relocation, measurement)
+        self._front = front = self._front or FrontEnd(
+            self._builder, PoseGaussian(self._start, _KNOWN), measurement.odom
+        )
         p, bare = self.parameters, type(measurement) is Measurement
         if isinstance(measurement, Scan):
             front.take_scan(measurement, p.keyframes, p.landmarks.motion)
@@ -119,17 +119,21 @@ class GraphSlam:
         rows = np.array(self._rows).reshape(-1, 5)
         return np.column_stack([rows[:, 0], compose(state.graph.vertices[rows[:, 1].astype(int)], rows[:, 2:])])
 
-    def _begin(self, measurement: Measurement, found: Estimate | None) -> FrontEnd:
-        """Add the first pose. In a saved map it hangs on the nearest old one, and what came before on odometry."""
-        start = PoseGaussian(found.pose, found.covariance + _RELOCATED) if found else PoseGaussian(self._start, _KNOWN)
+    def _relocate(self, relocation: Relocation, measurement: Measurement) -> Estimate | None:
+        """Once the robot is found, its first pose hangs on the nearest old one, and what came before on odometry."""
+        found = relocation.update(measurement)
+        if not (found and found.has_fix):
+            if found:
+                self._rows.extend((measurement.time, 0, *measurement.odom))
+            return found
+        start, anchor = PoseGaussian(found.pose, found.covariance + _RELOCATED), self._saved.nearest_pose(found.pose)
         self._front, self._relocation = FrontEnd(self._builder, start, measurement.odom), None
-        if found:
-            anchor = self._saved.nearest_pose(found.pose)
-            step = start.seen_from(self._builder[anchor].inverse())
-            self._builder.add_links(link(anchor, self._front.vertex, step, doubtful=False))
-            rows = np.frombuffer(self._rows).reshape(-1, 5)
-            rows[:, 1], rows[:, 2:] = self._front.vertex, between(measurement.odom, rows[:, 2:])
-        return self._front
+        step = start.seen_from(self._builder[anchor].inverse())
+        self._builder.add_links(link(anchor, self._front.vertex, step, doubtful=False))
+        rows = np.array(self._rows).reshape(-1, 5)
+        rows[:, 1], rows[:, 2:] = self._front.vertex, between(measurement.odom, rows[:, 2:])
+        self._rows = array.array("d", rows.ravel())
+        return self.update(measurement)
 
     def _take_sightings(self, front: FrontEnd, sightings: Sightings) -> None:
         sightings = replace(sightings, mount=front.offset(sightings.odom).compose(sightings.mount))
