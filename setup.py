@@ -16,6 +16,7 @@ NODES = [
     "ekf_localization",
     "ekf_slam",
     "fast_slam",
+    "graph_slam",
     "grid_localization",
     "landmark_detector",
     "map_server",

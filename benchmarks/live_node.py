@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from measuring import hall
+from measuring import hall, peak_resident
 
 from probrob_ros.api import save_map
 from probrob_ros.localization.start import start_at
@@ -57,11 +57,6 @@ def cpu_of(process: int) -> float:
     return sum(int(file.read_text().split()[0]) for file in Path(f"/proc/{process}/task").glob("*/schedstat")) / 1e9
 
 
-def peak_of(process: int) -> float:
-    """The most resident megabytes."""
-    return int(Path(f"/proc/{process}/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
-
-
 def measure(data: Path | None) -> Iterator[tuple[str, str]]:
     """Rows of the table."""
     if not all(importlib.util.find_spec(name) for name in ("rclpy", "tf2_msgs")):
@@ -89,7 +84,7 @@ def measure(data: Path | None) -> Iterator[tuple[str, str]]:
         before = {name: cpu_of(process) for name, process in watched.items()}
         time.sleep(WINDOW)
         used = {name: cpu_of(process) - before[name] for name, process in watched.items()}
-        memory = {name: peak_of(process) for name, process in watched.items()}
+        memory = {name: peak_resident(process) for name, process in watched.items()}
         if "tracking" not in (folder / "amcl.log").read_text():
             raise RuntimeError("amcl did not track, so its cost means nothing")
     yield "CPU against an empty node", f"{used['amcl'] / used['default']:.2f}× ({used['amcl'] / WINDOW:.1%} of a core)"

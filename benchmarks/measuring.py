@@ -4,6 +4,7 @@ import math
 import time
 import tracemalloc
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -29,6 +30,17 @@ def peak_megabytes(work: Callable[[], object]) -> float:
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 1e6
+
+
+def peak_resident(process: int) -> float:
+    """The most megabytes that a process has had resident."""
+    return int(Path(f"/proc/{process}/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
+def growth(times: list[float], sizes: list[float]) -> str:
+    """The ratios, with the larger case's figures."""
+    shown = f"{times[1]:.1f} s" if times[1] > 0.5 else f"{times[1] * 1e3:.1f} ms"
+    return f"time {times[1] / times[0]:.1f}× (to {shown}), memory {sizes[1] / sizes[0]:.1f}× (to {sizes[1]:.0f} MB)"
 
 
 def hall(side: float) -> OccupancyGrid:

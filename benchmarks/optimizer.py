@@ -1,46 +1,27 @@
-"""Time the optimizer beside GTSAM, in one run on one thread: `python benchmarks/optimizer.py GRAPH.g2o...`.
+"""The pose graph optimizer beside GTSAM (`pip install gtsam`), at the same χ².
 
-Needs `pip install gtsam`. Reading the file is not timed. Both results are scored by g2o's χ², and GTSAM is timed in
-each of three ways, since which is best depends on the graph.
+Reading the file is not timed. GTSAM is timed in each of three ways, since which is best depends on the graph.
 """
 
-import argparse
+import importlib.util
 import math
-import os
 import tempfile
-import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
-from probrob_ros.core.threads import default_to_one_blas_thread
+from measuring import cpu_seconds
 
-default_to_one_blas_thread()
-if hasattr(os, "sched_setaffinity"):  # GTSAM would start a thread on each core
-    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-
-import gtsam  # noqa: E402
-
-from probrob_ros.formats.g2o import read_g2o, write_g2o  # noqa: E402
-from probrob_ros.slam.graph.optimizer import optimize  # noqa: E402
+from probrob_ros.api import optimize, read_g2o, write_g2o
 
 REPEATS = 5
 SAME_CHI2 = 1.001
 
 
-def timed(work: Callable[[], object]) -> tuple[float, object]:
-    """The least CPU seconds that the work takes, and its result."""
-    best = math.inf
-    for _ in range(REPEATS):
-        start = time.process_time()
-        result = work()
-        best = min(best, time.process_time() - start)
-    return best, result
+def compare(path: Path) -> str:
+    """Our CPU time over that of the quickest of GTSAM's ways that reach our χ²."""
+    import gtsam
 
-
-def compare(path: Path) -> None:
-    """Print a line for each solver, and the ratio to the quickest of GTSAM's that reach the same χ²."""
     graph, _ = read_g2o(path)
     with tempfile.TemporaryDirectory() as scratch:  # so that both get the same start, also without vertex lines
         write_g2o(Path(scratch, "graph.g2o"), graph)
@@ -51,24 +32,22 @@ def compare(path: Path) -> None:
         "Levenberg-Marquardt": lambda: gtsam.LevenbergMarquardtOptimizer(factors, start).optimize(),
         "LAGO, Gauss-Newton": lambda: gtsam.GaussNewtonOptimizer(factors, gtsam.lago.initialize(factors)).optimize(),
     }
-    ours, solution = timed(partial(optimize, graph))
-    print(f"{path}\n  {'probrob':28}{ours:8.3f} s  chi2 {solution.cost:.3f}")
-    quickest = math.inf
-    for name, peer in peers.items():
+    ours, chi2, quickest = cpu_seconds(lambda: optimize(graph), REPEATS), optimize(graph).cost, math.inf
+    for peer in peers.values():
         try:
-            seconds, values = timed(peer)
-        except (RuntimeError, ValueError, IndexError, AttributeError) as error:
-            print(f"  GTSAM {name:22}failed: {str(error).strip().splitlines()[0]}")
+            theirs = replace(graph, vertices=gtsam.utilities.extractPose2(peer())).chi2().sum()
+        except (RuntimeError, ValueError, IndexError, AttributeError):  # not every way suits every graph
             continue
-        chi2 = replace(graph, vertices=gtsam.utilities.extractPose2(values)).chi2().sum()
-        print(f"  GTSAM {name:22}{seconds:8.3f} s  chi2 {chi2:.3f}")
-        if chi2 <= SAME_CHI2 * solution.cost:
-            quickest = min(quickest, seconds)
-    print(f"  time over GTSAM's best: {ours / quickest:.2f}" if quickest < math.inf else "  GTSAM's chi2 is higher")
+        if theirs <= SAME_CHI2 * chi2:
+            quickest = min(quickest, cpu_seconds(peer, REPEATS))
+    ratio = f"{ours / quickest:.2f}× GTSAM's time" if quickest < math.inf else "GTSAM's χ² is higher"
+    return f"{ratio} (χ² {chi2:.1f} in {ours * 1e3:.0f} ms)"
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("graphs", nargs="+", type=Path, metavar="GRAPH.g2o", help="with poses only")
-    for graph_path in parser.parse_args().graphs:
-        compare(graph_path)
+def measure(data: Path | None) -> Iterator[tuple[str, str]]:
+    """Rows of the table."""
+    if data is None or not importlib.util.find_spec("gtsam"):
+        yield "GTSAM", "skipped: it needs the data folder, and gtsam installed"
+        return
+    for path in sorted(data.glob("cases/*/graph.g2o")):
+        yield path.parent.name, compare(path)

@@ -7,7 +7,7 @@ from pathlib import Path
 import ekf_update
 import numpy as np
 from filter_update import seconds_per_update
-from measuring import cpu_seconds, hall, peak_megabytes, scan_from
+from measuring import cpu_seconds, growth, hall, peak_megabytes, scan_from
 from soak import localize_for
 
 from probrob_ros.api import Amcl, DistanceField, Pose, Status
@@ -31,12 +31,6 @@ def cold_start(side: float) -> Callable[[], None]:
             raise RuntimeError("the search failed, so its cost means nothing")
 
     return work
-
-
-def growth(times: list[float], sizes: list[float]) -> str:
-    """The ratios, with the larger case's figures."""
-    shown = f"{times[1]:.1f} s" if times[1] > 0.5 else f"{times[1] * 1e3:.1f} ms"
-    return f"time {times[1] / times[0]:.1f}× (to {shown}), memory {sizes[1] / sizes[0]:.1f}× (to {sizes[1]:.0f} MB)"
 
 
 def measure(data: Path | None) -> Iterator[tuple[str, str]]:

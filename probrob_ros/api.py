@@ -9,6 +9,7 @@ from probrob_ros.filters.histogram import HistogramFilter
 from probrob_ros.filters.kalman import ExtendedKalmanFilter, KalmanFilter
 from probrob_ros.filters.particle import ParticleFilter
 from probrob_ros.filters.sampling import effective_size, importance_sample, low_variance_indices, rejection_sample
+from probrob_ros.formats.g2o import read_g2o, write_g2o
 from probrob_ros.formats.landmark_file import load_landmarks, save_landmarks
 from probrob_ros.formats.map_file import load_map, save_map
 from probrob_ros.ingest.scans import make_scan
@@ -27,6 +28,8 @@ from probrob_ros.models.odometry import OdometryModel, OdometryParameters
 from probrob_ros.models.range_bearing import locate, observe
 from probrob_ros.slam.ekf import EkfSlam
 from probrob_ros.slam.fast import FastSlam, FastSlamParameters
+from probrob_ros.slam.graph.optimizer import marginal_covariances, optimize
+from probrob_ros.slam.graph.slam import GraphSlam, GraphSlamParameters
 from probrob_ros.slam.roster import LandmarkSlamParameters
 
 __all__ = [
@@ -41,6 +44,8 @@ __all__ = [
     "ExtendedKalmanFilter",
     "FastSlam",
     "FastSlamParameters",
+    "GraphSlam",
+    "GraphSlamParameters",
     "GridLocalizer",
     "GridParameters",
     "HistogramFilter",
@@ -68,11 +73,15 @@ __all__ = [
     "locate",
     "low_variance_indices",
     "make_scan",
+    "marginal_covariances",
     "midpoint_motion",
     "observe",
+    "optimize",
+    "read_g2o",
     "rejection_sample",
     "save_landmarks",
     "save_map",
     "tricycle_motion",
     "velocity_motion",
+    "write_g2o",
 ]

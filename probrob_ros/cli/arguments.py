@@ -43,7 +43,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     slam = command("slam", "find the robot's path and the map together")
     _add_recording(slam)
-    slam.add_argument("--method", choices=["ekf", "fast"], default="ekf", help="default: ekf")
+    slam.add_argument("--method", choices=["ekf", "fast", "graph"], default="ekf", help="default: ekf")
     _add_results(slam)
 
     mapping = command("map", "make occupancy and landmark maps along known poses")
@@ -54,6 +54,14 @@ def build_parser() -> argparse.ArgumentParser:
     doctor = command("doctor", "say what would keep a recording, or the robot that made it, from being localized")
     _add_recording(doctor)
     _add_map(doctor)
+
+    optimize = command("optimize", "solve a planar pose graph")
+    optimize.add_argument("graph", type=Path, metavar="GRAPH.g2o", help="gzipped or not")
+    optimize.add_argument(
+        "--kernel", choices=["none", "huber", "cauchy", "dcs"], default="none", help="for false edges; default: none"
+    )
+    optimize.add_argument("--solver", choices=["direct", "cg"], default="direct", help="cg is slower, in less memory")
+    optimize.add_argument("--out", type=Path, required=True, metavar="SOLVED.g2o")
 
     evaluate = command("evaluate", "score a path against a reference")
     evaluate.add_argument("path", type=Path, help="a TUM file, or the output folder of a run")

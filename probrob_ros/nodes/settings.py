@@ -6,6 +6,7 @@ from probrob_ros.core.errors import did_you_mean
 from probrob_ros.core.limits import MOST_PARTICLES
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.seed import Seed
+from probrob_ros.formats.graph_state import Continuing
 from probrob_ros.formats.map_file import MapFileParameters
 from probrob_ros.ingest.pipeline import IngestParameters
 from probrob_ros.localization.amcl import AmclParameters
@@ -19,6 +20,7 @@ from probrob_ros.models.odometry import OdometryParameters
 from probrob_ros.perception.features import DetectorParameters
 from probrob_ros.sim.robot import SimulationParameters
 from probrob_ros.slam.fast import FastSlamParameters
+from probrob_ros.slam.graph.slam import GraphSlamParameters
 from probrob_ros.slam.roster import LandmarkSlamParameters
 
 
@@ -177,6 +179,15 @@ class FastSlamSettings(SlamSettings):
 
 
 @dataclass(frozen=True)
+class GraphSlamSettings(SlamSettings):
+    """The `graph_slam` node."""
+
+    continuing: Continuing = Continuing()
+    slam: GraphSlamParameters = GraphSlamParameters()
+    mapping: MappingParameters = MappingParameters()
+
+
+@dataclass(frozen=True)
 class OccupancyMapperSettings(SensingSettings):
     """The `occupancy_mapper` node."""
 
@@ -237,6 +248,7 @@ NODES: dict[str, NodeSettings] = {
     "ekf_localization": EkfLocalizationSettings(),
     "ekf_slam": EkfSlamSettings(),
     "fast_slam": FastSlamSettings(),
+    "graph_slam": GraphSlamSettings(),
     "occupancy_mapper": OccupancyMapperSettings(),
     "landmark_detector": LandmarkDetectorSettings(),
     "motion_model": MotionModelSettings(),

@@ -15,6 +15,7 @@ from probrob_ros.formats.tum import write_tum
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.report.scores import Comparison
+from probrob_ros.slam.graph.graph_map import GraphMap
 
 
 @dataclass
@@ -28,6 +29,7 @@ class Run:
         grid: The map to draw under the path.
         landmarks: Those to draw with it.
         smoothed: The best final path (N, 4), where the method has a better one than `poses`.
+        graph: What graph SLAM made.
         comparison: With the reference, if there is one.
     """
 
@@ -38,6 +40,7 @@ class Run:
     grid: OccupancyGrid | None = None
     landmarks: LandmarkMap | None = None
     smoothed: Array | None = None
+    graph: GraphMap | None = None
     comparison: Comparison | None = None
     timing: dict[str, float] = field(default_factory=dict)
 

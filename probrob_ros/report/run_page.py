@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from probrob_ros.report.closure_plot import closure_figure
 from probrob_ros.report.page import Page
 from probrob_ros.report.plots import path_figure, timeline_figure
 from probrob_ros.report.run import Run
@@ -14,6 +15,8 @@ def write_report(run: Run, path: Path) -> None:
     page, summary = Page(run.title), run.summary()
     page.paragraph(run.headline())
     page.plot(path_figure(run), "The path on the map")
+    if run.graph:
+        page.plot(closure_figure(run.graph, run.grid), "The map before and after loop closure")
     if run.comparison or run.poses.covariances.any():
         page.plot(timeline_figure(run), "Error, fit and uncertainty over time")
     if summary["error"]:
