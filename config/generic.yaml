@@ -2,10 +2,10 @@
 # Every value here can also change while a node runs: ros2 param set /amcl alpha1 0.1
 /**:
   ros__parameters:
-    # Odometry. As in Nav2 the alphas scale variances: 0.05 is a deviation of 22% of the motion.
+    # Odometry. As in Nav2 the alphas scale variances: 0.1 is a deviation of 32% of the motion.
     robot_model_type: differential  # or omnidirectional
-    alpha1: 0.05  # rotation noise from rotation
-    alpha2: 0.05  # rotation noise from translation
+    alpha1: 0.1  # rotation noise from rotation
+    alpha2: 0.1  # rotation noise from translation
     alpha3: 0.05  # translation noise from translation
     alpha4: 0.02  # translation noise from rotation
     alpha5: 0.05  # sideways noise from translation, if omnidirectional

@@ -191,3 +191,16 @@ def test_a_remembered_pose_is_checked_against_the_scan(saved, status, caplog):
     estimates, errors = follow(amcl, drive(4))
     assert metres(errors)[claimed(estimates)].max() < 0.05
     assert ("does not fit the saved pose" in caplog.text) == (status == "by search")
+
+
+def test_driving_off_the_edge_of_the_map_sets_off_no_jump_to_a_place_that_looks_alike():
+    plan = Plan(30, 2)
+    plan.box(3, 1.5, 4, 2)
+    whole = plan.grid()
+    cells = whole.cells.copy()
+    cells[:, 560:] = -1  # the last three metres, with the end wall, were never mapped; the other end looks the same
+    amcl, field = new_amcl((20, 1, 0), OccupancyGrid(cells, 0.05, whole.origin)), DistanceField(whole)
+    for k in range(115):
+        estimate = amcl.update(scan_at(Pose(20 + 0.08 * k, 1), k / 5, field=field, reach=3))
+        assert estimate.pose.x > 19
+        assert estimate.status is not Status.LOST

@@ -1,5 +1,6 @@
 """The entry point: parses the command line, and turns errors into one line and an exit status."""
 
+import gc
 import importlib
 import logging
 import sys
@@ -14,6 +15,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
     logger, handler = logging.getLogger("probrob_ros"), _Warnings(logging.WARNING)
     logger.addHandler(handler)
+    gc.set_threshold(50_000)  # we make many small objects, and hardly any cycles
     try:
         return int(importlib.import_module(f"probrob_ros.cli.{options.command}").run(options) or 0)
     except (InputError, OSError) as error:

@@ -2,7 +2,6 @@
 
 import argparse
 
-from probrob_ros.cli import graph_slam
 from probrob_ros.cli.offline import follow, new_run, results, stream
 from probrob_ros.cli.values import Values
 from probrob_ros.core.measurements import Measurement
@@ -22,6 +21,8 @@ from probrob_ros.slam.with_grid import WithGrid
 def run(options: argparse.Namespace) -> None:
     """Find a recording's path and map together."""
     if options.method == "graph":
+        from probrob_ros.cli import graph_slam
+
         graph_slam.run(options)
         return
     values = Values(options, f"{options.method}_slam")

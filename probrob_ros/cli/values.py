@@ -8,7 +8,6 @@ from probrob_ros.core.errors import InputError
 from probrob_ros.core.parameters import Parameters
 from probrob_ros.formats.files import parse_yaml
 from probrob_ros.formats.parameter_file import addresses, read_sections, values_in
-from probrob_ros.nodes.settings import NAV2_UNUSED, unknown_parameter
 
 log = logging.getLogger(__name__)
 
@@ -27,14 +26,12 @@ class Values:
         """`node` is the name under which files address this command. If `forgiving`, the caller checks the files."""
         self.given: dict[str, Any] = {}
         self.effective: dict[str, Any] = {}
+        self._unused: set[str] = set()
         for path in options.params:
             sections = read_sections(path)
             if not forgiving and not any(addresses(pattern, node) for pattern in sections):
                 raise InputError(f"the parameter file {path} is keyed {', '.join(sections)}; key it `/**` or `{node}`")
-            values = values_in(sections, node)
-            self._add(
-                {name: v for name, v in values.items() if not (forgiving and unknown_parameter(name))}, f"in {path}"
-            )
+            self._add(values_in(sections, node), f"in {path}", forgiving=forgiving)
         for assignment in options.set:
             name, equals, text = assignment.partition("=")
             if not equals:
@@ -45,8 +42,8 @@ class Values:
             self.given["random_seed"] = options.seed
         if self.given.get("random_seed", -1) == -1:
             self.given["random_seed"] = 0  # a recording gives the same result every time
-        if unused := sorted(NAV2_UNUSED & self.given.keys()):
-            log.warning("These Nav2 parameters have no effect here: %s", ", ".join(unused))
+        if self._unused:
+            log.warning("These Nav2 parameters have no effect here: %s", ", ".join(sorted(self._unused)))
 
     def override(self, values: dict[str, Any]) -> None:
         self.given |= values
@@ -56,8 +53,12 @@ class Values:
         self.effective |= parameters.values()
         return parameters
 
-    def _add(self, values: dict[str, Any], where: str) -> None:
-        for name in values:
-            if fault := unknown_parameter(name):
+    def _add(self, values: dict[str, Any], where: str, *, forgiving: bool = False) -> None:
+        from probrob_ros.nodes.settings import NAV2_UNUSED, unknown_parameter  # late: it loads every estimator
+
+        for name, value in values.items():
+            if not (fault := unknown_parameter(name)):
+                self.given[name] = value
+            elif not forgiving:
                 raise InputError(f"{where}: {fault}")
-        self.given |= values
+        self._unused |= NAV2_UNUSED & values.keys()

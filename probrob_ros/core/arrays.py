@@ -1,5 +1,6 @@
 """Array types. Docstrings give shapes; elements are float64 unless they say otherwise."""
 
+import functools
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,11 +14,12 @@ def floats(values: ArrayLike) -> Array:
     return np.ascontiguousarray(values, dtype=np.float64)
 
 
+@functools.lru_cache(maxsize=256)
 def evenly(count: int, most: int) -> Array:
-    """Indices of at most `most` of `count` items, spread evenly from the first to the last."""
-    if count <= most:
-        return np.arange(count)
-    return np.arange(most) * (count - 1) // max(most - 1, 1)
+    """Indices of at most `most` of `count` items, spread evenly from the first to the last. Read-only."""
+    indices = np.arange(count) if count <= most else np.arange(most) * (count - 1) // max(most - 1, 1)
+    indices.flags.writeable = False
+    return indices
 
 
 def block_diagonal(blocks: Array) -> Array:

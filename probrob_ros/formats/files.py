@@ -60,8 +60,9 @@ def parse_yaml(text: str, source: str) -> Any:
     try:
         return yaml.load(text.expandtabs(8), _Loader)
     except yaml.MarkedYAMLError as error:
+        hint = "; indent with spaces only, not tabs" if "\t" in text else ""
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{source}{line} is not valid YAML: {one_line(error.problem)}") from error
+        raise InputError(f"{source}{line} is not valid YAML: {one_line(error.problem)}{hint}") from error
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise InputError(f"{source} is not valid YAML: {one_line(error)}") from error
 

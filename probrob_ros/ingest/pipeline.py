@@ -28,7 +28,7 @@ from probrob_ros.ingest.transforms import TransformBuffer
 log = logging.getLogger(__name__)
 
 _LONGEST_WAIT, _MOST_WAITING = 3 * NANOSECONDS // 2, 400
-_TICK = NANOSECONDS // 12
+_TICK_AFTER = {"odometry": NANOSECONDS // 12, "landmarks": NANOSECONDS // 4}  # silence on each that calls for a tick
 _LONGEST_HOLD = NANOSECONDS // 2  # how far before the first odometry, or after the last, its pose still stands in
 
 
@@ -143,7 +143,7 @@ class Ingest:
         """Ask for a bare measurement at the newest odometry, for what must go on between sensor messages."""
         if self.odometry.choose("") and (stamps := self.odometry.track.stamps):
             stamp = stamps[-1]
-            if stamp - self._latest.get(("odometry", ""), -math.inf) >= _TICK:
+            if all(stamp - latest >= _TICK_AFTER.get(what, -math.inf) for (what, _), latest in self._latest.items()):
                 self._enqueue(_Waiting(stamp, "odometry", "", (0, 0, 0), lambda odom, _: Measurement(stamp, odom)))
 
     def drain(self, *, final: bool = False) -> Iterator[Measurement | Event]:

@@ -14,6 +14,7 @@ from probrob_ros.localization.rivals import SAME_PLACE, Rival, rank_rivals
 from probrob_ros.localization.search import LatticeSearch
 from probrob_ros.localization.tag_witness import TagWitness
 from probrob_ros.maps.distance_field import DistanceField
+from probrob_ros.perception.fit import uncharted_share
 
 _WINDOW = 8  # scans
 _NEW_VIEW = (0.3, 0.4)  # metres, radians
@@ -100,10 +101,19 @@ class Relocalizer:
             carried = compose([rival.pose for rival in last.leaders], last.scan.odom.step_to(scans[-1].odom))
             seeds = np.concatenate([seeds, carried])
         rivals = rank_rivals(self._field, self._lattice, scans, seeds[:20], tags)
-        clear_lead = max(_CLEAR_LEAD, _LEAD_PER_SCAN * len(scans))
-        leaders = [rival for rival in rivals if rival.score > rivals[0].score - clear_lead]
         held = None
         if incumbent:
-            held = next((rival for rival in rivals if rival.pose.is_near(incumbent, *SAME_PLACE)), None)
-            held = held or min(rivals, key=lambda rival: rival.pose.step_to(incumbent).length)._replace(score=0.0)
+            nearest = min(
+                rivals, key=lambda rival: rival.pose.step_to(incumbent).length + abs(rival.pose.step_to(incumbent).yaw)
+            )
+            if nearest.pose.is_near(incumbent, *SAME_PLACE):  # beams that leave the map do not speak against it
+                excused = max(uncharted_share(self._field, nearest.pose, scans[-1]) - 2 * nearest.fit.through_walls, 0)
+                held = nearest._replace(score=nearest.score + excused * len(scans))
+                rivals = sorted(
+                    (held if rival is nearest else rival for rival in rivals), key=lambda rival: -rival.score
+                )
+            else:
+                held = nearest._replace(score=0.0)
+        clear_lead = max(_CLEAR_LEAD, _LEAD_PER_SCAN * len(scans))
+        leaders = [rival for rival in rivals if rival.score > rivals[0].score - clear_lead]
         return Verdict(scans[-1], len(scans), leaders, held)

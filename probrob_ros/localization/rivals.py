@@ -18,7 +18,6 @@ SAME_PLACE = (0.5, 0.3)  # metres, radians
 _SEARCHED, _TRACED = 1000, 40
 _SEARCH_POINTS, _JUDGED_POINTS = 40, 80
 _TAG_WORTH = 0.5  # of explaining the landmarks seen, in fit score for each scan
-_SEARCH_RANGE = 10.0  # metres; farther points swing too far between two lattice headings
 _LATTICE_COVARIANCE = np.diag([0.2**2, 0.2**2, 0.1**2])
 
 
@@ -41,10 +40,7 @@ def rank_rivals(
 ) -> list[Rival]:
     """Distinct places, best first. `seeds` (N, 3) are poses at the newest scan that must be considered."""
     newest = scans[-1]
-    near = newest.points[np.hypot(*newest.points.T) < _SEARCH_RANGE]
-    found = search.best(
-        _along_contour(near if len(near) >= _SEARCH_POINTS else newest.points, _SEARCH_POINTS), _SEARCHED
-    )
+    found = search.best(newest.surface_points(_SEARCH_POINTS), _SEARCHED)
     starts = [seeds, found, tags.seeds(newest.odom)] if tags else [seeds, found]
     poses, fits = _settle(field, np.concatenate(starts), _LATTICE_COVARIANCE, newest)
     by_tags = _TAG_WORTH * tags.agreement(poses, newest.odom) if tags else np.zeros(len(poses))
@@ -61,7 +57,7 @@ def rank_rivals(
 
 
 def _settle(field: DistanceField, poses: Array, prior: Array, scan: Scan) -> tuple[Array, Array]:
-    points = _along_contour(scan.points, _JUDGED_POINTS)
+    points = scan.surface_points(_JUDGED_POINTS)
     poses, _ = refine(field, poses, prior, points)
     return poses, measure_fit(field, poses, points, scan.origin)
 
@@ -75,14 +71,6 @@ def _step_back(field: DistanceField, poses: Array, step: Pose, scan: Scan) -> tu
     scores = Fit(*fits.T).score.reshape(-1, len(steps)) - (0, 0.02, 0.02, 0.1)
     best = np.arange(len(poses)) * len(steps) + scores.argmax(axis=1)
     return settled[best], fits[best]
-
-
-def _along_contour(points: Array, most: int) -> Array:
-    """Points evenly spaced along the surfaces seen, so that one thing close by cannot outvote the room."""
-    if len(points) <= most:
-        return points
-    along = np.concatenate([[0], np.minimum(np.hypot(*np.diff(points, axis=0).T), 0.15).cumsum()])
-    return np.asarray(points[np.unique(np.searchsorted(along, np.linspace(0, along[-1], most)))])
 
 
 def _distinct(poses: Array, scores: Array, most: int) -> list[int]:

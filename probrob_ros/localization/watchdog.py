@@ -15,7 +15,7 @@ class FitParameters(Parameters):
     """Where a good fit ends."""
 
     lost_through_walls: float = parameter(
-        0.25, "Lost when more than this share of beams passes through walls and ends on none.", above=0, at_most=1
+        0.25, "Lost when more than this share of beams passes through walls and ends on none; half that if few hit.", above=0, at_most=1
     )
     doubt_hits: float = parameter(
         0.55, "Look for a better pose when less than this share of beams ends on walls.", at_least=0, at_most=1
@@ -30,7 +30,8 @@ class FitParameters(Parameters):
 
     def contradicts(self, fit: Fit) -> bool:
         """Short beams alone never do: a crowd causes them too."""
-        return bool(fit.through_walls > self.lost_through_walls or fit.through_walls > fit.hits + 0.05)
+        unsupported = fit.hits < 0.75 * self.doubt_hits
+        return bool(fit.through_walls > self.lost_through_walls / (2 if unsupported else 1))
 
 
 class Watchdog:

@@ -79,6 +79,12 @@ class OccupancyGrid:
                 f"give one between its corners ({x0:.2f}, {y0:.2f}) and ({x1:.2f}, {y1:.2f})"
             )
 
+    def is_unknown(self, points: Array) -> Array:
+        """Which positions (N, 2) lie on unknown cells or off the map."""
+        cells = np.floor(self.to_cells(points))
+        clipped = np.clip(cells, 0, np.array(self.cells.shape[::-1]) - 1).astype(int)
+        return np.asarray((cells != clipped).any(axis=1) | (self.cells[clipped[:, 1], clipped[:, 0]] < FREE))
+
     def sample_free(self, count: int, rng: np.random.Generator) -> Array:
         """Poses (count, 3) spread uniformly over free space."""
         rows, columns = np.divmod(rng.choice(self._free_cells, count), self.cells.shape[1])

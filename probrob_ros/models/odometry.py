@@ -26,8 +26,8 @@ _OMNIDIRECTIONAL = ("omnidirectional", "nav2_amcl::OmniMotionModel")
 class OdometryParameters(Parameters):
     """How wrong odometry is."""
 
-    alpha1: float = parameter(0.05, "Rotation noise from rotation.", at_least=0, at_most=100)
-    alpha2: float = parameter(0.05, "Rotation noise from translation.", at_least=0, at_most=100)
+    alpha1: float = parameter(0.1, "Rotation noise from rotation.", at_least=0, at_most=100)
+    alpha2: float = parameter(0.1, "Rotation noise from translation.", at_least=0, at_most=100)
     alpha3: float = parameter(0.05, "Translation noise from translation.", at_least=0, at_most=100)
     alpha4: float = parameter(0.02, "Translation noise from rotation.", at_least=0, at_most=100)
     alpha5: float = parameter(

@@ -10,6 +10,8 @@ import numpy as np
 
 from probrob_ros import kernels
 from probrob_ros.core.arrays import Array
+from probrob_ros.core.measurements import Scan
+from probrob_ros.core.se2 import Pose
 from probrob_ros.maps.distance_field import DistanceField
 
 _TOLERANCE = 0.2  # metres from a wall within which a beam hits it
@@ -47,3 +49,11 @@ def measure_fit(field: DistanceField, poses: Array, points: Array, origin: tuple
     counts = np.empty((len(poses), 4))
     kernels.active.count_agreement(field.cells, field.frame, poses, points, origin, tolerance, 1.5 * tolerance, counts)
     return counts / max(len(points), 1)
+
+
+def uncharted_share(field: DistanceField, pose: Pose, scan: Scan) -> float:
+    """The share of the surfaces seen from a pose that lie where the map knows nothing."""
+    points = pose.transform(scan.surface_points(100))
+    return (
+        float(np.mean(field.grid.is_unknown(points) & (field.clearance(points) > _TOLERANCE))) if len(points) else 0.0
+    )

@@ -1,10 +1,12 @@
 """All that a run produced, and the files that it leaves."""
 
+from __future__ import annotations
+
 import json
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from probrob_ros import __version__, kernels
 from probrob_ros.core.arrays import Array
@@ -15,7 +17,9 @@ from probrob_ros.formats.tum import write_tum
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.report.scores import Comparison
-from probrob_ros.slam.graph.graph_map import GraphMap
+
+if TYPE_CHECKING:
+    from probrob_ros.slam.graph.graph_map import GraphMap
 
 
 @dataclass

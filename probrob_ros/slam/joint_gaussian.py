@@ -1,5 +1,8 @@
 """The state of EKF-SLAM: the pose and all landmarks in one Gaussian, at O(n) a prediction and O(n²) an update."""
 
+import cmath
+import math
+
 import numpy as np
 
 from probrob_ros.core.arrays import Array, block_diagonal
@@ -13,20 +16,17 @@ _PAIR, _BELOW = np.arange(2), np.tri(3, dtype=bool)
 class JointGaussian:
     """(x, y, yaw), then two entries for each slot. A free slot is all zeros, so it takes no part in anything.
 
-    Only the lower triangle of the covariance is kept, in the order that BLAS updates in place.
+    Only the lower triangle of the covariance is kept, in the order that BLAS updates in place. `pose` is the marginal.
     """
 
     def __init__(self, start: PoseGaussian) -> None:
         self._mean = np.array(start.mean, dtype=float)
+        self.pose = start
         self._lower = np.array(start.covariance, dtype=float, order="F")
 
     @property
     def slots(self) -> int:
         return (len(self._mean) - 3) // 2
-
-    @property
-    def pose(self) -> PoseGaussian:
-        return PoseGaussian(Pose.of(self._mean), _symmetric(self._lower[:3, :3]))
 
     @property
     def positions(self) -> Array:
@@ -47,7 +47,7 @@ class JointGaussian:
 
     def set_pose(self, belief: PoseGaussian, by_old_pose: Array) -> None:
         """Replace the pose by a function of itself, of this Jacobian. Only the pose's own columns change."""
-        self._mean[:3], self._lower[:3, :3] = belief
+        self._mean[:3], self._lower[:3, :3] = self.pose = belief
         self._lower[3:, :3] = self._lower[3:, :3] @ by_old_pose.T
 
     def grow(self, slots: int) -> None:
@@ -88,6 +88,7 @@ class JointGaussian:
         w = (whitening @ p_ht.T).T
         self._lower = blas.dsyrk(-1.0, w, beta=1.0, c=self._lower, lower=True, overwrite_c=True)
         self._shift(w @ (whitening @ innovation))
+        self.pose = PoseGaussian(Pose.of(self._mean), _symmetric(self._lower[:3, :3]))
 
     def _shift(self, change: Array) -> None:
         """Move the mean, and carry the covariance along, as the right-invariant EKF does (Barrau and Bonnabel, 2015).
@@ -99,7 +100,9 @@ class JointGaussian:
         from scipy.linalg import blas
 
         turn, planar = change[2], np.arange(len(change)) != 2
-        moves = change[planar].view(complex) * (np.sinc(turn / (2 * np.pi)) * np.exp(0.5j * turn))  # along an arc
+        moves = change[planar].view(complex) * (
+            cmath.rect(2 * math.sin(turn / 2) / turn if turn else 1.0, turn / 2)
+        )  # along an arc
         self._mean[planar] += moves.view(float)
         self._mean[2] += turn
         shear = np.zeros(len(change))
