@@ -1,0 +1,137 @@
+"""`probrob calibrate`."""
+
+import argparse
+import json
+import logging
+import shlex
+from contextlib import closing, suppress
+from typing import TypeVar
+
+from probrob_ros.cli.offline import follow, new_run, stream
+from probrob_ros.cli.values import Values
+from probrob_ros.core.errors import InputError, require
+from probrob_ros.core.measurements import Measurement
+from probrob_ros.core.seed import Seed
+from probrob_ros.core.tally import Tally
+from probrob_ros.formats.files import staged
+from probrob_ros.formats.landmark_file import load_landmarks
+from probrob_ros.formats.map_file import MapFileParameters, load_map
+from probrob_ros.formats.recording import SCAN
+from probrob_ros.formats.replay import Uses, find_inputs, open_recording
+from probrob_ros.ingest.pipeline import Ingest, IngestParameters
+from probrob_ros.ingest.sightings import LANDMARK_TYPES
+from probrob_ros.localization.amcl import Amcl, AmclParameters
+from probrob_ros.localization.ekf import EkfLocalizer, EkfLocalizerParameters
+from probrob_ros.localization.landmark_estimator import PER_DISTANCE
+from probrob_ros.localization.start import Localizer, StartParameters, start_at
+from probrob_ros.maps.distance_field import DistanceField
+from probrob_ros.maps.grid import OccupancyGrid
+from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.maps.log_odds import MappingParameters
+from probrob_ros.slam.ekf import EkfSlam
+from probrob_ros.slam.roster import LandmarkSlamParameters
+from probrob_ros.tuning.beam_fit import scan_worth
+from probrob_ros.tuning.calibration import GATED_NODES, LANDMARK_NODES, Calibration
+from probrob_ros.tuning.landmark_survey import LandmarkSurvey
+from probrob_ros.tuning.laser_survey import LaserSurvey
+from probrob_ros.tuning.local_matching import LocalMatcher
+
+log = logging.getLogger(__name__)
+
+L = TypeVar("L", bound=Localizer)
+
+
+def run(options: argparse.Namespace) -> None:
+    """Fit the noise models to a recording."""
+    values = _values(options, "amcl", "ekf_localization", "ekf_slam")
+    grey = values.take(MapFileParameters()).keep_grey_unknown
+    grid = load_map(options.map, keep_grey_unknown=grey) if options.map else None
+    landmarks = load_landmarks(options.landmarks) if options.landmarks else None
+    if not options.no_report:
+        require("matplotlib", "The report (skip it with --no-report)")
+    calibration, tally = Calibration(), Tally()
+    with closing(open_recording(options.recording, tally)) as recording:
+        inputs = find_inputs(recording.topics, values.take(IngestParameters()), Uses.SCANS | Uses.LANDMARKS)
+        kinds = {recording.topics[topic] for topic in inputs}
+    with staged(options.out) as scratch:
+        if grid or SCAN in kinds:
+            with calibration.attempt("lidar"):
+                _fit_lidar(options, values, grid, calibration, tally)
+        if landmarks or kinds.intersection(LANDMARK_TYPES):
+            with calibration.attempt("landmarks"):
+                _fit_landmarks(options, landmarks, calibration, tally)
+        (scratch / "calibration.yaml").write_text(calibration.parameter_file(), encoding="utf-8")
+        summary = calibration.summary() | {"warnings": list(tally.warnings.values())}
+        (scratch / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        if not options.no_report:
+            from probrob_ros.tuning.calibration_page import write_report
+
+            write_report(calibration, f"Calibration of {options.recording.resolve().name}", scratch / "report.html")
+    for note in calibration.notes:
+        log.warning(note)
+    for fit in calibration.fits:
+        print(f"{fit.title}: " + ", ".join(f"{name} {value:g}" for name, value in fit.values.items()))
+        print(f"  held-out log-likelihood per {fit.unit}: {fit.held_out[0]:.2f} before, {fit.held_out[1]:.2f} fitted")
+    print(f"Use it with --params {shlex.quote(str(options.out / 'calibration.yaml'))}")
+
+
+def _values(options: argparse.Namespace, *nodes: str) -> Values:
+    """What the parameter files say to the first of these nodes that they address."""
+    try:
+        values = Values(options, nodes[0])
+    except InputError:
+        if len(nodes) == 1:
+            raise
+        with suppress(InputError):
+            return _values(options, *nodes[1:])
+        raise
+    if options.initial_pose:
+        values.override(start_at(options.initial_pose))
+    return values
+
+
+def _started(localizer: L, values: Values) -> L:
+    if start := values.take(StartParameters()).belief:
+        localizer.set_pose(start)
+    return localizer
+
+
+def _fit_lidar(
+    options: argparse.Namespace, values: Values, grid: OccupancyGrid | None, calibration: Calibration, tally: Tally
+) -> None:
+    amcl, rng = values.take(AmclParameters()), values.take(Seed()).generator()
+    survey = LaserSurvey(amcl.gate, DistanceField(grid) if grid else None)
+
+    def begin(_: Measurement) -> LaserSurvey:
+        if grid:
+            return survey.begin(_started(Amcl(grid, amcl, rng=rng), values))
+        return survey.begin(LocalMatcher(values.take(MappingParameters())))
+
+    ingest = Ingest(values.take(IngestParameters()), tally)
+    follow(stream(options.recording, ingest, Uses.SCANS, values), begin, new_run("Calibration", options, values))
+    motion = amcl.filter.motion
+    meaning = {"motion_noise": motion.motion_noise, "robot_model_type": motion.robot_model_type} | amcl.gate.values()
+    calibration.add(survey.fit_motion(motion), GATED_NODES, meaning)
+    calibration.add(beams := survey.fit_beams(amcl.filter.sensor.laser))
+    calibration.sections["/**/amcl"]["independent_beams"] = scan_worth(amcl.filter.sensor, beams.values["sigma_hit"])
+
+
+def _fit_landmarks(
+    options: argparse.Namespace, landmarks: LandmarkMap | None, calibration: Calibration, tally: Tally
+) -> None:
+    values = _values(options, "ekf_localization", "ekf_slam", "amcl")
+    ekf, survey = values.take(EkfLocalizerParameters()), LandmarkSurvey()
+
+    def begin(first: Measurement) -> LandmarkSurvey:
+        if landmarks:
+            return survey.begin(_started(EkfLocalizer(landmarks, ekf, tally=tally), values))
+        return survey.begin(EkfSlam(values.take(LandmarkSlamParameters()), start=first.odom, tally=tally))
+
+    items = stream(
+        options.recording, Ingest(values.take(IngestParameters()), tally), Uses.LANDMARKS | Uses.TICKS, values
+    )
+    follow(items, begin, new_run("Calibration", options, values))
+    comparable = ekf.motion.motion_noise == "per_distance" and ekf.motion_model == "odometry"
+    fit = survey.fit(ekf.motion if comparable else PER_DISTANCE, ekf.sensor)
+    calibration.add(fit, LANDMARK_NODES, {"motion_noise": "per_distance"})
+    calibration.sections["/**/ekf_localization"]["motion_model"] = "odometry"
