@@ -1,11 +1,12 @@
 """Definitions of message types for reading a bag: the standard ones, the bag's own, and the landmark types."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
-from rosbags.interfaces import MessageDefinitionFormat
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys import Stores, TypesysError, get_types_from_msg, get_typestore
 
+from probrob_ros.formats.bag_storage import Channel
 from probrob_ros.formats.recording import TF
 from probrob_ros.ingest.sightings import LANDMARK_TYPES
 
@@ -26,16 +27,16 @@ _FALLBACK = {
 }
 
 
-def type_store(connections: Iterable[Any] = (), *, ros1: bool = False) -> Any:
+def type_store(channels: Iterable[Channel] = (), *, ros1: bool = False) -> Any:
     """A rosbags store. Of a bag's definitions only those of landmark types are read, so no other can get in the way."""
     definitions = dict(get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE).fielddefs)
-    own = [connection for connection in connections if connection.msgtype in LANDMARK_TYPES]
     for name, fields in _FALLBACK.items():
         if name not in definitions:
             definitions |= get_types_from_msg(fields.replace("; ", "\n"), name)
-    for connection in own:
-        if connection.msgdef.format == MessageDefinitionFormat.MSG:
-            definitions |= get_types_from_msg(connection.msgdef.data, connection.msgtype)
+    for channel in dict.fromkeys(channels):
+        if channel.kind in LANDMARK_TYPES and channel.definition:
+            with suppress(TypesysError):  # the built-in one then stands
+                definitions |= get_types_from_msg(channel.definition, channel.kind)
     store = get_typestore(Stores.EMPTY)
     store.register(definitions)
     return store

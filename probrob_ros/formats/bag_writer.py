@@ -1,5 +1,8 @@
 """Writing ROS 2 bags."""
 
+import re
+import shutil
+import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,6 +13,7 @@ from rosbags import interfaces, rosbag2
 from probrob_ros.formats.bag_types import type_store
 from probrob_ros.formats.recording import Record
 
+_URI_SIGNS = re.compile("[#?%]")  # rosbags hands SQLite the path as a URI, unescaped
 _FOREVER = interfaces.QosTime(0, 0)
 _LATCHED = interfaces.Qos(
     interfaces.QosHistory.KEEP_LAST,
@@ -26,6 +30,16 @@ _LATCHED = interfaces.Qos(
 
 def write_bag(folder: Path, topics: Mapping[str, str], records: Iterable[Record]) -> None:
     """Write a new SQLite bag. A message may be any object with some of its type's fields; the rest are zero."""
+    if not _URI_SIGNS.search(str(folder)):
+        _write(folder, topics, records)
+        return
+    with tempfile.TemporaryDirectory(prefix="probrob-") as scratch:
+        plain = Path(scratch, _URI_SIGNS.sub("_", folder.name))
+        _write(plain, topics, records)
+        shutil.copytree(plain, folder)
+
+
+def _write(folder: Path, topics: Mapping[str, str], records: Iterable[Record]) -> None:
     types = type_store()
     with rosbag2.Writer(folder, version=8) as writer:
         connections = {

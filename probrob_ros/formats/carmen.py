@@ -69,11 +69,13 @@ class CarmenLog:
     def _lines(self) -> Iterator[bytes]:
         self._file.seek(0)
         stream = gzip.GzipFile(fileobj=self._file) if self._file.peek(2)[:2] == GZIP_MAGIC else self._file
+        count = 0
         try:
             while line := stream.readline(_LONGEST_LINE):
+                count += 1
                 yield line.lstrip(b"\xef\xbb\xbf \t")
         except (EOFError, OSError, zlib.error) as error:
-            message = f"{self._path.name} is damaged ({one_line(error)}); read the first {self.progress:.0%} of it"
+            message = f"{self._path.name} is damaged: {one_line(error)}; recovered its first {count:,} lines"
             self._tally.warn_once("damaged recording", message)
 
 
