@@ -142,7 +142,7 @@ def test_a_parked_robot_is_told_what_to_drive_and_nothing_is_written(probrob, tm
     probrob("simulate", "--duration", 3, "--set", "tour_speed=0", "--out", tmp_path)
     status, _, error = probrob("calibrate", tmp_path / "recording", "--no-report", "--out", tmp_path / "out")
     assert (status, len(error.splitlines())) == (2, 1)
-    assert "drive at least 10 m" in error
+    assert "drive at least 5 m" in error
     assert not list((tmp_path / "out").iterdir())
 
 

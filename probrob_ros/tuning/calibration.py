@@ -14,6 +14,7 @@ from probrob_ros.tuning.motion_fit import ALPHAS
 # The alphas mean different things to the two families, so each has sections of its own.
 GATED_NODES = ("amcl", "grid_localization", "motion_model")
 LANDMARK_NODES = ("ekf_localization", "ekf_slam", "fast_slam")
+_AMPLE = 200  # data, from which a variance is known to about a tenth
 _PREAMBLE = "# Fitted by `probrob calibrate`. Give it after your own parameter file, so that these values win.\n"
 
 
@@ -46,6 +47,10 @@ class Calibration:
         self.fits.append(fit)
         if not fit.improved:
             self.notes.append(f"{fit.title}: the fit is no better on held-out data, so the starting values stay.")
+        elif fit.size < _AMPLE:
+            self.notes.append(
+                f"{fit.title}: {fit.size} {fit.unit}s give only a rough fit; drive until there are {_AMPLE}."
+            )
         alphas = {name: value for name, value in fit.values.items() if name in ALPHAS}
         self.sections["/**"] |= {name: value for name, value in fit.values.items() if name not in ALPHAS}
         self.sections |= {f"/**/{node}": alphas | dict(meaning or {}) for node in nodes}

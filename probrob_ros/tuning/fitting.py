@@ -10,7 +10,7 @@ from probrob_ros.core.errors import InputError
 
 _BLOCK, _EVERY = 8, 5
 _NUDGE = 1e-5
-_LEAST_METRES, _LEAST_RADIANS = 10.0, 2 * np.pi
+_LEAST_METRES, _LEAST_RADIANS = 5.0, np.pi
 
 
 class Panel(NamedTuple):

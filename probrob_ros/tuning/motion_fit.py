@@ -10,7 +10,7 @@ from probrob_ros.tuning.fitting import Fitted, check_motion, held_out, maximize,
 
 ALPHAS = ("alpha1", "alpha2", "alpha3", "alpha4", "alpha5")
 LEAST_ALPHA, MOST_ALPHA = 1e-6, 10.0
-_FEWEST_STEPS = 40
+_FEWEST_STEPS = 30
 # Forward, sideways and heading deviations of a corrected step. Gated steps are all of about one size, so a loose bound
 # would let these swallow true odometry error. Sideways it is loose: the model has no such error in a turn on the spot.
 _MATCHING_LEAST, _MATCHING_MOST = np.full(3, 1e-4), np.array([0.005, 0.05, 0.005])
