@@ -22,7 +22,7 @@ from probrob_ros.api import (
     observe,
 )
 from probrob_ros.core.se2 import between
-from probrob_ros.formats.parameter_file import values_for
+from probrob_ros.formats.parameter_file import read_sections, values_in
 from probrob_ros.localization.landmark_estimator import PER_DISTANCE
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.gate import MotionGate
@@ -153,10 +153,11 @@ def test_the_written_file_loads_and_tracks(probrob, simulated, tmp_path):
     file, fits = tmp_path / "calibration.yaml", json.loads((tmp_path / "summary.json").read_text())["fits"]
     assert (tmp_path / "report.html").read_text().count("<img") == len(fits) == 3
     assert all(fit["held_out_log_likelihood"]["after"] > fit["held_out_log_likelihood"]["before"] for fit in fits)
-    assert values_for(file, "amcl")["motion_noise"] == "variance"
-    assert values_for(file, "ekf_slam")["sigma_bearing"] == pytest.approx(0.02, rel=0.2)
-    assert 3 <= values_for(file, "amcl")["independent_beams"] < 15  # for sigma_hit has shrunk
-    assert values_for(file, "ekf_slam")["motion_noise"] == "per_distance"
+    amcl, slam = (values_in(read_sections(file), node) for node in ("amcl", "ekf_slam"))
+    assert amcl["motion_noise"] == "variance"
+    assert slam["sigma_bearing"] == pytest.approx(0.02, rel=0.2)
+    assert 3 <= amcl["independent_beams"] < 15  # for sigma_hit has shrunk
+    assert slam["motion_noise"] == "per_distance"
     for method in ("mcl", "ekf"):
         options = "--method", method, "--params", file, "--no-report", "--out", tmp_path / method
         assert probrob("localize", simulated / "recording", *maps, *options)[0] == 0

@@ -4,18 +4,19 @@ import argparse
 import json
 import logging
 import shlex
-from contextlib import closing, suppress
+from contextlib import closing
 from typing import TypeVar
 
 from probrob_ros.cli.offline import follow, new_run, stream
 from probrob_ros.cli.values import Values
-from probrob_ros.core.errors import InputError, require
+from probrob_ros.core.errors import require
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.seed import Seed
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.files import staged
 from probrob_ros.formats.landmark_file import load_landmarks
 from probrob_ros.formats.map_file import MapFileParameters, load_map
+from probrob_ros.formats.parameter_file import addresses, read_sections
 from probrob_ros.formats.recording import SCAN
 from probrob_ros.formats.replay import Uses, find_inputs, open_recording
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
@@ -76,15 +77,10 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _values(options: argparse.Namespace, *nodes: str) -> Values:
-    """What the parameter files say to the first of these nodes that they address."""
-    try:
-        values = Values(options, nodes[0])
-    except InputError:
-        if len(nodes) == 1:
-            raise
-        with suppress(InputError):
-            return _values(options, *nodes[1:])
-        raise
+    """What the parameter files say to the first of these nodes that they all address."""
+    files = [read_sections(path) for path in options.params]
+    addressed = (node for node in nodes if all(any(addresses(key, node) for key in file) for file in files))
+    values = Values(options, next(addressed, nodes[0]))
     if options.initial_pose:
         values.override(start_at(options.initial_pose))
     return values
