@@ -63,6 +63,13 @@ def build_parser() -> argparse.ArgumentParser:
     optimize.add_argument("--solver", choices=["direct", "cg"], default="direct", help="cg is slower, in less memory")
     optimize.add_argument("--out", type=Path, required=True, metavar="SOLVED.g2o")
 
+    calibrate = command("calibrate", "fit the odometry, lidar and landmark noise parameters to a recording")
+    _add_recording(calibrate)
+    _add_map(calibrate)
+    calibrate.add_argument("--landmarks", type=Path, metavar="FILE.csv", help="default: map them on the way")
+    calibrate.add_argument("--no-report", action="store_true", help="skip report.html")
+    calibrate.add_argument("--out", type=Path, required=True, metavar="DIR")
+
     evaluate = command("evaluate", "score a path against a reference")
     evaluate.add_argument("path", type=Path, help="a TUM file, or the output folder of a run")
     evaluate.add_argument("reference", type=Path, help="a TUM file")

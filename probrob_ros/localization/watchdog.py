@@ -15,7 +15,10 @@ class FitParameters(Parameters):
     """Where a good fit ends."""
 
     lost_through_walls: float = parameter(
-        0.25, "Lost when more than this share of beams passes through walls and ends on none; half that if few hit.", above=0, at_most=1
+        0.25,
+        "Lost when more than this share of beams passes through walls and ends on none; half that if few hit.",
+        above=0,
+        at_most=1,
     )
     doubt_hits: float = parameter(
         0.55, "Look for a better pose when less than this share of beams ends on walls.", at_least=0, at_most=1
