@@ -158,10 +158,12 @@ def test_a_landmark_whose_first_sighting_was_wild_is_placed_anew(method):
 
 @pytest.mark.parametrize("method", ["ekf", "fast2"])
 def test_slam_finds_its_way_back_after_a_slip(method):
-    _, errors = follow(slam(method), laps(3, 220, slip_at=150))
-    assert (
-        math.dist(errors[-1], errors[-126]) < 0.3 < metres(errors)[152]
-    )  # as far off as a lap before, by the map's own error
+    estimator, items = slam(method), laps(3, 220, slip_at=150)
+    follow(estimator, items[:180])
+    refused = estimator.tally.dropped.total()
+    _, errors = follow(estimator, items[180:])
+    assert estimator.tally.dropped.total() - refused <= 2 < 10 < refused
+    assert metres(errors).max() < 1
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -15,7 +15,7 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.localization.mcl import MclParameters, MonteCarloFilter
 from probrob_ros.localization.relocalizer import Verdict
 from probrob_ros.localization.rivals import SAME_PLACE
-from probrob_ros.localization.sharpening import Anchored, sharpen
+from probrob_ros.localization.sharpening import Anchored, DriftFloor, sharpen
 from probrob_ros.localization.supervisor import Supervisor, SupervisorParameters
 from probrob_ros.localization.tag_witness import TagWitness
 from probrob_ros.maps.distance_field import DistanceField
@@ -65,6 +65,7 @@ class Amcl:
         self._weighed: set[str] = set()  # the lidars that have had their say since the gate last opened
         self._trusted = Anchored(self._filter.mode.belief, None)
         self._remembered: Pose | None = None
+        self._floor = DriftFloor()
 
     def update(self, measurement: Measurement) -> Estimate | None:
         """Take in a measurement; each scan yields an estimate."""
@@ -75,16 +76,18 @@ class Amcl:
         step = (self._odom or scan.odom).step_to(scan.odom)
         if self._parameters.gate.passes(step):
             self._weighed.clear()
-        if scan.sensor not in self._weighed:
+        if due := scan.sensor not in self._weighed:
             tags, self._unweighed_tags = self._unweighed_tags, None
             self._filter.update(step, scan, tags if tags and tags.is_fresh(scan.odom) else None)
             self._odom = scan.odom
             self._weighed.add(scan.sensor)
         belief, fit = self._refine(scan)
+        if due:
+            self._floor.update(self._field, belief.mean, step, self._filter.motion, scan)
         if fit and (verdict := self._review(scan, belief.mean, fit)):
             self._move_to(verdict)
             belief, fit = self._refine(scan)
-        return self._estimate(scan, belief, fit)
+        return self._estimate(scan, self._floor.under(belief), fit)
 
     def set_pose(self, belief: PoseGaussian, odom: Pose | None = None, *, verify: bool = False) -> None:
         """Start again from a pose.
@@ -178,7 +181,7 @@ class Amcl:
 
     def _place(self, poses: Array, odom: Pose | None) -> None:
         self._filter.place(poses)
-        self._odom = odom
+        self._odom, self._floor = odom, DriftFloor()
         self._weighed.clear()
 
     def _estimate(self, scan: Scan, belief: PoseGaussian, fit: Fit | None) -> Estimate:

@@ -14,6 +14,8 @@ from probrob_ros.perception.fit import Fit, measure_fit
 from probrob_ros.perception.refinement import refine
 
 _REFINED_POINTS, _JUDGED_POINTS = 240, 48
+_WITH_SLIP = 3.0  # the variance of a step with its heavy tail, over the motion model's
+_MATTERS = 0.1**2  # m²; particles resolve a smaller spread well
 _SAMPLING_ERROR = np.diag([0.03**2, 0.03**2, 0.03**2])  # of a filter's mean, which its spread does not show
 
 
@@ -37,3 +39,27 @@ def sharpen(field: DistanceField, belief: PoseGaussian, scan: Scan) -> tuple[Pos
     poses, covariances = refine(field, np.array([belief.mean]), prior, scan.some_points(_REFINED_POINTS))
     fit = measure_fit(field, poses, scan.some_points(_JUDGED_POINTS), scan.origin)
     return PoseGaussian(Pose.of(poses[0]), covariances[0]), Fit(*fit[0].tolist())
+
+
+class DriftFloor:
+    """The least uncertainty there can be, from a Kalman filter's covariance run beside the particles.
+
+    Each resampling thins the particles' spread, also in directions that no scan constrains, as along a bare corridor.
+    """
+
+    def __init__(self) -> None:
+        self._covariance = _SAMPLING_ERROR
+
+    def update(self, field: DistanceField, pose: Pose, step: Pose, motion: OdometryModel, scan: Scan) -> None:
+        """Follow a filter update that took a step and ended at a pose."""
+        before = PoseGaussian(pose.compose(step.inverse()), self._covariance)
+        prior = before.moved(step, _WITH_SLIP * motion.covariance(step)).covariance
+        self._covariance = refine(field, np.array([pose]), prior, scan.some_points(_REFINED_POINTS))[1][0]
+
+    def under(self, belief: PoseGaussian) -> PoseGaussian:
+        floor, own = self._covariance, belief.covariance
+        return (
+            PoseGaussian(belief.mean, floor)
+            if floor[0, 0] + floor[1, 1] > max(own[0, 0] + own[1, 1], _MATTERS)
+            else belief
+        )

@@ -21,8 +21,8 @@ def add_slip(before: Array, after: Array, step: Pose, share: float, rng: np.rand
         slips = unit_noise("normal", (3, count), rng) * np.array([[metres], [metres], [radians]])
         slips[:2, ::4] += 2 * (before[chosen][::4, :2] - after[chosen][::4, :2]).T
         after[chosen] += slips.T
-        lag = share / 2  # of the mean, which would build up along a bare corridor
-        after[:, 0] += lag / (1 - lag) * (after[:, 0] - before[:, 0])
-        after[:, 1] += lag / (1 - lag) * (after[:, 1] - before[:, 1])
+        # Where no scan weeds them out, as along a bare corridor, about half of those last, and would hold the mean back.
+        for axis in (0, 1):
+            after[:, axis] += share / 4 * (after[:, axis] - before[:, axis])
         after[chosen, 2] = wrap(after[chosen, 2])
     return after
