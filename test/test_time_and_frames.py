@@ -141,3 +141,20 @@ def test_a_recorded_map_to_odom_and_a_loop_of_frames_are_left_out():
     ingest.add_transforms(tf_message(1, "map", "odom"))
     ingest.add_transforms(tf_message(1, "laser", "base"))
     assert ingest.transforms.frames == ["base", "laser"]
+
+
+def test_a_lidar_without_a_mount_holds_the_other_up_only_once():
+    ingest = new_ingest()
+    for time in (1, 2, 3, 4):
+        ingest.add_scan(scan_message(time - 0.01, frame="unknown"))
+        scans = feed(ingest, [time])
+    assert [scan.time for scan in scans] == [4]
+
+
+def test_ticks_go_on_after_a_wild_stamp_and_never_carry_it():
+    ingest, ticks = new_ingest(), []
+    for time in (10, 10.1, 5000, 10.2, 10.3):
+        ingest.add_odometry(odom_message(time))
+        ingest.add_tick()
+        ticks += [tick.time for tick in ingest.drain()]
+    assert ticks == [10, 10.1, 10.2, 10.3]

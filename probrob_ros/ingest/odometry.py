@@ -88,6 +88,13 @@ class OdometrySource:
         )
         return True
 
+    def describe_absence(self) -> str:
+        link = f"{self.odom_frame or 'odom'} → {self.base_frame or 'the base'}"
+        return (
+            f"no odometry has come on '{self.parameters.odom_topic}', and no TF {link}; {self._transforms.describe()}; "
+            "check odom_topic, odom_frame_id and base_frame_id"
+        )
+
     def _choose_tf(self, sensor_frame: str) -> bool:
         base = frame_name(self.parameters.base_frame_id)
         children = [

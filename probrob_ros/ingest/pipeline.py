@@ -4,11 +4,10 @@ import bisect
 import logging
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
-
-import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import BadMessageError
@@ -19,7 +18,8 @@ from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.clocks import ClockWatch
 from probrob_ros.ingest.deskew import deskew, firing_times
 from probrob_ros.ingest.fields import Message, frame_name, placement_of, stamp_of
-from probrob_ros.ingest.odometry import USUAL_BASES, OdometryInputParameters, OdometrySource
+from probrob_ros.ingest.mounts import Mounts, planar
+from probrob_ros.ingest.odometry import OdometryInputParameters, OdometrySource
 from probrob_ros.ingest.scans import ScanInputParameters, check_scan, clean_scan
 from probrob_ros.ingest.sightings import LandmarkInputParameters, clean_sightings, detections_of
 from probrob_ros.ingest.track import CLOCK_JUMP, ClockJumpError, OdometryTrack
@@ -69,6 +69,7 @@ class Ingest:
         self.odometry = OdometrySource(parameters.odometry, self.transforms)
         self.global_frame = frame_name(parameters.global_frame_id)
         self.problem = ""  # why the latest measurement could not be used, if it could not
+        self._mounts = Mounts(self.transforms, self.odometry, tally)
         self._waiting: list[_Waiting] = []
         self._latest: dict[tuple[str, str], int] = {}
         self._released: dict[tuple[str, str], int] = {}
@@ -141,9 +142,12 @@ class Ingest:
 
     def add_tick(self) -> None:
         """Ask for a bare measurement at the newest odometry, for what must go on between sensor messages."""
-        if self.odometry.choose("") and (stamps := self.odometry.track.stamps):
-            stamp = stamps[-1]
-            if all(stamp - latest >= _TICK_AFTER.get(what, -math.inf) for (what, _), latest in self._latest.items()):
+        stamps = self.odometry.track.stamps if self.odometry.choose("") else []
+        if not stamps or (len(stamps) > 1 and stamps[-1] - stamps[-2] > CLOCK_JUMP):  # the next will show if it is wild
+            return
+        stamp = stamps[-1]
+        if all(abs(stamp - latest) >= _TICK_AFTER.get(what, 0) for (what, _), latest in self._latest.items()):
+            with suppress(BadMessageError):
                 self._enqueue(_Waiting(stamp, "odometry", "", (0, 0, 0), lambda odom, _: Measurement(stamp, odom)))
 
     def drain(self, *, final: bool = False) -> Iterator[Measurement | Event]:
@@ -228,14 +232,14 @@ class Ingest:
         chosen = self.odometry.choose(entry.frame, patient=not overdue)
         stamps = self.odometry.track.stamps
         covered = chosen and bool(stamps) and stamps[-1] >= entry.stamp + entry.lasts
-        mount = self._mount(entry) if chosen else None
-        if not overdue and (not covered or mount is None):
+        mount = self._mounts.find(entry.frame, entry.stamp, entry.fixed_mount) if chosen else None
+        if not overdue and (not covered or (mount is None and entry.frame not in self._mounts.missing)):
             return None
         odom = self.odom_at(entry.stamp)
         if odom is None:
-            raise BadMessageError("no odometry", self.missing_odometry())
+            raise BadMessageError("no odometry", self.odometry.describe_absence())
         if mount is None:
-            raise BadMessageError("no transform", self._missing_mount(entry))
+            raise BadMessageError("no transform", self._mounts.give_up_on(entry.frame, entry.what))
         if entry.stamp < stamps[0] - _LONGEST_HOLD and self._waiting[-1].stamp >= stamps[0]:
             raise BadMessageError("before the first odometry")
         if not stamps[0] - _LONGEST_HOLD <= entry.stamp <= stamps[-1] + _LONGEST_HOLD:
@@ -246,44 +250,3 @@ class Ingest:
                 "if this goes on, odometry has stopped, or check clock sync and use_sim_time",
             )
         return entry.convert(odom, mount)
-
-    def _mount(self, entry: _Waiting) -> Array | None:
-        base = self.odometry.base_frame
-        if entry.fixed_mount:
-            x, y, yaw = entry.fixed_mount
-            cos, sin = math.cos(yaw), math.sin(yaw)
-            return np.array([[cos, -sin, 0, x], [sin, cos, 0, y], [0, 0, 1, 0], [0, 0, 0, 1]])
-        if entry.frame == self.odometry.odom_frame:  # linked by TF, but no place on the robot
-            return None
-        mount = self.transforms.lookup(base, entry.frame, entry.stamp)
-        if mount is None and {base, entry.frame} == set(USUAL_BASES):
-            self.tally.note_once("bases", "TF does not link base_link to base_footprint; taking it to be right above")
-            return np.eye(4)
-        return mount
-
-    def _known_frames(self) -> str:
-        frames = sorted(self.transforms.frames, key=lambda frame: len(self.transforms.lineage(frame)))
-        return f"TF has {', '.join(frames[:12])}{', …' if len(frames) > 12 else ''}" if frames else "TF is empty"
-
-    def missing_odometry(self) -> str:
-        p = self.parameters.odometry
-        link = f"{self.odometry.odom_frame or 'odom'} → {self.odometry.base_frame or 'the base'}"
-        return (
-            f"no odometry has come on '{p.odom_topic}', and no TF {link}; {self._known_frames()}; "
-            "check odom_topic, odom_frame_id and base_frame_id"
-        )
-
-    def _missing_mount(self, entry: _Waiting) -> str:
-        remedy = "publish the mount on tf_static, or set laser_pose to [x, y, yaw]"
-        if entry.what == "landmarks":
-            remedy = (
-                "if the header names the wrong frame, set landmark_frame_id to the sensor's; "
-                "else publish the mount on tf_static, or set landmark_sensor_pose to [x, y, yaw]"
-            )
-        link = f"nothing links '{self.odometry.base_frame}' to '{entry.frame}' on the robot"
-        return f"{link}; {self._known_frames()}; {remedy}"
-
-
-def planar(matrix: Array) -> Pose:
-    """The pose on the floor of a transform (4, 4)."""
-    return Pose(matrix.item(0, 3), matrix.item(1, 3), math.atan2(matrix[1, 0], matrix[0, 0]))

@@ -54,6 +54,11 @@ class TransformBuffer:
     def frames(self) -> list[str]:
         return sorted({*self.edges, *(edge.parent for edge in self.edges.values())})
 
+    def describe(self) -> str:
+        """The frames nearest the roots, for a message."""
+        frames = sorted(self.frames, key=lambda frame: len(self.lineage(frame)))
+        return f"TF has {', '.join(frames[:12])}{', …' if len(frames) > 12 else ''}" if frames else "TF is empty"
+
     def lineage(self, frame: str) -> list[str]:
         """The frame, its parent, and so on to the root."""
         frames = [frame]

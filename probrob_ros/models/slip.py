@@ -21,7 +21,7 @@ def add_slip(before: Array, after: Array, step: Pose, share: float, rng: np.rand
         slips = unit_noise("normal", (3, count), rng) * np.array([[metres], [metres], [radians]])
         slips[:2, ::4] += 2 * (before[chosen][::4, :2] - after[chosen][::4, :2]).T
         after[chosen] += slips.T
-        # Where no scan weeds them out, as along a bare corridor, about half of those last, and would hold the mean back.
+        # Along a bare corridor no scan weeds them out: about half of those last, and would hold the mean back.
         for axis in (0, 1):
             after[:, axis] += share / 4 * (after[:, axis] - before[:, axis])
         after[chosen, 2] = wrap(after[chosen, 2])

@@ -102,7 +102,7 @@ class SensingNode(ManagedNode[S]):
         if self.ingest.problem or self.tally.used:
             return self.ingest.problem
         if self.ticks:
-            return self.ingest.missing_odometry()
+            return self.ingest.odometry.describe_absence()
         topic = self.settings.ingest.scans.scan_topic.split(",")[0]
         return "no scan " + silence(self, topic, "sensor_msgs/msg/LaserScan", "scan_topic")
 
