@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard probrob_ros/kernels/c/*)
 
-.PHONY: setup demo test lint benchmark clean
+.PHONY: setup demo test lint check-installs benchmark clean
 
 setup: .venv/ready
 
@@ -20,6 +20,10 @@ lint: setup
 
 test: lint
 	$(BIN)/pytest --numprocesses 2
+
+# Makes its own environments, so it needs the network. CHECKS="wheel kilted" chooses some.
+check-installs:
+	$(PYTHON) tools/check_installs.py $(CHECKS)
 
 benchmark: setup
 	$(BIN)/python benchmarks/run.py $(if $(DATA),--data $(DATA))
