@@ -26,7 +26,7 @@ check-installs:
 	$(PYTHON) tools/check_installs.py $(CHECKS)
 
 benchmark: setup
-	$(BIN)/python benchmarks/run.py $(if $(DATA),--data $(DATA))
+	tools/loopback $(BIN)/python benchmarks/run.py $(if $(DATA),--data $(DATA)) $(ONLY)
 
 clean:
 	rm -rf .venv build out *.egg-info probrob_ros/kernels/*.so

@@ -99,9 +99,12 @@ class ManagedNode(LifecycleNode, Generic[S]):  # type: ignore[misc]
     def every(self, seconds: float, callback: Callable[[], object]) -> None:
         """Call back while active, by the steady clock, which runs even if simulated time does not."""
         guarded = self.guarded("timer", lambda: self.active and callback())
-        self.on_clean_up(
-            self.destroy_timer, self.create_timer(seconds, guarded, clock=Clock(clock_type=ClockType.STEADY_TIME))
-        )
+
+        def tick() -> None:  # Kilted's EventsExecutor passes a TimerInfo to any callback that can take an argument
+            guarded()
+
+        timer = self.create_timer(seconds, tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.on_clean_up(self.destroy_timer, timer)
 
     def guarded(self, what: str, callback: Callable[..., object]) -> Callable[..., None]:
         """The callback, with its failures counted and logged instead of raised."""
