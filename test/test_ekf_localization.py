@@ -75,3 +75,9 @@ def test_without_landmarks_it_goes_on_by_odometry_and_counts_the_path_driven():
     estimates = [ekf.update(Measurement(ns(k / 10), Pose(x))) for k, x in enumerate(out_and_back)]
     assert estimates[100].pose == approx((5, 0, 0))
     assert estimates[-1].covariance[0, 0] == approx(0.01 + 10 * 0.005, rel=0.1)
+
+
+def test_a_map_that_holds_none_of_the_ids_seen_is_not_tracking():
+    estimates, _ = follow(ekf := localizer(as_map(RING, 100 + np.arange(len(RING)))), laps(1, 60))
+    assert (estimates[-1].status, "the right file" in estimates[-1].reason) == (Status.AMBIGUOUS, True)
+    assert ekf.tally.dropped["sighting: id not in the map"] > 20

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from helpers import ANGLES, OFFICE, drive, follow, metres, new_amcl, odom_message, office_field, scan_at
-from probrob_ros.api import DistanceField, OccupancyGrid, Pose, PoseGaussian, Status, make_scan
+from probrob_ros.api import DistanceField, GridLocalizer, OccupancyGrid, Pose, PoseGaussian, Status, make_scan
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.formats.replay import Uses
 from probrob_ros.ingest.fields import placement_of
@@ -116,7 +116,10 @@ def test_open_space_is_not_being_lost():
     estimates = [
         amcl.update(scan_at(Pose(2 + k / 15, 2 + k / 15, math.pi / 4), k / 5, field=field, reach=4)) for k in range(150)
     ]
-    assert statuses(estimates) == [Status.TRACKING]
+    assert statuses(estimates) == [Status.TRACKING, Status.AMBIGUOUS]
+    assert "odometry may be" in estimates[-1].reason
+    error = np.subtract(estimates[-1].pose[:2], 2 + 149 / 15)
+    assert error @ np.linalg.solve(estimates[-1].covariance[:2, :2], error) < 5.991
     assert estimates[-1].covariance[0, 0] > 100 * estimates[0].covariance[0, 0]
 
 
@@ -204,3 +207,32 @@ def test_driving_off_the_edge_of_the_map_sets_off_no_jump_to_a_place_that_looks_
         estimate = amcl.update(scan_at(Pose(20 + 0.08 * k, 1), k / 5, field=field, reach=3))
         assert estimate.pose.x > 19
         assert estimate.status is not Status.LOST
+
+
+@pytest.mark.parametrize("stop", [0.1, 0.25])
+def test_a_robot_that_stops_just_past_its_last_view_still_searches(stop):
+    amcl, elsewhere = new_amcl(), Pose(13, 6, 1)
+    amcl.update(make_scan(0, Pose(), ANGLES, np.full(360, 0.4), 8))  # inside a box
+    estimates = [amcl.update(scan_at(elsewhere, 1 + k / 5, odom=Pose(stop))) for k in range(100)]
+    assert estimates[-1].pose.is_near(elsewhere, 0.05, 0.02)
+    assert estimates[-1].figures["hits"] > 0.9
+
+
+@pytest.mark.parametrize("reading", [0, math.nan, math.inf])
+@pytest.mark.parametrize("method", ["mcl", "grid"])
+def test_a_covered_lidar_ends_tracking_until_it_sees_again(method, reading, rng):
+    localizer = new_amcl() if method == "mcl" else GridLocalizer(OFFICE.grid, rng=rng)
+    localizer.set_pose(PoseGaussian.checked(START))
+    blind = [make_scan(k / 5, START, ANGLES, np.full(360, reading), 8) for k in range(1, 20)]
+    estimates = [localizer.update(scan) for scan in (scan_at(START), *blind, scan_at(START, 4))]
+    assert statuses(estimates) == [Status.TRACKING, Status.AMBIGUOUS, Status.TRACKING]
+    assert "is it covered?" in estimates[-2].reason
+
+
+def test_a_fair_fit_from_one_spot_is_no_first_fix():
+    ranges = office_field().cast(START, ANGLES, 8)[0]
+    ranges[::2] *= np.where(np.arange(180) % 5, 0.7, 1)  # clutter all round
+    amcl = new_amcl()
+    estimates = [amcl.update(make_scan(k / 5, Pose(), ANGLES, ranges, 8)) for k in range(20)]
+    assert (estimates[-1].status, estimates[-1].has_fix) == (Status.AMBIGUOUS, False)
+    assert "drive on" in estimates[-1].reason

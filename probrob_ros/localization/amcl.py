@@ -12,6 +12,8 @@ from probrob_ros.core.jobs import Runner, run_inline
 from probrob_ros.core.measurements import Measurement, Scan, Sightings
 from probrob_ros.core.parameters import Parameters
 from probrob_ros.core.se2 import Pose
+from probrob_ros.core.tally import Tally
+from probrob_ros.localization.blindness import Blindness
 from probrob_ros.localization.mcl import MclParameters, MonteCarloFilter
 from probrob_ros.localization.relocalizer import Verdict
 from probrob_ros.localization.rivals import SAME_PLACE
@@ -22,7 +24,7 @@ from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.gate import MotionGate
-from probrob_ros.models.landmark_weight import LandmarkWeight
+from probrob_ros.models.landmark_weight import LandmarkWeight, known_sightings
 from probrob_ros.models.range_bearing import RangeBearingParameters
 from probrob_ros.models.slip import AFTER_JUMP
 from probrob_ros.perception.fit import Fit
@@ -54,9 +56,10 @@ class Amcl:
         rng: np.random.Generator,
         landmarks: LandmarkMap | None = None,
         runner: Runner = run_inline,
+        tally: Tally | None = None,
     ) -> None:
         self._parameters = p = parameters or AmclParameters()
-        self._rng, self._landmarks = rng, landmarks
+        self._rng, self._landmarks, self._tally = rng, landmarks, tally or Tally()
         self._unweighed_tags: TagWitness | None = None
         self._field = DistanceField(grid, p.filter.sensor.laser.laser_likelihood_max_dist)
         self._filter = MonteCarloFilter(self._field, p.filter, rng)
@@ -65,7 +68,7 @@ class Amcl:
         self._weighed: set[str] = set()  # the lidars that have had their say since the gate last opened
         self._trusted = Anchored(self._filter.mode.belief, None)
         self._remembered: Pose | None = None
-        self._floor = DriftFloor()
+        self._floor, self._blindness = DriftFloor(), Blindness()
 
     def update(self, measurement: Measurement) -> Estimate | None:
         """Take in a measurement; each scan yields an estimate."""
@@ -155,7 +158,8 @@ class Amcl:
 
     def _take_sightings(self, sightings: Sightings) -> None:
         """Keep them for the next filter update and the next search, and hold them against the pose."""
-        if self._landmarks and (weight := LandmarkWeight(self._landmarks, self._parameters.landmarks)).knows(sightings):
+        if self._landmarks and known_sightings(sightings, self._landmarks, self._tally).any():
+            weight = LandmarkWeight(self._landmarks, self._parameters.landmarks)
             self._unweighed_tags = tags = TagWitness(weight, sightings)
             (mean, _), odom = self._trusted
             self._supervisor.hear(tags, agrees=bool(tags.agreement(np.array([mean]), odom or sightings.odom)[0]))
@@ -185,11 +189,13 @@ class Amcl:
         self._weighed.clear()
 
     def _estimate(self, scan: Scan, belief: PoseGaussian, fit: Fit | None) -> Estimate:
-        supervisor = self._supervisor
-        if supervisor.status is Status.LOST:
+        status, reason = self._supervisor.status, self._supervisor.reason
+        if (doubt := self._blindness.doubt(self._field, belief, scan)) and status is Status.TRACKING:
+            status, reason = Status.AMBIGUOUS, doubt
+        if status is Status.LOST:
             self._trusted = self._trusted._replace(odom=self._trusted.odom or scan.odom)
             belief = self._trusted.at(scan.odom, self._filter.motion)
         elif not (fit and self._parameters.supervisor.fit.contradicts(fit)):
             self._trusted = Anchored(belief, scan.odom)
         figures = {"particles": float(len(self._filter.particles.states)), **(fit.figures if fit else {})}
-        return Estimate(scan.stamp, *belief, supervisor.status, supervisor.reason, supervisor.has_fix, figures)
+        return Estimate(scan.stamp, *belief, status, reason, self._supervisor.has_fix, figures)

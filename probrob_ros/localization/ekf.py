@@ -19,7 +19,7 @@ from probrob_ros.localization.landmark_estimator import PER_DISTANCE, LandmarkEs
 from probrob_ros.localization.landmark_seeds import seed_poses
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.kinematics import VelocityModel
-from probrob_ros.models.landmark_weight import candidates
+from probrob_ros.models.landmark_weight import candidates, known_sightings
 from probrob_ros.models.odometry import OdometryModel, OdometryParameters
 from probrob_ros.models.range_bearing import RangeBearingParameters, carry, innovation, observe
 
@@ -28,6 +28,7 @@ _CLUTTER = math.log(1e-3)  # log density, per metre and radian, of a sighting th
 _PRUNED = 14.0  # log weight below the best at which a hypothesis is dropped
 _MERGED = 1.0  # squared Mahalanobis distance within which two are one
 _ELSEWHERE = 12.0  # log odds against having been carried off, as opposed to having slipped
+_MOST_STRANGE_MESSAGES = 20  # whose ids are all unknown, before any known one
 _SAME_PLACE, _SURE = (0.5, 0.35), 0.99
 
 
@@ -66,7 +67,7 @@ class EkfLocalizer(LandmarkEstimator):
         super().__init__(tally)
         self.landmarks, self.parameters = landmarks, parameters or EkfLocalizerParameters()
         self.hypotheses: list[Hypothesis] = []
-        self._has_fix = False
+        self._has_fix, self._strange_messages = False, 0
 
     def set_pose(self, belief: PoseGaussian, odom: Pose | None = None) -> None:
         """Start again from the pose that the robot had at this odometry; by default, at the next measurement."""
@@ -90,21 +91,22 @@ class EkfLocalizer(LandmarkEstimator):
         self.hypotheses = [old._replace(belief=old.belief.moved(step, covariance)) for old in self.hypotheses]
 
     def correct(self, sightings: Sightings) -> None:
-        options = candidates(sightings, self.landmarks)
-        known = sightings.ids[options.any(axis=1)].tolist()
-        self.tally.drop("sighting", "id not in the map", count=len(options) - len(known))
+        known = sightings.ids[known_sightings(sightings, self.landmarks, self.tally)].tolist()
         if not known:
+            self._strange_messages += bool(len(sightings.ids))
             return
+        options = candidates(sightings, self.landmarks)
         parents = self.hypotheses if self.hypotheses and not self.locked_out else self._widened(sightings)
         children = [child for parent in parents for child in self._branch(parent, sightings, options)]
         self.hypotheses = _reduce(children, self.parameters.max_hypotheses)
-        self.count(
-            self.hypotheses[0].matched, known[self.hypotheses[0].matched :]
-        )  # which ids matters only if all failed
+        matched = self.hypotheses[0].matched
+        self.count(matched, known[matched:])  # which ids were refused matters only if all were
 
     def judge(self) -> tuple[Status, str, bool]:
         if not self.hypotheses:
             return Status.SEARCHING, "no landmark of the map has been seen", False
+        if self._strange_messages > _MOST_STRANGE_MESSAGES and not self.tally.used["sighting"] and not self.locked_out:
+            return Status.AMBIGUOUS, "none of the landmarks seen is in the map; is it the right file?", self._has_fix
         best = self.belief.mean
         rivals = [other for other in self.hypotheses if not other.belief.mean.is_near(best, *_SAME_PLACE)]
         doubt = sum(math.exp(h.log_weight) for h in rivals) / sum(math.exp(h.log_weight) for h in self.hypotheses)
@@ -134,14 +136,9 @@ class EkfLocalizer(LandmarkEstimator):
             taken, ekf = [matches[row] for row in rows], ExtendedKalmanFilter(mean, covariance)
             log_weight = parent.log_weight + _CLUTTER * (len(matches) - len(rows))
             if rows:
-                z, h, jacobian = (
-                    sightings.readings[rows].ravel(),
-                    expected[taken].ravel(),
-                    by_pose[taken].reshape(-1, 3),
-                )
-                log_weight += ekf.update(
-                    z, h, jacobian, block_diagonal(noise[taken]), range(1, len(z), 2)
-                ).log_likelihood
+                z, h = sightings.readings[rows].ravel(), expected[taken].ravel()
+                jacobian, bearings = by_pose[taken].reshape(-1, 3), range(1, len(z), 2)
+                log_weight += ekf.update(z, h, jacobian, block_diagonal(noise[taken]), bearings).log_likelihood
             children.append(Hypothesis(log_weight, PoseGaussian(Pose.of(ekf.mean), ekf.covariance), len(rows)))
         return children
 

@@ -13,6 +13,7 @@ from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.filters.clusters import main_mode
 from probrob_ros.filters.pose_cells import PoseCells, cell_sizes
+from probrob_ros.localization.blindness import Blindness
 from probrob_ros.localization.sharpening import Anchored, sharpen
 from probrob_ros.localization.watchdog import FitParameters, Watchdog
 from probrob_ros.maps.distance_field import DistanceField
@@ -55,7 +56,7 @@ class GridLocalizer:
     def __init__(
         self, grid: OccupancyGrid, parameters: GridParameters | None = None, *, rng: np.random.Generator
     ) -> None:
-        self._rng = rng
+        self._rng, self._blindness = rng, Blindness()
         self.configure(grid, parameters or GridParameters())
         self._start(self._everywhere, None, has_fix=False)
 
@@ -65,9 +66,8 @@ class GridLocalizer:
         self._field = DistanceField(grid, parameters.sensor.laser.laser_likelihood_max_dist)
         self._everywhere = _uniform(grid, parameters.cell_size)
         sides = cell_sizes(parameters.cell_size, np.arange(self._everywhere.levels[0] + 1))
-        blurs = np.hypot(sides[:, 0], _TYPICAL_RANGE * sides[:, 2]) / math.sqrt(
-            12
-        )  # the pose may be anywhere in its cell
+        spans = np.hypot(sides[:, 0], _TYPICAL_RANGE * sides[:, 2])
+        blurs = spans / math.sqrt(12)  # the pose may be anywhere in its cell
         sigmas = np.minimum(np.hypot(parameters.sensor.laser.sigma_hit, blurs), 10)
         self._sensors = [
             ScanWeight(self._field, parameters.sensor.with_values({"sigma_hit": sigma})) for sigma in sigmas
@@ -98,11 +98,8 @@ class GridLocalizer:
             if doubted:
                 cells = cells.plus(self._everywhere._replace(masses=_ELSEWHERE * self._everywhere.masses))
             self.cells = self._simplify(self._weigh(cells, scan))
-            self._mode, self._odom, self._updated = (
-                main_mode(self.cells.centres, self.cells.masses),
-                scan.odom,
-                scan.time,
-            )
+            self._mode = main_mode(self.cells.centres, self.cells.masses)
+            self._odom, self._updated = scan.odom, scan.time
         return self._estimate(scan)
 
     def _start(self, cells: PoseCells, odom: Pose | None, *, has_fix: bool) -> None:
@@ -162,6 +159,8 @@ class GridLocalizer:
         if self._has_fix and not self._sure:
             self._trusted = self._trusted._replace(odom=self._trusted.odom or scan.odom)
             belief = self._trusted.at(scan.odom, self._motion)
+        if (doubt := self._blindness.doubt(self._field, belief, scan)) and self._sure:
+            status, reason = Status.AMBIGUOUS, doubt
         figures = {"cells": float(len(self.cells.masses)), **(fit.figures if fit else {})}
         return Estimate(scan.stamp, *belief, status, reason, self._has_fix, figures)
 

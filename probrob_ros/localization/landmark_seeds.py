@@ -25,9 +25,8 @@ def seed_poses(
     counts = options.sum(axis=1)
     if not counts.any():
         return []
-    anchor = np.lexsort((sightings.readings[:, 0], np.where(counts, counts, np.inf)))[
-        0
-    ]  # least ambiguous, then nearest
+    ambiguity = np.where(counts, counts, np.inf)
+    anchor = np.lexsort((sightings.readings[:, 0], ambiguity))[0]  # least ambiguous, then nearest
     seen = locate(Pose(), sightings.readings, sightings.mount)
     centres = landmarks.positions[options[anchor]][:_MOST_ANCHORS]
     headings = np.arange(_HEADINGS) * math.tau / _HEADINGS

@@ -19,6 +19,7 @@ from probrob_ros.perception.fit import uncharted_share
 _WINDOW = 8  # scans
 _NEW_VIEW = (0.3, 0.4)  # metres, radians
 _REFRESH = 1.0  # seconds after which a standing robot's view is taken anew
+_STANDING = (0.02, 0.02)  # metres and radians in that time
 _CLEAR_LEAD = 0.3  # in summed fit scores: one scan with 30% more beams explained, or three with 10%
 _LEAD_PER_SCAN = 0.06  # less than this is within the map's own flaws, however many scans add it up
 _LONGEST_PAUSE = 8  # views between fruitless searches
@@ -47,6 +48,8 @@ class Verdict(NamedTuple):
 
 class Relocalizer:
     """Keeps the last few distinct views, and searches with them ever more rarely while nothing comes of it."""
+
+    _checked: Scan  # the last at which it looked whether the robot stands
 
     def __init__(self, field: DistanceField, runner: Runner) -> None:
         self._field, self._runner = field, runner
@@ -80,14 +83,15 @@ class Relocalizer:
         return self._last
 
     def _remember(self, scan: Scan) -> None:
-        if not self._views:
+        if not self._views or not self._views[-1].odom.is_near(scan.odom, *_NEW_VIEW):
+            self._wait -= bool(self._views)
             self._views.append(scan)
-        elif not self._views[-1].odom.is_near(scan.odom, *_NEW_VIEW):
-            self._views.append(scan)
-            self._wait -= 1
-        elif scan.time - self._views[-1].time > _REFRESH and self._views[-1].odom.is_near(scan.odom, 0.02, 0.02):
-            self._views[-1] = scan  # the robot may have been carried, which odometry does not show
-            self._wait -= 1
+            self._checked = scan
+        elif scan.time - self._checked.time > _REFRESH:
+            if self._checked.odom.is_near(scan.odom, *_STANDING):
+                self._views[-1] = scan  # the robot may have been carried, which odometry does not show
+                self._wait -= 1
+            self._checked = scan
 
     @cached_property
     def _lattice(self) -> LatticeSearch:

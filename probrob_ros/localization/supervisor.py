@@ -22,6 +22,10 @@ _MOST_LEAD_NEEDED = 1.2  # summed over the scans, to leave a pose that nothing c
 _LEAST_LEAD = 0.2  # per scan
 _NEARBY = (1.5, 1.0)  # metres, radians: as far as a slip can throw the pose
 _MOST_TAG_REFUSALS = 10  # messages in a row
+_PLAIN_HITS, _ENOUGH_VIEWS = (
+    0.75,
+    4,
+)  # a first fix needs one or the other: some room of any building fits one scan fairly
 _BLIND_HITS = 0.2  # with fewer hits than this, nothing supports the pose any more
 
 
@@ -114,10 +118,13 @@ class Supervisor:
             self.trust()
 
     def _first_fix(self, verdict: Verdict) -> Verdict:
-        if not self.parameters.fit.convinces(verdict.leaders[0].fit):
+        fit = verdict.leaders[0].fit
+        if not self.parameters.fit.convinces(fit):
             self.status, self.reason = Status.SEARCHING, "no place in the map fits the scans well"
         elif len(verdict.leaders) > 1:
             self.status, self.reason = Status.AMBIGUOUS, f"{len(verdict.leaders)} places fit the scans alike"
+        elif fit.hits < _PLAIN_HITS and verdict.views < _ENOUGH_VIEWS:
+            self.status, self.reason = Status.AMBIGUOUS, f"the best place explains {fit.hits:.0%} of the scan; drive on"
         else:
             self.trust()
         return verdict

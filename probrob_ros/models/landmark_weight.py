@@ -4,6 +4,7 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.measurements import NO_ID, Sightings
+from probrob_ros.core.tally import Tally
 from probrob_ros.filters.association import mahalanobis
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.range_bearing import RangeBearingParameters, carry, locate
@@ -16,14 +17,19 @@ def candidates(sightings: Sightings, landmarks: LandmarkMap) -> Array:
     return np.asarray((sightings.ids[:, None] == landmarks.ids) | (sightings.ids[:, None] == NO_ID))
 
 
+def known_sightings(sightings: Sightings, landmarks: LandmarkMap, tally: Tally) -> Array:
+    """Which sightings (N,) could be of some landmark. The others are counted."""
+    known = np.asarray(candidates(sightings, landmarks).any(axis=1))
+    if len(strangers := sightings.ids[~known]):
+        tally.drop("sighting", "id not in the map", f"{strangers[0]}; is it the right landmark file?", len(strangers))
+    return known
+
+
 class LandmarkWeight:
     """Each sighting is held against the nearest landmark that it could be of. A wild one counts as at the gate."""
 
     def __init__(self, landmarks: LandmarkMap, parameters: RangeBearingParameters) -> None:
         self.landmarks, self.parameters = landmarks, parameters
-
-    def knows(self, sightings: Sightings) -> bool:
-        return bool(candidates(sightings, self.landmarks).any())
 
     def log_likelihood(self, poses: Array, sightings: Sightings) -> Array:
         """For base poses (N, 3), up to a constant."""
