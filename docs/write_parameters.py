@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from probrob_ros.nodes.settings import NODES
+from probrob_ros.nodes.settings.catalog import NODES, defaults_of
 
 INTRODUCTION = """# Parameters
 
@@ -26,7 +26,8 @@ where it may be another package's.
 def page() -> str:
     """The parameters, grouped by the nodes that share them with the same default."""
     users: dict[str, list[str]] = {}
-    for node, settings in NODES.items():
+    for node in NODES:
+        settings = defaults_of(node)
         values = settings.values()
         for name, spec in settings.specs().items():
             row = (
@@ -37,7 +38,7 @@ def page() -> str:
     for row, nodes in users.items():
         sections.setdefault(tuple(nodes), []).append(row)
     lines = [INTRODUCTION]
-    for nodes, rows in sorted(sections.items(), key=lambda item: (list(NODES).index(item[0][0]), -len(item[0]))):
+    for nodes, rows in sorted(sections.items(), key=lambda item: (NODES.index(item[0][0]), -len(item[0]))):
         others = [node for node in NODES if node not in nodes]
         title = f"All nodes{' but ' * bool(others)}{', '.join(others)}" if len(others) < 4 else ", ".join(nodes)
         lines += [f"## {title}\n", "| Name | Default | Meaning | Allowed |", "| --- | --- | --- | --- |", *rows, ""]

@@ -26,6 +26,8 @@ def populate(suite: Suite) -> None:
     start = start_at([float(word) for word in words]) if words else {}
     node = NODES[suite.choice("method", *NODES)]
     among_landmarks = node == "ekf_localization"
+    if node == "grid_localization" and suite.arguments["landmarks"]:
+        raise InputError("method:=grid uses no landmarks; leave landmarks:= out, or choose mcl")
     landmarks = {"landmarks_file": suite.path("landmarks")} if among_landmarks or suite.arguments["landmarks"] else {}
     if suite.arguments["map"] or not among_landmarks:
         suite.add("map_server", yaml_filename=suite.path("map"))

@@ -30,15 +30,16 @@ def start(context: LaunchContext) -> list[Node]:
     given = {name: context.launch_configurations[name] for name in ARGUMENTS}
     sections = read_sections(given["params_file"]) if given["params_file"] else {}
     managed, autostart = "nav2_lifecycle_manager" in get_packages_with_prefixes(), as_flag(given, "autostart")
+    pushed = context.launch_configurations.get("ros_namespace", "/").strip("/")  # as Nav2's bring-up does
     common = {
-        "namespace": "" if context.launch_configurations.get("ros_namespace", "/") != "/" else given["namespace"],
+        "namespace": "" if pushed else given["namespace"],
         "arguments": ["--ros-args", "--log-level", given["log_level"]],
         "output": "screen",
     }
     clock, actions = {"use_sim_time": as_flag(given, "use_sim_time")}, []
     for node in NODES:
         values = {"auto_relocalize": False} if node == "amcl" else {}
-        for name, value in values_in(sections, node).items():  # as in Nav2, the file's keys need not name the namespace
+        for name, value in values_in(sections, node, pushed or given["namespace"]).items():
             substituted = isinstance(value, str) and "$(" in value
             values[name] = perform_substitutions(context, parse_substitution(value)) if substituted else value
         values |= clock | {"autostart_node": autostart and not managed}

@@ -2,6 +2,7 @@
 
 from launch import LaunchDescription
 
+from probrob_ros.core.errors import InputError
 from probrob_ros.nodes.launching import DETECTOR, REPLAY, Suite, describe
 
 ARGUMENTS = {
@@ -23,6 +24,8 @@ def populate(suite: Suite) -> None:
         if suite.arguments["detector"] != "auto":
             suite.add_detector()
         return
+    if suite.arguments["continue_from"]:
+        raise InputError("only graph SLAM can continue a map; add method:=graph")
     suite.add(node, **saving, **suite.replay_settings())
     suite.add("occupancy_mapper", pose_topic=f"{node}/pose", **saving)
     suite.add_detector()

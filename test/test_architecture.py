@@ -66,3 +66,13 @@ def test_the_library_and_commands_load_no_ros_and_no_optional_package():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "numpy" in loaded
     assert not {"rclpy", "rosbags", "matplotlib", "rich"} & set(loaded)
+
+
+def test_the_settings_of_a_node_load_no_other_estimator():
+    code = (
+        "import sys; from probrob_ros.nodes.settings.catalog import unknown_parameter as check; "
+        "print(check('alpha1'), *sys.modules)"
+    )
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    assert "probrob_ros.localization.amcl" in loaded
+    assert not {"probrob_ros.slam", "probrob_ros.sim", "probrob_ros.localization.ekf", "scipy"} & set(loaded)

@@ -7,7 +7,7 @@ import yaml
 
 from probrob_ros import api
 from probrob_ros.formats.parameter_file import read_sections, values_in
-from probrob_ros.nodes.settings import NODES, unknown_parameter
+from probrob_ros.nodes.settings.catalog import NODES, defaults_of, unknown_parameter
 
 ROOT = Path(__file__).parent.parent
 LIBRARY = (ROOT / "docs" / "library.md").read_text()
@@ -38,8 +38,8 @@ def test_links_lead_somewhere(page):
     "file", [*ROOT.glob("config/*.yaml"), *ROOT.glob("benchmarks/params/*.yaml")], ids=lambda file: file.name
 )
 def test_shipped_parameter_files_suit_every_node(file):
-    for node, settings in NODES.items():
-        values = values_in(read_sections(file), node)
+    for node in NODES:
+        settings, values = defaults_of(node), values_in(read_sections(file), node)
         assert not any(map(unknown_parameter, values))
         assert (
             settings.taking(values).values().items()
@@ -48,7 +48,9 @@ def test_shipped_parameter_files_suit_every_node(file):
 
 
 def test_the_generic_preset_spells_out_the_defaults():
-    assert NODES["amcl"].taking(values_in(read_sections(ROOT / "config" / "generic.yaml"), "amcl")) == NODES["amcl"]
+    assert defaults_of("amcl").taking(
+        values_in(read_sections(ROOT / "config" / "generic.yaml"), "amcl")
+    ) == defaults_of("amcl")
 
 
 def test_rviz_sends_its_pose_where_the_localizers_listen():

@@ -15,7 +15,7 @@ from probrob_ros.formats.parameter_file import read_sections, values_in
 from probrob_ros.formats.plain_messages import landmark_cloud
 from probrob_ros.formats.saved_pose import load_pose, save_pose
 from probrob_ros.formats.tum import read_tum
-from probrob_ros.nodes.settings import NODES
+from probrob_ros.nodes.settings.catalog import defaults_of
 from probrob_ros.sim.worlds import Plan
 
 JUNK = [
@@ -43,7 +43,7 @@ TUM = "1.0 2.0 3.0 0 0 0 0.6 0.8\n2.0 2.5 3.0 0 0 0 0 1\n"
 
 
 def read_parameters(path):
-    return NODES["amcl"].taking(values_in(read_sections(path), "amcl"))
+    return defaults_of("amcl").taking(values_in(read_sections(path), "amcl"))
 
 
 @pytest.mark.parametrize("kind", ["map", "image", "parameters", "landmarks", "tum", "pose"])

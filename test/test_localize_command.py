@@ -11,9 +11,11 @@ from pytest import approx
 
 from helpers import OFFICE, office_field
 from probrob_ros.api import Pose
+from probrob_ros.formats.parameter_file import read_sections, values_in
 from probrob_ros.formats.tum import read_tum, write_tum
 
 START = ["--initial-pose", *OFFICE.start]
+KEYED = {"/r1/amcl": "alpha1", "/r2/amcl": "alpha2", "amcl": "alpha3"}
 
 
 @pytest.fixture
@@ -168,3 +170,22 @@ def test_real_recordings_of_each_format_are_tracked(probrob, data, tmp_path, nam
     ]
     assert probrob("localize", *words, "--no-report", "--out", tmp_path)[0] == 0
     assert summary(tmp_path)["error"]["rmse_m"] < mark
+
+
+def test_a_flag_that_the_method_does_not_use_is_named(localize):
+    _, _, complaint = localize(*START, "--set", "continue_from=saved", "--set", "alpha1=0.1")
+    assert "no use for --set continue_from\n" in complaint
+
+
+def test_a_wrong_landmark_file_is_named_also_when_a_parameter_gives_it(localize, tmp_path):
+    (tmp_path / "tags.csv").write_text("id,x,y\n900,1,1\n")
+    assert "is it the right landmark file?" in localize(*START, "--set", f"landmarks_file={tmp_path / 'tags.csv'}")[2]
+    assert summary(tmp_path / "out")["dropped"]["sighting: id not in the map"] > 10
+
+
+def test_the_parameters_of_two_robots_are_never_merged(localize, tmp_path):
+    (tmp_path / "p.yaml").write_text(
+        yaml.safe_dump({key: {"ros__parameters": {name: 0.3}} for key, name in KEYED.items()})
+    )
+    assert "keyed under /r1 and /r2" in localize("--params", tmp_path / "p.yaml")[2]
+    assert list(values_in(read_sections(tmp_path / "p.yaml"), "amcl", "r2")) == ["alpha2", "alpha3"]

@@ -5,7 +5,10 @@ import pytest
 
 from helpers import OFFICE, metres, office_field
 from probrob_ros.api import load_landmarks, load_map
+from probrob_ros.formats.bag_writer import write_bag
+from probrob_ros.formats.tum import read_tum
 from probrob_ros.localization.start import start_at
+from probrob_ros.sim.robot import EPOCH, TOPICS, SimulationParameters, Simulator
 
 AT_START = [f"--set={name}={value}" for name, value in start_at(OFFICE.start).items()]
 
@@ -58,3 +61,38 @@ def test_a_corrected_log_gives_a_floor_plan(probrob, data, tmp_path):
 def test_a_method_without_its_map_is_refused(probrob, simulated, tmp_path):
     for method, flag in (("ekf", "--landmarks"), ("mcl", "--map")):
         assert f"add {flag}" in probrob("localize", simulated / "recording", "--method", method, "--out", tmp_path)[2]
+
+
+def test_a_map_in_the_output_folder_is_kept_and_a_stale_report_is_not(probrob, simulated, tmp_path):
+    (tmp_path / "map.yaml").write_text("edited by hand")
+    assert "earlier_1" in probrob("map", simulated / "recording", "--out", tmp_path)[2]
+    assert (tmp_path / "earlier_1" / "map.yaml").read_text() == "edited by hand"
+    assert probrob("map", simulated / "recording", "--no-report", "--out", tmp_path)[0] == 0
+    assert not {"earlier_2", "report.html"} & {path.name for path in tmp_path.iterdir()}
+
+
+@pytest.mark.parametrize("command", [["map"], ["slam"], ["slam", "--method", "graph"]], ids=" ".join)
+def test_nothing_is_mapped_across_a_jump_of_time(probrob, tmp_path, command):
+    def part(seconds, delay, **values):
+        simulator = Simulator(SimulationParameters(**values), np.random.default_rng(1), EPOCH)
+        return [record._replace(received=record.received + delay) for record in simulator.run(seconds)]
+
+    maps = []
+    for name, more in (("plain", []), ("jumping", part(3, 10**10, start_pose=(13, 6, 1)))):
+        write_bag(tmp_path / name, TOPICS, part(8, 0) + more)
+        complaint = probrob(*command, tmp_path / name, "--no-report", "--out", tmp_path / f"{name}_out")[2]
+        maps.append(load_map(tmp_path / f"{name}_out" / "map.yaml").identity)
+    assert maps[0] == maps[1]
+    assert "any map made is the longest's" in complaint
+
+
+@pytest.mark.parametrize("name", ["turtlebot3_lds02", "pioneer_a", "pioneer_b.bag", "turtlebot3_gazebo"])
+def test_each_real_lidar_bag_is_mapped_and_then_localized_in_its_map(probrob, data, tmp_path, name):
+    words = [data / "bags" / name, "--no-report", "--set", "landmarks_topic="]
+    for index, command in enumerate((["map"], ["slam"], ["slam", "--method", "fast"], ["slam", "--method", "graph"])):
+        assert probrob(*command, *words, "--out", tmp_path / str(index))[0] == 0
+    path = tmp_path / "3" / "trajectory.tum"
+    words += ["--map", tmp_path / "3" / "map.yaml", "--initial-pose", *read_tum(path)[0, 1:], "--reference", path]
+    for method in ("mcl", "grid"):
+        assert probrob("localize", *words, "--method", method, "--out", tmp_path)[0] == 0
+        assert error(tmp_path) < 0.08

@@ -51,7 +51,7 @@ def test_an_all_zero_quaternion_is_dropped_with_its_reason():
 def test_a_looping_bag_restarts_once_and_keeps_static_transforms(tf):
     ingest = new_ingest(Pose(0.5), odom_source="tf" if tf else "topic")
     feed(ingest, [10, 10.5, 11, 11.5, 12], tf=tf)
-    reset, *scans = feed(ingest, [10, 10.1, 10.2], tf=tf)
+    reset, *scans = feed(ingest, [9.7, 9.8, 9.9, 10, 10.1, 10.2], tf=tf)
     assert reset is Event.CLOCK_RESET
     assert [(scan.time, scan.odom.x, scan.origin[0]) for scan in scans][-1] == approx((10.2, 10.2, 0.5))
     assert all(scan.odom.x < 11 for scan in scans)
@@ -63,6 +63,15 @@ def test_one_wild_stamp_is_not_a_reset(wild):
     feed(ingest, [10, 10.1])
     ingest.add_odometry(odom_message(wild, (10.1, 0, 0)))
     assert [scan.odom.x for scan in feed(ingest, [10.2, 10.3])] == approx([10.2, 10.3])
+
+
+def test_a_burst_of_late_odometry_is_not_a_reset():
+    ingest = new_ingest()
+    feed(ingest, [10, 11, 12])
+    for time in (10.1, 10.15, 10.2, 10.25):
+        ingest.add_odometry(odom_message(time))
+    assert [scan.time for scan in feed(ingest, [12.1])] == [12.1]
+    assert ingest.tally.dropped == {"odometry: stamp far in the past": 4}
 
 
 def test_a_scan_from_the_far_future_does_not_block_the_rest():

@@ -16,7 +16,7 @@ from probrob_ros.formats.replay import open_recording
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.localization.amcl import Amcl, AmclParameters
 from probrob_ros.localization.start import StartParameters, start_at
-from probrob_ros.nodes.settings import NODES, unknown_parameter
+from probrob_ros.nodes.settings.catalog import NODES, defaults_of, unknown_parameter
 from probrob_ros.tuning.doctor import Finding, check_clock, check_publishers, check_streams
 
 
@@ -48,9 +48,9 @@ def _check_files(paths: list[str]) -> Iterator[Finding]:
                 for name in values
                 if (fault := unknown_parameter(name))
             )
-            if node := NODES.get(key.rpartition("/")[2]):
+            if (node := key.rpartition("/")[2]) in NODES:
                 try:
-                    node.taking(values)
+                    defaults_of(node).taking(values)
                 except InputError as error:
                     yield Finding(True, f"Under {key} in {path}: {error}")
 

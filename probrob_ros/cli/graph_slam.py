@@ -33,14 +33,15 @@ def run(options: argparse.Namespace) -> None:
 
     with results(outcome, options, align=True) as folder:
         uses = Uses.SCANS | Uses.LANDMARKS | Uses.TICKS
-        if not follow(stream(options.recording, ingest, uses, values), begin, outcome).mapping:
+        longest = follow(stream(options.recording, ingest, uses, values), begin, outcome)
+        if not longest.mapping:
             raise InputError(
                 "the robot was never found in the saved map; "
                 "start the drive inside it, or give set_initial_pose and initial_pose.x, .y and .yaw"
             )
         states = [drive.state().optimized() for drive in drives]
         outcome.smoothed = np.vstack([drive.track(state) for drive, state in zip(drives, states, strict=True)])
-        outcome.grid = states[-1].grid(mapping, outcome.tally)
-        outcome.landmarks = states[-1].landmarks(parameters.landmarks.confirm_sightings) or None
-        outcome.graph = states[-1]
-        write_all(folder, states[-1], outcome.grid, outcome.landmarks)
+        outcome.graph = state = states[drives.index(longest)]
+        outcome.grid = state.grid(mapping, outcome.tally)
+        outcome.landmarks = state.landmarks(parameters.landmarks.confirm_sightings) or None
+        write_all(folder, state, outcome.grid, outcome.landmarks)

@@ -7,7 +7,7 @@ from probrob_ros.cli.offline import follow, new_run, results, stream
 from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.seed import Seed
-from probrob_ros.formats.landmark_file import load_landmarks
+from probrob_ros.formats.landmark_file import LandmarkFile, load_landmarks
 from probrob_ros.formats.map_file import MapFileParameters, load_map
 from probrob_ros.formats.replay import Uses
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
@@ -30,8 +30,8 @@ def run(options: argparse.Namespace) -> None:
         outcome.grid = load_map(
             options.map, keep_grey_unknown=values.take(MapFileParameters()).keep_grey_unknown, tally=outcome.tally
         )
-    if options.landmarks:
-        outcome.landmarks = load_landmarks(options.landmarks)
+    if file := options.landmarks or (options.method != "grid" and values.take(LandmarkFile()).landmarks_file):
+        outcome.landmarks = load_landmarks(file)
     build, uses = _method(options.method, values, outcome)
     ingest, start = Ingest(values.take(IngestParameters()), outcome.tally), values.take(StartParameters()).belief
 
@@ -60,7 +60,5 @@ def _method(name: str, values: Values, outcome: Run) -> tuple[Callable[[], Local
             raise InputError("--method grid uses no landmarks; leave --landmarks out, or choose mcl")
         histogram = values.take(GridParameters())
         return lambda: GridLocalizer(grid, histogram, rng=rng), Uses.SCANS
-    amcl = values.take(AmclParameters())
-    return lambda: Amcl(
-        grid, amcl, rng=rng, landmarks=landmarks
-    ), Uses.SCANS | Uses.LANDMARKS if landmarks else Uses.SCANS
+    amcl, uses = values.take(AmclParameters()), (Uses.SCANS | Uses.LANDMARKS) if landmarks else Uses.SCANS
+    return lambda: Amcl(grid, amcl, rng=rng, landmarks=landmarks, tally=outcome.tally), uses

@@ -26,11 +26,13 @@ def run(options: argparse.Namespace) -> None:
     outcome, track = new_run("Map", options, values), read_tum(options.poses) if options.poses else None
     ingest = Ingest(values.take(IngestParameters()), outcome.tally)
     grid, landmarks = values.take(MappingParameters()), values.take(LandmarkSlamParameters())
-    mapper = KnownPoseMapper(
-        lambda item: item.odom if track is None else _pose_on(track, item), grid, landmarks, outcome.tally
-    )
+
+    def pose_of(measurement: Measurement) -> Pose | None:
+        return measurement.odom if track is None else _pose_on(track, measurement)
+
     with results(outcome, options) as folder:
-        follow(stream(options.recording, ingest, Uses.SCANS | Uses.LANDMARKS, values), lambda _: mapper, outcome)
+        items = stream(options.recording, ingest, Uses.SCANS | Uses.LANDMARKS, values)
+        mapper = follow(items, lambda _: KnownPoseMapper(pose_of, grid, landmarks, outcome.tally), outcome)
         outcome.grid, outcome.landmarks = mapper.occupancy.grid(), mapper.landmarks.landmarks() or None
         if outcome.grid is None and outcome.landmarks is None:
             raise InputError("there is nothing to map: no scan has a return, and no landmark was seen")

@@ -10,13 +10,14 @@ from typing import TypeVar
 
 from probrob_ros import kernels
 from probrob_ros.cli.progress import progress_bar
-from probrob_ros.cli.values import Values
+from probrob_ros.cli.values import Values, unused_assignments
 from probrob_ros.core.errors import InputError, require
 from probrob_ros.core.estimate import Estimator
 from probrob_ros.core.measurements import Measurement, Scan
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.files import staged
 from probrob_ros.formats.replay import Uses, has_landmarks, open_recording, replay
+from probrob_ros.formats.saved_maps import set_earlier_maps_aside
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest.pipeline import Event, Ingest
 from probrob_ros.perception.features import DetectorParameters, detect
@@ -57,21 +58,29 @@ def stream(
 
 
 def follow(items: Iterable[Measurement | Event], begin: Callable[[Measurement], E], run: Run) -> E:
-    """Run an estimator, made at the first measurement and anew if time jumps back. Log each sensor message's pose."""
-    estimator, fresh = None, True
+    """Run an estimator, made at the first measurement and anew if time jumps back. Log each sensor message's pose.
+
+    Returns the estimator that gave the most poses.
+    """
+    estimator, longest, poses, most = None, None, 0, 0
     for item in items:
         if isinstance(item, Measurement):
-            if fresh or estimator is None:
-                estimator, fresh = begin(item), False
+            if estimator is None:
+                estimator, poses = begin(item), 0
             if (estimate := estimator.update(item)) and type(item) is not Measurement:
                 run.poses.append(estimate)
+                if (poses := poses + 1) > most:
+                    longest, most = estimator, poses
         elif item is Event.CLOCK_RESET:
-            fresh = True
+            estimator = None
         elif estimator:
             estimator.odometry_jumped()
-    if estimator is None or not len(run.poses):
+    if longest is None:
         raise _unusable("measurement that this method needs", run.tally)
-    return estimator
+    if most < len(run.poses):
+        part = f"{most:,} of {len(run.poses):,} poses"
+        run.tally.warn_once("parts", f"Each part between jumps stands alone; any map made is the longest's ({part})")
+    return longest
 
 
 def _unusable(what: str, tally: Tally, source: str = "") -> InputError:
@@ -94,6 +103,8 @@ def results(run: Run, options: argparse.Namespace, *, align: bool = False) -> It
     with staged(options.out) as scratch:
         yield scratch
         run.timing = {"wall_s": round(time.perf_counter() - wall, 3), "cpu_s": round(time.process_time() - cpu, 3)}
+        if unused := unused_assignments(options, run.parameters):
+            run.tally.warn_once("unused", f"This command and method have no use for --set {', '.join(unused)}")
         if reference is not None:
             try:
                 run.comparison = compare(run.track, reference, align=align)
@@ -104,6 +115,9 @@ def results(run: Run, options: argparse.Namespace, *, align: bool = False) -> It
             from probrob_ros.report.run_page import write_report
 
             write_report(run, scratch / "report.html")
+        elif (options.out / "summary.json").exists():
+            (options.out / "report.html").unlink(missing_ok=True)  # it would describe an earlier run
+        set_earlier_maps_aside(options.out, scratch)
     print(run.headline())
     if dropped := sum(run.tally.dropped.values()):
         print(f"Dropped {dropped:,} inputs; summary.json says why.")

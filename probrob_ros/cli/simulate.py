@@ -14,7 +14,7 @@ from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.core.seed import Seed
 from probrob_ros.formats.files import staged
 from probrob_ros.formats.recording import Record
-from probrob_ros.formats.saved_maps import write_maps
+from probrob_ros.formats.saved_maps import set_earlier_maps_aside, write_maps
 from probrob_ros.formats.tum import write_tum
 from probrob_ros.sim.robot import EPOCH, TOPICS, SimulationParameters, Simulator
 
@@ -23,13 +23,13 @@ def run(options: argparse.Namespace) -> None:
     """Record a simulated drive."""
     values = Values(options, "simulator")
     simulator = Simulator(values.take(SimulationParameters()), values.take(Seed()).generator(), EPOCH)
-    if (options.out / "recording").exists():
-        raise InputError(
-            f"{options.out / 'recording'} exists, and a recording is never overwritten; choose another --out"
-        )
+    for path in (options.out / "recording", options.out / "reference.tum"):
+        if path.exists():
+            raise InputError(f"{path} exists, and a recording is never overwritten; choose another --out")
     start = " ".join(f"{value:.3f}" for value in simulator.pose)
     with staged(options.out) as scratch:
         record(simulator, options.duration, scratch)
+        set_earlier_maps_aside(options.out, scratch)
     out = shlex.quote(str(options.out))
     print(f"Recorded {options.duration:g} s in {options.out}. Try:")
     print(f"  probrob localize {out}/recording --map {out}/map.yaml --initial-pose {start} \\")

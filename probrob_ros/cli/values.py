@@ -2,12 +2,14 @@
 
 import argparse
 import logging
+from collections.abc import Collection
 from typing import Any, TypeVar
 
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.parameters import Parameters
 from probrob_ros.formats.files import parse_yaml
 from probrob_ros.formats.parameter_file import addresses, read_sections, values_in
+from probrob_ros.nodes.settings.catalog import NAV2_UNUSED, unknown_parameter
 
 log = logging.getLogger(__name__)
 
@@ -26,18 +28,13 @@ class Values:
         """`node` is the name under which files address this command. If `forgiving`, the caller checks the files."""
         self.given: dict[str, Any] = {}
         self.effective: dict[str, Any] = {}
-        self._unused: set[str] = set()
+        self._node, self._unused = node, set[str]()
         for path in options.params:
             sections = read_sections(path)
             if not forgiving and not any(addresses(pattern, node) for pattern in sections):
                 raise InputError(f"the parameter file {path} is keyed {', '.join(sections)}; key it `/**` or `{node}`")
             self._add(values_in(sections, node), f"in {path}", forgiving=forgiving)
-        for assignment in options.set:
-            name, equals, text = assignment.partition("=")
-            if not equals:
-                raise InputError(f"--set {assignment} has no value; write --set NAME=VALUE")
-            value = parse_yaml(text, f"--set {assignment}") if text.strip() else ""
-            self._add({name.strip().removesuffix(":"): value}, "in --set")
+        self._add(_assignments(options), "in --set")
         if options.seed is not None:
             self.given["random_seed"] = options.seed
         if self.given.get("random_seed", -1) == -1:
@@ -54,11 +51,24 @@ class Values:
         return parameters
 
     def _add(self, values: dict[str, Any], where: str, *, forgiving: bool = False) -> None:
-        from probrob_ros.nodes.settings import NAV2_UNUSED, unknown_parameter  # late: it loads every estimator
-
         for name, value in values.items():
-            if not (fault := unknown_parameter(name)):
+            if not (fault := unknown_parameter(name, self._node)):
                 self.given[name] = value
             elif not forgiving:
                 raise InputError(f"{where}: {fault}")
         self._unused |= NAV2_UNUSED & values.keys()
+
+
+def unused_assignments(options: argparse.Namespace, used: Collection[str]) -> list[str]:
+    """The names in `--set` that are another node's. A file may be meant for many nodes, but a flag is not."""
+    return [name for name in _assignments(options) if name not in used and name not in NAV2_UNUSED]
+
+
+def _assignments(options: argparse.Namespace) -> dict[str, Any]:
+    values = {}
+    for assignment in options.set:
+        name, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set {assignment} has no value; write --set NAME=VALUE")
+        values[name.strip().removesuffix(":")] = parse_yaml(text, f"--set {assignment}") if text.strip() else ""
+    return values

@@ -3,17 +3,26 @@
 import csv
 import math
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.limits import FARTHEST, MOST_LANDMARKS
+from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.formats.files import read_text, write_atomically
 from probrob_ros.maps.landmarks import LandmarkMap
 
 _COLUMNS = ("id", "x", "y", "cov_xx", "cov_xy", "cov_yy")
 _SEPARATORS = (";", "\t", "|", ",", " ")
+
+
+@dataclass(frozen=True)
+class LandmarkFile(Parameters):
+    """Where the landmark map comes from."""
+
+    landmarks_file: str = parameter("", "The landmark map's CSV file.", live=False)
 
 
 def load_landmarks(path: str | Path) -> LandmarkMap:

@@ -45,9 +45,23 @@ def matches(pattern: str, node: str) -> bool:
     return bool(re.fullmatch("".join(parts.get(part, "/" + re.escape(part)) for part in pattern.split("/")[1:]), node))
 
 
-def values_in(sections: Mapping[str, Mapping[str, Any]], node: str) -> dict[str, Any]:
-    """What the sections say to a node of this name, in whatever namespace. Later sections win."""
-    return {name: value for key, values in sections.items() if addresses(key, node) for name, value in values.items()}
+def values_in(sections: Mapping[str, Mapping[str, Any]], node: str, namespace: str | None = None) -> dict[str, Any]:
+    """What the sections say to a node of this name. Later sections win.
+
+    As in Nav2's launch files, a key need not name the namespace. With none given, the file's own will do.
+
+    Raises:
+        InputError: If none is given, and the file has several.
+    """
+    if namespace is None:
+        named = sorted({key.rpartition("/")[0] for key in sections if addresses(key, node)} - {"", "/*", "/**"})
+        if len(named) > 1:
+            raise InputError(f"the parameters for {node} are keyed under {' and '.join(named)}; keep one robot's")
+        keys = [key for key in sections if addresses(key, node)]
+    else:
+        full_name = "/".join(["", *filter(None, namespace.split("/")), node])
+        keys = [key for key in sections if matches(key, full_name) or matches(key, f"/{node}")]
+    return {name: value for key in keys for name, value in sections[key].items()}
 
 
 def addresses(pattern: str, node: str) -> bool:

@@ -26,6 +26,5 @@ def initial_pose(message: Message, ingest: Ingest, correction: Pose | None) -> I
             f"the pose is in '{frame}', which cannot be placed; make '{ingest.global_frame}' RViz's fixed frame"
         )
     stamps = ingest.odometry.track.stamps
-    return InitialPose(
-        belief, ingest.odom_at(stamp if stamps and stamp >= stamps[0] else 0)
-    )  # else it is another clock's
+    on_our_clock = bool(stamps) and stamp >= stamps[0]
+    return InitialPose(belief, ingest.odom_at(stamp if on_our_clock else 0))

@@ -1,7 +1,6 @@
 """Messages in, in any order; measurements out, in order, each with the odometry at its stamp."""
 
 import bisect
-import logging
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -24,8 +23,6 @@ from probrob_ros.ingest.scans import ScanInputParameters, check_scan, clean_scan
 from probrob_ros.ingest.sightings import LandmarkInputParameters, clean_sightings, detections_of
 from probrob_ros.ingest.track import CLOCK_JUMP, ClockJumpError, OdometryTrack
 from probrob_ros.ingest.transforms import TransformBuffer
-
-log = logging.getLogger(__name__)
 
 _LONGEST_WAIT, _MOST_WAITING = 3 * NANOSECONDS // 2, 400
 _TICK_AFTER = {"odometry": NANOSECONDS // 12, "landmarks": NANOSECONDS // 4}  # silence on each that calls for a tick
@@ -217,7 +214,9 @@ class Ingest:
         bisect.insort(self._waiting, entry, key=lambda other: other.stamp)
 
     def _restart(self) -> None:
-        log.warning("Time jumped back (a looping bag or a simulator reset); starting again")
+        self.tally.warn_once(
+            "clock reset", "Time jumped back (a looping bag, a simulator reset, or a clock being set); starting again"
+        )
         self.transforms.clear_dynamic()
         self.odometry.track = OdometryTrack()
         for entry in self._waiting:

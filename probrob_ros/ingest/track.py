@@ -11,6 +11,7 @@ from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.core.se2 import Pose, wrap
 
 CLOCK_JUMP = NANOSECONDS  # a stamp this far back is a new run, not a late message
+_CONFIRMED_AFTER = 2 * NANOSECONDS // 5  # of stamps that stay back; a burst of late messages is shorter
 _KEPT = 3000  # samples
 _SLACK = (0.3, 0.6)  # metres and radians that a step may exceed the speed limit by, since stamps jitter
 _MAX_TURN_RATE = 10.0
@@ -33,13 +34,13 @@ class OdometryTrack:
         self.poses: list[Pose] = []
         self.rebase: Pose | None = None
         self.jumps: deque[int] = deque(maxlen=100)
-        self._went_back = False
+        self._went_back_to: int | None = None
 
     def add(self, stamp: int, pose: Pose, max_speed: float) -> None:
         """Append a pose. A step too fast to be driven is taken out, and noted in `jumps`."""
         if self.stamps and stamp <= self.stamps[-1]:
             self._make_room_before(stamp)
-        self._went_back = False
+        self._went_back_to = None
         continuous = self.rebase.compose(pose) if self.rebase else pose
         if self.stamps:
             seconds = (stamp - self.stamps[-1]) / NANOSECONDS
@@ -55,16 +56,16 @@ class OdometryTrack:
             del self.stamps[:_KEPT], self.poses[:_KEPT]
 
     def _make_room_before(self, stamp: int) -> None:
-        """Decide what a stamp out of order means. It takes two to prove that the clock was reset."""
+        """Decide what a stamp out of order means. Only time that goes on from there proves that the clock was reset."""
         if self.stamps[-1] - stamp < CLOCK_JUMP:
             raise BadMessageError("stamp repeated or out of order")
         if len(self.stamps) > 1 and stamp > self.stamps[-2]:
             del self.stamps[-1], self.poses[-1]  # the previous stamp was the wild one
-        elif self._went_back:
+            return
+        self._went_back_to = stamp if self._went_back_to is None else self._went_back_to
+        if abs(stamp - self._went_back_to) >= _CONFIRMED_AFTER:
             raise ClockJumpError
-        else:
-            self._went_back = True
-            raise BadMessageError("stamp far in the past")
+        raise BadMessageError("stamp far in the past")
 
     def at(self, stamp: int) -> Pose:
         """The pose at a time, held at either end of the history."""

@@ -15,7 +15,7 @@ from probrob_ros.nodes.map_localizing import MapLocalizerNode
 from probrob_ros.nodes.messages import message_type, packed_poses
 from probrob_ros.nodes.overrides import Overrides
 from probrob_ros.nodes.pose_keeper import PoseKeeper
-from probrob_ros.nodes.settings import AmclSettings
+from probrob_ros.nodes.settings.amcl import AmclSettings
 
 
 class AmclNode(MapLocalizerNode[AmclSettings, Amcl]):
@@ -43,7 +43,9 @@ class AmclNode(MapLocalizerNode[AmclSettings, Amcl]):
         self._keeper.flush()
 
     def create(self, grid: OccupancyGrid) -> Amcl:
-        return Amcl(grid, self.settings.amcl, rng=self.rng, landmarks=self._landmarks, runner=run_on_thread)
+        return Amcl(
+            grid, self.settings.amcl, rng=self.rng, landmarks=self._landmarks, runner=run_on_thread, tally=self.tally
+        )
 
     def adjust(self, localizer: Amcl, grid: OccupancyGrid, settings: AmclSettings) -> None:
         localizer.configure(grid, settings.amcl)

@@ -14,7 +14,7 @@ from probrob_ros.ingest.fields import frame_name, stamp_of
 from probrob_ros.ingest.sightings import LANDMARK_TYPES, detections_of
 from probrob_ros.nodes.overrides import Overrides
 from probrob_ros.nodes.playback import PlaybackNode
-from probrob_ros.nodes.settings import BagPlayerSettings
+from probrob_ros.nodes.settings.bag_player import BagPlayerSettings
 
 log = logging.getLogger(__name__)
 

@@ -16,7 +16,7 @@ from probrob_ros.core.tally import Tally
 from probrob_ros.nodes.bond import Bond
 from probrob_ros.nodes.messages import message_type
 from probrob_ros.nodes.overrides import Overrides
-from probrob_ros.nodes.settings import NodeSettings
+from probrob_ros.nodes.settings.common import NodeSettings
 
 log = logging.getLogger(__name__)
 

@@ -19,7 +19,7 @@ from probrob_ros.nodes.inputs import MapListener, PoseListener
 from probrob_ros.nodes.messages import float_array, grid_message, header
 from probrob_ros.nodes.overrides import Overrides
 from probrob_ros.nodes.sensing import SensingNode
-from probrob_ros.nodes.settings import BeamModelSettings
+from probrob_ros.nodes.settings.beam_model import BeamModelSettings
 
 
 class BeamModelNode(SensingNode[BeamModelSettings]):
@@ -55,7 +55,7 @@ class BeamModelNode(SensingNode[BeamModelSettings]):
             self._pose.forget()
 
     def measure(self, scan: Measurement) -> None:
-        model, pose = self._model, self._pose.pose_at(scan.odom)
+        model, pose = self._model, self._pose.pose_at(scan)
         if not (self.active and model and pose and isinstance(scan, Scan)):
             return
         expected = model.expected_ranges(pose, scan)

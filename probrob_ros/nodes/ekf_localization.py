@@ -12,7 +12,7 @@ from probrob_ros.nodes.base import LATCHED
 from probrob_ros.nodes.localizing import LocalizerNode
 from probrob_ros.nodes.markers import BLUE, ellipse_marker, landmark_markers, replacing
 from probrob_ros.nodes.overrides import Overrides
-from probrob_ros.nodes.settings import EkfLocalizationSettings
+from probrob_ros.nodes.settings.ekf_localization import EkfLocalizationSettings
 
 
 class EkfLocalizationNode(LocalizerNode[EkfLocalizationSettings, EkfLocalizer]):

@@ -18,7 +18,7 @@ from probrob_ros.nodes.base import LATCHED
 from probrob_ros.nodes.markers import status_marker
 from probrob_ros.nodes.messages import pose_message, tf_message
 from probrob_ros.nodes.sensing import SensingNode
-from probrob_ros.nodes.settings import EstimatorSettings
+from probrob_ros.nodes.settings.common import EstimatorSettings
 
 S = TypeVar("S", bound=EstimatorSettings)
 
@@ -57,7 +57,8 @@ class EstimatorNode(SensingNode[S]):
     # The flow
 
     def measure(self, measurement: Measurement) -> None:
-        if self.active and self.estimator and (estimate := self.estimator.update(measurement)):
+        estimate = self.estimator.update(measurement) if self.active and self.estimator else None
+        if estimate and not self.scans_stopped:  # landmarks alone must not hide a dead lidar
             self.publish(estimate, measurement.odom)
 
     def react(self, event: Event) -> None:

@@ -3,7 +3,7 @@
 from probrob_ros.core.se2 import Pose
 from probrob_ros.nodes.mapping import SlamNode
 from probrob_ros.nodes.overrides import Overrides
-from probrob_ros.nodes.settings import FastSlamSettings
+from probrob_ros.nodes.settings.fast_slam import FastSlamSettings
 from probrob_ros.slam.fast import FastSlam
 
 

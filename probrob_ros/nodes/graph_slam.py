@@ -20,7 +20,7 @@ from probrob_ros.nodes.mapping import SlamNode
 from probrob_ros.nodes.markers import BLUE, PURPLE, RED, line_marker
 from probrob_ros.nodes.messages import grid_message
 from probrob_ros.nodes.overrides import Overrides
-from probrob_ros.nodes.settings import GraphSlamSettings
+from probrob_ros.nodes.settings.graph_slam import GraphSlamSettings
 from probrob_ros.slam.graph.graph_map import Drawing
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.slam import GraphSlam

@@ -9,7 +9,7 @@ from probrob_ros.nodes.base import LATCHED
 from probrob_ros.nodes.map_localizing import MapLocalizerNode
 from probrob_ros.nodes.messages import grid_message
 from probrob_ros.nodes.overrides import Overrides
-from probrob_ros.nodes.settings import GridLocalizationSettings
+from probrob_ros.nodes.settings.grid_localization import GridLocalizationSettings
 
 
 class GridLocalizationNode(MapLocalizerNode[GridLocalizationSettings, GridLocalizer]):

@@ -10,15 +10,19 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from tf2_msgs.msg import TFMessage
 
 from probrob_ros.core.errors import InputError
+from probrob_ros.core.estimate import Status
+from probrob_ros.core.measurements import NANOSECONDS, Measurement
 from probrob_ros.core.se2 import Pose
 from probrob_ros.ingest.fields import Message, frame_name, grid_of, placement_of, stamp_of
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.nodes.base import LATCHED, best_effort
 from probrob_ros.nodes.diagnostics import silence
 from probrob_ros.nodes.sensing import SensingNode
-from probrob_ros.nodes.settings import PoseInput
+from probrob_ros.nodes.settings.common import PoseInput
 
 log = logging.getLogger(__name__)
+
+_FARTHEST_CARRIED = (0.5, 0.5)  # metres, radians; some estimators fall silent while the robot stands
 
 
 class MapListener:
@@ -82,22 +86,27 @@ class PoseListener:
             node.subscribe(TFMessage, "/tf", self._take_transforms, best_effort(100))
 
     def forget(self) -> None:
-        self._latest: tuple[int, Pose] | None = None
-        self._correction: Pose | None = None
+        self._latest: tuple[int, Pose] | None = None  # a pose, or map→odom, with its stamp
+        self._outdated = False
 
     @property
     def missing(self) -> str:
-        if self._latest or self._correction:
+        if self._latest and not self._outdated:
             return ""
-        return f"no pose has come on '{self._topic}'" if self._topic else "no map→odom has come on TF"
+        source = f"pose has come on '{self._topic}'" if self._topic else "map→odom has come on TF"
+        return f"no new {source}" if self._latest else f"no {source}"
 
-    def pose_at(self, odom: Pose) -> Pose | None:
-        """The pose in the map at a measurement's odometry."""
-        if self._correction:
-            return self._correction.compose(self._node.ingest.odometry.track.to_raw(odom))
-        if self._latest and (then := self._node.ingest.odom_at(self._latest[0])):
-            return self._latest[1].compose(then.step_to(odom))
-        return None
+    def pose_at(self, measurement: Measurement) -> Pose | None:
+        """The pose in the map at a measurement, unless the estimator has fallen silent while the robot drove on."""
+        if not (self._latest and (then := self._node.ingest.odom_at(self._latest[0]))):
+            return None
+        (stamp, given), odom = self._latest, measurement.odom
+        age = (measurement.stamp - stamp) / NANOSECONDS
+        self._outdated = age > self._node.settings.sensor_timeout and not then.is_near(odom, *_FARTHEST_CARRIED)
+        if self._outdated:
+            self._node.report(Status.SEARCHING, "the last pose is too old to carry on by odometry")
+            return None
+        return given.compose(then.step_to(odom) if self._topic else self._node.ingest.odometry.track.to_raw(odom))
 
     def _take_pose(self, message: Message) -> None:
         frame, wanted, pose = frame_name(message.header.frame_id), self._node.ingest.global_frame, message.pose.pose
@@ -108,8 +117,7 @@ class PoseListener:
     def _take_transforms(self, message: Message) -> None:
         ingest = self._node.ingest
         for entry in message.transforms:
-            if (frame_name(entry.header.frame_id), frame_name(entry.child_frame_id)) == (
-                ingest.global_frame,
-                ingest.odometry.odom_frame,
-            ):
-                self._correction = placement_of(entry.transform.translation, entry.transform.rotation).planar
+            link = frame_name(entry.header.frame_id), frame_name(entry.child_frame_id)
+            if link == (ingest.global_frame, ingest.odometry.odom_frame):
+                correction = placement_of(entry.transform.translation, entry.transform.rotation).planar
+                self._latest = stamp_of(entry), correction

@@ -11,7 +11,7 @@ from probrob_ros.nodes.markers import GREEN, line_marker
 from probrob_ros.nodes.messages import convert
 from probrob_ros.nodes.overrides import Overrides
 from probrob_ros.nodes.sensing import SensingNode
-from probrob_ros.nodes.settings import LandmarkDetectorSettings
+from probrob_ros.nodes.settings.landmark_detector import LandmarkDetectorSettings
 from probrob_ros.perception.features import detect
 
 _PATIENCE = 2  # seconds of scans

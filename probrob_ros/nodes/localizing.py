@@ -11,10 +11,10 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.ingest.fields import Message
 from probrob_ros.ingest.initial_pose import InitialPose, initial_pose
-from probrob_ros.localization.start import Localizer
+from probrob_ros.localization.start import Localizer, StartParameters
 from probrob_ros.nodes.estimating import EstimatorNode
 from probrob_ros.nodes.messages import message_type
-from probrob_ros.nodes.settings import LocalizerSettings
+from probrob_ros.nodes.settings.common import LocalizerSettings
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +26,7 @@ class LocalizerNode(EstimatorNode[S], Generic[S, L]):
     """Starts from a pose it is given, else its parameters, else what it remembers, else a search."""
 
     _before_clean_up: PoseGaussian | None = None
+    _last_start: StartParameters | None = None
     _pending: InitialPose | None
     _tried_to_resume: bool
     started: bool
@@ -34,7 +35,9 @@ class LocalizerNode(EstimatorNode[S], Generic[S, L]):
         super().set_up()
         self.localizer: L | None = None
         self._reset_start()
-        if self._before_clean_up and not self.settings.always_reset_initial_pose:
+        if self.settings.always_reset_initial_pose or self.settings.start != self._last_start:
+            self._before_clean_up, self._last_start = None, self.settings.start
+        if self._before_clean_up:
             self._pending = InitialPose(self._before_clean_up)
         self.subscribe(PoseWithCovarianceStamped, "initialpose", self._take_pose)
         if service := message_type("nav2_msgs/srv/SetInitialPose"):
@@ -99,6 +102,7 @@ class LocalizerNode(EstimatorNode[S], Generic[S, L]):
         log.info("Initial pose: (%.3f, %.3f, %.3f)", *pose.belief.mean)
 
     def _release(self) -> None:
-        if self.estimate and self.estimate.status is Status.TRACKING:
-            self._before_clean_up = PoseGaussian.checked(self.estimate.pose)
+        if self.estimate:
+            tracking = self.estimate.status is Status.TRACKING
+            self._before_clean_up = PoseGaussian.checked(self.estimate.pose) if tracking else None
         self.localizer = None

@@ -6,7 +6,7 @@ from probrob_ros.localization.start import Localizer
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.nodes.inputs import MapListener
 from probrob_ros.nodes.localizing import LocalizerNode
-from probrob_ros.nodes.settings import MapLocalizerSettings
+from probrob_ros.nodes.settings.common import MapLocalizerSettings
 
 S = TypeVar("S", bound=MapLocalizerSettings)
 L = TypeVar("L", bound=Localizer)

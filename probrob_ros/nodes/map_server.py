@@ -15,7 +15,7 @@ from probrob_ros.nodes.base import LATCHED, ManagedNode
 from probrob_ros.nodes.diagnostics import StatusBoard
 from probrob_ros.nodes.messages import grid_message, message_type
 from probrob_ros.nodes.overrides import Overrides
-from probrob_ros.nodes.settings import MapServerSettings
+from probrob_ros.nodes.settings.map_server import MapServerSettings
 
 log = logging.getLogger(__name__)
 

@@ -1,16 +1,10 @@
-"""The base of SLAM nodes, and the `~/save` service."""
+"""The base of SLAM nodes."""
 
-import itertools
-import logging
-import os
-import time
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 from nav_msgs.msg import Path as PathMessage
-from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from probrob_ros.core.arrays import Array, evenly
@@ -18,43 +12,21 @@ from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Estimate
 from probrob_ros.core.measurements import NANOSECONDS, Measurement
 from probrob_ros.core.se2 import Pose
-from probrob_ros.formats.files import staged
 from probrob_ros.formats.saved_maps import write_maps
 from probrob_ros.formats.tum import write_tum
-from probrob_ros.nodes.base import LATCHED, ManagedNode
+from probrob_ros.ingest.pipeline import Event
+from probrob_ros.nodes.base import LATCHED
 from probrob_ros.nodes.estimating import EstimatorNode
 from probrob_ros.nodes.markers import landmark_markers
 from probrob_ros.nodes.messages import path_message
-from probrob_ros.nodes.settings import SlamSettings
+from probrob_ros.nodes.saving import Saver
+from probrob_ros.nodes.settings.common import SlamSettings
 from probrob_ros.slam.interface import Slam
-
-log = logging.getLogger(__name__)
 
 S = TypeVar("S", bound=SlamSettings)
 M = TypeVar("M", bound=Slam)
 _PATH_STEP = (0.05, 0.1)  # metres, radians
 _MOST_SHOWN = 500  # poses of the path
-
-
-def offer_save(node: ManagedNode[Any], write: Callable[[Path], None]) -> None:
-    """Serve `~/save`: fill a new folder under `save_directory`, whole or not at all, and answer with its path."""
-
-    def save(_: Any, response: Any) -> None:
-        parent = Path(os.path.expanduser(node.settings.saving.save_directory)).absolute()
-        stem = f"{node.get_name()}_{time.strftime('%Y%m%d_%H%M%S')}"
-        names = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(2)))
-        name = next(name for name in names if not os.path.exists(parent / name))
-        try:
-            with staged(parent) as scratch:
-                (scratch / name).mkdir()
-                write(scratch / name)
-            response.success, response.message = True, str(parent / name)
-            log.info("Saved to %s", response.message)
-        except InputError as error:
-            response.message = str(error)
-            log.error("Not saved: %s", error)
-
-    node.serve(Trigger, "~/save", save)
 
 
 class SlamNode(EstimatorNode[S], Generic[S, M]):
@@ -65,7 +37,7 @@ class SlamNode(EstimatorNode[S], Generic[S, M]):
         self.restart()
         self._path_out = self.advertise(PathMessage, "~/path")
         self._landmarks_out = self.advertise(MarkerArray, "landmark_map", LATCHED)
-        offer_save(self, self._save)
+        self._saver = Saver(self, self._save)
         self.subscribe_landmarks()
 
     # What a node fills in
@@ -86,6 +58,11 @@ class SlamNode(EstimatorNode[S], Generic[S, M]):
     @property
     def estimator(self) -> M | None:
         return self.slam
+
+    def react(self, event: Event) -> None:
+        if event is Event.CLOCK_RESET and self.slam:
+            self._saver.rescue()
+        super().react(event)
 
     def restart(self) -> None:
         self.slam: M | None = None

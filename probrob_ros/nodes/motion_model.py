@@ -16,7 +16,7 @@ from probrob_ros.nodes.base import LATCHED
 from probrob_ros.nodes.messages import packed_poses, pose_message
 from probrob_ros.nodes.overrides import Overrides
 from probrob_ros.nodes.sensing import SensingNode
-from probrob_ros.nodes.settings import MotionModelSettings
+from probrob_ros.nodes.settings.motion_model import MotionModelSettings
 
 _CERTAIN = 1e-8 * np.eye(3)
 

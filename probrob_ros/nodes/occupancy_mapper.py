@@ -12,11 +12,11 @@ from probrob_ros.ingest.pipeline import Event
 from probrob_ros.maps.log_odds import OccupancyMapper
 from probrob_ros.nodes.base import LATCHED
 from probrob_ros.nodes.inputs import PoseListener
-from probrob_ros.nodes.mapping import offer_save
 from probrob_ros.nodes.messages import grid_message
 from probrob_ros.nodes.overrides import Overrides
+from probrob_ros.nodes.saving import Saver
 from probrob_ros.nodes.sensing import SensingNode
-from probrob_ros.nodes.settings import OccupancyMapperSettings
+from probrob_ros.nodes.settings.occupancy_mapper import OccupancyMapperSettings
 from probrob_ros.slam.with_grid import add_scan
 
 
@@ -32,9 +32,9 @@ class OccupancyMapperNode(SensingNode[OccupancyMapperSettings]):
     def set_up(self) -> None:
         super().set_up()
         self._pose = PoseListener(self, self.settings.pose)
-        self.react(Event.CLOCK_RESET)
+        self._restart()
         self._map_out = self.advertise(GridMessage, self.settings.map_topic, LATCHED)
-        offer_save(self, self._save)
+        self._saver = Saver(self, self._save)
         self.subscribe_scans()
 
     def missing(self) -> str:
@@ -46,11 +46,12 @@ class OccupancyMapperNode(SensingNode[OccupancyMapperSettings]):
 
     def react(self, event: Event) -> None:
         if event is Event.CLOCK_RESET:
-            self._mapper, self._unpublished = OccupancyMapper(self.settings.mapping), 0
-            self._pose.forget()
+            if self._mapper.grid():
+                self._saver.rescue()
+            self._restart()
 
     def measure(self, scan: Measurement) -> None:
-        if self.active and isinstance(scan, Scan) and (pose := self._pose.pose_at(scan.odom)):
+        if self.active and isinstance(scan, Scan) and (pose := self._pose.pose_at(scan)):
             add_scan(self._mapper, scan, pose, self.tally)
             self._unpublished = scan.stamp
             self.report(Status.TRACKING, "mapping at the given pose")
@@ -60,6 +61,10 @@ class OccupancyMapperNode(SensingNode[OccupancyMapperSettings]):
         if self._unpublished and (grid := self._mapper.grid()):
             self._map_out.publish(grid_message(self._unpublished, self.ingest.global_frame, grid))
             self._unpublished = 0
+
+    def _restart(self) -> None:
+        self._mapper, self._unpublished = OccupancyMapper(self.settings.mapping), 0
+        self._pose.forget()
 
     def _save(self, folder: Path) -> None:
         grid = self._mapper.grid()

@@ -8,7 +8,7 @@ import yaml
 
 from probrob_ros.core.errors import InputError
 from probrob_ros.formats.parameter_file import for_ros, matches, read_sections
-from probrob_ros.nodes.settings import NAV2_UNUSED, NODES, unknown_parameter
+from probrob_ros.nodes.settings.catalog import NAV2_UNUSED, NODES, unknown_parameter
 
 log = logging.getLogger(__name__)
 _NOTHING = {"qos_overrides.none": True}  # ROS refuses an empty section
@@ -43,7 +43,7 @@ class Overrides:
         for index, sections in self._files.items():
             mine = [pattern for pattern in sections if matches(pattern, node)]
             shared.update(name for pattern in mine if pattern.endswith("*") for name in sections[pattern])
-            others = {pattern.rpartition("/")[2] for pattern in sections} & NODES.keys() - {node.rpartition("/")[2]}
+            others = {pattern.rpartition("/")[2] for pattern in sections} & set(NODES) - {node.rpartition("/")[2]}
             if not mine and not (others and node.rpartition("/")[2] in NODES):
                 file = self._arguments[index]
                 warnings.append(f"{file} is keyed {', '.join(sections)}, so none of it reaches {node}; key it `/**`")

@@ -13,7 +13,7 @@ from probrob_ros.formats.replay import is_static
 from probrob_ros.nodes.base import ManagedNode
 from probrob_ros.nodes.messages import convert, message_type, time_message
 from probrob_ros.nodes.sensing import STATIC_TF
-from probrob_ros.nodes.settings import PlaybackSettings
+from probrob_ros.nodes.settings.common import PlaybackSettings
 
 S = TypeVar("S", bound=PlaybackSettings)
 _PERIOD = 0.01

@@ -20,7 +20,7 @@ from probrob_ros.ingest.sightings import LANDMARK_TYPES
 from probrob_ros.nodes.base import ManagedNode, best_effort
 from probrob_ros.nodes.diagnostics import StatusBoard, qos_faults, silence
 from probrob_ros.nodes.messages import message_type
-from probrob_ros.nodes.settings import SensingSettings
+from probrob_ros.nodes.settings.common import SensingSettings
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,11 @@ _FIRST_COMPLAINT, _COMPLAIN_EVERY = 4, 10  # seconds
 
 
 class SensingNode(ManagedNode[S]):
-    """Turns topics into measurements for `measure`, and tells the world how that is going."""
+    """Turns topics into measurements for `measure`, and tells the world how that is going.
+
+    Attributes:
+        scans_stopped: Whether scans came once, and have timed out since.
+    """
 
     ticks = False  # whether it also wants bare measurements along the odometry
 
@@ -44,7 +48,7 @@ class SensingNode(ManagedNode[S]):
         self.ingest = Ingest(self.settings.ingest, self.tally)
         self._judged: tuple[Status, str, Mapping[str, float]] = Status.SEARCHING, "no estimate yet", {}
         self._heard: dict[str, int] = {}  # when each input that must keep coming last did, by ROS time
-        self._odometry_stamp = 0
+        self._odometry_stamp, self.scans_stopped = 0, False
         self._shown: dict[object, float] = {}
         self._busy_until = 0.0
         self._board, self._seconds = StatusBoard(self), 0
@@ -134,7 +138,7 @@ class SensingNode(ManagedNode[S]):
                 continue
             began = time.monotonic()
             if isinstance(item, Scan):
-                self._heard["scan"] = self.now
+                self._heard["scan"], self.scans_stopped = self.now, False
                 if began < self._busy_until:
                     self.tally.drop("scan", "overload", "updates take longer than the time between scans")
                     continue
@@ -191,8 +195,11 @@ class SensingNode(ManagedNode[S]):
         for name in ("odometry", "scan"):
             age = (now - self._heard.get(name, now)) / NANOSECONDS
             if age > self.settings.sensor_timeout:
+                self.scans_stopped |= name == "scan"
                 self.report(Status.STALE, f"no usable {name} for {age:.1f} s", {f"{name}_age": age})
                 return
+        if self._judged[0] is Status.STALE:
+            self.report(Status.SEARCHING, "the sensors are back, but there is no estimate yet")
 
     def _publish_status(self) -> None:
         status, reason, figures = self._judged

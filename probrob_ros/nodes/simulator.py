@@ -11,7 +11,7 @@ from probrob_ros.ingest.fields import Message
 from probrob_ros.nodes.base import best_effort
 from probrob_ros.nodes.overrides import Overrides
 from probrob_ros.nodes.playback import PlaybackNode
-from probrob_ros.nodes.settings import SimulatorSettings
+from probrob_ros.nodes.settings.simulator import SimulatorSettings
 from probrob_ros.sim.robot import EPOCH, TOPICS, Simulator
 
 _COMMAND_LIFE = 1.0  # seconds, after which the robot stops

@@ -4,16 +4,18 @@ from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid
 from pytest import approx
 from rclpy.qos import QoSProfile
+from sensor_msgs.msg import LaserScan
 from std_srvs.srv import Empty
 from tf2_msgs.msg import TFMessage
 
 from harness import pose_of, values_of
-from helpers import OFFICE, ns, scan_message, tf_message
+from helpers import ANGLES, OFFICE, ns, office_field, scan_message, tf_message
 from probrob_ros.api import Pose
 from probrob_ros.ingest.fields import stamp_of
 from probrob_ros.localization.start import start_at
 from probrob_ros.nodes.base import LATCHED
 from probrob_ros.nodes.messages import grid_message, pose_message
+from probrob_ros.sim.worlds import Plan
 
 START = start_at(OFFICE.start)
 
@@ -149,3 +151,33 @@ def test_two_robots_do_not_hear_each_other(ros, puppet, layout):
         mine = [entry for entry in corrections if entry.child_frame_id == f"{robot.frames}odom"]
         assert all(pose_of(entry).is_near(robot.pose, 0.03, 0.01) for entry in [*poses, mine[0], *mine])
     assert not any("Something else" in process.log for process in ros.processes)
+
+
+def test_two_scan_topics_are_both_used_and_one_may_fall_silent(ros, puppet):
+    ros.start("amcl", scan_topic="scan, rear", **START)
+    robot, poses, send_rear = puppet(), listen_to_poses(ros), ros.publisher(LaserScan, "rear")
+    ros.publisher(TFMessage, "/tf_static", LATCHED)(tf_message(0, "base", "rear", mount := Pose(-0.2, 0, np.pi)))
+    settled(robot, poses)
+    robot.scanning = False
+
+    def step():
+        robot.step(Pose(0.02))
+        ranges = office_field().cast(robot.pose.compose(mount), ANGLES, 10)[0]
+        send_rear(scan_message(robot.time, ranges, "rear", increment=ANGLES[1]))
+
+    poses.clear()
+    ros.until(lambda: len(poses) > 20, step)
+    assert ros.until(lambda: pose_of(poses[-1]).is_near(robot.pose, 0.03, 0.01))
+
+
+@pytest.mark.parametrize(("option", "maps", "x"), [("first_map_only", 1, 6.2), ("always_reset_initial_pose", 2, 5.2)])
+def test_a_second_map_can_be_ignored_or_restart_the_pose(ros, puppet, option, maps, x):
+    process = ros.start("amcl", **{option: True}, auto_relocalize=False, **START)
+    robot, poses = puppet(), listen_to_poses(ros)
+    settled(robot, poses)
+    robot.drive(20)
+    settled(robot, poses)
+    robot.send_map(Plan(30, 30).grid())
+    ros.wait(1)
+    robot.until(lambda: abs(pose_of(poses[-1]).x - x) < 0.4)
+    assert process.log.count("Received a map") == maps

@@ -9,7 +9,7 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rclpy.time import Time
 
 from harness import Process
-from probrob_ros.nodes.settings import NODES
+from probrob_ros.nodes.settings.catalog import NODES
 
 VIEW = yaml.safe_load((Path(__file__).parents[2] / "config" / "probrob.rviz").read_text())
 KINDS = {"Map": "OccupancyGrid", "PoseWithCovariance": "PoseWithCovarianceStamped"}
@@ -17,7 +17,7 @@ KINDS = {"Map": "OccupancyGrid", "PoseWithCovariance": "PoseWithCovarianceStampe
 
 def test_every_rviz_display_has_a_publisher_of_its_type_and_qos(ros, simulated):
     files = {"yaml_filename": str(simulated / "map.yaml"), "landmarks_file": str(simulated / "landmarks.csv")}
-    for node in NODES.keys() - {"bag_player"}:
+    for node in set(NODES) - {"bag_player"}:
         ros.start(node, **files, **({"map_topic": "ekf_slam/map"} if node == "occupancy_mapper" else {}))
     for display in (display for display in VIEW["Visualization Manager"]["Displays"] if "Topic" in display):
         wanted, kind = display["Topic"], display["Class"].rpartition("/")[2]

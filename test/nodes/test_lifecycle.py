@@ -6,14 +6,15 @@ from lifecycle_msgs.msg import Transition
 
 from harness import PATIENCE, pose_of
 from helpers import OFFICE
+from probrob_ros.api import Pose
 from probrob_ros.localization.start import start_at
-from probrob_ros.nodes.settings import NODES
+from probrob_ros.nodes.settings.catalog import NODES, defaults_of
 
 
 @pytest.mark.parametrize("name", NODES)
 def test_a_node_cycles_twenty_times_under_traffic_and_leaks_nothing(ros, puppet, simulated, name):
     files = {"yaml_filename": "map.yaml", "bag": "recording", "landmarks_file": "landmarks.csv"}
-    values = {key: str(simulated / file) for key, file in files.items() if key in NODES[name].specs()}
+    values = {key: str(simulated / file) for key, file in files.items() if key in defaults_of(name).specs()}
     process, robot = ros.start(name, autostart_node=False, **values), puppet()
 
     def topics():
@@ -44,6 +45,18 @@ def test_an_inactive_node_is_silent_and_a_cleaned_one_resumes_where_it_was(ros, 
     ros.wait(1, robot.step)
     assert not poses
     assert all(ros.change("amcl", label) for label in ("cleanup", "configure", "activate"))
+    assert pose_of(robot.until(lambda: poses)[0]).is_near(robot.pose, 0.03, 0.01)
+
+
+def test_an_initial_pose_set_after_a_clean_up_beats_the_remembered_one(ros, puppet):
+    ros.start("amcl", auto_relocalize=False, **start_at(OFFICE.start))
+    robot, poses = puppet(), ros.listen(PoseWithCovarianceStamped, "amcl_pose")
+    robot.until(lambda: poses)
+    assert all(ros.change("amcl", label) for label in ("deactivate", "cleanup"))
+    robot.pose = Pose(13.0, 6.0, 1.0)
+    assert all(ros.set("amcl", name, value).successful for name, value in start_at(robot.pose).items())
+    poses.clear()
+    assert all(ros.change("amcl", label) for label in ("configure", "activate"))
     assert pose_of(robot.until(lambda: poses)[0]).is_near(robot.pose, 0.03, 0.01)
 
 

@@ -11,7 +11,7 @@ from visualization_msgs.msg import Marker
 
 from harness import pose_of, values_of
 from helpers import OFFICE, ns
-from probrob_ros.api import Pose, PoseGaussian
+from probrob_ros.api import Pose, PoseGaussian, load_map
 from probrob_ros.formats.plain_messages import landmark_cloud
 from probrob_ros.formats.saved_pose import save_pose
 from probrob_ros.ingest.fields import grid_of
@@ -107,3 +107,36 @@ def test_grid_localization_publishes_its_pose_and_belief(ros, puppet):
     assert pose_of(poses[0]).is_near(robot.pose, 0.05, 0.02)
     belief = grid_of(beliefs[-1])
     assert belief.to_world(np.argwhere(belief.cells == 100)[0, ::-1] + 0.5) == pytest.approx(robot.pose[:2], abs=0.15)
+
+
+def test_stale_ends_with_the_silence_even_without_an_estimate(ros, puppet):
+    ros.start("amcl", sensor_timeout=0.5)
+    robot, statuses = puppet(with_map=False), ros.statuses("amcl")
+    robot.until(lambda: statuses and "used scan" in values_of(statuses[-1]))
+    robot.scanning = False
+    becomes(robot, statuses, "stale")
+    robot.scanning = True
+    assert "no map has come" in values_of(becomes(robot, statuses, "searching"))["reason"]
+
+
+def test_the_mapper_stops_drawing_when_its_estimator_falls_silent(ros, puppet):
+    estimator = ros.start("ekf_slam")
+    ros.start("occupancy_mapper")
+    robot, statuses = puppet(with_map=False), ros.statuses("occupancy_mapper")
+    becomes(robot, statuses, "tracking")
+    assert estimator.stop() == 0
+    robot.drive(30)
+    robot.until(lambda: "no new pose has come" in values_of(statuses[-1])["reason"])
+    assert statuses[-1].message == "searching"
+
+
+@pytest.mark.parametrize("node", ["graph_slam", "occupancy_mapper"])
+def test_a_live_map_is_saved_when_the_clock_is_set_back(ros, puppet, tmp_path, node):
+    for name in [node] if node == "graph_slam" else ["ekf_slam", node]:
+        process = ros.start(name, save_directory=str(tmp_path / "saves"))
+    robot, statuses = puppet(with_map=False), ros.statuses(node)
+    becomes(robot, statuses, "tracking")
+    robot.time -= 60
+    robot.until(lambda: "The map from before time jumped back is in" in process.log)
+    (file,) = tmp_path.glob(f"saves/{node}_*/map.yaml")
+    assert load_map(file).occupied.sum() > 50
