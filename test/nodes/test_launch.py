@@ -57,7 +57,8 @@ def test_each_launch_file_gives_tf2_a_map_to_base_transform(ros, simulated, tmp_
     ros.processes.append(launch)
     if arguments.startswith("nav2"):
         ros.start("simulator", use_sim_time=True)
-    ros.until(lambda: buffer.can_transform("map", "base_scan", Time()))
+    ros.until(lambda: buffer.can_transform("map", "base_scan", Time()) or launch.popen.poll() is not None)
+    assert launch.popen.returncode is None, launch.log
     position = buffer.lookup_transform("map", "base_footprint", Time()).transform.translation
     listener.unregister()
     assert abs(position.x - (0 if arguments.startswith("slam") else 5.2)) < 1.5
