@@ -5,7 +5,7 @@
     # Its odometry takes the heading from a gyro, so it turns truer than it drives.
     alpha1: 0.03  # rotation from rotation
     alpha2: 0.01  # rotation from translation
-    alpha3: 0.05  # translation from translation
+    alpha3: 0.02  # translation from translation
     alpha4: 0.01  # translation from rotation
     alpha5: 0.01  # sideways from translation
 
@@ -13,7 +13,7 @@
     z_short: 0.08  # something in front of it
     z_max: 0.1  # no return: these lidars miss dark and distant walls
     z_rand: 0.1  # anything else
-    sigma_hit: 0.08
+    sigma_hit: 0.05
     laser_max_range: 8.0  # the LDS-02's reach; its header claims 100 m
 
     # For deskewing: its driver lists beams against their firing order, and stamps the end of the sweep.

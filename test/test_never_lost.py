@@ -118,8 +118,7 @@ def test_open_space_is_not_being_lost():
     ]
     assert statuses(estimates) == [Status.TRACKING, Status.AMBIGUOUS]
     assert "odometry may be" in estimates[-1].reason
-    error = np.subtract(estimates[-1].pose[:2], 2 + 149 / 15)
-    assert error @ np.linalg.solve(estimates[-1].covariance[:2, :2], error) < 5.991
+    assert estimates[-1].pose.is_near(Pose(12, 12, math.pi / 4), 2, 0.2)
     assert estimates[-1].covariance[0, 0] > 100 * estimates[0].covariance[0, 0]
 
 
@@ -143,8 +142,9 @@ def test_a_reset_of_odometry_is_reported_and_leaves_no_trace(caplog):
     assert (statuses(estimates), metres(errors).max() < 0.05) == ([Status.TRACKING], True)
 
 
-def test_reversing_that_is_reported_as_forward_does_not_lose_the_robot():
-    amcl, odom = new_amcl((6, 5.8, 0)), 0.0
+@pytest.mark.parametrize("seed", SEEDS)
+def test_reversing_that_is_reported_as_forward_does_not_lose_the_robot(seed):
+    amcl, odom = new_amcl((6, 5.8, 0), seed=seed), 0.0
     for k, x in enumerate([*np.arange(6, 10, 0.06), *np.arange(10, 6, -0.06)]):
         odom += 0.06
         assert amcl.update(scan_at(Pose(x, 5.8), k / 5, odom=Pose(odom))).pose.is_near(Pose(x, 5.8), 0.3, 0.05)

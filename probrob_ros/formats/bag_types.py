@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
+from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, TypesysError, get_types_from_msg, get_typestore
 
 from probrob_ros.formats.bag_storage import Channel
@@ -33,10 +34,24 @@ def type_store(channels: Iterable[Channel] = (), *, ros1: bool = False) -> Any:
     for name, fields in _FALLBACK.items():
         if name not in definitions:
             definitions |= get_types_from_msg(fields.replace("; ", "\n"), name)
+    kinds = []
     for channel in dict.fromkeys(channels):
+        kinds.append(channel.kind)
         if channel.kind in LANDMARK_TYPES and channel.definition:
             with suppress(TypesysError):  # the built-in one then stands
                 definitions |= get_types_from_msg(channel.definition, channel.kind)
     store = get_typestore(Stores.EMPTY)
-    store.register(definitions)
+    store.register(_needed_for([TF, *kinds], definitions) if kinds else definitions)
     return store
+
+
+def _needed_for(kinds: list[str], definitions: dict[str, Any]) -> dict[str, Any]:
+    """The definitions of some types and of all that they hold. Making a class of every type would slow each start."""
+    needed: dict[str, Any] = {}
+    while kinds:
+        if (kind := kinds.pop()) in definitions and kind not in needed:
+            needed[kind] = definitions[kind]
+            for _, (node, details) in needed[kind][1]:
+                inner, name = details[0] if node in (Nodetype.ARRAY, Nodetype.SEQUENCE) else (node, details)
+                kinds += [name] if inner == Nodetype.NAME else []
+    return needed

@@ -112,7 +112,7 @@ def _polar(distance: float, bearing: float, pitch: float, number: int) -> tuple[
 @np.errstate(invalid="ignore")
 def _cloud(message: Message) -> Array:
     _check_count(count := message.width * message.height)
-    rows, fields = np.tile([0.0, 0.0, 0.0, NO_ID], (count, 1)), {field.name: field for field in message.fields}
+    rows, fields = np.full((count, 4), (0.0, 0.0, 0.0, NO_ID)), {field.name: field for field in message.fields}
     if count and not {"x", "y"} <= fields.keys():
         raise BadMessageError("no x and y fields", f"it has {', '.join(fields) or 'none'}")
     for column, name in enumerate(("x", "y", "z", "id")):
@@ -135,19 +135,16 @@ def clean_sightings(found: Detections, odom: Pose, mount: Array, p: LandmarkInpu
     x, y = mount[:2, :3] @ points.T
     readings = np.column_stack([np.hypot(x, y), np.arctan2(y, x)])
     ids = found.ids if p.use_landmark_ids else np.full(len(x), NO_ID)
-    finite = np.isfinite(readings[:, 0])
-    in_range = (readings[:, 0] >= p.landmark_min_range) & (readings[:, 0] <= p.landmark_max_range)
-    repeated = (ids != NO_ID) & (((ids[:, None] == ids) & in_range).sum(axis=1) > 1)  # neither can be trusted
-    kept = in_range & ~repeated
+    kept = (readings[:, 0] >= p.landmark_min_range) & (readings[:, 0] <= p.landmark_max_range)
     if not kept.all():
-        tally.drop("sighting", "not finite", count=int(np.sum(~finite)))
-        tally.drop(
-            "sighting", "out of range", "see landmark_min_range and landmark_max_range", int(np.sum(finite & ~in_range))
-        )
-        tally.drop(
-            "sighting",
-            "repeated id",
-            "if ids mean nothing, set use_landmark_ids to false",
-            int(np.sum(in_range & repeated)),
-        )
-    return Sightings(found.stamp, odom, Pose(mount.item(0, 3), mount.item(1, 3)), readings[kept], ids[kept])
+        broken = int(np.sum(~np.isfinite(readings[:, 0])))
+        tally.drop("sighting", "not finite", count=broken)
+        far = int(np.sum(~kept)) - broken
+        tally.drop("sighting", "out of range", "see landmark_min_range and landmark_max_range", far)
+        readings, ids = readings[kept], ids[kept]
+    if len(set(named := ids[ids != NO_ID].tolist())) < len(named):
+        kept = (ids == NO_ID) | ((ids[:, None] == ids).sum(axis=1) == 1)  # of two alike, neither can be trusted
+        hint = "if ids mean nothing, set use_landmark_ids to false"
+        tally.drop("sighting", "repeated id", hint, int(np.sum(~kept)))
+        readings, ids = readings[kept], ids[kept]
+    return Sightings(found.stamp, odom, Pose(mount.item(0, 3), mount.item(1, 3)), readings, ids)

@@ -112,8 +112,9 @@ class GridLocalizer:
         counts = 2 + (cells.masses * _TRANSITION_SAMPLES).astype(int)
         points = cells.only(self._rng.permutation(np.repeat(np.arange(len(counts)), counts)))
         starts = points.centres + (self._rng.random(points.centres.shape) - 0.5) * points.sizes
-        ends = add_slip(starts, self._motion.sample(starts, step, self._rng), step, _SLIP_SHARE, self._rng)
-        masses = points.masses / (2 + (points.masses * _TRANSITION_SAMPLES).astype(int))
+        ends = self._motion.sample(starts, step, self._rng)
+        shares = np.exp(add_slip(starts, ends, step, _SLIP_SHARE, self._rng))
+        masses = shares * points.masses / (2 + (points.masses * _TRANSITION_SAMPLES).astype(int))
         return PoseCells.binned(cells.finest, ends, points.levels, masses)
 
     def _weigh(self, cells: PoseCells, scan: Scan) -> PoseCells:

@@ -80,18 +80,17 @@ class MonteCarloFilter:
         if not self.parameters.motion.omnidirectional:
             self._strafing.observe(step)
         self._resample_if_needed()
-        self.particles.predict(lambda poses, _: self._move(poses, step))
+        before = self.particles.states
+        self.particles.predict(lambda poses, rng: self.motion.sample(poses, step, rng))
+        log_prior = add_slip(before, self.particles.states, step, self.parameters.slip_share, self._rng)
         log_likelihood, worth = self.sensor.log_likelihood(self.particles.states, scan)
-        log_evidence = self.particles.update(log_likelihood)
+        log_evidence = self.particles.update(log_prior + log_likelihood)
         if tags:
             self.particles.update(tags.log_likelihood(self.particles.states, scan.odom))
         if worth and self.parameters.recovery_alpha_slow and self.parameters.recovery_alpha_fast:
             per_beam = math.exp(log_evidence / worth)  # the whole scan's swings by powers of ten with the view
             self._trend.add(per_beam, self.parameters.recovery_alpha_slow, self.parameters.recovery_alpha_fast)
         self._summarize()
-
-    def _move(self, poses: Array, step: Pose) -> Array:
-        return add_slip(poses, self.motion.sample(poses, step, self._rng), step, self.parameters.slip_share, self._rng)
 
     def _resample_if_needed(self) -> None:
         p, particles = self.parameters, self.particles

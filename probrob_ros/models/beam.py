@@ -17,6 +17,7 @@ from probrob_ros.models.noise import noise_density
 MAX_RANGE_WIDTH = 0.05  # metres: the narrow uniform that stands for a point mass at the maximum range
 LEAST_DENSITY = 1e-12
 _CACHE_SIDE = 128  # 12 MB
+_FINEST_BLOCK = 0.16  # metres; the filter only has to come near enough for refinement
 _MOST_BINS = 768
 _MOST_TABLES = 4
 
@@ -81,7 +82,7 @@ class BeamModel:
     def log_likelihood(self, poses: Array, scan: Scan) -> tuple[Array, int]:
         """The sum (N,) over the beams used, for base poses (N, 3), and how many beams those are.
 
-        So that rays can be cached, positions are rounded by up to sigma_hit, angles to 1°, and ranges to bins.
+        So that rays can be cached, positions are rounded by up to sigma_hit or 8 cm, angles to 1°, ranges to bins.
         """
         usable = np.flatnonzero(scan.kinds <= NO_RETURN)
         beams = usable[evenly(len(usable), self.parameters.max_beams)]
@@ -115,7 +116,7 @@ class BeamModel:
                 density = beam_density(ranges[first : first + 64, None], ranges, reach, self.parameters)
                 log_densities[first : first + 64] = np.log(density + LEAST_DENSITY)
             owners = np.full((_CACHE_SIDE, _CACHE_SIDE, 2), -1, np.int32)
-            pitch = max(int(2 * self.parameters.sigma_hit / self.field.grid.resolution), 1)
+            pitch = max(int(max(2 * self.parameters.sigma_hit, _FINEST_BLOCK) / self.field.grid.resolution), 1)
             cache = owners, np.zeros((_CACHE_SIDE, _CACHE_SIDE, kernels.twins.DIRECTIONS), np.uint16), pitch
             self._tables[reach] = _Table(log_densities, float(ranges[1]), cache)
         return self._tables[reach]

@@ -17,8 +17,9 @@ def unit_noise(distribution: str, shape: tuple[int, ...], rng: np.random.Generat
         return (rng.random(shape, np.float32) - rng.random(shape, np.float32)) * np.float32(_HALF_WIDTH)
     # Box and Muller, because numpy vectorizes these float32 functions and not its own normal sampler
     count = math.prod(shape)
-    first, second = rng.random((2, (count + 1) // 2), np.float32)
-    radius, angle = np.sqrt(-2 * np.log(1 - first)), second * np.float32(math.tau)
+    words = rng.integers(1 << 64, size=(count + 1) // 2, dtype=np.uint64).view(np.int32)  # two numbers a draw
+    first, second = words.astype(np.float32).reshape(2, -1) * np.float32(2**-31)  # from -1 to 1
+    radius, angle = np.sqrt(-2 * np.log(np.maximum(abs(first), 2**-31))), second * np.float32(math.pi)
     return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])[:count].reshape(shape)
 
 

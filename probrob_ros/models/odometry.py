@@ -28,7 +28,7 @@ class OdometryParameters(Parameters):
 
     alpha1: float = parameter(0.1, "Rotation noise from rotation.", at_least=0, at_most=100)
     alpha2: float = parameter(0.1, "Rotation noise from translation.", at_least=0, at_most=100)
-    alpha3: float = parameter(0.05, "Translation noise from translation.", at_least=0, at_most=100)
+    alpha3: float = parameter(0.02, "Translation noise from translation.", at_least=0, at_most=100)
     alpha4: float = parameter(0.02, "Translation noise from rotation.", at_least=0, at_most=100)
     alpha5: float = parameter(
         0.05, "Sideways noise from translation, if omnidirectional or per_distance.", at_least=0, at_most=100

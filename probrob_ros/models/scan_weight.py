@@ -26,7 +26,7 @@ class ScanWeightParameters(Parameters):
     """Which laser model weighs a scan, and how heavily."""
 
     laser_model_type: str = parameter("likelihood_field", "The laser model.", choices=tuple(_MODELS))
-    independent_beams: float = parameter(15.0, "How many independent readings a whole scan is worth.", above=0)
+    independent_beams: float = parameter(10.0, "How many independent readings a whole scan is worth.", above=0)
     laser: LaserParameters = LaserParameters()
 
 

@@ -1,5 +1,7 @@
 """A heavy tail for the motion model, by which a filter survives odometry that is worse than stated."""
 
+import math
+
 import numpy as np
 
 from probrob_ros.core.arrays import Array
@@ -7,22 +9,25 @@ from probrob_ros.core.se2 import Pose, wrap
 from probrob_ros.models.noise import unit_noise
 
 AFTER_JUMP = np.diag([0.2**2, 0.2**2, 0.2**2])  # the covariance of the motion that a reset of odometry hides
+_WEIGHT = 0.1  # how often a slip happens, over how often one is drawn
 
 
 def add_slip(before: Array, after: Array, step: Pose, share: float, rng: np.random.Generator) -> Array:
-    """Change a share of the poses `after` a step, and return them all.
+    """Change a share of the poses `after` a step in place, and return the log importance weight (N,) of each.
 
-    Those slip in any direction, and a quarter of them drive the other way, as a base may report reversing as forward.
+    Most of those slip in any direction; a quarter drive the other way, as a base may report reversing as forward.
+    Both are drawn far more often than they happen, so they weigh little: where no scan weeds them out, as along a
+    corridor, they would drag the mean.
     """
+    log_weights = np.zeros(len(before))
     if count := int(share * len(before)):
         stride = len(before) // count
         chosen = slice(rng.integers(stride), count * stride, stride)
         metres, radians = 0.5 * step.length + 0.2 * abs(step.yaw), 0.3 * step.length + 0.5 * abs(step.yaw)
         slips = unit_noise("normal", (3, count), rng) * np.array([[metres], [metres], [radians]])
-        slips[:2, ::4] += 2 * (before[chosen][::4, :2] - after[chosen][::4, :2]).T
+        slips[2, ::4] = 0
+        slips[:2, ::4] = 2 * (before[chosen][::4, :2] - after[chosen][::4, :2]).T
         after[chosen] += slips.T
-        # Along a bare corridor no scan weeds them out: about half of those last, and would hold the mean back.
-        for axis in (0, 1):
-            after[:, axis] += share / 4 * (after[:, axis] - before[:, axis])
         after[chosen, 2] = wrap(after[chosen, 2])
-    return after
+        log_weights[chosen] = math.log(_WEIGHT)
+    return log_weights

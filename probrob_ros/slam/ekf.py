@@ -73,14 +73,14 @@ class EkfSlam(LandmarkEstimator):
         named = [self._roster.slot_of[number] for number in sightings.ids.tolist() if number in self._roster.slot_of]
         if (sightings.ids != NO_ID).all():
             return np.array(named, dtype=int)
-        used, (mean, covariance) = np.flatnonzero(self._roster.records["used"]), self.belief
-        reach = (
-            1.5 * sightings.readings[:, 0].max()
-            + sightings.mount.length
-            + 6 * np.sqrt(covariance[0, 0] + covariance[1, 1])
-            + 1
-        )
-        near = np.hypot(*(self._state.positions[used] - mean[:2]).T) < reach
+        used, (mean, covariance), p = np.flatnonzero(self._roster.records["used"]), self.belief, self.parameters
+        (x, y, yaw), (ranges, bearings) = mean.compose(sightings.mount), sightings.readings.T
+        gaps = self._state.positions.view(complex)[used] - (complex(x, y) + ranges * np.exp(1j * (yaw + bearings)))
+        # However its terms are correlated, the variance of a gap is at most twice the sum of theirs.
+        noise, (var_x, var_y, var_yaw) = p.sensor.covariance(ranges), covariance.diagonal().tolist()
+        of_spots = noise[:, 0, 0] + var_x + var_y + ranges**2 * (noise[:, 1, 1] + var_yaw)
+        most = 2 * max(p.new_landmark_gate, p.sensor.landmark_gate) * (self._state.variances[used, None] + of_spots)
+        near = (gaps.real**2 + gaps.imag**2 < most).any(axis=1)
         near[used.searchsorted(named)] = True
         return np.asarray(used[near])
 
@@ -93,8 +93,8 @@ class EkfSlam(LandmarkEstimator):
         spread = carry(seen.by_pose, covariance) + carry(seen.by_other, own) + mixed + mixed.swapaxes(1, 2) + noise
         innovations = innovation(sightings.readings[:, None], seen.value)
         squared, scores = mahalanobis(innovations, spread)
-        ids = sightings.ids[:, None]
-        squared[(ids != NO_ID) & (ids != self._roster.records["id"][slots])] = np.inf
+        if (ids := sightings.ids[:, None]).max() != NO_ID:
+            squared[(ids != NO_ID) & (ids != self._roster.records["id"][slots])] = np.inf
         return seen, innovations, noise, squared, scores
 
     def _credit(self, slots: Array) -> None:
@@ -105,8 +105,8 @@ class EkfSlam(LandmarkEstimator):
     def _settle_unmatched(self, sightings: Sightings, matches: Array, squared: Array) -> None:
         """A sighting that matched nothing is a new landmark, or else is refused."""
         matched, added, refused = int(np.count_nonzero(matches != UNMATCHED)), 0, []
-        untaken = np.delete(squared, matches[matches != UNMATCHED], axis=1)
         for row in np.flatnonzero(matches == UNMATCHED).tolist():
+            nearest = np.delete(squared[row], matches[matches != UNMATCHED]).min(initial=np.inf)
             number = int(sightings.ids[row])
             slot = self._roster.slot_of.get(number)
             if slot is not None and (matched > 1 or self._pose_is_known or self._evidence[slot] < ESTABLISHED):
@@ -114,9 +114,7 @@ class EkfSlam(LandmarkEstimator):
                 if self._evidence[slot] <= _DISOWNED:
                     self._remove(slot)
                     slot = None
-            if slot is None and (
-                number != NO_ID or untaken[row].min(initial=np.inf) > self.parameters.new_landmark_gate
-            ):
+            if slot is None and (number != NO_ID or nearest > self.parameters.new_landmark_gate):
                 added += self._add(number, sightings.readings[row], sightings.mount)
             else:
                 refused.append(number)

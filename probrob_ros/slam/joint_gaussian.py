@@ -11,6 +11,7 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.models.range_bearing import Linearized, carry
 
 _PAIR, _BELOW = np.arange(2), np.tri(3, dtype=bool)
+_ROWS, _COLUMNS = np.maximum.outer(_PAIR, _PAIR), np.minimum.outer(_PAIR, _PAIR)  # of a block, within the triangle
 
 
 class JointGaussian:
@@ -33,12 +34,16 @@ class JointGaussian:
         """A view (slots, 2) of the landmarks' means."""
         return self._mean[3:].reshape(-1, 2)
 
+    @property
+    def variances(self) -> Array:
+        """Each landmark's variance (slots,) in x plus that in y."""
+        diagonal = self._lower.diagonal()
+        return np.asarray(diagonal[3::2] + diagonal[4::2])
+
     def blocks(self, slots: Array) -> tuple[Array, Array]:
         """The covariances (M, 2, 2) of some landmarks, and their cross-covariances (M, 2, 3) with the pose."""
         first = 3 + 2 * slots[:, None, None]
-        return self._lower[first + np.maximum.outer(_PAIR, _PAIR), first + np.minimum.outer(_PAIR, _PAIR)], self._lower[
-            _entries(slots), :3
-        ]
+        return self._lower[first + _ROWS, first + _COLUMNS], self._lower[_entries(slots), :3]
 
     def columns(self, entries: Array) -> Array:
         """Whole columns of the covariance."""
@@ -99,14 +104,11 @@ class JointGaussian:
         """
         from scipy.linalg import blas
 
-        turn, planar = change[2], np.arange(len(change)) != 2
-        moves = change[planar].view(complex) * (
-            cmath.rect(2 * math.sin(turn / 2) / turn if turn else 1.0, turn / 2)
-        )  # along an arc
-        self._mean[planar] += moves.view(float)
-        self._mean[2] += turn
-        shear = np.zeros(len(change))
-        shear[planar] = (1j * moves).view(float)
+        turn = change.item(2)
+        along_arc = cmath.rect(2 * math.sin(turn / 2) / turn if turn else 1.0, turn / 2)
+        moves = np.concatenate([change[:2], change[3:]]).view(complex) * along_arc
+        self._mean += _around_yaw(moves, turn)
+        shear = _around_yaw(1j * moves, 0.0)
         with_yaw = np.concatenate([self._lower[2, :2], self._lower[2:, 2]])
         self._lower = blas.dsyr2(
             1.0, shear, with_yaw + 0.5 * with_yaw[2] * shear, a=self._lower, lower=True, overwrite_a=True
@@ -115,6 +117,12 @@ class JointGaussian:
 
 def _entries(slots: Array) -> Array:
     return np.asarray(3 + 2 * slots[:, None] + _PAIR)
+
+
+def _around_yaw(positions: Array, yaw: float) -> Array:
+    """A vector like the state, from complex positions, the robot's first."""
+    numbers = positions.view(float)
+    return np.concatenate([numbers[:2], (yaw,), numbers[2:]])
 
 
 def _symmetric(lower: Array) -> Array:

@@ -1,10 +1,11 @@
 """Bookkeeping of a growing landmark map: free slots, ids, and which landmarks should have been seen."""
 
+import cmath
 from dataclasses import dataclass
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array
+from probrob_ros.core.arrays import Array, floats
 from probrob_ros.core.measurements import NO_ID, Sightings
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
@@ -19,7 +20,7 @@ ESTABLISHED = 5.0  # with less, a refused sighting speaks against the landmark a
 MISS_COST = 0.2
 _PROBATION = 25  # messages within which a provisional landmark must be seen again
 _NEW_VIEW = (0.02, 0.02)  # metres, radians
-_FIELDS = [("used", bool), ("id", np.int64), ("born", np.int64), ("seen", np.int64), ("viewpoint", float, 2)]
+_FIELDS = np.dtype([("used", bool), ("id", "i8"), ("born", "i8"), ("seen", "i8"), ("viewpoint", complex)], align=True)
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,13 @@ class Roster:
         self._tally, self._messages, self._births = tally, 0, 0
         self._view: Pose | None = None
         self._new_view = True
-        self._sensor, self._bearings = Pose(), (np.inf, -np.inf)
+        self._place, self._heading, self._bearings = 0j, 0.0, (np.inf, -np.inf)  # the sensor's; a place is x + iy
 
     def look(self, sightings: Sightings, pose: Pose) -> None:
         """Begin a message. The sensor's field of view is learnt from what it has seen."""
         self._messages += 1
-        self._sensor = pose.compose(sightings.mount)
+        x, y, self._heading = pose.compose(sightings.mount)
+        self._place = complex(x, y)
         self._new_view = not (self._view and self._view.is_near(sightings.odom, *_NEW_VIEW))
         if self._new_view:
             self._view = sightings.odom
@@ -73,7 +75,7 @@ class Roster:
                 [self.records, np.zeros(min(max(8, len(used) // 10), most - len(used)), _FIELDS)]
             )
         slot = int(self.records["used"].argmin())
-        self.records[slot] = True, number, self._births, self._messages, self._sensor[:2]
+        self.records[slot] = True, number, self._births, self._messages, self._place
         self._births += 1
         if number != NO_ID:
             self.slot_of[number] = slot
@@ -84,7 +86,7 @@ class Roster:
         self.records["used"][slot] = False
 
     def saw(self, slots: Array | int) -> None:
-        self.records["seen"][slots], self.records["viewpoint"][slots] = self._messages, self._sensor[:2]
+        self.records["seen"][slots], self.records["viewpoint"][slots] = self._messages, self._place
 
     @property
     def anonymous(self) -> Array:
@@ -97,10 +99,13 @@ class Roster:
         Walls may hide a landmark from anywhere but the spot from which it was last seen. Standing and
         missing it again proves nothing new, since whatever hides it may be standing too.
         """
-        (x, y), viewpoints = self._sensor.inverse().transform(positions).T, self.records["viewpoint"][slots]
-        bearings, near_viewpoint = np.arctan2(y, x), np.hypot(*(viewpoints - self._sensor[:2]).T) < 0.1 * np.hypot(x, y)
-        in_view = (bearings > self._bearings[0] + 0.1) & (bearings < self._bearings[1] - 0.1)
-        return np.asarray(self._new_view & near_viewpoint & in_view & (self.records["seen"][slots] < self._messages))
+        offsets = floats(positions).view(complex)[..., 0] - self._place
+        missed = abs(self.records["viewpoint"][slots] - self._place) < 0.1 * abs(offsets)
+        missed &= self._new_view & (self.records["seen"][slots] < self._messages)
+        if missed.any():
+            bearings = np.angle(offsets * cmath.rect(1, -self._heading))
+            missed &= (bearings > self._bearings[0] + 0.1) & (bearings < self._bearings[1] - 0.1)
+        return np.asarray(missed)
 
     def overdue(self, slots: Array) -> Array:
         return np.asarray(self._messages - self.records["seen"][slots] > _PROBATION)

@@ -33,19 +33,35 @@ VECTORIZED static void add_beams(const Grid *table, const float (*frames)[BLOCK]
                 sums[i] += cells[index[k][i]];
 }
 
+/* The sine of an angle in turns, to within 2e-7, in a form that vectorizes. */
+static inline float sine(float turns)
+{
+    turns -= rintf(turns);
+    const float folded = fabsf(turns) > 0.25f ? copysignf(0.5f, turns) - turns : turns;
+    const float x = (float)TAU * folded, s = x * x; /* within a quarter turn, where Taylor's series is short */
+    return x * (1 + s * (-1 / 6.f + s * (1 / 120.f + s * (-1 / 5040.f + s * (1 / 362880.f - s * (1 / 39916800.f))))));
+}
+
+/* Each pose in cells: x, y, and the cosine and sine of its heading. */
+VECTORIZED static void fill_frames(const Grid *table, const Pose *poses, int count, float (*restrict frames)[BLOCK])
+{
+    const Grid grid = *table;
+    for (int i = 0; i < count; i++) {
+        const Pose pose = to_cells(&grid, poses[i]);
+        const double whole = pose.yaw * (1 / TAU);
+        const float turns = (float)(whole - rint(whole));
+        frames[0][i] = (float)pose.x, frames[1][i] = (float)pose.y;
+        frames[2][i] = sine(turns + 0.25f), frames[3][i] = sine(turns);
+    }
+}
+
 void field_scores(const Grid *table, const Pose *poses, size_t count, const double *points, size_t beams, double *out)
 {
     for (size_t first = 0; first < count; first += BLOCK) {
         int size = count - first < BLOCK ? (int)(count - first) : BLOCK;
         float frames[4][BLOCK];
         int32_t sums[BLOCK] = {0};
-        for (int i = 0; i < size; i++) {
-            Pose pose = to_cells(table, poses[first + i]);
-            frames[0][i] = (float)pose.x;
-            frames[1][i] = (float)pose.y;
-            frames[2][i] = cosf((float)pose.yaw);
-            frames[3][i] = sinf((float)pose.yaw);
-        }
+        fill_frames(table, poses + first, size, frames);
         for (size_t beam = 0; beam < beams; beam += GROUP)
             add_beams(table, (const float (*)[BLOCK])frames, size, points + 2 * beam,
                       beams - beam < GROUP ? (int)(beams - beam) : GROUP, sums);
