@@ -30,6 +30,13 @@ def both(name, shape, *arguments, dtype=float):
     return outputs
 
 
+@pytest.mark.parametrize("cap", [0.5, 8, 13.3, 1000])
+def test_wall_distances(case, cap):
+    walls = case[0].grid.occupied
+    ours, theirs = both("wall_distances", walls.shape, walls, cap, dtype=np.float32)
+    assert np.allclose(ours, theirs, rtol=1e-6)
+
+
 def test_field_scores(case):
     field, poses, points, rng = case
     table = np.pad(rng.integers(256, size=field.cells.shape, dtype=np.uint8)[1:-1, 1:-1], 1)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError, one_line
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
@@ -21,7 +22,21 @@ from probrob_ros.formats.recording import ODOMETRY, SCAN, Record
 _BASE = "base_link"
 _NO_RETURN = 80.0  # metres; SICK scanners report about 81
 _LONGEST_LINE = 1 << 21
+_MOST_WORDS, _LONGEST_WORD = 1 << 14, 8
 _LEAST_INTERVAL = 1_000_000  # nanoseconds
+
+
+class _Numbers(dict[bytes, float]):
+    """Ranges have few decimals, so most words recur, and looking one up is quicker than parsing it."""
+
+    def __missing__(self, word: bytes) -> float:
+        number = float(word)
+        if len(self) < _MOST_WORDS and len(word) < _LONGEST_WORD:
+            self[word] = number
+        return number
+
+    def of(self, words: list[bytes]) -> Array:
+        return np.fromiter(map(self.__getitem__, words), float, len(words))
 
 
 class CarmenLog:
@@ -29,7 +44,7 @@ class CarmenLog:
 
     def __init__(self, path: Path, tally: Tally) -> None:
         self.topics = {"/scan": SCAN, "/odom": ODOMETRY}
-        self._path, self._tally = path, tally
+        self._path, self._tally, self._numbers = path, tally, _Numbers()
         self._size, self._file = path.stat().st_size, path.open("rb")
         tags = (b"FLASER", b"ROBOTLASER1")
         self._tag = next((tag for line in self._lines() for tag in tags if line.startswith(tag)), b"")
@@ -57,7 +72,7 @@ class CarmenLog:
                 # Some logs print stamps too coarsely to tell lines apart; the order of the lines is the truth.
                 stamp = max(round(float(words[-3]) * 1e6) * 1000, stamp + _LEAST_INTERVAL)
                 odometry = plain.odometry(stamp, "odom", _BASE, Pose(*map(float, pose)))
-                scan = plain.LaserScan(plain.header(stamp, _BASE), *geometry, np.array(list(map(float, ranges))))
+                scan = plain.LaserScan(plain.header(stamp, _BASE), *geometry, self._numbers.of(ranges))
             except (ValueError, IndexError, OverflowError):
                 self._tally.drop("scan", "malformed line", f"first at line {number} of {self._path.name}")
                 continue

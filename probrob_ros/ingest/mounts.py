@@ -10,6 +10,7 @@ from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.odometry import USUAL_BASES, OdometrySource
 from probrob_ros.ingest.transforms import TransformBuffer
 
+_AT_THE_BASE = np.eye(4)
 _REMEDIES = {
     "scan": "publish the mount on tf_static, or set laser_pose to [x, y, yaw]",
     "landmarks": "if the header names the wrong frame, set landmark_frame_id to the sensor's; "
@@ -37,10 +38,12 @@ class Mounts:
             return np.array([[cos, -sin, 0, x], [sin, cos, 0, y], [0, 0, 1, 0], [0, 0, 0, 1]])
         if frame == self._odometry.odom_frame:  # linked by TF, but no place on the robot
             return None
+        if frame == base:
+            return _AT_THE_BASE
         mount = self._transforms.lookup(base, frame, stamp)
         if mount is None and {base, frame} == set(USUAL_BASES):
             self._tally.note_once("bases", "TF does not link base_link to base_footprint; taking it to be right above")
-            return np.eye(4)
+            return _AT_THE_BASE
         return mount
 
     def give_up_on(self, frame: str, what: str) -> str:

@@ -91,8 +91,9 @@ def clean_scan(message: Message, stamp: int, odom: Pose, mount: Array, parameter
         raise BadMessageError(
             "no usable range", f"from {near:g} to {far:g} m; check laser_min_range and laser_max_range"
         )
-    with np.errstate(invalid="ignore"):  # a signalling NaN is as invalid as any other
-        ranges = np.asarray(message.ranges, dtype=float)
+    if (ranges := np.asarray(message.ranges)).dtype != float:
+        with np.errstate(invalid="ignore"):  # a signalling NaN is as invalid as any other
+            ranges = ranges.astype(float)
     kinds = classify(ranges, near, far)
     sweep = message.angle_min, message.angle_increment
     directions, shares = _beams(sweep[0], sweep[1], len(ranges), mount.tobytes())

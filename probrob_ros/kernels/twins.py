@@ -17,6 +17,7 @@ DIRECTIONS = 360
 _BATCH = 1 << 18  # poses × beams at a time, to bound memory
 _LEAK, _SET_BACK = 0.02, 6.0
 _BIN_LIMIT = 1 << 20
+_BAND_CELLS = 1 << 18  # SciPy's transform takes about 30 bytes a cell, so it gets one band of rows at a time
 
 
 def _to_cells(frame: Frame, poses: Array) -> tuple[Array, Array, Array]:
@@ -38,6 +39,20 @@ def _look_up(grid: Array, x: Array, y: Array, outside: float) -> Array:
 def _batches(poses: int, beams: int) -> list[slice]:
     size = max(1, _BATCH // max(beams, 1))
     return [slice(first, first + size) for first in range(0, poses, size)]
+
+
+def wall_distances(walls: Array, cap: float, out: Array) -> None:
+    """The float32 distance, in cells and at most `cap`, from each cell to the nearest true one of a boolean grid."""
+    from scipy.ndimage import distance_transform_edt
+
+    out[:], overlap = cap, math.ceil(cap)
+    rows = max(_BAND_CELLS // walls.shape[1], 6 * overlap)
+    for first in range(0, len(walls), rows):
+        start = max(first - overlap, 0)
+        band = walls[start : first + rows + overlap]
+        if band.any():
+            exact = distance_transform_edt(~band)[first - start : first - start + rows]
+            np.minimum(exact, cap, out=out[first : first + rows], casting="same_kind")
 
 
 @np.errstate(invalid="ignore", over="ignore")

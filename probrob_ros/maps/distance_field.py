@@ -1,7 +1,5 @@
 """The distance from every cell to the nearest wall: the one table behind ray casting, weighing and refinement."""
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,7 +9,6 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.maps.grid import OccupancyGrid
 
 _MARGIN = 8  # cells around the map, so that a wall on its edge has a far side
-_BAND_CELLS = 1 << 18  # SciPy's transform takes about 30 bytes a cell, so it gets one band of rows at a time
 
 
 class DistanceField:
@@ -28,7 +25,9 @@ class DistanceField:
         self.reach = reach
         corner = grid.origin.compose(Pose(-_MARGIN * grid.resolution, -_MARGIN * grid.resolution))
         self.frame = (*corner, grid.resolution)
-        self.cells = _capped_distances(_surfaces(np.pad(grid.occupied, _MARGIN)), max(reach / grid.resolution, 8.0))
+        walls = np.ascontiguousarray(_surfaces(np.pad(grid.occupied, _MARGIN)))
+        self.cells = np.empty(walls.shape, np.float32)
+        kernels.active.wall_distances(walls, max(reach / grid.resolution, 8.0), self.cells)
 
     def cast(self, poses: ArrayLike, angles: ArrayLike, max_range: float) -> Array:
         """Ranges (N, M) from sensor poses (N, 3) along angles (M,); max_range where no wall is nearer."""
@@ -49,18 +48,3 @@ def _surfaces(occupied: Array) -> Array:
     for _ in range(2):
         inner[1:-1, 1:-1] = inner[1:-1, 1:-1] & inner[2:, 1:-1] & inner[:-2, 1:-1] & inner[1:-1, 2:] & inner[1:-1, :-2]
     return np.asarray(occupied & ~inner)
-
-
-def _capped_distances(walls: Array, cap: float) -> Array:
-    from scipy.ndimage import distance_transform_edt
-
-    distances = np.full(walls.shape, cap, np.float32)
-    overlap = math.ceil(cap)
-    rows = max(_BAND_CELLS // walls.shape[1], 6 * overlap)
-    for first in range(0, len(walls), rows):
-        start = max(first - overlap, 0)
-        band = walls[start : first + rows + overlap]
-        if band.any():
-            exact = distance_transform_edt(~band)[first - start : first - start + rows]
-            np.minimum(exact, cap, out=distances[first : first + rows], casting="same_kind")
-    return distances

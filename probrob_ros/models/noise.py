@@ -9,14 +9,16 @@ from probrob_ros.core.arrays import Array
 
 DISTRIBUTIONS = ("normal", "triangular")
 _HALF_WIDTH = math.sqrt(6)  # of the triangle with unit variance
+_MANY = 3000  # samples
 
 
 def unit_noise(distribution: str, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
     """Samples of variance one, as float32."""
     if distribution == "triangular":
         return (rng.random(shape, np.float32) - rng.random(shape, np.float32)) * np.float32(_HALF_WIDTH)
+    if (count := math.prod(shape)) < _MANY:
+        return rng.standard_normal(shape, np.float32)
     # Box and Muller, because numpy vectorizes these float32 functions and not its own normal sampler
-    count = math.prod(shape)
     words = rng.integers(1 << 64, size=(count + 1) // 2, dtype=np.uint64).view(np.int32)  # two numbers a draw
     first, second = words.astype(np.float32).reshape(2, -1) * np.float32(2**-31)  # from -1 to 1
     radius, angle = np.sqrt(-2 * np.log(np.maximum(abs(first), 2**-31))), second * np.float32(math.pi)

@@ -85,6 +85,22 @@ static PyObject *finish(Call *call, long result)
     }
 #define KERNEL(name) static PyObject *py_##name(PyObject *Py_UNUSED(module), PyObject *args)
 
+KERNEL(wall_distances)
+{
+    Call call = {0};
+    PyObject *walls_in, *out_in;
+    float cap;
+    long result = 0;
+    if (!PyArg_ParseTuple(args, "OfO", &walls_in, &cap, &out_in))
+        return NULL;
+    const uint8_t *walls = take(&call, walls_in, "walls", '?', READ, 2, ANY, ANY, 0);
+    const Py_ssize_t height = call.shape[0], width = call.shape[1];
+    require(&call, height > 0 && width > 0 && cap > 0 && cap < 1e9, "walls or the cap");
+    float *out = take(&call, out_in, "out", 'f', WRITE, 2, height, width, 0);
+    RUN(result = wall_distances(walls, width, height, cap, out))
+    return finish(&call, result);
+}
+
 KERNEL(field_scores)
 {
     Call call = {0};
@@ -228,7 +244,7 @@ KERNEL(add_rays)
 static PyMethodDef methods[] = {
     METHOD(field_scores),    METHOD(cast_rays),    METHOD(beam_scores),
     METHOD(count_agreement), METHOD(refine_poses), METHOD(label_clusters),
-    METHOD(add_rays),        {NULL, NULL, 0, NULL},
+    METHOD(add_rays),        METHOD(wall_distances), {NULL, NULL, 0, NULL},
 };
 
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_size = 0, .m_methods = methods};
