@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import re
 import sys
 import tempfile
 import time
@@ -19,10 +20,10 @@ START = [5.0, 5.0, 0.0]
 
 
 def empty_node(executor: str) -> None:
-    """Subscribe as `amcl` does, and do nothing."""
+    """Subscribe as `amcl` does once it takes odometry from TF, and do nothing."""
     import rclpy
     from geometry_msgs.msg import PoseWithCovarianceStamped
-    from nav_msgs.msg import OccupancyGrid, Odometry
+    from nav_msgs.msg import OccupancyGrid
     from rclpy.executors import SingleThreadedExecutor
     from sensor_msgs.msg import LaserScan
     from tf2_msgs.msg import TFMessage
@@ -31,16 +32,11 @@ def empty_node(executor: str) -> None:
     from probrob_ros.nodes.process import make_executor
 
     rclpy.init()
-    node, spinner = (
-        rclpy.create_node(f"empty_{executor}"),
-        SingleThreadedExecutor() if executor == "default" else make_executor(),
-    )
+    node = rclpy.create_node(f"empty_{executor}")
+    spinner = SingleThreadedExecutor() if executor == "default" else make_executor()
     topics = [
         (LaserScan, "scan", best_effort(10)),
         (TFMessage, "/tf", best_effort(100)),
-        (Odometry, "odom", best_effort(100)),
-    ]
-    topics += [
         (TFMessage, "/tf_static", LATCHED),
         (OccupancyGrid, "map", LATCHED),
         (PoseWithCovarianceStamped, "initialpose", RELIABLE),
@@ -85,8 +81,9 @@ def measure(data: Path | None) -> Iterator[tuple[str, str]]:
         time.sleep(WINDOW)
         used = {name: cpu_of(process) - before[name] for name, process in watched.items()}
         memory = {name: peak_resident(process) for name, process in watched.items()}
-        if "tracking" not in (folder / "amcl.log").read_text():
-            raise RuntimeError("amcl did not track, so its cost means nothing")
+        statuses = re.findall(r": (tracking|ambiguous|lost|stale):", (folder / "amcl.log").read_text())
+        if statuses != ["tracking"]:
+            raise RuntimeError("amcl did not track throughout, so its cost means nothing")
     yield "CPU against an empty node", f"{used['amcl'] / used['default']:.2f}× ({used['amcl'] / WINDOW:.1%} of a core)"
     yield "CPU against an empty node on our executor", f"{used['amcl'] / used['events']:.2f}×"
     yield "Peak memory", f"{memory['amcl'] / memory['default']:.1f}× ({memory['amcl']:.0f} MB)"

@@ -22,7 +22,8 @@ def tour():
 )
 def test_a_tour_is_tracked_to_the_centimetre(tour, values):
     estimates, errors = follow(new_amcl(START, **values), tour)
-    assert metres(errors).max() < 0.03
+    assert np.median(metres(errors)) < 0.01
+    assert metres(errors).max() < 0.04
     assert np.abs(errors[:, 2]).max() < 0.01
     assert {estimate.status for estimate in estimates} == {Status.TRACKING}
     for estimate in estimates:

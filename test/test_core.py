@@ -95,3 +95,11 @@ def test_a_missing_package_gives_its_install_command():
 def test_jobs_return_their_result_or_their_error():
     assert run_inline(lambda: 2).result() == run_on_thread(lambda: 2).result(5) == 2
     assert isinstance(run_on_thread(lambda: 1 / 0).exception(5), ZeroDivisionError)
+
+
+def test_moving_a_belief_is_the_textbook_product(rng):
+    pose, step = (Pose.of(rng.normal(size=3)) for _ in range(2))
+    own, of_step = (root @ root.T for root in rng.normal(size=(2, 3, 3)))
+    by_pose, by_step = se2.compose_jacobians(pose, step)
+    expected = by_pose @ own @ by_pose.T + by_step @ of_step @ by_step.T
+    assert PoseGaussian(pose, own).moved(step, of_step).covariance == approx(expected)

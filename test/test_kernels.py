@@ -37,6 +37,18 @@ def test_wall_distances(case, cap):
     assert np.allclose(ours, theirs, rtol=1e-6)
 
 
+def test_read_decimals(rng):
+    accepted = 0
+    for _ in range(5000):
+        text = bytes(rng.choice(list(b"0123456789" * 4 + b"...    -e\t\0\xff"), rng.integers(25)).tolist())
+        ours, theirs = np.zeros((2, max(len(text.split()) + rng.choice([0, 0, 0, 1, -1]), 0)))
+        whole = native.read_decimals(text, ours)
+        assert whole == twins.read_decimals(text, theirs)
+        assert not whole or ours.tolist() == theirs.tolist()
+        accepted += whole
+    assert 500 < accepted < 4500
+
+
 def test_field_scores(case):
     field, poses, points, rng = case
     table = np.pad(rng.integers(256, size=field.cells.shape, dtype=np.uint8)[1:-1, 1:-1], 1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -54,11 +55,19 @@ class PoseGaussian(NamedTuple):
 
     def moved(self, step: Pose, step_covariance: Array | None = None) -> PoseGaussian:
         """The belief after a step in the robot's own frame."""
-        by_pose, by_step = compose_jacobians(self.mean, step)
-        covariance = by_pose.dot(self.covariance).dot(by_pose.T)
+        # G Σ Gᵀ + V M Vᵀ with the Jacobians of `compose_jacobians`, written out since every message comes here
+        mean, (xx, xy, xt, _, yy, yt, _, _, tt) = self.mean.compose(step), self.covariance.ravel().tolist()
+        u, v = self.mean.y - mean.y, mean.x - self.mean.x
+        xx, xy, yy = xx + u * (2 * xt + u * tt), xy + u * yt + v * (xt + u * tt), yy + v * (2 * yt + v * tt)
+        xt, yt = xt + u * tt, yt + v * tt
         if step_covariance is not None:
-            covariance += by_step.dot(step_covariance).dot(by_step.T)
-        return PoseGaussian(self.mean.compose(step), covariance)
+            a, b, c, _, d, e, _, _, f = step_covariance.ravel().tolist()
+            cos, sin = math.cos(self.mean.yaw), math.sin(self.mean.yaw)
+            xx += cos * cos * a - 2 * cos * sin * b + sin * sin * d
+            xy += cos * sin * (a - d) + (cos * cos - sin * sin) * b
+            yy += sin * sin * a + 2 * cos * sin * b + cos * cos * d
+            xt, yt, tt = xt + cos * c - sin * e, yt + sin * c + cos * e, tt + f
+        return PoseGaussian(mean, np.array((xx, xy, xt, xy, yy, yt, xt, yt, tt)).reshape(3, 3))
 
     def seen_from(self, frame: Pose) -> PoseGaussian:
         """This belief, which is relative to `frame`, in that frame's parent."""

@@ -8,7 +8,7 @@ from typing import Final
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array, evenly
+from probrob_ros.core.arrays import Array, evenly, floats
 from probrob_ros.core.se2 import Pose
 
 NANOSECONDS: Final = 1_000_000_000
@@ -68,9 +68,10 @@ class Scan(Measurement):
 
     def __post_init__(self) -> None:
         hit = self.kinds == HIT
-        self.points = self.directions.compress(hit, axis=0) * self.ranges.compress(hit)[:, None]
+        ends = floats(self.directions).view(complex)[:, 0][hit] * self.ranges[hit]  # numpy is slow along an axis of 2
         if any(self.origin):
-            self.points += self.origin
+            ends += complex(*self.origin)
+        self.points = ends.view(float).reshape(-1, 2)
 
     @property
     def angles(self) -> Array:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from probrob_ros import kernels
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError, one_line
 from probrob_ros.core.se2 import Pose
@@ -22,21 +23,7 @@ from probrob_ros.formats.recording import ODOMETRY, SCAN, Record
 _BASE = "base_link"
 _NO_RETURN = 80.0  # metres; SICK scanners report about 81
 _LONGEST_LINE = 1 << 21
-_MOST_WORDS, _LONGEST_WORD = 1 << 14, 8
 _LEAST_INTERVAL = 1_000_000  # nanoseconds
-
-
-class _Numbers(dict[bytes, float]):
-    """Ranges have few decimals, so most words recur, and looking one up is quicker than parsing it."""
-
-    def __missing__(self, word: bytes) -> float:
-        number = float(word)
-        if len(self) < _MOST_WORDS and len(word) < _LONGEST_WORD:
-            self[word] = number
-        return number
-
-    def of(self, words: list[bytes]) -> Array:
-        return np.fromiter(map(self.__getitem__, words), float, len(words))
 
 
 class CarmenLog:
@@ -44,7 +31,7 @@ class CarmenLog:
 
     def __init__(self, path: Path, tally: Tally) -> None:
         self.topics = {"/scan": SCAN, "/odom": ODOMETRY}
-        self._path, self._tally, self._numbers = path, tally, _Numbers()
+        self._path, self._tally = path, tally
         self._size, self._file = path.stat().st_size, path.open("rb")
         tags = (b"FLASER", b"ROBOTLASER1")
         self._tag = next((tag for line in self._lines() for tag in tags if line.startswith(tag)), b"")
@@ -67,12 +54,11 @@ class CarmenLog:
             if not line.startswith(self._tag):
                 continue
             try:
-                words = line.split()
-                geometry, ranges, pose = parse(words)
+                geometry, ranges, pose, seconds = parse(line)
                 # Some logs print stamps too coarsely to tell lines apart; the order of the lines is the truth.
-                stamp = max(round(float(words[-3]) * 1e6) * 1000, stamp + _LEAST_INTERVAL)
+                stamp = max(round(float(seconds) * 1e6) * 1000, stamp + _LEAST_INTERVAL)
                 odometry = plain.odometry(stamp, "odom", _BASE, Pose(*map(float, pose)))
-                scan = plain.LaserScan(plain.header(stamp, _BASE), *geometry, self._numbers.of(ranges))
+                scan = plain.LaserScan(plain.header(stamp, _BASE), *geometry, ranges)
             except (ValueError, IndexError, OverflowError):
                 self._tally.drop("scan", "malformed line", f"first at line {number} of {self._path.name}")
                 continue
@@ -94,25 +80,29 @@ class CarmenLog:
             self._tally.warn_once("damaged recording", message)
 
 
-_Laser = tuple[tuple[float, float, float, float, float], list[bytes], list[bytes]]
+_Laser = tuple[tuple[float, float, float, float, float], Array, list[bytes], bytes]  # geometry, ranges, pose, stamp
 
 
-def _front_laser(words: list[bytes]) -> _Laser:
+def _front_laser(line: bytes) -> _Laser:
     """FLASER count ranges... laser pose, robot pose, stamp, host, stamp. The beams span half a turn."""
-    count = int(words[1])
-    if count < 2 or len(words) != count + 11:
+    front, *rest = line.rsplit(None, 9)
+    _, number, text = front.split(None, 2)
+    if not 2 <= (count := int(number)) <= len(text):
         raise ValueError
+    if not kernels.active.read_decimals(text, ranges := np.empty(count)):  # signs, exponents, NaN or tabs
+        ranges = np.array([float(word) for word in text.split()]).reshape(count)
     increment = math.pi / (count - count % 2)
     geometry = -math.pi / 2, increment * (count - 1) - math.pi / 2, increment, 0.0, _NO_RETURN
-    return geometry, words[2 : count + 2], words[count + 2 : count + 5]
+    return geometry, ranges, rest[:3], rest[6]
 
 
-def _robot_laser(words: list[bytes]) -> _Laser:
+def _robot_laser(line: bytes) -> _Laser:
     """ROBOTLASER1 type, start, span, increment, reach, accuracy, mode, count ranges..., count remissions..., pose."""
+    words = line.split()
     start, span, increment, max_range = map(float, words[2:6])
     count = int(words[8])
     pose_at = count + 10 + int(words[count + 9])
     if count < 1 or len(words) < pose_at + 9:
         raise ValueError
     geometry = start, start + span, increment, 0.0, min(max_range, _NO_RETURN)
-    return geometry, words[9 : count + 9], words[pose_at : pose_at + 3]
+    return geometry, np.array([float(word) for word in words[9 : count + 9]]), words[pose_at : pose_at + 3], words[-3]

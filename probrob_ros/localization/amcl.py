@@ -171,9 +171,7 @@ class Amcl:
                 self._supervisor.trust()
             else:
                 log.warning("The scan does not fit the saved pose; searching the map instead")
-        trusted, odom = self._trusted
-        reckoned = trusted.mean.compose(odom.step_to(scan.odom)) if odom else trusted.mean
-        return self._supervisor.review(scan, pose, fit, reckoned)
+        return self._supervisor.review(scan, pose, fit, self._trusted)
 
     def _move_to(self, verdict: Verdict) -> None:
         """Share the particles among the leaders, the best getting most."""

@@ -10,6 +10,7 @@ from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.localization.relocalizer import Relocalizer, Verdict
 from probrob_ros.localization.rivals import SAME_PLACE
+from probrob_ros.localization.sharpening import Anchored
 from probrob_ros.localization.tag_witness import TagWitness
 from probrob_ros.localization.watchdog import FitParameters, Watchdog
 from probrob_ros.maps.distance_field import DistanceField
@@ -83,10 +84,10 @@ class Supervisor:
             self._lose("the landmarks are not where they should be")
             self._doubted_at = tags.sightings.time
 
-    def review(self, scan: Scan, pose: Pose, fit: Fit, reckoned: Pose) -> Verdict | None:
+    def review(self, scan: Scan, pose: Pose, fit: Fit, trusted: Anchored) -> Verdict | None:
         """Judge the pose at this scan. If a verdict is returned, the localizer must move to its leaders.
 
-        `reckoned` is the last trusted pose, carried on by odometry.
+        `trusted` is the last belief that no scan contradicted.
         """
         if move := self._announced:  # the status has said `lost` for a scan, so the jump is no surprise
             self.trust()
@@ -100,6 +101,7 @@ class Supervisor:
             return None
         verdict = self.relocalizer.observe(scan, pose, urgent=self.status is not Status.TRACKING)
         if verdict:
+            reckoned = trusted.belief.mean.compose((trusted.odom or scan.odom).step_to(scan.odom))
             self._second_opinion(verdict, pose.is_near(reckoned, *SAME_PLACE))
         return None
 

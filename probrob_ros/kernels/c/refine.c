@@ -29,40 +29,81 @@ static void smooth_slope(const Grid *grid, double x, double y, double *gx, doubl
     }
 }
 
-/* Adds the scan's weighted JᵀJ and Jᵀr at one pose, in the world frame. */
-static inline void add_scan(const Grid *grid, Pose world, const double *points, size_t beams, double scale, double weight,
-                            int smooth, double *hessian, double *gradient)
+enum { CHUNK = 128, LANES = 4 };
+
+/* Some end points on the field, in cells: each one's offset from the pose, its distance to a wall, and the slope there. */
+typedef struct {
+    double dx[CHUNK], dy[CHUNK], distance[CHUNK], gx[CHUNK], gy[CHUNK], counts[CHUNK];
+} Samples;
+
+/* Bilinear interpolation, in three loops so that the first and the last vectorize. A point off the grid counts 0. */
+VECTORIZED static void sample(const Grid *grid, Pose pose, const double *points, int count, Samples *restrict out)
 {
-    const Pose pose = to_cells(grid, world);
     const double c = cos(pose.yaw) / grid->resolution, s = sin(pose.yaw) / grid->resolution;
-    const double softness = 1 / (scale * scale);
-    double xx = 0, xy = 0, xt = 0, yy = 0, yt = 0, tt = 0, rx = 0, ry = 0, rt = 0;
-    for (size_t beam = 0; beam < beams; beam++) {
-        double px = points[2 * beam], py = points[2 * beam + 1];
-        double dx = c * px - s * py, dy = s * px + c * py;
+    const int width = grid->width, height = grid->height;
+    double u[CHUNK], v[CHUNK];
+    int32_t cell[CHUNK];
+    float corners[4][CHUNK];
+    for (int i = 0; i < count; i++) {
+        const double dx = c * points[2 * i] - s * points[2 * i + 1], dy = s * points[2 * i] + c * points[2 * i + 1];
         double x = pose.x + dx - 0.5, y = pose.y + dy - 0.5; /* distances belong to cell centres */
-        if (!(x >= 0 && y >= 0 && x < grid->width - 1 && y < grid->height - 1))
-            continue;
-        const float *low = (const float *)grid->cells + (size_t)(int)y * grid->width + (int)x, *high = low + grid->width;
-        double u = x - (int)x, v = y - (int)y;
-        double slope_low = (double)low[1] - low[0], slope_high = (double)high[1] - high[0];
-        double below = low[0] + u * slope_low, above = high[0] + u * slope_high;
-        double gx = slope_low + v * (slope_high - slope_low), gy = above - below;
-        double residual = (below + v * gy) * grid->resolution;
-        if (smooth) {
-            double kept = 1 - SET_BACK / (sqrt(dx * dx + dy * dy) + SET_BACK);
-            smooth_slope(grid, pose.x + kept * dx, pose.y + kept * dy, &gx, &gy);
-        }
-        double jx = grid->cos * gx - grid->sin * gy, jy = grid->sin * gx + grid->cos * gy;
-        double jt = (gy * dx - gx * dy) * grid->resolution;
-        double damping = 1 + residual * residual * softness, w = weight / (damping * damping);
+        const int inside = (x >= 0) & (y >= 0) & (x < width - 1) & (y < height - 1);
+        x = inside ? x : 0, y = inside ? y : 0;
+        out->dx[i] = inside ? dx : 0, out->dy[i] = inside ? dy : 0, out->counts[i] = inside ? 1 : 0;
+        u[i] = x - (int32_t)x, v[i] = y - (int32_t)y, cell[i] = (int32_t)y * width + (int32_t)x;
+    }
+    for (int i = 0; i < count; i++) {
+        const float *low = (const float *)grid->cells + cell[i];
+        corners[0][i] = low[0], corners[1][i] = low[1], corners[2][i] = low[width], corners[3][i] = low[width + 1];
+    }
+    for (int i = 0; i < count; i++) {
+        const double slope_low = (double)corners[1][i] - corners[0][i], slope_high = (double)corners[3][i] - corners[2][i];
+        const double below = corners[0][i] + u[i] * slope_low, above = corners[2][i] + u[i] * slope_high;
+        out->gx[i] = slope_low + v[i] * (slope_high - slope_low), out->gy[i] = above - below;
+        out->distance[i] = below + v[i] * (above - below);
+    }
+    for (int i = count; i % LANES; i++)
+        out->dx[i] = out->dy[i] = out->distance[i] = out->gx[i] = out->gy[i] = out->counts[i] = 0;
+}
+
+/* Adds the samples' weighted JᵀJ and Jᵀr, in the world frame. */
+VECTORIZED static void accumulate(const Grid *grid, const Samples *at, int count, double scale, double weight,
+                                  double *hessian, double *gradient)
+{
+    typedef double Lanes __attribute__((vector_size(LANES * sizeof(double)), aligned(sizeof(double)), may_alias));
+    Lanes xx = {0}, xy = {0}, xt = {0}, yy = {0}, yt = {0}, tt = {0}, rx = {0}, ry = {0}, rt = {0};
+    const double softness = 1 / (scale * scale);
+#define LOAD(field) (*(const Lanes *)(at->field + i))
+    for (int i = 0; i < count; i += LANES) {
+        const Lanes gx = LOAD(gx), gy = LOAD(gy), residual = LOAD(distance) * grid->resolution;
+        const Lanes jx = grid->cos * gx - grid->sin * gy, jy = grid->sin * gx + grid->cos * gy;
+        const Lanes jt = (gy * LOAD(dx) - gx * LOAD(dy)) * grid->resolution;
+        const Lanes damping = 1 + residual * residual * softness, w = weight * LOAD(counts) / (damping * damping);
         xx += w * jx * jx, xy += w * jx * jy, xt += w * jx * jt, yy += w * jy * jy, yt += w * jy * jt, tt += w * jt * jt;
         rx += w * jx * residual, ry += w * jy * residual, rt += w * jt * residual;
     }
-    const double sums[9] = {xx, xy, xt, xy, yy, yt, xt, yt, tt};
-    for (int k = 0; k < 9; k++)
-        hessian[k] += sums[k];
-    gradient[0] += rx, gradient[1] += ry, gradient[2] += rt;
+    for (int lane = 0; lane < LANES; lane++) {
+        const double sums[9] = {xx[lane], xy[lane], xt[lane], xy[lane], yy[lane], yt[lane], xt[lane], yt[lane], tt[lane]};
+        for (int k = 0; k < 9; k++)
+            hessian[k] += sums[k];
+        gradient[0] += rx[lane], gradient[1] += ry[lane], gradient[2] += rt[lane];
+    }
+}
+
+static void add_scan(const Grid *grid, Pose world, const double *points, size_t beams, double scale, double weight,
+                     int smooth, double *hessian, double *gradient)
+{
+    const Pose pose = to_cells(grid, world);
+    Samples at;
+    for (size_t first = 0; first < beams && grid->width > 1 && grid->height > 1; first += CHUNK) {
+        const int count = beams - first < CHUNK ? (int)(beams - first) : CHUNK;
+        sample(grid, pose, points + 2 * first, count, &at);
+        for (int i = 0; smooth && i < count; i++) {
+            const double kept = 1 - SET_BACK / (sqrt(at.dx[i] * at.dx[i] + at.dy[i] * at.dy[i]) + SET_BACK);
+            smooth_slope(grid, pose.x + kept * at.dx[i], pose.y + kept * at.dy[i], at.gx + i, at.gy + i);
+        }
+        accumulate(grid, &at, count, scale, weight, hessian, gradient);
+    }
 }
 
 /* The covariance, once the scan's information along its weakest direction has lost LEAK of that along its strongest. */
