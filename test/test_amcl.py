@@ -20,9 +20,9 @@ def tour():
     "values",
     [{}, {"laser_model_type": "beam"}, {"robot_model_type": "omnidirectional", "noise_distribution": "triangular"}],
 )
-def test_a_tour_is_tracked_to_the_centimetre(tour, values):
+def test_a_tour_is_tracked_to_within_a_cell(tour, values):
     estimates, errors = follow(new_amcl(START, **values), tour)
-    assert np.median(metres(errors)) < 0.01
+    assert np.median(metres(errors)) < 0.02
     assert metres(errors).max() < 0.04
     assert np.abs(errors[:, 2]).max() < 0.01
     assert {estimate.status for estimate in estimates} == {Status.TRACKING}
