@@ -236,3 +236,14 @@ def test_a_fair_fit_from_one_spot_is_no_first_fix():
     estimates = [amcl.update(make_scan(k / 5, Pose(), ANGLES, ranges, 8)) for k in range(20)]
     assert (estimates[-1].status, estimates[-1].has_fix) == (Status.AMBIGUOUS, False)
     assert "drive on" in estimates[-1].reason
+
+
+def test_a_fair_fit_becomes_a_fix_once_it_has_held_over_a_drive():
+    items = drive(60)
+    for scan, _ in items:
+        scan.ranges[::5] *= 0.6
+        scan.ranges[2::5] *= 0.6
+        scan.__post_init__()
+    estimates, errors = follow(new_amcl(), items)
+    assert (claimed(estimates)[:15].any(), claimed(estimates)[-50:].all()) == (False, True)
+    assert metres(errors)[claimed(estimates)].max() < 0.1

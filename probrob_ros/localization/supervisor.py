@@ -23,10 +23,8 @@ _MOST_LEAD_NEEDED = 1.2  # summed over the scans, to leave a pose that nothing c
 _LEAST_LEAD = 0.2  # per scan
 _NEARBY = (1.5, 1.0)  # metres, radians: as far as a slip can throw the pose
 _MOST_TAG_REFUSALS = 10  # messages in a row
-_PLAIN_HITS, _ENOUGH_VIEWS = (
-    0.75,
-    4,
-)  # a first fix needs one or the other: some room of any building fits one scan fairly
+# Some spot of any building fits a few scans fairly. So under this score, a place must stay ahead over a drive.
+_PLAIN_SCORE, _LEAST_TRIAL, _TRIAL_PER_SCORE = 0.72, 1.5, 20.0  # the last two in metres
 _BLIND_HITS = 0.2  # with fewer hits than this, nothing supports the pose any more
 
 
@@ -50,6 +48,7 @@ class Supervisor:
     _doubted_at: float | None
     _tag_refusals: int
     _announced: Verdict | None
+    _on_trial: tuple[Verdict, float] | None  # the last verdict with one leader, and the metres for which that has led
 
     def __init__(self, field: DistanceField, parameters: SupervisorParameters, runner: Runner) -> None:
         self.parameters = parameters
@@ -74,7 +73,7 @@ class Supervisor:
         self.status, self.reason = status, reason
         self.watchdog = Watchdog()
         self.relocalizer.reset()
-        self._doubted_at, self._tag_refusals, self._announced = None, 0, None
+        self._doubted_at, self._tag_refusals, self._announced, self._on_trial = None, 0, None, None
 
     def hear(self, tags: TagWitness, *, agrees: bool) -> None:
         """Take sightings of known landmarks. They can show a pose to be wrong where all aisles look alike."""
@@ -120,15 +119,23 @@ class Supervisor:
             self.trust()
 
     def _first_fix(self, verdict: Verdict) -> Verdict:
-        fit = verdict.leaders[0].fit
-        if not self.parameters.fit.convinces(fit):
+        best, trial, self._on_trial = verdict.leaders[0], self._on_trial, None
+        if not self.parameters.fit.convinces(best.fit):
             self.status, self.reason = Status.SEARCHING, "no place in the map fits the scans well"
         elif len(verdict.leaders) > 1:
             self.status, self.reason = Status.AMBIGUOUS, f"{len(verdict.leaders)} places fit the scans alike"
-        elif fit.hits < _PLAIN_HITS and verdict.views < _ENOUGH_VIEWS:
-            self.status, self.reason = Status.AMBIGUOUS, f"the best place explains {fit.hits:.0%} of the scan; drive on"
         else:
-            self.trust()
+            shortfall, led = _PLAIN_SCORE - best.score / verdict.views, 0.0
+            if trial:
+                step = trial[0].scan.odom.step_to(verdict.scan.odom)
+                if trial[0].leaders[0].pose.compose(step).is_near(best.pose, *_NEARBY):
+                    led = trial[1] + step.length
+            if shortfall > 0 and led < _LEAST_TRIAL + _TRIAL_PER_SCORE * shortfall:
+                self._on_trial = verdict, led
+                self.status = Status.AMBIGUOUS
+                self.reason = f"the best place explains only {best.fit.hits:.0%} of the scan; drive on"
+            else:
+                self.trust()
         return verdict
 
     def _second_opinion(self, verdict: Verdict, continuous: bool) -> None:
