@@ -73,7 +73,7 @@ def measure(data: Path | None) -> Iterator[tuple[str, str]]:
             ).pid
         stack.enter_context(
             node_process(
-                "simulator", {"world": str(folder / "map.yaml"), "start_pose": START, "start_delay": 3.0}, folder
+                "simulator", {"world": str(folder / "map.yaml"), "start_pose": START, "wait_for_subscribers": 3}, folder
             )
         )
         time.sleep(SETTLE)

@@ -20,7 +20,6 @@ from probrob_ros.nodes.base import LATCHED, best_effort
 from probrob_ros.nodes.messages import convert
 
 PATIENCE = 60.0  # seconds; only a failing test waits this long
-DISCOVERY = 4.0  # seconds; a participant whose first announcements were missed repeats them after three
 
 
 class Process:

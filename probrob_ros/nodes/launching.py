@@ -50,6 +50,7 @@ class Suite:
     def __init__(self, arguments: dict[str, str]) -> None:
         self.arguments = arguments
         self.actions: list[Any] = []
+        self._listeners = 0
         self.sim_time = self.flag("use_sim_time") if arguments.get("use_sim_time") else bool(arguments.get("bag"))
         # The generic preset spells out amcl's defaults, and would only displace those of the landmark estimators.
         self._files = [] if arguments["robot"] == "generic" else [str(preset_file(arguments["robot"]))]
@@ -75,6 +76,7 @@ class Suite:
 
     def add(self, node: str, **values: object) -> None:
         """Start one of our nodes. If it fails, the launch ends, so that its error is the last word."""
+        self._listeners += node != "map_server"
         values = {"autostart_node": True, "use_sim_time": self.sim_time} | values
         self._start("probrob_ros", node, parameters=[*self._files, typed(values)], on_exit=_end_on_failure)
 
@@ -85,7 +87,8 @@ class Suite:
 
     def finish(self) -> list[Any]:
         if self.arguments.get("bag"):
-            self.add("bag_player", bag=self.path("bag"), rate=float(self.arguments["rate"]))
+            rate = float(self.arguments["rate"])
+            self.add("bag_player", bag=self.path("bag"), rate=rate, wait_for_subscribers=self._listeners)
         if self.flag("rviz"):
             view = str(share_folder() / "config" / "probrob.rviz")
             self._start("rviz2", "rviz2", arguments=["-d", view], parameters=[{"use_sim_time": self.sim_time}])

@@ -1,5 +1,6 @@
 """The base of nodes that make time pass: publishes records when they are due, and the clock."""
 
+import logging
 import time
 from collections.abc import Iterator
 from typing import Any, TypeVar
@@ -15,9 +16,12 @@ from probrob_ros.nodes.messages import convert, message_type, time_message
 from probrob_ros.nodes.sensing import STATIC_TF
 from probrob_ros.nodes.settings.common import PlaybackSettings
 
+log = logging.getLogger(__name__)
+
 S = TypeVar("S", bound=PlaybackSettings)
 _PERIOD = 0.01
 _CLOCK_PERIOD = 0.02
+_LONGEST_WAIT = 30.0  # seconds
 _LONGEST_LAG = 0.1  # seconds; a machine that cannot keep up plays slower, instead of in bursts
 
 
@@ -32,6 +36,9 @@ class PlaybackNode(ManagedNode[S]):
 
     def publishes_clock(self) -> bool:
         return True
+
+    def begin(self) -> None:
+        """The audience is there, and playing starts after `start_delay`."""
 
     def finished(self) -> None:
         """The records have run out."""
@@ -50,11 +57,27 @@ class PlaybackNode(ManagedNode[S]):
         self._played = self._next.received if self._next else 0
 
     def start(self) -> None:
-        self._wall = self._clock_due = time.monotonic() + self.settings.start_delay
+        self._waits_until: float | None = time.monotonic() + _LONGEST_WAIT
+
+    def _has_audience(self, now: float) -> bool:
+        """Nodes start and find each other at their own pace, and one that is late would miss the first motion."""
+        if self._waits_until is None:
+            return True
+        counts = [
+            out.get_subscription_count() for _, out in self._routes.values() if not out.topic_name.endswith("/tf")
+        ]
+        if (most := max(counts, default=0)) < (wanted := self.settings.wait_for_subscribers):
+            if now < self._waits_until:
+                return False
+            log.warning("Starting with %d of the %d subscribers that wait_for_subscribers asks for", most, wanted)
+        self._waits_until, self._wall = None, now + self.settings.start_delay
+        self._clock_due = self._wall
+        self.begin()
+        return True
 
     def _advance(self) -> None:
         now = time.monotonic()
-        if now < self._wall or self._next is None:
+        if not self._has_audience(now) or now < self._wall or self._next is None:
             return
         elapsed = min(now - self._wall, _LONGEST_LAG) if self._clock_out else now - self._wall
         self._played += round(elapsed * self.settings.rate * NANOSECONDS)

@@ -41,8 +41,7 @@ class SimulatorNode(PlaybackNode[SimulatorSettings]):
             raise InputError(f"parameter rate is {settings.rate}, which needs simulated time; set use_sim_time to true")
         self._simulator.parameters = settings.simulation
 
-    def start(self) -> None:
-        super().start()
+    def begin(self) -> None:
         if not self.publishes_clock():
             self._simulator.stamp = self.now + round(self.settings.start_delay * NANOSECONDS)
         self.play(self._drive())

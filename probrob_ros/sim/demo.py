@@ -22,5 +22,5 @@ def demo_nodes(world_name: str, folder: Path, kidnap_time: float) -> dict[str, d
         "beam_model": {},
         "ekf_slam": start | saving | {"tf_broadcast": False},
         "occupancy_mapper": saving | {"map_topic": "ekf_slam/map"},
-        "simulator": {"world": world_name, "start_delay": 3.0, "kidnap_time": kidnap_time},
+        "simulator": {"world": world_name, "wait_for_subscribers": 5, "kidnap_time": kidnap_time},
     }

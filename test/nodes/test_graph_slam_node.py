@@ -7,7 +7,7 @@ from nav_msgs.msg import Path as PathMessage
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from harness import DISCOVERY, pose_of
+from harness import pose_of
 from helpers import OFFICE, office_field
 from probrob_ros.api import Pose
 from probrob_ros.formats.graph_state import load_state
@@ -26,7 +26,7 @@ def test_it_publishes_and_saves_what_it_maps(ros, simulated, tmp_path):
     poses, corrections = ros.listen(PoseWithCovarianceStamped, "graph_slam/pose"), ros.corrections()
     graphs, landmarks = ros.listen(MarkerArray, "graph_slam/graph"), ros.listen(MarkerArray, "landmark_map")
     paths, grids = ros.listen(PathMessage, "graph_slam/path"), ros.listen(OccupancyGrid, "map", LATCHED)
-    ros.start("bag_player", bag=str(simulated / "recording"), rate=4.0, start_delay=DISCOVERY)
+    ros.start("bag_player", bag=str(simulated / "recording"), rate=4.0, wait_for_subscribers=1)
     ros.until(lambda: grids and stamp_of(grids[-1]) > 1015e9)
 
     truth = read_tum(simulated / "reference.tum")

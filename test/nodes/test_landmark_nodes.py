@@ -9,7 +9,7 @@ from sensor_msgs.msg import PointCloud2, Range
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from harness import DISCOVERY, pose_of
+from harness import pose_of
 from helpers import OFFICE, metres, office_field
 from probrob_ros.api import load_landmarks, load_map
 from probrob_ros.formats.tum import read_tum
@@ -22,10 +22,10 @@ from probrob_ros.report.scores import compare
 START = start_at(OFFICE.start)
 
 
-def play(ros, simulated, node, poses):
+def play(ros, simulated, node, poses, listeners=1):
     statuses = ros.statuses(node)
     ros.until(lambda: statuses)
-    ros.start("bag_player", bag=str(simulated / "recording"), rate=4.0, start_delay=DISCOVERY)
+    ros.start("bag_player", bag=str(simulated / "recording"), rate=4.0, wait_for_subscribers=listeners)
     ros.until(lambda: poses and stamp_of(poses[-1]) > 1025e9)
     track = np.array([(stamp_of(message) / 1e9, *pose_of(message)) for message in poses])
     assert statuses[-1].message == "tracking"
@@ -45,7 +45,7 @@ def test_slam_and_the_mapper_publish_and_save_what_they_map(ros, simulated, tmp_
         ros.listen(PathMessage, f"{node}/path"),
         ros.listen(OccupancyGrid, "map", LATCHED),
     )
-    assert play(ros, simulated, node, poses)["rmse_m"] < 0.25
+    assert play(ros, simulated, node, poses, listeners=2)["rmse_m"] < 0.25
     assert pose_of(corrections[0]).is_near(OFFICE.start, 0.1, 0.05)
     assert len(paths[-1].poses) > 50
     drawn = {int(m.text): (m.pose.position.x, m.pose.position.y - 0.25) for m in markers[-1].markers if m.ns == "ids"}

@@ -9,7 +9,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
-from harness import DISCOVERY, pose_of, values_of
+from harness import pose_of, values_of
 from helpers import OFFICE, ns
 from probrob_ros.api import Pose
 from probrob_ros.formats.tum import read_tum
@@ -114,7 +114,7 @@ def test_each_real_nav2_file_loads_unchanged_in_the_node_and_tracks(ros, data, t
         process = ros.start("amcl", "--params-file", file, *words, "-r", f"amcl_pose:={file.stem}")
         nodes.append((process, ros.listen(PoseWithCovarianceStamped, file.stem)))
     ros.until(lambda: all("Received a map" in process.log for process, _ in nodes))
-    player = ros.start("bag_player", bag=str(folder / "recording"), rate=2.0, start_delay=DISCOVERY)
+    player = ros.start("bag_player", bag=str(folder / "recording"), rate=2.0, wait_for_subscribers=len(files))
     ros.until(lambda: "has ended" in player.log)
     for process, poses in nodes:
         track = np.array([(stamp_of(message) / 1e9, *pose_of(message)) for message in poses])

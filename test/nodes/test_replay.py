@@ -8,7 +8,7 @@ from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
 
-from harness import DISCOVERY, pose_of
+from harness import pose_of
 from helpers import OFFICE
 from probrob_ros.core.se2 import compose
 from probrob_ros.formats.tum import read_tum
@@ -27,7 +27,7 @@ def replay(ros, recording, map_file, start, reference):
     ros.start("map_server", yaml_filename=str(map_file))
     amcl = ros.start("amcl", use_sim_time=True, **start_at(start))
     ros.until(lambda: statuses and "Received a map" in amcl.log)
-    player = ros.start("bag_player", bag=str(recording), rate=3.0, start_delay=DISCOVERY)
+    player = ros.start("bag_player", bag=str(recording), rate=3.0, wait_for_subscribers=2)
     ros.until(lambda: poses and stamp_of(poses[-1]) / 1e9 > reference[-1, 0] - 1)
     ros.until(lambda: "has ended" in player.log)
 

@@ -9,9 +9,9 @@ from nav_msgs.srv import GetMap
 from sensor_msgs.msg import LaserScan, PointCloud2
 
 from harness import pose_of
-from helpers import OFFICE
+from helpers import OFFICE, ns
 from probrob_ros.api import save_map
-from probrob_ros.ingest.fields import grid_of
+from probrob_ros.ingest.fields import grid_of, stamp_of
 from probrob_ros.nodes.base import LATCHED
 from probrob_ros.sim.worlds import load_world
 
@@ -61,3 +61,11 @@ def test_the_demo_runs_the_nodes_and_reports(ros_context, tmp_path):
     assert "over DDS" in subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
     assert json.loads((tmp_path / "summary.json").read_text())["error"]["median_m"] < 0.02
     assert (tmp_path / "report.html").exists()
+
+
+def test_the_player_waits_for_its_audience_and_so_loses_no_scan(ros, simulated):
+    player = ros.start("bag_player", bag=str(simulated / "recording"), wait_for_subscribers=1)
+    ros.until(lambda: "Playing" in player.log)
+    ros.wait(2)
+    scans = ros.listen(LaserScan, "scan")
+    assert stamp_of(ros.until(lambda: scans)[0]) == ns(1000.05)

@@ -136,6 +136,7 @@ def test_a_live_map_is_saved_when_the_clock_is_set_back(ros, puppet, tmp_path, n
         process = ros.start(name, save_directory=str(tmp_path / "saves"))
     robot, statuses = puppet(with_map=False), ros.statuses(node)
     becomes(robot, statuses, "tracking")
+    robot.until(lambda: int(values_of(statuses[-1]).get("used scan", 0)) > 10)
     robot.time -= 60
     robot.until(lambda: "The map from before time jumped back is in" in process.log)
     (file,) = tmp_path.glob(f"saves/{node}_*/map.yaml")

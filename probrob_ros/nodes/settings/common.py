@@ -95,4 +95,7 @@ class PlaybackSettings(NodeSettings):
     rate: float = parameter(
         1.0, "Speed as a multiple of real time; other than 1 needs use_sim_time.", above=0, at_most=1000
     )
-    start_delay: float = parameter(1.0, "Seconds to wait after activation, so that others can connect.", at_least=0)
+    wait_for_subscribers: int = parameter(
+        0, "After activation, wait up to 30 s for some topic besides `/tf` to have so many subscribers.", at_least=0
+    )
+    start_delay: float = parameter(1.0, "Seconds to wait after that, so that others can connect.", at_least=0)
