@@ -65,6 +65,15 @@ def test_one_wild_stamp_is_not_a_reset(wild):
     assert [scan.odom.x for scan in feed(ingest, [10.2, 10.3])] == approx([10.2, 10.3])
 
 
+@pytest.mark.parametrize(("driven", "used"), [(0.1, 1), (3.0, 0)])
+def test_a_long_gap_in_odometry_is_bridged_only_if_the_robot_stood(driven, used):
+    ingest = new_ingest()
+    ingest.add_odometry(odom_message(10))
+    ingest.add_odometry(odom_message(19, (driven, 0, 0)))
+    ingest.add_scan(scan_message(14))
+    assert (len(list(ingest.drain())), ingest.tally.dropped["scan: in a gap of odometry"]) == (used, 1 - used)
+
+
 def test_a_burst_of_late_odometry_is_not_a_reset():
     ingest = new_ingest()
     feed(ingest, [10, 11, 12])

@@ -248,4 +248,6 @@ class Ingest:
                 f"the newest is stamped {abs(lead):.2f} s {'after' if lead > 0 else 'before'} the newest odometry; "
                 "if this goes on, odometry has stopped, or check clock sync and use_sim_time",
             )
+        if self.odometry.track.has_gap_at(entry.stamp):
+            raise BadMessageError("in a gap of odometry", "the robot drove on while none came for over 2 s")
         return entry.convert(odom, mount)

@@ -15,6 +15,7 @@ _CONFIRMED_AFTER = 2 * NANOSECONDS // 5  # of stamps that stay back; a burst of 
 _KEPT = 3000  # samples
 _SLACK = (0.3, 0.6)  # metres and radians that a step may exceed the speed limit by, since stamps jitter
 _MAX_TURN_RATE = 10.0
+_LONGEST_BRIDGE, _STILL = 2 * NANOSECONDS, (0.2, 0.2)  # a longer gap is bridged only if the robot hardly moved in it
 
 
 class ClockJumpError(Exception):
@@ -76,6 +77,14 @@ class OdometryTrack:
             return self.poses[after]
         start, end = self.stamps[after - 1 : after + 1]
         return self.poses[after - 1].towards(self.poses[after], (stamp - start) / (end - start))
+
+    def has_gap_at(self, stamp: int) -> bool:
+        """Whether the path around a time is unknown, so that interpolation would be a guess."""
+        after = bisect.bisect_left(self.stamps, stamp)
+        if not 0 < after < len(self.stamps) or self.stamps[after] == stamp:
+            return False
+        long = self.stamps[after] - self.stamps[after - 1] > _LONGEST_BRIDGE
+        return long and not self.poses[after - 1].is_near(self.poses[after], *_STILL)
 
     def around(self, stamp: int, offsets: Array) -> Array:
         """The poses (N, 3) at offsets (N,) in seconds from a time."""

@@ -27,8 +27,9 @@ class AmclNode(MapLocalizerNode[AmclSettings, Amcl]):
         super().__init__("amcl", AmclSettings(), overrides)
 
     def set_up(self) -> None:
-        super().set_up()
         file = self.settings.landmarks.landmarks_file
+        self.libraries = ("scipy.spatial",) if file else ()
+        super().set_up()
         self._landmarks = load_landmarks(file) if file else None
         if file:
             self.subscribe_landmarks()

@@ -19,6 +19,7 @@ class EkfLocalizationNode(LocalizerNode[EkfLocalizationSettings, EkfLocalizer]):
     """Feeds `EkfLocalizer` from topics."""
 
     ticks = True
+    libraries = ("scipy.spatial",)
 
     def __init__(self, overrides: Overrides) -> None:
         super().__init__("ekf_localization", EkfLocalizationSettings(), overrides)

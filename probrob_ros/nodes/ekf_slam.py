@@ -11,6 +11,7 @@ class EkfSlamNode(SlamNode[EkfSlamSettings, EkfSlam]):
     """Feeds `EkfSlam` from topics."""
 
     ticks = True
+    libraries = ("scipy.linalg", "scipy.optimize")
 
     def __init__(self, overrides: Overrides) -> None:
         super().__init__("ekf_slam", EkfSlamSettings(), overrides)

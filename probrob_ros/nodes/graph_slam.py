@@ -32,14 +32,12 @@ class GraphSlamNode(SlamNode[GraphSlamSettings, GraphSlam]):
     """Feeds `GraphSlam` from topics. Loops are closed on one worker thread, and the map is drawn on another."""
 
     ticks = True
+    libraries = ("scipy.spatial", "scipy.sparse.csgraph")
 
     def __init__(self, overrides: Overrides) -> None:
         super().__init__("graph_slam", GraphSlamSettings(), overrides)
 
     def set_up(self) -> None:
-        import scipy.sparse.csgraph  # now, and not in the middle of the first scan
-        import scipy.spatial  # noqa: F401
-
         self._saved = self.settings.continuing.load()
         super().set_up()
         self._map_out = self.advertise(GridMessage, "map", LATCHED)

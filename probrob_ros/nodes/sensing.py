@@ -1,5 +1,6 @@
 """The base of nodes that read sensors: subscriptions, the ingest, staying real-time, and the status."""
 
+import importlib
 import logging
 import time
 from collections.abc import Mapping
@@ -43,8 +44,11 @@ class SensingNode(ManagedNode[S]):
     """
 
     ticks = False  # whether it also wants bare measurements along the odometry
+    libraries: tuple[str, ...] = ()  # loaded at set-up: in a callback, that would stall the node until queues overflow
 
     def set_up(self) -> None:
+        for library in self.libraries:
+            importlib.import_module(library)
         self.ingest = Ingest(self.settings.ingest, self.tally)
         self._judged: tuple[Status, str, Mapping[str, float]] = Status.SEARCHING, "no estimate yet", {}
         self._heard: dict[str, int] = {}  # when each input that must keep coming last did, by ROS time

@@ -121,13 +121,18 @@ def test_best_effort_odometry_completes_the_tree_and_bad_messages_are_counted(ro
     process = ros.start("amcl", publish_odom_tf=True, **START)
     robot, statuses, links = puppet(odometry="topic"), ros.statuses("amcl"), ros.corrections(parent="odom")
     settled(robot, listen_to_poses(ros))
-    robot.send_scan(scan_message(robot.time + 0.01, []))
-    robot.send_scan(scan_message(robot.time + 0.02, angle_min=float("nan")))
     ros.publisher(OccupancyGrid, "map", LATCHED)(OccupancyGrid(data=[1, 2, 3]))
-    ros.publisher(TFMessage, "/tf")(tf_message(7, "map", "odom"))
+    send_tf = ros.publisher(TFMessage, "/tf")
+
+    def misbehave():
+        robot.step()
+        robot.send_scan(scan_message(robot.time + 0.01, []))
+        robot.send_scan(scan_message(robot.time + 0.02, angle_min=float("nan")))
+        send_tf(tf_message(7, "map", "odom"))
+
     wanted = {"dropped scan: no beams", "dropped scan: unusable angles", "dropped map: refused"}
-    robot.until(
-        lambda: statuses and wanted <= values_of(statuses[-1]).keys() and "Something else publishes" in process.log
+    ros.until(
+        lambda: statuses and wanted <= values_of(statuses[-1]).keys() and "Something else" in process.log, misbehave
     )
     assert statuses[-1].message == "tracking"
     assert links[-1].child_frame_id == "base"
