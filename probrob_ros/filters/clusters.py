@@ -23,6 +23,8 @@ def main_mode(poses: Array, weights: Array) -> Mode:
     """Poses in touching bins of 0.5 m and 10° form a cluster. Taking just one, we never average two modes."""
     labels = np.empty(len(poses), np.int32)
     bins = kernels.active.label_clusters(poses, _BIN_METRES, _BIN_SECTORS, labels)
-    masses = np.bincount(labels, weights)
-    heaviest = int(masses.argmax())
-    return Mode(PoseGaussian.of_samples(poses, weights * (labels == heaviest)), float(masses[heaviest]), bins)
+    members = weights * (labels == labels[weights.argmax()])
+    if (mass := float(members.sum())) <= weights.sum() / 2:  # else no other cluster can be heavier
+        masses = np.bincount(labels, weights)
+        members, mass = weights * (labels == masses.argmax()), float(masses.max())
+    return Mode(PoseGaussian.of_samples(poses, members), mass, bins)

@@ -20,8 +20,6 @@ class LatticeSearch:
     """Tables of one map. Each search is exact on the lattice, yet opens only blocks whose bound could still win."""
 
     def __init__(self, field: DistanceField) -> None:
-        from scipy.ndimage import maximum_filter
-
         grid = field.grid
         stride = max(round(SPACING / 3 / grid.resolution), 1)
         pixel = stride * grid.resolution
@@ -29,7 +27,7 @@ class LatticeSearch:
         scores = (255 * np.exp(-0.5 * np.minimum(metres / max(_BLUR, pixel), 6) ** 2)).astype(np.uint8)
         pitch = max(round(SPACING / pixel), 1)  # pixels between lattice points
         self._scores = np.pad(scores, pitch + 1)
-        self._bounds = maximum_filter(self._scores, size=(_BLOCK - 1) * pitch + 1)
+        self._bounds = _dilated(self._scores, _BLOCK // 2 * pitch)
         self._frame = (*Pose(*field.frame[:3]).compose(Pose(-(pitch + 1) * pixel, -(pitch + 1) * pixel)), pixel)
 
         cells = pitch * stride
@@ -71,6 +69,15 @@ class LatticeSearch:
         scores = np.empty(len(poses))
         kernels.active.field_scores(table, self._frame, poses, points, scores)
         return scores
+
+
+def _dilated(table: Array, radius: int) -> Array:
+    """The maximum over a square around each entry. Importing SciPy's filter would take longer than a search."""
+    grown = table.copy()
+    for view in (grown, grown.T) * radius:
+        np.maximum(view[1:], view[:-1], out=view[1:])
+        np.maximum(view[:-1], view[1:], out=view[:-1])
+    return grown
 
 
 def _yaw(heading: int | Array) -> Array:
