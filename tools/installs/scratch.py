@@ -35,6 +35,8 @@ class Scratch:
         self.folder, self.source, self.venv = folder, folder / "src" / "probrob_ros", folder / "venv"
         self.python = self.venv / "bin" / "python"
         self.variables = {name: value for name, value in os.environ.items() if not name.startswith(_NOT_INHERITED)}
+        if "_ROS_WHEELS_BOOTSTRAP_COMPLETE" in os.environ:  # our own Python's ROS libraries would mix with another's
+            self.variables.pop("LD_LIBRARY_PATH", None)
         listed = self.run("git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", cwd=ROOT)
         for name in listed.split("\0"):
             if (ROOT / name).is_file():
