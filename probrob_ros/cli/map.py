@@ -1,6 +1,7 @@
 """`probrob map`."""
 
 import argparse
+from functools import partial
 
 import numpy as np
 
@@ -26,10 +27,7 @@ def run(options: argparse.Namespace) -> None:
     outcome, track = new_run("Map", options, values), read_tum(options.poses) if options.poses else None
     ingest = Ingest(values.take(IngestParameters()), outcome.tally)
     grid, landmarks = values.take(MappingParameters()), values.take(LandmarkSlamParameters())
-
-    def pose_of(measurement: Measurement) -> Pose | None:
-        return measurement.odom if track is None else _pose_on(track, measurement)
-
+    pose_of = partial(_pose_on, track)
     with results(outcome, options) as folder:
         items = stream(options.recording, ingest, Uses.SCANS | Uses.LANDMARKS, values)
         mapper = follow(items, lambda _: KnownPoseMapper(pose_of, grid, landmarks, outcome.tally), outcome)
@@ -39,6 +37,8 @@ def run(options: argparse.Namespace) -> None:
         write_maps(folder, outcome.grid, outcome.landmarks)
 
 
-def _pose_on(track: Array, measurement: Measurement) -> Pose | None:
+def _pose_on(track: Array | None, measurement: Measurement) -> Pose | None:
+    if track is None:
+        return measurement.odom
     poses, covered = poses_at(track, np.array([measurement.time]))
     return Pose.of(poses[0]) if covered[0] else None

@@ -18,7 +18,7 @@ from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.files import existing, write_atomically
 from probrob_ros.formats.g2o import write_g2o
-from probrob_ros.formats.saved_maps import write_maps
+from probrob_ros.formats.saved_maps import GRAPH_FILE, STATE_FILE, write_maps
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.slam.graph.graph_map import GraphMap
@@ -26,7 +26,7 @@ from probrob_ros.slam.graph.landmarks import RECORD
 from probrob_ros.slam.graph.laser_odometry import Keyframe
 from probrob_ros.slam.graph.pose_graph import Links, PoseGraph, Sights
 
-FILE_NAME, VERSION = "graph_state.npz", 1
+VERSION = 1
 _LARGEST = 1 << 31  # bytes, unpacked
 
 # The arrays are named table_column. For each column: its type, and the shape of one row.
@@ -51,7 +51,7 @@ class Continuing(Parameters):
     """The map to go on with."""
 
     continue_from: str = parameter(
-        "", f"A saved `{FILE_NAME}`, or its folder, to find the robot in and go on mapping.", live=False
+        "", f"A saved `{STATE_FILE}`, or its folder, to find the robot in and go on mapping.", live=False
     )
 
     def load(self) -> GraphMap | None:
@@ -61,8 +61,8 @@ class Continuing(Parameters):
 def write_all(folder: Path, state: GraphMap, grid: OccupancyGrid | None, landmarks: LandmarkMap | None) -> None:
     """Write the maps, the graph and the state."""
     write_maps(folder, grid, landmarks)
-    write_g2o(folder / "graph.g2o", state.graph)
-    save_state(state, folder / FILE_NAME)
+    write_g2o(folder / GRAPH_FILE, state.graph)
+    save_state(state, folder / STATE_FILE)
 
 
 def save_state(state: GraphMap, path: str | Path) -> None:
@@ -98,7 +98,7 @@ def load_state(path: str | Path) -> GraphMap:
         InputError: If the file is cut short, damaged, of another kind, or of a newer version.
     """
     path = existing(path, "saved map")
-    path = existing(path / FILE_NAME, "saved map") if path.is_dir() else path
+    path = existing(path / STATE_FILE, "saved map") if path.is_dir() else path
     try:
         arrays = _read_arrays(path)
         version = int(arrays["probrob_graph_version"].item())
@@ -115,7 +115,7 @@ def load_state(path: str | Path) -> GraphMap:
         zlib.error,
     ) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else one_line(error)
-        raise InputError(f"{path} is cut short, damaged or no {FILE_NAME} ({cause}); use another save") from error
+        raise InputError(f"{path} is cut short, damaged or no {STATE_FILE} ({cause}); use another save") from error
     raise InputError(f"{path} is of version {version}, and this release reads up to {VERSION}; upgrade probrob_ros")
 
 

@@ -54,10 +54,10 @@ def values_in(sections: Mapping[str, Mapping[str, Any]], node: str, namespace: s
         InputError: If none is given, and the file has several.
     """
     if namespace is None:
-        named = sorted({key.rpartition("/")[0] for key in sections if addresses(key, node)} - {"", "/*", "/**"})
+        keys = [key for key in sections if addresses(key, node)]
+        named = sorted({key.rpartition("/")[0] for key in keys} - {"", "/*", "/**"})
         if len(named) > 1:
             raise InputError(f"the parameters for {node} are keyed under {' and '.join(named)}; keep one robot's")
-        keys = [key for key in sections if addresses(key, node)]
     else:
         full_name = "/".join(["", *filter(None, namespace.split("/")), node])
         keys = [key for key in sections if matches(key, full_name) or matches(key, f"/{node}")]

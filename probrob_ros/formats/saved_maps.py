@@ -12,7 +12,8 @@ from probrob_ros.maps.landmarks import LandmarkMap
 
 log = logging.getLogger(__name__)
 
-_MAP_FILES = ("map.yaml", "map.pgm", "landmarks.csv", "graph.g2o", "graph_state.npz")
+GRAPH_FILE, STATE_FILE = "graph.g2o", "graph_state.npz"
+_MAP_FILES = ("map.yaml", "map.pgm", "landmarks.csv", GRAPH_FILE, STATE_FILE)
 
 
 def write_maps(folder: Path, grid: OccupancyGrid | None, landmarks: LandmarkMap | None) -> None:

@@ -24,7 +24,7 @@ from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.gate import MotionGate
-from probrob_ros.models.landmark_weight import LandmarkWeight, known_sightings
+from probrob_ros.models.landmark_weight import LandmarkWeight, counted_candidates
 from probrob_ros.models.range_bearing import RangeBearingParameters
 from probrob_ros.models.slip import AFTER_JUMP
 from probrob_ros.perception.fit import Fit
@@ -158,7 +158,7 @@ class Amcl:
 
     def _take_sightings(self, sightings: Sightings) -> None:
         """Keep them for the next filter update and the next search, and hold them against the pose."""
-        if self._landmarks and known_sightings(sightings, self._landmarks, self._tally).any():
+        if self._landmarks and counted_candidates(sightings, self._landmarks, self._tally).any():
             weight = LandmarkWeight(self._landmarks, self._parameters.landmarks)
             self._unweighed_tags = tags = TagWitness(weight, sightings)
             (mean, _), odom = self._trusted

@@ -19,7 +19,7 @@ from probrob_ros.localization.landmark_estimator import PER_DISTANCE, LandmarkEs
 from probrob_ros.localization.landmark_seeds import seed_poses
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.kinematics import VelocityModel
-from probrob_ros.models.landmark_weight import candidates, known_sightings
+from probrob_ros.models.landmark_weight import counted_candidates
 from probrob_ros.models.odometry import OdometryModel, OdometryParameters
 from probrob_ros.models.range_bearing import RangeBearingParameters, carry, innovation, observe
 
@@ -91,11 +91,11 @@ class EkfLocalizer(LandmarkEstimator):
         self.hypotheses = [old._replace(belief=old.belief.moved(step, covariance)) for old in self.hypotheses]
 
     def correct(self, sightings: Sightings) -> None:
-        known = sightings.ids[known_sightings(sightings, self.landmarks, self.tally)].tolist()
+        options = counted_candidates(sightings, self.landmarks, self.tally)
+        known = sightings.ids[options.any(axis=1)].tolist()
         if not known:
             self._strange_messages += bool(len(sightings.ids))
             return
-        options = candidates(sightings, self.landmarks)
         parents = self.hypotheses if self.hypotheses and not self.locked_out else self._widened(sightings)
         children = [child for parent in parents for child in self._branch(parent, sightings, options)]
         self.hypotheses = _reduce(children, self.parameters.max_hypotheses)

@@ -119,24 +119,27 @@ class Supervisor:
             self.trust()
 
     def _first_fix(self, verdict: Verdict) -> Verdict:
-        best, trial, self._on_trial = verdict.leaders[0], self._on_trial, None
+        best, led = verdict.leaders[0], self._metres_led(verdict)
+        shortfall, self._on_trial = _PLAIN_SCORE - best.score / verdict.views, None
         if not self.parameters.fit.convinces(best.fit):
             self.status, self.reason = Status.SEARCHING, "no place in the map fits the scans well"
         elif len(verdict.leaders) > 1:
             self.status, self.reason = Status.AMBIGUOUS, f"{len(verdict.leaders)} places fit the scans alike"
+        elif shortfall > 0 and led < _LEAST_TRIAL + _TRIAL_PER_SCORE * shortfall:
+            self._on_trial, self.status = (verdict, led), Status.AMBIGUOUS
+            self.reason = f"the best place explains only {best.fit.hits:.0%} of the scan; drive on"
         else:
-            shortfall, led = _PLAIN_SCORE - best.score / verdict.views, 0.0
-            if trial:
-                step = trial[0].scan.odom.step_to(verdict.scan.odom)
-                if trial[0].leaders[0].pose.compose(step).is_near(best.pose, *_NEARBY):
-                    led = trial[1] + step.length
-            if shortfall > 0 and led < _LEAST_TRIAL + _TRIAL_PER_SCORE * shortfall:
-                self._on_trial = verdict, led
-                self.status = Status.AMBIGUOUS
-                self.reason = f"the best place explains only {best.fit.hits:.0%} of the scan; drive on"
-            else:
-                self.trust()
+            self.trust()
         return verdict
+
+    def _metres_led(self, verdict: Verdict) -> float:
+        """How far the robot has driven with this verdict's best place as the only leader."""
+        if self._on_trial is None:
+            return 0.0
+        last, led = self._on_trial
+        step = last.scan.odom.step_to(verdict.scan.odom)
+        same = last.leaders[0].pose.compose(step).is_near(verdict.leaders[0].pose, *_NEARBY)
+        return led + step.length if same else 0.0
 
     def _second_opinion(self, verdict: Verdict, continuous: bool) -> None:
         """Weigh a search against the pose held. `continuous` says that odometry alone would have led to that pose."""

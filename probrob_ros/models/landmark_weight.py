@@ -17,12 +17,12 @@ def candidates(sightings: Sightings, landmarks: LandmarkMap) -> Array:
     return np.asarray((sightings.ids[:, None] == landmarks.ids) | (sightings.ids[:, None] == NO_ID))
 
 
-def known_sightings(sightings: Sightings, landmarks: LandmarkMap, tally: Tally) -> Array:
-    """Which sightings (N,) could be of some landmark. The others are counted."""
-    known = np.asarray(candidates(sightings, landmarks).any(axis=1))
-    if len(strangers := sightings.ids[~known]):
+def counted_candidates(sightings: Sightings, landmarks: LandmarkMap, tally: Tally) -> Array:
+    """The `candidates`, with each sighting that has none counted as dropped."""
+    options = candidates(sightings, landmarks)
+    if len(strangers := sightings.ids[~options.any(axis=1)]):
         tally.drop("sighting", "id not in the map", f"{strangers[0]}; is it the right landmark file?", len(strangers))
-    return known
+    return options
 
 
 class LandmarkWeight:

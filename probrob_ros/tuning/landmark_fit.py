@@ -11,6 +11,7 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
+from probrob_ros.filters.association import inverse, mahalanobis
 from probrob_ros.models.odometry import OdometryParameters
 from probrob_ros.models.range_bearing import RangeBearingParameters
 from probrob_ros.tuning.fitting import Fitted, held_out, maximize, normal_panel
@@ -79,20 +80,12 @@ def _filter(links: list[Link], values: Array) -> tuple[Array, Array, Array]:
         mean, covariance = mean @ transition.T + drift, transition @ covariance @ transition.T + added
         innovation, cross = residual - mean @ jacobian.T, covariance @ jacobian.T
         spread = jacobian @ cross + blur
-        inverse = np.linalg.inv(spread)
-        weighted = inverse @ innovation[:, :, None]
-        squared, determinant = (
-            (innovation[:, None] @ weighted)[:, 0, 0],
-            spread[:, 0, 0] * spread[:, 1, 1] - spread[:, 0, 1] ** 2,
-        )
-        genuine = -0.5 * (squared + np.log(4 * np.pi**2 * determinant))
+        gain, genuine = cross @ inverse(spread), mahalanobis(innovation, spread)[1]
         either = np.logaddexp(genuine, _CLUTTER)
         # The moments of the mixture of updating and not updating, so that a wrong sighting moves nothing.
-        share, move = np.exp(genuine - either)[:, None, None], cross @ weighted
+        share, move = np.exp(genuine - either)[:, None, None], gain @ innovation[:, :, None]
         mean = mean + (share * move)[:, :, 0]
-        covariance = covariance + share * (
-            (1 - share) * move * move.swapaxes(1, 2) - cross @ inverse @ cross.swapaxes(1, 2)
-        )
+        covariance = covariance + share * ((1 - share) * move * move.swapaxes(1, 2) - gain @ cross.swapaxes(1, 2))
         covariance = (covariance + covariance.swapaxes(1, 2)) / 2
         rows.append((either, innovation, spread.diagonal(axis1=1, axis2=2)))
     log_likelihoods, innovations, variances = (np.array(column) for column in zip(*rows, strict=True))
