@@ -24,16 +24,14 @@ def empty_node(executor: str) -> None:
     import rclpy
     from geometry_msgs.msg import PoseWithCovarianceStamped
     from nav_msgs.msg import OccupancyGrid
-    from rclpy.executors import SingleThreadedExecutor
     from sensor_msgs.msg import LaserScan
     from tf2_msgs.msg import TFMessage
 
     from probrob_ros.nodes.base import LATCHED, RELIABLE, best_effort
-    from probrob_ros.nodes.process import make_executor
+    from probrob_ros.nodes.spinner import Spinner
 
     rclpy.init()
     node = rclpy.create_node(f"empty_{executor}")
-    spinner = SingleThreadedExecutor() if executor == "default" else make_executor()
     topics = [
         (LaserScan, "scan", best_effort(10)),
         (TFMessage, "/tf", best_effort(100)),
@@ -43,9 +41,11 @@ def empty_node(executor: str) -> None:
     ]
     for kind, topic, qos in topics:
         node.create_subscription(kind, topic, lambda _: None, qos)
-    spinner.add_node(node)
+    if executor == "default":
+        rclpy.spin(node)
+    spinner = Spinner(node)
     while rclpy.ok():
-        spinner.spin_once(timeout_sec=0.25)
+        spinner.spin_once()
 
 
 def cpu_of(process: int) -> float:

@@ -1,4 +1,4 @@
-"""The life of a node's process: ROS's start and end, the executor, and the log."""
+"""The life of a node's process: ROS's start and end, and the log."""
 
 import logging
 import sys
@@ -8,14 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from probrob_ros.core.errors import InputError, one_line
 from probrob_ros.nodes.base import ManagedNode
 from probrob_ros.nodes.overrides import Overrides
-
-_SIGNAL_LATENCY = 0.25  # seconds; Python handles a signal only once the executor's wait returns
+from probrob_ros.nodes.spinner import Spinner
 
 
 class _RosLog(logging.Handler):
@@ -34,15 +32,6 @@ class _RosLog(logging.Handler):
             self._logger.info(self.format(record))
 
 
-def make_executor() -> Any:
-    """The events executor where rclpy has it, since it does not rebuild a wait set for every message."""
-    try:
-        from rclpy.experimental import EventsExecutor
-    except ImportError:
-        return SingleThreadedExecutor()
-    return EventsExecutor()
-
-
 def spin(node_type: Callable[[Overrides], ManagedNode[Any]], stopped: Callable[[], bool]) -> None:
     """Run one node until `stopped`.
 
@@ -59,14 +48,13 @@ def spin(node_type: Callable[[Overrides], ManagedNode[Any]], stopped: Callable[[
     logger = logging.getLogger("probrob_ros")
     logger.setLevel(logging.INFO)
     logger.addHandler(_RosLog(node.get_logger()))
-    executor = make_executor()
-    executor.add_node(node)
+    spinner = Spinner(node)
     try:
         node.autostart()
         while not stopped():
-            executor.spin_once(timeout_sec=_SIGNAL_LATENCY)
+            spinner.spin_once()
     finally:
         node.close()
-        executor.shutdown()
+        spinner.close()
         node.destroy_node()
         rclpy.try_shutdown()
