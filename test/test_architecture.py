@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 
 import probrob_ros
+from probrob_ros.nodes import main
+from probrob_ros.nodes.settings.catalog import NODES
 
 ROOT = Path(probrob_ros.__file__).parent
 LAYERS = [
@@ -76,3 +78,11 @@ def test_the_settings_of_a_node_load_no_other_estimator():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "probrob_ros.localization.amcl" in loaded
     assert not {"probrob_ros.slam", "probrob_ros.sim", "probrob_ros.localization.ekf", "scipy"} & set(loaded)
+
+
+def test_every_node_is_in_the_catalog_and_is_installed_as_a_program():
+    defined = {path.stem for path in (ROOT / "nodes").glob("*.py") if "\nNODE = " in path.read_text()}
+    setup = ast.parse((Path(__file__).parents[1] / "setup.py").read_text())
+    assigned = {node.targets[0].id: node.value for node in setup.body if isinstance(node, ast.Assign)}
+    assert defined == set(NODES) == set(ast.literal_eval(assigned["NODES"]))
+    assert all(getattr(main, name).args == (name,) for name in NODES)

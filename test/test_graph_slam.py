@@ -219,6 +219,15 @@ def test_landmarks_alone_make_a_map_with_honest_covariances(ids):
     assert 1 < np.mean(squared) < 3.5
 
 
+@pytest.mark.parametrize("ids", [True, False])
+def test_the_cap_refuses_further_landmarks_with_a_message(ids, caplog):
+    slam = mapped(laps(1, ids=ids), parameters=GraphSlamParameters().with_values({"max_landmarks": 5}))[0]
+    numbers = slam.landmarks().ids.tolist()
+    assert len(numbers) == 5
+    assert numbers == sorted(set(numbers))
+    assert caplog.text.count("max_landmarks = 5") == 1
+
+
 def test_misread_ids_do_not_bend_the_map():
     items, clean = laps(3), mapped(laps(3))[0].state().optimized().landmarks().positions
     for sightings, _ in items[::10]:

@@ -19,6 +19,7 @@ from probrob_ros.api import (
 from probrob_ros.core.se2 import compose
 from probrob_ros.localization.likelihood_map import likelihood_map
 from probrob_ros.models.beam import beam_components, total_log_likelihood
+from probrob_ros.models.noise import normal_cdf
 from probrob_ros.sim.worlds import Plan
 
 MIXTURE = LaserParameters(z_hit=0.7, z_short=0.1, z_max=0.1, z_rand=0.1, sigma_hit=0.1, lambda_short=0.5)
@@ -105,3 +106,8 @@ def test_the_likelihood_map_peaks_at_the_true_position():
     grid = likelihood_map(BeamModel(office_field()), scan_at(OFFICE.start), Pose(5.6, 1.1, 0), 2, 0.05)
     peak = grid.to_world(np.argwhere(grid.cells == grid.cells.max()).mean(axis=0)[::-1] + 0.5)
     assert peak == approx(OFFICE.start[:2], abs=0.08)
+
+
+@pytest.mark.parametrize("x", [0.3, -20, np.linspace(-12, 12, 96).reshape(8, 12), [-np.inf, np.inf]])
+def test_the_normal_distribution_function_is_scipys(x):
+    assert normal_cdf(x) == approx(stats.norm.cdf(x), rel=1e-12, abs=1e-18)

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from helpers import ANGLES, OFFICE, drive, follow, metres, new_amcl, odom_message, office_field, scan_at
 from probrob_ros.api import DistanceField, GridLocalizer, OccupancyGrid, Pose, PoseGaussian, Status, make_scan
@@ -12,7 +13,7 @@ from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.formats.replay import Uses
 from probrob_ros.ingest.fields import placement_of
 from probrob_ros.ingest.pipeline import Event
-from probrob_ros.localization.search import LatticeSearch
+from probrob_ros.localization.search import LatticeSearch, _dilated
 from probrob_ros.sim.worlds import Plan, load_world
 
 START, SEEDS = OFFICE.start, [1, 2, 3]
@@ -54,6 +55,12 @@ def test_a_square_room_stays_ambiguous_with_its_rivals_alive():
     assert {(estimate.status, estimate.has_fix) for estimate in estimates} == {(Status.AMBIGUOUS, False)}
     assert estimates[-1].reason.startswith("4 places")
     assert len(np.unique(np.round(amcl.particles[0][:, 2] / (math.pi / 2)) % 4)) == 4
+
+
+@pytest.mark.parametrize("radius", [0, 1, 3])
+def test_the_bounds_table_is_scipys_maximum_filter(rng, radius):
+    table = rng.integers(256, size=(17, 23), dtype=np.uint8)
+    assert np.array_equal(_dilated(table, radius), ndimage.maximum_filter(table, 2 * radius + 1, mode="constant"))
 
 
 def test_the_bound_never_loses_the_best_lattice_pose(monkeypatch):

@@ -11,6 +11,7 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import NANOSECONDS, NO_ID, Measurement, Scan, Sightings
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
+from probrob_ros.models.gate import WAYPOINT_EVERY
 from probrob_ros.models.odometry import OdometryParameters
 from probrob_ros.models.slip import AFTER_JUMP
 
@@ -18,7 +19,6 @@ from probrob_ros.models.slip import AFTER_JUMP
 PER_DISTANCE = OdometryParameters(
     alpha1=0.01, alpha2=0.005, alpha3=0.005, alpha4=0.0005, alpha5=0.003, motion_noise="per_distance"
 )
-_WAYPOINT_EVERY = (0.2, 0.15)  # metres, radians
 _LATENCY = NANOSECONDS  # how late a sighting may come and still find the path to it unspent
 _LOCKED_OUT = 4  # refusals
 
@@ -73,7 +73,7 @@ class LandmarkEstimator:
             belief = self.belief
         else:
             last = self._waypoints[-1].odom if self._waypoints else self._odom
-            if not last.is_near(measurement.odom, *_WAYPOINT_EVERY):
+            if not last.is_near(measurement.odom, *WAYPOINT_EVERY):
                 self._waypoints.append(measurement)
             self._follow_waypoints(measurement.stamp - _LATENCY)
             step = self._odom.step_to(measurement.odom)

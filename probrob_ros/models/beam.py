@@ -12,7 +12,7 @@ from probrob_ros.core.measurements import HIT, NO_RETURN, Scan
 from probrob_ros.core.se2 import compose
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.models.laser import LaserParameters
-from probrob_ros.models.noise import noise_density
+from probrob_ros.models.noise import noise_density, normal_cdf
 
 MAX_RANGE_WIDTH = 0.05  # metres: the narrow uniform that stands for a point mass at the maximum range
 LEAST_DENSITY = 1e-12
@@ -27,11 +27,9 @@ def beam_components(reading: ArrayLike, expected: ArrayLike, max_range: float, p
 
     Each integrates to one over [0, max_range].
     """
-    from scipy.special import ndtr
-
     z, z_star = np.asarray(reading, dtype=float), np.asarray(expected, dtype=float)
     sigma, rate = parameters.sigma_hit, parameters.lambda_short
-    mass = ndtr((max_range - z_star) / sigma) - ndtr(-z_star / sigma)
+    mass = normal_cdf((max_range - z_star) / sigma) - normal_cdf(-z_star / sigma)
     hit = noise_density("normal", z - z_star, sigma) / np.maximum(mass, LEAST_DENSITY)
     nearest = np.maximum(z_star, 1e-3)  # the normalizer is singular at zero
     short = (z <= nearest) * rate * np.exp(-rate * np.abs(z)) / -np.expm1(-rate * nearest)

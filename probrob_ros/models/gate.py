@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 
+WAYPOINT_EVERY = (0.2, 0.15)  # metres, radians; the steps of a path that is followed by odometry alone
+
 
 @dataclass(frozen=True)
 class MotionGate(Parameters):

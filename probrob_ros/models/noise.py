@@ -10,6 +10,7 @@ from probrob_ros.core.arrays import Array
 DISTRIBUTIONS = ("normal", "triangular")
 _HALF_WIDTH = math.sqrt(6)  # of the triangle with unit variance
 _MANY = 3000  # samples
+_FLAT = 9.0  # deviations, past which the normal's tail is below 1e-18
 
 
 def unit_noise(distribution: str, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
@@ -23,6 +24,14 @@ def unit_noise(distribution: str, shape: tuple[int, ...], rng: np.random.Generat
     first, second = words.astype(np.float32).reshape(2, -1) * np.float32(2**-31)  # from -1 to 1
     radius, angle = np.sqrt(-2 * np.log(np.maximum(abs(first), 2**-31))), second * np.float32(math.pi)
     return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])[:count].reshape(shape)
+
+
+def normal_cdf(x: ArrayLike) -> Array:
+    """The standard normal distribution function, without the import of SciPy that would stall a running node."""
+    values = np.asarray(x, dtype=float)
+    cdf, near = np.array(values > 0, dtype=float), abs(values) < _FLAT
+    cdf[near] = [math.erfc(-value / math.sqrt(2)) / 2 for value in values[near].tolist()]
+    return cdf
 
 
 def noise_density(distribution: str, error: ArrayLike, deviation: float) -> Array:

@@ -25,8 +25,6 @@ from probrob_ros.nodes.settings.beam_model import BeamModelSettings
 class BeamModelNode(SensingNode[BeamModelSettings]):
     """Compares each scan with what the map says it should read at an estimator's pose."""
 
-    libraries = ("scipy.special",)
-
     def __init__(self, overrides: Overrides) -> None:
         super().__init__("beam_model", BeamModelSettings(), overrides)
 

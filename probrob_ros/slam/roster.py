@@ -42,6 +42,21 @@ class LandmarkSlamParameters(Parameters):
     sensor: RangeBearingParameters = RangeBearingParameters()
 
 
+def has_room(landmarks: int, most: int, tally: Tally) -> bool:
+    """Whether a map of so many landmarks takes another. If not, its sighting is counted as dropped."""
+    if landmarks >= most:
+        tally.drop("sighting", "the map is full", f"it has max_landmarks = {most}; raise that to map more")
+    return landmarks < most
+
+
+def numbered_map(ids: Array, positions: Array, covariances: Array) -> LandmarkMap:
+    """Landmarks, given oldest first, as a map by id. Those without one are numbered after the rest."""
+    nameless = ids == NO_ID
+    ids = np.where(nameless, ids.max(initial=NO_ID) + nameless.cumsum(), ids)
+    order = ids.argsort()
+    return LandmarkMap(ids[order], positions[order], covariances[order])
+
+
 class Roster:
     """A record for each slot: whether it is `used`, its `id`, and when and from which `viewpoint` it was `seen`."""
 
@@ -67,8 +82,7 @@ class Roster:
     def claim(self, number: int, most: int) -> int | None:
         """A slot for a new landmark of this id, or None at the cap. `records` may grow."""
         used = self.records["used"]
-        if np.count_nonzero(used) >= most:
-            self._tally.drop("sighting", "the map is full", f"it has max_landmarks = {most}; raise that to map more")
+        if not has_room(int(np.count_nonzero(used)), most, self._tally):
             return None
         if used.all():
             self.records = np.concatenate(
@@ -111,8 +125,6 @@ class Roster:
         return np.asarray(self._messages - self.records["seen"][slots] > _PROBATION)
 
     def to_map(self, slots: Array, positions: Array, covariances: Array) -> LandmarkMap:
-        """Some landmarks by id. Those without one are numbered after the rest, oldest first."""
-        ids, nameless = self.records["id"][slots], self.records["id"][slots] == NO_ID
-        ids[nameless] = ids.max(initial=NO_ID) + 1 + self.records["born"][slots][nameless].argsort().argsort()
-        order = ids.argsort()
-        return LandmarkMap(ids[order], positions[order], covariances[order])
+        """The landmarks in some slots, by id."""
+        order = self.records["born"][slots].argsort()
+        return numbered_map(self.records["id"][slots[order]], positions[order], covariances[order])

@@ -11,7 +11,7 @@ from probrob_ros.core.measurements import Measurement, Sightings
 from probrob_ros.core.se2 import Pose, compose_jacobians, wrap
 from probrob_ros.localization.ekf import EkfLocalizer
 from probrob_ros.maps.landmarks import LandmarkMap
-from probrob_ros.models.gate import MotionGate
+from probrob_ros.models.gate import WAYPOINT_EVERY
 from probrob_ros.models.landmark_weight import candidates
 from probrob_ros.models.odometry import OdometryParameters
 from probrob_ros.models.range_bearing import RangeBearingParameters, carry, innovation, observe
@@ -21,7 +21,6 @@ from probrob_ros.tuning.fitting import Fitted, check_motion
 from probrob_ros.tuning.landmark_fit import Link, fit_landmarks
 from probrob_ros.tuning.motion_fit import ALPHAS, StepNoise
 
-_WAYPOINTS = MotionGate(update_min_d=0.2, update_min_a=0.15)
 _MOST_SIGHTINGS, _STRETCHES = 3000, 10
 
 _Run = list[tuple[Measurement, Pose]]  # unbroken tracking
@@ -50,7 +49,7 @@ class LandmarkSurvey:
             if run:
                 self.begin(estimator)
         elif (isinstance(measurement, Sightings) and len(measurement.ids)) or (
-            run and _WAYPOINTS.passes(run[-1][0].odom.step_to(measurement.odom))
+            run and not run[-1][0].odom.is_near(measurement.odom, *WAYPOINT_EVERY)
         ):
             while run and type(run[-1][0]) is Measurement and run[-1][0].stamp > measurement.stamp:
                 run.pop()  # a sighting may arrive after later odometry

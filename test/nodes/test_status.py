@@ -119,6 +119,26 @@ def test_stale_ends_with_the_silence_even_without_an_estimate(ros, puppet):
     assert "no map has come" in values_of(becomes(robot, statuses, "searching"))["reason"]
 
 
+def test_landmarks_do_not_hide_a_dead_lidar_from_graph_slam(ros, puppet):
+    ros.start("graph_slam")
+    robot, statuses = puppet(with_map=False), ros.statuses("graph_slam")
+    send, corrections = ros.publisher(PointCloud2, "landmarks"), ros.corrections()
+
+    def see_a_tag():
+        robot.step()
+        send(landmark_cloud(ns(robot.time), "laser", np.array([[1.0, 0.0]]), np.array([6])))
+
+    ros.until(lambda: statuses and {"used scan", "used sighting"} <= values_of(statuses[-1]).keys(), see_a_tag)
+    robot.scanning = False
+    ros.until(lambda: "scan_age" in values_of(statuses[-1]), see_a_tag)
+    ros.wait(0.3)
+    corrections.clear()
+    ros.wait(1.5, see_a_tag)
+    assert (statuses[-1].message, corrections) == ("stale", [])
+    robot.scanning = True
+    ros.until(lambda: corrections and statuses[-1].message == "tracking", see_a_tag)
+
+
 def test_the_mapper_stops_drawing_when_its_estimator_falls_silent(ros, puppet):
     estimator = ros.start("ekf_slam")
     ros.start("occupancy_mapper")

@@ -9,13 +9,14 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import HIT, NANOSECONDS, Measurement, Scan, Sightings
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
+from probrob_ros.models.gate import WAYPOINT_EVERY
 from probrob_ros.models.odometry import OdometryModel, OdometryParameters
 from probrob_ros.models.slip import AFTER_JUMP
 from probrob_ros.slam.graph.builder import GraphBuilder, link
 from probrob_ros.slam.graph.laser_odometry import FEWEST_POINTS, SLIP, Keyframe, LaserOdometry
 
 _MATCH_EVERY = (0.1, 0.04)  # metres, radians; over less than this, odometry is as good as a match
-_POSE_EVERY, _SIGHTED_POSE_EVERY = (0.2, 0.15), (0.02, 0.02)  # the same, without a lidar
+_SIGHTED_POSE_EVERY = (0.02, 0.02)  # the same, for a pose with sightings and no lidar
 _LIDAR_SILENCE = 2 * NANOSECONDS
 _TIMING = np.diag([0.02**2, 0.02**2, 0.02**2])  # scan and odometry are never quite of the same moment
 _LEAST = 1e-6 * np.eye(3)
@@ -89,7 +90,7 @@ class FrontEnd:
     def take_odometry(self, measurement: Measurement, motion: OdometryParameters) -> None:
         """Without a lidar, add poses by odometry alone: closely where there are sightings to hang on them."""
         sighted = isinstance(measurement, Sightings) and len(measurement.ids)
-        near = measurement.odom.is_near(self._odom, *(_SIGHTED_POSE_EVERY if sighted else _POSE_EVERY))
+        near = measurement.odom.is_near(self._odom, *(_SIGHTED_POSE_EVERY if sighted else WAYPOINT_EVERY))
         if self._slip is not None or not near:
             covariance = self._drift(self._odom, measurement.odom, motion) + _LEAST
             self._add_pose(PoseGaussian(self.offset(measurement.odom), covariance), measurement.odom, None)

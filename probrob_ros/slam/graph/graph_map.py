@@ -18,6 +18,7 @@ from probrob_ros.slam.graph.landmarks import RECORD
 from probrob_ros.slam.graph.laser_odometry import Keyframe
 from probrob_ros.slam.graph.optimizer import marginal_covariances
 from probrob_ros.slam.graph.pose_graph import PoseGraph
+from probrob_ros.slam.roster import numbered_map
 from probrob_ros.slam.with_grid import add_scan
 
 _LEVER = 5.0  # metres: the range at which a scan's turn is compared with a cell
@@ -55,13 +56,10 @@ class GraphMap:
         Their covariances are the graph's marginals if `exact`, and else those of their first sightings, which is quick.
         """
         records = self.records[(self.records["id"] != NO_ID) | (self.records["sightings"] >= confirm_sightings)]
-        nameless = records["id"] == NO_ID
-        records["id"][nameless] = records["id"].max(initial=NO_ID) + 1 + np.arange(np.count_nonzero(nameless))
-        records = records[records["id"].argsort()]
         vertices, covariances = records["vertex"], records["covariance"]
         if exact and len(records):
             covariances = marginal_covariances(self.graph, vertices, KERNEL)[:, :2, :2]
-        return LandmarkMap(records["id"], self.graph.vertices[vertices, :2], covariances)
+        return numbered_map(records["id"], self.graph.vertices[vertices, :2], covariances)
 
     def nearest_pose(self, pose: Pose) -> int:
         """The index of the graph's pose that is nearest."""

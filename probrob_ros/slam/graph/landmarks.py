@@ -11,7 +11,7 @@ from probrob_ros.filters.association import UNMATCHED, assign, inverse, mahalano
 from probrob_ros.models.range_bearing import carry, innovation, locate, observe
 from probrob_ros.slam.graph.builder import GraphBuilder
 from probrob_ros.slam.graph.pose_graph import PoseGraph, Sights
-from probrob_ros.slam.roster import LandmarkSlamParameters
+from probrob_ros.slam.roster import LandmarkSlamParameters, has_room
 
 RECORD = np.dtype([("vertex", "<i8"), ("id", "<i8"), ("sightings", "<i8"), ("covariance", "<f8", (2, 2))])
 _MOST_AVERAGED = 10  # sightings; the errors of further ones are too much alike to average out
@@ -42,9 +42,8 @@ class LandmarkFrontEnd:
         if len(rows):
             belief = self._corrected(belief, sightings.readings[rows], slots, sightings.mount, p)
         for row in unknown.tolist():
-            if len(self.records) >= p.max_landmarks:
-                self._tally.drop("sighting", "the map is full", f"it has max_landmarks = {p.max_landmarks}; raise that")
-            elif sightings.ids[row] == NO_ID or sightings.ids[row] not in self.records["id"]:
+            new = sightings.ids[row] == NO_ID or sightings.ids[row] not in self.records["id"]
+            if new and has_room(len(self.records), p.max_landmarks, self._tally):
                 rows, slots = np.append(rows, row), np.append(slots, len(self.records))
                 self._add_landmark(int(sightings.ids[row]), sightings.readings[row], sightings.mount, belief.mean, p)
         if len(rows):
