@@ -21,12 +21,13 @@ from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 pytest.importorskip("rosbags")
 
 from rosbags import rosbag1, rosbag2
+from rosbags.rosbag2.storage_mcap import McapWriter
 
 from probrob_ros.formats.bag_types import type_store
 from probrob_ros.formats.bag_writer import _complete, write_bag
 
 zstd = importlib.import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
-TOPICS = {"/scan": SCAN, "/odom": ODOMETRY, "/tf_static": TF}
+TOPICS = {"/scan": SCAN, "/rear": SCAN, "/odom": ODOMETRY, "/tf_static": TF}
 TYPES, ROS1_TYPES = type_store(), type_store(ros1=True)
 
 
@@ -36,6 +37,14 @@ def ranges(number, beams):
 
 def scans(numbers, beams=200):
     return [Record("/scan", ns(100 + n / 10), scan_message(100 + n / 10, ranges(n, beams))) for n in numbers]
+
+
+def two_lidars(numbers):
+    return [record._replace(topic=topic) for record in scans(numbers) for topic in ("/scan", "/rear")]
+
+
+def topics_of(records):
+    return sorted({record.topic for record in records})
 
 
 def db3(file, records):
@@ -50,9 +59,9 @@ def mcap(file, records, compression=None):
     if compression:
         writer.set_compression(rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD)
     with writer:
-        connection = writer.add_connection("/scan", SCAN, typestore=TYPES)
-        for _, received, message in records:
-            writer.write(connection, received, TYPES.serialize_cdr(_complete(TYPES, SCAN, message), SCAN))
+        connections = {topic: writer.add_connection(topic, SCAN, typestore=TYPES) for topic in topics_of(records)}
+        for topic, received, message in records:
+            writer.write(connections[topic], received, TYPES.serialize_cdr(_complete(TYPES, SCAN, message), SCAN))
     next(file.with_name("written").glob("*.mcap")).rename(file)
     shutil.rmtree(file.with_name("written"))
     return file
@@ -64,9 +73,10 @@ def ros1(file, records, compression=None):
     if compression:
         writer.set_compression(rosbag1.Writer.CompressionFormat[compression])
     with writer:
-        connection = writer.add_connection("/scan", SCAN, typestore=ROS1_TYPES)
-        for _, received, message in records:
-            writer.write(connection, received, ROS1_TYPES.serialize_ros1(_complete(ROS1_TYPES, SCAN, message), SCAN))
+        connections = {topic: writer.add_connection(topic, SCAN, typestore=ROS1_TYPES) for topic in topics_of(records)}
+        for topic, received, message in records:
+            data = ROS1_TYPES.serialize_ros1(_complete(ROS1_TYPES, SCAN, message), SCAN)
+            writer.write(connections[topic], received, data)
     return file
 
 
@@ -183,6 +193,57 @@ def test_an_mcap_without_an_index_is_read_whole(tmp_path):
     (summary,) = struct.unpack("<Q", whole[-28:-20])
     file.write_bytes(whole[:summary] + whole[-37:-28] + bytes(20) + whole[-8:])
     assert read(file) == (list(range(30)), "")
+
+
+def test_an_mcap_with_a_chunk_index_but_no_message_index_is_read_whole(tmp_path, monkeypatch):
+    close_chunk = McapWriter.close_chunk
+    monkeypatch.setattr(McapWriter, "close_chunk", lambda writer: writer.chunk.msgs.clear() or close_chunk(writer))
+    assert read(mcap(tmp_path / "a.mcap", scans(range(30)))) == (list(range(30)), "")
+
+
+@pytest.mark.parametrize(("write", "name"), [(db3, "a.db3"), (mcap, "a.mcap"), (ros1, "a.bag")])
+class TestOrder:
+    def test_the_runs_before_and_after_a_reset_of_the_recorders_clock_stay_apart(self, tmp_path, write, name):
+        numbers = [*range(10, 50), *range(30)]
+        assert read(write(tmp_path / name, two_lidars(numbers))) == (numbers, "")
+
+    def test_messages_that_a_tool_added_to_one_topic_are_read_in_their_place(self, tmp_path, write, name):
+        records = two_lidars(range(0, 60, 2)) + scans(range(1, 60, 2))
+        assert read(write(tmp_path / name, records)) == (list(range(60)), "")
+
+
+def test_splits_follow_their_numbers_if_the_recorders_clock_was_set_back(tmp_path):
+    splits = {9: [*range(30, 40)], 10: [*range(40, 50), *range(5)], 11: [*range(5, 20)]}
+    for split, numbers in splits.items():
+        db3(tmp_path / f"drive_{split}.db3", two_lidars(numbers))
+    assert read(tmp_path) == ([*range(30, 50), *range(20)], "")
+
+
+def test_the_file_that_a_killed_ros1_recorder_leaves_is_read(tmp_path):
+    assert read(ros1(tmp_path / "a.bag", scans(range(5))).rename(tmp_path / "a.bag.active")) == (list(range(5)), "")
+
+
+def replayed_log(file, stamps):
+    """The times and the odometry's x of a log whose lines lie half a metre apart, and the tally."""
+    file.write_text("".join(f"FLASER 2 1 1 {n / 2} 0 0 0 0 0 {stamp} host 0\n" for n, stamp in enumerate(stamps)))
+    ingest = Ingest(IngestParameters(), Tally())
+    with closing(open_recording(file, ingest.tally)) as recording:
+        return *zip(*[(scan.time, scan.odom.x) for scan in replay(recording, ingest)], strict=True), ingest.tally
+
+
+def test_a_log_whose_stamps_are_all_alike_keeps_its_motion(tmp_path):
+    times, xs, tally = replayed_log(tmp_path / "a.log", ["1.1e+09"] * 20)
+    assert xs == tuple(n / 2 for n in range(20))
+    assert min(np.diff(times)) > 0
+    assert (tally.dropped, tally.notes) == ({}, {"stamps"})
+
+
+@pytest.mark.parametrize("wild", [0, 3700])
+def test_one_wild_stamp_in_a_log_moves_no_other(tmp_path, wild):
+    stamps = [100 + n / 2 for n in range(20)]
+    times, _, tally = replayed_log(tmp_path / "a.log", [*stamps[:10], wild, *stamps[11:]])
+    assert list(times) == stamps[:10] + stamps[11:]
+    assert tally.dropped
 
 
 def test_a_gzipped_carmen_log_cut_off_is_read_up_to_the_damage(tmp_path):

@@ -6,7 +6,7 @@ import pytest
 from helpers import OFFICE, metres, office_field
 from probrob_ros.api import load_landmarks, load_map
 from probrob_ros.formats.bag_writer import write_bag
-from probrob_ros.formats.tum import read_tum
+from probrob_ros.formats.tum import read_tum, time_order
 from probrob_ros.localization.start import start_at
 from probrob_ros.sim.robot import EPOCH, TOPICS, SimulationParameters, Simulator
 
@@ -96,3 +96,21 @@ def test_each_real_lidar_bag_is_mapped_and_then_localized_in_its_map(probrob, da
     for method in ("mcl", "grid"):
         assert probrob("localize", *words, "--method", method, "--out", tmp_path)[0] == 0
         assert error(tmp_path) < 0.08
+
+
+def test_late_landmarks_leave_the_output_in_time_order(probrob, tmp_path):
+    records = Simulator(SimulationParameters(), np.random.default_rng(1), EPOCH).run(10)
+    late = [
+        record._replace(received=record.received + 500_000_000 * (record.topic == "/landmarks")) for record in records
+    ]
+    write_bag(tmp_path / "bag", TOPICS, sorted(late, key=lambda record: record.received))
+    assert probrob("slam", tmp_path / "bag", "--method", "graph", "--no-report", "--out", tmp_path / "out")[0] == 0
+    path = np.loadtxt(tmp_path / "out" / "trajectory.tum", usecols=0)
+    poses = np.loadtxt(tmp_path / "out" / "poses.csv", usecols=0, delimiter=",", skiprows=1)
+    assert len(poses) > 90
+    assert min(*np.diff(path), *np.diff(poses)) >= 0
+
+
+def test_the_runs_before_and_after_a_clock_reset_are_not_shuffled_together():
+    times = np.array([10, 11, 10.5, 20, 9, 10.2, 10.1])
+    assert times[time_order(times)].tolist() == [10, 10.5, 11, 20, 9, 10.1, 10.2]

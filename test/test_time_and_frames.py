@@ -176,3 +176,61 @@ def test_ticks_go_on_after_a_wild_stamp_and_never_carry_it():
         ingest.add_tick()
         ticks += [tick.time for tick in ingest.drain()]
     assert ticks == [10, 10.1, 10.2, 10.3]
+
+
+def test_a_wild_stamp_that_scan_and_odometry_share_costs_only_that_scan():
+    ingest = new_ingest()
+    scans = feed(ingest, [10, 10.1, 5000, 10.2, 10.3], lambda time: Pose())
+    assert [scan.time for scan in scans] == [10, 10.1, 10.2, 10.3]
+
+
+@pytest.mark.parametrize("child", ["", "base"])
+def test_auto_prefers_tf_to_a_topic_in_some_other_frame(child):
+    ingest = new_ingest(odom_source="auto")
+    ingest.add_odometry(odom_message(0.9, (7, 0, 0), "map", child))
+    assert [scan.odom.x for scan in feed(ingest, [1, 1.1], tf=True)] == [1, 1.1]
+    assert (ingest.odometry.source, ingest.odometry.odom_frame) == ("tf", "odom")
+
+
+def test_the_odometry_frame_is_never_taken_for_the_robot():
+    ingest = new_ingest()
+    ingest.add_transforms(tf_message(1, "odom", "base", Pose(3)))
+    (scan,) = feed(ingest, [1], parent="utm", child="")
+    assert (ingest.odometry.base_frame, scan.origin) == ("base", (0, 0))
+
+
+def test_a_second_parent_of_the_base_is_named_and_is_not_odometry():
+    ingest, scans = new_ingest(odom_source="tf"), []
+    for time in (1, 1.1, 1.2):
+        scans += feed(ingest, [time], tf=True)
+        ingest.add_transforms(tf_message(time + 0.01, "world", "base", Pose(40)))
+    assert [scan.odom.x for scan in scans] == [1, 1.1, 1.2]
+    assert ingest.tally.dropped == {"transform: second parent": 3}
+
+
+@pytest.mark.parametrize(
+    ("quaternion", "upright"), [((1, 0, 0, 0), False), ((-0.5, 0.5, -0.5, 0.5), False), ((0, 0.2, 0, 0.98), True)]
+)
+@pytest.mark.parametrize("tf", [False, True])
+def test_odometry_may_be_of_a_robot_on_a_ramp_but_not_of_a_frame_turned_over(quaternion, upright, tf):
+    ingest = new_ingest(odom_source="tf" if tf else "topic")
+    for time in (1, 2):
+        transforms, message = tf_message(time, "odom", "base", quaternion=quaternion), odom_message(time)
+        pose = message.pose.pose._replace(orientation=transforms.transforms[0].transform.rotation)
+        ingest.add_transforms(transforms)
+        ingest.add_odometry(message._replace(pose=message.pose._replace(pose=pose)))
+        ingest.add_scan(scan_message(time))
+    assert len(list(ingest.drain(final=True))) == 2 * upright
+    assert ("'base' is not upright" in ingest.problem) != upright
+
+
+def test_odometry_that_starts_from_zero_after_a_pause_is_a_reset():
+    ingest = new_ingest()
+    feed(ingest, [5, 5.1, 5.2])
+    jump, *scans = feed(ingest, [6.2, 6.3], lambda time: Pose(time - 6.2))
+    assert jump is Event.ODOMETRY_JUMP
+    assert [scan.odom.x for scan in scans] == approx([5.2, 5.3])
+
+
+def test_sparse_odometry_may_pass_through_zero():
+    assert [scan.odom.x for scan in feed(new_ingest(), [1, 2, 3, 4], lambda time: Pose(time - 3))] == [-2, -1, 0, 1]

@@ -1,5 +1,6 @@
 """ROS 1 and ROS 2 bags. Each storage file is opened by itself, so `metadata.yaml` is not needed."""
 
+import operator
 import re
 import shutil
 import sqlite3
@@ -7,16 +8,17 @@ import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
+from typing import Any
 
 from rosbags import rosbag1, rosbag2
 
 from probrob_ros.core.errors import InputError, one_line
 from probrob_ros.core.tally import Tally
-from probrob_ros.formats.bag_scans import scan_mcap, scan_ros1
+from probrob_ros.formats.bag_scans import mcap_times, scan_mcap, scan_ros1
 from probrob_ros.formats.bag_sqlite import open_sqlite
-from probrob_ros.formats.bag_storage import ZSTD_MAGIC, Raw, Storage, decompressor, indexed, salvaged
+from probrob_ros.formats.bag_storage import ZSTD_MAGIC, Raw, Storage, decompressor, indexed, salvaged, was_set_back
 from probrob_ros.formats.bag_types import type_store
-from probrob_ros.formats.recording import TF, Record
+from probrob_ros.formats.recording import ROS1_ENDINGS, TF, Record
 
 _RENAMED = {"tf/msg/tfMessage": TF}
 _PIECE = 1 << 16
@@ -27,9 +29,9 @@ class Bag:
 
     def __init__(self, path: Path, tally: Tally) -> None:
         self._tally, self._resources = tally, ExitStack()
-        self._ros1 = path.suffix == ".bag" and path.is_file()
+        self._ros1 = path.name.endswith(ROS1_ENDINGS) and path.is_file()
         with self._resources:  # closes what is open if a later step fails
-            self._files = sorted(self._open_all(_storage_files(path)).items(), key=lambda entry: entry[1].start)
+            self._files = _in_order(self._open_all(_storage_files(path)))
             channels = [channel for _, storage in self._files for channel in +storage.counts]
             self._types = type_store(channels, ros1=self._ros1)
             self._resources = self._resources.pop_all()
@@ -87,11 +89,14 @@ class Bag:
             file = self._unpacked(file)
         if file.suffix == ".db3":
             return open_sqlite(self._with_its_log(file), self._resources)
+        set_back = False
         with suppress(Exception):  # whatever is wrong with the index, the scan does without
-            storage = indexed(self._resources.enter_context((rosbag1 if self._ros1 else rosbag2).Reader(file)))
-            if storage.counts.total():
+            reader = self._resources.enter_context((rosbag1 if self._ros1 else rosbag2).Reader(file))
+            storage, times = indexed(reader), _ros1_times(reader) if self._ros1 else mcap_times(file)
+            set_back = was_set_back(times)
+            if not set_back and 0 < storage.counts.total() == sum(map(len, times)):
                 return storage
-        return salvaged(lambda: scan_ros1(file) if self._ros1 else scan_mcap(file))
+        return salvaged(lambda: scan_ros1(file) if self._ros1 else scan_mcap(file))._replace(set_back=set_back)
 
     def _unpacked(self, file: Path) -> Path:
         copy, stream = self._scratch() / file.stem, decompressor("zstd")
@@ -121,6 +126,21 @@ class Bag:
 
     def _warn(self, file: Path, damage: str) -> None:
         self._tally.warn_once(f"damaged recording: {file.name}", f"{file.name} is damaged: {damage}")
+
+
+def _ros1_times(reader: Any) -> list[list[int]]:
+    """Each connection's times in the order written."""
+    by_place = operator.attrgetter("chunk_pos", "offset")
+    return [[entry.time for entry in sorted(index, key=by_place)] for index in reader.indexes.values()]
+
+
+def _in_order(splits: dict[Path, Storage]) -> list[tuple[Path, Storage]]:
+    """By time; or by the numbers in their names, if the clock was set back."""
+    if any(storage.set_back for storage in splits.values()):
+        return sorted(
+            splits.items(), key=lambda entry: [int(n) for n in re.findall(r"\d+", entry[0].name.partition(".")[0])]
+        )
+    return sorted(splits.items(), key=lambda entry: entry[1].start)
 
 
 def _storage_files(path: Path) -> list[Path]:

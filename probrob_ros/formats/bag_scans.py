@@ -3,17 +3,21 @@
 import io
 import os
 import struct
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
+from probrob_ros.core.arrays import Array
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.formats.bag_storage import Channel, Raw, decompressor
 
 _CUT_OFF = "it is cut off"
 _MCAP_MAGIC, _ROS1_MAGIC = b"\x89MCAP0\r\n", b"#ROSBAG V2.0\n"
-_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK = 2, 3, 4, 5, 6
-_ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\x02", b"\x05", b"\x07"
+_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _MESSAGE_INDEX = 2, 3, 4, 5, 6, 7
+_ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CHUNK_INFO, _ROS1_CONNECTION = b"\x02", b"\x05", b"\x06", b"\x07"
 _LARGEST_RECORD = 1 << 30
 
 
@@ -39,6 +43,20 @@ def scan_mcap(path: Path) -> Iterator[Raw]:
     raise EOFError(_CUT_OFF)
 
 
+def mcap_times(path: Path) -> list[Array]:
+    """Each channel's times in the order written, from the message indexes alone. A file need not have those."""
+    times = defaultdict[int, list[Array]](list)
+    with path.open("rb") as file:
+        file.seek(len(_MCAP_MAGIC))
+        while (code := _number(file, 1)) != _FOOTER:
+            end = _number(file, 8) + file.tell()
+            if code == _MESSAGE_INDEX:
+                channel, entries = _number(file, 2), np.frombuffer(_sized(file), "<i8").reshape(-1, 2)
+                times[channel].append(entries[entries[:, 1].argsort(), 0])  # times, by their offsets in the chunk
+            file.seek(end)
+    return [np.concatenate(parts) for parts in times.values()]
+
+
 def _mcap_records(stream: BinaryIO) -> Iterator[tuple[int, BinaryIO]]:
     while code := stream.read(1):
         if code == b"\0":  # space that the file system gave and the recorder never filled
@@ -53,7 +71,7 @@ def _mcap_records(stream: BinaryIO) -> Iterator[tuple[int, BinaryIO]]:
 
 
 def scan_ros1(path: Path) -> Iterator[Raw]:
-    """The messages in the order written, of a bag whose index is unusable. Raises at the damage or the end."""
+    """The messages in the order written, up to the closing index. Raises at the damage."""
     channels: dict[bytes, Channel] = {}
     with path.open("rb") as file:
         if file.read(len(_ROS1_MAGIC)) != _ROS1_MAGIC:
@@ -69,6 +87,8 @@ def scan_ros1(path: Path) -> Iterator[Raw]:
             elif header["op"] == _ROS1_MESSAGE:
                 seconds, nanoseconds = struct.unpack("<II", header["time"])
                 yield channels[header["conn"]], seconds * NANOSECONDS + nanoseconds, body
+            elif header["op"] == _ROS1_CHUNK_INFO:
+                return
     raise EOFError(_CUT_OFF)
 
 

@@ -1,5 +1,6 @@
 """SQLite bags. A whole one is queried; a damaged one is read page by page, as its tree may hang from lost pages."""
 
+import itertools
 import sqlite3
 import struct
 from collections import Counter
@@ -8,7 +9,9 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from probrob_ros.formats.bag_storage import Channel, Raw, Storage, salvaged
+import numpy as np
+
+from probrob_ros.formats.bag_storage import Channel, Raw, Storage, salvaged, was_set_back
 
 _TABLE_LEAF = 13
 _INTEGER_BYTES = {1: 1, 2: 2, 3: 3, 4: 4, 5: 6, 6: 8, 8: 0, 9: 0}  # by serial type; 8 and 9 are the constants 0 and 1
@@ -22,23 +25,26 @@ def open_sqlite(path: Path, resources: ExitStack) -> Storage:
     database.execute("PRAGMA writable_schema = ON")  # or a file shorter than its header states is refused outright
     channels = _channels(database)
     try:
-        rows = database.execute("SELECT topic_id, count(*), min(timestamp) FROM messages GROUP BY topic_id").fetchall()
-    except sqlite3.DatabaseError:
+        found = database.execute("SELECT topic_id, timestamp FROM messages ORDER BY id")
+        rows = np.fromiter(itertools.chain.from_iterable(found), np.int64).reshape(-1, 2)
+    except (sqlite3.DatabaseError, TypeError, ValueError):
         rows = None
     if rows is None or path.stat().st_size < _layout(path)[1]:
         return salvaged(lambda: _scan_pages(path, channels))
-    counts = Counter[Channel]()
-    for number, count, _ in rows:
-        if number in channels:
-            counts[channels[number]] += count
+    times, counts = {number: rows[rows[:, 0] == number, 1] for number in channels}, Counter[Channel]()
+    for number, channel in channels.items():
+        counts[channel] += len(times[number])
+    set_back = was_set_back(times.values())
 
     def messages(topics: Collection[str]) -> Iterator[Raw]:
         numbers = [number for number, channel in channels.items() if channel.topic in topics]
         query = f"SELECT topic_id, timestamp, data FROM messages WHERE topic_id IN ({','.join('?' * len(numbers))})"
-        for number, received, data in database.execute(f"{query} ORDER BY timestamp", numbers):
+        for number, received, data in database.execute(
+            f"{query} ORDER BY {'id' if set_back else 'timestamp'}", numbers
+        ):
             yield channels[number], received, data
 
-    return Storage(counts, min((start for _, _, start in rows), default=0), messages)
+    return Storage(counts, int(rows[:, 1].min()) if len(rows) else 0, messages, set_back=set_back)
 
 
 def _channels(database: sqlite3.Connection) -> dict[int, Channel]:

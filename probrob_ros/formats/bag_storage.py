@@ -2,11 +2,15 @@
 
 import importlib
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from probrob_ros.core.errors import InputError, one_line
+from probrob_ros.ingest.track import CLOCK_JUMP
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
@@ -30,12 +34,22 @@ class Storage(NamedTuple):
         start: The recorder's first time.
         messages: Reads those of some topics.
         damage: What is wrong with the file and how much was recovered; empty if it is whole.
+        set_back: Whether the recorder's clock is known to have been set back.
     """
 
     counts: Counter[Channel]
     start: int
     messages: Callable[[Collection[str]], Iterator[Raw]]
     damage: str = ""
+    set_back: bool = False
+
+
+def was_set_back(channels: Iterable[ArrayLike]) -> bool:
+    """Whether the recorder's clock was, given each channel's times in the order written.
+
+    Sorting by time would then shuffle two runs together. One channel alone goes back where a tool has added to it.
+    """
+    return sum(np.diff(times).min(initial=0) < -CLOCK_JUMP for times in channels) > 1
 
 
 def indexed(reader: Any) -> Storage:

@@ -14,16 +14,19 @@ import numpy as np
 from probrob_ros import kernels
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError, one_line
-from probrob_ros.core.se2 import Pose
+from probrob_ros.core.measurements import NANOSECONDS
+from probrob_ros.core.se2 import Pose, wrap
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats import plain_messages as plain
 from probrob_ros.formats.files import GZIP_MAGIC
 from probrob_ros.formats.recording import ODOMETRY, SCAN, Record
+from probrob_ros.ingest.track import WILD_LEAP
 
 _BASE = "base_link"
 _NO_RETURN = 80.0  # metres; SICK scanners report about 81
 _LONGEST_LINE = 1 << 21
-_LEAST_INTERVAL = 1_000_000  # nanoseconds
+_LEAST_INTERVAL, _LONGEST_INTERVAL = NANOSECONDS // 1000, 2 * NANOSECONDS  # of those that are made up
+_BRISK = 2.0  # metres or radians a second
 
 
 class CarmenLog:
@@ -49,15 +52,15 @@ class CarmenLog:
         self._file.close()
 
     def read(self, topics: Collection[str]) -> Iterator[Record]:
-        parse, stamp = _front_laser if self._tag == b"FLASER" else _robot_laser, 0
+        parse, clock = _front_laser if self._tag == b"FLASER" else _robot_laser, _LineClock(self._tally)
         for number, line in enumerate(self._lines(), 1):
             if not line.startswith(self._tag):
                 continue
             try:
-                geometry, ranges, pose, seconds = parse(line)
-                # Some logs print stamps too coarsely to tell lines apart; the order of the lines is the truth.
-                stamp = max(round(float(seconds) * 1e6) * 1000, stamp + _LEAST_INTERVAL)
-                odometry = plain.odometry(stamp, "odom", _BASE, Pose(*map(float, pose)))
+                geometry, ranges, words, seconds = parse(line)
+                pose = Pose(*map(float, words))
+                stamp = clock.stamp(round(float(seconds) * 1e6) * 1000, pose)
+                odometry = plain.odometry(stamp, "odom", _BASE, pose)
                 scan = plain.LaserScan(plain.header(stamp, _BASE), *geometry, ranges)
             except (ValueError, IndexError, OverflowError):
                 self._tally.drop("scan", "malformed line", f"first at line {number} of {self._path.name}")
@@ -78,6 +81,27 @@ class CarmenLog:
         except (EOFError, OSError, zlib.error) as error:
             message = f"{self._path.name} is damaged: {one_line(error)}; recovered its first {count:,} lines"
             self._tally.warn_once("damaged recording", message)
+
+
+class _LineClock:
+    """Rising stamps where a log's are too coarse or a little out of order. The order of the lines is the truth."""
+
+    def __init__(self, tally: Tally) -> None:
+        self._tally, self._printed, self._given = tally, 0, 0
+        self._pose: Pose | None = None
+
+    def stamp(self, printed: int, pose: Pose) -> int:
+        """A line's stamp. One that leaps back stays as it is, for the ingest to tell a wild stamp from a new run."""
+        stamp = printed
+        if self._printed - WILD_LEAP < printed < self._given + _LEAST_INTERVAL:
+            last = self._pose or pose
+            step = max(math.dist(last[:2], pose[:2]), abs(wrap(pose.yaw - last.yaw)))
+            drive = step / _BRISK * NANOSECONDS  # in less time, the step would pass for a reset
+            stamp = self._given + (round(drive) if _LEAST_INTERVAL < drive < _LONGEST_INTERVAL else _LEAST_INTERVAL)
+            if self._pose:
+                self._tally.note_once("stamps", "Some stamps of the log do not rise; going by the order of its lines")
+        self._printed, self._given, self._pose = printed, stamp, pose
+        return stamp
 
 
 _Laser = tuple[tuple[float, float, float, float, float], Array, list[bytes], bytes]  # geometry, ranges, pose, stamp

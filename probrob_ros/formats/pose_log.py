@@ -9,6 +9,7 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.measurements import NANOSECONDS
+from probrob_ros.formats.tum import time_order
 
 FIGURES = ("hits", "through_walls")
 _COLUMNS = "time,x,y,yaw,cov_xx,cov_xy,cov_xyaw,cov_yy,cov_yyaw,cov_yawyaw,status"
@@ -59,8 +60,7 @@ class PoseLog:
 
     def write_csv(self, path: Path) -> None:
         rows = self._table()[:, [0, 1, 2, 3, 4, 5, 6, 8, 9, 12]]
+        order = time_order(rows[:, 0]).tolist()
         with path.open("w", encoding="utf-8") as file:
             file.write(_COLUMNS + "\n")
-            file.writelines(
-                _ROW % (*row.tolist(), status.value) for row, status in zip(rows, self.statuses, strict=True)
-            )
+            file.writelines(_ROW % (*rows[index].tolist(), self.statuses[index].value) for index in order)

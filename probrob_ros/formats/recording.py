@@ -7,6 +7,7 @@ from probrob_ros.ingest.fields import Message
 
 SCAN, ODOMETRY, TF = "sensor_msgs/msg/LaserScan", "nav_msgs/msg/Odometry", "tf2_msgs/msg/TFMessage"
 CLOUD = "sensor_msgs/msg/PointCloud2"
+ROS1_ENDINGS = (".bag", ".bag.active")  # a recorder that is killed leaves the latter
 
 
 class Record(NamedTuple):

@@ -10,7 +10,7 @@ from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.carmen import CarmenLog
 from probrob_ros.formats.files import existing
-from probrob_ros.formats.recording import ODOMETRY, SCAN, TF, Recording
+from probrob_ros.formats.recording import ODOMETRY, ROS1_ENDINGS, SCAN, TF, Recording
 from probrob_ros.ingest.pipeline import Event, Ingest, IngestParameters
 from probrob_ros.ingest.sightings import DEDICATED_TYPES, LANDMARK_TYPES
 
@@ -21,7 +21,7 @@ def open_recording(path: str | Path, tally: Tally) -> Recording:
     if path.name == "metadata.yaml":
         path = path.parent
     try:
-        if path.is_dir() or path.suffix in (".db3", ".mcap", ".zstd", ".bag"):
+        if path.is_dir() or path.name.endswith((".db3", ".mcap", ".zstd", *ROS1_ENDINGS)):
             require("rosbags", "Reading bags")
             from probrob_ros.formats.bag import Bag
 

@@ -11,6 +11,8 @@ from probrob_ros.core.errors import InputError
 from probrob_ros.core.rotations import yaw_of
 from probrob_ros.formats.files import read_text
 
+_LATEST = 2.0  # seconds by which one sensor's messages may trail another's
+
 
 def read_tum(path: str | Path) -> Array:
     """The track in a file, by time. Blank lines, `#` comments and a first line of column names are skipped."""
@@ -40,8 +42,15 @@ def _words(line: str) -> list[str]:
     return re.findall(r"[^\s;,\"]+", line)
 
 
+def time_order(times: Array) -> Array:
+    """The indices that put late measurements in their place. What follows a reset of the clock stays last."""
+    runs = np.cumsum(np.diff(times, prepend=times[:1]) < -_LATEST)
+    return np.asarray(np.lexsort((times, runs)))
+
+
 def write_tum(path: Path, track: Array) -> None:
-    """Write a track."""
+    """Write a track, by time."""
+    track = track[time_order(track[:, 0])]
     half = track[:, 3] / 2
     rows = np.column_stack([track[:, :3], np.sin(half), np.cos(half)]).tolist()
     with path.open("w", encoding="utf-8") as file:

@@ -1,6 +1,8 @@
 """Where odometry comes from, TF or a topic, and the names of its frames. Both are settled once."""
 
+import itertools
 import logging
+from contextlib import suppress
 from dataclasses import dataclass
 
 from probrob_ros.core.errors import BadMessageError
@@ -46,7 +48,9 @@ class OdometrySource:
         self.odom_frame = frame_name(parameters.odom_frame_id)
         self._transforms = transforms
         self._offered = "", ""  # the frames that the topic names
-        self._anchor: Pose | None = None  # of the carrier's parent, where static edges lie between it and odom
+        self._parent = ""  # the carrier's, in TF
+        self._anchors: list[Placement] = []  # the static edges from there up to odom
+        self._tilt = ""  # the complaint, if a pose was refused for not being upright
 
     @property
     def base_frame(self) -> str:
@@ -58,16 +62,23 @@ class OdometrySource:
         frame, pose = frame_name(message.header.frame_id), message.pose.pose
         if frame and self.odom_frame and frame != self.odom_frame:
             raise BadMessageError("wrong frame", f"it is in '{frame}', but odom_frame_id is '{self.odom_frame}'")
-        self.track.add(
-            stamp_of(message), placement_of(pose.position, pose.orientation).planar, self.parameters.max_speed
-        )
+        child = frame_name(message.child_frame_id)
+        planar = self._on_the_floor(placement_of(pose.position, pose.orientation), child)
+        self.track.add(stamp_of(message), planar, self.parameters.max_speed)
         if not self.source:
-            self._offered = frame, frame_name(message.child_frame_id)
+            self._offered = frame, child
+
+    def check_parent(self, parent: str, child: str) -> None:
+        """Refuse a transform that would hang the robot from a second frame, and so pass for its odometry."""
+        if self.source == "tf" and child == self.carrier and parent != self._parent:
+            raise BadMessageError("second parent", f"rivals {self._parent} → {child}; a frame may have only one parent")
 
     def add_transform(self, child: str, stamp: int, placement: Placement) -> None:
         if self.source == "tf" and child == self.carrier:
-            pose = placement.planar
-            self.track.add(stamp, self._anchor.compose(pose) if self._anchor else pose, self.parameters.max_speed)
+            pose = self._on_the_floor(placement, child)
+            for anchor in self._anchors:
+                pose = self._on_the_floor(anchor, self._parent).compose(pose)
+            self.track.add(stamp, pose, self.parameters.max_speed)
 
     def choose(self, sensor_frame: str, *, patient: bool = True) -> bool:
         """Settle the source if there is enough to go by. The sensor's frame shows which branch of TF is the robot."""
@@ -78,8 +89,9 @@ class OdometrySource:
             self.source = "tf"
         elif stamps and (wanted == "topic" or not patient or stamps[-1] - stamps[0] >= _PATIENCE):
             self.source, self.odom_frame = "topic", self.odom_frame or self._offered[0] or "odom"
-            root = self._transforms.lineage(sensor_frame)[-1]
-            guess = root if root not in (sensor_frame, self.odom_frame) else "base_link"
+            above = self._transforms.lineage(sensor_frame)[1:]
+            on_robot = itertools.takewhile(lambda frame: frame != self.odom_frame and not _is_odom(frame), above)
+            guess = ["base_link", *on_robot][-1]
             self.carrier = self._offered[1] or frame_name(self.parameters.base_frame_id) or guess
         else:
             return False
@@ -89,11 +101,21 @@ class OdometrySource:
         return True
 
     def describe_absence(self) -> str:
+        if self._tilt:
+            return self._tilt
         link = f"{self.odom_frame or 'odom'} → {self.base_frame or 'the base'}"
         return (
             f"no odometry has come on '{self.parameters.odom_topic}', and no TF {link}; {self._transforms.describe()}; "
             "check odom_topic, odom_frame_id and base_frame_id"
         )
+
+    def _on_the_floor(self, placement: Placement, frame: str) -> Pose:
+        """The planar pose of an upright frame. That of one turned over would mirror everything mounted on it."""
+        x, y, z, w = placement.orientation
+        if 3 * (x * x + y * y) > z * z + w * w:  # tilted by over 60°
+            self._tilt = f"'{frame}' is not upright; have odometry move a frame whose z axis points up, like base_link"
+            raise BadMessageError("not upright", self._tilt)
+        return placement.planar
 
     def _choose_tf(self, sensor_frame: str) -> bool:
         base = frame_name(self.parameters.base_frame_id)
@@ -104,8 +126,8 @@ class OdometrySource:
             [base] if base else [sensor_frame, self._offered[1], *USUAL_BASES, *children * (len(children) == 1)]
         ):
             lineage = self._transforms.lineage(start)
-            named = [frame for frame in lineage if frame.rpartition("/")[2] == "odom"]
-            odom = self.odom_frame or self._offered[0] or (named[0] if named else "")
+            likely = [frame for frame in lineage if frame == self._offered[0]] or list(filter(_is_odom, lineage))
+            odom = self.odom_frame or (likely[0] if likely else "")
             below = lineage[: lineage.index(odom)] if odom in lineage else []
             if moving := [frame for frame in below if not self._transforms.edges[frame].static]:
                 self._follow(odom, moving[-1], fixed=below[below.index(moving[-1]) + 1 :])
@@ -114,7 +136,12 @@ class OdometrySource:
 
     def _follow(self, odom: str, carrier: str, fixed: list[str]) -> None:
         self.source, self.odom_frame, self.carrier, self.track = "tf", odom, carrier, OdometryTrack()
-        for frame in fixed:
-            self._anchor = self._transforms.edges[frame].at(0).planar.compose(self._anchor or Pose())
-        for stamp, placement in dict(sorted(self._transforms.edges[carrier].samples)).items():
-            self.add_transform(carrier, stamp, placement)
+        edges = self._transforms.edges
+        self._parent, self._anchors = edges[carrier].parent, [edges[frame].at(0) for frame in fixed]
+        for stamp, placement in dict(sorted(edges[carrier].samples)).items():
+            with suppress(BadMessageError):  # the next such transform is counted
+                self.add_transform(carrier, stamp, placement)
+
+
+def _is_odom(frame: str) -> bool:
+    return frame.rpartition("/")[2] == "odom"

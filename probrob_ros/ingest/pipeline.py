@@ -1,4 +1,4 @@
-"""Messages in, in any order; measurements out, in order, each with the odometry at its stamp."""
+"""Messages in, in any order; measurements out, each sensor's in order, and each with the odometry at its stamp."""
 
 import bisect
 import math
@@ -84,6 +84,7 @@ class Ingest:
                 continue
             try:
                 stamp, placement = stamp_of(entry), placement_of(entry.transform.translation, entry.transform.rotation)
+                self.odometry.check_parent(parent, child)
                 self.transforms.add(parent, child, stamp, placement, static=static)
                 self.odometry.add_transform(child, stamp, placement)
             except BadMessageError as error:
@@ -176,7 +177,7 @@ class Ingest:
                 self.tally.drop(
                     "odometry",
                     "jump",
-                    f"at {jumps.popleft() / NANOSECONDS:.3f} s, faster than max_speed; was it reset?",
+                    f"at {jumps.popleft() / NANOSECONDS:.3f} s, to zero or faster than max_speed; was it reset?",
                 )
                 yield Event.ODOMETRY_JUMP
             yield measurement
@@ -230,7 +231,7 @@ class Ingest:
         """The measurement, or None if what it needs may yet come."""
         chosen = self.odometry.choose(entry.frame, patient=not overdue)
         stamps = self.odometry.track.stamps
-        covered = chosen and bool(stamps) and stamps[-1] >= entry.stamp + entry.lasts
+        covered = chosen and self.odometry.track.covers(entry.stamp + entry.lasts)
         mount = self._mounts.find(entry.frame, entry.stamp, entry.fixed_mount) if chosen else None
         if not overdue and (not covered or (mount is None and entry.frame not in self._mounts.missing)):
             return None

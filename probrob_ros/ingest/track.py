@@ -11,10 +11,12 @@ from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.core.se2 import Pose, wrap
 
 CLOCK_JUMP = NANOSECONDS  # a stamp this far back is a new run, not a late message
+WILD_LEAP = 30 * NANOSECONDS  # between two stamps; no jitter or pause explains it
 _CONFIRMED_AFTER = 2 * NANOSECONDS // 5  # of stamps that stay back; a burst of late messages is shorter
 _KEPT = 3000  # samples
 _SLACK = (0.3, 0.6)  # metres and radians that a step may exceed the speed limit by, since stamps jitter
 _MAX_TURN_RATE = 10.0
+_AT_ZERO = (0.03, 0.03)  # metres, radians; where a driver that has started again counts from
 _LONGEST_BRIDGE, _STILL = 2 * NANOSECONDS, (0.2, 0.2)  # a longer gap is bridged only if the robot hardly moved in it
 
 
@@ -38,13 +40,13 @@ class OdometryTrack:
         self._went_back_to: int | None = None
 
     def add(self, stamp: int, pose: Pose, max_speed: float) -> None:
-        """Append a pose. A step too fast to be driven is taken out, and noted in `jumps`."""
+        """Append a pose. A step too fast to be driven, or a leap to zero, is taken out, and noted in `jumps`."""
         if self.stamps and stamp <= self.stamps[-1]:
             self._make_room_before(stamp)
         self._went_back_to = None
         continuous = self.rebase.compose(pose) if self.rebase else pose
         if self.stamps:
-            seconds = (stamp - self.stamps[-1]) / NANOSECONDS
+            seconds = 0 if self._starts_again(stamp, pose) else (stamp - self.stamps[-1]) / NANOSECONDS
             if not continuous.is_near(
                 self.poses[-1], _SLACK[0] + max_speed * seconds, _SLACK[1] + _MAX_TURN_RATE * seconds
             ):
@@ -55,6 +57,12 @@ class OdometryTrack:
         self.poses.append(continuous)
         if len(self.stamps) > 2 * _KEPT:
             del self.stamps[:_KEPT], self.poses[:_KEPT]
+
+    def _starts_again(self, stamp: int, pose: Pose) -> bool:
+        """Whether odometry reads zero after a pause, which then gave the robot no time to drive there."""
+        stamps = self.stamps
+        paused = len(stamps) > 1 and stamp - stamps[-1] > 3 * (stamps[-1] - stamps[-2])
+        return paused and pose.is_near(Pose(), *_AT_ZERO)
 
     def _make_room_before(self, stamp: int) -> None:
         """Decide what a stamp out of order means. Only time that goes on from there proves that the clock was reset."""
@@ -77,6 +85,12 @@ class OdometryTrack:
             return self.poses[after]
         start, end = self.stamps[after - 1 : after + 1]
         return self.poses[after - 1].towards(self.poses[after], (stamp - start) / (end - start))
+
+    def covers(self, stamp: int) -> bool:
+        """Whether odometry has reached a time. A last stamp that leaps far ahead counts once the next bears it out."""
+        if len(self.stamps) > 1 and self.stamps[-1] - self.stamps[-2] > WILD_LEAP:
+            return stamp <= self.stamps[-2]
+        return bool(self.stamps) and stamp <= self.stamps[-1]
 
     def has_gap_at(self, stamp: int) -> bool:
         """Whether the path around a time is unknown, so that interpolation would be a guess."""

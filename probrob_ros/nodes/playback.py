@@ -11,6 +11,7 @@ from rosgraph_msgs.msg import Clock
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.formats.recording import Record
 from probrob_ros.formats.replay import is_static
+from probrob_ros.ingest.track import CLOCK_JUMP
 from probrob_ros.nodes.base import ManagedNode
 from probrob_ros.nodes.messages import convert, message_type, time_message
 from probrob_ros.nodes.sensing import STATIC_TF
@@ -88,5 +89,7 @@ class PlaybackNode(ManagedNode[S]):
         while self._next and self._next.received <= self._played:
             record, self._next = self._next, next(self._records, None)
             self.guarded(record.topic, self.send)(record)
+            if self._next and self._next.received < record.received - CLOCK_JUMP:  # the recorder's clock was set back
+                self._played = self._next.received
         if self._next is None:
             self.finished()

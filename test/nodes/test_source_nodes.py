@@ -6,11 +6,14 @@ import pytest
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import OccupancyGrid, Odometry
 from nav_msgs.srv import GetMap
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan, PointCloud2
 
 from harness import pose_of
-from helpers import OFFICE, ns
+from helpers import OFFICE, ns, odom_message, scan_message
 from probrob_ros.api import save_map
+from probrob_ros.formats.bag_writer import write_bag
+from probrob_ros.formats.recording import ODOMETRY, SCAN, Record
 from probrob_ros.ingest.fields import grid_of, stamp_of
 from probrob_ros.nodes.base import LATCHED
 from probrob_ros.sim.worlds import load_world
@@ -69,3 +72,15 @@ def test_the_player_waits_for_its_audience_and_so_loses_no_scan(ros, simulated):
     ros.wait(2)
     scans = ros.listen(LaserScan, "scan")
     assert stamp_of(ros.until(lambda: scans)[0]) == ns(1000.05)
+
+
+def test_the_players_clock_goes_back_where_the_recorders_did(ros, tmp_path):
+    times = [start + step / 10 for start in (200, 100) for step in range(30)]
+    makers = {"/odom": odom_message, "/scan": scan_message}
+    records = [Record(topic, ns(time), make(time)) for time in times for topic, make in makers.items()]
+    write_bag(tmp_path / "bag", {"/odom": ODOMETRY, "/scan": SCAN}, records)
+    ticks = ros.listen(Clock, "/clock")
+    ros.listen(LaserScan, "scan")
+    ros.start("bag_player", bag=str(tmp_path / "bag"), wait_for_subscribers=1)
+    ros.until(lambda: ticks and ticks[-1].clock.sec < 200)
+    assert ticks[0].clock.sec >= 200
