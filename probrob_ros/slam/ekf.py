@@ -51,7 +51,8 @@ class EkfSlam(LandmarkEstimator):
         if len(sightings.ids):
             slots = self._candidates(sightings)
             seen, innovations, noise, squared, scores = self._compare(sightings, slots)
-            matches = assign(scores, squared < self.parameters.sensor.landmark_gate)
+            passed = squared < self.parameters.sensor.landmark_gate
+            matches = assign(scores, passed)
             rows = np.flatnonzero(matches != UNMATCHED)
             columns = matches[rows]
             last_seen = self._roster.records["seen"][slots]
@@ -60,7 +61,8 @@ class EkfSlam(LandmarkEstimator):
                 self._state.observe(slots[columns], chosen, innovations[rows, columns], noise[columns])
                 self._credit(slots[columns])
             self._settle_unmatched(sightings, matches, squared)
-            self._merge_twins(sightings, slots, matches, squared, last_seen)
+            if np.count_nonzero(passed) > len(rows):
+                self._merge_twins(sightings, slots, matches, passed, last_seen)
         self._forget_spurious()
 
     def map_from(self, pose: Pose, sightings: Sightings) -> None:
@@ -104,8 +106,9 @@ class EkfSlam(LandmarkEstimator):
 
     def _settle_unmatched(self, sightings: Sightings, matches: Array, squared: Array) -> None:
         """A sighting that matched nothing is a new landmark, or else is refused."""
-        matched, added, refused = int(np.count_nonzero(matches != UNMATCHED)), 0, []
-        for row in np.flatnonzero(matches == UNMATCHED).tolist():
+        unmatched = [row for row, column in enumerate(matches.tolist()) if column == UNMATCHED]
+        matched, added, refused = len(matches) - len(unmatched), 0, []
+        for row in unmatched:
             nearest = np.delete(squared[row], matches[matches != UNMATCHED]).min(initial=np.inf)
             number = int(sightings.ids[row])
             slot = self._roster.slot_of.get(number)
@@ -143,12 +146,10 @@ class EkfSlam(LandmarkEstimator):
         self._roster.release(slot)
         self._confirmed[slot] = False
 
-    def _merge_twins(
-        self, sightings: Sightings, slots: Array, matches: Array, squared: Array, last_seen: Array
-    ) -> None:
+    def _merge_twins(self, sightings: Sightings, slots: Array, matches: Array, passed: Array, last_seen: Array) -> None:
         """Two landmarks that one sighting fits, and that were never seen together, are one."""
         records, taken = self._roster.records, matches.tolist()
-        for row, column in np.argwhere(squared < self.parameters.sensor.landmark_gate).tolist():
+        for row, column in np.argwhere(passed).tolist():
             if taken[row] in (column, UNMATCHED):
                 continue
             older, younger = sorted(slots[[taken[row], column]].tolist(), key=lambda slot: records["born"][slot])

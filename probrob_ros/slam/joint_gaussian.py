@@ -47,8 +47,10 @@ class JointGaussian:
 
     def columns(self, entries: Array) -> Array:
         """Whole columns of the covariance."""
-        below = np.arange(len(self._mean))[:, None] >= entries
-        return np.where(below, self._lower[:, entries], self._lower[entries].T)
+        whole = self._lower.T[entries]
+        for column, entry in zip(whole, entries.tolist(), strict=True):
+            column[:entry] = self._lower[entry, :entry]  # what lies above the diagonal is kept in the row
+        return np.asarray(whole.T)
 
     def set_pose(self, belief: PoseGaussian, by_old_pose: Array) -> None:
         """Replace the pose by a function of itself, of this Jacobian. Only the pose's own columns change."""
@@ -73,7 +75,7 @@ class JointGaussian:
 
     def observe(self, slots: Array, seen: Linearized, innovations: Array, noise: Array) -> None:
         """Update by sightings of these landmarks, all at once."""
-        jacobian = np.hstack([seen.by_pose.reshape(-1, 3), block_diagonal(seen.by_other)])
+        jacobian = np.concatenate([seen.by_pose.reshape(-1, 3), block_diagonal(seen.by_other)], axis=1)
         self._update(
             np.concatenate([[0, 1, 2], _entries(slots).ravel()]), jacobian, innovations.ravel(), block_diagonal(noise)
         )
@@ -86,10 +88,13 @@ class JointGaussian:
 
     def _update(self, entries: Array, jacobian: Array, innovation: Array, noise: Array) -> None:
         """With S = L Lᵀ and W = P Hᵀ L⁻ᵀ, the mean gains W L⁻¹ y and the covariance loses W Wᵀ."""
-        from scipy.linalg import blas
+        from scipy.linalg import blas, lapack
 
         p_ht = self.columns(entries) @ jacobian.T
-        whitening = np.linalg.inv(np.linalg.cholesky(jacobian @ p_ht[entries] + noise))
+        root, failed = lapack.dpotrf(jacobian @ p_ht[entries] + noise, lower=True)  # numpy.linalg is slow to call
+        if failed:
+            raise np.linalg.LinAlgError("the innovation's covariance is not positive definite")
+        whitening = lapack.dtrtri(root, lower=True)[0]
         w = (whitening @ p_ht.T).T
         self._lower = blas.dsyrk(-1.0, w, beta=1.0, c=self._lower, lower=True, overwrite_c=True)
         self._shift(w @ (whitening @ innovation))
