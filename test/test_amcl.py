@@ -23,7 +23,7 @@ def tour():
 def test_a_tour_is_tracked_to_within_a_cell(tour, values):
     estimates, errors = follow(new_amcl(START, **values), tour)
     assert np.median(metres(errors)) < 0.02
-    assert metres(errors).max() < 0.04
+    assert metres(errors).max() < (0.04 if values.get("laser_model_type") == "beam" else 0.03)
     assert np.abs(errors[:, 2]).max() < 0.01
     assert {estimate.status for estimate in estimates} == {Status.TRACKING}
     for estimate in estimates:

@@ -141,7 +141,7 @@ class Ingest:
     def add_tick(self) -> None:
         """Ask for a bare measurement at the newest odometry, for what must go on between sensor messages."""
         stamps = self.odometry.track.stamps if self.odometry.choose("") else []
-        if not stamps or (len(stamps) > 1 and stamps[-1] - stamps[-2] > CLOCK_JUMP):  # the next will show if it is wild
+        if not (stamps and self.odometry.track.covers(stamps[-1], CLOCK_JUMP)):
             return
         stamp = stamps[-1]
         if all(abs(stamp - latest) >= _TICK_AFTER.get(what, 0) for (what, _), latest in self._latest.items()):

@@ -86,9 +86,9 @@ class OdometryTrack:
         start, end = self.stamps[after - 1 : after + 1]
         return self.poses[after - 1].towards(self.poses[after], (stamp - start) / (end - start))
 
-    def covers(self, stamp: int) -> bool:
-        """Whether odometry has reached a time. A last stamp that leaps far ahead counts once the next bears it out."""
-        if len(self.stamps) > 1 and self.stamps[-1] - self.stamps[-2] > WILD_LEAP:
+    def covers(self, stamp: int, leap: int = WILD_LEAP) -> bool:
+        """Whether odometry has reached a time. A last stamp over `leap` ahead counts once the next bears it out."""
+        if len(self.stamps) > 1 and self.stamps[-1] - self.stamps[-2] > leap:
             return stamp <= self.stamps[-2]
         return bool(self.stamps) and stamp <= self.stamps[-1]
 

@@ -25,6 +25,16 @@ def becomes(robot, statuses, word):
     return robot.until(lambda: [status for status in statuses if status.message == word])[0]
 
 
+def seeing_a_tag(robot, send):
+    """A function that steps the robot and reports tag 6 a metre ahead."""
+
+    def step():
+        robot.step()
+        send(landmark_cloud(ns(robot.time), "laser", np.array([[1.0, 0.0]]), np.array([6])))
+
+    return step
+
+
 def test_stopped_scans_are_stale_without_tf_and_resume_without_a_new_pose(ros, puppet):
     ros.start("amcl", sensor_timeout=0.5, **START)
     robot, statuses, corrections = puppet(), ros.statuses("amcl"), ros.corrections()
@@ -88,13 +98,9 @@ def test_amcl_weighs_landmarks(ros, puppet, simulated):
     ros.start("amcl", landmarks_file=str(simulated / "landmarks.csv"), auto_relocalize=False, **START)
     robot, statuses, send = puppet(), ros.statuses("amcl"), ros.publisher(PointCloud2, "landmarks")
 
-    def see_a_tag_that_is_elsewhere():
-        robot.step()
-        send(landmark_cloud(ns(robot.time), "laser", np.array([[1.0, 0.0]]), np.array([6])))
-
     ros.until(
         lambda: any("landmarks are not where" in values_of(status)["reason"] for status in statuses),
-        see_a_tag_that_is_elsewhere,
+        seeing_a_tag(robot, send),  # which the map has elsewhere
     )
     assert statuses[-1].message == "lost"
 
@@ -123,10 +129,7 @@ def test_landmarks_do_not_hide_a_dead_lidar_from_graph_slam(ros, puppet):
     ros.start("graph_slam")
     robot, statuses = puppet(with_map=False), ros.statuses("graph_slam")
     send, corrections = ros.publisher(PointCloud2, "landmarks"), ros.corrections()
-
-    def see_a_tag():
-        robot.step()
-        send(landmark_cloud(ns(robot.time), "laser", np.array([[1.0, 0.0]]), np.array([6])))
+    see_a_tag = seeing_a_tag(robot, send)
 
     ros.until(lambda: statuses and {"used scan", "used sighting"} <= values_of(statuses[-1]).keys(), see_a_tag)
     robot.scanning = False
