@@ -32,6 +32,11 @@ class Process:
     def log(self):
         return self._log.read_text()
 
+    def __str__(self):
+        """Its log, and how it ended if it has: a crash in the middleware logs nothing."""
+        status = self.popen.poll()
+        return self.log + ("" if status is None else f"{self._log.stem} ended with status {status}\n")
+
     def stop(self, number=signal.SIGINT):
         self.popen.send_signal(number)
         try:
@@ -74,7 +79,7 @@ class Ros:
         """Spin until the condition holds, and return its value. `meanwhile` is called ten times a second."""
         deadline, due = time.monotonic() + PATIENCE, 0
         while not (value := condition()):
-            assert time.monotonic() < deadline, "timed out\n" + "\n".join(process.log for process in self.processes)
+            assert time.monotonic() < deadline, "timed out\n" + "\n".join(map(str, self.processes))
             if meanwhile and time.monotonic() > due:
                 due = time.monotonic() + 0.1
                 meanwhile()

@@ -44,7 +44,9 @@ def kilted(scratch: Scratch) -> str:
     if (sys.platform, platform.machine()) != ("linux", "x86_64"):
         raise MissingToolError("the Kilted wheels exist for x86-64 Linux only")
     scratch.run(sys.executable, scratch.source / "tools" / "setup_env.py", scratch.venv, "--ros", "kilted", CI="true")
-    return scratch.pytest("--numprocesses", 2, "test/nodes", "test/test_ros_is_there.py", CI="true")
+    profile = str(scratch.source / "tools" / "installs" / "no_type_lookup.xml")
+    tests = ("test/nodes", "test/test_ros_is_there.py")
+    return scratch.pytest("--numprocesses", 2, *tests, CI="true", FASTDDS_DEFAULT_PROFILES_FILE=profile)
 
 
 def aarch64(scratch: Scratch) -> str:
