@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from helpers import ANGLES, OFFICE, drive, follow, metres, new_amcl, odom_message, office_field, scan_at
 from probrob_ros.api import DistanceField, GridLocalizer, OccupancyGrid, Pose, PoseGaussian, Status, make_scan
+from probrob_ros.core.gaussian import CHI2_95_2D
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.formats.replay import Uses
 from probrob_ros.ingest.fields import placement_of
@@ -117,15 +118,19 @@ def test_a_map_that_is_only_roughly_right_sets_off_no_jump(flaw, rng):
     assert metres(errors).max() < (0.15 if flaw == "lettering" else 0.8)
 
 
-def test_open_space_is_not_being_lost():
+@pytest.mark.parametrize("seed", SEEDS)
+def test_open_space_is_not_being_lost(seed):
     grid = Plan(40, 40).grid()
-    amcl, field = new_amcl((2, 2, math.pi / 4), grid), DistanceField(grid)
+    amcl, field = new_amcl((2, 2, math.pi / 4), grid, seed=seed), DistanceField(grid)
     estimates = [
         amcl.update(scan_at(Pose(2 + k / 15, 2 + k / 15, math.pi / 4), k / 5, field=field, reach=4)) for k in range(150)
     ]
     assert statuses(estimates) == [Status.TRACKING, Status.AMBIGUOUS]
     assert "odometry may be" in estimates[-1].reason
     assert estimates[-1].pose.is_near(Pose(12, 12, math.pi / 4), 2, 0.2)
+    for k, estimate in enumerate(estimates):
+        error = np.array(estimate.pose[:2]) - (2 + k / 15)
+        assert error @ np.linalg.solve(estimate.covariance[:2, :2], error) < CHI2_95_2D
     assert estimates[-1].covariance[0, 0] > 100 * estimates[0].covariance[0, 0]
 
 

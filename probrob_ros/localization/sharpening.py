@@ -57,9 +57,11 @@ class DriftFloor:
         self._covariance = refine(field, np.array([pose]), prior, scan.some_points(_REFINED_POINTS))[1][0]
 
     def under(self, belief: PoseGaussian) -> PoseGaussian:
-        floor, own = self._covariance, belief.covariance
-        return (
-            PoseGaussian(belief.mean, floor)
-            if floor[0, 0] + floor[1, 1] > max(own[0, 0] + own[1, 1], _MATTERS)
-            else belief
-        )
+        """The belief, widened in just those directions in which it is narrower than the floor.
+
+        The floor alone would not do: it is linearized, so it misses how a doubtful heading shortens a long drive.
+        """
+        if self._covariance[0, 0] + self._covariance[1, 1] <= _MATTERS:
+            return belief
+        lacking, directions = np.linalg.eigh(self._covariance - belief.covariance)
+        return PoseGaussian(belief.mean, belief.covariance + directions * np.maximum(lacking, 0) @ directions.T)
