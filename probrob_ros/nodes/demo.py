@@ -12,6 +12,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.signals import SignalHandlerOptions
+from rclpy.utilities import try_shutdown
 from std_srvs.srv import Trigger
 
 from probrob_ros.core.arrays import Array
@@ -73,7 +74,7 @@ def run_nodes(
     keep_to_this_machine(folder)
     with ExitStack() as stack:
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-        stack.callback(rclpy.try_shutdown)
+        stack.callback(try_shutdown)
         node = rclpy.create_node("demo")
         stack.callback(node.destroy_node)
         node.create_subscription(Odometry, "ground_truth", take_truth, best_effort(100))

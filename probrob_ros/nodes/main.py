@@ -10,9 +10,9 @@ from probrob_ros.core.errors import InputError, one_line
 
 def run(name: str) -> int:
     """Run the node of this name until SIGINT or SIGTERM."""
-    signals: list[int] = []
+    signals: dict[int, object] = {}
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda received, _: signals.append(received))
+        signal.signal(number, signals.__setitem__)  # not a Python function, which the next signal could interrupt
     try:
         try:
             from probrob_ros.nodes.process import spin
@@ -25,9 +25,16 @@ def run(name: str) -> int:
         sys.stderr.write(f"{name}: error: {one_line(error)}\n")
         return 2
     finally:
-        for number in (signal.SIGINT, signal.SIGTERM):  # Python would restore the defaults as it exits
-            signal.signal(number, signal.SIG_IGN)
+        _ignore_signals()
     return 0
+
+
+def _ignore_signals() -> None:
+    """Python would restore the defaults as it exits. It reports a signal that lands during the change as an error."""
+    report = sys.unraisablehook
+    sys.unraisablehook = lambda event: None if "ignored due to race" in str(event.exc_value) else report(event)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
 
 
 amcl = partial(run, "amcl")

@@ -9,11 +9,15 @@ from typing import Any
 
 import rclpy
 from rclpy.signals import SignalHandlerOptions
+from rclpy.utilities import try_shutdown  # Kilted's rclpy.try_shutdown drops our signal handlers for a moment
 
 from probrob_ros.core.errors import InputError, one_line
 from probrob_ros.nodes.base import ManagedNode
+from probrob_ros.nodes.deadline import exit_within
 from probrob_ros.nodes.overrides import Overrides
 from probrob_ros.nodes.spinner import Spinner
+
+_TIME_TO_EXIT = 4  # seconds; after five, `ros2 launch` complains
 
 
 class _RosLog(logging.Handler):
@@ -33,7 +37,7 @@ class _RosLog(logging.Handler):
 
 
 def spin(node_type: Callable[[Overrides], ManagedNode[Any]], stopped: Callable[[], bool]) -> None:
-    """Run one node until `stopped`.
+    """Run one node until `stopped`. The process then has a few seconds left.
 
     Raises:
         InputError: If its arguments are unusable, or it was to start by itself and could not.
@@ -49,12 +53,15 @@ def spin(node_type: Callable[[Overrides], ManagedNode[Any]], stopped: Callable[[
     logger.setLevel(logging.INFO)
     logger.addHandler(_RosLog(node.get_logger()))
     spinner = Spinner(node)
+    status = 2
     try:
         node.autostart()
         while not stopped():
             spinner.spin_once()
+        status = 0
     finally:
-        node.close()
+        node.close()  # saves what is to be saved, however long that takes
+        exit_within(_TIME_TO_EXIT, status)
         spinner.close()
         node.destroy_node()
-        rclpy.try_shutdown()
+        try_shutdown()

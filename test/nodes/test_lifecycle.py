@@ -1,10 +1,12 @@
 import signal
+import sys
+import time
 
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from lifecycle_msgs.msg import Transition
 
-from harness import PATIENCE, pose_of
+from harness import PATIENCE, Process, pose_of
 from helpers import OFFICE
 from probrob_ros.api import Pose
 from probrob_ros.localization.start import start_at
@@ -98,7 +100,24 @@ def test_a_file_that_reaches_no_node_and_a_misspelt_shared_key_are_named(ros, tm
 def test_repeated_signals_end_a_node_cleanly(ros, puppet, number):
     process, robot = ros.start("amcl", **start_at(OFFICE.start)), puppet()
     robot.until(lambda: "tracking" in process.log)
-    while process.popen.poll() is None:
+    deadline = time.monotonic() + PATIENCE
+    while process.popen.poll() is None and time.monotonic() < deadline:
         process.popen.send_signal(number)
-        ros.wait(0.01)
     assert process.popen.returncode == 0
+
+
+STUCK_AT_EXIT = """
+import atexit, ctypes, sys
+from probrob_ros.nodes import main
+atexit.register(ctypes.PyDLL(None).pause)  # for ever, and holding the GIL
+sys.exit(main.amcl())
+"""
+
+
+@pytest.mark.parametrize(("alpha1", "status", "last_words"), [(0.1, 0, "Configuring"), (-1.0, 2, "amcl: error")])
+def test_a_node_ends_though_its_process_is_stuck_in_native_code(ros, tmp_path, alpha1, status, last_words):
+    arguments = ["--ros-args", "-p", "autostart_node:=true", "-p", f"alpha1:={alpha1}"]
+    process = Process([sys.executable, "-c", STUCK_AT_EXIT, *arguments], tmp_path / "amcl.log")
+    ros.processes.append(process)
+    ros.until(lambda: last_words in process.log)
+    assert process.stop() == status
