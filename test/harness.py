@@ -52,6 +52,10 @@ class Ros:
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self.node)
 
+    @property
+    def logs(self):
+        return "\n".join(map(str, self.processes))
+
     def start(self, node, *arguments, **values):
         """Start a node, by default active."""
         file = self.folder / f"{node}{len(self.processes)}.yaml"
@@ -79,7 +83,7 @@ class Ros:
         """Spin until the condition holds, and return its value. `meanwhile` is called ten times a second."""
         deadline, due = time.monotonic() + PATIENCE, 0
         while not (value := condition()):
-            assert time.monotonic() < deadline, "timed out\n" + "\n".join(map(str, self.processes))
+            assert time.monotonic() < deadline, f"timed out\n{self.logs}"
             if meanwhile and time.monotonic() > due:
                 due = time.monotonic() + 0.1
                 meanwhile()
@@ -129,7 +133,7 @@ class Ros:
         statuses = [process.stop() for process in running]
         self._executor.shutdown()
         self.node.destroy_node()
-        logs = "\n".join(process.log for process in self.processes)
+        logs = self.logs
         assert not any(statuses), logs
         assert "Traceback" not in logs
         assert "please report" not in logs
