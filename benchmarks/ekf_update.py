@@ -8,7 +8,7 @@ from measuring import cpu_seconds
 
 from probrob_ros.api import Pose, PoseGaussian, locate, observe
 from probrob_ros.core.arrays import Array, block_diagonal
-from probrob_ros.slam.joint_gaussian import JointGaussian
+from probrob_ros.slam.landmark.joint_gaussian import JointGaussian
 
 NOISE = np.diag([0.01, 0.001])
 

@@ -1,4 +1,4 @@
-"""One full particle filter update (resample, move, weigh, cluster), on the C kernels and on their NumPy twins."""
+"""One full particle filter update (resample, move, weigh, cluster), on the C kernels and on their NumPy numpy_kernels."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -29,13 +29,13 @@ def seconds_per_update(model: str, particles: int, beams: int, updates: int) -> 
 def measure(data: Path | None) -> Iterator[tuple[str, str]]:
     """Rows of the table."""
     native = kernels.active
-    if native is kernels.twins:
+    if native is kernels.numpy_kernels:
         yield "C against NumPy", "skipped: the C kernels are not built"
         return
     for model in ("likelihood_field", "beam"):
         for particles, beams in ((2000, 60), (2000, 360), (20_000, 60)):
             fast = seconds_per_update(model, particles, beams, 40)
-            kernels.active = kernels.twins
+            kernels.active = kernels.numpy_kernels
             slow = seconds_per_update(model, particles, beams, 3)
             kernels.active = native
             yield (

@@ -14,8 +14,8 @@ from measuring import growth, peak_resident
 
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.tally import Tally
-from probrob_ros.formats.recording import Record
-from probrob_ros.formats.replay import Uses, replay
+from probrob_ros.formats.bags.recording import Record
+from probrob_ros.formats.bags.replay import Uses, replay
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.sim.robot import EPOCH, TOPICS, SimulationParameters, Simulator
 from probrob_ros.slam.graph.slam import GraphSlam

@@ -27,8 +27,8 @@ def empty_node(executor: str) -> None:
     from sensor_msgs.msg import LaserScan
     from tf2_msgs.msg import TFMessage
 
-    from probrob_ros.nodes.base import LATCHED, RELIABLE, best_effort
-    from probrob_ros.nodes.spinner import Spinner
+    from probrob_ros.nodes.runtime.base import LATCHED, RELIABLE, best_effort
+    from probrob_ros.nodes.runtime.spinner import Spinner
 
     rclpy.init()
     node = rclpy.create_node(f"empty_{executor}")
@@ -58,7 +58,7 @@ def measure(data: Path | None) -> Iterator[tuple[str, str]]:
     if not all(importlib.util.find_spec(name) for name in ("rclpy", "tf2_msgs")):
         yield "Live node", "skipped: there is no ROS 2"
         return
-    from probrob_ros.nodes.children import child_process, keep_to_this_machine, node_process
+    from probrob_ros.cli.children import child_process, keep_to_this_machine, node_process
 
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
         folder = Path(scratch)

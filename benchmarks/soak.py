@@ -12,8 +12,8 @@ import numpy as np
 from probrob_ros.api import Amcl, Estimate, Pose, PoseGaussian, Status
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.tally import Tally
-from probrob_ros.formats.recording import Record
-from probrob_ros.formats.replay import replay
+from probrob_ros.formats.bags.recording import Record
+from probrob_ros.formats.bags.replay import replay
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.sim.robot import EPOCH, TOPICS, SimulationParameters, Simulator
 

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from probrob_ros.nodes.settings.catalog import NODES, defaults_of
+from probrob_ros.catalog.lookup import NODES, defaults_of
 
 INTRODUCTION = """# Parameters
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from launch import LaunchDescription
 
-from probrob_ros.nodes.launching import Suite, describe
+from probrob_ros.nodes.runtime.launching import Suite, describe
 from probrob_ros.sim.demo import demo_nodes
 
 ARGUMENTS = {

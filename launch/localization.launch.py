@@ -4,7 +4,7 @@ from launch import LaunchDescription
 
 from probrob_ros.core.errors import InputError
 from probrob_ros.localization.start import start_at
-from probrob_ros.nodes.launching import DETECTOR, REPLAY, Suite, describe
+from probrob_ros.nodes.runtime.launching import DETECTOR, REPLAY, Suite, describe
 
 NODES = {"mcl": "amcl", "grid": "grid_localization", "ekf": "ekf_localization"}
 ARGUMENTS = {

@@ -8,7 +8,7 @@ from launch.utilities import perform_substitutions
 from launch_ros.actions import Node
 
 from probrob_ros.formats.parameter_file import read_sections, values_in
-from probrob_ros.nodes.launching import TF_IN_NAMESPACE, as_flag, typed
+from probrob_ros.nodes.runtime.launching import TF_IN_NAMESPACE, as_flag, typed
 
 ARGUMENTS = {
     "namespace": ("", "Top-level namespace"),

@@ -3,7 +3,7 @@
 from launch import LaunchDescription
 
 from probrob_ros.core.errors import InputError
-from probrob_ros.nodes.launching import DETECTOR, REPLAY, Suite, describe
+from probrob_ros.nodes.runtime.launching import DETECTOR, REPLAY, Suite, describe
 
 ARGUMENTS = {
     "method": ("ekf", "graph, ekf or fast"),

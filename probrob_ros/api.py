@@ -9,28 +9,28 @@ from probrob_ros.filters.histogram import HistogramFilter
 from probrob_ros.filters.kalman import ExtendedKalmanFilter, KalmanFilter
 from probrob_ros.filters.particle import ParticleFilter
 from probrob_ros.filters.sampling import effective_size, importance_sample, low_variance_indices, rejection_sample
-from probrob_ros.formats.g2o import read_g2o, write_g2o
-from probrob_ros.formats.landmark_file import load_landmarks, save_landmarks
-from probrob_ros.formats.map_file import load_map, save_map
-from probrob_ros.ingest.scans import make_scan
+from probrob_ros.formats.graphs.g2o import read_g2o, write_g2o
+from probrob_ros.formats.maps.landmark_file import load_landmarks, save_landmarks
+from probrob_ros.formats.maps.map_file import load_map, save_map
+from probrob_ros.ingest.sensors.scans import make_scan
 from probrob_ros.localization.amcl import Amcl, AmclParameters
 from probrob_ros.localization.ekf import EkfLocalizer, EkfLocalizerParameters
 from probrob_ros.localization.grid import GridLocalizer, GridParameters
+from probrob_ros.mapping.occupancy import MappingParameters, OccupancyMapper
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
-from probrob_ros.maps.log_odds import MappingParameters, OccupancyMapper
-from probrob_ros.models.beam import BeamModel, beam_density
-from probrob_ros.models.kinematics import midpoint_motion, tricycle_motion, velocity_motion
-from probrob_ros.models.laser import LaserParameters
-from probrob_ros.models.likelihood_field import LikelihoodField
-from probrob_ros.models.odometry import OdometryModel, OdometryParameters
-from probrob_ros.models.range_bearing import locate, observe
-from probrob_ros.slam.ekf import EkfSlam
-from probrob_ros.slam.fast import FastSlam, FastSlamParameters
+from probrob_ros.models.landmark.range_bearing import locate, observe
+from probrob_ros.models.laser.beam import BeamModel, beam_density
+from probrob_ros.models.laser.interface import LaserParameters
+from probrob_ros.models.laser.likelihood_field import LikelihoodField
+from probrob_ros.models.motion.kinematics import midpoint_motion, tricycle_motion, velocity_motion
+from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters
 from probrob_ros.slam.graph.optimizer import marginal_covariances, optimize
 from probrob_ros.slam.graph.slam import GraphSlam, GraphSlamParameters
-from probrob_ros.slam.roster import LandmarkSlamParameters
+from probrob_ros.slam.landmark.ekf import EkfSlam
+from probrob_ros.slam.landmark.fast import FastSlam, FastSlamParameters
+from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
 
 __all__ = [
     "Amcl",

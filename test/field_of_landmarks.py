@@ -8,7 +8,7 @@ from helpers import ns
 from probrob_ros.api import LandmarkMap, OdometryModel, Pose
 from probrob_ros.core.measurements import NO_ID, Sightings
 from probrob_ros.localization.landmark_estimator import PER_DISTANCE
-from probrob_ros.models.range_bearing import RangeBearingParameters, observe
+from probrob_ros.models.landmark.range_bearing import RangeBearingParameters, observe
 
 MOUNT = Pose(0.3, -0.1, 0.5)
 RING = np.array(

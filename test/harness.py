@@ -16,8 +16,8 @@ from rclpy.qos import QoSProfile
 from tf2_msgs.msg import TFMessage
 
 from probrob_ros.ingest.fields import placement_of
-from probrob_ros.nodes.base import LATCHED, best_effort
-from probrob_ros.nodes.messages import convert
+from probrob_ros.nodes.runtime.base import LATCHED, best_effort
+from probrob_ros.nodes.runtime.messages import convert
 
 PATIENCE = 60.0  # seconds; only a failing test waits this long
 

@@ -9,9 +9,9 @@ import numpy as np
 from probrob_ros.api import Amcl, AmclParameters, DistanceField, Pose, PoseGaussian, make_scan
 from probrob_ros.core.measurements import NANOSECONDS, Measurement
 from probrob_ros.core.tally import Tally
-from probrob_ros.formats import plain_messages as plain
-from probrob_ros.formats.recording import Record
-from probrob_ros.formats.replay import Uses, replay
+from probrob_ros.formats.bags import plain_messages as plain
+from probrob_ros.formats.bags.recording import Record
+from probrob_ros.formats.bags.replay import Uses, replay
 from probrob_ros.ingest.pipeline import Event, Ingest, IngestParameters
 from probrob_ros.sim.robot import EPOCH, TOPICS, SimulationParameters, Simulator
 from probrob_ros.sim.worlds import load_world

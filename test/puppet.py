@@ -8,8 +8,8 @@ from tf2_msgs.msg import TFMessage
 import helpers
 from helpers import ANGLES, OFFICE, ns, office_field
 from probrob_ros.api import Pose, PoseGaussian
-from probrob_ros.nodes.base import LATCHED, best_effort
-from probrob_ros.nodes.messages import grid_message, pose_message
+from probrob_ros.nodes.runtime.base import LATCHED, best_effort
+from probrob_ros.nodes.runtime.messages import grid_message, pose_message
 
 
 class Puppet:

@@ -5,16 +5,17 @@ import sys
 from pathlib import Path
 
 import probrob_ros
+from probrob_ros.catalog.lookup import NODES
 from probrob_ros.nodes import main
-from probrob_ros.nodes.settings.catalog import NODES
 
 ROOT = Path(probrob_ros.__file__).parent
 LAYERS = [
     ["core", "kernels", "maps"],
     ["models", "filters", "perception"],
-    ["localization", "slam"],
+    ["localization", "slam", "mapping"],
     ["ingest"],
     ["formats", "report", "sim", "tuning"],
+    ["catalog"],
     ["nodes", "cli", "api", "__main__"],
 ]
 LEVEL = {package: level for level, packages in enumerate(LAYERS) for package in packages}
@@ -72,7 +73,7 @@ def test_the_library_and_commands_load_no_ros_and_no_optional_package():
 
 def test_the_settings_of_a_node_load_no_other_estimator():
     code = (
-        "import sys; from probrob_ros.nodes.settings.catalog import unknown_parameter as check; "
+        "import sys; from probrob_ros.catalog.lookup import unknown_parameter as check; "
         "print(check('alpha1'), *sys.modules)"
     )
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
@@ -81,7 +82,7 @@ def test_the_settings_of_a_node_load_no_other_estimator():
 
 
 def test_every_node_is_in_the_catalog_and_is_installed_as_a_program():
-    defined = {path.stem for path in (ROOT / "nodes").glob("*.py") if "\nNODE = " in path.read_text()}
+    defined = {path.stem for path in (ROOT / "nodes").rglob("*.py") if "\nNODE = " in path.read_text()}
     setup = ast.parse((Path(__file__).parents[1] / "setup.py").read_text())
     assigned = {node.targets[0].id: node.value for node in setup.body if isinstance(node, ast.Assign)}
     assert defined == set(NODES) == set(ast.literal_eval(assigned["NODES"]))

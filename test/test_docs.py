@@ -6,8 +6,8 @@ import pytest
 import yaml
 
 from probrob_ros import api
+from probrob_ros.catalog.lookup import NODES, defaults_of, unknown_parameter
 from probrob_ros.formats.parameter_file import read_sections, values_in
-from probrob_ros.nodes.settings.catalog import NODES, defaults_of, unknown_parameter
 
 ROOT = Path(__file__).parent.parent
 LIBRARY = (ROOT / "docs" / "library.md").read_text()

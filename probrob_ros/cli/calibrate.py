@@ -13,24 +13,24 @@ from probrob_ros.core.errors import require
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.seed import Seed
 from probrob_ros.core.tally import Tally
+from probrob_ros.formats.bags.recording import SCAN
+from probrob_ros.formats.bags.replay import Uses, find_inputs, open_recording
 from probrob_ros.formats.files import staged
-from probrob_ros.formats.landmark_file import load_landmarks
-from probrob_ros.formats.map_file import MapFileParameters, load_map
+from probrob_ros.formats.maps.landmark_file import load_landmarks
+from probrob_ros.formats.maps.map_file import MapFileParameters, load_map
 from probrob_ros.formats.parameter_file import addresses, read_sections
-from probrob_ros.formats.recording import SCAN
-from probrob_ros.formats.replay import Uses, find_inputs, open_recording
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
-from probrob_ros.ingest.sightings import LANDMARK_TYPES
+from probrob_ros.ingest.sensors.sightings import LANDMARK_TYPES
 from probrob_ros.localization.amcl import Amcl, AmclParameters
 from probrob_ros.localization.ekf import EkfLocalizer, EkfLocalizerParameters
 from probrob_ros.localization.landmark_estimator import PER_DISTANCE
 from probrob_ros.localization.start import Localizer, StartParameters, start_at
+from probrob_ros.mapping.occupancy import MappingParameters
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
-from probrob_ros.maps.log_odds import MappingParameters
-from probrob_ros.slam.ekf import EkfSlam
-from probrob_ros.slam.roster import LandmarkSlamParameters
+from probrob_ros.slam.landmark.ekf import EkfSlam
+from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
 from probrob_ros.tuning.beam_fit import scan_worth
 from probrob_ros.tuning.calibration import GATED_NODES, LANDMARK_NODES, Calibration
 from probrob_ros.tuning.landmark_survey import LandmarkSurvey

@@ -12,9 +12,9 @@ from probrob_ros.cli.simulate import record
 from probrob_ros.core.errors import InputError, require
 from probrob_ros.core.seed import Seed
 from probrob_ros.formats.files import staged
-from probrob_ros.formats.landmark_file import load_landmarks
-from probrob_ros.formats.map_file import load_map
-from probrob_ros.formats.saved_maps import write_maps
+from probrob_ros.formats.maps.landmark_file import load_landmarks
+from probrob_ros.formats.maps.map_file import load_map
+from probrob_ros.formats.maps.saved_maps import write_maps
 from probrob_ros.formats.share import preset_file
 from probrob_ros.formats.tum import write_tum
 from probrob_ros.report.run import Run
@@ -55,7 +55,7 @@ def _offline(options: argparse.Namespace, folder: Path) -> None:
 
 
 def _live(options: argparse.Namespace, folder: Path) -> None:
-    from probrob_ros.nodes.demo import run_nodes
+    from probrob_ros.nodes.tools.demo import run_nodes
     from probrob_ros.report.run_page import write_report
 
     nodes = demo_nodes(_WORLD, folder, _KIDNAP_SHARE * options.duration)

@@ -5,18 +5,18 @@ import logging
 from collections.abc import Iterator
 from contextlib import closing
 
+from probrob_ros.catalog.lookup import NODES, defaults_of, unknown_parameter
 from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.seed import Seed
 from probrob_ros.core.tally import Tally
-from probrob_ros.formats.bag_qos import volatile_topics
-from probrob_ros.formats.map_file import MapFileParameters, load_map
+from probrob_ros.formats.bags.qos import volatile_topics
+from probrob_ros.formats.bags.replay import open_recording
+from probrob_ros.formats.maps.map_file import MapFileParameters, load_map
 from probrob_ros.formats.parameter_file import addresses, read_sections
-from probrob_ros.formats.replay import open_recording
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.localization.amcl import Amcl, AmclParameters
 from probrob_ros.localization.start import StartParameters, start_at
-from probrob_ros.nodes.settings.catalog import NODES, defaults_of, unknown_parameter
 from probrob_ros.tuning.doctor import Finding, check_clock, check_publishers, check_streams
 
 

@@ -9,11 +9,11 @@ from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.seed import Seed
-from probrob_ros.formats.graph_state import Continuing, write_all
-from probrob_ros.formats.replay import Uses
+from probrob_ros.formats.bags.replay import Uses
+from probrob_ros.formats.graphs.graph_state import Continuing, write_all
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.localization.start import StartParameters
-from probrob_ros.maps.log_odds import MappingParameters
+from probrob_ros.mapping.occupancy import MappingParameters
 from probrob_ros.slam.graph.slam import GraphSlam, GraphSlamParameters
 
 

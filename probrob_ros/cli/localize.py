@@ -7,9 +7,9 @@ from probrob_ros.cli.offline import follow, new_run, results, stream
 from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.seed import Seed
-from probrob_ros.formats.landmark_file import LandmarkFile, load_landmarks
-from probrob_ros.formats.map_file import MapFileParameters, load_map
-from probrob_ros.formats.replay import Uses
+from probrob_ros.formats.bags.replay import Uses
+from probrob_ros.formats.maps.landmark_file import LandmarkFile, load_landmarks
+from probrob_ros.formats.maps.map_file import MapFileParameters, load_map
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.localization.amcl import Amcl, AmclParameters
 from probrob_ros.localization.ekf import EkfLocalizer, EkfLocalizerParameters

@@ -11,14 +11,14 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.se2 import Pose
-from probrob_ros.formats.replay import Uses
-from probrob_ros.formats.saved_maps import write_maps
+from probrob_ros.formats.bags.replay import Uses
+from probrob_ros.formats.maps.saved_maps import write_maps
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
-from probrob_ros.maps.log_odds import MappingParameters
+from probrob_ros.mapping.occupancy import MappingParameters
 from probrob_ros.report.scores import poses_at
 from probrob_ros.slam.known_poses import KnownPoseMapper
-from probrob_ros.slam.roster import LandmarkSlamParameters
+from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
 
 
 def run(options: argparse.Namespace) -> None:

@@ -15,12 +15,12 @@ from probrob_ros.core.errors import InputError, require
 from probrob_ros.core.estimate import Estimator
 from probrob_ros.core.measurements import Measurement, Scan
 from probrob_ros.core.tally import Tally
+from probrob_ros.formats.bags.replay import Uses, has_landmarks, open_recording, replay
 from probrob_ros.formats.files import staged
-from probrob_ros.formats.replay import Uses, has_landmarks, open_recording, replay
-from probrob_ros.formats.saved_maps import set_earlier_maps_aside
+from probrob_ros.formats.maps.saved_maps import set_earlier_maps_aside
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest.pipeline import Event, Ingest
-from probrob_ros.perception.features import DetectorParameters, detect
+from probrob_ros.perception.features.detector import DetectorParameters, detect
 from probrob_ros.report.run import Run
 from probrob_ros.report.scores import compare
 

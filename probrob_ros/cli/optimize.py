@@ -4,7 +4,7 @@ import argparse
 import logging
 
 from probrob_ros.core.errors import InputError
-from probrob_ros.formats.g2o import read_g2o, write_g2o
+from probrob_ros.formats.graphs.g2o import read_g2o, write_g2o
 from probrob_ros.slam.graph.optimizer import optimize
 
 log = logging.getLogger(__name__)

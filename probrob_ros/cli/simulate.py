@@ -12,9 +12,9 @@ from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError, require
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.core.seed import Seed
+from probrob_ros.formats.bags.recording import Record
 from probrob_ros.formats.files import staged
-from probrob_ros.formats.recording import Record
-from probrob_ros.formats.saved_maps import set_earlier_maps_aside, write_maps
+from probrob_ros.formats.maps.saved_maps import set_earlier_maps_aside, write_maps
 from probrob_ros.formats.tum import write_tum
 from probrob_ros.sim.robot import EPOCH, TOPICS, SimulationParameters, Simulator
 
@@ -39,7 +39,7 @@ def run(options: argparse.Namespace) -> None:
 def record(simulator: Simulator, seconds: float, folder: Path) -> None:
     """Write a bag, the world's maps and the true path into a folder."""
     require("rosbags", "Writing bags")
-    from probrob_ros.formats.bag_writer import write_bag
+    from probrob_ros.formats.bags.writer import write_bag
 
     truth: list[tuple[float, ...]] = []
 

@@ -6,15 +6,15 @@ from probrob_ros.cli.offline import follow, new_run, results, stream
 from probrob_ros.cli.values import Values
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.seed import Seed
-from probrob_ros.formats.replay import Uses
-from probrob_ros.formats.saved_maps import write_maps
+from probrob_ros.formats.bags.replay import Uses
+from probrob_ros.formats.maps.saved_maps import write_maps
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.localization.start import StartParameters
-from probrob_ros.maps.log_odds import MappingParameters, OccupancyMapper
-from probrob_ros.slam.ekf import EkfSlam
-from probrob_ros.slam.fast import FastSlam, FastSlamParameters
+from probrob_ros.mapping.occupancy import MappingParameters, OccupancyMapper
 from probrob_ros.slam.interface import Slam
-from probrob_ros.slam.roster import LandmarkSlamParameters
+from probrob_ros.slam.landmark.ekf import EkfSlam
+from probrob_ros.slam.landmark.fast import FastSlam, FastSlamParameters
+from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
 from probrob_ros.slam.with_grid import WithGrid
 
 

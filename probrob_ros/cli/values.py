@@ -5,11 +5,11 @@ import logging
 from collections.abc import Collection
 from typing import Any, TypeVar
 
+from probrob_ros.catalog.lookup import NAV2_UNUSED, unknown_parameter
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.parameters import Parameters
 from probrob_ros.formats.files import parse_yaml
 from probrob_ros.formats.parameter_file import addresses, read_sections, values_in
-from probrob_ros.nodes.settings.catalog import NAV2_UNUSED, unknown_parameter
 
 log = logging.getLogger(__name__)
 

@@ -14,15 +14,15 @@ from probrob_ros.core.measurements import NANOSECONDS, Measurement
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.core.tally import Tally
-from probrob_ros.ingest.clocks import ClockWatch
-from probrob_ros.ingest.deskew import deskew, firing_times
 from probrob_ros.ingest.fields import Message, frame_name, placement_of, stamp_of
-from probrob_ros.ingest.mounts import Mounts, planar
-from probrob_ros.ingest.odometry import OdometryInputParameters, OdometrySource
-from probrob_ros.ingest.scans import ScanInputParameters, check_scan, clean_scan
-from probrob_ros.ingest.sightings import LandmarkInputParameters, clean_sightings, detections_of
-from probrob_ros.ingest.track import CLOCK_JUMP, ClockJumpError, OdometryTrack
-from probrob_ros.ingest.transforms import TransformBuffer
+from probrob_ros.ingest.sensors.deskew import deskew, firing_times
+from probrob_ros.ingest.sensors.scans import ScanInputParameters, check_scan, clean_scan
+from probrob_ros.ingest.sensors.sightings import LandmarkInputParameters, clean_sightings, detections_of
+from probrob_ros.ingest.sync.clocks import ClockWatch
+from probrob_ros.ingest.sync.mounts import Mounts, planar
+from probrob_ros.ingest.sync.odometry import OdometryInputParameters, OdometrySource
+from probrob_ros.ingest.sync.track import CLOCK_JUMP, ClockJumpError, OdometryTrack
+from probrob_ros.ingest.sync.transforms import TransformBuffer
 
 _LONGEST_WAIT, _MOST_WAITING = 3 * NANOSECONDS // 2, 400
 _TICK_AFTER = {"odometry": NANOSECONDS // 12, "landmarks": NANOSECONDS // 4}  # silence on each that calls for a tick

@@ -13,21 +13,21 @@ from probrob_ros.core.measurements import Measurement, Scan, Sightings
 from probrob_ros.core.parameters import Parameters
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.localization.blindness import Blindness
+from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
 from probrob_ros.localization.mcl import MclParameters, MonteCarloFilter
-from probrob_ros.localization.relocalizer import Verdict
-from probrob_ros.localization.rivals import SAME_PLACE
-from probrob_ros.localization.sharpening import Anchored, DriftFloor, sharpen
-from probrob_ros.localization.supervisor import Supervisor, SupervisorParameters
-from probrob_ros.localization.tag_witness import TagWitness
+from probrob_ros.localization.recovery.blindness import Blindness
+from probrob_ros.localization.recovery.hypotheses import SAME_PLACE
+from probrob_ros.localization.recovery.relocalizer import SearchResult
+from probrob_ros.localization.recovery.supervisor import Supervisor, SupervisorParameters
+from probrob_ros.localization.scan_refinement import Anchored, DriftFloor, refine_belief
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
-from probrob_ros.models.gate import MotionGate
-from probrob_ros.models.landmark_weight import LandmarkWeight, counted_candidates
-from probrob_ros.models.range_bearing import RangeBearingParameters
-from probrob_ros.models.slip import AFTER_JUMP
-from probrob_ros.perception.fit import Fit
+from probrob_ros.models.landmark.likelihood import LandmarkWeight, counted_candidates
+from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
+from probrob_ros.models.motion.gate import MotionGate
+from probrob_ros.models.motion.slip import AFTER_JUMP
+from probrob_ros.perception.matching.fit import Fit
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +60,7 @@ class Amcl:
     ) -> None:
         self._parameters = p = parameters or AmclParameters()
         self._rng, self._landmarks, self._tally = rng, landmarks, tally or Tally()
-        self._unweighed_tags: TagWitness | None = None
+        self._unweighed_tags: LandmarkLikelihood | None = None
         self._field = DistanceField(grid, p.filter.sensor.laser.laser_likelihood_max_dist)
         self._filter = MonteCarloFilter(self._field, p.filter, rng)
         self._supervisor = Supervisor(self._field, p.supervisor, runner)
@@ -144,14 +144,14 @@ class Amcl:
         """The filter's belief at this scan, sharpened. If the fit drops, the robot may have driven the other way."""
         filtered = self._filter.mode.belief
         prior = Anchored(filtered, self._odom).at(scan.odom, self._filter.motion)
-        belief, fit = sharpen(self._field, prior, scan)
+        belief, fit = refine_belief(self._field, prior, scan)
         if (
             fit
             and fit.score < self._supervisor.watchdog.fit.score - _CLEARLY_BETTER
             and not prior.mean.is_near(filtered.mean, 0.05, np.pi)
         ):
             mirrored = Pose(2 * filtered.mean.x - prior.mean.x, 2 * filtered.mean.y - prior.mean.y, prior.mean.yaw)
-            other, other_fit = sharpen(self._field, prior._replace(mean=mirrored), scan)
+            other, other_fit = refine_belief(self._field, prior._replace(mean=mirrored), scan)
             if other_fit and other_fit.score > fit.score + _CLEARLY_BETTER:
                 return other, other_fit
         return belief, fit
@@ -160,11 +160,11 @@ class Amcl:
         """Keep them for the next filter update and the next search, and hold them against the pose."""
         if self._landmarks and counted_candidates(sightings, self._landmarks, self._tally).any():
             weight = LandmarkWeight(self._landmarks, self._parameters.landmarks)
-            self._unweighed_tags = tags = TagWitness(weight, sightings)
+            self._unweighed_tags = tags = LandmarkLikelihood(weight, sightings)
             (mean, _), odom = self._trusted
             self._supervisor.hear(tags, agrees=bool(tags.agreement(np.array([mean]), odom or sightings.odom)[0]))
 
-    def _review(self, scan: Scan, pose: Pose, fit: Fit) -> Verdict | None:
+    def _review(self, scan: Scan, pose: Pose, fit: Fit) -> SearchResult | None:
         if remembered := self._remembered:
             self._remembered = None
             if pose.is_near(remembered, *SAME_PLACE) and not self._parameters.supervisor.fit.raises_doubt(fit):
@@ -173,7 +173,7 @@ class Amcl:
                 log.warning("The scan does not fit the saved pose; searching the map instead")
         return self._supervisor.review(scan, pose, fit, self._trusted)
 
-    def _move_to(self, verdict: Verdict) -> None:
+    def _move_to(self, verdict: SearchResult) -> None:
         """Share the particles among the leaders, the best getting most."""
         scores = np.array([rival.score for rival in verdict.leaders])
         chances = np.exp(5 * (scores - scores[0]))

@@ -4,8 +4,8 @@ import numpy as np
 
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose
-from probrob_ros.models.gate import MotionGate
-from probrob_ros.models.odometry import OdometryModel
+from probrob_ros.models.motion.gate import MotionGate
+from probrob_ros.models.motion.odometry import OdometryModel
 
 
 class DeadReckoning:

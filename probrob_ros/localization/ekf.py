@@ -18,10 +18,10 @@ from probrob_ros.filters.kalman import ExtendedKalmanFilter
 from probrob_ros.localization.landmark_estimator import PER_DISTANCE, LandmarkEstimator
 from probrob_ros.localization.landmark_seeds import seed_poses
 from probrob_ros.maps.landmarks import LandmarkMap
-from probrob_ros.models.kinematics import VelocityModel
-from probrob_ros.models.landmark_weight import counted_candidates
-from probrob_ros.models.odometry import OdometryModel, OdometryParameters
-from probrob_ros.models.range_bearing import RangeBearingParameters, carry, innovation, observe
+from probrob_ros.models.landmark.likelihood import counted_candidates
+from probrob_ros.models.landmark.range_bearing import RangeBearingParameters, carry, innovation, observe
+from probrob_ros.models.motion.kinematics import VelocityModel
+from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters
 
 _BRANCHES = 4  # associations tried for each hypothesis
 _CLUTTER = math.log(1e-3)  # log density, per metre and radian, of a sighting that matches nothing

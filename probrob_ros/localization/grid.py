@@ -13,15 +13,15 @@ from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.filters.clusters import main_mode
 from probrob_ros.filters.pose_cells import PoseCells, cell_sizes
-from probrob_ros.localization.blindness import Blindness
-from probrob_ros.localization.sharpening import Anchored, sharpen
-from probrob_ros.localization.watchdog import FitParameters, Watchdog
+from probrob_ros.localization.recovery.blindness import Blindness
+from probrob_ros.localization.recovery.fit_monitor import FitMonitor, FitParameters
+from probrob_ros.localization.scan_refinement import Anchored, refine_belief
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
-from probrob_ros.models.gate import MotionGate
-from probrob_ros.models.odometry import OdometryModel, OdometryParameters
-from probrob_ros.models.scan_weight import ScanWeight, ScanWeightParameters
-from probrob_ros.models.slip import AFTER_JUMP, add_slip
+from probrob_ros.models.laser.tempered import TemperedLikelihood, TemperingParameters
+from probrob_ros.models.motion.gate import MotionGate
+from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters
+from probrob_ros.models.motion.slip import AFTER_JUMP, add_slip
 
 _MOST_COARSE_CELLS = 200_000
 _SPLIT = 1500  # the best cells of each level, at each update
@@ -40,7 +40,7 @@ class GridParameters(Parameters):
 
     cell_size: float = parameter(0.1, "The side of the finest cells, in metres.", at_least=0.02, at_most=2, live=False)
     motion: OdometryParameters = OdometryParameters()
-    sensor: ScanWeightParameters = ScanWeightParameters()
+    sensor: TemperingParameters = TemperingParameters()
     gate: MotionGate = MotionGate()
     fit: FitParameters = FitParameters()
 
@@ -51,7 +51,7 @@ class GridLocalizer:
     cells: PoseCells
     _odom: Pose | None  # at the last update
     _updated: float | None
-    _watchdog: Watchdog
+    _watchdog: FitMonitor
 
     def __init__(
         self, grid: OccupancyGrid, parameters: GridParameters | None = None, *, rng: np.random.Generator
@@ -70,7 +70,7 @@ class GridLocalizer:
         blurs = spans / math.sqrt(12)  # the pose may be anywhere in its cell
         sigmas = np.minimum(np.hypot(parameters.sensor.laser.sigma_hit, blurs), 10)
         self._sensors = [
-            ScanWeight(self._field, parameters.sensor.with_values({"sigma_hit": sigma})) for sigma in sigmas
+            TemperedLikelihood(self._field, parameters.sensor.with_values({"sigma_hit": sigma})) for sigma in sigmas
         ]
 
     def set_pose(self, belief: PoseGaussian, odom: Pose | None = None) -> None:
@@ -105,7 +105,7 @@ class GridLocalizer:
     def _start(self, cells: PoseCells, odom: Pose | None, *, has_fix: bool) -> None:
         self.cells, self._mode, self._odom, self._has_fix = cells, main_mode(cells.centres, cells.masses), odom, has_fix
         self._updated = None
-        self._watchdog, self._trusted, self._sure = Watchdog(), Anchored(self._mode.belief, odom), has_fix
+        self._watchdog, self._trusted, self._sure = FitMonitor(), Anchored(self._mode.belief, odom), has_fix
 
     def _predict(self, cells: PoseCells, step: Pose) -> PoseCells:
         """Integrate the motion model over each cell, with more points for more mass."""
@@ -139,7 +139,9 @@ class GridLocalizer:
 
     def _estimate(self, scan: Scan) -> Estimate:
         limits = self._parameters.fit
-        belief, fit = sharpen(self._field, Anchored(self._mode.belief, self._odom).at(scan.odom, self._motion), scan)
+        belief, fit = refine_belief(
+            self._field, Anchored(self._mode.belief, self._odom).at(scan.odom, self._motion), scan
+        )
         if fit:
             self._watchdog.observe(scan.time, fit)
         fits = (

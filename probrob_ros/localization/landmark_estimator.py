@@ -11,9 +11,9 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import NANOSECONDS, NO_ID, Measurement, Scan, Sightings
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.models.gate import WAYPOINT_EVERY
-from probrob_ros.models.odometry import OdometryParameters
-from probrob_ros.models.slip import AFTER_JUMP
+from probrob_ros.models.motion.gate import WAYPOINT_EVERY
+from probrob_ros.models.motion.odometry import OdometryParameters
+from probrob_ros.models.motion.slip import AFTER_JUMP
 
 # Variance per metre and per radian: about 7 cm and 4° after a metre, 6° after a radian.
 PER_DISTANCE = OdometryParameters(

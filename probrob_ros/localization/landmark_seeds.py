@@ -8,8 +8,8 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Sightings
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.maps.landmarks import LandmarkMap
-from probrob_ros.models.landmark_weight import candidates
-from probrob_ros.models.range_bearing import RangeBearingParameters, carry, locate
+from probrob_ros.models.landmark.likelihood import candidates
+from probrob_ros.models.landmark.range_bearing import RangeBearingParameters, carry, locate
 
 _HEADINGS = 36
 _MOST_ANCHORS = 5000

@@ -5,7 +5,7 @@ import numpy as np
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.maps.grid import OccupancyGrid
-from probrob_ros.models.laser import LaserModel
+from probrob_ros.models.laser.interface import LaserModel
 
 _MOST_CELLS = 81  # along a side
 

@@ -14,12 +14,12 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.filters.adaptive import LikelihoodTrend, kld_sample_size
 from probrob_ros.filters.clusters import main_mode
 from probrob_ros.filters.particle import ParticleFilter
-from probrob_ros.localization.tag_witness import TagWitness
+from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
 from probrob_ros.maps.distance_field import DistanceField
-from probrob_ros.models.odometry import OdometryModel, OdometryParameters
-from probrob_ros.models.scan_weight import ScanWeight, ScanWeightParameters
-from probrob_ros.models.slip import add_slip
-from probrob_ros.models.strafing import StrafeWatch
+from probrob_ros.models.laser.tempered import TemperedLikelihood, TemperingParameters
+from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters
+from probrob_ros.models.motion.slip import add_slip
+from probrob_ros.models.motion.strafing import StrafeWatch
 
 _RESAMPLE_BELOW = 0.5  # effective sample size, as a share of the particles
 
@@ -41,7 +41,7 @@ class MclParameters(Parameters):
         0.2, "Share of particles that move as if the wheels had slipped or run backwards.", at_least=0, at_most=1
     )
     motion: OdometryParameters = OdometryParameters()
-    sensor: ScanWeightParameters = ScanWeightParameters()
+    sensor: TemperingParameters = TemperingParameters()
 
     def _check(self) -> None:
         if self.min_particles > self.max_particles:
@@ -59,14 +59,14 @@ class MonteCarloFilter:
 
     def __init__(self, field: DistanceField, parameters: MclParameters, rng: np.random.Generator) -> None:
         self._rng, self._strafing = rng, StrafeWatch()
-        self.motion, self.sensor = OdometryModel(parameters.motion), ScanWeight(field, parameters.sensor)
+        self.motion, self.sensor = OdometryModel(parameters.motion), TemperedLikelihood(field, parameters.sensor)
         self.parameters = parameters
         self.place(np.array([field.grid.origin]))
 
     def configure(self, field: DistanceField, parameters: MclParameters) -> None:
         """Change the map or the parameters, keeping the particles."""
         if field is not self.sensor.field or parameters.sensor != self.parameters.sensor:
-            self.sensor = ScanWeight(field, parameters.sensor)
+            self.sensor = TemperedLikelihood(field, parameters.sensor)
         self.motion, self.parameters = OdometryModel(parameters.motion), parameters
 
     def place(self, poses: Array) -> None:
@@ -75,7 +75,7 @@ class MonteCarloFilter:
         self._trend, self._since_resampling = LikelihoodTrend(), 0
         self._summarize()
 
-    def update(self, step: Pose, scan: Scan, tags: TagWitness | None = None) -> None:
+    def update(self, step: Pose, scan: Scan, tags: LandmarkLikelihood | None = None) -> None:
         """One turn of the filter. Resampling comes first, so that what is published are the weighted particles."""
         if not self.parameters.motion.omnidirectional:
             self._strafing.observe(step)

@@ -4,6 +4,7 @@ import importlib
 import signal
 import sys
 from functools import partial
+from pathlib import Path
 
 from probrob_ros.core.errors import InputError, one_line
 
@@ -15,9 +16,10 @@ def run(name: str) -> int:
         signal.signal(number, signals.__setitem__)  # not a Python function, which the next signal could interrupt
     try:
         try:
-            from probrob_ros.nodes.process import spin
+            from probrob_ros.nodes.runtime.process import spin
 
-            node_type = importlib.import_module(f"probrob_ros.nodes.{name}").NODE
+            group = next(Path(__file__).parent.glob(f"*/{name}.py")).parent.name
+            node_type = importlib.import_module(f"probrob_ros.nodes.{group}.{name}").NODE
         except ModuleNotFoundError as error:
             raise InputError(f"{error}; source a ROS 2 installation, or run `make setup`") from error
         spin(node_type, lambda: bool(signals))

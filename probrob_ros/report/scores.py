@@ -9,7 +9,7 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.gaussian import CHI2_95_2D
 from probrob_ros.core.se2 import Pose, compose, wrap
-from probrob_ros.perception.alignment import align_points
+from probrob_ros.perception.matching.alignment import align_points
 
 _SAME_TIME, _LONGEST_GAP = 0.02, 0.5  # seconds
 

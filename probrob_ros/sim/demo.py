@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from probrob_ros.formats.map_file import save_map
+from probrob_ros.formats.maps.map_file import save_map
 from probrob_ros.localization.start import start_at
 from probrob_ros.sim.worlds import load_world
 

@@ -7,7 +7,7 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.se2 import Pose
-from probrob_ros.formats.map_file import load_map
+from probrob_ros.formats.maps.map_file import load_map
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap

@@ -8,9 +8,9 @@ from probrob_ros.core.estimate import Estimate
 from probrob_ros.core.measurements import Measurement, Scan, Sightings
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.maps.log_odds import MappingParameters, OccupancyMapper
-from probrob_ros.slam.ekf import EkfSlam
-from probrob_ros.slam.roster import LandmarkSlamParameters
+from probrob_ros.mapping.occupancy import MappingParameters, OccupancyMapper
+from probrob_ros.slam.landmark.ekf import EkfSlam
+from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
 from probrob_ros.slam.with_grid import add_scan
 
 

@@ -5,7 +5,7 @@ from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.measurements import Measurement, Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.maps.log_odds import OccupancyMapper
+from probrob_ros.mapping.occupancy import OccupancyMapper
 from probrob_ros.slam.interface import Slam
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array, evenly
 from probrob_ros.core.errors import InputError
-from probrob_ros.models.beam import LEAST_DENSITY, MAX_RANGE_WIDTH, beam_components, beam_density
-from probrob_ros.models.laser import LaserParameters
-from probrob_ros.models.scan_weight import ScanWeightParameters
+from probrob_ros.models.laser.beam import LEAST_DENSITY, MAX_RANGE_WIDTH, beam_components, beam_density
+from probrob_ros.models.laser.interface import LaserParameters
+from probrob_ros.models.laser.tempered import TemperingParameters
 from probrob_ros.tuning.fitting import Fitted, Panel, held_out
 
 _NAMES = ("z_hit", "z_short", "z_max", "z_rand", "sigma_hit", "lambda_short")
@@ -41,7 +41,7 @@ def fit_beams(readings: Array, expected: Array, scans: Array, max_range: float, 
     return Fitted("Beam model", "beam", len(readings), old, new, (before, after), panels)
 
 
-def scan_worth(start: ScanWeightParameters, sigma_hit: float) -> float:
+def scan_worth(start: TemperingParameters, sigma_hit: float) -> float:
     """The `independent_beams` at which a scan, under a new sigma_hit, pins the pose no harder than at the start.
 
     The fit treats beams one by one, and so says nothing of how much they share. A sharper scan would starve a

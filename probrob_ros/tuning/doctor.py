@@ -9,11 +9,11 @@ import numpy as np
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Status
 from probrob_ros.core.measurements import Scan
-from probrob_ros.formats.recording import ODOMETRY, SCAN, TF, Recording
-from probrob_ros.formats.replay import Uses, is_static, replay
-from probrob_ros.ingest.clocks import sim_time_fault
+from probrob_ros.formats.bags.recording import ODOMETRY, SCAN, TF, Recording
+from probrob_ros.formats.bags.replay import Uses, is_static, replay
 from probrob_ros.ingest.fields import frame_name, stamp_of
 from probrob_ros.ingest.pipeline import Event, Ingest
+from probrob_ros.ingest.sync.clocks import sim_time_fault
 from probrob_ros.localization.amcl import Amcl
 
 _GRID = "nav_msgs/msg/OccupancyGrid"

@@ -12,8 +12,8 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
 from probrob_ros.filters.association import inverse, mahalanobis
-from probrob_ros.models.odometry import OdometryParameters
-from probrob_ros.models.range_bearing import RangeBearingParameters
+from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
+from probrob_ros.models.motion.odometry import OdometryParameters
 from probrob_ros.tuning.fitting import Fitted, held_out, maximize, normal_panel
 from probrob_ros.tuning.motion_fit import ALPHAS, LEAST_ALPHA, MOST_ALPHA
 

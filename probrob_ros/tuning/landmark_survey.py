@@ -11,12 +11,12 @@ from probrob_ros.core.measurements import Measurement, Sightings
 from probrob_ros.core.se2 import Pose, compose_jacobians, wrap
 from probrob_ros.localization.ekf import EkfLocalizer
 from probrob_ros.maps.landmarks import LandmarkMap
-from probrob_ros.models.gate import WAYPOINT_EVERY
-from probrob_ros.models.landmark_weight import candidates
-from probrob_ros.models.odometry import OdometryParameters
-from probrob_ros.models.range_bearing import RangeBearingParameters, carry, innovation, observe
-from probrob_ros.models.slip import AFTER_JUMP
-from probrob_ros.slam.ekf import EkfSlam
+from probrob_ros.models.landmark.likelihood import candidates
+from probrob_ros.models.landmark.range_bearing import RangeBearingParameters, carry, innovation, observe
+from probrob_ros.models.motion.gate import WAYPOINT_EVERY
+from probrob_ros.models.motion.odometry import OdometryParameters
+from probrob_ros.models.motion.slip import AFTER_JUMP
+from probrob_ros.slam.landmark.ekf import EkfSlam
 from probrob_ros.tuning.fitting import Fitted, check_motion
 from probrob_ros.tuning.landmark_fit import Link, fit_landmarks
 from probrob_ros.tuning.motion_fit import ALPHAS, StepNoise

@@ -10,9 +10,9 @@ from probrob_ros.core.measurements import NO_RETURN, Measurement, Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import FREE
-from probrob_ros.models.gate import MotionGate
-from probrob_ros.models.laser import LaserParameters
-from probrob_ros.models.odometry import OdometryParameters
+from probrob_ros.models.laser.interface import LaserParameters
+from probrob_ros.models.motion.gate import MotionGate
+from probrob_ros.models.motion.odometry import OdometryParameters
 from probrob_ros.tuning.beam_fit import fit_beams
 from probrob_ros.tuning.fitting import Fitted
 from probrob_ros.tuning.local_matching import LocalMatcher

@@ -5,11 +5,11 @@ import numpy as np
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.measurements import Measurement, Scan
 from probrob_ros.core.se2 import Pose, compose
-from probrob_ros.localization.watchdog import FEWEST_POINTS
+from probrob_ros.localization.recovery.fit_monitor import FEWEST_POINTS
+from probrob_ros.mapping.occupancy import MappingParameters, OccupancyMapper
 from probrob_ros.maps.distance_field import DistanceField
-from probrob_ros.maps.log_odds import MappingParameters, OccupancyMapper
-from probrob_ros.perception.fit import Fit, measure_fit
-from probrob_ros.perception.refinement import refine
+from probrob_ros.perception.matching.fit import Fit, measure_fit
+from probrob_ros.perception.matching.refinement import refine
 
 _SCANS_PER_MAP = 24  # a map serves from this age to twice it, and so never holds the drift of a whole loop
 _REDRAW_EVERY = 3

@@ -5,7 +5,7 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.se2 import Pose, wrap
-from probrob_ros.models.odometry import OdometryModel, OdometryParameters
+from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters
 from probrob_ros.tuning.fitting import Fitted, check_motion, held_out, maximize, normal_panel
 
 ALPHAS = ("alpha1", "alpha2", "alpha3", "alpha4", "alpha5")
@@ -39,7 +39,7 @@ class StepNoise:
 
 
 def fit_motion(steps: Array, corrected: Array, parameters: OdometryParameters) -> Fitted:
-    """Fit the alphas to gated steps (N, 3) by odometry and their corrected twins (N, 3).
+    """Fit the alphas to gated steps (N, 3) by odometry and the same steps corrected (N, 3).
 
     A corrected step is itself a little wrong, by an amount that does not grow with the motion. Three more unknowns
     take that up, so that it is not charged to the odometry.

@@ -13,7 +13,7 @@ def ros_context(tmp_path_factory):
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
-    from probrob_ros.nodes.children import keep_to_this_machine
+    from probrob_ros.cli.children import keep_to_this_machine
 
     worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
     keep_to_this_machine(tmp_path_factory.mktemp("log"))

@@ -10,11 +10,11 @@ from visualization_msgs.msg import MarkerArray
 from harness import pose_of
 from helpers import OFFICE, office_field
 from probrob_ros.api import Pose
-from probrob_ros.formats.graph_state import load_state
+from probrob_ros.formats.graphs.graph_state import load_state
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest.fields import grid_of, stamp_of
 from probrob_ros.localization.start import start_at
-from probrob_ros.nodes.base import LATCHED
+from probrob_ros.nodes.runtime.base import LATCHED
 from probrob_ros.report.scores import compare, poses_at
 
 FILES = {"graph.g2o", "graph_state.npz", "landmarks.csv", "map.pgm", "map.yaml", "trajectory.tum"}

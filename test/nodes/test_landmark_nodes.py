@@ -14,9 +14,9 @@ from helpers import OFFICE, metres, office_field
 from probrob_ros.api import load_landmarks, load_map
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest.fields import grid_of, stamp_of
-from probrob_ros.ingest.sightings import detections_of
+from probrob_ros.ingest.sensors.sightings import detections_of
 from probrob_ros.localization.start import start_at
-from probrob_ros.nodes.base import LATCHED
+from probrob_ros.nodes.runtime.base import LATCHED
 from probrob_ros.report.scores import compare
 
 START = start_at(OFFICE.start)

@@ -9,7 +9,7 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rclpy.time import Time
 
 from harness import PATIENCE, Process
-from probrob_ros.nodes.settings.catalog import NODES
+from probrob_ros.catalog.lookup import NODES
 
 VIEW = yaml.safe_load((Path(__file__).parents[2] / "config" / "probrob.rviz").read_text())
 KINDS = {"Map": "OccupancyGrid", "PoseWithCovariance": "PoseWithCovarianceStamped"}

@@ -9,8 +9,8 @@ from lifecycle_msgs.msg import Transition
 from harness import PATIENCE, Process, pose_of
 from helpers import OFFICE
 from probrob_ros.api import Pose
+from probrob_ros.catalog.lookup import NODES, defaults_of
 from probrob_ros.localization.start import start_at
-from probrob_ros.nodes.settings.catalog import NODES, defaults_of
 
 
 @pytest.mark.parametrize("name", NODES)

@@ -15,7 +15,7 @@ from probrob_ros.api import Pose
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest.fields import stamp_of
 from probrob_ros.localization.start import start_at
-from probrob_ros.nodes.messages import time_message
+from probrob_ros.nodes.runtime.messages import time_message
 from probrob_ros.report.scores import compare
 
 START = start_at(OFFICE.start)

@@ -12,10 +12,10 @@ from sensor_msgs.msg import LaserScan, PointCloud2
 from harness import pose_of
 from helpers import OFFICE, ns, odom_message, scan_message
 from probrob_ros.api import save_map
-from probrob_ros.formats.bag_writer import write_bag
-from probrob_ros.formats.recording import ODOMETRY, SCAN, Record
+from probrob_ros.formats.bags.recording import ODOMETRY, SCAN, Record
+from probrob_ros.formats.bags.writer import write_bag
 from probrob_ros.ingest.fields import grid_of, stamp_of
-from probrob_ros.nodes.base import LATCHED
+from probrob_ros.nodes.runtime.base import LATCHED
 from probrob_ros.sim.worlds import load_world
 
 

@@ -4,9 +4,9 @@ from nav_msgs.msg import OccupancyGrid
 from std_srvs.srv import Trigger
 
 from helpers import OFFICE
-from probrob_ros.nodes.base import LATCHED
-from probrob_ros.nodes.messages import grid_message
-from probrob_ros.nodes.spinner import Spinner
+from probrob_ros.nodes.runtime.base import LATCHED
+from probrob_ros.nodes.runtime.messages import grid_message
+from probrob_ros.nodes.runtime.spinner import Spinner
 
 pytest.importorskip("rclpy.experimental")
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from helpers import OFFICE, office_field
-from probrob_ros.formats.graph_state import load_state
-from probrob_ros.formats.saved_pose import load_pose
-from probrob_ros.nodes.settings.catalog import defaults_of
+from probrob_ros.catalog.lookup import defaults_of
+from probrob_ros.formats.graphs.graph_state import load_state
+from probrob_ros.formats.maps.saved_pose import load_pose
 from released import surface
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))

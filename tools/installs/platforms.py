@@ -86,7 +86,7 @@ def sanitizers(scratch: Scratch) -> str:
     checked = ("env", f"LD_PRELOAD={preload}", "ASAN_OPTIONS=detect_leaks=0", "PYTHONMALLOC=malloc")
     # With addresses randomized by 32 bits, as on some recent kernels, older ASan runtimes crash at random on start.
     fixed = ("setarch", platform.machine(), "--addr-no-randomize") if _can_fix_addresses(scratch) else ()
-    tests = ("-m", "pytest", "--quiet", "--capture=sys", "--color=no", "test/test_kernels.py")
+    tests = ("-m", "pytest", "--quiet", "--capture=sys", "--color=no", "test/kernels")
     closing = scratch.run(*fixed, *checked, scratch.python, *tests, cwd=scratch.source).splitlines()[-1]
     expect("passed" in closing and "skipped" not in closing, f"not every test ran: {closing}")
     return closing

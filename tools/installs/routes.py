@@ -69,7 +69,7 @@ def _colcon(scratch: Scratch, *options: str) -> str:
     sourced = ("bash", "-c", 'source install/setup.bash && exec "$@"', "sourced")
     result = _main_job(scratch, prefix / "lib" / "probrob_ros" / "probrob", "c", sourced)
 
-    tests = ("--pytest-args", "test/test_core.py", "test/test_kernels.py")
+    tests = ("--pytest-args", "test/core", "test/kernels")
     scratch.run(
         LOOPBACK, command, "test", *sources, "--return-code-on-test-failure", "--event-handlers=console_direct+", *tests
     )

@@ -1,4 +1,4 @@
-/* The hot loops. Each has a NumPy twin in twins.py, which documents it. Nothing here touches Python. */
+/* The hot loops. Each has a counterpart in numpy_kernels.py, which documents it. Nothing here touches Python. */
 #ifndef PROBROB_KERNELS_H
 #define PROBROB_KERNELS_H
 

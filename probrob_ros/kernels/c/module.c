@@ -253,7 +253,7 @@ KERNEL(add_rays)
     return finish(&call, 0);
 }
 
-#define METHOD(name) {#name, py_##name, METH_VARARGS, "See twins." #name "."}
+#define METHOD(name) {#name, py_##name, METH_VARARGS, "See numpy_kernels." #name "."}
 
 static PyMethodDef methods[] = {
     METHOD(field_scores),    METHOD(cast_rays),    METHOD(beam_scores),

@@ -9,9 +9,9 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import HIT, NANOSECONDS, Measurement, Scan, Sightings
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
-from probrob_ros.models.gate import WAYPOINT_EVERY
-from probrob_ros.models.odometry import OdometryModel, OdometryParameters
-from probrob_ros.models.slip import AFTER_JUMP
+from probrob_ros.models.motion.gate import WAYPOINT_EVERY
+from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters
+from probrob_ros.models.motion.slip import AFTER_JUMP
 from probrob_ros.slam.graph.builder import GraphBuilder, link
 from probrob_ros.slam.graph.laser_odometry import FEWEST_POINTS, SLIP, Keyframe, LaserOdometry
 

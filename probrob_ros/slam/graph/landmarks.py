@@ -8,10 +8,10 @@ from probrob_ros.core.measurements import NO_ID, Sightings
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.filters.association import UNMATCHED, assign, inverse, mahalanobis
-from probrob_ros.models.range_bearing import carry, innovation, locate, observe
+from probrob_ros.models.landmark.range_bearing import carry, innovation, locate, observe
 from probrob_ros.slam.graph.builder import GraphBuilder
 from probrob_ros.slam.graph.pose_graph import PoseGraph, Sights
-from probrob_ros.slam.roster import LandmarkSlamParameters, has_room
+from probrob_ros.slam.landmark.registry import LandmarkSlamParameters, has_room
 
 RECORD = np.dtype([("vertex", "<i8"), ("id", "<i8"), ("sightings", "<i8"), ("covariance", "<f8", (2, 2))])
 _MOST_AVERAGED = 10  # sightings; the errors of further ones are too much alike to average out

@@ -10,9 +10,9 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, between
-from probrob_ros.perception.correlative import correlate
-from probrob_ros.perception.icp import Match, match_lines
-from probrob_ros.perception.surface import Surface, thin
+from probrob_ros.perception.matching.correlative import correlate
+from probrob_ros.perception.matching.icp import Match, match_lines
+from probrob_ros.perception.matching.surface import Surface, thin
 
 SUBMAP_KEYFRAMES = 20
 FEWEST_POINTS = 10

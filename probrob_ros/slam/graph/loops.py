@@ -10,9 +10,9 @@ from probrob_ros.core.arrays import Array, evenly
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, between
-from probrob_ros.perception.correlative import WIDEST, correlate, search_window
-from probrob_ros.perception.icp import Match, match_lines
-from probrob_ros.perception.surface import Surface
+from probrob_ros.perception.matching.correlative import WIDEST, correlate, search_window
+from probrob_ros.perception.matching.icp import Match, match_lines
+from probrob_ros.perception.matching.surface import Surface
 from probrob_ros.slam.graph.builder import link
 from probrob_ros.slam.graph.laser_odometry import FEWEST_POINTS, Keyframe
 from probrob_ros.slam.graph.pose_graph import Links, PoseGraph

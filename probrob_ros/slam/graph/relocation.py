@@ -11,7 +11,7 @@ from probrob_ros.localization.amcl import Amcl
 from probrob_ros.localization.ekf import EkfLocalizer, EkfLocalizerParameters
 from probrob_ros.localization.start import Localizer
 from probrob_ros.slam.graph.graph_map import GraphMap
-from probrob_ros.slam.roster import LandmarkSlamParameters
+from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
 
 _AGREEING = 5  # messages in a row
 

@@ -22,7 +22,7 @@ from probrob_ros.slam.graph.graph_map import GraphMap
 from probrob_ros.slam.graph.landmarks import LandmarkFrontEnd
 from probrob_ros.slam.graph.laser_odometry import SUBMAP_KEYFRAMES
 from probrob_ros.slam.graph.relocation import Relocation
-from probrob_ros.slam.roster import LandmarkSlamParameters
+from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
 
 _SEARCH_EVERY = 2  # keyframes
 _LOST_AFTER = 3  # scans in a row that fit nothing

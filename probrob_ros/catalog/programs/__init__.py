@@ -1,0 +1,1 @@
+"""Each node's settings and, for an estimator, its entry."""

@@ -1,0 +1,153 @@
+"""ROS 1 and ROS 2 bags. Each storage file is opened by itself, so `metadata.yaml` is not needed."""
+
+import operator
+import re
+import shutil
+import sqlite3
+import tempfile
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+from typing import Any
+
+from rosbags import rosbag1, rosbag2
+
+from probrob_ros.core.errors import InputError, one_line
+from probrob_ros.core.tally import Tally
+from probrob_ros.formats.bags.message_types import type_store
+from probrob_ros.formats.bags.recording import ROS1_ENDINGS, TF, Record
+from probrob_ros.formats.bags.salvage.records import mcap_times, scan_mcap, scan_ros1
+from probrob_ros.formats.bags.sqlite import open_sqlite
+from probrob_ros.formats.bags.storage import ZSTD_MAGIC, Raw, Storage, decompressor, indexed, salvaged, was_set_back
+
+_RENAMED = {"tf/msg/tfMessage": TF}
+_PIECE = 1 << 16
+
+
+class Bag:
+    """One bag, in however many files. Whatever must be unpacked or mended is a temporary copy."""
+
+    def __init__(self, path: Path, tally: Tally) -> None:
+        self._tally, self._resources = tally, ExitStack()
+        self._ros1 = path.name.endswith(ROS1_ENDINGS) and path.is_file()
+        with self._resources:  # closes what is open if a later step fails
+            self._files = _in_order(self._open_all(_storage_files(path)))
+            channels = [channel for _, storage in self._files for channel in +storage.counts]
+            self._types = type_store(channels, ros1=self._ros1)
+            self._resources = self._resources.pop_all()
+        self.topics = {channel.topic: _RENAMED.get(channel.kind, channel.kind) for channel in channels}
+        self.progress = 0.0
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def read(self, topics: Collection[str]) -> Iterator[Record]:
+        deserialize = self._types.deserialize_ros1 if self._ros1 else self._types.deserialize_cdr
+        for (topic, _, _), received, data in self._raw(topics):
+            try:
+                packed = data[:4] == ZSTD_MAGIC and not self._ros1  # no CDR message begins so
+                message = deserialize(decompressor("zstd").decompress(data) if packed else data, self.topics[topic])
+            except Exception as error:  # the generated parsers raise whatever the damage leads them to
+                self._tally.drop(topic, "undecodable message", one_line(error))
+            else:
+                yield Record(topic, received, message)
+
+    def _raw(self, topics: Collection[str]) -> Iterator[Raw]:
+        counts = [sum(n for c, n in storage.counts.items() if c.topic in topics) for _, storage in self._files]
+        total, done = sum(counts), 0
+        for (file, storage), count in zip(self._files, counts, strict=True):
+            before = done
+            try:
+                for raw in storage.messages(topics) if count else ():
+                    done += 1
+                    self.progress = done / max(total, done)
+                    yield raw
+            except Exception as error:
+                self._warn(file, f"{one_line(error)}; recovered {done - before:,} of the {count:,} messages wanted")
+
+    def _open_all(self, files: list[Path]) -> dict[Path, Storage]:
+        """Those that can be read. A power loss often leaves the last split empty."""
+        opened, failed = {}, {}
+        for file in files:
+            try:
+                opened[file] = self._open(file)
+            except OSError:
+                raise
+            except Exception as error:
+                failed[file] = one_line(error)
+        if not opened:
+            raise InputError(f"cannot open the bag {files[0]}: {failed[files[0]]}; is it complete?")
+        for file, problem in failed.items():
+            self._warn(file, f"{problem}; going on without this file")
+        for file, storage in opened.items():
+            if storage.damage:
+                self._warn(file, storage.damage)
+        return opened
+
+    def _open(self, file: Path) -> Storage:
+        if file.suffix == ".zstd":
+            file = self._unpacked(file)
+        if file.suffix == ".db3":
+            return open_sqlite(self._with_its_log(file), self._resources)
+        set_back = False
+        with suppress(Exception):  # whatever is wrong with the index, the scan does without
+            reader = self._resources.enter_context((rosbag1 if self._ros1 else rosbag2).Reader(file))
+            storage, times = indexed(reader), _ros1_times(reader) if self._ros1 else mcap_times(file)
+            set_back = was_set_back(times)
+            if not set_back and 0 < storage.counts.total() == sum(map(len, times)):
+                return storage
+        return salvaged(lambda: scan_ros1(file) if self._ros1 else scan_mcap(file))._replace(set_back=set_back)
+
+    def _unpacked(self, file: Path) -> Path:
+        copy, stream = self._scratch() / file.stem, decompressor("zstd")
+        with file.open("rb") as source, copy.open("wb") as target:
+            while piece := source.read(_PIECE):
+                try:
+                    data = stream.decompress(piece)
+                except Exception:  # the copy is then a file cut off here, and is read as one
+                    break
+                target.write(data)
+        return copy
+
+    def _with_its_log(self, file: Path) -> Path:
+        """A recorder that was killed leaves its latest messages in a write-ahead log; merging that in is a write."""
+        log = file.with_name(f"{file.name}-wal")
+        if not (log.is_file() and log.stat().st_size):
+            return file
+        folder = self._scratch()
+        for source in (file, log):
+            shutil.copyfile(source, folder / source.name)
+        with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(folder / file.name)) as database:
+            database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        return folder / file.name
+
+    def _scratch(self) -> Path:
+        return Path(self._resources.enter_context(tempfile.TemporaryDirectory(prefix="probrob-")))
+
+    def _warn(self, file: Path, damage: str) -> None:
+        self._tally.warn_once(f"damaged recording: {file.name}", f"{file.name} is damaged: {damage}")
+
+
+def _ros1_times(reader: Any) -> list[list[int]]:
+    """Each connection's times in the order written."""
+    by_place = operator.attrgetter("chunk_pos", "offset")
+    return [[entry.time for entry in sorted(index, key=by_place)] for index in reader.indexes.values()]
+
+
+def _in_order(splits: dict[Path, Storage]) -> list[tuple[Path, Storage]]:
+    """By time; or by the numbers in their names, if the clock was set back."""
+    if any(storage.set_back for storage in splits.values()):
+        return sorted(
+            splits.items(), key=lambda entry: [int(n) for n in re.findall(r"\d+", entry[0].name.partition(".")[0])]
+        )
+    return sorted(splits.items(), key=lambda entry: entry[1].start)
+
+
+def _storage_files(path: Path) -> list[Path]:
+    if path.is_file():
+        return [path]
+    names = {file.name for file in path.iterdir() if re.fullmatch(r"[^.].*\.(db3|mcap)(\.zstd)?", file.name)}
+    if not names:
+        raise InputError(f"the folder {path} holds no .db3 or .mcap file; give a bag's folder or a file in it")
+    # A split that is there in both forms was being compressed when the recorder stopped.
+    return [path / name for name in sorted(names - {f"{name}.zstd" for name in names})]

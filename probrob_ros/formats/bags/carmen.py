@@ -1,0 +1,132 @@
+"""CARMEN logs, gzipped or not, as if they were bags of `/scan` and `/odom`.
+
+Each laser line carries the laser's own pose, which serves as odometry, so the laser sits at the base.
+"""
+
+import gzip
+import math
+import zlib
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from probrob_ros import kernels
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.errors import InputError, one_line
+from probrob_ros.core.measurements import NANOSECONDS
+from probrob_ros.core.se2 import Pose, wrap
+from probrob_ros.core.tally import Tally
+from probrob_ros.formats.bags import plain_messages as plain
+from probrob_ros.formats.bags.recording import ODOMETRY, SCAN, Record
+from probrob_ros.formats.files import GZIP_MAGIC
+from probrob_ros.ingest.sync.track import WILD_LEAP
+
+_BASE = "base_link"
+_NO_RETURN = 80.0  # metres; SICK scanners report about 81
+_LONGEST_LINE = 1 << 21
+_LEAST_INTERVAL, _LONGEST_INTERVAL = NANOSECONDS // 1000, 2 * NANOSECONDS  # of those that are made up
+_BRISK = 2.0  # metres or radians a second
+
+
+class CarmenLog:
+    """FLASER lines, or ROBOTLASER1 lines where those come first."""
+
+    def __init__(self, path: Path, tally: Tally) -> None:
+        self.topics = {"/scan": SCAN, "/odom": ODOMETRY}
+        self._path, self._tally = path, tally
+        self._size, self._file = path.stat().st_size, path.open("rb")
+        tags = (b"FLASER", b"ROBOTLASER1")
+        self._tag = next((tag for line in self._lines() for tag in tags if line.startswith(tag)), b"")
+        if not self._tag:
+            self.close()
+            raise InputError(
+                f"{path} is no recording; give a ROS 2 bag, a ROS 1 .bag, or a CARMEN log with FLASER lines"
+            )
+
+    @property
+    def progress(self) -> float:
+        return self._file.tell() / self._size
+
+    def close(self) -> None:
+        self._file.close()
+
+    def read(self, topics: Collection[str]) -> Iterator[Record]:
+        parse, clock = _front_laser if self._tag == b"FLASER" else _robot_laser, _LineClock(self._tally)
+        for number, line in enumerate(self._lines(), 1):
+            if not line.startswith(self._tag):
+                continue
+            try:
+                geometry, ranges, words, seconds = parse(line)
+                pose = Pose(*map(float, words))
+                stamp = clock.stamp(round(float(seconds) * 1e6) * 1000, pose)
+                odometry = plain.odometry(stamp, "odom", _BASE, pose)
+                scan = plain.LaserScan(plain.header(stamp, _BASE), *geometry, ranges)
+            except (ValueError, IndexError, OverflowError):
+                self._tally.drop("scan", "malformed line", f"first at line {number} of {self._path.name}")
+                continue
+            if "/odom" in topics:
+                yield Record("/odom", stamp, odometry)
+            if "/scan" in topics:
+                yield Record("/scan", stamp, scan)
+
+    def _lines(self) -> Iterator[bytes]:
+        self._file.seek(0)
+        stream = gzip.GzipFile(fileobj=self._file) if self._file.peek(2)[:2] == GZIP_MAGIC else self._file
+        count = 0
+        try:
+            while line := stream.readline(_LONGEST_LINE):
+                count += 1
+                yield line.lstrip(b"\xef\xbb\xbf \t")
+        except (EOFError, OSError, zlib.error) as error:
+            message = f"{self._path.name} is damaged: {one_line(error)}; recovered its first {count:,} lines"
+            self._tally.warn_once("damaged recording", message)
+
+
+class _LineClock:
+    """Rising stamps where a log's are too coarse or a little out of order. The order of the lines is the truth."""
+
+    def __init__(self, tally: Tally) -> None:
+        self._tally, self._printed, self._given = tally, 0, 0
+        self._pose: Pose | None = None
+
+    def stamp(self, printed: int, pose: Pose) -> int:
+        """A line's stamp. One that leaps back stays as it is, for the ingest to tell a wild stamp from a new run."""
+        stamp = printed
+        if self._printed - WILD_LEAP < printed < self._given + _LEAST_INTERVAL:
+            last = self._pose or pose
+            step = max(math.dist(last[:2], pose[:2]), abs(wrap(pose.yaw - last.yaw)))
+            drive = step / _BRISK * NANOSECONDS  # in less time, the step would pass for a reset
+            stamp = self._given + (round(drive) if _LEAST_INTERVAL < drive < _LONGEST_INTERVAL else _LEAST_INTERVAL)
+            if self._pose:
+                self._tally.note_once("stamps", "Some stamps of the log do not rise; going by the order of its lines")
+        self._printed, self._given, self._pose = printed, stamp, pose
+        return stamp
+
+
+_Laser = tuple[tuple[float, float, float, float, float], Array, list[bytes], bytes]  # geometry, ranges, pose, stamp
+
+
+def _front_laser(line: bytes) -> _Laser:
+    """FLASER count ranges... laser pose, robot pose, stamp, host, stamp. The beams span half a turn."""
+    front, *rest = line.rsplit(None, 9)
+    _, number, text = front.split(None, 2)
+    if not 2 <= (count := int(number)) <= len(text):
+        raise ValueError
+    if not kernels.active.read_decimals(text, ranges := np.empty(count)):  # signs, exponents, NaN or tabs
+        ranges = np.array([float(word) for word in text.split()]).reshape(count)
+    increment = math.pi / (count - count % 2)
+    geometry = -math.pi / 2, increment * (count - 1) - math.pi / 2, increment, 0.0, _NO_RETURN
+    return geometry, ranges, rest[:3], rest[6]
+
+
+def _robot_laser(line: bytes) -> _Laser:
+    """ROBOTLASER1 type, start, span, increment, reach, accuracy, mode, count ranges..., count remissions..., pose."""
+    words = line.split()
+    start, span, increment, max_range = map(float, words[2:6])
+    count = int(words[8])
+    pose_at = count + 10 + int(words[count + 9])
+    if count < 1 or len(words) < pose_at + 9:
+        raise ValueError
+    geometry = start, start + span, increment, 0.0, min(max_range, _NO_RETURN)
+    return geometry, np.array([float(word) for word in words[9 : count + 9]]), words[pose_at : pose_at + 3], words[-3]

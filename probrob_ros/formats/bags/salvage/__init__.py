@@ -1,0 +1,1 @@
+"""Reading bags that were cut off or never indexed."""

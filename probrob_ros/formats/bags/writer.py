@@ -1,0 +1,72 @@
+"""Writing ROS 2 bags."""
+
+import re
+import shutil
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rosbags import interfaces, rosbag2
+
+from probrob_ros.formats.bags.message_types import type_store
+from probrob_ros.formats.bags.recording import Record
+
+_URI_SIGNS = re.compile("[#?%]")  # rosbags hands SQLite the path as a URI, unescaped
+_FOREVER = interfaces.QosTime(0, 0)
+_LATCHED = interfaces.Qos(
+    interfaces.QosHistory.KEEP_LAST,
+    1,
+    interfaces.QosReliability.RELIABLE,
+    interfaces.QosDurability.TRANSIENT_LOCAL,
+    _FOREVER,
+    _FOREVER,
+    interfaces.QosLiveliness.AUTOMATIC,
+    _FOREVER,
+    avoid_ros_namespace_conventions=False,
+)
+
+
+def write_bag(folder: Path, topics: Mapping[str, str], records: Iterable[Record]) -> None:
+    """Write a new SQLite bag. A message may be any object with some of its type's fields; the rest are zero."""
+    if not _URI_SIGNS.search(str(folder)):
+        _write(folder, topics, records)
+        return
+    with tempfile.TemporaryDirectory(prefix="probrob-") as scratch:
+        plain = Path(scratch, _URI_SIGNS.sub("_", folder.name))
+        _write(plain, topics, records)
+        shutil.copytree(plain, folder)
+
+
+def _write(folder: Path, topics: Mapping[str, str], records: Iterable[Record]) -> None:
+    types = type_store()
+    with rosbag2.Writer(folder, version=8) as writer:
+        connections = {
+            topic: writer.add_connection(
+                topic, kind, typestore=types, offered_qos_profiles=[_LATCHED] if topic.endswith("tf_static") else []
+            )
+            for topic, kind in topics.items()
+        }
+        for topic, received, message in records:
+            data = types.serialize_cdr(_complete(types, topics[topic], message), topics[topic])
+            writer.write(connections[topic], received, data)
+
+
+def _complete(types: Any, kind: str, source: object) -> object:
+    fields = types.fielddefs[kind][1]
+    return types.types[kind](**{name: _value(types, shape, getattr(source, name, None)) for name, shape in fields})
+
+
+def _value(types: Any, shape: Any, value: Any) -> object:
+    node, detail = shape
+    if node == interfaces.Nodetype.NAME:
+        return _complete(types, detail, value)
+    if node == interfaces.Nodetype.BASE:
+        return value if value is not None else "" if detail[0] == "string" else 0
+    element, length = detail
+    if value is None:
+        value = [0] * length if node == interfaces.Nodetype.ARRAY else []
+    if element[0] == interfaces.Nodetype.BASE and element[1][0] != "string":
+        return np.asarray(value, element[1][0])
+    return [_value(types, element, item) for item in value]

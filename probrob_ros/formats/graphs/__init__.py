@@ -1,0 +1,1 @@
+"""Pose graphs: g2o files and the state of graph SLAM."""

@@ -1,0 +1,178 @@
+"""The file from which graph SLAM continues: plain arrays in NumPy's zip format, described in docs/graph-slam.md."""
+
+import io
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.errors import InputError, one_line
+from probrob_ros.core.limits import FARTHEST
+from probrob_ros.core.measurements import HIT, INVALID, NO_ID, Scan
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.se2 import Pose
+from probrob_ros.formats.files import existing, write_atomically
+from probrob_ros.formats.graphs.g2o import write_g2o
+from probrob_ros.formats.maps.saved_maps import GRAPH_FILE, STATE_FILE, write_maps
+from probrob_ros.maps.grid import OccupancyGrid
+from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.slam.graph.graph_map import GraphMap
+from probrob_ros.slam.graph.landmarks import RECORD
+from probrob_ros.slam.graph.laser_odometry import Keyframe
+from probrob_ros.slam.graph.pose_graph import Links, PoseGraph, Sights
+
+VERSION = 1
+_LARGEST = 1 << 31  # bytes, unpacked
+
+# The arrays are named table_column. For each column: its type, and the shape of one row.
+_TABLES: dict[str, dict[str, tuple[str, tuple[int, ...]]]] = {
+    "vertex": {"pose": ("f8", (3,)), "is_landmark": ("?", ())},
+    "link": {"ends": ("i8", (2,)), "step": ("f8", (3,)), "information": ("f8", (3, 3)), "doubtful": ("?", ())},
+    "sight": {"ends": ("i8", (2,)), "reading": ("f8", (2,)), "information": ("f8", (2, 2)), "mount": ("f8", (3,))},
+    "landmark": {"vertex": ("i8", ()), "id": ("i8", ()), "sightings": ("i8", ()), "covariance": ("f8", (2, 2))},
+    "scan": {
+        "vertex": ("i8", ()),
+        "stamp": ("i8", ()),
+        "origin": ("f8", (2,)),
+        "max_range": ("f8", ()),
+        "beams": ("i8", ()),
+    },
+    "beam": {"angle": ("f4", ()), "range": ("f4", ()), "kind": ("u1", ())},
+}
+
+
+@dataclass(frozen=True)
+class Continuing(Parameters):
+    """The map to go on with."""
+
+    continue_from: str = parameter(
+        "", f"A saved `{STATE_FILE}`, or its folder, to find the robot in and go on mapping.", live=False
+    )
+
+    def load(self) -> GraphMap | None:
+        return load_state(self.continue_from) if self.continue_from else None
+
+
+def write_all(folder: Path, state: GraphMap, grid: OccupancyGrid | None, landmarks: LandmarkMap | None) -> None:
+    """Write the maps, the graph and the state."""
+    write_maps(folder, grid, landmarks)
+    write_g2o(folder / GRAPH_FILE, state.graph)
+    save_state(state, folder / STATE_FILE)
+
+
+def save_state(state: GraphMap, path: str | Path) -> None:
+    """Write the file whole or not at all."""
+    graph, scans = state.graph, [keyframe.scan for keyframe in state.keyframes]
+    beams = [(scan.angles, np.where(scan.kinds == HIT, scan.ranges, 0), scan.kinds) for scan in scans]
+    tables: dict[str, Any] = {
+        "vertex": (graph.vertices, graph.is_landmark),
+        "link": graph.links,
+        "sight": graph.sights,
+        "landmark": [state.records[name] for name in _TABLES["landmark"]],
+        "scan": [
+            [keyframe.vertex for keyframe in state.keyframes],
+            *([getattr(scan, name) for scan in scans] for name in ("stamp", "origin", "max_range")),
+            [len(scan.ranges) for scan in scans],
+        ],
+        "beam": [np.concatenate(column) for column in zip(*beams, strict=True)] or [np.empty(0)] * 3,
+    }
+    data = io.BytesIO()
+    arrays: dict[str, Any] = {
+        f"{table}_{name}": np.asarray(column, kind).reshape(-1, *shape)
+        for table, columns in _TABLES.items()
+        for (name, (kind, shape)), column in zip(columns.items(), tables[table], strict=True)
+    }
+    np.savez_compressed(data, probrob_graph_version=VERSION, **arrays)
+    write_atomically(path, data.getvalue())
+
+
+def load_state(path: str | Path) -> GraphMap:
+    """The map in a state file, or in the folder that holds one.
+
+    Raises:
+        InputError: If the file is cut short, damaged, of another kind, or of a newer version.
+    """
+    path = existing(path, "saved map")
+    path = existing(path / STATE_FILE, "saved map") if path.is_dir() else path
+    try:
+        arrays = _read_arrays(path)
+        version = int(arrays["probrob_graph_version"].item())
+        if version <= VERSION:
+            return _assemble({table: _columns(arrays, table) for table in _TABLES})
+    except (
+        OSError,
+        EOFError,
+        KeyError,
+        ValueError,
+        RuntimeError,
+        MemoryError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else one_line(error)
+        raise InputError(f"{path} is cut short, damaged or no {STATE_FILE} ({cause}); use another save") from error
+    raise InputError(f"{path} is of version {version}, and this release reads up to {VERSION}; upgrade probrob_ros")
+
+
+def _read_arrays(path: Path) -> dict[str, Array]:
+    with zipfile.ZipFile(path) as archive:
+        if sum(entry.file_size for entry in archive.infolist()) > _LARGEST:
+            raise ValueError(f"it unpacks to over {_LARGEST >> 30} GB")
+        return {
+            name.removesuffix(".npy"): np.lib.format.read_array(io.BytesIO(archive.read(name)), allow_pickle=False)
+            for name in archive.namelist()
+        }
+
+
+def _columns(arrays: Mapping[str, Array], table: str) -> list[Array]:
+    columns: list[Array] = []
+    for name, (kind, shape) in _TABLES[table].items():
+        column = arrays[f"{table}_{name}"]
+        rows = (columns[0] if columns else column).shape[:1]
+        if not (rows and column.shape == (*rows, *shape) and np.can_cast(column.dtype, kind, "equiv")):
+            raise ValueError(f"{table}_{name} has the wrong type or shape")
+        if not np.isfinite(column).all():
+            raise ValueError(f"{table}_{name} is not finite")
+        columns.append(column.astype(kind))
+    return columns
+
+
+def _assemble(tables: Mapping[str, list[Array]]) -> GraphMap:
+    (poses, is_landmark), links, sights = tables["vertex"], Links(*tables["link"]), Sights(*tables["sight"])
+    (vertices, stamps, origins, reaches, counts), (angles, ranges, kinds) = tables["scan"], tables["beam"]
+    records = np.empty(len(tables["landmark"][0]), RECORD)
+    for name, column in zip(_TABLES["landmark"], tables["landmark"], strict=True):
+        records[name] = column
+
+    of_poses = np.concatenate([[0], links.ends.ravel(), sights.ends[:, 0], vertices])
+    of_landmarks = np.concatenate([sights.ends[:, 1], records["vertex"]])
+    matrices = links.information, sights.information, records["covariance"]
+    graph = PoseGraph(poses, is_landmark, links, sights)
+    if not (
+        np.isin(of_poses, np.flatnonzero(~is_landmark)).all()
+        and np.isin(of_landmarks, np.flatnonzero(is_landmark)).all()
+        and not len(graph.adrift())
+        and all((np.linalg.eigvalsh(stack) > 0).all() for stack in matrices)
+        and all((np.abs(metres) < 2 * FARTHEST).all() for metres in (poses, origins, ranges))
+        and (records["id"] >= NO_ID).all()
+        and (records["sightings"] > 0).all()
+        and (counts >= 0).all()
+        and counts.sum() == len(ranges)
+        and (kinds <= INVALID).all()
+    ):
+        raise ValueError("its tables contradict each other")
+
+    directions, ranges = np.column_stack([np.cos(angles), np.sin(angles)]).astype(float), ranges.astype(float)
+    keyframes = []
+    for vertex, stamp, (x, y), reach, count, end in zip(
+        *(column.tolist() for column in (vertices, stamps, origins, reaches, counts, counts.cumsum())), strict=True
+    ):
+        beams = slice(end - count, end)
+        scan = Scan(stamp, Pose(), (x, y), directions[beams], ranges[beams], kinds[beams], reach)
+        keyframes.append(Keyframe.of(vertex, scan))
+    return GraphMap(graph, tuple(keyframes), records)

@@ -1,0 +1,1 @@
+"""Occupancy maps, landmark maps and the saved pose."""

@@ -1,0 +1,1 @@
+"""The sensor inputs, a module for each, and their table."""

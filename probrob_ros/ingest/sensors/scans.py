@@ -1,0 +1,119 @@
+"""From a LaserScan to a `Scan`: what each reading means, and where each beam points in the base frame."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from probrob_ros.core.arrays import Array, floats
+from probrob_ros.core.errors import BadMessageError, InputError
+from probrob_ros.core.limits import MOST_BEAMS
+from probrob_ros.core.measurements import HIT, INVALID, NANOSECONDS, NO_RETURN, TOO_CLOSE, Scan
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.se2 import Pose
+from probrob_ros.core.tally import Tally
+from probrob_ros.ingest.fields import Message, frame_name
+from probrob_ros.ingest.sensors.deskew import SweepParameters
+
+_FARTHEST_RANGE = 1000.0
+_KINDS = np.array([TOO_CLOSE, INVALID, TOO_CLOSE, HIT, NO_RETURN, INVALID], np.uint8)
+
+
+@dataclass(frozen=True)
+class ScanInputParameters(Parameters):
+    """How to read the lidar."""
+
+    scan_topic: str = parameter("scan", "The sensor_msgs/LaserScan topic, or several with commas between.", live=False)
+    laser_pose: tuple[float, ...] = parameter(
+        (), "The lidar's x, y and yaw in the base frame, for data without TF; if empty, TF's.", lengths=(0, 3)
+    )
+    laser_min_range: float = parameter(-1.0, "Ignore nearer readings, in metres; 0 or less takes the scan's limit.")
+    laser_max_range: float = parameter(
+        30.0, "Farther readings, in metres, count as no return; 0 or less takes the scan's limit."
+    )
+    scan_time_offset: float = parameter(
+        0.0, "Seconds added to each scan's stamp, where clocks cannot be synced.", at_least=-2e9, at_most=2e9
+    )
+    sweep: SweepParameters = SweepParameters()
+    use_receipt_time: bool = parameter(
+        False, "Stamp unstamped scans with their time of arrival, instead of dropping them."
+    )
+
+
+def classify(ranges: Array, near: float, far: float) -> Array:
+    """The kind (N,) of each reading, after REP 117.
+
+    -inf and anything under `near` is too close; zero, negative and NaN are invalid; `far` and over is no return.
+    """
+    return _KINDS.take(_edges(near, far).searchsorted(ranges))
+
+
+@functools.lru_cache(maxsize=8)
+def _edges(near: float, far: float) -> Array:
+    return np.array([-np.inf, 0, max(np.nextafter(near, -1), 0), np.nextafter(far, 0), np.inf])
+
+
+@functools.lru_cache(maxsize=8)
+def _beams(first: float, increment: float, count: int, mount: bytes) -> tuple[Array, Array | None]:
+    """Unit directions (N, 2) on the floor, and for a tilted lidar the share (N,) of each range that is left there."""
+    angles = first + increment * np.arange(count)
+    projected = np.column_stack([np.cos(angles), np.sin(angles)]) @ np.frombuffer(mount).reshape(4, 4)[:2, :2].T
+    shares = np.maximum(np.hypot(*projected.T), 1e-9)
+    directions = projected / shares[:, None]
+    directions.flags.writeable = False
+    return directions, shares if shares.min() < 1 - 1e-6 else None
+
+
+def check_scan(message: Message, tally: Tally) -> None:
+    """Refuse a scan whose geometry is unusable."""
+    count, increment = len(message.ranges), message.angle_increment
+    if not count:
+        raise BadMessageError("no beams")
+    if count > MOST_BEAMS:
+        raise BadMessageError("too many beams", f"{count}; the limit is {MOST_BEAMS}")
+    if not (abs(message.angle_min) < 1e3 and abs(increment) < 7 and (increment or count == 1)):
+        raise BadMessageError("unusable angles", f"angle_min {message.angle_min}, angle_increment {increment}")
+    if increment * (message.angle_max - message.angle_min) < 0:
+        tally.note_once("scan angles", "A scan's angle_increment contradicts its angle limits; going by the increment")
+
+
+def clean_scan(message: Message, stamp: int, odom: Pose, mount: Array, parameters: ScanInputParameters) -> Scan:
+    """The scan in the base frame. `mount` (4, 4) is the lidar's full placement, so upside down works too."""
+    far = min(
+        message.range_max if message.range_max > 0 else math.inf,
+        parameters.laser_max_range if parameters.laser_max_range > 0 else math.inf,
+        _FARTHEST_RANGE,
+    )
+    near = max(message.range_min if message.range_min > 0 else 0.0, parameters.laser_min_range)
+    if near >= far:
+        raise BadMessageError(
+            "no usable range", f"from {near:g} to {far:g} m; check laser_min_range and laser_max_range"
+        )
+    if (ranges := np.asarray(message.ranges)).dtype != float:
+        with np.errstate(invalid="ignore"):  # a signalling NaN is as invalid as any other
+            ranges = ranges.astype(float)
+    kinds = classify(ranges, near, far)
+    sweep = message.angle_min, message.angle_increment
+    directions, shares = _beams(sweep[0], sweep[1], len(ranges), mount.tobytes())
+    if shares is not None:
+        ranges, kinds = ranges * shares, np.where(shares > 0.5, kinds, INVALID)
+    intensities = np.asarray(message.intensities) if len(message.intensities) == len(ranges) else None
+    origin = mount.item(0, 3), mount.item(1, 3)
+    return Scan(
+        stamp, odom, origin, directions, ranges, kinds, far, intensities, frame_name(message.header.frame_id), sweep
+    )
+
+
+def make_scan(
+    time: float, odom: Pose, angles: ArrayLike, ranges: ArrayLike, max_range: float, mount: Pose = Pose()
+) -> Scan:
+    """A scan from plain numbers: seconds, the odometry then, and the beams of a lidar at `mount` in the base frame."""
+    bearings, readings = floats(angles) + mount.yaw, floats(ranges)
+    if bearings.shape != readings.shape or readings.ndim != 1 or not np.isfinite(bearings).all():
+        raise InputError("a scan needs one finite angle for each range")
+    if not 0 < max_range <= _FARTHEST_RANGE:
+        raise InputError(f"max_range is {max_range}; it must be above 0 and at most {_FARTHEST_RANGE:g} m")
+    directions, kinds = np.column_stack([np.cos(bearings), np.sin(bearings)]), classify(readings, 0.0, max_range)
+    return Scan(round(time * NANOSECONDS), odom, (mount.x, mount.y), directions, readings, kinds, max_range)

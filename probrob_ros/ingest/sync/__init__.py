@@ -1,0 +1,1 @@
+"""Time and frames: odometry, TF and clocks."""

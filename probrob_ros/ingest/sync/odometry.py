@@ -1,0 +1,147 @@
+"""Where odometry comes from, TF or a topic, and the names of its frames. Both are settled once."""
+
+import itertools
+import logging
+from contextlib import suppress
+from dataclasses import dataclass
+
+from probrob_ros.core.errors import BadMessageError
+from probrob_ros.core.measurements import NANOSECONDS
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.se2 import Pose
+from probrob_ros.ingest.fields import Message, Placement, frame_name, placement_of, stamp_of
+from probrob_ros.ingest.sync.track import OdometryTrack
+from probrob_ros.ingest.sync.transforms import TransformBuffer
+
+log = logging.getLogger(__name__)
+
+_PATIENCE = NANOSECONDS  # of odometry messages without TF, before `auto` settles for them
+USUAL_BASES = ("base_footprint", "base_link")
+
+
+@dataclass(frozen=True)
+class OdometryInputParameters(Parameters):
+    """Where to find odometry."""
+
+    odom_source: str = parameter(
+        "auto", "Take odometry from TF or from the topic; auto prefers TF.", choices=("auto", "tf", "topic"), live=False
+    )
+    odom_topic: str = parameter("odom", "The nav_msgs/Odometry topic.", live=False)
+    odom_frame_id: str = parameter("", "The odometry frame; if empty, the topic's, or else `odom`.", live=False)
+    base_frame_id: str = parameter("", "The robot's frame; if empty, the one that odometry moves.", live=False)
+    max_speed: float = parameter(10.0, "A faster step, in m/s, is a reset of odometry and not motion.", above=0)
+
+
+class OdometrySource:
+    """Feeds one track from whichever source is chosen.
+
+    Attributes:
+        source: `tf` or `topic`, or empty until chosen.
+        odom_frame: The fixed frame.
+        carrier: The frame whose pose the track holds.
+    """
+
+    def __init__(self, parameters: OdometryInputParameters, transforms: TransformBuffer) -> None:
+        self.parameters = parameters
+        self.track = OdometryTrack()
+        self.source = self.carrier = ""
+        self.odom_frame = frame_name(parameters.odom_frame_id)
+        self._transforms = transforms
+        self._offered = "", ""  # the frames that the topic names
+        self._parent = ""  # the carrier's, in TF
+        self._anchors: list[Placement] = []  # the static edges from there up to odom
+        self._tilt = ""  # the complaint, if a pose was refused for not being upright
+
+    @property
+    def base_frame(self) -> str:
+        return frame_name(self.parameters.base_frame_id) or self.carrier
+
+    def add_message(self, message: Message) -> None:
+        if "tf" in (self.source, self.parameters.odom_source):
+            return
+        frame, pose = frame_name(message.header.frame_id), message.pose.pose
+        if frame and self.odom_frame and frame != self.odom_frame:
+            raise BadMessageError("wrong frame", f"it is in '{frame}', but odom_frame_id is '{self.odom_frame}'")
+        child = frame_name(message.child_frame_id)
+        planar = self._on_the_floor(placement_of(pose.position, pose.orientation), child)
+        self.track.add(stamp_of(message), planar, self.parameters.max_speed)
+        if not self.source:
+            self._offered = frame, child
+
+    def check_parent(self, parent: str, child: str) -> None:
+        """Refuse a transform that would hang the robot from a second frame, and so pass for its odometry."""
+        if self.source == "tf" and child == self.carrier and parent != self._parent:
+            raise BadMessageError("second parent", f"rivals {self._parent} → {child}; a frame may have only one parent")
+
+    def add_transform(self, child: str, stamp: int, placement: Placement) -> None:
+        if self.source == "tf" and child == self.carrier:
+            pose = self._on_the_floor(placement, child)
+            for anchor in self._anchors:
+                pose = self._on_the_floor(anchor, self._parent).compose(pose)
+            self.track.add(stamp, pose, self.parameters.max_speed)
+
+    def choose(self, sensor_frame: str, *, patient: bool = True) -> bool:
+        """Settle the source if there is enough to go by. The sensor's frame shows which branch of TF is the robot."""
+        if self.source:
+            return True
+        stamps, wanted = self.track.stamps, self.parameters.odom_source
+        if wanted != "topic" and self._choose_tf(sensor_frame):
+            self.source = "tf"
+        elif stamps and (wanted == "topic" or not patient or stamps[-1] - stamps[0] >= _PATIENCE):
+            self.source, self.odom_frame = "topic", self.odom_frame or self._offered[0] or "odom"
+            above = self._transforms.lineage(sensor_frame)[1:]
+            on_robot = itertools.takewhile(lambda frame: frame != self.odom_frame and not _is_odom(frame), above)
+            guess = ["base_link", *on_robot][-1]
+            self.carrier = self._offered[1] or frame_name(self.parameters.base_frame_id) or guess
+        else:
+            return False
+        log.info(
+            "Odometry: %s → %s, from %s", self.odom_frame, self.base_frame, "TF" if self.source == "tf" else "its topic"
+        )
+        return True
+
+    def describe_absence(self) -> str:
+        if self._tilt:
+            return self._tilt
+        link = f"{self.odom_frame or 'odom'} → {self.base_frame or 'the base'}"
+        return (
+            f"no odometry has come on '{self.parameters.odom_topic}', and no TF {link}; {self._transforms.describe()}; "
+            "check odom_topic, odom_frame_id and base_frame_id"
+        )
+
+    def _on_the_floor(self, placement: Placement, frame: str) -> Pose:
+        """The planar pose of an upright frame. That of one turned over would mirror everything mounted on it."""
+        x, y, z, w = placement.orientation
+        if 3 * (x * x + y * y) > z * z + w * w:  # tilted by over 60°
+            self._tilt = f"'{frame}' is not upright; have odometry move a frame whose z axis points up, like base_link"
+            raise BadMessageError("not upright", self._tilt)
+        return placement.planar
+
+    def _choose_tf(self, sensor_frame: str) -> bool:
+        base = frame_name(self.parameters.base_frame_id)
+        children = [
+            child for child, edge in self._transforms.edges.items() if edge.parent == (self.odom_frame or "odom")
+        ]
+        for start in (
+            [base] if base else [sensor_frame, self._offered[1], *USUAL_BASES, *children * (len(children) == 1)]
+        ):
+            lineage = self._transforms.lineage(start)
+            likely = [frame for frame in lineage if frame == self._offered[0]] or list(filter(_is_odom, lineage))
+            odom = self.odom_frame or (likely[0] if likely else "")
+            below = lineage[: lineage.index(odom)] if odom in lineage else []
+            if moving := [frame for frame in below if not self._transforms.edges[frame].static]:
+                self._follow(odom, moving[-1], fixed=below[below.index(moving[-1]) + 1 :])
+                return True
+        return False
+
+    def _follow(self, odom: str, carrier: str, fixed: list[str]) -> None:
+        self.source, self.odom_frame, self.carrier, self.track = "tf", odom, carrier, OdometryTrack()
+        edges = self._transforms.edges
+        self._parent, self._anchors = edges[carrier].parent, [edges[frame].at(0) for frame in fixed]
+        for stamp, placement in dict(sorted(edges[carrier].samples)).items():
+            with suppress(BadMessageError):  # the next such transform is counted
+                self.add_transform(carrier, stamp, placement)
+
+
+def _is_odom(frame: str) -> bool:
+    return frame.rpartition("/")[2] == "odom"

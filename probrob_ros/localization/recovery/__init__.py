@@ -1,0 +1,1 @@
+"""Noticing that the pose is wrong, and finding the right one."""

@@ -1,0 +1,85 @@
+"""Ranking places by how well each explains the last few scans."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.measurements import Scan
+from probrob_ros.core.se2 import Pose, compose, wrap
+from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
+from probrob_ros.localization.recovery.search import LatticeSearch
+from probrob_ros.maps.distance_field import DistanceField
+from probrob_ros.perception.matching.fit import Fit, measure_fit
+from probrob_ros.perception.matching.refinement import refine
+
+SAME_PLACE = (0.5, 0.3)  # metres, radians
+_SEARCHED, _TRACED = 1000, 40
+_SEARCH_POINTS, _JUDGED_POINTS = 40, 80
+_TAG_WORTH = 0.5  # of explaining the landmarks seen, in fit score for each scan
+_LATTICE_COVARIANCE = np.diag([0.2**2, 0.2**2, 0.1**2])
+
+
+class PoseHypothesis(NamedTuple):
+    """A place where the robot may be.
+
+    Attributes:
+        pose: At the newest scan.
+        score: The sum of the scans' fit scores, and of what landmarks add.
+        fit: The mean over the newest scans.
+    """
+
+    pose: Pose
+    score: float
+    fit: Fit
+
+
+def rank_hypotheses(
+    field: DistanceField, search: LatticeSearch, scans: Sequence[Scan], seeds: Array, tags: LandmarkLikelihood | None
+) -> list[PoseHypothesis]:
+    """Distinct places, best first. `seeds` (N, 3) are poses at the newest scan that must be considered."""
+    newest = scans[-1]
+    found = search.best(newest.surface_points(_SEARCH_POINTS), _SEARCHED)
+    starts = [seeds, found, tags.seeds(newest.odom)] if tags else [seeds, found]
+    poses, fits = _settle(field, np.concatenate(starts), _LATTICE_COVARIANCE, newest)
+    by_tags = _TAG_WORTH * tags.agreement(poses, newest.odom) if tags else np.zeros(len(poses))
+    scores = Fit(*fits.T).score + by_tags
+    chosen = _distinct(poses, np.concatenate([scores[: len(seeds)] + 2, scores[len(seeds) :]]), _TRACED + len(seeds))
+
+    history, earlier = [fits[chosen]], poses[chosen]
+    for later, scan in zip(scans[:0:-1], scans[-2::-1], strict=True):
+        earlier, fits = _step_back(field, earlier, later.odom.step_to(scan.odom), scan)
+        history.append(fits)
+    totals, recent = Fit(*np.sum(history, axis=0).T).score + len(scans) * by_tags[chosen], np.mean(history[:3], axis=0)
+    rivals = [
+        PoseHypothesis(Pose.of(poses[i]), float(totals[k]), Fit(*recent[k].tolist())) for k, i in enumerate(chosen)
+    ]
+    return sorted(rivals, key=lambda rival: -rival.score)
+
+
+def _settle(field: DistanceField, poses: Array, prior: Array, scan: Scan) -> tuple[Array, Array]:
+    points = scan.surface_points(_JUDGED_POINTS)
+    poses, _ = refine(field, poses, prior, points)
+    return poses, measure_fit(field, poses, points, scan.origin)
+
+
+def _step_back(field: DistanceField, poses: Array, step: Pose, scan: Scan) -> tuple[Array, Array]:
+    """Carry poses to an earlier scan. Odometry may be poor, so try several turns and the reverse, and keep the best."""
+    metres, radians = 0.03 + 0.25 * step.length + 0.1 * abs(step.yaw), 0.02 + 0.15 * step.length + 0.25 * abs(step.yaw)
+    steps = np.add(step, [(0, 0, 0), (0, 0, radians), (0, 0, -radians), (-2 * step.x, -2 * step.y, 0)])
+    starts = compose(poses[:, None], steps).reshape(-1, 3)
+    settled, fits = _settle(field, starts, np.diag([metres**2, metres**2, radians**2]), scan)
+    scores = Fit(*fits.T).score.reshape(-1, len(steps)) - (0, 0.02, 0.02, 0.1)
+    best = np.arange(len(poses)) * len(steps) + scores.argmax(axis=1)
+    return settled[best], fits[best]
+
+
+def _distinct(poses: Array, scores: Array, most: int) -> list[int]:
+    """Indices of the best poses, leaving out any in the same place as a better one."""
+    remaining, chosen = np.argsort(-scores, kind="stable"), list[int]()
+    while len(remaining) and len(chosen) < most:
+        chosen.append(int(remaining[0]))
+        offsets = poses[remaining] - poses[remaining[0]]
+        remaining = remaining[(np.hypot(*offsets.T[:2]) > SAME_PLACE[0]) | (abs(wrap(offsets[:, 2])) > SAME_PLACE[1])]
+    return chosen

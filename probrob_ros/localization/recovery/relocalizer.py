@@ -1,0 +1,123 @@
+"""When to search the map again, with which scans, and what the result means."""
+
+from collections import deque
+from concurrent.futures import Future
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from probrob_ros.core.jobs import Runner
+from probrob_ros.core.measurements import Scan
+from probrob_ros.core.se2 import Pose, compose
+from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
+from probrob_ros.localization.recovery.hypotheses import SAME_PLACE, PoseHypothesis, rank_hypotheses
+from probrob_ros.localization.recovery.search import LatticeSearch
+from probrob_ros.maps.distance_field import DistanceField
+from probrob_ros.perception.matching.fit import uncharted_share
+
+_WINDOW = 8  # scans
+_NEW_VIEW = (0.3, 0.4)  # metres, radians
+_REFRESH = 1.0  # seconds after which a standing robot's view is taken anew
+_STANDING = (0.02, 0.02)  # metres and radians in that time
+_CLEAR_LEAD = 0.3  # in summed fit scores: one scan with 30% more beams explained, or three with 10%
+_LEAD_PER_SCAN = 0.06  # less than this is within the map's own flaws, however many scans add it up
+_LONGEST_PAUSE = 8  # views between fruitless searches
+
+
+class SearchResult(NamedTuple):
+    """The outcome of one search.
+
+    Attributes:
+        scan: The newest scan, to which the poses belong.
+        views: How many scans the scores sum.
+        leaders: The best place, and those that it does not clearly beat.
+        incumbent: The place believed in so far, if any.
+    """
+
+    scan: Scan
+    views: int
+    leaders: list[PoseHypothesis]
+    incumbent: PoseHypothesis | None
+
+    @property
+    def lead(self) -> float:
+        """By how much the best place beats the incumbent, per scan."""
+        return (self.leaders[0].score - self.incumbent.score) / self.views if self.incumbent else np.inf
+
+
+class Relocalizer:
+    """Keeps the last few distinct views, and searches with them ever more rarely while nothing comes of it."""
+
+    _checked: Scan  # the last at which it looked whether the robot stands
+
+    def __init__(self, field: DistanceField, runner: Runner) -> None:
+        self._field, self._runner = field, runner
+        self._views: deque[Scan] = deque(maxlen=_WINDOW - 1)
+        self._tags: LandmarkLikelihood | None = None
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the views and any search under way."""
+        self._views.clear()
+        self._job: Future[SearchResult] | None = None
+        self._last: SearchResult | None = None
+        self._wait = self._pause = 0.0
+
+    def take_tags(self, tags: LandmarkLikelihood) -> None:
+        self._tags = tags
+
+    def observe(self, scan: Scan, incumbent: Pose | None, *, urgent: bool) -> SearchResult | None:
+        """Take a scan, and return a search's outcome when there is a new one. `urgent` shortens the pauses."""
+        if self._job is None and self._wait <= 0:
+            scans, last = [*self._views, scan], self._last
+            tags = self._tags if self._tags and self._tags.is_fresh(scan.odom) else None
+            self._job = self._runner(lambda: self._search(scans, incumbent, last, tags))
+            self._pause = min(self._pause + 0.5, _LONGEST_PAUSE) if urgent else min(2 * self._pause + 1, _LONGEST_PAUSE)
+            self._wait = max(self._pause / 3, 1) if urgent else self._pause
+        self._remember(scan)
+        if self._job is None or not self._job.done():
+            return None
+        job, self._job = self._job, None
+        self._last = job.result()
+        return self._last
+
+    def _remember(self, scan: Scan) -> None:
+        if not self._views or not self._views[-1].odom.is_near(scan.odom, *_NEW_VIEW):
+            self._wait -= bool(self._views)
+            self._views.append(scan)
+            self._checked = scan
+        elif scan.time - self._checked.time > _REFRESH:
+            if self._checked.odom.is_near(scan.odom, *_STANDING):
+                self._views[-1] = scan  # the robot may have been carried, which odometry does not show
+                self._wait -= 1
+            self._checked = scan
+
+    @cached_property
+    def _lattice(self) -> LatticeSearch:
+        return LatticeSearch(self._field)
+
+    def _search(
+        self, scans: list[Scan], incumbent: Pose | None, last: SearchResult | None, tags: LandmarkLikelihood | None
+    ) -> SearchResult:
+        seeds = np.array([incumbent] if incumbent else []).reshape(-1, 3)
+        if last:
+            carried = compose([rival.pose for rival in last.leaders], last.scan.odom.step_to(scans[-1].odom))
+            seeds = np.concatenate([seeds, carried])
+        rivals = rank_hypotheses(self._field, self._lattice, scans, seeds[:20], tags)
+        held = None
+        if incumbent:
+            nearest = min(
+                rivals, key=lambda rival: rival.pose.step_to(incumbent).length + abs(rival.pose.step_to(incumbent).yaw)
+            )
+            if nearest.pose.is_near(incumbent, *SAME_PLACE):  # beams that leave the map do not speak against it
+                excused = max(uncharted_share(self._field, nearest.pose, scans[-1]) - 2 * nearest.fit.through_walls, 0)
+                held = nearest._replace(score=nearest.score + excused * len(scans))
+                rivals = sorted(
+                    (held if rival is nearest else rival for rival in rivals), key=lambda rival: -rival.score
+                )
+            else:
+                held = nearest._replace(score=0.0)
+        clear_lead = max(_CLEAR_LEAD, _LEAD_PER_SCAN * len(scans))
+        leaders = [rival for rival in rivals if rival.score > rivals[0].score - clear_lead]
+        return SearchResult(scans[-1], len(scans), leaders, held)

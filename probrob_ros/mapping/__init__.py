@@ -1,0 +1,1 @@
+"""Occupancy maps along poses that are given. Private: see `probrob_ros.api`."""

@@ -1,0 +1,58 @@
+"""The weight that sightings of known landmarks give to a pose."""
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.measurements import NO_ID, Sightings
+from probrob_ros.core.tally import Tally
+from probrob_ros.filters.association import mahalanobis
+from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.models.landmark.range_bearing import RangeBearingParameters, carry, locate
+
+_SLACK = 0.1**2 * np.eye(2)  # the landmark map and the occupancy map never agree exactly
+
+
+def candidates(sightings: Sightings, landmarks: LandmarkMap) -> Array:
+    """Which landmarks (N, M) each sighting could be of, going by ids."""
+    return np.asarray((sightings.ids[:, None] == landmarks.ids) | (sightings.ids[:, None] == NO_ID))
+
+
+def counted_candidates(sightings: Sightings, landmarks: LandmarkMap, tally: Tally) -> Array:
+    """The `candidates`, with each sighting that has none counted as dropped."""
+    options = candidates(sightings, landmarks)
+    if len(strangers := sightings.ids[~options.any(axis=1)]):
+        tally.drop("sighting", "id not in the map", f"{strangers[0]}; is it the right landmark file?", len(strangers))
+    return options
+
+
+class LandmarkWeight:
+    """Each sighting is held against the nearest landmark that it could be of. A wild one counts as at the gate."""
+
+    def __init__(self, landmarks: LandmarkMap, parameters: RangeBearingParameters) -> None:
+        self.landmarks, self.parameters = landmarks, parameters
+
+    def log_likelihood(self, poses: Array, sightings: Sightings) -> Array:
+        """For base poses (N, 3), up to a constant."""
+        return np.asarray(
+            -0.5 * np.minimum(self._distances(poses, sightings), self.parameters.landmark_gate).sum(axis=0)
+        )
+
+    def agreement(self, poses: Array, sightings: Sightings) -> Array:
+        """The share (N,) of the sightings that pass the gate."""
+        return np.asarray(np.mean(self._distances(poses, sightings) < self.parameters.landmark_gate, axis=0))
+
+    def _distances(self, poses: Array, sightings: Sightings) -> Array:
+        from scipy.spatial import cKDTree
+
+        rows = []
+        for reading, options in zip(sightings.readings, candidates(sightings, self.landmarks), strict=True):
+            if len(indices := np.flatnonzero(options)):
+                seen, positions = locate(poses, reading, sightings.mount), self.landmarks.positions[indices]
+                nearest = indices[cKDTree(positions).query(seen.value)[1] if len(indices) > 1 else 0]
+                spread = (
+                    carry(seen.by_other, self.parameters.covariance(reading[0]))
+                    + self.landmarks.covariances[nearest]
+                    + _SLACK
+                )
+                rows.append(mahalanobis(seen.value - self.landmarks.positions[nearest], spread)[0])
+        return np.array(rows).reshape(-1, len(poses))

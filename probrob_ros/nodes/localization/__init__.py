@@ -1,0 +1,1 @@
+"""The localizers and the two model nodes."""

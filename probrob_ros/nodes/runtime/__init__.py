@@ -1,0 +1,1 @@
+"""The lifecycle base, and the parts that nodes are made of."""

@@ -1,0 +1,229 @@
+"""The lifecycle that all nodes share. A node says what it needs in `set_up`; the base undoes it at clean-up."""
+
+import functools
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import Any, Generic, TypeVar
+
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from probrob_ros.catalog.common import NodeSettings
+from probrob_ros.core.errors import InputError, one_line
+from probrob_ros.core.tally import Tally
+from probrob_ros.nodes.runtime.bond import Bond
+from probrob_ros.nodes.runtime.messages import message_type
+from probrob_ros.nodes.runtime.overrides import Overrides
+
+log = logging.getLogger(__name__)
+
+S = TypeVar("S", bound=NodeSettings)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+RELIABLE = QoSProfile(depth=10)
+
+
+def best_effort(depth: int) -> Any:
+    """The QoS that matches any publisher."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+class ManagedNode(LifecycleNode, Generic[S]):  # type: ignore[misc]
+    """A lifecycle node with validated settings, whose callbacks cannot kill it.
+
+    Attributes:
+        settings: The parameters, valid once configured.
+        tally: What was used and dropped since then.
+        active: Whether the node may publish.
+    """
+
+    def __init__(self, name: str, defaults: S, overrides: Overrides) -> None:
+        super().__init__(name)
+        self.settings, self.tally, self.active = defaults, Tally(), False
+        self._overrides, self._failure = overrides, ""
+        self._undo: ExitStack | None = None
+        self._bond: Bond | None = None
+        self._bond_out: Any = None
+        self._specs = defaults.specs()
+        for key, value in defaults.values().items():
+            spec = self._specs[key]  # dynamic typing lets an integer pass for a float
+            descriptor = ParameterDescriptor(
+                description=spec.doc, additional_constraints=spec.allowed, dynamic_typing=True
+            )
+            self.declare_parameter(key, list(value) if isinstance(value, tuple) else value, descriptor)
+        self.add_on_set_parameters_callback(self._on_set_parameters)
+        service = self._service_change_state
+        service.callback = functools.partial(self._change_state_safely, service.callback)
+
+    # What a node fills in
+
+    def set_up(self) -> None:
+        """Create topics, services and state. Raise InputError to fail the transition."""
+
+    def start(self) -> None:
+        """The node has become active."""
+
+    def stop(self) -> None:
+        """The node is no longer active."""
+
+    def apply(self, settings: S) -> None:
+        """Parameters are changing while the node is configured. Raise InputError to refuse them."""
+
+    # What it builds with
+
+    def on_clean_up(self, undo: Callable[..., object], *arguments: object) -> None:
+        assert self._undo is not None
+        self._undo.callback(undo, *arguments)
+
+    def advertise(self, kind: Any, topic: str, qos: Any = RELIABLE) -> Any:
+        publisher = self.create_publisher(kind, topic, qos)
+        self.on_clean_up(self.destroy_publisher, publisher)
+        return publisher
+
+    def subscribe(self, kind: Any, topic: str, callback: Callable[[Any], object], qos: Any = RELIABLE) -> Any:
+        subscription = self.create_subscription(kind, topic, self.guarded(topic, callback), qos)
+        self.on_clean_up(self.destroy_subscription, subscription)
+        return subscription
+
+    def serve(self, kind: Any, name: str, callback: Callable[[Any, Any], object]) -> None:
+        """Offer a service whose callback fills in the response."""
+
+        def respond(request: Any, response: Any) -> Any:
+            self.guarded(name, callback)(request, response)
+            return response
+
+        self.on_clean_up(self.destroy_service, self.create_service(kind, name, respond))
+
+    def every(self, seconds: float, callback: Callable[[], object]) -> None:
+        """Call back while active, by the steady clock, which runs even if simulated time does not."""
+        guarded = self.guarded("timer", lambda: self.active and callback())
+
+        def tick() -> None:  # Kilted's EventsExecutor passes a TimerInfo to any callback that can take an argument
+            guarded()
+
+        timer = self.create_timer(seconds, tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.on_clean_up(self.destroy_timer, timer)
+
+    def guarded(self, what: str, callback: Callable[..., object]) -> Callable[..., None]:
+        """The callback, with its failures counted and logged instead of raised."""
+        undo = self._undo
+
+        def call(*arguments: object) -> None:
+            try:
+                if self._undo is undo:  # an event may have been queued before a clean-up
+                    callback(*arguments)
+            except InputError as error:
+                self.tally.dropped[f"{what}: refused"] += 1
+                self.get_logger().warning(f"Refused {what}: {error}", throttle_duration_sec=0.5)
+            except Exception as error:
+                self.tally.drop(what, f"internal {type(error).__name__}", f"{one_line(error)}; please report this")
+
+        return call
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.get_namespace().rstrip('/')}/{self.get_name()}"
+
+    @property
+    def now(self) -> int:
+        """ROS time in nanoseconds."""
+        return int(self.get_clock().now().nanoseconds)
+
+    # The lifecycle
+
+    def autostart(self) -> None:
+        """Configure and activate, if the parameters say so."""
+        if self.get_parameter("autostart_node").value:
+            for transition in (self.trigger_configure, self.trigger_activate):
+                if transition() != TransitionCallbackReturn.SUCCESS:
+                    raise InputError(self._failure)
+
+    def close(self) -> None:
+        """Finish whatever is open, in any state."""
+        self._attempt("stop", self._deactivate)
+        self._attempt("clean up", self._clean_up)
+
+    def on_configure(self, _: object) -> Any:
+        result = self._attempt("configure", self._configure)
+        if result != TransitionCallbackReturn.SUCCESS:
+            self._clean_up()
+        return result
+
+    def on_activate(self, _: object) -> Any:
+        self.active = True
+        result = self._attempt("activate", self.start)
+        self.active = result == TransitionCallbackReturn.SUCCESS
+        if self.active and self._bond_out:
+            self._bond = Bond(self, self._bond_out, self.settings.bond_heartbeat_period)
+        return result
+
+    def on_deactivate(self, _: object) -> Any:
+        return self._attempt("deactivate", self._deactivate)
+
+    def on_cleanup(self, _: object) -> Any:
+        return self._attempt("clean up", self._clean_up)
+
+    def on_shutdown(self, _: object) -> Any:
+        return self._attempt("shut down", self.close)
+
+    def _configure(self) -> None:
+        self.tally, self._undo = Tally(), ExitStack()
+        for warning in self._overrides.audit(self.full_name, self._parameter_overrides, self._specs):
+            self.tally.warn_once(warning, warning)
+        self.settings = self.settings.with_values({key: self.get_parameter(key).value for key in self._specs})
+        defaults = type(self.settings)().values()
+        changed = [f"{key}={value}" for key, value in self.settings.values().items() if value != defaults[key]]
+        log.info("Configuring with the defaults%s", " and " + ", ".join(changed) if changed else "")
+        status = message_type("bond/msg/Status") if self.settings.bond_heartbeat_period else None
+        self._bond_out = self.advertise(status, "bond") if status else None
+        self.set_up()
+
+    def _deactivate(self) -> None:
+        if self._bond:
+            self._bond.end()
+            self._bond = None
+        if self.active:
+            self.active = False
+            self.stop()
+
+    def _clean_up(self) -> None:
+        undo, self._undo = self._undo, None
+        if undo:
+            undo.close()
+
+    def _attempt(self, verb: str, action: Callable[[], None]) -> Any:
+        """Run a transition. rclpy would swallow its exception without a word."""
+        try:
+            action()
+        except Exception as error:
+            cause = one_line(error) if isinstance(error, InputError) else f"{type(error).__name__}: {one_line(error)}"
+            self._failure = f"cannot {verb}: {cause}"
+            log.error(self._failure)
+            return TransitionCallbackReturn.FAILURE
+        return TransitionCallbackReturn.SUCCESS
+
+    def _change_state_safely(self, change_state: Callable[[Any, Any], Any], request: Any, response: Any) -> Any:
+        """Before Kilted, a request that does not suit the state raises out of the executor."""
+        try:
+            return change_state(request, response)
+        except Exception:
+            log.warning("Refused a transition that is not possible while %s", self._state_machine.current_state[1])
+            response.success = False
+            return response
+
+    def _on_set_parameters(self, parameters: Sequence[Any]) -> Any:
+        values = {parameter.name: parameter.value for parameter in parameters if parameter.name in self._specs}
+        try:
+            values = {name: self._specs[name].check(name, value) for name, value in values.items()}
+            if self._undo is not None and values:
+                current = self.settings.values()
+                if fixed := [name for name in values if not self._specs[name].live and values[name] != current[name]]:
+                    raise InputError(f"{fixed[0]} cannot change while the node is configured; clean it up first")
+                settings = self.settings.with_values(values)
+                self.apply(settings)
+                self.settings = settings
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)

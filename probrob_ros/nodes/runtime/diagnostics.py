@@ -1,0 +1,57 @@
+"""What a node tells the world about itself, and what it can find out about its topics."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.qos import QoSCompatibility, qos_check_compatible
+
+from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
+from probrob_ros.nodes.runtime.messages import header
+
+
+class StatusBoard:
+    """`~/status`, repeated on `/diagnostics`, with the node's counts and warnings."""
+
+    def __init__(self, node: ManagedNode[Any]) -> None:
+        self._node = node
+        self._status_out = node.advertise(DiagnosticStatus, "~/status", LATCHED)
+        self._diagnostics_out = node.advertise(DiagnosticArray, "/diagnostics")
+
+    def publish(self, level: bytes, word: str, values: Mapping[str, str]) -> None:
+        tally = self._node.tally
+        entries = dict(values)
+        entries |= {f"used {what}": str(count) for what, count in tally.used.items()}
+        entries |= {f"dropped {what}": str(count) for what, count in tally.dropped.items()}
+        entries |= {f"warning {index}": text for index, text in enumerate(list(tally.warnings.values()), 1)}
+        status = DiagnosticStatus(
+            level=level, name=self._node.full_name.lstrip("/"), message=word, hardware_id="probrob_ros"
+        )
+        status.values = [KeyValue(key=key, value=value) for key, value in entries.items()]
+        self._status_out.publish(status)
+        self._diagnostics_out.publish(DiagnosticArray(header=header(self._node.now, ""), status=[status]))
+
+
+def qos_faults(node: Any) -> Iterator[str]:
+    """Publishers that one of the node's subscriptions cannot hear."""
+    for subscription in list(node.subscriptions):
+        for info in node.get_publishers_info_by_topic(subscription.topic_name):
+            verdict, reason = qos_check_compatible(info.qos_profile, subscription.qos_profile)
+            if verdict == QoSCompatibility.ERROR:
+                cause = reason.removeprefix("ERROR: ").partition(";")[0]
+                remedy = "publish it reliable, and tf_static and maps also transient-local"
+                yield f"Incompatible QoS on {subscription.topic_name}: {cause}; {remedy}"
+
+
+def silence(node: Any, topic: str, kind: str, parameter: str) -> str:
+    """That nothing has come on a topic, and which others have its type."""
+    name = node.resolve_topic_name(topic)
+    others = [
+        t for t, kinds in node.get_topic_names_and_types() if kind in kinds and t != name and node.count_publishers(t)
+    ]
+    hint = (
+        f" (set {parameter} to one of: {', '.join(sorted(others)[:5])})"
+        if others and not node.count_publishers(name)
+        else ""
+    )
+    return f"has come on '{name}'{hint}"

@@ -1,0 +1,71 @@
+"""Markers for RViz."""
+
+from collections.abc import Iterable
+
+from geometry_msgs.msg import Point
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.estimate import Status
+from probrob_ros.core.gaussian import ellipse_axes
+from probrob_ros.core.se2 import Pose
+from probrob_ros.ingest.fields import Message
+from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.nodes.runtime.messages import header, place
+
+Colour = tuple[float, float, float, float]
+BLUE, PURPLE = (0.1, 0.4, 0.8, 1.0), (0.6, 0.2, 0.75, 1.0)
+GREEN, ORANGE, RED = (0.1, 0.7, 0.3, 1.0), (0.95, 0.55, 0.0, 1.0), (0.9, 0.1, 0.1, 1.0)
+
+
+def marker(frame: str, group: str, kind: int, colour: Colour, size: tuple[float, float, float], pose: Pose) -> Message:
+    """A marker that is drawn at whatever time RViz is showing."""
+    message = Marker(
+        header=header(0, frame), ns=group, type=kind, color=ColorRGBA(**dict(zip("rgba", colour, strict=True)))
+    )
+    message.scale.x, message.scale.y, message.scale.z = map(float, size)
+    place(message.pose.position, message.pose.orientation, pose)
+    return message
+
+
+def status_marker(frame: str, pose: Pose, status: Status, reason: str) -> Message:
+    """The status, and its reason unless all is well, above the robot."""
+    colour = {Status.TRACKING: GREEN, Status.LOST: RED, Status.STALE: RED}.get(status, ORANGE)
+    message = marker(frame, "status", Marker.TEXT_VIEW_FACING, colour, (0, 0, 0.3), Pose(pose.x, pose.y + 0.6))
+    message.text = status.value if status is Status.TRACKING else f"{status.value}\n{reason}"
+    message.pose.position.z = 0.5
+    return message
+
+
+def line_marker(frame: str, group: str, colour: Colour, width: float, ends: Array) -> Message:
+    """Line segments, from their ends (N, 2, 2)."""
+    message = marker(frame, group, Marker.LINE_LIST, colour, (width, 0, 0), Pose())
+    message.points = [Point(x=x, y=y) for x, y in ends.reshape(-1, 2).tolist()]
+    message.action = Marker.ADD if len(ends) else Marker.DELETE
+    return message
+
+
+def ellipse_marker(frame: str, group: str, colour: Colour, centre: Array | Pose, covariance: Array) -> Message:
+    """A position's 95% ellipse, as a flat disc."""
+    long, short, direction = ellipse_axes(covariance)
+    size = max(2 * long, 0.01), max(2 * short, 0.01), 0.01
+    return marker(frame, group, Marker.CYLINDER, colour, size, Pose(centre[0], centre[1], direction))
+
+
+def replacing(markers: Iterable[Message]) -> Message:
+    """A MarkerArray that first clears what was drawn before."""
+    return MarkerArray(markers=[Marker(action=Marker.DELETEALL), *markers])
+
+
+def landmark_markers(frame: str, landmarks: LandmarkMap) -> Message:
+    """Each landmark's ellipse and id."""
+    markers = []
+    for index, (number, centre, covariance) in enumerate(
+        zip(landmarks.ids, landmarks.positions, landmarks.covariances, strict=True)
+    ):
+        label = marker(frame, "ids", Marker.TEXT_VIEW_FACING, PURPLE, (0, 0, 0.25), Pose(centre[0], centre[1] + 0.25))
+        ellipse = ellipse_marker(frame, "ellipses", (*PURPLE[:3], 0.5), centre, covariance)
+        label.id, ellipse.id, label.text = index, index, str(number)
+        markers += [ellipse, label]
+    return replacing(markers)

@@ -1,1 +1,0 @@
-"""The parameters of each node, a module for each. Nothing here needs ROS, so commands and docs can know them."""

@@ -1,0 +1,1 @@
+"""The nodes that serve, detect, simulate and replay."""

@@ -1,0 +1,1 @@
+"""Matching scans with each other and with maps."""

@@ -1,0 +1,130 @@
+"""Bookkeeping of a growing landmark map: free slots, ids, and which landmarks should have been seen."""
+
+import cmath
+from dataclasses import dataclass
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array, floats
+from probrob_ros.core.measurements import NO_ID, Sightings
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.se2 import Pose
+from probrob_ros.core.tally import Tally
+from probrob_ros.localization.landmark_estimator import PER_DISTANCE
+from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
+from probrob_ros.models.motion.odometry import OdometryParameters
+
+MOST_EVIDENCE = 50.0  # a sighting adds 1
+ESTABLISHED = 5.0  # with less, a refused sighting speaks against the landmark and not against the pose
+MISS_COST = 0.2
+_PROBATION = 25  # messages within which a provisional landmark must be seen again
+_NEW_VIEW = (0.02, 0.02)  # metres, radians
+_FIELDS = np.dtype([("used", bool), ("id", "i8"), ("born", "i8"), ("seen", "i8"), ("viewpoint", complex)], align=True)
+
+
+@dataclass(frozen=True)
+class LandmarkSlamParameters(Parameters):
+    """What EKF-SLAM and FastSLAM share."""
+
+    max_landmarks: int = parameter(
+        2000, "Further landmarks are refused; EKF-SLAM takes 32 n² bytes.", at_least=1, at_most=20_000
+    )
+    confirm_sightings: int = parameter(
+        3, "Sightings that a landmark without an id needs to enter the map.", at_least=1, at_most=30
+    )
+    new_landmark_gate: float = parameter(
+        30.0,
+        "Squared Mahalanobis distance from every landmark past which a sighting without an id is a new one.",
+        above=0,
+    )
+    motion: OdometryParameters = PER_DISTANCE
+    sensor: RangeBearingParameters = RangeBearingParameters()
+
+
+def has_room(landmarks: int, most: int, tally: Tally) -> bool:
+    """Whether a map of so many landmarks takes another. If not, its sighting is counted as dropped."""
+    if landmarks >= most:
+        tally.drop("sighting", "the map is full", f"it has max_landmarks = {most}; raise that to map more")
+    return landmarks < most
+
+
+def numbered_map(ids: Array, positions: Array, covariances: Array) -> LandmarkMap:
+    """Landmarks, given oldest first, as a map by id. Those without one are numbered after the rest."""
+    nameless = ids == NO_ID
+    ids = np.where(nameless, ids.max(initial=NO_ID) + nameless.cumsum(), ids)
+    order = ids.argsort()
+    return LandmarkMap(ids[order], positions[order], covariances[order])
+
+
+class LandmarkRegistry:
+    """A record for each slot: whether it is `used`, its `id`, and when and from which `viewpoint` it was `seen`."""
+
+    def __init__(self, tally: Tally) -> None:
+        self.records = np.zeros(0, _FIELDS)
+        self.slot_of: dict[int, int] = {}
+        self._tally, self._messages, self._births = tally, 0, 0
+        self._view: Pose | None = None
+        self._new_view = True
+        self._place, self._heading, self._bearings = 0j, 0.0, (np.inf, -np.inf)  # the sensor's; a place is x + iy
+
+    def look(self, sightings: Sightings, pose: Pose) -> None:
+        """Begin a message. The sensor's field of view is learnt from what it has seen."""
+        self._messages += 1
+        x, y, self._heading = pose.compose(sightings.mount)
+        self._place = complex(x, y)
+        self._new_view = not (self._view and self._view.is_near(sightings.odom, *_NEW_VIEW))
+        if self._new_view:
+            self._view = sightings.odom
+        bearings = sightings.readings[:, 1].tolist()
+        self._bearings = min([self._bearings[0], *bearings]), max([self._bearings[1], *bearings])
+
+    def claim(self, number: int, most: int) -> int | None:
+        """A slot for a new landmark of this id, or None at the cap. `records` may grow."""
+        used = self.records["used"]
+        if not has_room(int(np.count_nonzero(used)), most, self._tally):
+            return None
+        if used.all():
+            self.records = np.concatenate(
+                [self.records, np.zeros(min(max(8, len(used) // 10), most - len(used)), _FIELDS)]
+            )
+        slot = int(self.records["used"].argmin())
+        self.records[slot] = True, number, self._births, self._messages, self._place
+        self._births += 1
+        if number != NO_ID:
+            self.slot_of[number] = slot
+        return slot
+
+    def release(self, slot: int) -> None:
+        self.slot_of.pop(int(self.records["id"][slot]), None)
+        self.records["used"][slot] = False
+
+    def saw(self, slots: Array | int) -> None:
+        self.records["seen"][slots], self.records["viewpoint"][slots] = self._messages, self._place
+
+    @property
+    def anonymous(self) -> Array:
+        """The slots of landmarks without an id."""
+        return np.flatnonzero(self.records["used"] & (self.records["id"] == NO_ID))
+
+    def missed(self, slots: Array, positions: Array) -> Array:
+        """Which of some landmarks should have been seen now, and were not.
+
+        Walls may hide a landmark from anywhere but the spot from which it was last seen. Standing and
+        missing it again proves nothing new, since whatever hides it may be standing too.
+        """
+        offsets = floats(positions).view(complex)[..., 0] - self._place
+        missed = abs(self.records["viewpoint"][slots] - self._place) < 0.1 * abs(offsets)
+        missed &= self._new_view & (self.records["seen"][slots] < self._messages)
+        if missed.any():
+            bearings = np.angle(offsets * cmath.rect(1, -self._heading))
+            missed &= (bearings > self._bearings[0] + 0.1) & (bearings < self._bearings[1] - 0.1)
+        return np.asarray(missed)
+
+    def overdue(self, slots: Array) -> Array:
+        return np.asarray(self._messages - self.records["seen"][slots] > _PROBATION)
+
+    def to_map(self, slots: Array, positions: Array, covariances: Array) -> LandmarkMap:
+        """The landmarks in some slots, by id."""
+        order = self.records["born"][slots].argsort()
+        return numbered_map(self.records["id"][slots[order]], positions[order], covariances[order])

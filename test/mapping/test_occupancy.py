@@ -1,0 +1,60 @@
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from helpers import office_field, scan_at
+from probrob_ros.api import InputError, MappingParameters, OccupancyMapper, Pose, make_scan
+from probrob_ros.mapping.occupancy import log_odds
+
+HERE = Pose(0.025, 0.025)
+
+
+def mapped(readings, **values):
+    mapper = OccupancyMapper(MappingParameters().with_values(values))
+    for reading in readings:
+        mapper.add(make_scan(0, Pose(), [0, 0.001], [reading] * 2, 10), HERE)
+    return mapper
+
+
+def test_three_hits_example_with_each_cell_counted_once_a_scan():
+    mapper = mapped([2, 2, 2], hit_probability=0.7)
+    assert mapper.probability(2.02, 0.02) == approx(343 / 370)
+    assert mapper.probability(1, 0.02) == approx(8 / 35)
+    assert mapper.probability(3, 0.02) == 0.5
+
+
+def test_the_prior_is_subtracted():
+    assert 1 / (1 + math.exp(-log_odds(0.3) - log_odds(0.7, prior=0.3))) == approx(0.7)
+
+
+def test_a_box_that_has_moved_clears_however_long_it_stood():
+    assert mapped([2] * 600).probability(2.02, 0.02) == approx(0.98)
+    assert mapped([2] * 600 + [4] * 10).probability(2.02, 0.02) < 0.5
+
+
+def test_no_return_clears_only_if_asked_weakly_and_within_its_cap():
+    assert mapped([np.inf]).grid() is None
+    assert mapped([np.nan], no_return_clears=5).grid() is None
+    mapper = mapped([np.inf], no_return_clears=5)
+    assert 0.45 < mapper.probability(4.5, 0.02) < mapper.probability(5.5, 0.02) == 0.5
+    assert mapped([1, *[np.inf] * 9] * 20, no_return_clears=5).probability(1.02, 0.02) > 0.9  # a dark wall stays
+
+
+def test_the_grid_grows_in_every_direction_and_keeps_its_walls_in_place():
+    mapper = OccupancyMapper()
+    for pose in (Pose(8, 6, 0), Pose(14, 8, 1), Pose(2, 2, 2), Pose(2, 9.3, 3), Pose(13, 1, -1)):
+        mapper.add(scan_at(pose, reach=4), pose)
+    grid = mapper.grid()
+    walls = grid.to_world(np.argwhere(grid.occupied)[:, ::-1] + 0.5)
+    assert np.ptp(walls, axis=0) == approx([16, 11], abs=0.15)
+    assert office_field().clearance(walls).max() <= 0.075
+    assert grid.origin.yaw == 0
+
+
+def test_a_scan_from_absurdly_far_is_refused_and_the_map_stays():
+    mapper = mapped([2])
+    with pytest.raises(InputError, match="limit"):
+        mapper.add(make_scan(0, Pose(), [0], [1], 10), Pose(1e6, 1e6))
+    assert mapper.grid().identity == mapped([2]).grid().identity
