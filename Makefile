@@ -2,11 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard probrob_ros/kernels/c/*)
 
-.PHONY: setup demo test lint check-installs benchmark clean
+.PHONY: setup demo test test-all lint check-installs benchmark clean
 
 setup: .venv/ready
 
-.venv/ready: setup.py tools/setup_env.py $(wildcard requirements/*) $(KERNELS)
+.venv/ready: setup.py probrob_ros/catalog/table.py tools/setup_env.py $(wildcard requirements/*) $(KERNELS)
 	@$(PYTHON) tools/setup_env.py .venv
 	@touch $@
 
@@ -18,8 +18,14 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Node tests mostly wait, so there are more processes than cores.
+PYTEST := $(BIN)/pytest --numprocesses 4 --dist worksteal
+
 test: lint
-	$(BIN)/pytest --numprocesses 2
+	$(PYTEST) -m "not slow"
+
+test-all: test
+	$(PYTEST) -m slow
 
 # Makes its own environments, so it needs the network. CHECKS="wheel kilted" chooses some.
 check-installs:

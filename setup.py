@@ -1,6 +1,7 @@
 """Package metadata, where colcon reads it, and the build of the C kernels."""
 
 import os
+import runpy
 import sys
 from glob import glob
 from pathlib import Path
@@ -9,21 +10,7 @@ from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 
 PACKAGE = "probrob_ros"
-NODES = [
-    "amcl",
-    "bag_player",
-    "beam_model",
-    "ekf_localization",
-    "ekf_slam",
-    "fast_slam",
-    "graph_slam",
-    "grid_localization",
-    "landmark_detector",
-    "map_server",
-    "motion_model",
-    "occupancy_mapper",
-    "simulator",
-]
+CATALOG = runpy.run_path(str(Path(__file__).resolve().parent / PACKAGE / "catalog" / "table.py"))
 
 
 class BuildKernels(build_ext):
@@ -58,7 +45,7 @@ setup(
         (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
         (f"share/{PACKAGE}/config", glob("config/*.*")),
     ],
-    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML", "Pillow"],
+    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML", "Pillow", "charset-normalizer"],
     extras_require={"offline": ["rosbags>=0.11", "matplotlib", "rich"], "test": ["pytest"]},
     ext_modules=[
         Extension(
@@ -72,7 +59,7 @@ setup(
     entry_points={
         "console_scripts": [
             f"probrob = {PACKAGE}.cli.main:main",
-            *(f"{node} = {PACKAGE}.nodes.main:{node}" for node in NODES),
+            *(f"{node} = {PACKAGE}.nodes.main:{node}" for node in (*CATALOG["NODES"], CATALOG["PLUGIN_NODE"])),
         ]
     },
     zip_safe=False,

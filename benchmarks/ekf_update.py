@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from measuring import cpu_seconds
 
-from probrob_ros.api import Pose, PoseGaussian, locate, observe
+from probrob_ros.api import Pose, PoseGaussian, RangeBearingModel, observe
 from probrob_ros.core.arrays import Array, block_diagonal
 from probrob_ros.slam.landmark.joint_gaussian import JointGaussian
 
@@ -18,7 +18,7 @@ def filled(landmarks: int) -> JointGaussian:
     state, rng = JointGaussian(PoseGaussian(Pose(), 0.1 * np.eye(3))), np.random.default_rng(0)
     state.grow(landmarks)
     for slot in range(landmarks):
-        state.add(slot, locate(Pose(), rng.uniform((1, -3), (30, 3))), NOISE)
+        state.add(slot, RangeBearingModel().initialize(np.zeros(3), rng.uniform((1, -3), (30, 3)), Pose()))
     return state
 
 

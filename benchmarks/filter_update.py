@@ -1,4 +1,4 @@
-"""One full particle filter update (resample, move, weigh, cluster), on the C kernels and on their NumPy numpy_kernels."""
+"""One full particle filter update (resample, move, weigh, cluster), on the C kernels and on the NumPy ones."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,7 +19,7 @@ def seconds_per_update(model: str, particles: int, beams: int, updates: int) -> 
     field, start = DistanceField(load_world("office").grid), Pose(2, 6.3)
     values = {"laser_model_type": model, "min_particles": particles, "max_particles": particles, "max_beams": beams}
     rng = np.random.default_rng(0)
-    mcl = MonteCarloFilter(field, MclParameters().with_values(values), rng)
+    mcl = MonteCarloFilter(field, MclParameters().with_values(values), rng=rng)
     mcl.place(PoseGaussian.checked(start).sample(particles, rng))
     mcl.update(Pose(), scan_from(field, start))
     scans = [scan_from(field, start.compose(Pose(STEP.x * (k + 1)))) for k in range(updates)]

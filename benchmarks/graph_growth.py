@@ -15,12 +15,12 @@ from measuring import growth, peak_resident
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.bags.recording import Record
-from probrob_ros.formats.bags.replay import Uses, replay
+from probrob_ros.formats.bags.replay import replay
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.sim.robot import EPOCH, TOPICS, SimulationParameters, Simulator
 from probrob_ros.slam.graph.slam import GraphSlam
 
-SENSORS = {"scans": Uses.SCANS, "landmarks": Uses.LANDMARKS}
+SENSORS = {"scans": ("scan",), "landmarks": ("landmarks",)}
 
 
 class Tour:

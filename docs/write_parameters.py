@@ -3,7 +3,8 @@
 import json
 from pathlib import Path
 
-from probrob_ros.catalog.lookup import NODES, defaults_of
+from probrob_ros.catalog.lookup import defaults_of
+from probrob_ros.catalog.table import NODES
 
 INTRODUCTION = """# Parameters
 

@@ -1,9 +1,12 @@
 """The public Python interface, described in docs/library.md. These names keep working in every later release."""
 
+from probrob_ros.catalog.entry import EstimatorEntry
+from probrob_ros.catalog.lookup import add_estimator
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.gaussian import PoseGaussian
-from probrob_ros.core.measurements import Sightings
+from probrob_ros.core.measurements import Measurement, Scan, Sightings, Tick, make_sightings
+from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.filters.histogram import HistogramFilter
 from probrob_ros.filters.kalman import ExtendedKalmanFilter, KalmanFilter
@@ -12,20 +15,32 @@ from probrob_ros.filters.sampling import effective_size, importance_sample, low_
 from probrob_ros.formats.graphs.g2o import read_g2o, write_g2o
 from probrob_ros.formats.maps.landmark_file import load_landmarks, save_landmarks
 from probrob_ros.formats.maps.map_file import load_map, save_map
+from probrob_ros.formats.tum import read_tum
+from probrob_ros.ingest.sensors.interface import Reading, SensorInput
 from probrob_ros.ingest.sensors.scans import make_scan
+from probrob_ros.ingest.sensors.table import add_sensor
 from probrob_ros.localization.amcl import Amcl, AmclParameters
 from probrob_ros.localization.ekf import EkfLocalizer, EkfLocalizerParameters
 from probrob_ros.localization.grid import GridLocalizer, GridParameters
-from probrob_ros.mapping.occupancy import MappingParameters, OccupancyMapper
+from probrob_ros.localization.mcl import MclParameters, MonteCarloFilter
+from probrob_ros.mapping.occupancy import OccupancyMapper
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
-from probrob_ros.models.landmark.range_bearing import locate, observe
+from probrob_ros.models.inverse.interface import Rays
+from probrob_ros.models.inverse.ray import MappingParameters
+from probrob_ros.models.landmark.interface import Initialized, LandmarkModel, Linearized
+from probrob_ros.models.landmark.range_bearing import RangeBearingModel, locate, observe
 from probrob_ros.models.laser.beam import BeamModel, beam_density
 from probrob_ros.models.laser.interface import LaserParameters
 from probrob_ros.models.laser.likelihood_field import LikelihoodField
+from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.kinematics import midpoint_motion, tricycle_motion, velocity_motion
 from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters
+from probrob_ros.offline.library import Replay, run
+from probrob_ros.perception.features.lines import extract_lines
+from probrob_ros.perception.matching.icp import match_points
+from probrob_ros.slam.graph.by_hand import PoseGraphBuilder
 from probrob_ros.slam.graph.optimizer import marginal_covariances, optimize
 from probrob_ros.slam.graph.slam import GraphSlam, GraphSlamParameters
 from probrob_ros.slam.landmark.ekf import EkfSlam
@@ -41,6 +56,7 @@ __all__ = [
     "EkfLocalizerParameters",
     "EkfSlam",
     "Estimate",
+    "EstimatorEntry",
     "ExtendedKalmanFilter",
     "FastSlam",
     "FastSlamParameters",
@@ -49,36 +65,60 @@ __all__ = [
     "GridLocalizer",
     "GridParameters",
     "HistogramFilter",
+    "Initialized",
     "InputError",
     "KalmanFilter",
     "LandmarkMap",
+    "LandmarkModel",
     "LandmarkSlamParameters",
     "LaserParameters",
     "LikelihoodField",
+    "Linearized",
     "MappingParameters",
+    "MclParameters",
+    "Measurement",
+    "MonteCarloFilter",
+    "MotionModel",
     "OccupancyGrid",
     "OccupancyMapper",
     "OdometryModel",
     "OdometryParameters",
+    "Parameters",
     "ParticleFilter",
     "Pose",
     "PoseGaussian",
+    "PoseGraphBuilder",
+    "RangeBearingModel",
+    "Rays",
+    "Reading",
+    "Replay",
+    "Scan",
+    "SensorInput",
     "Sightings",
     "Status",
+    "Tick",
+    "add_estimator",
+    "add_sensor",
     "beam_density",
     "effective_size",
+    "extract_lines",
     "importance_sample",
     "load_landmarks",
     "load_map",
     "locate",
     "low_variance_indices",
     "make_scan",
+    "make_sightings",
     "marginal_covariances",
+    "match_points",
     "midpoint_motion",
     "observe",
     "optimize",
+    "parameter",
     "read_g2o",
+    "read_tum",
     "rejection_sample",
+    "run",
     "save_landmarks",
     "save_map",
     "tricycle_motion",

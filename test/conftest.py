@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -47,3 +48,16 @@ def simulated(tmp_path_factory):
     folder = tmp_path_factory.mktemp("simulated")
     assert main(["simulate", "--duration", "40", "--seed", "1", "--out", str(folder)]) == 0
     return folder
+
+
+@pytest.fixture
+def compass(tmp_path, monkeypatch):
+    """The plug-in that the architecture page shows, for new processes; a recording for it, and the truth."""
+    pytest.importorskip("rosbags")
+    from toys import record_with_a_compass
+
+    page = (Path(__file__).parents[1] / "docs" / "architecture.md").read_text()
+    (tmp_path / "compass.py").write_text("\n\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)))
+    monkeypatch.setenv("PROBROB_PLUGINS", "compass")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    return tmp_path / "recording", record_with_a_compass(tmp_path / "recording")

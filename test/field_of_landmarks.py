@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from helpers import ns
-from probrob_ros.api import LandmarkMap, OdometryModel, Pose
+from probrob_ros.api import Initialized, LandmarkMap, OdometryModel, Pose
 from probrob_ros.core.measurements import NO_ID, Sightings
-from probrob_ros.localization.landmark_estimator import PER_DISTANCE
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters, observe
+from probrob_ros.models.motion.odometry import PER_DISTANCE
 
 MOUNT = Pose(0.3, -0.1, 0.5)
 RING = np.array(
@@ -43,3 +43,7 @@ def laps(seed, steps=250, ids=True, points=RING, slip_at=None):
         measured = Pose.of(rng.multivariate_normal(step, covariance))
         pose, odom = pose.compose(step), odom.compose(measured).compose(Pose(1.5, 0, 0.6) if k == slip_at else Pose())
     return items
+
+
+def initialized(located, noise):
+    return Initialized(located.value, located.by_pose, located.by_other @ noise @ located.by_other.T)

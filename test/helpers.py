@@ -9,9 +9,9 @@ import numpy as np
 from probrob_ros.api import Amcl, AmclParameters, DistanceField, Pose, PoseGaussian, make_scan
 from probrob_ros.core.measurements import NANOSECONDS, Measurement
 from probrob_ros.core.tally import Tally
-from probrob_ros.formats.bags import plain_messages as plain
 from probrob_ros.formats.bags.recording import Record
-from probrob_ros.formats.bags.replay import Uses, replay
+from probrob_ros.formats.bags.replay import replay
+from probrob_ros.ingest import plain_messages as plain
 from probrob_ros.ingest.pipeline import Event, Ingest, IngestParameters
 from probrob_ros.sim.robot import EPOCH, TOPICS, SimulationParameters, Simulator
 from probrob_ros.sim.worlds import load_world
@@ -75,7 +75,7 @@ class Memory:
         return (record for record in self.records if record.topic in topics)
 
 
-def drive(seconds, seed=1, world=None, edit=None, uses=Uses.SCANS, ingest=(), **values):
+def drive(seconds, seed=1, world=None, edit=None, uses=("scan",), ingest=(), **values):
     """Simulate a tour; return each measurement or event, with the true pose. `edit` may change any record."""
     simulator = Simulator(SimulationParameters().with_values(values), np.random.default_rng(seed), EPOCH, world)
     records, truth = [], {}

@@ -1,11 +1,13 @@
 import ast
 import graphlib
+import re
 import subprocess
 import sys
+from importlib import metadata
 from pathlib import Path
 
 import probrob_ros
-from probrob_ros.catalog.lookup import NODES
+from probrob_ros.catalog.table import NODES, PLAIN_NODES, PLUGIN_NODE, PROGRAMS
 from probrob_ros.nodes import main
 
 ROOT = Path(probrob_ros.__file__).parent
@@ -15,7 +17,7 @@ LAYERS = [
     ["localization", "slam", "mapping"],
     ["ingest"],
     ["formats", "report", "sim", "tuning"],
-    ["catalog"],
+    ["catalog", "offline"],
     ["nodes", "cli", "api", "__main__"],
 ]
 LEVEL = {package: level for level, packages in enumerate(LAYERS) for package in packages}
@@ -82,8 +84,37 @@ def test_the_settings_of_a_node_load_no_other_estimator():
 
 
 def test_every_node_is_in_the_catalog_and_is_installed_as_a_program():
-    defined = {path.stem for path in (ROOT / "nodes").rglob("*.py") if "\nNODE = " in path.read_text()}
-    setup = ast.parse((Path(__file__).parents[1] / "setup.py").read_text())
-    assigned = {node.targets[0].id: node.value for node in setup.body if isinstance(node, ast.Assign)}
-    assert defined == set(NODES) == set(ast.literal_eval(assigned["NODES"]))
+    defined = {
+        (path, name)
+        for path in (ROOT / "nodes").rglob("*.py")
+        for name in re.findall(r"^class (\w+)\(ManagedNode", path.read_text(), re.M)
+    }
+    listed = [*(program.node for program in PROGRAMS.values()), *PLAIN_NODES.values()]
+    assert defined == {(MODULES["nodes." + path.partition(":")[0]], path.partition(":")[2]) for path in listed}
+    installed = {point.name: point for point in metadata.entry_points(group="console_scripts")}
     assert all(getattr(main, name).args == (name,) for name in NODES)
+    assert all(installed[name].value == f"probrob_ros.nodes.main:{name}" for name in (*NODES, PLUGIN_NODE))
+
+
+def test_the_commands_import_nothing_from_the_nodes():
+    assert "nodes" not in package_graph()["cli"]
+
+
+def test_one_file_touches_rclpys_private_attributes():
+    private = re.compile(r"\b_(parameter_overrides|service_change_state|state_machine)\b|\.handle\b")
+    assert [module for module, path in MODULES.items() if private.search(path.read_text())] == [
+        "nodes.runtime.rclpy_private"
+    ]
+
+
+def test_each_tuning_constant_of_an_algorithm_says_what_it_is():
+    bare = []
+    for module, path in MODULES.items():
+        lines = path.read_text().splitlines()
+        for node in ast.parse(path.read_text()).body if LEVEL.get(module.partition(".")[0]) in (1, 2) else ():
+            numeric = isinstance(node, ast.Assign) and any(
+                type(getattr(n, "value", None)) in (int, float) for n in ast.walk(node)
+            )
+            if numeric and "#" not in lines[node.end_lineno - 1] and not lines[node.lineno - 2].startswith("#"):
+                bare.append(f"{module}: {lines[node.lineno - 1]}")
+    assert not bare

@@ -6,7 +6,8 @@ import pytest
 import yaml
 
 from probrob_ros import api
-from probrob_ros.catalog.lookup import NODES, defaults_of, unknown_parameter
+from probrob_ros.catalog.lookup import defaults_of, unknown_parameter
+from probrob_ros.catalog.table import NODES
 from probrob_ros.formats.parameter_file import read_sections, values_in
 
 ROOT = Path(__file__).parent.parent
@@ -19,7 +20,10 @@ def test_the_parameter_page_is_current():
 
 
 @pytest.mark.parametrize("example", re.findall(r"```python\n(.*?)```", LIBRARY, re.DOTALL), ids=lambda _: "")
-def test_the_library_examples_run(example):
+def test_the_library_examples_run(example, request, tmp_path, monkeypatch):
+    if "sim/" in example:
+        (tmp_path / "sim").symlink_to(request.getfixturevalue("simulated"))
+    monkeypatch.chdir(tmp_path)
     assert "assert" in example
     exec(example, {})
 

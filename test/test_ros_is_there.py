@@ -8,6 +8,6 @@ def test_the_node_tests_are_not_left_out_in_silence():
         pytest.importorskip("tf2_msgs", reason="there is no ROS 2 here, so test/nodes was not collected")
     from rclpy.lifecycle import LifecycleNode
 
-    from probrob_ros.nodes.localization.amcl import NODE
+    from probrob_ros.nodes.localization.amcl import AmclNode
 
-    assert issubclass(NODE, LifecycleNode)
+    assert AmclNode.__mro__[2] is LifecycleNode

@@ -1,6 +1,6 @@
 """The parameters that several nodes share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.seed import Seed
@@ -26,7 +26,9 @@ class SensingSettings(NodeSettings):
         2.0, "Seconds without scans or odometry after which the status is stale.", above=0
     )
     display_rate: float = parameter(2.0, "Most messages a second on topics that are meant for display.", above=0)
-    ingest: IngestParameters = IngestParameters()
+    ingest: IngestParameters = field(
+        default_factory=IngestParameters
+    )  # which knows of plug-ins only once they are loaded
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class EstimatorSettings(SensingSettings):
     stop_tf_when_lost: bool = parameter(False, "When lost, send no pose or TF, instead of the last good correction.")
     publish_odom_tf: bool = parameter(False, "Also broadcast odom→base from the odometry topic, if TF lacks it.")
     seed: Seed = Seed()
+    start: StartParameters = StartParameters()
+    parts: tuple[Parameters, ...] = ()  # those of the estimator, and of the node's parts
 
 
 @dataclass(frozen=True)
@@ -56,14 +60,6 @@ class LocalizerSettings(EstimatorSettings):
     always_reset_initial_pose: bool = parameter(
         False, "After a new map or a clean-up, start afresh instead of where it was."
     )
-    start: StartParameters = StartParameters()
-
-
-@dataclass(frozen=True)
-class MapLocalizerSettings(LocalizerSettings):
-    """What every localizer in an occupancy map takes."""
-
-    map: MapInput = MapInput()
 
 
 @dataclass(frozen=True)
@@ -78,14 +74,6 @@ class Saving(Parameters):
     """Where maps go."""
 
     save_directory: str = parameter("~/probrob_maps", "Each call of `~/save` makes a new folder in here.")
-
-
-@dataclass(frozen=True)
-class SlamSettings(EstimatorSettings):
-    """What every SLAM node takes."""
-
-    start: StartParameters = StartParameters()
-    saving: Saving = Saving()
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,13 @@
-"""Which nodes there are, and which parameter names mean something. A node's settings load only when asked for."""
+"""Each node's settings and entry, which load only when asked for, and which parameter names mean something."""
 
 import functools
-import importlib
 
-from probrob_ros.catalog.common import NodeSettings
-from probrob_ros.core.errors import did_you_mean
-
-NODES = (
-    *("amcl", "grid_localization", "ekf_localization", "ekf_slam", "fast_slam", "graph_slam", "occupancy_mapper"),
-    *("landmark_detector", "motion_model", "beam_model", "map_server", "simulator", "bag_player"),
-)
+from probrob_ros.catalog.common import EstimatorSettings, LocalizerSettings, MapInput, NodeSettings, Saving
+from probrob_ros.catalog.entry import EstimatorEntry
+from probrob_ros.catalog.table import PLAIN_NODES, PROGRAMS, Program, methods
+from probrob_ros.core.errors import InputError, did_you_mean, imported
+from probrob_ros.formats.maps.landmark_file import LandmarkFile
+from probrob_ros.ingest.sensors.table import SENSORS
 
 # Found in Nav2's parameter files, old ones included, and of no use to us.
 NAV2_UNUSED = frozenset(
@@ -21,17 +19,52 @@ NAV2_UNUSED = frozenset(
 )
 
 
-@functools.cache
+_PLUGINS: dict[str, EstimatorEntry] = {}
+
+
+def add_estimator(name: str, job: str, entry: EstimatorEntry) -> None:
+    """Add an estimator from outside the package, as the method `name` of the job `localize` or `slam`."""
+    if job not in PLAIN_NODES:
+        raise InputError(f"the job is '{job}'; it must be one of {', '.join(PLAIN_NODES)}")
+    if name in PROGRAMS or name in methods(job) or not name.isidentifier():
+        raise InputError(f"the name '{name}' is taken, or is none that a node can have; choose another")
+    PROGRAMS[name], _PLUGINS[name] = Program(name, PLAIN_NODES[job], job, name), entry
+
+
+def entry_of(node: str) -> EstimatorEntry:
+    """The entry of an estimator's node."""
+    entry: EstimatorEntry = _PLUGINS.get(node) or imported(f"probrob_ros.catalog.programs.{node}:ENTRY")
+    return entry
+
+
 def defaults_of(node: str) -> NodeSettings:
-    """The default settings of one of `NODES`."""
-    settings: NodeSettings = importlib.import_module(f"probrob_ros.catalog.programs.{node}").SETTINGS()
-    return settings
+    """The default settings of a node."""
+    if not (job := PROGRAMS[node].job):
+        settings: NodeSettings = imported(f"probrob_ros.catalog.programs.{node}:SETTINGS")()
+        return settings
+    entry = entry_of(node)
+    own = (*entry.node_parameters, entry.parameters)
+    if job == "slam":
+        return EstimatorSettings(parts=(Saving(), *own))
+    sources = {"grid": MapInput(), "landmarks": LandmarkFile()}
+    return LocalizerSettings(parts=(*(source for kind, source in sources.items() if entry.takes(kind)), *own))
 
 
-def unknown_parameter(name: str, likely_node: str = NODES[0]) -> str:
+def pose_topic_of(node: str) -> str:
+    """Where another node in the same namespace hears an estimator's pose."""
+    return entry_of(node).pose_topic.replace("~", node)
+
+
+@functools.cache
+def _names(node: str, _sensors: int) -> frozenset[str]:
+    """A plug-in that adds a sensor adds names, and so calls for a new answer."""
+    return frozenset(defaults_of(node).specs())
+
+
+def unknown_parameter(name: str, likely_node: str = "amcl") -> str:
     """A complaint, unless the name means something to one of our nodes, to Nav2's, or to ROS itself."""
     of_ros = name in ("use_sim_time", "start_type_description_service") or name.startswith("qos_overrides.")
-    if of_ros or name in NAV2_UNUSED or any(name in defaults_of(node).specs() for node in (likely_node, *NODES)):
+    if of_ros or name in NAV2_UNUSED or any(name in _names(node, len(SENSORS)) for node in (likely_node, *PROGRAMS)):
         return ""
-    names = {known for node in NODES for known in defaults_of(node).specs()}
+    names = {known for node in PROGRAMS for known in _names(node, len(SENSORS))}
     return f"unknown parameter '{name}'{did_you_mean(name, names) or '; docs/parameters.md lists them all'}"

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from probrob_ros import __version__
+from probrob_ros.catalog.table import methods
 
 
 class _Parser(argparse.ArgumentParser):
@@ -36,14 +37,14 @@ def build_parser() -> argparse.ArgumentParser:
 
     localize = command("localize", "find the robot's path through a known map")
     _add_recording(localize)
-    localize.add_argument("--method", choices=["mcl", "grid", "ekf"], default="mcl", help="default: mcl")
+    localize.add_argument("--method", choices=methods("localize"), default="mcl", help="default: mcl")
     _add_map(localize)
     localize.add_argument("--landmarks", type=Path, metavar="FILE.csv", help="a landmark map")
     _add_results(localize)
 
     slam = command("slam", "find the robot's path and the map together")
     _add_recording(slam)
-    slam.add_argument("--method", choices=["ekf", "fast", "graph"], default="ekf", help="default: ekf")
+    slam.add_argument("--method", choices=methods("slam"), default="ekf", help="default: ekf")
     _add_results(slam)
 
     mapping = command("map", "make occupancy and landmark maps along known poses")

@@ -7,28 +7,28 @@ import shlex
 from contextlib import closing
 from typing import TypeVar
 
-from probrob_ros.cli.offline import follow, new_run, stream
+from probrob_ros.cli.offline import new_run, stream
 from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import require
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.seed import Seed
 from probrob_ros.core.tally import Tally
-from probrob_ros.formats.bags.recording import SCAN
-from probrob_ros.formats.bags.replay import Uses, find_inputs, open_recording
+from probrob_ros.formats.bags.replay import find_inputs, open_recording
 from probrob_ros.formats.files import staged
 from probrob_ros.formats.maps.landmark_file import load_landmarks
 from probrob_ros.formats.maps.map_file import MapFileParameters, load_map
 from probrob_ros.formats.parameter_file import addresses, read_sections
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
-from probrob_ros.ingest.sensors.sightings import LANDMARK_TYPES
+from probrob_ros.ingest.sensors.table import TICKS
 from probrob_ros.localization.amcl import Amcl, AmclParameters
 from probrob_ros.localization.ekf import EkfLocalizer, EkfLocalizerParameters
-from probrob_ros.localization.landmark_estimator import PER_DISTANCE
 from probrob_ros.localization.start import Localizer, StartParameters, start_at
-from probrob_ros.mapping.occupancy import MappingParameters
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.models.inverse.ray import MappingParameters
+from probrob_ros.models.motion.odometry import PER_DISTANCE
+from probrob_ros.offline.follow import follow
 from probrob_ros.slam.landmark.ekf import EkfSlam
 from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
 from probrob_ros.tuning.beam_fit import scan_worth
@@ -52,13 +52,13 @@ def run(options: argparse.Namespace) -> None:
         require("matplotlib", "The report (skip it with --no-report)")
     calibration, tally = Calibration(), Tally()
     with closing(open_recording(options.recording, tally)) as recording:
-        inputs = find_inputs(recording.topics, values.take(IngestParameters()), Uses.SCANS | Uses.LANDMARKS)
-        kinds = {recording.topics[topic] for topic in inputs}
+        routes = find_inputs(recording.topics, values.take(IngestParameters()), ("scan", "landmarks"))
+        sensors = {route.role for route in routes.values()}
     with staged(options.out) as scratch:
-        if grid or SCAN in kinds:
+        if grid or "scan" in sensors:
             with calibration.attempt("lidar"):
                 _fit_lidar(options, values, grid, calibration, tally)
-        if landmarks or kinds.intersection(LANDMARK_TYPES):
+        if landmarks or "landmarks" in sensors:
             with calibration.attempt("landmarks"):
                 _fit_landmarks(options, landmarks, calibration, tally)
         (scratch / "calibration.yaml").write_text(calibration.parameter_file(), encoding="utf-8")
@@ -104,7 +104,7 @@ def _fit_lidar(
         return survey.begin(LocalMatcher(values.take(MappingParameters())))
 
     ingest = Ingest(values.take(IngestParameters()), tally)
-    follow(stream(options.recording, ingest, Uses.SCANS, values), begin, new_run("Calibration", options, values))
+    follow(stream(options.recording, ingest, ("scan",), values), begin, new_run("Calibration", options, values))
     motion = amcl.filter.motion
     meaning = {"motion_noise": motion.motion_noise, "robot_model_type": motion.robot_model_type} | amcl.gate.values()
     calibration.add(survey.fit_motion(motion), GATED_NODES, meaning)
@@ -123,9 +123,7 @@ def _fit_landmarks(
             return survey.begin(_started(EkfLocalizer(landmarks, ekf, tally=tally), values))
         return survey.begin(EkfSlam(values.take(LandmarkSlamParameters()), start=first.odom, tally=tally))
 
-    items = stream(
-        options.recording, Ingest(values.take(IngestParameters()), tally), Uses.LANDMARKS | Uses.TICKS, values
-    )
+    items = stream(options.recording, Ingest(values.take(IngestParameters()), tally), ("landmarks", TICKS), values)
     follow(items, begin, new_run("Calibration", options, values))
     comparable = ekf.motion.motion_noise == "per_distance" and ekf.motion_model == "odometry"
     fit = survey.fit(ekf.motion if comparable else PER_DISTANCE, ekf.sensor)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from probrob_ros.cli import localize, slam
 from probrob_ros.cli.arguments import build_parser
+from probrob_ros.cli.live_demo import run_nodes
 from probrob_ros.cli.progress import progress_bar
 from probrob_ros.cli.simulate import record
 from probrob_ros.core.errors import InputError, require
@@ -55,7 +56,6 @@ def _offline(options: argparse.Namespace, folder: Path) -> None:
 
 
 def _live(options: argparse.Namespace, folder: Path) -> None:
-    from probrob_ros.nodes.tools.demo import run_nodes
     from probrob_ros.report.run_page import write_report
 
     nodes = demo_nodes(_WORLD, folder, _KIDNAP_SHARE * options.duration)

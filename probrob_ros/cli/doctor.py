@@ -5,7 +5,8 @@ import logging
 from collections.abc import Iterator
 from contextlib import closing
 
-from probrob_ros.catalog.lookup import NODES, defaults_of, unknown_parameter
+from probrob_ros.catalog.lookup import defaults_of, unknown_parameter
+from probrob_ros.catalog.table import PROGRAMS
 from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.seed import Seed
@@ -39,7 +40,7 @@ def run(options: argparse.Namespace) -> int:
 def _check_files(paths: list[str]) -> Iterator[Finding]:
     for path in paths:
         sections = read_sections(path)
-        ours = {key: values for key, values in sections.items() if any(addresses(key, node) for node in NODES)}
+        ours = {key: values for key, values in sections.items() if any(addresses(key, node) for node in PROGRAMS)}
         if not ours:
             yield Finding(True, f"{path} is keyed {', '.join(sections)}, which matches none of our nodes; key it `/**`")
         for key, values in ours.items():
@@ -48,7 +49,7 @@ def _check_files(paths: list[str]) -> Iterator[Finding]:
                 for name in values
                 if (fault := unknown_parameter(name))
             )
-            if (node := key.rpartition("/")[2]) in NODES:
+            if (node := key.rpartition("/")[2]) in PROGRAMS:
                 try:
                     defaults_of(node).taking(values)
                 except InputError as error:

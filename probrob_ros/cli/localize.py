@@ -1,64 +1,58 @@
 """`probrob localize`."""
 
 import argparse
-from collections.abc import Callable
+from typing import cast
 
-from probrob_ros.cli.offline import follow, new_run, results, stream
+from probrob_ros.catalog.entry import EstimatorEntry, Setup
+from probrob_ros.catalog.lookup import entry_of
+from probrob_ros.catalog.table import methods
+from probrob_ros.cli.offline import new_run, results, stream
 from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.seed import Seed
-from probrob_ros.formats.bags.replay import Uses
 from probrob_ros.formats.maps.landmark_file import LandmarkFile, load_landmarks
 from probrob_ros.formats.maps.map_file import MapFileParameters, load_map
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
-from probrob_ros.localization.amcl import Amcl, AmclParameters
-from probrob_ros.localization.ekf import EkfLocalizer, EkfLocalizerParameters
-from probrob_ros.localization.grid import GridLocalizer, GridParameters
 from probrob_ros.localization.start import Localizer, StartParameters, start_at
+from probrob_ros.offline.follow import follow
 from probrob_ros.report.run import Run
 
-_NODES = {"mcl": "amcl", "grid": "grid_localization", "ekf": "ekf_localization"}
+_FLAGS = {"grid": "a map; add --map MAP.yaml", "landmarks": "landmarks; add --landmarks FILE.csv"}
 
 
 def run(options: argparse.Namespace) -> None:
     """Localize a recording in a map."""
-    values = Values(options, _NODES[options.method])
+    node = methods("localize")[options.method]
+    entry, values = entry_of(node), Values(options, node)
     if options.initial_pose:
         values.override(start_at(options.initial_pose))
     outcome = new_run("Localization", options, values)
-    if options.map:
-        outcome.grid = load_map(
-            options.map, keep_grey_unknown=values.take(MapFileParameters()).keep_grey_unknown, tally=outcome.tally
-        )
-    if file := options.landmarks or (options.method != "grid" and values.take(LandmarkFile()).landmarks_file):
-        outcome.landmarks = load_landmarks(file)
-    build, uses = _method(options.method, values, outcome)
-    ingest, start = Ingest(values.take(IngestParameters()), outcome.tally), values.take(StartParameters()).belief
+    setup = _setup(options, entry, values, outcome)
+    parameters, start = values.take(entry.parameters), values.take(StartParameters()).belief
+    ingest = Ingest(values.take(IngestParameters()), outcome.tally)
 
     def begin(_: object) -> Localizer:
-        localizer = build()
+        localizer = cast(Localizer, entry.create(parameters, setup))
         if start:
             localizer.set_pose(start)
         return localizer
 
     with results(outcome, options):
-        follow(stream(options.recording, ingest, uses, values, sighted=options.method == "ekf"), begin, outcome)
+        inputs = entry.inputs_given(setup.landmarks)
+        follow(stream(options.recording, ingest, inputs, values, sighted=entry.needs_sightings), begin, outcome)
 
 
-def _method(name: str, values: Values, outcome: Run) -> tuple[Callable[[], Localizer], Uses]:
-    """How to make the localizer, and what it reads."""
-    grid, landmarks, rng = outcome.grid, outcome.landmarks, values.take(Seed()).generator()
-    if name == "ekf":
-        if landmarks is None:
-            raise InputError("--method ekf needs landmarks; add --landmarks FILE.csv")
-        ekf = values.take(EkfLocalizerParameters())
-        return lambda: EkfLocalizer(landmarks, ekf, tally=outcome.tally), Uses.LANDMARKS | Uses.TICKS
-    if grid is None:
-        raise InputError(f"--method {name} needs a map; add --map MAP.yaml")
-    if name == "grid":
-        if landmarks:
-            raise InputError("--method grid uses no landmarks; leave --landmarks out, or choose mcl")
-        histogram = values.take(GridParameters())
-        return lambda: GridLocalizer(grid, histogram, rng=rng), Uses.SCANS
-    amcl, uses = values.take(AmclParameters()), (Uses.SCANS | Uses.LANDMARKS) if landmarks else Uses.SCANS
-    return lambda: Amcl(grid, amcl, rng=rng, landmarks=landmarks, tally=outcome.tally), uses
+def _setup(options: argparse.Namespace, entry: EstimatorEntry, values: Values, outcome: Run) -> Setup:
+    """Load the maps. An occupancy map that the method does not take still shows in the report."""
+    if options.map:
+        grey = values.take(MapFileParameters()).keep_grey_unknown
+        outcome.grid = load_map(options.map, keep_grey_unknown=grey, tally=outcome.tally)
+    if options.landmarks and not entry.takes("landmarks"):
+        raise InputError(f"--method {options.method} uses no landmarks; leave --landmarks out, or choose mcl")
+    if file := options.landmarks or (entry.takes("landmarks") and values.take(LandmarkFile()).landmarks_file):
+        outcome.landmarks = load_landmarks(file)
+    setup = Setup(values.take(Seed()).generator(), outcome.tally, grid=outcome.grid, landmarks=outcome.landmarks)
+    for kind in entry.needs:
+        if getattr(setup, kind) is None:
+            raise InputError(f"--method {options.method} needs {_FLAGS[kind]}")
+    return setup

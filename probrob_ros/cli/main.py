@@ -6,17 +6,19 @@ import logging
 import sys
 from collections.abc import Sequence
 
+from probrob_ros.catalog.plugins import load_plugins
 from probrob_ros.cli.arguments import build_parser
 from probrob_ros.core.errors import InputError, one_line
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. Each is the module of its name, imported only when asked for."""
-    options = build_parser().parse_args(arguments)
     logger, handler = logging.getLogger("probrob_ros"), _Warnings(logging.WARNING)
     logger.addHandler(handler)
     gc.set_threshold(50_000)  # we make many small objects, and hardly any cycles
     try:
+        load_plugins()
+        options = build_parser().parse_args(arguments)
         return int(importlib.import_module(f"probrob_ros.cli.{options.command}").run(options) or 0)
     except (InputError, OSError) as error:
         print(f"probrob: error: {one_line(error)}", file=sys.stderr)

@@ -5,17 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from probrob_ros.cli.offline import follow, new_run, results, stream
+from probrob_ros.cli.offline import new_run, results, stream
 from probrob_ros.cli.values import Values
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.se2 import Pose
-from probrob_ros.formats.bags.replay import Uses
 from probrob_ros.formats.maps.saved_maps import write_maps
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
-from probrob_ros.mapping.occupancy import MappingParameters
+from probrob_ros.models.inverse.ray import MappingParameters
+from probrob_ros.offline.follow import follow
 from probrob_ros.report.scores import poses_at
 from probrob_ros.slam.known_poses import KnownPoseMapper
 from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
@@ -29,7 +29,7 @@ def run(options: argparse.Namespace) -> None:
     grid, landmarks = values.take(MappingParameters()), values.take(LandmarkSlamParameters())
     pose_of = partial(_pose_on, track)
     with results(outcome, options) as folder:
-        items = stream(options.recording, ingest, Uses.SCANS | Uses.LANDMARKS, values)
+        items = stream(options.recording, ingest, ("scan", "landmarks"), values)
         mapper = follow(items, lambda _: KnownPoseMapper(pose_of, grid, landmarks, outcome.tally), outcome)
         outcome.grid, outcome.landmarks = mapper.occupancy.grid(), mapper.landmarks.landmarks() or None
         if outcome.grid is None and outcome.landmarks is None:

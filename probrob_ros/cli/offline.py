@@ -3,31 +3,28 @@
 import argparse
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TypeVar
 
 from probrob_ros import kernels
 from probrob_ros.cli.progress import progress_bar
 from probrob_ros.cli.values import Values, unused_assignments
 from probrob_ros.core.errors import InputError, require
-from probrob_ros.core.estimate import Estimator
 from probrob_ros.core.measurements import Measurement, Scan
-from probrob_ros.core.tally import Tally
-from probrob_ros.formats.bags.replay import Uses, has_landmarks, open_recording, replay
+from probrob_ros.formats.bags.replay import open_recording, replay, sensors_in
 from probrob_ros.formats.files import staged
 from probrob_ros.formats.maps.saved_maps import set_earlier_maps_aside
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest.pipeline import Event, Ingest
+from probrob_ros.offline.follow import unusable
 from probrob_ros.perception.features.detector import DetectorParameters, detect
 from probrob_ros.report.run import Run
 from probrob_ros.report.scores import compare
 
 log = logging.getLogger(__name__)
 
-E = TypeVar("E", bound=Estimator)
-_PROGRESS_EVERY = 32
+_PROGRESS_EVERY = 32  # measurements
 
 
 def new_run(noun: str, options: argparse.Namespace, values: Values) -> Run:
@@ -36,56 +33,25 @@ def new_run(noun: str, options: argparse.Namespace, values: Values) -> Run:
 
 
 def stream(
-    path: Path, ingest: Ingest, uses: Uses, values: Values, *, sighted: bool = False
+    path: Path, ingest: Ingest, inputs: Collection[str], values: Values, *, sighted: bool = False
 ) -> Iterator[Measurement | Event]:
     """The measurements of a recording, under a progress bar.
 
     If they must be `sighted` and the recording has no landmarks, the detector finds some in each scan.
     """
     detector = None
-    if sighted and not has_landmarks(path, ingest.parameters):
+    if sighted and "landmarks" not in sensors_in(path, ingest.parameters):
         print("The recording has no landmarks, so corners and poles in its scans will serve.")
-        detector, uses = values.take(DetectorParameters()), uses | Uses.SCANS
+        detector, inputs = values.take(DetectorParameters()), {*inputs, "scan"}
     with closing(open_recording(path, ingest.tally)) as recording, progress_bar(path.name) as show:
-        for index, item in enumerate(replay(recording, ingest, uses)):
+        for index, item in enumerate(replay(recording, ingest, inputs)):
             if index % _PROGRESS_EVERY == 0:
                 show(recording.progress)
             if detector and isinstance(item, Scan):
                 yield detect(item, detector).as_sightings(item)
             yield item
     if sighted and not detector and not ingest.tally.used["landmarks"]:
-        raise _unusable("landmark message", ingest.tally, "landmarks")
-
-
-def follow(items: Iterable[Measurement | Event], begin: Callable[[Measurement], E], run: Run) -> E:
-    """Run an estimator, made at the first measurement and anew if time jumps back. Log each sensor message's pose.
-
-    Returns the estimator that gave the most poses.
-    """
-    estimator, longest, poses, most = None, None, 0, 0
-    for item in items:
-        if isinstance(item, Measurement):
-            if estimator is None:
-                estimator, poses = begin(item), 0
-            if (estimate := estimator.update(item)) and type(item) is not Measurement:
-                run.poses.append(estimate)
-                if (poses := poses + 1) > most:
-                    longest, most = estimator, poses
-        elif item is Event.CLOCK_RESET:
-            estimator = None
-        elif estimator:
-            estimator.odometry_jumped()
-    if longest is None:
-        raise _unusable("measurement that this method needs", run.tally)
-    if most < len(run.poses):
-        part = f"{most:,} of {len(run.poses):,} poses"
-        run.tally.warn_once("parts", f"Each part between jumps stands alone; any map made is the longest's ({part})")
-    return longest
-
-
-def _unusable(what: str, tally: Tally, source: str = "") -> InputError:
-    commonest = next((key for key, _ in tally.dropped.most_common() if key.startswith(source)), "")
-    return InputError(f"no {what} could be used. {tally.warnings.get(commonest, '')}")
+        raise unusable("landmark message", ingest.tally, "landmarks")
 
 
 @contextmanager

@@ -1,47 +1,46 @@
 """`probrob slam`."""
 
 import argparse
+from typing import cast
 
-from probrob_ros.cli.offline import follow, new_run, results, stream
+from probrob_ros.catalog.entry import Setup
+from probrob_ros.catalog.lookup import entry_of
+from probrob_ros.catalog.table import methods
+from probrob_ros.cli.offline import new_run, results, stream
 from probrob_ros.cli.values import Values
+from probrob_ros.core.errors import InputError
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.seed import Seed
-from probrob_ros.formats.bags.replay import Uses
-from probrob_ros.formats.maps.saved_maps import write_maps
+from probrob_ros.formats.mapped import write_mapped
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.localization.start import StartParameters
-from probrob_ros.mapping.occupancy import MappingParameters, OccupancyMapper
+from probrob_ros.models.inverse.ray import MappingParameters
+from probrob_ros.offline.follow import follow_slam
 from probrob_ros.slam.interface import Slam
-from probrob_ros.slam.landmark.ekf import EkfSlam
-from probrob_ros.slam.landmark.fast import FastSlam, FastSlamParameters
-from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
-from probrob_ros.slam.with_grid import WithGrid
 
 
 def run(options: argparse.Namespace) -> None:
     """Find a recording's path and map together."""
-    if options.method == "graph":
-        from probrob_ros.cli import graph_slam
-
-        graph_slam.run(options)
-        return
-    values = Values(options, f"{options.method}_slam")
+    node = methods("slam")[options.method]
+    entry, values = entry_of(node), Values(options, node)
     outcome = new_run("SLAM", options, values)
     ingest, rng = Ingest(values.take(IngestParameters()), outcome.tally), values.take(Seed()).generator()
-    start, mapping = values.take(StartParameters()), values.take(MappingParameters())
-    parameters = values.take(FastSlamParameters() if options.method == "fast" else LandmarkSlamParameters())
+    start, mapping, parameters = (
+        values.take(StartParameters()),
+        values.take(MappingParameters()),
+        values.take(entry.parameters),
+    )
 
-    def begin(first: Measurement) -> WithGrid:
-        slam: Slam
-        if isinstance(parameters, LandmarkSlamParameters):
-            slam = EkfSlam(parameters, start=start.pose_or(first.odom), tally=outcome.tally)
-        else:
-            assert isinstance(parameters, FastSlamParameters)
-            slam = FastSlam(parameters, rng=rng, start=start.pose_or(first.odom), tally=outcome.tally)
-        return WithGrid(slam, OccupancyMapper(mapping), outcome.tally)
+    def begin(first: Measurement) -> Slam:
+        setup = Setup(rng, outcome.tally, start=start.pose_or(first.odom), start_is_given=start.set_initial_pose)
+        return cast(Slam, entry.create(parameters, setup))
 
     with results(outcome, options, align=True) as folder:
-        uses = Uses.SCANS | Uses.LANDMARKS | Uses.TICKS
-        done = follow(stream(options.recording, ingest, uses, values, sighted=True), begin, outcome)
-        outcome.grid, outcome.landmarks = done.mapper.grid(), done.slam.landmarks()
-        write_maps(folder, outcome.grid, outcome.landmarks)
+        items = stream(options.recording, ingest, {"scan", *entry.inputs}, values, sighted=entry.needs_sightings)
+        mapped = follow_slam(items, begin, outcome, mapping)
+        if mapped.track is not None and not mapped.graph:
+            raise InputError(
+                "the robot was never found in the saved map; "
+                "start the drive inside it, or give set_initial_pose and initial_pose.x, .y and .yaw"
+            )
+        write_mapped(folder, mapped)

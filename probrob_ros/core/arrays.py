@@ -6,12 +6,56 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from probrob_ros.core.errors import InputError
+
 Array: TypeAlias = NDArray[Any]
 
 
 def floats(values: ArrayLike) -> Array:
     """The values as a contiguous float64 array, copied only if need be."""
     return np.ascontiguousarray(values, dtype=np.float64)
+
+
+def numbers(values: ArrayLike, what: str, shape: tuple[int, ...] = (), *, finite: bool = True) -> Array:
+    """A user's values as a contiguous float64 array whose shape ends as given; -1 stands for any length.
+
+    Raises:
+        InputError: If they are not numbers of that shape, or not finite.
+    """
+    try:
+        array = np.asarray(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be numbers, in rows of equal length; got {values!r:.60}") from None
+    ending = array.shape[array.ndim - len(shape) :]
+    if array.ndim < len(shape) or any(wanted not in (-1, size) for wanted, size in zip(shape, ending, strict=True)):
+        form = ", ".join("N" if size < 0 else str(size) for size in shape)
+        raise InputError(f"{what} must have the shape ({form}), not {array.shape}")
+    if finite and not np.isfinite(array).all():
+        raise InputError(f"{what} must be finite; leave out what is NaN or infinite")
+    return array
+
+
+def rows(values: ArrayLike, what: str, width: int, *, finite: bool = True) -> Array:
+    """A user's values as an array (N, width). One row may stand alone, and an empty list has none."""
+    array = numbers(values, what, finite=finite)
+    if array.size and (array.ndim not in (1, 2) or array.shape[-1] != width):
+        raise InputError(f"{what} must have the shape (N, {width}), not {array.shape}")
+    return array.reshape(-1, width)
+
+
+def integers(values: ArrayLike, what: str, count: int) -> Array:
+    """A user's values as so many int64."""
+    if isinstance(values, np.ndarray) and values.dtype.kind == "i" and values.shape == (count,):
+        return values
+    array = numbers(values, what).ravel()
+    if len(array) != count or (array % 1).any():
+        raise InputError(f"{what} must be {count} whole number{'s' * (count != 1)}; got {values!r:.60}")
+    return array.astype(np.int64)
+
+
+def carry(jacobians: Array, covariances: Array) -> Array:
+    """J Σ Jᵀ, for stacks of either."""
+    return np.asarray(jacobians @ covariances @ jacobians.swapaxes(-1, -2))
 
 
 @functools.lru_cache(maxsize=256)
@@ -23,8 +67,8 @@ def evenly(count: int, most: int) -> Array:
 
 
 def block_diagonal(blocks: Array) -> Array:
-    """The matrix with square blocks (N, K, K) along its diagonal."""
-    count, size, _ = blocks.shape
-    matrix = np.zeros((count, size, count, size))
+    """The matrix with blocks (N, K, L) along its diagonal."""
+    count, height, width = blocks.shape
+    matrix = np.zeros((count, height, count, width))
     matrix[np.arange(count), :, np.arange(count)] = blocks
-    return matrix.reshape(count * size, count * size)
+    return matrix.reshape(count * height, count * width)

@@ -4,6 +4,7 @@ import difflib
 import importlib
 from collections.abc import Iterable
 from types import ModuleType
+from typing import Any
 
 
 class InputError(ValueError):
@@ -30,10 +31,27 @@ def did_you_mean(name: str, candidates: Iterable[str]) -> str:
     return f"; did you mean '{nearest[0]}'?" if nearest else ""
 
 
-def require(module: str, purpose: str) -> ModuleType:
+def require(module: str, purpose: str, apt: str = "") -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
-        raise InputError(f"{purpose} needs the {package} package; run: python3 -m pip install {package}") from error
+        commands = f"sudo apt install {apt}, or " * bool(apt) + f"python3 -m pip install {package}"
+        raise InputError(f"{purpose} needs the {package} package; run: {commands}") from error
+
+
+def imported(path: str) -> Any:
+    """What `package.module:name` names.
+
+    Raises:
+        InputError: If it cannot be imported.
+    """
+    module, _, name = path.partition(":")
+    try:
+        found = importlib.import_module(module)
+    except Exception as error:  # a user's module may fail in any way
+        raise InputError(f"cannot import {path}: {one_line(error)}; is it installed, or on PYTHONPATH?") from error
+    if name and not hasattr(found, name):
+        raise InputError(f"cannot import {path}: {module} has no '{name}'{did_you_mean(name, vars(found))}")
+    return getattr(found, name) if name else found

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import math
+import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Final
+from numbers import Integral, Real
+from typing import Any, Final
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array, evenly, floats
-from probrob_ros.core.se2 import Pose
+from probrob_ros.core.arrays import Array, evenly, floats, integers, rows
+from probrob_ros.core.errors import InputError
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 
 NANOSECONDS: Final = 1_000_000_000
 
@@ -20,12 +25,15 @@ TOO_CLOSE: Final = 2
 INVALID: Final = 3
 
 NO_ID: Final = -1
+_LEAST_STAMP = 1_000_000  # nanoseconds; no sensor sends two messages within so short a time
+_LATEST_TIME = 2.0**32  # seconds; a ROS stamp holds no more, so a larger time is in another unit
+_ROUNDING = 1e-14  # of a stamp that was computed in floating point, as a share
 _SURFACE_RANGES = (1.0, 4.0)  # metres, between which a beam stands for a surface as wide as it is long
 
 
 @dataclass
 class Measurement:
-    """Something sensed at one time.
+    """Something sensed at one time. Each kind of measurement is a subclass.
 
     Attributes:
         stamp: The message's header stamp, in nanoseconds.
@@ -38,6 +46,11 @@ class Measurement:
     @property
     def time(self) -> float:
         return self.stamp / NANOSECONDS
+
+
+@dataclass
+class Tick(Measurement):
+    """Odometry alone, by which a pose goes on between the messages of a sensor that is often silent."""
 
 
 @dataclass
@@ -112,3 +125,46 @@ class Sightings(Measurement):
     mount: Pose
     readings: Array
     ids: Array
+
+    def __post_init__(self) -> None:
+        if type(self.stamp) is not int or 0 < self.stamp < _LEAST_STAMP:
+            self.stamp = _in_nanoseconds(self.stamp)
+        self.odom, self.mount = as_pose(self.odom, "odom"), as_pose(self.mount, "the mount")
+        self.readings = rows(self.readings, "the readings of range and bearing", 2)
+        self.ids = integers(self.ids, "the ids", len(self.readings))
+        if len(self.ids) and self.readings[:, 0].min() < 0:
+            raise InputError("a sighting's range is negative; each reading is a range, then a bearing")
+
+
+def make_sightings(
+    time: float, odom: PoseLike, readings: ArrayLike, ids: ArrayLike | None = None, mount: PoseLike = Pose()
+) -> Sightings:
+    """Sightings from plain numbers: seconds, the odometry then, and ranges and bearings (N, 2) from `mount`."""
+    table = rows(readings, "the readings of range and bearing", 2)
+    named = np.full(len(table), NO_ID) if ids is None else integers(ids, "the ids", len(table))
+    return Sightings(stamp_at(time), as_pose(odom, "odom"), as_pose(mount, "the mount"), table, named)
+
+
+def stamp_at(time: float) -> int:
+    """A user's seconds as a stamp."""
+    if not (isinstance(time, Real) and abs(time) < _LATEST_TIME):
+        raise InputError(f"the time is {time!r}; it must be in seconds")
+    return round(time * NANOSECONDS)
+
+
+def _in_nanoseconds(stamp: Any) -> int:
+    """A user's stamp, which in seconds would put a whole drive into its first microsecond."""
+    hint = f"the stamp is {stamp!r}, but stamps are whole nanoseconds; make_sightings takes seconds"
+    if isinstance(stamp, Integral):
+        if 0 < int(stamp) < _LEAST_STAMP:  # a mere count of messages does no harm
+            warnings.warn("Stamps are in nanoseconds, and this one is under a millisecond", stacklevel=4)
+        return int(stamp)
+    value = float(stamp) if isinstance(stamp, Real) else math.nan
+    if value and not (_LEAST_STAMP <= abs(value) < math.inf and abs(value - round(value)) <= _ROUNDING * abs(value)):
+        raise InputError(hint)
+    return round(value)
+
+
+def is_sensed(measurement: Measurement) -> bool:
+    """Whether it stands for a sensor's message, and so gets a row in the results. A tick does not."""
+    return not isinstance(measurement, Tick)

@@ -1,6 +1,7 @@
 """Frozen, validated parameter sets: the one source of ROS descriptors, `--set` and the reference page.
 
-A set is a frozen dataclass whose fields are made by `parameter` or are further sets. Users see one flat namespace.
+A set is a frozen dataclass whose fields are made by `parameter`, are further sets, or are tuples of
+sets. Users see one flat namespace.
 """
 
 from __future__ import annotations
@@ -30,6 +31,7 @@ class Spec:
         above: A bound that the value must exceed.
         at_most: The highest value.
         choices: The words allowed.
+        importable: Whether `module:Class` is allowed besides the choices.
         lengths: The lengths allowed for a list.
         live: Whether it can change while a node is configured.
     """
@@ -41,6 +43,7 @@ class Spec:
     above: float = -math.inf
     at_most: float = math.inf
     choices: Sequence[str] = ()
+    importable: bool = False
     lengths: Sequence[int] = ()
     live: bool = True
 
@@ -48,7 +51,7 @@ class Spec:
     def allowed(self) -> str:
         """The values allowed, in words."""
         if self.choices:
-            return "one of " + ", ".join(self.choices)
+            return "one of " + ", ".join(self.choices) + ", or a class as module:Name" * self.importable
         if self.kind is tuple:
             return f"a list of {' or '.join(map(str, self.lengths))} numbers"
         bounds = (("≥", self.at_least), (">", self.above), ("≤", self.at_most))
@@ -68,7 +71,9 @@ class Spec:
             number = float(cast(float, value)) if _is_number(value) else math.nan
             if self.at_least <= number <= self.at_most and number > self.above and self.kind(number) == number:
                 return self.kind(cast(float, value))
-        elif isinstance(value, self.kind) and (not self.choices or value in self.choices):
+        elif isinstance(value, self.kind) and (
+            not self.choices or value in self.choices or (self.importable and ":" in str(value))
+        ):
             return value
         raise InputError(f"parameter {name} is {value!r}; it must be {self.allowed}")
 
@@ -101,7 +106,8 @@ class Parameters:
             if spec := field.metadata.get("spec"):
                 yield spec.name or field.name, spec, value
             else:
-                yield from value._entries()
+                for part in value if isinstance(value, tuple) else (value,):
+                    yield from part._entries()
 
     def specs(self) -> dict[str, Spec]:
         return {name: spec for name, spec, _ in self._entries()}
@@ -124,7 +130,14 @@ class Parameters:
         for field in dataclasses.fields(self):
             spec = field.metadata.get("spec")
             if spec is None:
-                changes[field.name] = getattr(self, field.name).taking(values)
+                held = getattr(self, field.name)
+                several = isinstance(held, tuple)
+                changes[field.name] = tuple(part.taking(values) for part in held) if several else held.taking(values)
             elif (name := spec.name or field.name) in values:
                 changes[field.name] = values[name]
         return dataclasses.replace(self, **changes)
+
+
+def part_of(whole: Parameters, kind: type[P]) -> P:
+    """The set of a kind, with the values that it has within a larger one."""
+    return kind().taking(whole.values())

@@ -6,12 +6,13 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array
+from probrob_ros.core.arrays import Array, numbers
+from probrob_ros.core.errors import InputError
 
 Angle = TypeVar("Angle", float, Array)
 
@@ -33,40 +34,64 @@ class Pose(NamedTuple):
     @classmethod
     def of(cls, values: ArrayLike) -> Pose:
         """The pose in the first three values."""
-        x, y, yaw = np.asarray(values, dtype=float)[:3].tolist()
-        return cls(x, y, wrap(yaw))
+        try:
+            x, y, yaw = np.asarray(values, dtype=float)[:3].tolist()
+            return cls(x, y, wrap(yaw))
+        except (TypeError, ValueError, IndexError):
+            raise InputError(f"a pose must be x, y and yaw; got {values!r:.60}") from None
 
-    def compose(self, step: Pose) -> Pose:
+    def compose(self, step: PoseLike) -> Pose:
         """Self ⊕ step: a pose given in this frame, in the parent frame."""
-        x, y, yaw = self
+        (x, y, yaw), (dx, dy, turn) = self, step if type(step) is Pose else as_pose(step)
         cos, sin = math.cos(yaw), math.sin(yaw)
-        return Pose(x + cos * step.x - sin * step.y, y + sin * step.x + cos * step.y, wrap(yaw + step.yaw))
+        return Pose(x + cos * dx - sin * dy, y + sin * dx + cos * dy, wrap(yaw + turn))
 
-    def step_to(self, other: Pose) -> Pose:
+    def step_to(self, other: PoseLike) -> Pose:
         """self⁻¹ ⊕ other: the other pose in this frame."""
-        x, y, yaw = self
-        cos, sin, dx, dy = math.cos(yaw), math.sin(yaw), other.x - x, other.y - y
-        return Pose(cos * dx + sin * dy, cos * dy - sin * dx, wrap(other.yaw - yaw))
+        (x, y, yaw), to = self, other if type(other) is Pose else as_pose(other)
+        cos, sin, dx, dy = math.cos(yaw), math.sin(yaw), to.x - x, to.y - y
+        return Pose(cos * dx + sin * dy, cos * dy - sin * dx, wrap(to.yaw - yaw))
 
     def inverse(self) -> Pose:
         return self.step_to(Pose())
 
-    def towards(self, other: Pose, share: float) -> Pose:
+    def towards(self, other: PoseLike, share: float) -> Pose:
         """Interpolate, turning the short way round."""
-        x, y, yaw = self
-        return Pose(x + share * (other.x - x), y + share * (other.y - y), wrap(yaw + share * wrap(other.yaw - yaw)))
+        (x, y, yaw), to = self, other if type(other) is Pose else as_pose(other)
+        return Pose(x + share * (to.x - x), y + share * (to.y - y), wrap(yaw + share * wrap(to.yaw - yaw)))
 
-    def is_near(self, other: Pose, metres: float, radians: float) -> bool:
-        return math.hypot(other.x - self.x, other.y - self.y) <= metres and abs(wrap(other.yaw - self.yaw)) <= radians
+    def is_near(self, other: PoseLike, metres: float, radians: float) -> bool:
+        x, y, yaw = other if type(other) is Pose else as_pose(other)
+        return math.hypot(x - self.x, y - self.y) <= metres and abs(wrap(yaw - self.yaw)) <= radians
 
     @property
     def length(self) -> float:
         return math.hypot(self.x, self.y)
 
-    def transform(self, points: Array) -> Array:
+    def transform(self, points: ArrayLike) -> Array:
         """Points (..., 2) given in this frame, in the parent frame."""
         cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        return np.asarray(points @ np.array([[cos, sin], [-sin, cos]]) + (self.x, self.y))
+        given = (
+            points if isinstance(points, np.ndarray) and points.shape[-1:] == (2,) else numbers(points, "points", (2,))
+        )
+        return np.asarray(given @ np.array([[cos, sin], [-sin, cos]]) + (self.x, self.y))
+
+
+PoseLike: TypeAlias = ArrayLike  # a Pose, or any three numbers
+
+
+def as_pose(value: PoseLike, what: str = "a pose") -> Pose:
+    """A user's pose, list or array as a finite pose.
+
+    Raises:
+        InputError: If it is none.
+    """
+    if isinstance(value, Pose) and math.isfinite(value.x + value.y + value.yaw):
+        return value
+    array = numbers(value, what)
+    if array.shape != (3,):
+        raise InputError(f"{what} must be x, y and yaw; got {value!r:.60}")
+    return Pose(*array.tolist())
 
 
 def compose(first: ArrayLike, second: ArrayLike) -> Array:

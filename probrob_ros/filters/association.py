@@ -6,11 +6,16 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array
 
-UNMATCHED = -1
+UNMATCHED = -1  # in place of a column
+_FORBIDDEN = -1e6  # log-likelihood; the solver needs a finite one, below any real sum
+_LEFT_OVER = -1e3  # log-likelihood of a row without a column; below any match within a gate
 
 
 def mahalanobis(innovations: Array, covariances: Array) -> tuple[Array, Array]:
-    """For innovations (..., 2) of covariances (..., 2, 2): yᵀS⁻¹y, and the logarithm of the Gaussian density."""
+    """For innovations (..., D) of covariances (..., D, D): yᵀS⁻¹y, and the logarithm of the Gaussian density."""
+    if covariances.shape[-1] != 2:
+        squared = np.einsum("...i,...ij,...j->...", innovations, inverse(covariances), innovations)
+        return squared, -0.5 * (squared + np.linalg.slogdet(math.tau * covariances)[1])
     a, b, d = covariances[..., 0, 0], covariances[..., 0, 1], covariances[..., 1, 1]
     u, v, determinant = innovations[..., 0], innovations[..., 1], a * d - b * b
     squared = (d * u * u - 2 * b * u * v + a * v * v) / determinant
@@ -18,7 +23,9 @@ def mahalanobis(innovations: Array, covariances: Array) -> tuple[Array, Array]:
 
 
 def inverse(covariances: Array) -> Array:
-    """The inverses of symmetric matrices (..., 2, 2), in closed form."""
+    """The inverses of symmetric matrices (..., D, D); in closed form for the usual 2."""
+    if covariances.shape[-1] != 2:
+        return np.linalg.inv(covariances)
     determinant = covariances[..., 0, 0] * covariances[..., 1, 1] - covariances[..., 0, 1] ** 2
     return np.asarray(covariances[..., ::-1, ::-1] * np.array([[1, -1], [-1, 1]]) / determinant[..., None, None])
 
@@ -29,7 +36,7 @@ def assign(log_likelihoods: Array, allowed: Array) -> Array:
     rows = np.flatnonzero(allowed.any(axis=1))
     if not len(rows):
         return matches
-    scores = np.where(allowed, log_likelihoods, -1e6)[rows]
+    scores = np.where(allowed, log_likelihoods, _FORBIDDEN)[rows]
     columns = scores.argmax(axis=1)
     if len(set(columns.tolist())) < len(columns):
         from scipy.optimize import linear_sum_assignment
@@ -48,6 +55,6 @@ def best_assignments(log_likelihoods: Array, allowed: Array, most: int) -> list[
         columns, grown = np.flatnonzero(options).tolist(), beam[:0]
         for total, taken in beam:
             free = [(total + scores[column], [*taken, column]) for column in columns if column not in taken]
-            grown += free or [(total - 1e3, [*taken, UNMATCHED])]
+            grown += free or [(total + _LEFT_OVER, [*taken, UNMATCHED])]
         beam = sorted(grown, reverse=True)[:most]
     return [taken for _, taken in beam]

@@ -8,7 +8,7 @@ from probrob_ros import kernels
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.gaussian import PoseGaussian
 
-_BIN_METRES, _BIN_SECTORS = 0.5, 36
+_BIN_METRES, _BIN_SECTORS = 0.5, 36  # Nav2's bins, which its pf_err and pf_z are tuned to
 
 
 class Mode(NamedTuple):

@@ -12,10 +12,10 @@ from probrob_ros.core.se2 import Pose, wrap
 from probrob_ros.maps.grid import OccupancyGrid
 
 SECTORS = 128  # of a turn, at the finest level
-_FEWEST_SECTORS = 16
-_CORNERS = np.indices((2, 2, 2)).reshape(3, -1).T - 0.5
-_PICTURE_SIDE = 400  # cells, at most
-_PICTURE_DECADES = 6
+_FEWEST_SECTORS = 16  # of a turn; in a wider one a scan could not be scored
+_CORNERS = np.indices((2, 2, 2)).reshape(3, -1).T - 0.5  # of a cube, about its centre
+_PICTURE_SIDE = 400  # cells at most, to keep the message small
+_PICTURE_DECADES = 6  # of density shown, so that weak hypotheses are visible
 
 
 class PoseCells(NamedTuple):

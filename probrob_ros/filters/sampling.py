@@ -10,7 +10,7 @@ from probrob_ros.core.errors import InputError
 
 Density = Callable[[Array], Array]
 Proposal = Callable[[int, np.random.Generator], Array]
-_MOST_ROUNDS = 10_000
+_MOST_ROUNDS = 10_000  # of candidates, so that a hopeless proposal ends in an error
 
 
 def rejection_sample(

@@ -1,7 +1,7 @@
 """Reading text as people save it, and writing so that a failure leaves the old file whole."""
 
-import codecs
 import gzip
+import math
 import os
 import re
 import shutil
@@ -14,10 +14,12 @@ from typing import Any
 
 import yaml
 
-from probrob_ros.core.errors import InputError, one_line
+from probrob_ros.core.errors import InputError, one_line, require
 
 GZIP_MAGIC = b"\x1f\x8b"
-_LARGEST_TEXT = 1 << 30
+_LARGEST_TEXT = 1 << 30  # bytes
+# In the order of preference. Left to rank them itself, the library would take a minus sign in UTF-8 for three letters.
+_ENCODINGS = ["utf_8", "utf_16", "cp1252", "latin_1"]
 
 
 def existing(path: str | Path, what: str) -> Path:
@@ -37,10 +39,9 @@ def read_text(path: str | Path, what: str, largest: int = _LARGEST_TEXT) -> str:
         raise InputError(f"cannot read the {what} {path}: {one_line(error)}") from error
     if len(data) > largest:
         raise InputError(f"the {what} {path} is over {largest >> 20} MB; is it the right file?")
-    try:
-        text = data.decode("utf-16" if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+    library = require("charset_normalizer", "Reading text", apt="python3-charset-normalizer")
+    readings = library.from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+    text = str(min(readings, key=lambda reading: _ENCODINGS.index(reading.encoding)))
     if "\0" in text:
         raise InputError(f"the {what} {path} is not text; is it the right file?")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").removesuffix("\x1a")

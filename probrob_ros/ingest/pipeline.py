@@ -2,30 +2,31 @@
 
 import bisect
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.errors import BadMessageError
-from probrob_ros.core.measurements import NANOSECONDS, Measurement
+from probrob_ros.core.errors import BadMessageError, InputError
+from probrob_ros.core.measurements import NANOSECONDS, Measurement, Tick
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.fields import Message, frame_name, placement_of, stamp_of
-from probrob_ros.ingest.sensors.deskew import deskew, firing_times
-from probrob_ros.ingest.sensors.scans import ScanInputParameters, check_scan, clean_scan
-from probrob_ros.ingest.sensors.sightings import LandmarkInputParameters, clean_sightings, detections_of
+from probrob_ros.ingest.sensors.interface import Reading
+from probrob_ros.ingest.sensors.table import SENSORS, TICKS, sensor_named
 from probrob_ros.ingest.sync.clocks import ClockWatch
 from probrob_ros.ingest.sync.mounts import Mounts, planar
 from probrob_ros.ingest.sync.odometry import OdometryInputParameters, OdometrySource
 from probrob_ros.ingest.sync.track import CLOCK_JUMP, ClockJumpError, OdometryTrack
 from probrob_ros.ingest.sync.transforms import TransformBuffer
 
-_LONGEST_WAIT, _MOST_WAITING = 3 * NANOSECONDS // 2, 400
-_TICK_AFTER = {"odometry": NANOSECONDS // 12, "landmarks": NANOSECONDS // 4}  # silence on each that calls for a tick
+_LONGEST_WAIT = 3 * NANOSECONDS // 2  # for odometry or a mount; longer than `auto` takes to settle for the topic
+_MOST_WAITING = 400  # readings, should their stamps not advance
+_TICK_PERIOD = NANOSECONDS // 12  # so that odometry at 10 Hz ticks at every message
+_SILENCE = NANOSECONDS // 4  # of a sparse sensor, after which ticks take over
 _LONGEST_HOLD = NANOSECONDS // 2  # how far before the first odometry, or after the last, its pose still stands in
 
 
@@ -42,39 +43,47 @@ class IngestParameters(Parameters):
 
     global_frame_id: str = parameter("map", "The frame of the map and of the estimate.", live=False)
     odometry: OdometryInputParameters = OdometryInputParameters()
-    scans: ScanInputParameters = ScanInputParameters()
-    landmarks: LandmarkInputParameters = LandmarkInputParameters()
+    sensors: tuple[Parameters, ...] = field(default_factory=lambda: tuple(s.parameters for s in SENSORS.values()))
 
 
 class _Waiting(NamedTuple):
-    """A message that is not yet matched with odometry and a mount."""
+    """A sensor's name, and its reading that is not yet matched with odometry and a mount."""
 
-    stamp: int
     what: str
-    frame: str
-    fixed_mount: tuple[float, ...]
-    convert: Callable[[Pose, Array], Measurement]
-    lasts: int = 0  # nanoseconds past its stamp for which it needs odometry
+    reading: Reading
+
+    @property
+    def stamp(self) -> int:
+        return self.reading.stamp
+
+    @property
+    def stream(self) -> tuple[str, str]:
+        return self.what, self.reading.frame
 
 
 class Ingest:
     """The one way in, for nodes and recordings alike. A bad message is dropped and counted."""
 
     def __init__(self, parameters: IngestParameters, tally: Tally) -> None:
-        self.parameters, self.tally = parameters, tally
+        self.tally = tally
         self.transforms = TransformBuffer()
         self.odometry = OdometrySource(parameters.odometry, self.transforms)
         self.global_frame = frame_name(parameters.global_frame_id)
         self.problem = ""  # why the latest measurement could not be used, if it could not
+        self.source = ""  # the name of the sensor whose measurement was drained last
         self._mounts = Mounts(self.transforms, self.odometry, tally)
         self._waiting: list[_Waiting] = []
         self._latest: dict[tuple[str, str], int] = {}
         self._released: dict[tuple[str, str], int] = {}
-        self._clocks = {what: ClockWatch(what, tally) for what in ("scan", "landmarks")}
+        self._clocks = {name: ClockWatch(name, tally) for name in SENSORS}
         self._clock_was_reset = False
+        self.configure(parameters)
 
     def configure(self, parameters: IngestParameters) -> None:
         self.parameters, self.odometry.parameters = parameters, parameters.odometry
+        self._sensor_parameters = {
+            name: sensor.parameters.taking(parameters.values()) for name, sensor in SENSORS.items()
+        }
 
     def add_transforms(self, message: Message, *, static: bool = False) -> None:
         """Take a TFMessage. Transforms from the global frame are some localizer's opinion, and are left out."""
@@ -100,53 +109,28 @@ class Ingest:
         except ClockJumpError:
             self._restart()
 
-    def add_scan(self, message: Message, received: int = 0) -> None:
-        """Take a LaserScan, which arrived at `received` nanoseconds."""
-        p, frame = self.parameters.scans, frame_name(message.header.frame_id)
+    def add(self, sensor: str, message: Message, received: int = 0) -> None:
+        """Take a message of the sensor of this name, which arrived at `received` nanoseconds.
+
+        Raises:
+            InputError: If there is no such sensor.
+        """
+        read = sensor_named(sensor).read
         try:
-            check_scan(message, self.tally)
-            stamp = (stamp_of(message) or self._stand_in_stamp(received)) + round(p.scan_time_offset * NANOSECONDS)
-            period = (stamp - self._latest.get(("scan", frame), -math.inf)) / NANOSECONDS
-            times = firing_times(message, period, p.sweep, self.tally) if period > 0 else None
-
-            def convert(odom: Pose, mount: Array) -> Measurement:
-                scan = clean_scan(message, stamp, odom, mount, p)
-                if times is None:
-                    return scan
-                track = self.odometry.track
-                return deskew(scan, compose(track.around(stamp, times), track.at(stamp).step_to(odom)))
-
-            lasts = 0 if times is None else round(times.max() * NANOSECONDS)
-            self._enqueue(_Waiting(stamp, "scan", frame, p.laser_pose, convert, lasts))
-        except BadMessageError as error:
-            self.tally.drop("scan", error.reason, error.detail)
-
-    def add_landmarks(self, message: Message) -> None:
-        """Take a message of any of the landmark types."""
-        p = self.parameters.landmarks
-        try:
-            if (found := detections_of(message)) is None:
-                return
-            if not found.stamp:
-                raise BadMessageError("no stamp", "mend the detector")
-            frame, mount = frame_name(p.landmark_frame_id) or found.frame, p.landmark_sensor_pose or found.mount
-            self._enqueue(
-                _Waiting(
-                    found.stamp, "landmarks", frame, mount, lambda o, m: clean_sightings(found, o, m, p, self.tally)
-                )
-            )
-        except BadMessageError as error:
-            self.tally.drop("landmarks", error.reason, error.detail)
+            if reading := read(message, self._sensor_parameters[sensor], received, self):
+                self._enqueue(_Waiting(sensor, reading))
+        except InputError as error:
+            self._drop(sensor, error)
 
     def add_tick(self) -> None:
-        """Ask for a bare measurement at the newest odometry, for what must go on between sensor messages."""
+        """Ask for a tick at the newest odometry, for what must go on between sensor messages."""
         stamps = self.odometry.track.stamps if self.odometry.choose("") else []
         if not (stamps and self.odometry.track.covers(stamps[-1], CLOCK_JUMP)):
             return
         stamp = stamps[-1]
-        if all(abs(stamp - latest) >= _TICK_AFTER.get(what, 0) for (what, _), latest in self._latest.items()):
+        if all(abs(stamp - latest) >= _silence_before_a_tick(what) for (what, _), latest in self._latest.items()):
             with suppress(BadMessageError):
-                self._enqueue(_Waiting(stamp, "odometry", "", (0, 0, 0), lambda odom, _: Measurement(stamp, odom)))
+                self._enqueue(_Waiting(TICKS, Reading(stamp, "", lambda odom, _: Tick(stamp, odom), (0, 0, 0))))
 
     def drain(self, *, final: bool = False) -> Iterator[Measurement | Event]:
         """Whatever is ready. `final` says that no more messages will come."""
@@ -160,17 +144,17 @@ class Ingest:
             )
             try:
                 measurement = self._convert(first, overdue=overdue)
-            except BadMessageError as error:
+            except InputError as error:
                 self.problem = f"cannot use {first.what} messages: {error}"
-                self.tally.drop(first.what, error.reason, error.detail)
+                self._drop(first.what, error)
                 del self._waiting[0]
                 continue
             if measurement is None:
                 return
             del self._waiting[0]
-            if first.what != "odometry":
+            if first.what != TICKS:
                 self.problem = ""
-            self._released[first.what, first.frame] = first.stamp
+            self._released[first.stream] = first.stamp
             self.tally.used[first.what] += 1
             jumps = self.odometry.track.jumps
             while jumps and jumps[0] <= first.stamp:
@@ -180,6 +164,7 @@ class Ingest:
                     f"at {jumps.popleft() / NANOSECONDS:.3f} s, to zero or faster than max_speed; was it reset?",
                 )
                 yield Event.ODOMETRY_JUMP
+            self.source = first.what
             yield measurement
 
     def odom_at(self, stamp: int) -> Pose | None:
@@ -193,14 +178,20 @@ class Ingest:
         offset = self.transforms.lookup(source.carrier, source.base_frame, stamp)
         return pose if offset is None else pose.compose(planar(offset))
 
-    def _stand_in_stamp(self, received: int) -> int:
-        if not (self.parameters.scans.use_receipt_time and received):
-            raise BadMessageError("no stamp", "mend the driver, or set use_receipt_time")
-        self.tally.warn_once("receipt time", "Scans have no stamp; using their time of arrival")
-        return received
+    def latest_stamp(self, sensor: str, frame: str) -> float:
+        return self._latest.get((sensor, frame), -math.inf)
+
+    def odometry_around(self, stamp: int, seconds: Array) -> Array:
+        track = self.odometry.track
+        return compose(track.around(stamp, seconds), track.at(stamp).step_to(self.odom_at(stamp) or track.at(stamp)))
+
+    def _drop(self, what: str, error: InputError) -> None:
+        self.tally.drop(
+            what, *((error.reason, error.detail) if isinstance(error, BadMessageError) else ("refused", str(error)))
+        )
 
     def _enqueue(self, entry: _Waiting) -> None:
-        stream = entry.what, entry.frame
+        stream = entry.stream
         behind = self._latest.get(stream, -math.inf) - entry.stamp
         if 0 <= behind < CLOCK_JUMP:
             raise BadMessageError("stamp repeated or out of order")
@@ -229,17 +220,20 @@ class Ingest:
 
     def _convert(self, entry: _Waiting, *, overdue: bool) -> Measurement | None:
         """The measurement, or None if what it needs may yet come."""
-        chosen = self.odometry.choose(entry.frame, patient=not overdue)
+        reading = entry.reading
+        chosen = self.odometry.choose(reading.frame, patient=not overdue)
         stamps = self.odometry.track.stamps
-        covered = chosen and self.odometry.track.covers(entry.stamp + entry.lasts)
-        mount = self._mounts.find(entry.frame, entry.stamp, entry.fixed_mount) if chosen else None
-        if not overdue and (not covered or (mount is None and entry.frame not in self._mounts.missing)):
+        covered = chosen and self.odometry.track.covers(entry.stamp + reading.lasts)
+        mount = self._mounts.find(reading.frame, entry.stamp, reading.mount) if chosen else None
+        if not overdue and (not covered or (mount is None and reading.frame not in self._mounts.missing)):
             return None
         odom = self.odom_at(entry.stamp)
         if odom is None:
             raise BadMessageError("no odometry", self.odometry.describe_absence())
         if mount is None:
-            raise BadMessageError("no transform", self._mounts.give_up_on(entry.frame, entry.what))
+            raise BadMessageError(
+                "no transform", self._mounts.give_up_on(reading.frame, SENSORS[entry.what].mount_advice)
+            )
         if entry.stamp < stamps[0] - _LONGEST_HOLD and self._waiting[-1].stamp >= stamps[0]:
             raise BadMessageError("before the first odometry")
         if not stamps[0] - _LONGEST_HOLD <= entry.stamp <= stamps[-1] + _LONGEST_HOLD:
@@ -251,4 +245,8 @@ class Ingest:
             )
         if self.odometry.track.has_gap_at(entry.stamp):
             raise BadMessageError("in a gap of odometry", "the robot drove on while none came for over 2 s")
-        return entry.convert(odom, mount)
+        return reading.convert(odom, mount)
+
+
+def _silence_before_a_tick(what: str) -> int:
+    return _TICK_PERIOD if what == TICKS else 0 if SENSORS[what].times_out else _SILENCE

@@ -41,16 +41,6 @@ def _batches(poses: int, beams: int) -> list[slice]:
     return [slice(first, first + size) for first in range(0, poses, size)]
 
 
-def read_decimals(text: bytes, out: Array) -> int:
-    """Fill `out` and return 1 if the text is just so many unsigned decimals of up to 15 digits, parted by spaces."""
-    words = [word for word in text.split(b" ") if word]
-    digits = (word.replace(b".", b"", 1) for word in words)
-    if len(words) != len(out) or not all(part.isdigit() and len(part) <= 15 for part in digits):
-        return 0
-    out[:] = [float(word) for word in words]
-    return 1
-
-
 def wall_distances(walls: Array, cap: float, out: Array) -> None:
     """The float32 distance, in cells and at most `cap`, from each cell to the nearest true one of a boolean grid."""
     from scipy.ndimage import distance_transform_edt

@@ -5,7 +5,7 @@ import numpy as np
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose
 from probrob_ros.models.motion.gate import MotionGate
-from probrob_ros.models.motion.odometry import OdometryModel
+from probrob_ros.models.motion.interface import MotionModel
 
 
 class DeadReckoning:
@@ -15,7 +15,7 @@ class DeadReckoning:
         self.particles = belief.sample(count, rng)
         self._belief, self._odom, self._rng = belief, odom, rng
 
-    def predict(self, odom: Pose, model: OdometryModel, gate: MotionGate) -> PoseGaussian:
+    def predict(self, odom: Pose, model: MotionModel, gate: MotionGate) -> PoseGaussian:
         """The belief at this odometry. The particles move whenever the gate opens."""
         step = self._odom.step_to(odom)
         belief = model.predict(self._belief, step)

@@ -5,31 +5,37 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array, block_diagonal
+from probrob_ros.core.arrays import Array, block_diagonal, carry
+from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Status
-from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.gaussian import PoseGaussian, as_belief
 from probrob_ros.core.measurements import Sightings
 from probrob_ros.core.parameters import Parameters, parameter
-from probrob_ros.core.se2 import Pose, wrap
+from probrob_ros.core.se2 import Pose, PoseLike, wrap
 from probrob_ros.core.tally import Tally
 from probrob_ros.filters.association import UNMATCHED, best_assignments, mahalanobis
 from probrob_ros.filters.kalman import ExtendedKalmanFilter
-from probrob_ros.localization.landmark_estimator import PER_DISTANCE, LandmarkEstimator
+from probrob_ros.localization.landmark_estimator import LandmarkEstimator
 from probrob_ros.localization.landmark_seeds import seed_poses
 from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.landmark.likelihood import counted_candidates
-from probrob_ros.models.landmark.range_bearing import RangeBearingParameters, carry, innovation, observe
+from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
+from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.kinematics import VelocityModel
-from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters
+from probrob_ros.models.motion.odometry import PER_DISTANCE, OdometryModel, OdometryParameters
 
-_BRANCHES = 4  # associations tried for each hypothesis
+_BRANCHES = 4  # associations tried for each hypothesis; later ones are rarely within _PRUNED
 _CLUTTER = math.log(1e-3)  # log density, per metre and radian, of a sighting that matches nothing
-_PRUNED = 14.0  # log weight below the best at which a hypothesis is dropped
+_PRUNED = 14.0  # log weight below the best at which a hypothesis is dropped: one in a million
 _MERGED = 1.0  # squared Mahalanobis distance within which two are one
 _ELSEWHERE = 12.0  # log odds against having been carried off, as opposed to having slipped
-_MOST_STRANGE_MESSAGES = 20  # whose ids are all unknown, before any known one
-_SAME_PLACE, _SURE = (0.5, 0.35), 0.99
+_MOST_STRANGE_MESSAGES = 20  # whose ids are all unknown, before any known one; more suggest the wrong file
+_SAME_PLACE = (0.5, 0.35)  # metres, radians; hypotheses so near would send a robot the same way
+_SURE = 0.99  # share of the weight in one place that makes a fix
+_ANYWHERE = 10.0  # metres beyond the landmarks' span, as the deviation of a pose of which nothing is known
 
 
 @dataclass(frozen=True)
@@ -54,40 +60,51 @@ class Hypothesis(NamedTuple):
     matched: int = 0
 
 
-class EkfLocalizer(LandmarkEstimator):
+class EkfLocalizer(LandmarkEstimator[EkfLocalizerParameters]):
     """With a pose and distinct ids this is one EKF. It branches where a sighting could be of several landmarks.
+
+    Models that are given take the place of those that the parameters describe.
 
     Attributes:
         hypotheses: The best first, with log weight 0. Empty until there is a pose or a sighting.
     """
 
     def __init__(
-        self, landmarks: LandmarkMap, parameters: EkfLocalizerParameters | None = None, *, tally: Tally | None = None
+        self,
+        landmarks: LandmarkMap,
+        parameters: EkfLocalizerParameters | None = None,
+        *,
+        tally: Tally | None = None,
+        motion_model: MotionModel | None = None,
+        landmark_model: LandmarkModel | None = None,
     ) -> None:
-        super().__init__(tally)
-        self.landmarks, self.parameters = landmarks, parameters or EkfLocalizerParameters()
+        if not len(landmarks):
+            raise InputError("the landmark map is empty, so there is nothing to localize among")
+        super().__init__(parameters or EkfLocalizerParameters(), tally, motion_model, landmark_model)
+        self.landmarks = landmarks
         self.hypotheses: list[Hypothesis] = []
         self._has_fix, self._strange_messages = False, 0
 
-    def set_pose(self, belief: PoseGaussian, odom: Pose | None = None) -> None:
+    def set_pose(self, belief: PoseGaussian | PoseLike, odom: PoseLike | None = None) -> None:
         """Start again from the pose that the robot had at this odometry; by default, at the next measurement."""
-        self.hypotheses, self._has_fix, self.refusals = [Hypothesis(0.0, belief)], True, 0
+        start = as_belief(belief)
         self.start_from(odom)
+        self.hypotheses, self._has_fix, self.refusals = [Hypothesis(0.0, start)], True, 0
 
     @property
     def belief(self) -> PoseGaussian:
         if self.hypotheses:
             return self.hypotheses[0].belief
-        spread = float(np.ptp(self.landmarks.positions)) + 10
+        spread = float(np.ptp(self.landmarks.positions)) + _ANYWHERE
         return PoseGaussian(
             Pose(*self.landmarks.positions.mean(axis=0).tolist()), np.diag([spread**2, spread**2, math.pi**2])
         )
 
-    def step_covariance(self, step: Pose) -> Array:
-        p = self.parameters
-        return (VelocityModel if p.motion_model == "velocity" else OdometryModel)(p.motion).covariance(step)
+    def _default_motion(self, noise: OdometryParameters) -> MotionModel:
+        return (VelocityModel if self.parameters.motion_model == "velocity" else OdometryModel)(noise)
 
-    def predict(self, step: Pose, covariance: Array) -> None:
+    def predict(self, step: PoseLike, covariance: ArrayLike) -> None:
+        """The prediction of table 7.3: μ = g(u, μ) and Σ = G Σ Gᵀ + V M Vᵀ."""
         self.hypotheses = [old._replace(belief=old.belief.moved(step, covariance)) for old in self.hypotheses]
 
     def correct(self, sightings: Sightings) -> None:
@@ -108,39 +125,43 @@ class EkfLocalizer(LandmarkEstimator):
         if self._strange_messages > _MOST_STRANGE_MESSAGES and not self.tally.used["sighting"] and not self.locked_out:
             return Status.AMBIGUOUS, "none of the landmarks seen is in the map; is it the right file?", self._has_fix
         best = self.belief.mean
-        rivals = [other for other in self.hypotheses if not other.belief.mean.is_near(best, *_SAME_PLACE)]
-        doubt = sum(math.exp(h.log_weight) for h in rivals) / sum(math.exp(h.log_weight) for h in self.hypotheses)
+        others = [other for other in self.hypotheses if not other.belief.mean.is_near(best, *_SAME_PLACE)]
+        doubt = sum(math.exp(h.log_weight) for h in others) / sum(math.exp(h.log_weight) for h in self.hypotheses)
         if doubt > 1 - _SURE and not self.locked_out:
-            return Status.AMBIGUOUS, f"{len(rivals)} rival poses remain", self._has_fix
+            return Status.AMBIGUOUS, f"{len(others)} other pose hypotheses remain", self._has_fix
         self._has_fix = self._has_fix or not self.locked_out
         return *super().judge()[:2], self._has_fix
 
     def _widened(self, sightings: Sightings) -> list[Hypothesis]:
         """At the start, or when locked out: the old hypotheses made less sure, and new ones anywhere."""
         old = [h._replace(belief=h.belief.moved(Pose(), self.way_back)) for h in self.hypotheses]
-        seeds = seed_poses(sightings, self.landmarks, self.parameters.sensor, self.parameters.max_hypotheses)
+        seeds = seed_poses(sightings, self.landmarks, self._sensor, self.parameters.max_hypotheses)
         return old + [Hypothesis(-_ELSEWHERE * self._has_fix, seed) for seed in seeds]
 
     def _branch(self, parent: Hypothesis, sightings: Sightings, options: Array) -> list[Hypothesis]:
-        """One EKF update for each likely way of matching the sightings to landmarks."""
-        (mean, covariance), sensor = parent.belief, self.parameters.sensor
-        columns = np.flatnonzero(options.any(axis=0))
-        expected, by_pose, by_landmark = observe(mean, self.landmarks.positions[columns], sightings.mount)
-        noise = sensor.covariance(expected[:, 0]) + carry(by_landmark, self.landmarks.covariances[columns])
-        squared, scores = mahalanobis(
-            innovation(sightings.readings[:, None], expected), carry(by_pose, covariance) + noise
-        )
-        children = []
-        for matches in best_assignments(scores, options[:, columns] & (squared < sensor.landmark_gate), _BRANCHES):
-            rows = [row for row, column in enumerate(matches) if column != UNMATCHED]
-            taken, ekf = [matches[row] for row in rows], ExtendedKalmanFilter(mean, covariance)
-            log_weight = parent.log_weight + _CLUTTER * (len(matches) - len(rows))
-            if rows:
-                z, h = sightings.readings[rows].ravel(), expected[taken].ravel()
-                jacobian, bearings = by_pose[taken].reshape(-1, 3), range(1, len(z), 2)
-                log_weight += ekf.update(z, h, jacobian, block_diagonal(noise[taken]), bearings).log_likelihood
-            children.append(Hypothesis(log_weight, PoseGaussian(Pose.of(ekf.mean), ekf.covariance), len(rows)))
-        return children
+        """The correction of EKF_localization (table 7.3), for each likely correspondence and not just the likeliest."""
+        (mean, covariance), model, columns = parent.belief, self._sensor, np.flatnonzero(options.any(axis=0))
+        positions, spreads = self.landmarks.positions[columns], self.landmarks.covariances[columns]
+        expected, by_pose, by_landmark = model.observe(np.array(mean), positions, sightings.mount)  # ẑ, H
+        noise = model.noise(expected) + carry(by_landmark, spreads)  # Q, with the map's own error
+        innovations = model.residual(model.measured(sightings.readings)[:, None], expected)  # z - ẑ
+        squared, scores = mahalanobis(innovations, carry(by_pose, covariance) + noise)  # S = H Σ Hᵀ + Q
+        allowed = options[:, columns] & (squared < self._gate)
+        return [
+            _corrected(parent, matches, innovations, by_pose, noise)
+            for matches in best_assignments(scores, allowed, _BRANCHES)  # j(i)
+        ]
+
+
+def _corrected(parent: Hypothesis, matches: list[int], innovations: Array, by_pose: Array, noise: Array) -> Hypothesis:
+    """K = Σ Hᵀ S⁻¹, μ += K (z - ẑ) and Σ = (I - K H) Σ, for all matched sightings at once."""
+    rows = [row for row, column in enumerate(matches) if column != UNMATCHED]
+    taken, ekf = [matches[row] for row in rows], ExtendedKalmanFilter(*parent.belief)
+    log_weight = parent.log_weight + _CLUTTER * (len(matches) - len(rows))
+    if rows:
+        jacobian, stacked = by_pose[taken].reshape(-1, 3), innovations[rows, taken].ravel()
+        log_weight += ekf.update(stacked, 0.0, jacobian, block_diagonal(noise[taken])).log_likelihood
+    return Hypothesis(log_weight, PoseGaussian(Pose.of(ekf.mean), ekf.covariance), len(rows))
 
 
 def _reduce(hypotheses: list[Hypothesis], most: int) -> list[Hypothesis]:

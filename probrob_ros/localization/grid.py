@@ -6,32 +6,43 @@ from dataclasses import dataclass
 import numpy as np
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.estimate import Estimate, Status
+from probrob_ros.core.dispatch import dispatch
+from probrob_ros.core.estimate import Estimate
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Measurement, Scan
 from probrob_ros.core.parameters import Parameters, parameter
-from probrob_ros.core.se2 import Pose
+from probrob_ros.core.se2 import Pose, PoseLike
 from probrob_ros.filters.clusters import main_mode
 from probrob_ros.filters.pose_cells import PoseCells, cell_sizes
 from probrob_ros.localization.recovery.blindness import Blindness
 from probrob_ros.localization.recovery.fit_monitor import FitMonitor, FitParameters
+from probrob_ros.localization.recovery.machine import Finding, Recovery, State
 from probrob_ros.localization.scan_refinement import Anchored, refine_belief
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
+from probrob_ros.models.laser.interface import LaserModelLike
 from probrob_ros.models.laser.tempered import TemperedLikelihood, TemperingParameters
 from probrob_ros.models.motion.gate import MotionGate
+from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters
 from probrob_ros.models.motion.slip import AFTER_JUMP, add_slip
+from probrob_ros.perception.matching.fit import Fit
 
-_MOST_COARSE_CELLS = 200_000
-_SPLIT = 1500  # the best cells of each level, at each update
-_THIN, _EMPTY, _MOST_CELLS = 1e-7, 1e-14, 20_000
-_TRANSITION_SAMPLES, _SLIP_SHARE = 5000, 0.2
+_MOST_COARSE_CELLS = 200_000  # in the uniform belief; weighing them takes about as long as a scan period
+_SPLIT = 1500  # the best cells of each level, at each update; they hold all but a trace of the mass
+_THIN = 1e-7  # mass under which a cell is merged into its parent
+_EMPTY = 1e-14  # mass under which it is dropped; no few scans could make up for so much
+_MOST_CELLS = 20_000  # kept between updates, to bound their cost
+_TRANSITION_SAMPLES = 5000  # points over which the motion model is integrated; a few for each likely cell
+_SLIP_SHARE = 0.2  # of those points, as in the particle filter by default
 _TYPICAL_RANGE = 4.0  # metres, at which a cell's span of headings moves the end points
+_WIDEST_SIGMA = 10.0  # metres, the most that sigma_hit may be
 _ELSEWHERE = 1e-6  # the chance of having been carried off, while the fit is poor
-_SURE, _STILL_SURE = 0.9999, 0.5
-_JUMP = (1.0, 1.0)  # metres, radians
+_SURE = 0.9999  # share of the belief in one place that makes a fix; tempered scans still overstate odds
+_STILL_SURE = 0.5  # the share that keeps it
+_JUMP = (1.0, 1.0)  # metres, radians; farther than a slip throws the pose
 _RETRY = 1.0  # seconds between updates of a lost robot that stands
+_LEAST_LOG_MASS = -300.0  # below the best; subnormal numbers would slow every later step
 
 
 @dataclass(frozen=True)
@@ -46,66 +57,85 @@ class GridParameters(Parameters):
 
 
 class GridLocalizer:
-    """Starts from a uniform belief unless it is given a pose. `cells` holds the belief."""
+    """Starts from a uniform belief unless it is given a pose. `cells` holds the belief.
+
+    Models that are given take the place of those that the parameters describe. The laser model is best given as its
+    class, for one is made for each size of cell, with `sigma_hit` widened to match.
+    """
 
     cells: PoseCells
     _odom: Pose | None  # at the last update
     _updated: float | None
-    _watchdog: FitMonitor
+    _monitor: FitMonitor
+    _recovery: Recovery
 
     def __init__(
-        self, grid: OccupancyGrid, parameters: GridParameters | None = None, *, rng: np.random.Generator
+        self,
+        grid: OccupancyGrid,
+        parameters: GridParameters | None = None,
+        *,
+        rng: np.random.Generator,
+        motion_model: MotionModel | None = None,
+        laser_model: LaserModelLike | None = None,
     ) -> None:
-        self._rng, self._blindness = rng, Blindness()
+        self._rng, self._blindness, self._given = rng, Blindness(), (motion_model, laser_model)
         self.configure(grid, parameters or GridParameters())
-        self._start(self._everywhere, None, has_fix=False)
+        self._start(self._everywhere, None, State.SEARCHING)
 
     def configure(self, grid: OccupancyGrid, parameters: GridParameters) -> None:
         """Change the map or the parameters, keeping the belief."""
-        self._parameters, self._motion = parameters, OdometryModel(parameters.motion)
+        motion_model, laser_model = self._given
+        self._parameters, self._motion = parameters, motion_model or OdometryModel(parameters.motion)
         self._field = DistanceField(grid, parameters.sensor.laser.laser_likelihood_max_dist)
         self._everywhere = _uniform(grid, parameters.cell_size)
         sides = cell_sizes(parameters.cell_size, np.arange(self._everywhere.levels[0] + 1))
         spans = np.hypot(sides[:, 0], _TYPICAL_RANGE * sides[:, 2])
         blurs = spans / math.sqrt(12)  # the pose may be anywhere in its cell
-        sigmas = np.minimum(np.hypot(parameters.sensor.laser.sigma_hit, blurs), 10)
+        sigmas = np.minimum(np.hypot(parameters.sensor.laser.sigma_hit, blurs), _WIDEST_SIGMA)
         self._sensors = [
-            TemperedLikelihood(self._field, parameters.sensor.with_values({"sigma_hit": sigma})) for sigma in sigmas
+            TemperedLikelihood(self._field, parameters.sensor.with_values({"sigma_hit": sigma}), laser_model)
+            for sigma in sigmas
         ]
 
-    def set_pose(self, belief: PoseGaussian, odom: Pose | None = None) -> None:
+    def set_pose(self, belief: PoseGaussian | PoseLike, odom: PoseLike | None = None) -> None:
         """Start again from the pose that the robot had at this odometry; by default, at the next scan."""
-        self._field.grid.check_contains(belief.mean)
-        count = _TRANSITION_SAMPLES
-        cells = PoseCells.binned(
-            self._parameters.cell_size, belief.sample(count, self._rng), np.ones(count, int), np.full(count, 1 / count)
-        )
-        self._start(cells, odom, has_fix=True)
+        start, count = Anchored.given(belief, odom), _TRANSITION_SAMPLES
+        self._field.grid.check_contains(start.belief.mean)
+        poses, masses = start.belief.sample(count, self._rng), np.full(count, 1 / count)
+        cells = PoseCells.binned(self._parameters.cell_size, poses, np.ones(count, int), masses)
+        self._start(cells, start.odom, State.TRACKING)
 
     def odometry_jumped(self) -> None:
-        if self._has_fix:
+        if self._recovery.has_fix:
             self.set_pose(self._mode.belief.moved(Pose(), AFTER_JUMP), self._odom)
 
     def update(self, measurement: Measurement) -> Estimate | None:
         """Take in a measurement; each scan yields an estimate."""
-        if not isinstance(scan := measurement, Scan):
-            return None
-        p, step = self._parameters, (self._odom or scan.odom).step_to(scan.odom)
-        doubted = p.fit.raises_doubt(self._watchdog.fit)
-        # Motion is held back until it is worth a cell: smaller steps would only blur the belief.
-        if p.gate.passes(step) or self._updated is None or (doubted and scan.time > self._updated + _RETRY):
-            cells = self._predict(self.cells, step) if any(step) else self.cells
-            if doubted:
-                cells = cells.plus(self._everywhere._replace(masses=_ELSEWHERE * self._everywhere.masses))
-            self.cells = self._simplify(self._weigh(cells, scan))
-            self._mode = main_mode(self.cells.centres, self.cells.masses)
-            self._odom, self._updated = scan.odom, scan.time
-        return self._estimate(scan)
+        return dispatch(measurement, {Scan: self._take_scan})
 
-    def _start(self, cells: PoseCells, odom: Pose | None, *, has_fix: bool) -> None:
-        self.cells, self._mode, self._odom, self._has_fix = cells, main_mode(cells.centres, cells.masses), odom, has_fix
-        self._updated = None
-        self._watchdog, self._trusted, self._sure = FitMonitor(), Anchored(self._mode.belief, odom), has_fix
+    def _take_scan(self, scan: Scan) -> Estimate:
+        """Motion is held back until it is worth a cell: smaller steps would only blur the belief."""
+        p, step = self._parameters, (self._odom or scan.odom).step_to(scan.odom)
+        doubted = p.fit.raises_doubt(self._monitor.fit)
+        if p.gate.passes(step) or self._updated is None or (doubted and scan.time > self._updated + _RETRY):
+            self._filter(step, scan, _ELSEWHERE * doubted)
+            self._odom, self._updated = scan.odom, scan.time
+        prior = Anchored(self._mode.belief, self._odom).at(scan.odom, self._motion)
+        belief, fit = refine_belief(self._field, prior, scan)
+        self._judge(scan, belief.mean, fit)
+        return self._estimate(scan, belief, fit)
+
+    def _filter(self, step: Pose, scan: Scan, elsewhere: float) -> None:
+        """Grid_localization (table 8.1), for u = step and z = scan, with a chance of being `elsewhere`."""
+        cells = self._predict(self.cells, step) if any(step) else self.cells  # p̄ = Σ p · motion_model
+        if elsewhere:
+            cells = cells.plus(self._everywhere._replace(masses=elsewhere * self._everywhere.masses))
+        self.cells = self._simplify(self._weigh(cells, scan))  # p = η p̄ · measurement_model
+        self._mode = main_mode(self.cells.centres, self.cells.masses)
+
+    def _start(self, cells: PoseCells, odom: Pose | None, state: State) -> None:
+        self.cells, self._mode, self._odom, self._updated = cells, main_mode(cells.centres, cells.masses), odom, None
+        self._monitor, self._recovery, self._trusted = FitMonitor(), Recovery(state), Anchored(self._mode.belief, odom)
 
     def _predict(self, cells: PoseCells, step: Pose) -> PoseCells:
         """Integrate the motion model over each cell, with more points for more mass."""
@@ -130,42 +160,39 @@ class GridLocalizer:
             children = here.only(promising).split()
             done.append(here._replace(masses=log_masses).only(~promising))
         weighed = done[0].plus(*done[1:])
-        masses = np.exp(np.maximum(weighed.masses - weighed.masses.max(), -300))
+        masses = np.exp(np.maximum(weighed.masses - weighed.masses.max(), _LEAST_LOG_MASS))
         return weighed._replace(masses=masses / masses.sum())
 
     def _simplify(self, cells: PoseCells) -> PoseCells:
         cells = cells.only(cells.masses > _EMPTY).coarsened(_THIN, len(self._sensors) - 1)
         return cells.only(_best(cells.masses, _MOST_CELLS)) if len(cells.masses) > 2 * _MOST_CELLS else cells
 
-    def _estimate(self, scan: Scan) -> Estimate:
-        limits = self._parameters.fit
-        belief, fit = refine_belief(
-            self._field, Anchored(self._mode.belief, self._odom).at(scan.odom, self._motion), scan
-        )
+    def _judge(self, scan: Scan, pose: Pose, fit: Fit | None) -> None:
+        """The filter covers the whole map, so its own belief is the search."""
+        limits, tracking = self._parameters.fit, self._recovery.state is State.TRACKING
         if fit:
-            self._watchdog.observe(scan.time, fit)
-        fits = (
-            not limits.contradicts(self._watchdog.fit)
-            if self._sure
-            else bool(fit and limits.convinces(self._watchdog.fit))
-        )
-        if self._sure and self._trusted.odom:  # a jump is announced first
-            fits &= belief.mean.is_near(self._trusted.at(scan.odom, self._motion).mean, *_JUMP)
-        self._sure = fits and self._mode.share > (_STILL_SURE if self._sure else _SURE)
-        self._has_fix |= self._sure
-        if self._sure:
-            status, reason, self._trusted = Status.TRACKING, "the scans fit the map", Anchored(belief, scan.odom)
-        elif fits:
-            status, reason = Status.AMBIGUOUS, f"the best place holds {self._mode.share:.1%} of the belief"
+            self._monitor.observe(scan.time, fit)
+        if tracking:  # a jump is announced first
+            reckoned = self._trusted.at(scan.odom, self._motion).mean if self._trusted.odom else pose
+            fits = not limits.contradicts(self._monitor.fit) and pose.is_near(reckoned, *_JUMP)
         else:
-            status, reason = Status.LOST if self._has_fix else Status.SEARCHING, "the scans do not fit the best place"
-        if self._has_fix and not self._sure:
+            fits = bool(fit and limits.convinces(self._monitor.fit))
+        if not fits:
+            self._recovery.take(Finding.CONTRADICTED, "the scans do not fit the best place")
+        elif self._mode.share > (_STILL_SURE if tracking else _SURE):
+            self._recovery.take(Finding.CONFIRMED)
+        else:
+            self._recovery.take(Finding.INCONCLUSIVE, f"the best place holds {self._mode.share:.1%} of the belief")
+
+    def _estimate(self, scan: Scan, belief: PoseGaussian, fit: Fit | None) -> Estimate:
+        if self._recovery.state is State.TRACKING:
+            self._trusted = Anchored(belief, scan.odom)
+        elif self._recovery.has_fix:
             self._trusted = self._trusted._replace(odom=self._trusted.odom or scan.odom)
             belief = self._trusted.at(scan.odom, self._motion)
-        if (doubt := self._blindness.doubt(self._field, belief, scan)) and self._sure:
-            status, reason = Status.AMBIGUOUS, doubt
+        status, reason = self._blindness.qualify(self._recovery, self._field, belief, scan)
         figures = {"cells": float(len(self.cells.masses)), **(fit.figures if fit else {})}
-        return Estimate(scan.stamp, *belief, status, reason, self._has_fix, figures)
+        return Estimate(scan.stamp, *belief, status, reason, self._recovery.has_fix, figures)
 
 
 def _best(values: Array, count: int) -> Array:

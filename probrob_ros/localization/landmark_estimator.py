@@ -2,50 +2,73 @@
 
 from collections import deque
 from collections.abc import Sequence
+from typing import Generic, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from probrob_ros.core.arrays import Array
+from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.gaussian import PoseGaussian
-from probrob_ros.core.measurements import NANOSECONDS, NO_ID, Measurement, Scan, Sightings
-from probrob_ros.core.se2 import Pose
+from probrob_ros.core.measurements import NANOSECONDS, NO_ID, Measurement, Sightings, Tick
+from probrob_ros.core.parameters import Parameters, part_of
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
+from probrob_ros.models.landmark.interface import LandmarkModel
+from probrob_ros.models.landmark.range_bearing import RangeBearingModel, RangeBearingParameters
 from probrob_ros.models.motion.gate import WAYPOINT_EVERY
-from probrob_ros.models.motion.odometry import OdometryParameters
+from probrob_ros.models.motion.interface import MotionModel
+from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters, warn_if_not_normal
 from probrob_ros.models.motion.slip import AFTER_JUMP
 
-# Variance per metre and per radian: about 7 cm and 4° after a metre, 6° after a radian.
-PER_DISTANCE = OdometryParameters(
-    alpha1=0.01, alpha2=0.005, alpha3=0.005, alpha4=0.0005, alpha5=0.003, motion_noise="per_distance"
-)
+P = TypeVar("P", bound=Parameters)
 _LATENCY = NANOSECONDS  # how late a sighting may come and still find the path to it unspent
-_LOCKED_OUT = 4  # refusals
+_LOCKED_OUT = 4  # messages refused in a row; by chance, a gate of 99.9% hardly refuses two
+_ONE_LANDMARK = 4  # times as many, if all were of one landmark, which may be misread for a while when half hidden
+_FIRST_WIDENING = -2  # log₂ of the share of AFTER_JUMP that a locked-out filter adds at first
+_MOST_WIDENING = 4  # the same, at most; the linearization would not survive more
 
 
-class LandmarkEstimator:
-    """Runs predict and correct. Between sightings it answers bare measurements by odometry, so it never waits.
+class LandmarkEstimator(Generic[P]):
+    """Runs predict and correct. Between sightings it answers ticks by odometry, so it never waits.
 
     Attributes:
         refusals: Messages in a row whose sightings speak against the pose.
     """
 
-    def __init__(self, tally: Tally | None) -> None:
-        self.tally, self.refusals = tally or Tally(), 0
+    def __init__(
+        self, parameters: P, tally: Tally | None, motion_model: MotionModel | None, landmark_model: LandmarkModel | None
+    ) -> None:
+        self.tally, self.refusals, self._given = tally or Tally(), 0, (motion_model, landmark_model)
+        self.parameters = parameters
         self._refused: set[int] = set()
         self._odom: Pose | None = None  # that the belief belongs to
-        self._waypoints: deque[Measurement] = deque()
+        self._waypoints: deque[Tick] = deque()
+
+    @property
+    def parameters(self) -> P:
+        """These may be replaced at any time. They describe the models, unless others were given."""
+        return self._parameters
+
+    @parameters.setter
+    def parameters(self, parameters: P) -> None:
+        self._parameters, (motion_model, landmark_model) = parameters, self._given
+        motion, sensor = part_of(parameters, OdometryParameters), part_of(parameters, RangeBearingParameters)
+        warn_if_not_normal(motion, self.tally)
+        self._motion = motion_model or self._default_motion(motion)
+        self._sensor, self._gate = landmark_model or RangeBearingModel(sensor), sensor.landmark_gate
 
     # What an estimator fills in
+
+    def _default_motion(self, noise: OdometryParameters) -> MotionModel:
+        return OdometryModel(noise)
 
     @property
     def belief(self) -> PoseGaussian:
         raise NotImplementedError
 
-    def step_covariance(self, step: Pose) -> Array:
-        raise NotImplementedError
-
-    def predict(self, step: Pose, covariance: Array) -> None:
+    def predict(self, step: PoseLike, covariance: ArrayLike) -> None:
         """Move by a step of this covariance (3, 3), both in the robot's frame."""
         raise NotImplementedError
 
@@ -62,30 +85,34 @@ class LandmarkEstimator:
     # The flow
 
     def update(self, measurement: Measurement) -> Estimate | None:
-        """Take in a measurement; all but scans yield an estimate."""
-        if isinstance(measurement, Scan):
-            return None
-        self._odom = self._odom or measurement.odom
-        if isinstance(measurement, Sightings):
-            self._follow_waypoints(measurement.stamp)
-            self._move_to(measurement.odom)
-            self.correct(measurement)
-            belief = self.belief
-        else:
-            last = self._waypoints[-1].odom if self._waypoints else self._odom
-            if not last.is_near(measurement.odom, *WAYPOINT_EVERY):
-                self._waypoints.append(measurement)
-            self._follow_waypoints(measurement.stamp - _LATENCY)
-            step = self._odom.step_to(measurement.odom)
-            belief = self.belief.moved(step, self.step_covariance(step))
-        return Estimate(measurement.stamp, belief.mean, belief.covariance, *self.judge())
+        """Take in a measurement; sightings and ticks yield an estimate."""
+        return dispatch(measurement, {Sightings: self._take_sightings, Tick: self._take_tick})
+
+    def _take_sightings(self, sightings: Sightings) -> Estimate:
+        self._follow_waypoints(sightings.stamp)
+        self._move_to(sightings.odom)
+        self.correct(sightings)
+        return Estimate(sightings.stamp, self.belief.mean, self.belief.covariance, *self.judge())
+
+    def _take_tick(self, tick: Tick) -> Estimate:
+        self._odom = self._odom or tick.odom
+        last = self._waypoints[-1].odom if self._waypoints else self._odom
+        if not last.is_near(tick.odom, *WAYPOINT_EVERY):
+            self._waypoints.append(tick)
+        self._follow_waypoints(tick.stamp - _LATENCY)
+        mean, covariance = self._motion.predict(self.belief, self._odom.step_to(tick.odom))
+        return Estimate(tick.stamp, mean, covariance, *self.judge())
+
+    def step_covariance(self, step: PoseLike) -> Array:
+        """Of a step by odometry, according to the motion model."""
+        return self._motion.covariance(as_pose(step, "the step"))
 
     def odometry_jumped(self) -> None:
         self.predict(Pose(), AFTER_JUMP)
 
-    def start_from(self, odom: Pose | None) -> None:
+    def start_from(self, odom: PoseLike | None) -> None:
         """The belief now belongs to this odometry; by default, to that of the next measurement."""
-        self._odom = odom
+        self._odom = None if odom is None else as_pose(odom, "odom")
         self._waypoints.clear()
 
     def count(self, accepted: int, refused: Sequence[int]) -> None:
@@ -101,8 +128,7 @@ class LandmarkEstimator:
 
     @property
     def _patience(self) -> int:
-        """One landmark alone may be misread for a while, as a half-hidden tag is."""
-        return _LOCKED_OUT if len(self._refused) > 1 or NO_ID in self._refused else 4 * _LOCKED_OUT
+        return _LOCKED_OUT if len(self._refused) > 1 or NO_ID in self._refused else _ONE_LANDMARK * _LOCKED_OUT
 
     @property
     def locked_out(self) -> bool:
@@ -112,7 +138,7 @@ class LandmarkEstimator:
     @property
     def way_back(self) -> Array:
         """Pose covariance to add while locked out. It grows until the sightings pass again."""
-        return np.asarray(AFTER_JUMP * 2.0 ** min(self.refusals - self._patience - 2, 4))
+        return np.asarray(AFTER_JUMP * 2.0 ** min(self.refusals - self._patience + _FIRST_WIDENING, _MOST_WIDENING))
 
     def _follow_waypoints(self, until: int) -> None:
         while self._waypoints and self._waypoints[0].stamp <= until:
@@ -121,5 +147,5 @@ class LandmarkEstimator:
     def _move_to(self, odom: Pose) -> None:
         if self._odom and self._odom != odom:
             step = self._odom.step_to(odom)
-            self.predict(step, self.step_covariance(step))
+            self.predict(as_pose(self._motion.mean(step), "the motion model's mean"), self.step_covariance(step))
         self._odom = odom

@@ -7,7 +7,7 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.models.laser.interface import LaserModel
 
-_MOST_CELLS = 81  # along a side
+_MOST_CELLS = 81  # along a side, so that a picture costs about one filter update
 
 
 def likelihood_map(model: LaserModel, scan: Scan, pose: Pose, side: float, resolution: float) -> OccupancyGrid:

@@ -4,24 +4,28 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array
+from probrob_ros.core.arrays import Array, rows
 from probrob_ros.core.errors import InputError
+from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.limits import MOST_PARTICLES
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.parameters import Parameters, parameter
-from probrob_ros.core.se2 import Pose
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.filters.adaptive import LikelihoodTrend, kld_sample_size
 from probrob_ros.filters.clusters import main_mode
 from probrob_ros.filters.particle import ParticleFilter
 from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
 from probrob_ros.maps.distance_field import DistanceField
+from probrob_ros.models.laser.interface import LaserModelLike
 from probrob_ros.models.laser.tempered import TemperedLikelihood, TemperingParameters
+from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters
 from probrob_ros.models.motion.slip import add_slip
 from probrob_ros.models.motion.strafing import StrafeWatch
 
-_RESAMPLE_BELOW = 0.5  # effective sample size, as a share of the particles
+_RESAMPLE_BELOW = 0.5  # effective sample size, as a share of the particles; resampling sooner only loses diversity
 
 
 @dataclass(frozen=True)
@@ -51,51 +55,82 @@ class MclParameters(Parameters):
 
 
 class MonteCarloFilter:
-    """Particles over (x, y, yaw) in a map.
+    """Particles over (x, y, yaw) in a map, with no refinement and no search. They start spread over free space.
 
-    Attributes:
-        mode: The heaviest cluster.
+    Args:
+        field: The map.
+        parameters: The particle counts, and the noise of the default models.
+        rng: The source of all random draws.
+        poses: Particles (N, 3) to start from instead.
+        motion_model: In place of the odometry model that the parameters describe.
+        laser_model: In place of the one that `laser_model_type` names.
     """
 
-    def __init__(self, field: DistanceField, parameters: MclParameters, rng: np.random.Generator) -> None:
-        self._rng, self._strafing = rng, StrafeWatch()
-        self.motion, self.sensor = OdometryModel(parameters.motion), TemperedLikelihood(field, parameters.sensor)
-        self.parameters = parameters
-        self.place(np.array([field.grid.origin]))
+    def __init__(
+        self,
+        field: DistanceField,
+        parameters: MclParameters | None = None,
+        *,
+        rng: np.random.Generator,
+        poses: ArrayLike | None = None,
+        motion_model: MotionModel | None = None,
+        laser_model: LaserModelLike | None = None,
+    ) -> None:
+        self._parameters = p = parameters or MclParameters()
+        self._rng, self._strafing, self._given = rng, StrafeWatch(), (motion_model, laser_model)
+        self.motion = motion_model or OdometryModel(p.motion)
+        self._sensor = TemperedLikelihood(field, p.sensor, laser_model)
+        self.place(field.grid.sample_free(p.max_particles, rng) if poses is None else poses)
+
+    @property
+    def belief(self) -> PoseGaussian:
+        """The moments of the heaviest cluster."""
+        return self._mode.belief
 
     def configure(self, field: DistanceField, parameters: MclParameters) -> None:
         """Change the map or the parameters, keeping the particles."""
-        if field is not self.sensor.field or parameters.sensor != self.parameters.sensor:
-            self.sensor = TemperedLikelihood(field, parameters.sensor)
-        self.motion, self.parameters = OdometryModel(parameters.motion), parameters
+        motion_model, laser_model = self._given
+        if field is not self._sensor.field or parameters.sensor != self._parameters.sensor:
+            self._sensor = TemperedLikelihood(field, parameters.sensor, laser_model)
+        self.motion, self._parameters = motion_model or OdometryModel(parameters.motion), parameters
 
-    def place(self, poses: Array) -> None:
+    def place(self, poses: ArrayLike) -> None:
         """Start again from these particles (N, 3)."""
-        self.particles = ParticleFilter(poses, self._rng)
+        self.particles = ParticleFilter(rows(poses, "the particles", 3), self._rng)
         self._trend, self._since_resampling = LikelihoodTrend(), 0
-        self._summarize()
+        self._mode = main_mode(self.particles.states, self.particles.weights)
 
-    def update(self, step: Pose, scan: Scan, tags: LandmarkLikelihood | None = None) -> None:
-        """One turn of the filter. Resampling comes first, so that what is published are the weighted particles."""
-        if not self.parameters.motion.omnidirectional:
-            self._strafing.observe(step)
+    def update(self, step: PoseLike, scan: Scan, landmarks: LandmarkLikelihood | None = None) -> None:
+        """Augmented_MCL (table 8.3), with the sample size of KLD_Sampling_MCL (table 8.4), for u = step and z = scan.
+
+        The book resamples last. Here that comes first, so that what is left to read are the weighted particles.
+        """
         self._resample_if_needed()
+        log_prior = self._sample_motion(as_pose(step, "the step"))  # x = sample_motion_model(u, x)
+        log_likelihood, worth = self._sensor.log_likelihood(self.particles.states, scan)  # w = measurement_model(z, x)
+        log_evidence = self.particles.update(log_prior + log_likelihood)  # log w_avg
+        if landmarks:
+            self.particles.update(landmarks.log_likelihood(self.particles.states, scan.odom))
+        self._follow_trend(log_evidence, worth)  # w_slow, w_fast
+        self._mode = main_mode(self.particles.states, self.particles.weights)
+
+    def _sample_motion(self, step: Pose) -> Array:
+        """Move the particles, and return their log importance weights, which are 0 but for those that slipped."""
+        if not self._parameters.motion.omnidirectional:
+            self._strafing.observe(step)
         before = self.particles.states
         self.particles.predict(lambda poses, rng: self.motion.sample(poses, step, rng))
-        log_prior = add_slip(before, self.particles.states, step, self.parameters.slip_share, self._rng)
-        log_likelihood, worth = self.sensor.log_likelihood(self.particles.states, scan)
-        log_evidence = self.particles.update(log_prior + log_likelihood)
-        if tags:
-            self.particles.update(tags.log_likelihood(self.particles.states, scan.odom))
-        if worth and self.parameters.recovery_alpha_slow and self.parameters.recovery_alpha_fast:
-            per_beam = math.exp(log_evidence / worth)  # the whole scan's swings by powers of ten with the view
-            self._trend.add(per_beam, self.parameters.recovery_alpha_slow, self.parameters.recovery_alpha_fast)
-        self._summarize()
+        return add_slip(before, self.particles.states, step, self._parameters.slip_share, self._rng)
+
+    def _follow_trend(self, log_evidence: float, worth: float) -> None:
+        slow, fast = self._parameters.recovery_alpha_slow, self._parameters.recovery_alpha_fast
+        if worth and slow and fast:  # per beam, since the whole scan's likelihood swings by powers of ten with the view
+            self._trend.add(math.exp(log_evidence / worth), slow, fast)
 
     def _resample_if_needed(self) -> None:
-        p, particles = self.parameters, self.particles
+        p, particles = self._parameters, self.particles
         self._since_resampling += 1
-        wanted = min(max(kld_sample_size(self.mode.bins, p.pf_err, p.pf_z), p.min_particles), p.max_particles)
+        wanted = min(max(kld_sample_size(self._mode.bins, p.pf_err, p.pf_z), p.min_particles), p.max_particles)
         random = int(self._trend.injection_share * wanted)
         have = len(particles.states)
         wrong_size = not max(wanted / 2, p.min_particles) <= have <= p.max_particles
@@ -105,8 +140,5 @@ class MonteCarloFilter:
             self._since_resampling = 0
             if random:
                 replaced = self._rng.choice(wanted, random, replace=False)
-                particles.states[replaced] = self.sensor.field.grid.sample_free(random, self._rng)
+                particles.states[replaced] = self._sensor.field.grid.sample_free(random, self._rng)
                 self._trend = LikelihoodTrend()  # or the random particles' own poor fit would call for more
-
-    def _summarize(self) -> None:
-        self.mode = main_mode(self.particles.states, self.particles.weights)

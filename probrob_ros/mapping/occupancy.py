@@ -1,70 +1,51 @@
 """Occupancy mapping with known poses (Probabilistic Robotics, table 9.1), on a grid that grows as needed."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from probrob_ros import kernels
 from probrob_ros.core.arrays import Array, floats
+from probrob_ros.core.errors import InputError
 from probrob_ros.core.limits import check_map_size
-from probrob_ros.core.measurements import NO_RETURN, Scan
-from probrob_ros.core.parameters import Parameters, parameter
-from probrob_ros.core.se2 import Pose
+from probrob_ros.core.measurements import Scan
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose
+from probrob_ros.core.tally import Tally
 from probrob_ros.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
+from probrob_ros.models.inverse.interface import InverseSensorModel
+from probrob_ros.models.inverse.ray import MappingParameters, RayModel, log_odds
 
-_SPARE_CELLS = 64
-_NO_RETURN_WEIGHT = 0.2  # a missing return may as well be glass or a dark wall
-
-
-@dataclass(frozen=True)
-class MappingParameters(Parameters):
-    """The grid and the inverse sensor model."""
-
-    resolution: float = parameter(0.05, "A cell's side in metres.", at_least=0.005, at_most=5, live=False)
-    hit_probability: float = parameter(0.8, "Occupancy of a cell in which a beam ends.", above=0.5, at_most=0.999)
-    pass_probability: float = parameter(0.4, "Occupancy of a cell that a beam crosses.", at_least=0.001, at_most=0.499)
-    most_certainty: float = parameter(
-        0.98, "No cell gets surer than this either way, so that what has moved clears.", at_least=0.7, at_most=0.999999
-    )
-    no_return_clears: float = parameter(0.0, "Metres along which a beam with no return weakly clears.", at_least=0)
-
-
-def log_odds(probability: float, prior: float = 0.5) -> float:
-    """What a reading of this probability adds to a cell's log odds."""
-    return math.log(probability / (1 - probability)) - math.log(prior / (1 - prior))
+_SPARE_CELLS = 64  # added on a side that must grow, so that growing is rare
 
 
 class OccupancyMapper:
     """Evidence for each cell, changed at most once by a scan. Cells lie on multiples of the resolution."""
 
-    def __init__(self, parameters: MappingParameters | None = None) -> None:
-        self.parameters = parameters or MappingParameters()
+    def __init__(
+        self, parameters: MappingParameters | None = None, *, inverse_model: InverseSensorModel | None = None
+    ) -> None:
+        self.parameters, self._model = parameters or MappingParameters(), inverse_model
         self._evidence: Array = np.zeros((0, 0), np.float32)
         self._visits: Array = np.zeros((0, 0), np.uint8)  # the number of the last scan that changed each cell
         self._corner = np.zeros(2, int)  # the first cell's column and row, counted from the world's origin
         self._scans = 0
 
-    def add(self, scan: Scan, pose: Pose) -> None:
+    def add(self, scan: Scan, pose: PoseLike) -> None:
         """Take in a scan from a base pose.
 
         Raises:
             InputError: If the map would pass the size limit. It is then unchanged.
         """
-        p = self.parameters
-        origin, hits = pose.transform(np.array(scan.origin)), floats(pose.transform(scan.points))
-        silent = scan.directions[scan.kinds == NO_RETURN] if p.no_return_clears else np.empty((0, 2))
-        far_ends = floats(pose.transform(scan.origin + silent * min(p.no_return_clears, scan.max_range)))
-        self._cover(np.vstack([origin, hits, far_ends]))
+        p, base = self.parameters, as_pose(pose)
+        origin, evidence = base.transform(np.array(scan.origin)), (self._model or RayModel(p)).evidence(scan)
+        placed = [floats(base.transform(rays.ends)) for rays in evidence]
+        self._cover(np.vstack([origin, *placed]))
         self._scans = self._scans % 255 + 1
         if self._scans == 1:
             self._visits[:] = 0
         frame = (*(self._corner * p.resolution).tolist(), 0.0, p.resolution)
-        passed, bound = log_odds(p.pass_probability), log_odds(p.most_certainty)
-        for ends, at_end, on_way in (
-            (hits, log_odds(p.hit_probability), passed),
-            (far_ends, 0.0, _NO_RETURN_WEIGHT * passed),
-        ):
+        bound = log_odds(p.most_certainty)
+        for ends, (_, at_end, on_way) in zip(placed, evidence, strict=True):
             kernels.active.add_rays(
                 self._evidence, frame, self._visits, self._scans, tuple(origin), ends, (at_end, on_way, bound)
             )
@@ -98,3 +79,11 @@ class OccupancyMapper:
             padding = np.column_stack([before, after])[::-1].astype(int)
             self._evidence, self._visits = np.pad(self._evidence, padding), np.pad(self._visits, padding)
             self._corner = (corner - before).astype(int)
+
+
+def add_scan(mapper: OccupancyMapper, scan: Scan, pose: Pose, tally: Tally) -> None:
+    """Map a scan, unless that would make the map too large."""
+    try:
+        mapper.add(scan, pose)
+    except InputError as error:
+        tally.drop("scan", "the map is full", str(error))

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from probrob_ros import kernels
-from probrob_ros.core.arrays import Array, floats
+from probrob_ros.core.arrays import Array, numbers
 from probrob_ros.core.se2 import Pose
 from probrob_ros.maps.grid import OccupancyGrid
 
@@ -31,7 +31,10 @@ class DistanceField:
 
     def cast(self, poses: ArrayLike, angles: ArrayLike, max_range: float) -> Array:
         """Ranges (N, M) from sensor poses (N, 3) along angles (M,); max_range where no wall is nearer."""
-        poses, angles = floats(poses).reshape(-1, 3), floats(angles)
+        poses, angles = (
+            numbers(poses, "the poses", (3,), finite=False).reshape(-1, 3),
+            numbers(angles, "the angles", finite=False).ravel(),
+        )
         ranges = np.empty((len(poses), len(angles)))
         kernels.active.cast_rays(self.cells, self.frame, poses, angles, max_range, ranges)
         return ranges

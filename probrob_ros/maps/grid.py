@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array
+from probrob_ros.core.arrays import Array, numbers, rows
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.limits import FARTHEST, check_map_size
-from probrob_ros.core.se2 import Pose
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 
 UNKNOWN, FREE, OCCUPIED = -1, 0, 100
 _FREE_UP_TO, _OCCUPIED_FROM = 25, 65
@@ -32,6 +32,13 @@ class OccupancyGrid:
     origin: Pose = field(default_factory=Pose)
 
     def __post_init__(self) -> None:
+        if not isinstance(self.cells, np.ndarray) or self.cells.ndim != 2:
+            cells = numbers(self.cells, "a map's cells")
+            if cells.ndim != 2 or (np.abs(cells) > OCCUPIED).any():
+                raise InputError("a map's cells must be rows of percentages, with -1 for unknown")
+            object.__setattr__(self, "cells", cells.astype(np.int8))
+        if not isinstance(self.origin, Pose):
+            object.__setattr__(self, "origin", as_pose(self.origin, "a map's origin"))
         check_map_size(*self.cells.shape[::-1])
         if not 1e-3 <= self.resolution <= 100:
             raise InputError(f"the map's resolution is {self.resolution}; it must be 0.001 to 100 metres a cell")
@@ -63,32 +70,33 @@ class OccupancyGrid:
 
     def to_world(self, cells: ArrayLike) -> Array:
         """Positions (..., 2) of fractional (column, row) coordinates; add 0.5 for cell centres."""
-        return self.origin.transform(np.asarray(cells) * self.resolution)
+        return self.origin.transform(numbers(cells, "cells", (2,), finite=False) * self.resolution)
 
     def to_cells(self, points: ArrayLike) -> Array:
         """Fractional (column, row) coordinates of positions (..., 2)."""
-        return self.origin.inverse().transform(np.asarray(points, dtype=float)) / self.resolution
+        return self.origin.inverse().transform(points) / self.resolution
 
-    def check_contains(self, pose: Pose) -> None:
+    def check_contains(self, pose: PoseLike) -> None:
         """Refuse a pose that lies off the map. Walls and unknown cells are on it."""
-        column, row = self.to_cells(pose[:2])
+        x, y, _ = as_pose(pose)
+        column, row = self.to_cells((x, y))
         if not (0 <= row < self.cells.shape[0] and 0 <= column < self.cells.shape[1]):
             (x0, y0), (x1, y1) = self.to_world([(0, 0), self.cells.shape[::-1]])
             raise InputError(
-                f"the pose ({pose.x:.6g}, {pose.y:.6g}) is off the map; "
+                f"the pose ({x:.6g}, {y:.6g}) is off the map; "
                 f"give one between its corners ({x0:.2f}, {y0:.2f}) and ({x1:.2f}, {y1:.2f})"
             )
 
-    def is_unknown(self, points: Array) -> Array:
+    def is_unknown(self, points: ArrayLike) -> Array:
         """Which positions (N, 2) lie on unknown cells or off the map."""
-        cells = np.floor(self.to_cells(points))
+        cells = np.floor(self.to_cells(rows(points, "points", 2)))
         clipped = np.clip(cells, 0, np.array(self.cells.shape[::-1]) - 1).astype(int)
         return np.asarray((cells != clipped).any(axis=1) | (self.cells[clipped[:, 1], clipped[:, 0]] < FREE))
 
     def sample_free(self, count: int, rng: np.random.Generator) -> Array:
         """Poses (count, 3) spread uniformly over free space."""
-        rows, columns = np.divmod(rng.choice(self._free_cells, count), self.cells.shape[1])
-        points = self.to_world(np.column_stack([columns, rows]) + rng.random((count, 2)))
+        lines, columns = np.divmod(rng.choice(self._free_cells, count), self.cells.shape[1])
+        points = self.to_world(np.column_stack([columns, lines]) + rng.random((count, 2)))
         return np.column_stack([points, rng.uniform(-np.pi, np.pi, count)])
 
     @cached_property

@@ -2,16 +2,31 @@
 
 from dataclasses import dataclass
 
-from probrob_ros.core.arrays import Array
+import numpy as np
+from numpy.typing import ArrayLike
+
+from probrob_ros.core.arrays import Array, integers, numbers, rows
+from probrob_ros.core.errors import InputError
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class LandmarkMap:
-    """Integer ids (N,), positions (N, 2) and covariances (N, 2, 2). Look-alike landmarks may share an id."""
+    """Integer ids (N,), positions (N, 2) and covariances (N, 2, 2), by default zero. Look-alikes may share an id."""
 
     ids: Array
     positions: Array
     covariances: Array
+
+    def __init__(self, ids: ArrayLike, positions: ArrayLike, covariances: ArrayLike | None = None) -> None:
+        points = rows(positions, "the landmarks' positions", 2)
+        spreads = np.zeros((len(points), 2, 2)) if covariances is None else numbers(covariances, "their covariances")
+        if spreads.size != 4 * len(points):
+            raise InputError(f"the covariances must have the shape ({len(points)}, 2, 2), not {spreads.shape}")
+        vars(self).update(
+            ids=integers(ids, "the landmarks' ids", len(points)),
+            positions=points,
+            covariances=spreads.reshape(-1, 2, 2),
+        )
 
     def __len__(self) -> int:
         return len(self.ids)

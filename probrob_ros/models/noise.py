@@ -9,7 +9,7 @@ from probrob_ros.core.arrays import Array
 
 DISTRIBUTIONS = ("normal", "triangular")
 _HALF_WIDTH = math.sqrt(6)  # of the triangle with unit variance
-_MANY = 3000  # samples
+_MANY = 3000  # samples, from which Box and Muller are quicker
 _FLAT = 9.0  # deviations, past which the normal's tail is below 1e-18
 
 

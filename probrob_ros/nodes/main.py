@@ -1,11 +1,11 @@
 """The entry points of the nodes. Signals are caught before anything heavy is imported, so Ctrl-C is always clean."""
 
-import importlib
 import signal
 import sys
 from functools import partial
-from pathlib import Path
 
+from probrob_ros.catalog.plugins import load_plugins
+from probrob_ros.catalog.table import NODES, PROGRAMS
 from probrob_ros.core.errors import InputError, one_line
 
 
@@ -17,12 +17,12 @@ def run(name: str) -> int:
     try:
         try:
             from probrob_ros.nodes.runtime.process import spin
-
-            group = next(Path(__file__).parent.glob(f"*/{name}.py")).parent.name
-            node_type = importlib.import_module(f"probrob_ros.nodes.{group}.{name}").NODE
         except ModuleNotFoundError as error:
             raise InputError(f"{error}; source a ROS 2 installation, or run `make setup`") from error
-        spin(node_type, lambda: bool(signals))
+        load_plugins()
+        if name not in PROGRAMS:
+            raise InputError(f"there is no node '{name}'; is its module named in PROBROB_PLUGINS?")
+        spin(PROGRAMS[name], lambda: bool(signals))
     except InputError as error:
         sys.stderr.write(f"{name}: error: {one_line(error)}\n")
         return 2
@@ -39,19 +39,12 @@ def _ignore_signals() -> None:
         signal.signal(number, signal.SIG_IGN)
 
 
-amcl = partial(run, "amcl")
-bag_player = partial(run, "bag_player")
-beam_model = partial(run, "beam_model")
-ekf_localization = partial(run, "ekf_localization")
-ekf_slam = partial(run, "ekf_slam")
-fast_slam = partial(run, "fast_slam")
-grid_localization = partial(run, "grid_localization")
-graph_slam = partial(run, "graph_slam")
-landmark_detector = partial(run, "landmark_detector")
-map_server = partial(run, "map_server")
-motion_model = partial(run, "motion_model")
-occupancy_mapper = partial(run, "occupancy_mapper")
-simulator = partial(run, "simulator")
+def plugin_node() -> int:
+    """Run the node that the first argument names."""
+    return run(sys.argv.pop(1) if len(sys.argv) > 1 else "")
+
+
+globals().update({name: partial(run, name) for name in NODES})
 
 if __name__ == "__main__":
-    sys.exit(run(sys.argv.pop(1)))
+    sys.exit(plugin_node())

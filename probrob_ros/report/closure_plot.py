@@ -29,7 +29,7 @@ def closure_figure(state: GraphMap, grid: OccupancyGrid | None) -> Figure:
 def _draw(axes: Any, graph: PoseGraph, grid: OccupancyGrid | None, title: str) -> None:
     if grid:
         draw_grid(axes, grid)
-    segments, doubtful = graph.vertices[graph.links.ends, :2], graph.links.doubtful
+    segments, doubtful = graph.vertices[graph.pose_factors.ends, :2], graph.pose_factors.doubtful
     for chosen, colour, label in ((~doubtful, BLUE, "path"), (doubtful, RED, "loop closures")):
         if chosen.any():
             axes.add_collection(LineCollection(list(segments[chosen]), colors=colour, linewidths=0.6, label=label))

@@ -10,8 +10,8 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
-from probrob_ros.formats.bags import plain_messages as plain
 from probrob_ros.formats.bags.recording import CLOUD, ODOMETRY, SCAN, TF, Record
+from probrob_ros.ingest import plain_messages as plain
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.sim import sensors
 from probrob_ros.sim.sensors import SensorParameters

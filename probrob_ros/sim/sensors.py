@@ -9,7 +9,7 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.limits import MOST_BEAMS
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
-from probrob_ros.formats.bags import plain_messages as plain
+from probrob_ros.ingest import plain_messages as plain
 from probrob_ros.maps.distance_field import DistanceField
 
 MOUNT = Pose(-0.032, 0.0, 0.0)  # a TurtleBot3 Burger's

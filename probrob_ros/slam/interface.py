@@ -1,9 +1,15 @@
 """What all SLAM methods offer."""
 
-from typing import Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol, runtime_checkable
 
+from probrob_ros.core.arrays import Array
 from probrob_ros.core.estimate import Estimator
+from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.models.inverse.ray import MappingParameters
+
+if TYPE_CHECKING:
+    from probrob_ros.slam.graph.graph_map import GraphMap
 
 
 class Slam(Estimator, Protocol):
@@ -11,3 +17,20 @@ class Slam(Estimator, Protocol):
 
     def landmarks(self) -> LandmarkMap:
         """The landmarks mapped so far."""
+
+
+class Mapped(NamedTuple):
+    """What a SLAM method has made. Graph SLAM also has a better path (N, 4) than it knew at the time, and its graph."""
+
+    grid: OccupancyGrid | None
+    landmarks: LandmarkMap | None
+    track: Array | None = None
+    graph: "GraphMap | None" = None
+
+
+@runtime_checkable
+class GridSlam(Estimator, Protocol):
+    """A SLAM method that also makes an occupancy map."""
+
+    def finish(self, mapping: MappingParameters | None = None) -> Mapped:
+        """The best maps that can be had of all measurements so far."""

@@ -1,17 +1,19 @@
 """Mapping with known poses: an occupancy grid from scans, and landmarks from sightings."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.estimate import Estimate
 from probrob_ros.core.measurements import Measurement, Scan, Sightings
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.mapping.occupancy import MappingParameters, OccupancyMapper
+from probrob_ros.mapping.occupancy import OccupancyMapper, add_scan
+from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.slam.landmark.ekf import EkfSlam
 from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
-from probrob_ros.slam.with_grid import add_scan
 
 
 class KnownPoseMapper:
@@ -32,10 +34,11 @@ class KnownPoseMapper:
         if pose is None:
             self._tally.drop("measurement", "no pose at its stamp", f"the first is at {measurement.time:.3f} s")
             return None
-        if isinstance(measurement, Scan):
-            add_scan(self.occupancy, measurement, pose, self._tally)
-        elif isinstance(measurement, Sightings):
-            self.landmarks.map_from(pose, measurement)
+        draw, place = (
+            partial(add_scan, self.occupancy, pose=pose, tally=self._tally),
+            partial(self.landmarks.map_from, pose),
+        )
+        dispatch(measurement, {Scan: draw, Sightings: place})
         repeated, self._stamp = measurement.stamp == self._stamp, measurement.stamp
         return None if repeated else Estimate(measurement.stamp, pose, np.zeros((3, 3)), reason="the pose is given")
 

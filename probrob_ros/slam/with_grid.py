@@ -1,20 +1,13 @@
 """A landmark SLAM method with an occupancy map drawn along its path."""
 
-from probrob_ros.core.errors import InputError
+from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.measurements import Measurement, Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.mapping.occupancy import OccupancyMapper
-from probrob_ros.slam.interface import Slam
-
-
-def add_scan(mapper: OccupancyMapper, scan: Scan, pose: Pose, tally: Tally) -> None:
-    """Map a scan, unless that would make the map too large."""
-    try:
-        mapper.add(scan, pose)
-    except InputError as error:
-        tally.drop("scan", "the map is full", str(error))
+from probrob_ros.mapping.occupancy import OccupancyMapper, add_scan
+from probrob_ros.models.inverse.ray import MappingParameters
+from probrob_ros.slam.interface import GridSlam, Mapped, Slam
 
 
 class WithGrid:
@@ -25,8 +18,7 @@ class WithGrid:
         self._correction: Pose | None = None
 
     def update(self, measurement: Measurement) -> Estimate | None:
-        if isinstance(measurement, Scan) and self._correction:
-            add_scan(self.mapper, measurement, self._correction.compose(measurement.odom), self._tally)
+        dispatch(measurement, {Scan: self._draw})
         if estimate := self.slam.update(measurement):
             self._correction = (
                 estimate.pose.compose(measurement.odom.inverse()) if estimate.status is Status.TRACKING else None
@@ -35,3 +27,15 @@ class WithGrid:
 
     def odometry_jumped(self) -> None:
         self.slam.odometry_jumped()
+
+    def finish(self, mapping: MappingParameters | None = None) -> Mapped:
+        return Mapped(self.mapper.grid(), self.slam.landmarks())
+
+    def _draw(self, scan: Scan) -> None:
+        if self._correction:
+            add_scan(self.mapper, scan, self._correction.compose(scan.odom), self._tally)
+
+
+def with_grid(slam: Slam, mapping: MappingParameters | None, tally: Tally) -> GridSlam:
+    """The method itself if it makes an occupancy map, and else the method with one."""
+    return slam if isinstance(slam, GridSlam) else WithGrid(slam, OccupancyMapper(mapping), tally)

@@ -8,11 +8,11 @@ import numpy as np
 
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Status
-from probrob_ros.core.measurements import Scan
 from probrob_ros.formats.bags.recording import ODOMETRY, SCAN, TF, Recording
-from probrob_ros.formats.bags.replay import Uses, is_static, replay
+from probrob_ros.formats.bags.replay import is_static, replay
 from probrob_ros.ingest.fields import frame_name, stamp_of
 from probrob_ros.ingest.pipeline import Event, Ingest
+from probrob_ros.ingest.sensors.table import SENSORS
 from probrob_ros.ingest.sync.clocks import sim_time_fault
 from probrob_ros.localization.amcl import Amcl
 
@@ -33,14 +33,14 @@ def check_streams(recording: Recording, ingest: Ingest, localizer: Amcl | None) 
     """Run the recording through the ingest, and its first scans through a localizer if there is a map."""
     statuses, hits, refusal = list[Status](), list[float](), ""
     try:
-        for item in replay(recording, ingest, Uses.SCANS | Uses.LANDMARKS):
+        for item in replay(recording, ingest, SENSORS):
             if item is Event.CLOCK_RESET:
                 ingest.tally.warn_once(
                     "clock reset", "Time jumps back in this recording; estimates will start again there"
                 )
                 localizer = None
             elif (
-                isinstance(item, Scan)
+                item is not Event.ODOMETRY_JUMP
                 and localizer
                 and len(hits) < _MOST_SCANS_TRIED
                 and (estimate := localizer.update(item))

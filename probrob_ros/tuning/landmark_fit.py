@@ -24,7 +24,7 @@ _CLUTTER = np.log(1e-3)  # log density, per metre and radian, of a sighting that
 _FEWEST_SIGHTINGS = 100
 
 
-class Link(NamedTuple):
+class LinearizedSighting(NamedTuple):
     """One sighting and the motion before it, in terms of the error e of the path: e ← F e + drift + noise.
 
     Attributes:
@@ -44,38 +44,40 @@ class Link(NamedTuple):
     metres: float
 
 
-def fit_landmarks(links: list[Link], motion: OdometryParameters, sensor: RangeBearingParameters) -> Fitted:
+def fit_landmarks(
+    chain: list[LinearizedSighting], motion: OdometryParameters, sensor: RangeBearingParameters
+) -> Fitted:
     """Fit the alphas, as variances by distance, and the deviations of a sighting.
 
     Raises:
         InputError: If there are too few sightings.
     """
-    if len(links) < _FEWEST_SIGHTINGS:
+    if len(chain) < _FEWEST_SIGHTINGS:
         raise InputError(
-            f"only {len(links)} sightings matched a landmark, of {_FEWEST_SIGHTINGS} needed; drive past more of them"
+            f"only {len(chain)} sightings matched a landmark, of {_FEWEST_SIGHTINGS} needed; drive past more of them"
         )
     before = {name: (motion.values() | sensor.values())[name] for name in ALPHAS + SIGMAS}
-    start, tested = np.array(list(before.values())), held_out(np.arange(len(links)))
-    best = maximize(lambda values: _filter(links, values)[0][~tested].mean(axis=0), start, _LOW, _HIGH)
-    log_likelihoods, innovations, variances = _filter(links, np.array([start, best]))
+    start, tested = np.array(list(before.values())), held_out(np.arange(len(chain)))
+    best = maximize(lambda values: _filter(chain, values)[0][~tested].mean(axis=0), start, _LOW, _HIGH)
+    log_likelihoods, innovations, variances = _filter(chain, np.array([start, best]))
     old, new = log_likelihoods[tested].mean(axis=0).tolist()
     panels = [
         normal_panel(label, innovations[:, 1, axis], *variances[:, :, axis].T)
         for axis, label in enumerate(("range innovation (m)", "bearing innovation (rad)"))
     ]
     after = dict(zip(before, best.tolist(), strict=True))
-    return Fitted("Landmarks, and odometry between them", "sighting", len(links), before, after, (old, new), panels)
+    return Fitted("Landmarks, and odometry between them", "sighting", len(chain), before, after, (old, new), panels)
 
 
-def _filter(links: list[Link], values: Array) -> tuple[Array, Array, Array]:
+def _filter(chain: list[LinearizedSighting], values: Array) -> tuple[Array, Array, Array]:
     """For K candidates: each sighting's log-likelihood (N, K), innovation (N, K, 2) and its variances (N, K, 2)."""
     alphas, sigmas = np.column_stack([values[:, : len(ALPHAS)], np.ones(len(values))]), values[:, len(ALPHAS) :]
-    metres = np.array([link.metres for link in links])[:, None, None]
+    metres = np.array([entry.metres for entry in chain])[:, None, None]
     sensor_noise = ((sigmas[:, ::2] + sigmas[:, 1::2] * metres) ** 2)[..., None] * np.eye(2)
-    motion_noise = np.einsum("ka,naij->nkij", alphas, np.array([link.noise for link in links]))
+    motion_noise = np.einsum("ka,naij->nkij", alphas, np.array([entry.noise for entry in chain]))
     mean, covariance, rows = np.zeros((len(values), 3)), np.zeros((len(values), 3, 3)), []
     for (transition, drift, _, jacobian, residual, _), added, blur in zip(
-        links, motion_noise, sensor_noise, strict=True
+        chain, motion_noise, sensor_noise, strict=True
     ):
         mean, covariance = mean @ transition.T + drift, transition @ covariance @ transition.T + added
         innovation, cross = residual - mean @ jacobian.T, covariance @ jacobian.T

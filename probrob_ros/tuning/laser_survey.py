@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from probrob_ros.core.arrays import Array, evenly
+from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.estimate import Estimate, Estimator, Status
 from probrob_ros.core.measurements import NO_RETURN, Measurement, Scan
 from probrob_ros.core.se2 import Pose
@@ -45,8 +46,9 @@ class LaserSurvey:
         self._pose = None
 
     def update(self, measurement: Measurement) -> Estimate | None:
-        if not isinstance(scan := measurement, Scan):
-            return None
+        return dispatch(measurement, {Scan: self._take_scan})
+
+    def _take_scan(self, scan: Scan) -> Estimate | None:
         step = (self._odom or scan.odom).step_to(scan.odom)
         if self._odom and not self._gate.passes(step):
             return self._estimator.update(scan) if self._field else None

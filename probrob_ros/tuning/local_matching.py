@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.measurements import Measurement, Scan
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.localization.recovery.fit_monitor import FEWEST_POINTS
-from probrob_ros.mapping.occupancy import MappingParameters, OccupancyMapper
+from probrob_ros.mapping.occupancy import OccupancyMapper
 from probrob_ros.maps.distance_field import DistanceField
+from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.perception.matching.fit import Fit, measure_fit
 from probrob_ros.perception.matching.refinement import refine
 
@@ -37,8 +39,9 @@ class LocalMatcher:
         self._pose, self._odom, self._scans = Pose(), Pose(), 0
 
     def update(self, measurement: Measurement) -> Estimate | None:
-        if not isinstance(scan := measurement, Scan):
-            return None
+        return dispatch(measurement, {Scan: self._take_scan})
+
+    def _take_scan(self, scan: Scan) -> Estimate | None:
         if (self._scans < _REDRAW_EVERY or self._scans % _REDRAW_EVERY == 0) and (grid := self._mappers[0].grid()):
             self.field = DistanceField(grid, 0.5)
         estimate = self._match(scan, self._odom.step_to(scan.odom) if self._scans else Pose())

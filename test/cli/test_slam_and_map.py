@@ -87,6 +87,7 @@ def test_nothing_is_mapped_across_a_jump_of_time(probrob, tmp_path, command):
 
 
 @pytest.mark.parametrize("name", ["turtlebot3_lds02", "pioneer_a", "pioneer_b.bag", "turtlebot3_gazebo"])
+@pytest.mark.slow
 def test_each_real_lidar_bag_is_mapped_and_then_localized_in_its_map(probrob, data, tmp_path, name):
     words = [data / "bags" / name, "--no-report", "--set", "landmarks_topic="]
     for index, command in enumerate((["map"], ["slam"], ["slam", "--method", "fast"], ["slam", "--method", "graph"])):

@@ -12,10 +12,11 @@ from helpers import OFFICE, new_amcl, new_ingest, ns, odom_message, scan_message
 from probrob_ros.api import EkfSlam, InputError, PoseGaussian, load_landmarks, load_map, save_map
 from probrob_ros.catalog.lookup import defaults_of
 from probrob_ros.core.measurements import Measurement
-from probrob_ros.formats.bags.plain_messages import landmark_cloud
+from probrob_ros.formats.files import read_text
 from probrob_ros.formats.maps.saved_pose import load_pose, save_pose
 from probrob_ros.formats.parameter_file import read_sections, values_in
 from probrob_ros.formats.tum import read_tum
+from probrob_ros.ingest.plain_messages import landmark_cloud
 from probrob_ros.sim.worlds import Plan
 
 JUNK = [
@@ -94,9 +95,9 @@ def test_no_stream_of_messages_yields_a_pose_that_is_not_finite(seed):
         )
         header = {"range_min": mostly(0.1), "range_max": mostly(10), "time_increment": mostly(1e-4)}
         ranges = [mostly(2.0) for _ in range(rng.choice([0, 1, 40]))]
-        ingest.add_scan(scan_message(times[1], ranges, first=mostly(0.0), increment=mostly(0.1), **header))
+        ingest.add("scan", scan_message(times[1], ranges, first=mostly(0.0), increment=mostly(0.1), **header))
         points = np.array([[mostly(2.0), mostly(1.0)] for _ in range(rng.integers(3))]).reshape(-1, 2)
-        ingest.add_landmarks(landmark_cloud(ns(times[2]), "laser", points, rng.integers(-1, 3, len(points))))
+        ingest.add("landmarks", landmark_cloud(ns(times[2]), "laser", points, rng.integers(-1, 3, len(points))))
         for item in ingest.drain():
             estimates += filter(
                 None, (estimator.update(item) for estimator in estimators if isinstance(item, Measurement))
@@ -150,3 +151,11 @@ def test_each_real_nav2_file_loads_unchanged_and_tracks(probrob, data, tmp_path)
         status, _, warnings = probrob("localize", *words, "--params", file, "--out", tmp_path)
         assert (status, warnings.count("have no effect")) == (0, 1), file
         assert json.loads((tmp_path / "summary.json").read_text())["error"]["rmse_m"] < 0.08
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("text", ["", "# €\nid,x,y\n", "image: Étage −1.pgm\n", "1 0 0\n" * 400 + "# 90° … “Büro”\n"])
+def test_text_reads_as_it_was_saved(tmp_path, text, encoding):
+    saved = text.encode(encoding, errors="ignore")
+    (tmp_path / "file").write_bytes(saved)
+    assert read_text(tmp_path / "file", "file") == saved.decode(encoding)

@@ -43,7 +43,7 @@ def spin(rate, stamped_at, **values):
             ranges = office_field().cast(
                 [pose(t).compose(MOUNT).compose(Pose(yaw=a)) for t, a in zip(times, ANGLES, strict=True)], [0], 10
             )
-            ingest.add_scan(scan_message(tick / 100, ranges[:, 0], increment=ANGLES[1], time_increment=SWEEP / 359))
+            ingest.add("scan", scan_message(tick / 100, ranges[:, 0], increment=ANGLES[1], time_increment=SWEEP / 359))
         items += [(scan, pose(scan.time)) for scan in ingest.drain()]
     return items
 
@@ -72,7 +72,7 @@ def test_an_instant_or_impossible_sweep_is_not_deskewed(increment, warnings, cap
     ingest = new_ingest(sweep_order="forward")
     for time in (1.0, 1.1, 1.2, 1.3):
         ingest.add_odometry(odom_message(time, (0, 0, time)))
-        ingest.add_scan(scan_message(time, time_increment=increment))
+        ingest.add("scan", scan_message(time, time_increment=increment))
     assert list(ingest.drain(final=True))[1].angles == approx([0, 0.1, 0.2])
     assert caplog.text.count("not deskewing") == warnings
 
@@ -85,7 +85,7 @@ def test_clocks_that_disagree_get_one_message_with_the_offset_and_can_be_bridged
         ingest, scans = new_ingest(scan_time_offset=correction), []
         for time in 10 + np.arange(500) / 10:
             ingest.add_odometry(odom_message(time, (time, 0, 0)))
-            ingest.add_scan(scan_message(time + offset))
+            ingest.add("scan", scan_message(time + offset))
             scans += ingest.drain()
             assert len(ingest._waiting) < 20
     assert caplog.text.count(f"The scan stamps are {words} odometry's") == 1
@@ -96,7 +96,7 @@ def test_odometry_that_stops_is_not_blamed_on_a_clock(caplog):
     ingest = new_ingest()
     ingest.add_odometry(odom_message(10))
     for time in 10 + np.arange(50) / 10:
-        ingest.add_scan(scan_message(time))
+        ingest.add("scan", scan_message(time))
         list(ingest.drain())
     assert "odometry has stopped" in ingest.problem
     assert "chrony" not in caplog.text
@@ -121,7 +121,7 @@ def test_two_lidars_share_one_motion_and_a_silent_one_blocks_nothing(monkeypatch
         lidars = [("laser", Pose(0.2), half), ("rear", Pose(-0.2, 0, math.pi), -half)]
         for frame, mount, angles in lidars[k >= 20 :]:
             ranges = office_field().cast(pose.compose(mount), angles, 10)[0]
-            ingest.add_scan(scan_message(1 + k / 5, ranges, frame, half[0], math.radians(1)))
+            ingest.add("scan", scan_message(1 + k / 5, ranges, frame, half[0], math.radians(1)))
         items += [(scan, pose) for scan in ingest.drain()]
     assert metres(follow(amcl, items)[1]).max() < 0.03
     assert len(items) == 60

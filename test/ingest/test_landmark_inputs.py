@@ -9,8 +9,8 @@ from pytest import approx
 from field_of_landmarks import as_map
 from helpers import new_ingest, ns, odom_message, tf_message
 from probrob_ros.api import InputError, Pose, load_landmarks, save_landmarks
-from probrob_ros.formats.bags import plain_messages as plain
 from probrob_ros.formats.bags.recording import ODOMETRY, TF, Record
+from probrob_ros.ingest import plain_messages as plain
 from probrob_ros.ingest.sensors.sightings import LANDMARK_TYPES
 
 HEADER = plain.header(ns(1), "laser")
@@ -33,7 +33,7 @@ MESSAGES = [
 def sightings(ingest, *messages):
     ingest.add_odometry(odom_message(1))
     for message in messages:
-        ingest.add_landmarks(message)
+        ingest.add("landmarks", message)
     return list(ingest.drain(final=True))
 
 

@@ -15,7 +15,7 @@ def cleaned(ingest, *messages):
     ingest.add_odometry(odom_message(0.9))
     ingest.add_odometry(odom_message(2))
     for message in messages:
-        ingest.add_scan(message)
+        ingest.add("scan", message)
     return list(ingest.drain(final=True))
 
 

@@ -18,7 +18,7 @@ def feed(ingest, times, pose=Pose, tf=False, **frames):
             )
         else:
             ingest.add_odometry(odom_message(time, pose(time), **frames))
-        ingest.add_scan(scan_message(time))
+        ingest.add("scan", scan_message(time))
         out += ingest.drain()
     return out
 
@@ -26,7 +26,7 @@ def feed(ingest, times, pose=Pose, tf=False, **frames):
 def test_a_scan_waits_for_the_odometry_that_covers_it_and_is_interpolated():
     ingest = new_ingest()
     ingest.add_odometry(odom_message(1.0, (0, 0, 3.1)))
-    ingest.add_scan(scan_message(1.03))
+    ingest.add("scan", scan_message(1.03))
     assert not list(ingest.drain())
     ingest.add_odometry(odom_message(1.04, (0.04, 0, -3.1)))
     (scan,) = ingest.drain()
@@ -70,7 +70,7 @@ def test_a_long_gap_in_odometry_is_bridged_only_if_the_robot_stood(driven, used)
     ingest = new_ingest()
     ingest.add_odometry(odom_message(10))
     ingest.add_odometry(odom_message(19, (driven, 0, 0)))
-    ingest.add_scan(scan_message(14))
+    ingest.add("scan", scan_message(14))
     assert (len(list(ingest.drain())), ingest.tally.dropped["scan: in a gap of odometry"]) == (used, 1 - used)
 
 
@@ -86,7 +86,7 @@ def test_a_burst_of_late_odometry_is_not_a_reset():
 def test_a_scan_from_the_far_future_does_not_block_the_rest():
     ingest = new_ingest()
     feed(ingest, [10, 10.1])
-    ingest.add_scan(scan_message(5000))
+    ingest.add("scan", scan_message(5000))
     assert [scan.time for scan in feed(ingest, [10.2, 10.3])] == [10.2, 10.3]
 
 
@@ -100,7 +100,7 @@ def test_repeated_stamps_are_dropped():
 def test_an_unstamped_scan_takes_its_receipt_time_only_if_asked(policy, times, caplog):
     ingest = new_ingest(use_receipt_time=policy)
     ingest.add_odometry(odom_message(1))
-    ingest.add_scan(scan_message(0), ns(1))
+    ingest.add("scan", scan_message(0), ns(1))
     assert [scan.time for scan in ingest.drain()] == times
     assert "no stamp" in caplog.text
 
@@ -164,7 +164,7 @@ def test_a_recorded_map_to_odom_and_a_loop_of_frames_are_left_out():
 def test_a_lidar_without_a_mount_holds_the_other_up_only_once():
     ingest = new_ingest()
     for time in (1, 2, 3, 4):
-        ingest.add_scan(scan_message(time - 0.01, frame="unknown"))
+        ingest.add("scan", scan_message(time - 0.01, frame="unknown"))
         scans = feed(ingest, [time])
     assert [scan.time for scan in scans] == [4]
 
@@ -219,7 +219,7 @@ def test_odometry_may_be_of_a_robot_on_a_ramp_but_not_of_a_frame_turned_over(qua
         pose = message.pose.pose._replace(orientation=transforms.transforms[0].transform.rotation)
         ingest.add_transforms(transforms)
         ingest.add_odometry(message._replace(pose=message.pose._replace(pose=pose)))
-        ingest.add_scan(scan_message(time))
+        ingest.add("scan", scan_message(time))
     assert len(list(ingest.drain(final=True))) == 2 * upright
     assert ("'base' is not upright" in ingest.problem) != upright
 

@@ -1,4 +1,4 @@
-"""The C kernels against their NumPy numpy_kernels, on seeded random worlds and on hostile input."""
+"""The C kernels against the NumPy ones, on seeded random worlds and on hostile input."""
 
 import numpy as np
 import pytest
@@ -35,18 +35,6 @@ def test_wall_distances(case, cap):
     walls = case[0].grid.occupied
     ours, theirs = both("wall_distances", walls.shape, walls, cap, dtype=np.float32)
     assert np.allclose(ours, theirs, rtol=1e-6)
-
-
-def test_read_decimals(rng):
-    accepted = 0
-    for _ in range(5000):
-        text = bytes(rng.choice(list(b"0123456789" * 4 + b"...    -e\t\0\xff"), rng.integers(25)).tolist())
-        ours, theirs = np.zeros((2, max(len(text.split()) + rng.choice([0, 0, 0, 1, -1]), 0)))
-        whole = native.read_decimals(text, ours)
-        assert whole == numpy_kernels.read_decimals(text, theirs)
-        assert not whole or ours.tolist() == theirs.tolist()
-        accepted += whole
-    assert 500 < accepted < 4500
 
 
 def test_field_scores(case):

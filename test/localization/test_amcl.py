@@ -58,15 +58,15 @@ def test_a_forced_update_weighs_a_standing_robot():
 
 
 def test_two_modes_are_never_averaged(rng):
-    mcl = MonteCarloFilter(office_field(), MclParameters(), rng)
+    mcl = MonteCarloFilter(office_field(), MclParameters(), rng=rng)
     mcl.place(np.vstack([rng.normal((2, 2, 0), 0.05, (600, 3)), rng.normal((9, 6, 2), 0.05, (400, 3))]))
-    assert mcl.mode.belief.mean == approx((2, 2, 0), abs=0.01)
+    assert mcl.belief.mean == approx((2, 2, 0), abs=0.01)
     assert mcl.mode.share == approx(0.6)
 
 
 @pytest.mark.parametrize(("rate", "scattered"), [(0, False), (0.5, True)])
 def test_random_particles_are_injected_when_the_likelihood_falls(rate, scattered, rng):
-    mcl = MonteCarloFilter(office_field(), MclParameters(recovery_alpha_slow=0.01, recovery_alpha_fast=rate), rng)
+    mcl = MonteCarloFilter(office_field(), MclParameters(recovery_alpha_slow=0.01, recovery_alpha_fast=rate), rng=rng)
     mcl.place(PoseGaussian.checked(START).sample(1000, rng))
     for pose in (START, Pose(13, 6, 1), Pose(13, 6, 1)):
         mcl.update(Pose(), scan_at(pose))

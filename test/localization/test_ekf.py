@@ -4,8 +4,7 @@ from pytest import approx
 
 from field_of_landmarks import RING, as_map, laps, sighted
 from helpers import follow, metres, ns
-from probrob_ros.api import EkfLocalizer, EkfLocalizerParameters, Pose, PoseGaussian, Status
-from probrob_ros.core.measurements import Measurement
+from probrob_ros.api import EkfLocalizer, EkfLocalizerParameters, Pose, PoseGaussian, Status, Tick
 
 
 def localizer(landmarks=as_map(RING), start=Pose(), **values):
@@ -72,7 +71,7 @@ def test_wild_and_unknown_sightings_are_dropped_and_counted():
 def test_without_landmarks_it_goes_on_by_odometry_and_counts_the_path_driven():
     ekf = localizer()
     out_and_back = [*np.arange(0, 5, 0.05), *np.arange(5, -0.01, -0.05)]
-    estimates = [ekf.update(Measurement(ns(k / 10), Pose(x))) for k, x in enumerate(out_and_back)]
+    estimates = [ekf.update(Tick(ns(k / 10), Pose(x))) for k, x in enumerate(out_and_back)]
     assert estimates[100].pose == approx((5, 0, 0))
     assert estimates[-1].covariance[0, 0] == approx(0.01 + 10 * 0.005, rel=0.1)
 

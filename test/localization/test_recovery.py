@@ -11,7 +11,6 @@ from helpers import ANGLES, OFFICE, drive, follow, metres, new_amcl, odom_messag
 from probrob_ros.api import DistanceField, GridLocalizer, OccupancyGrid, Pose, PoseGaussian, Status, make_scan
 from probrob_ros.core.gaussian import CHI2_95_2D
 from probrob_ros.core.measurements import NANOSECONDS
-from probrob_ros.formats.bags.replay import Uses
 from probrob_ros.ingest.fields import placement_of
 from probrob_ros.ingest.pipeline import Event
 from probrob_ros.localization.recovery.search import LatticeSearch, _dilated
@@ -163,6 +162,7 @@ def test_reversing_that_is_reported_as_forward_does_not_lose_the_robot(seed):
     assert amcl.update(scan_at(Pose(6, 5.8), 99, odom=Pose(odom))).pose.is_near(Pose(6, 5.8), 0.2, 0.05)
 
 
+@pytest.mark.slow
 def test_the_truth_lies_inside_the_95_percent_ellipse():
     inside = []
     for seed in range(1, 7):
@@ -192,7 +192,7 @@ def test_in_a_featureless_corridor_the_ellipse_grows_along_it(slant, rng):
 
 @pytest.mark.parametrize("start", [None, (10, 4, 0)])
 def test_one_known_tag_settles_identical_aisles(start):
-    items = drive(8, world=AISLES, uses=Uses.SCANS | Uses.LANDMARKS, lidar_range=4, tour_speed=0)
+    items = drive(8, world=AISLES, uses=("scan", "landmarks"), lidar_range=4, tour_speed=0)
     blind, _ = follow(new_amcl(None, AISLES.grid), items)
     assert blind[-1].status is Status.AMBIGUOUS
     estimates, errors = follow(new_amcl(start, AISLES.grid, landmarks=AISLES.landmark_map), items)

@@ -6,7 +6,7 @@ from pytest import approx
 
 from helpers import office_field, scan_at
 from probrob_ros.api import InputError, MappingParameters, OccupancyMapper, Pose, make_scan
-from probrob_ros.mapping.occupancy import log_odds
+from probrob_ros.models.inverse.ray import log_odds
 
 HERE = Pose(0.025, 0.025)
 

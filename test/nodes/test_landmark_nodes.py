@@ -78,7 +78,7 @@ def test_slam_never_waits_for_landmarks_and_takes_them_by_their_type(ros, puppet
     robot, corrections, markers = puppet(), ros.corrections(), ros.listen(MarkerArray, "landmark_map")
     robot.until(lambda: corrections)
     beacons = ros.node.create_publisher(Range, "landmarks", 1)
-    robot.until(lambda: "need range and bearing" in process.log)
+    robot.until(lambda: "landmarks must be one of" in process.log)
     ros.node.destroy_publisher(beacons)
     send, message = ros.publisher(PoseArray, "landmarks"), PoseArray(poses=[PoseWithCovarianceStamped().pose.pose])
     message.header.frame_id, message.poses[0].position.x = "laser", 2.0

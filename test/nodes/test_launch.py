@@ -1,34 +1,11 @@
-"""The RViz view against our publishers; and, where a full ROS 2 has this package, the launch files and tf2_ros."""
+"""Where a full ROS 2 has this package, the launch files and tf2_ros."""
 
 import shutil
-from pathlib import Path
 
 import pytest
-import yaml
-from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rclpy.time import Time
 
 from harness import PATIENCE, Process
-from probrob_ros.catalog.lookup import NODES
-
-VIEW = yaml.safe_load((Path(__file__).parents[2] / "config" / "probrob.rviz").read_text())
-KINDS = {"Map": "OccupancyGrid", "PoseWithCovariance": "PoseWithCovarianceStamped"}
-
-
-def test_every_rviz_display_has_a_publisher_of_its_type_and_qos(ros, simulated):
-    files = {"yaml_filename": str(simulated / "map.yaml"), "landmarks_file": str(simulated / "landmarks.csv")}
-    for node in set(NODES) - {"bag_player"}:
-        ros.start(node, **files, **({"map_topic": "ekf_slam/map"} if node == "occupancy_mapper" else {}))
-    for display in (display for display in VIEW["Visualization Manager"]["Displays"] if "Topic" in display):
-        wanted, kind = display["Topic"], display["Class"].rpartition("/")[2]
-        for offer in ros.until(lambda wanted=wanted: ros.node.get_publishers_info_by_topic("/" + wanted["Value"])):
-            assert offer.topic_type.endswith("/" + KINDS.get(kind, kind))
-            assert (
-                wanted["Reliability Policy"] == "Best Effort"
-                or offer.qos_profile.reliability == ReliabilityPolicy.RELIABLE
-            )
-            latched = offer.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
-            assert (wanted["Durability Policy"] == "Transient Local") == latched
 
 
 @pytest.fixture

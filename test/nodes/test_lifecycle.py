@@ -9,11 +9,12 @@ from lifecycle_msgs.msg import Transition
 from harness import PATIENCE, Process, pose_of
 from helpers import OFFICE
 from probrob_ros.api import Pose
-from probrob_ros.catalog.lookup import NODES, defaults_of
+from probrob_ros.catalog.lookup import defaults_of
+from probrob_ros.catalog.table import NODES
 from probrob_ros.localization.start import start_at
 
 
-@pytest.mark.parametrize("name", NODES)
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name != "amcl")) for name in NODES])
 def test_a_node_cycles_twenty_times_under_traffic_and_leaks_nothing(ros, puppet, simulated, name):
     files = {"yaml_filename": "map.yaml", "bag": "recording", "landmarks_file": "landmarks.csv"}
     values = {key: str(simulated / file) for key, file in files.items() if key in defaults_of(name).specs()}

@@ -97,6 +97,7 @@ def test_a_wrong_use_sim_time_shows_in_the_diagnostics(ros, puppet, simulated_ti
     assert process.log.count(words) == 1
 
 
+@pytest.mark.slow
 def test_each_real_nav2_file_loads_unchanged_in_the_node_and_tracks(ros, data, tmp_path):
     folder = data / "cases" / "turtlebot4"
     case, files = yaml.safe_load((folder / "case.yaml").read_text()), sorted(data.glob("amcl_params/*.yaml"))

@@ -39,6 +39,7 @@ def replay(ros, recording, map_file, start, reference):
     return [compare(track, reference).figures() for track in (track_of(poses), by_tf)]
 
 
+@pytest.mark.slow
 def test_a_real_turtlebot4_is_localized(ros, data):
     folder = data / "cases" / "turtlebot4"
     case = yaml.safe_load((folder / "case.yaml").read_text())

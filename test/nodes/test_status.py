@@ -12,9 +12,9 @@ from visualization_msgs.msg import Marker
 from harness import pose_of, values_of
 from helpers import OFFICE, ns
 from probrob_ros.api import Pose, PoseGaussian, load_map
-from probrob_ros.formats.bags.plain_messages import landmark_cloud
 from probrob_ros.formats.maps.saved_pose import save_pose
 from probrob_ros.ingest.fields import grid_of
+from probrob_ros.ingest.plain_messages import landmark_cloud
 from probrob_ros.localization.start import start_at
 
 START, ELSEWHERE = start_at(OFFICE.start), Pose(13, 6, 1)

@@ -1,5 +1,6 @@
 """What each release offered still works, and what it stored still opens. Its folder was written by that release."""
 
+import importlib
 import json
 import re
 from pathlib import Path
@@ -61,6 +62,13 @@ def test_the_nodes_keep_their_parameters(offered):
         for name, kind, live, *choices in (entry.split("|") for entry in entries.split()):
             assert (now[name][0], now[name][1] or live == "False") == (kind, True), name
             assert set(choices) <= set(now[name][2:]), name
+
+
+def test_the_launch_files_keep_their_arguments_and_defaults(offered):
+    for file, arguments in offered["launch"].items():
+        now = importlib.import_module(f"probrob_ros.catalog.launches.{file.partition('.')[0]}").ARGUMENTS
+        assert (Path(__file__).parents[2] / "launch" / file).exists()
+        assert all(default in (None, now[name][0]) for name, default in arguments.items()), file
 
 
 def test_a_version_1_pose_opens(release):

@@ -18,7 +18,7 @@ from probrob_ros.formats.tum import read_tum
 from probrob_ros.report.scores import compare
 from probrob_ros.sim.worlds import Plan, load_world
 from probrob_ros.slam.graph import back_end
-from probrob_ros.slam.graph.builder import link
+from probrob_ros.slam.graph.factors import PoseFactors
 from probrob_ros.slam.graph.loops import Closure
 from probrob_ros.slam.graph.slam import GraphSlam, GraphSlamParameters
 
@@ -91,14 +91,14 @@ def test_planted_false_closures_are_dropped_and_the_map_survives(monkeypatch):
             return find(graph, old, recent)
         anchor, step = old[rng.integers(len(old))].vertex, Pose(*rng.normal(0, 1, 3))
         planted.append((anchor, recent[-1].vertex))
-        sure = link(*planted[-1], PoseGaussian(step, np.diag([1e-4, 1e-4, 1e-5])), doubtful=True)
+        sure = PoseFactors.one(*planted[-1], PoseGaussian(step, np.diag([1e-4, 1e-4, 1e-5])), doubtful=True)
         return Closure(sure, Pose.of(graph.vertices[anchor]).compose(step), searched=False)
 
     monkeypatch.setattr(back_end, "find_closure", find_or_invent)
     slam, *_ = mapped(tour())
     state = slam.state().optimized()
     assert len(planted) >= 10
-    assert not set(planted) & set(map(tuple, state.graph.links.ends.tolist()))
+    assert not set(planted) & set(map(tuple, state.graph.pose_factors.ends.tolist()))
     assert slam.tally.dropped["loop closure: disagrees with the rest"] > 5
     assert final_errors(slam, tour()).max() < 0.15
     assert np.mean(wall_errors(state.grid()) < 0.11) > 0.97
@@ -115,7 +115,7 @@ def test_a_corridor_grows_uncertain_along_itself_and_closes_no_loop_by_guessing(
     assert metres(errors).max() < 0.3
     assert np.abs(errors[:, 1]).max() < 0.05
     graph = slam.state().graph
-    assert (graph.links.information[graph.links.doubtful, 0, 0] < 1).all()
+    assert (graph.pose_factors.information[graph.pose_factors.doubtful, 0, 0] < 1).all()
 
 
 def test_identical_aisles_are_not_mistaken_for_each_other():
@@ -156,7 +156,7 @@ def test_no_edge_carries_an_odometry_reset():
     items = drive(40, edit=reset)
     slam, *_ = mapped(items)
     assert any(pose is None for _, pose in items)
-    assert metres(slam.state().graph.links.steps).max() < 1
+    assert metres(slam.state().graph.pose_factors.steps).max() < 1
     assert final_errors(slam, items).max() < 0.08
 
 
@@ -206,6 +206,7 @@ def test_poses_keep_coming_while_the_back_end_is_busy():
 
 
 @pytest.mark.parametrize("ids", [True, False])
+@pytest.mark.slow
 def test_landmarks_alone_make_a_map_with_honest_covariances(ids):
     squared = []
     for seed in range(10, 18):
@@ -258,7 +259,7 @@ def test_a_saved_map_is_continued_and_then_localized_in(tmp_path):
     assert (estimates[0].status, estimates[0].has_fix) == (Status.SEARCHING, False)
     assert final_errors(slam, items).max() < 0.15
     state = slam.state().optimized()
-    ends, old = state.graph.links.ends[state.graph.links.doubtful], len(saved.graph.vertices)
+    ends, old = state.graph.pose_factors.ends[state.graph.pose_factors.doubtful], len(saved.graph.vertices)
     assert ((ends[:, 0] < old) & (ends[:, 1] >= old)).any()
     assert state.grid().free.sum() > 1.2 * saved.grid().free.sum()
     assert np.mean(wall_errors(state.grid()) < 0.11) > 0.97
@@ -338,6 +339,7 @@ def test_continuing_in_another_building_fails_and_writes_nothing(probrob, simula
     assert not list((tmp_path / "out").iterdir())
 
 
+@pytest.mark.slow
 def test_a_real_drive_continues_the_map_of_another(probrob, data, tmp_path):
     command = "slam", "--method", "graph", "--no-report", "--out"
     assert probrob(*command, tmp_path / "a", data / "bags/pioneer_a")[0] == 0

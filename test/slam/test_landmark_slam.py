@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from field_of_landmarks import MOUNT, RING, laps, sighted
+from field_of_landmarks import MOUNT, RING, initialized, laps, sighted
 from helpers import follow, metres
 from probrob_ros.api import (
     EkfSlam,
@@ -46,6 +46,7 @@ def test_each_landmark_is_mapped_once(method, ids):
     assert metres(errors)[-1] < 0.3
 
 
+@pytest.mark.slow
 def test_ekf_slam_stays_consistent_over_many_laps():
     poses, landmarks = [], []
     for seed in range(30):
@@ -66,7 +67,7 @@ def test_ekf_slam_stays_consistent_over_many_laps():
 def test_sightings_never_make_ekf_slam_surer_of_the_worlds_heading(rng):
     state, noise = JointGaussian(PoseGaussian(Pose(), 0.1 * np.eye(3))), np.diag([0.1, 0.01])
     state.grow(1)
-    state.add(0, locate(Pose(), (4, 1)), noise)
+    state.add(0, initialized(locate(Pose(), (4, 1)), noise))
     for reading in rng.normal((3, 1), (0.3, 0.1), (200, 2)):
         seen = observe(state.pose.mean, state.positions)
         state.observe(np.array([0]), seen, reading - seen.value, noise[None])
@@ -81,7 +82,7 @@ def test_the_fast_update_is_the_textbook_update(rng):
     )
     state.grow(6)
     for slot in (1, 4, 0, 5):
-        state.add(slot, locate(state.pose.mean, rng.uniform(1, 3, 2), MOUNT), noise)
+        state.add(slot, initialized(locate(state.pose.mean, rng.uniform(1, 3, 2), MOUNT), noise))
         state.set_pose(state.pose._replace(covariance=state.pose.covariance + 0.01 * np.eye(3)), np.eye(3))
     textbook = ExtendedKalmanFilter([*state.pose.mean, *state.positions.ravel()], state.columns(np.arange(15)))
     seen, innovations, jacobian = (
@@ -100,7 +101,7 @@ def test_a_new_landmark_has_the_covariances_of_sampled_ones(rng):
     belief, noise = PoseGaussian(Pose(1, 2, 0.5), np.diag([0.02, 0.01, 0.003])), np.diag([0.01, 0.001])
     state, poses = JointGaussian(belief), belief.sample(200_000, rng)
     state.grow(1)
-    state.add(0, locate(belief.mean, (3, 1), MOUNT), noise)
+    state.add(0, initialized(locate(belief.mean, (3, 1), MOUNT), noise))
     points = locate(poses, rng.multivariate_normal((3, 1), noise, len(poses)), MOUNT).value
     assert state.columns(np.arange(5)) == approx(np.cov(np.hstack([poses, points]).T), abs=5e-4)
 

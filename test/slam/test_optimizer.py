@@ -6,12 +6,14 @@ import pytest
 from pytest import approx
 
 from helpers import numeric_jacobian
+from probrob_ros.api import RangeBearingModel
 from probrob_ros.core.se2 import between, compose
 from probrob_ros.formats.graphs.g2o import read_g2o, write_g2o
-from probrob_ros.slam.graph.builder import joined
+from probrob_ros.models.landmark.position import PositionModel
+from probrob_ros.slam.graph.factors import LandmarkFactors, PoseFactors
 from probrob_ros.slam.graph.initial_guess import orientation_first
 from probrob_ros.slam.graph.optimizer import marginal_covariances, optimize
-from probrob_ros.slam.graph.pose_graph import Links, PoseGraph, Sights
+from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.robust import KERNELS
 from probrob_ros.slam.graph.uncertainty import chain_covariances
 
@@ -26,13 +28,15 @@ def laps(rng, noise=1.0, count=120, landmarks=4):
     vertices = np.vstack([poses, rng.uniform(-2, 2, (landmarks, 3)) * (1, 1, 0) + (0, 5, 0)])
     ends = np.array([(k, k + 1) for k in range(count - 1)] + [(k, k - count // 3) for k in range(count // 3, count, 3)])
     steps = compose(between(*poses[ends.T]), noise * rng.normal(0, (0.05, 0.02, 0.02), (len(ends), 3)))
-    links = Links(ends, steps, np.tile(np.diag([400.0, 2500, 2500]), (len(ends), 1, 1)), ends[:, 0] > ends[:, 1])
+    links = PoseFactors(ends, steps, np.tile(np.diag([400.0, 2500, 2500]), (len(ends), 1, 1)), ends[:, 0] > ends[:, 1])
     pairs = np.array([(k, count + k % landmarks) for k in range(count if landmarks else 0)], int).reshape(-1, 2)
     mounts = np.tile([0.2, 0.1, 0.3], (len(pairs), 1))
     x, y, _ = between(compose(vertices[pairs[:, 0]], mounts), vertices[pairs[:, 1]]).T
     readings = np.column_stack([np.hypot(x, y), np.arctan2(y, x)]) + noise * rng.normal(0, (0.1, 0.02), pairs.shape)
-    sights = Sights(pairs, readings, np.tile(np.diag([100.0, 2500]), (len(pairs), 1, 1)), mounts)
-    return PoseGraph(vertices, np.arange(len(vertices)) >= count, links, sights)
+    sights = LandmarkFactors(
+        pairs, readings, np.tile(np.diag([100.0, 2500]), (len(pairs), 1, 1)), mounts, RangeBearingModel()
+    )
+    return PoseGraph(vertices, np.arange(len(vertices)) >= count).plus(links, sights)
 
 
 def gap(first, second):
@@ -44,16 +48,16 @@ def solve(probrob, folder, content, *flags):
     return probrob("optimize", folder / "in.g2o", "--out", folder / "out.g2o", *flags)
 
 
-@pytest.mark.parametrize("polar", [True, False])
-def test_jacobians_match_finite_differences(rng, polar):
-    graph = replace(laps(rng, count=9), polar=polar)
-    for kind, (edges, jacobians) in enumerate(zip((graph.links, graph.sights), graph.jacobians(), strict=True)):
+@pytest.mark.parametrize("model", [RangeBearingModel(), PositionModel()])
+def test_jacobians_match_finite_differences(rng, model):
+    graph = laps(rng, count=9)
+    for block in (graph.pose_factors, replace(graph.landmark_factors, model=model)):
 
-        def error(flat, kind=kind):
-            return replace(graph, vertices=flat.reshape(-1, 3)).errors()[kind][-1]
+        def error(flat, block=block):
+            return block.errors(flat.reshape(-1, 3))[-1]
 
         numeric = numeric_jacobian(error, graph.vertices.ravel()).reshape(-1, len(graph.vertices), 3)
-        assert jacobians[-1] == approx(numeric[:, edges.ends[-1]].swapaxes(0, 1), abs=1e-6)
+        assert block.jacobians(graph.vertices)[-1] == approx(numeric[:, block.ends[-1]].swapaxes(0, 1), abs=1e-6)
 
 
 @pytest.mark.parametrize("name", KERNELS)
@@ -73,7 +77,7 @@ def test_both_solvers_reach_the_optimum_from_nothing(rng, solver):
     solution = optimize(replace(truth, vertices=0 * truth.vertices), solver=solver)
     assert solution.converged
     assert gap(solution.graph, optimize(truth, guess=False).graph) < 1e-3
-    freedom = 3 * len(truth.links.ends) + 2 * len(truth.sights.ends) - 3 * 119 - 2 * 4
+    freedom = 3 * len(truth.pose_factors.ends) + 2 * len(truth.landmark_factors.ends) - 3 * 119 - 2 * 4
     assert solution.cost == approx(freedom, rel=0.25)
 
 
@@ -89,8 +93,8 @@ def test_damping_rescues_a_start_from_which_gauss_newton_overshoots(rng):
 def test_kernels_ignore_false_closures(rng, kernel):
     clean = laps(rng, landmarks=0)
     ends = np.column_stack([np.arange(5, 55, 10), np.arange(62, 112, 10)])
-    false = Links(ends, rng.normal(0, 1, (5, 3)), clean.links.information[:5], np.ones(5, bool))
-    spoiled = replace(clean, links=joined(clean.links, false))
+    false = PoseFactors(ends, rng.normal(0, 1, (5, 3)), clean.pose_factors.information[:5], np.ones(5, bool))
+    spoiled = clean.plus(false)
     assert gap(optimize(spoiled).graph, clean) > 2
     assert gap(optimize(spoiled, kernel=kernel).graph, optimize(clean).graph) < 0.15
 
@@ -99,8 +103,8 @@ def test_marginals_match_the_scatter_of_repeated_solutions():
     def solved(seed):
         graph = laps(np.random.default_rng(0), noise=0, count=24)
         noisy = laps(np.random.default_rng(seed), count=24)
-        readings = graph.sights.readings + np.random.default_rng(-seed % 999).normal(0, (0.1, 0.02), (24, 2))
-        graph = replace(graph, links=noisy.links, sights=graph.sights._replace(readings=readings))
+        readings = graph.landmark_factors.readings + np.random.default_rng(-seed % 999).normal(0, (0.1, 0.02), (24, 2))
+        graph = replace(graph, factors=(noisy.pose_factors, replace(graph.landmark_factors, readings=readings)))
         return optimize(graph, guess=False).graph
 
     samples = np.array([solved(seed).vertices[[13, 25]] for seed in range(1, 200)])
@@ -112,7 +116,7 @@ def test_marginals_match_the_scatter_of_repeated_solutions():
 
 def test_a_chains_covariance_is_the_marginal_without_loops_and_wider_with_them(rng):
     looped = laps(rng, noise=0, landmarks=0)
-    chain = replace(looped, links=Links(*(column[:119] for column in looped.links)))
+    chain = looped.with_pose_factors(looped.pose_factors.where(slice(119)))
     assert chain_covariances(chain, 70)[0][0] == approx(marginal_covariances(chain, [70])[0], rel=1e-4, abs=1e-6)
     assert np.linalg.eigvalsh(chain_covariances(looped, 70)[0][0] - marginal_covariances(looped, [70])[0]).min() > 0
 

@@ -23,10 +23,10 @@ from probrob_ros.api import (
 )
 from probrob_ros.core.se2 import between
 from probrob_ros.formats.parameter_file import read_sections, values_in
-from probrob_ros.localization.landmark_estimator import PER_DISTANCE
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.models.motion.gate import MotionGate
+from probrob_ros.models.motion.odometry import PER_DISTANCE
 from probrob_ros.tuning.beam_fit import fit_beams
 from probrob_ros.tuning.calibration import Calibration
 from probrob_ros.tuning.fitting import Fitted
@@ -75,6 +75,7 @@ def test_planted_beam_parameters_are_found_even_from_zero_weights(rng):
     assert fit.after == pytest.approx(BEAMS, rel=0.1)
 
 
+@pytest.mark.slow
 def test_planted_values_are_found_from_a_drive_through_a_map(rng):
     field, model = office_field(), OdometryModel(OdometryParameters(**ALPHAS))
     pose, odom = OFFICE.start, Pose()
@@ -100,6 +101,7 @@ def test_without_a_map_scan_matching_corrects_the_steps():
 
 
 @pytest.mark.parametrize("mapped", [True, False])
+@pytest.mark.slow
 def test_planted_landmark_noise_is_found_with_or_without_their_map(rng, mapped):
     positions = np.array([(x, y) for x in range(-9, 10, 3) for y in range(-9, 10, 3)]) + rng.normal(0, 0.3, (49, 2))
     model, pose, odom = OdometryModel(PER_DISTANCE), Pose(1.5, 1.5), Pose(1.5, 1.5)
@@ -146,6 +148,7 @@ def test_a_parked_robot_is_told_what_to_drive_and_nothing_is_written(probrob, tm
     assert not list((tmp_path / "out").iterdir())
 
 
+@pytest.mark.slow
 def test_the_written_file_loads_and_tracks(probrob, simulated, tmp_path):
     pytest.importorskip("matplotlib")
     maps = "--map", simulated / "map.yaml", "--landmarks", simulated / "landmarks.csv"

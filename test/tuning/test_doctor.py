@@ -5,8 +5,8 @@ import pytest
 
 from helpers import OFFICE, ns, tf_message
 from probrob_ros.api import save_map
-from probrob_ros.formats.bags import plain_messages as plain
 from probrob_ros.formats.bags.writer import write_bag
+from probrob_ros.ingest import plain_messages as plain
 from probrob_ros.sim.robot import EPOCH, TOPICS, SimulationParameters, Simulator
 from probrob_ros.sim.worlds import Plan
 

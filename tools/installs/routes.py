@@ -59,7 +59,7 @@ def colcon_symlink(scratch: Scratch) -> str:
 
 def _colcon(scratch: Scratch, *options: str) -> str:
     scratch.create_venv()
-    dependencies = ("numpy", "scipy", "PyYAML", "Pillow", "pytest", *_OFFLINE)
+    dependencies = ("numpy", "scipy", "PyYAML", "Pillow", "charset-normalizer", "pytest", *_OFFLINE)
     scratch.install("-r", ROOT / "requirements" / "colcon.txt", *dependencies)
     command, sources = scratch.venv / "bin" / "colcon", ("--base-paths", "src")
     scratch.run(command, "build", *sources, *options)

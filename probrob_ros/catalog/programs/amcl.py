@@ -1,16 +1,15 @@
-"""The parameters of `amcl`."""
+"""`amcl`: Monte Carlo localization."""
 
 from dataclasses import dataclass
 
-from probrob_ros.catalog.common import MapLocalizerSettings
-from probrob_ros.core.parameters import parameter
-from probrob_ros.formats.maps.landmark_file import LandmarkFile
-from probrob_ros.localization.amcl import AmclParameters
+from probrob_ros.catalog.entry import EstimatorEntry, Setup
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.localization.amcl import Amcl, AmclParameters
 
 
 @dataclass(frozen=True)
-class AmclSettings(MapLocalizerSettings):
-    """The `amcl` node."""
+class PoseSaving(Parameters):
+    """The pose that the node leaves for its next start."""
 
     initialize_at_saved_pose: bool = parameter(
         True, "Start from the saved pose, if it is this map's and fits the scan."
@@ -19,8 +18,22 @@ class AmclSettings(MapLocalizerSettings):
     saved_pose_filepath: str = parameter(
         "", "Where to save it; if empty, a file named after the node in `$ROS_HOME`.", live=False
     )
-    landmarks: LandmarkFile = LandmarkFile()
-    amcl: AmclParameters = AmclParameters()
 
 
-SETTINGS = AmclSettings
+def _create(parameters: AmclParameters, setup: Setup) -> Amcl:
+    assert setup.grid
+    return Amcl(
+        setup.grid, parameters, rng=setup.rng, landmarks=setup.landmarks, runner=setup.runner, tally=setup.tally
+    )
+
+
+ENTRY = EstimatorEntry(
+    AmclParameters(),
+    ("scan",),
+    _create,
+    needs=("grid",),
+    can_use=("landmarks",),
+    reconfigure=lambda amcl, parameters, setup: amcl.configure(setup.grid, parameters),
+    node_parameters=(PoseSaving(),),
+    pose_topic="amcl_pose",
+)

@@ -1,6 +1,6 @@
 """The parameters of `bag_player`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from probrob_ros.catalog.common import PlaybackSettings
 from probrob_ros.core.parameters import parameter
@@ -13,7 +13,7 @@ class BagPlayerSettings(PlaybackSettings):
 
     bag: str = parameter("", "The recording: a ROS 2 bag, a ROS 1 bag or a CARMEN log.", live=False)
     loop: bool = parameter(False, "Start again at the end.")
-    ingest: IngestParameters = IngestParameters()
+    ingest: IngestParameters = field(default_factory=IngestParameters)
 
 
 SETTINGS = BagPlayerSettings

@@ -1,18 +1,13 @@
-"""The parameters of `ekf_localization`."""
+"""`ekf_localization`: the EKF among known landmarks."""
 
-from dataclasses import dataclass
-
-from probrob_ros.catalog.common import LocalizerSettings
-from probrob_ros.formats.maps.landmark_file import LandmarkFile
-from probrob_ros.localization.ekf import EkfLocalizerParameters
+from probrob_ros.catalog.entry import EstimatorEntry, Setup
+from probrob_ros.ingest.sensors.table import TICKS
+from probrob_ros.localization.ekf import EkfLocalizer, EkfLocalizerParameters
 
 
-@dataclass(frozen=True)
-class EkfLocalizationSettings(LocalizerSettings):
-    """The `ekf_localization` node."""
-
-    landmarks: LandmarkFile = LandmarkFile()
-    ekf: EkfLocalizerParameters = EkfLocalizerParameters()
+def _create(parameters: EkfLocalizerParameters, setup: Setup) -> EkfLocalizer:
+    assert setup.landmarks
+    return EkfLocalizer(setup.landmarks, parameters, tally=setup.tally)
 
 
-SETTINGS = EkfLocalizationSettings
+ENTRY = EstimatorEntry(EkfLocalizerParameters(), ("landmarks", TICKS), _create, needs=("landmarks",))

@@ -1,16 +1,13 @@
-"""The parameters of `ekf_slam`."""
+"""`ekf_slam`."""
 
-from dataclasses import dataclass
-
-from probrob_ros.catalog.common import SlamSettings
+from probrob_ros.catalog.entry import EstimatorEntry
+from probrob_ros.ingest.sensors.table import TICKS
+from probrob_ros.slam.landmark.ekf import EkfSlam
 from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
 
-
-@dataclass(frozen=True)
-class EkfSlamSettings(SlamSettings):
-    """The `ekf_slam` node."""
-
-    slam: LandmarkSlamParameters = LandmarkSlamParameters()
-
-
-SETTINGS = EkfSlamSettings
+ENTRY = EstimatorEntry(
+    LandmarkSlamParameters(),
+    ("landmarks", TICKS),
+    lambda parameters, setup: EkfSlam(parameters, start=setup.start, tally=setup.tally),
+    libraries=("scipy.linalg", "scipy.optimize"),
+)

@@ -1,16 +1,11 @@
-"""The parameters of `fast_slam`."""
+"""`fast_slam`."""
 
-from dataclasses import dataclass
+from probrob_ros.catalog.entry import EstimatorEntry
+from probrob_ros.ingest.sensors.table import TICKS
+from probrob_ros.slam.landmark.fast import FastSlam, FastSlamParameters
 
-from probrob_ros.catalog.common import SlamSettings
-from probrob_ros.slam.landmark.fast import FastSlamParameters
-
-
-@dataclass(frozen=True)
-class FastSlamSettings(SlamSettings):
-    """The `fast_slam` node."""
-
-    slam: FastSlamParameters = FastSlamParameters()
-
-
-SETTINGS = FastSlamSettings
+ENTRY = EstimatorEntry(
+    FastSlamParameters(),
+    ("landmarks", TICKS),
+    lambda parameters, setup: FastSlam(parameters, rng=setup.rng, start=setup.start, tally=setup.tally),
+)

@@ -1,16 +1,18 @@
-"""The parameters of `grid_localization`."""
+"""`grid_localization`: the histogram filter."""
 
-from dataclasses import dataclass
-
-from probrob_ros.catalog.common import MapLocalizerSettings
-from probrob_ros.localization.grid import GridParameters
+from probrob_ros.catalog.entry import EstimatorEntry, Setup
+from probrob_ros.localization.grid import GridLocalizer, GridParameters
 
 
-@dataclass(frozen=True)
-class GridLocalizationSettings(MapLocalizerSettings):
-    """The `grid_localization` node."""
-
-    grid: GridParameters = GridParameters()
+def _create(parameters: GridParameters, setup: Setup) -> GridLocalizer:
+    assert setup.grid
+    return GridLocalizer(setup.grid, parameters, rng=setup.rng)
 
 
-SETTINGS = GridLocalizationSettings
+ENTRY = EstimatorEntry(
+    GridParameters(),
+    ("scan",),
+    _create,
+    needs=("grid",),
+    reconfigure=lambda localizer, parameters, setup: localizer.configure(setup.grid, parameters),
+)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from probrob_ros.catalog.common import PoseInput, Saving, SensingSettings
 from probrob_ros.core.parameters import parameter
-from probrob_ros.mapping.occupancy import MappingParameters
+from probrob_ros.models.inverse.ray import MappingParameters
 
 
 @dataclass(frozen=True)

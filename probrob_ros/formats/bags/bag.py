@@ -16,9 +16,11 @@ from probrob_ros.core.errors import InputError, one_line
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.bags.message_types import type_store
 from probrob_ros.formats.bags.recording import ROS1_ENDINGS, TF, Record
-from probrob_ros.formats.bags.salvage.records import mcap_times, scan_mcap, scan_ros1
+from probrob_ros.formats.bags.salvage.mcap import mcap_times, scan_mcap
+from probrob_ros.formats.bags.salvage.ros1 import scan_ros1
+from probrob_ros.formats.bags.salvage.storage import salvaged
 from probrob_ros.formats.bags.sqlite import open_sqlite
-from probrob_ros.formats.bags.storage import ZSTD_MAGIC, Raw, Storage, decompressor, indexed, salvaged, was_set_back
+from probrob_ros.formats.bags.storage import DAMAGE, ZSTD_MAGIC, Raw, Storage, decompressor, indexed, was_set_back
 
 _RENAMED = {"tf/msg/tfMessage": TF}
 _PIECE = 1 << 16
@@ -47,7 +49,7 @@ class Bag:
             try:
                 packed = data[:4] == ZSTD_MAGIC and not self._ros1  # no CDR message begins so
                 message = deserialize(decompressor("zstd").decompress(data) if packed else data, self.topics[topic])
-            except Exception as error:  # the generated parsers raise whatever the damage leads them to
+            except DAMAGE as error:
                 self._tally.drop(topic, "undecodable message", one_line(error))
             else:
                 yield Record(topic, received, message)
@@ -62,7 +64,7 @@ class Bag:
                     done += 1
                     self.progress = done / max(total, done)
                     yield raw
-            except Exception as error:
+            except DAMAGE as error:
                 self._warn(file, f"{one_line(error)}; recovered {done - before:,} of the {count:,} messages wanted")
 
     def _open_all(self, files: list[Path]) -> dict[Path, Storage]:
@@ -73,7 +75,7 @@ class Bag:
                 opened[file] = self._open(file)
             except OSError:
                 raise
-            except Exception as error:
+            except DAMAGE as error:
                 failed[file] = one_line(error)
         if not opened:
             raise InputError(f"cannot open the bag {files[0]}: {failed[files[0]]}; is it complete?")
@@ -90,7 +92,7 @@ class Bag:
         if file.suffix == ".db3":
             return open_sqlite(self._with_its_log(file), self._resources)
         set_back = False
-        with suppress(Exception):  # whatever is wrong with the index, the scan does without
+        with suppress(*DAMAGE):  # salvage needs no index
             reader = self._resources.enter_context((rosbag1 if self._ros1 else rosbag2).Reader(file))
             storage, times = indexed(reader), _ros1_times(reader) if self._ros1 else mcap_times(file)
             set_back = was_set_back(times)
@@ -104,7 +106,7 @@ class Bag:
             while piece := source.read(_PIECE):
                 try:
                     data = stream.decompress(piece)
-                except Exception:  # the copy is then a file cut off here, and is read as one
+                except DAMAGE:  # the copy is then a file cut off here, and is read as one
                     break
                 target.write(data)
         return copy

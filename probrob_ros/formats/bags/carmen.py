@@ -11,15 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from probrob_ros import kernels
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError, one_line
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.core.se2 import Pose, wrap
 from probrob_ros.core.tally import Tally
-from probrob_ros.formats.bags import plain_messages as plain
 from probrob_ros.formats.bags.recording import ODOMETRY, SCAN, Record
 from probrob_ros.formats.files import GZIP_MAGIC
+from probrob_ros.ingest import plain_messages as plain
 from probrob_ros.ingest.sync.track import WILD_LEAP
 
 _BASE = "base_link"
@@ -113,8 +112,7 @@ def _front_laser(line: bytes) -> _Laser:
     _, number, text = front.split(None, 2)
     if not 2 <= (count := int(number)) <= len(text):
         raise ValueError
-    if not kernels.active.read_decimals(text, ranges := np.empty(count)):  # signs, exponents, NaN or tabs
-        ranges = np.array([float(word) for word in text.split()]).reshape(count)
+    ranges = np.array(text.split(), dtype=float).reshape(count)
     increment = math.pi / (count - count % 2)
     geometry = -math.pi / 2, increment * (count - 1) - math.pi / 2, increment, 0.0, _NO_RETURN
     return geometry, ranges, rest[:3], rest[6]
@@ -129,4 +127,4 @@ def _robot_laser(line: bytes) -> _Laser:
     if count < 1 or len(words) < pose_at + 9:
         raise ValueError
     geometry = start, start + span, increment, 0.0, min(max_range, _NO_RETURN)
-    return geometry, np.array([float(word) for word in words[9 : count + 9]]), words[pose_at : pose_at + 3], words[-3]
+    return geometry, np.array(words[9 : count + 9], dtype=float), words[pose_at : pose_at + 3], words[-3]

@@ -9,7 +9,7 @@ from rosbags.typesys import Stores, TypesysError, get_types_from_msg, get_typest
 
 from probrob_ros.formats.bags.recording import TF
 from probrob_ros.formats.bags.storage import Channel
-from probrob_ros.ingest.sensors.sightings import LANDMARK_TYPES
+from probrob_ros.ingest.sensors.table import SENSORS
 
 _HEADER = "std_msgs/Header header; "
 # Older bags embed no definitions, so these stand in. Fields are separated by semicolons.
@@ -29,15 +29,20 @@ _FALLBACK = {
 
 
 def type_store(channels: Iterable[Channel] = (), *, ros1: bool = False) -> Any:
-    """A rosbags store. Of a bag's definitions only those of landmark types are read, so no other can get in the way."""
+    """A rosbags store. Of a bag's definitions only those of sensor inputs are read, so no other can get in the way."""
     definitions = dict(get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE).fielddefs)
+    standard = set(definitions)
     for name, fields in _FALLBACK.items():
         if name not in definitions:
             definitions |= get_types_from_msg(fields.replace("; ", "\n"), name)
     kinds = []
     for channel in dict.fromkeys(channels):
         kinds.append(channel.kind)
-        if channel.kind in LANDMARK_TYPES and channel.definition:
+        if (
+            channel.definition
+            and channel.kind not in standard
+            and any(channel.kind in s.message_types for s in SENSORS.values())
+        ):
             with suppress(TypesysError):  # the built-in one then stands
                 definitions |= get_types_from_msg(channel.definition, channel.kind)
     store = get_typestore(Stores.EMPTY)

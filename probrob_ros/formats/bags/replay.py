@@ -1,18 +1,19 @@
 """Opening a recording, finding its topics, and streaming it through the ingest."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing
-from enum import Flag, auto
 from pathlib import Path
+from typing import NamedTuple
 
 from probrob_ros.core.errors import InputError, one_line, require
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.bags.carmen import CarmenLog
-from probrob_ros.formats.bags.recording import ODOMETRY, ROS1_ENDINGS, SCAN, TF, Recording
+from probrob_ros.formats.bags.recording import ODOMETRY, ROS1_ENDINGS, TF, Recording
 from probrob_ros.formats.files import existing
 from probrob_ros.ingest.pipeline import Event, Ingest, IngestParameters
-from probrob_ros.ingest.sensors.sightings import DEDICATED_TYPES, LANDMARK_TYPES
+from probrob_ros.ingest.sensors.interface import SensorInput
+from probrob_ros.ingest.sensors.table import SENSORS, TICKS, sensor_named
 
 
 def open_recording(path: str | Path, tally: Tally) -> Recording:
@@ -63,76 +64,83 @@ def is_static(topic: str) -> bool:
     return topic.endswith("_static")
 
 
-class Uses(Flag):
-    """What an estimator reads besides odometry and TF."""
+class Route(NamedTuple):
+    """What a recorded topic is for: a sensor's name, ODOMETRY or TF; and the name that the parameters give it."""
 
-    SCANS = auto()
-    LANDMARKS = auto()
-    TICKS = auto()  # bare measurements along the odometry
+    role: str
+    name: str
 
 
-def find_inputs(topics: Mapping[str, str], parameters: IngestParameters, uses: Uses) -> dict[str, str]:
-    """The recorded topics that an estimator reads, each with the name that it goes by in the parameters.
+def _sensor_topics(topics: Mapping[str, str], sensor: SensorInput, parameters: IngestParameters) -> dict[str, Route]:
+    routes = {}
+    for name in sensor.topics(parameters):
+        guessing = name == sensor.name  # a general type then counts only under that very name
+        eligible = {
+            topic: kind
+            for topic, kind in topics.items()
+            if not guessing or kind not in sensor.general_types or f"/{topic}".endswith(f"/{name}")
+        }
+        if topic := find_topic(eligible, sensor.message_types, name, sensor.topic_parameter):
+            routes[topic] = Route(sensor.name, name)
+    return routes
+
+
+def find_inputs(topics: Mapping[str, str], parameters: IngestParameters, inputs: Collection[str]) -> dict[str, Route]:
+    """The recorded topics that an estimator of these inputs reads.
 
     Raises:
-        InputError: If there is none of the sensors that it uses.
+        InputError: If an input is unknown, or the recording has none of them.
     """
-    inputs, wanted = dict[str, str](), []
-    if Uses.SCANS in uses:
-        names = [name.strip() for name in parameters.scans.scan_topic.split(",")]
-        inputs |= {topic: name for name in names if (topic := find_topic(topics, (SCAN,), name, "scan_topic"))}
-        wanted.append(f"{SCAN} topic")
-    if Uses.LANDMARKS in uses and parameters.landmarks.landmarks_topic:
-        name = parameters.landmarks.landmarks_topic
-        named = {
-            t: kind for t, kind in topics.items() if kind in DEDICATED_TYPES or f"/{t}".endswith(f"/{name.lstrip('/')}")
-        }
-        if topic := find_topic(named if name == "landmarks" else topics, LANDMARK_TYPES, name, "landmarks_topic"):
-            inputs[topic] = name
-        wanted.append("landmarks (set landmarks_topic if they go by another name)")
-    if not inputs:
+    asked = [sensor_named(name) for name in inputs if name != TICKS]
+    sensors = [sensor for sensor in SENSORS.values() if sensor in asked]
+    routes = {t: route for sensor in sensors for t, route in _sensor_topics(topics, sensor, parameters).items()}
+    if sensors and not routes:
+        wanted = " and no ".join(_describe(sensor) for sensor in sensors if sensor.topics(parameters))
+        listed = ", ".join(sorted(topics)) or "none"
         raise InputError(
-            f"the recording has no {' and no '.join(wanted)}; its topics are: {', '.join(sorted(topics)) or 'none'}"
+            f"the recording has no {wanted or 'topic to read, as all are set empty'}; its topics are: {listed}"
         )
-    inputs |= {topic: "/tf_static" if is_static(topic) else "/tf" for topic in _tf_topics(topics, next(iter(inputs)))}
+    for topic in _tf_topics(topics, next(iter(routes), "")):
+        routes[topic] = Route(TF, "/tf_static" if is_static(topic) else "/tf")
     p = parameters.odometry
-    if p.odom_source != "tf" and (topic := find_topic(topics, (ODOMETRY,), p.odom_topic, "odom_topic")):
-        inputs[topic] = p.odom_topic
-    return inputs
+    if p.odom_source != "tf" and (found := find_topic(topics, (ODOMETRY,), p.odom_topic, "odom_topic")):
+        routes[found] = Route(ODOMETRY, p.odom_topic)
+    return routes
 
 
-def replay(recording: Recording, ingest: Ingest, uses: Uses = Uses.SCANS) -> Iterator[Measurement | Event]:
-    """Everything that the ingest makes of a recording.
+def _describe(sensor: SensorInput) -> str:
+    if len(sensor.message_types) == 1:
+        return f"{sensor.message_types[0]} topic"
+    return f"{sensor.name} (set {sensor.topic_parameter} if they go by another name)"
+
+
+def replay(recording: Recording, ingest: Ingest, inputs: Collection[str] = ("scan",)) -> Iterator[Measurement | Event]:
+    """Everything that the ingest makes of a recording, for an estimator of these inputs.
 
     Raises:
         InputError: If the recording lacks what is needed, or none of its measurements could be used.
     """
-    inputs, ticks = find_inputs(recording.topics, ingest.parameters, uses), Uses.TICKS in uses
-    if static := [topic for topic in inputs if is_static(topic)]:  # a bag may hold these anywhere, and only once
-        for record in recording.read(static):
+    routes, ticks = find_inputs(recording.topics, ingest.parameters, inputs), TICKS in inputs
+    carriers = {ODOMETRY: ingest.add_odometry, TF: ingest.add_transforms}
+    if static := [topic for topic, route in routes.items() if route == (TF, "/tf_static")]:
+        for record in recording.read(static):  # a bag may hold these anywhere, and only once
             ingest.add_transforms(record.message, static=True)
-    for topic, received, message in recording.read(inputs.keys() - static):
-        kind = recording.topics[topic]
-        if kind == SCAN:
-            ingest.add_scan(message, received)
-        elif kind == ODOMETRY:
-            ingest.add_odometry(message)
-        elif kind == TF:
-            ingest.add_transforms(message)
+    for topic, received, message in recording.read(routes.keys() - static):
+        if (role := routes[topic].role) in carriers:
+            carriers[role](message)
+            if ticks:
+                ingest.add_tick()
         else:
-            ingest.add_landmarks(message)
-        if ticks and kind in (ODOMETRY, TF):
-            ingest.add_tick()
+            ingest.add(role, message, received)
         yield from ingest.drain()
     yield from ingest.drain(final=True)
-    if not ingest.tally.used.keys() - {"odometry"}:
+    if not any(ingest.tally.used[name] for name in set(inputs) - {TICKS} or inputs):
         raise InputError(
             ingest.problem or next(iter(ingest.tally.warnings.values()), "the recording has no measurement")
         )
 
 
-def has_landmarks(path: str | Path, parameters: IngestParameters) -> bool:
-    """Whether a recording has a topic of sightings."""
+def sensors_in(path: str | Path, parameters: IngestParameters) -> set[str]:
+    """The names of the sensors that a recording has topics of."""
     with closing(open_recording(path, Tally())) as recording:
-        inputs = find_inputs(recording.topics, parameters, Uses.SCANS | Uses.LANDMARKS)
-        return any(recording.topics[topic] in LANDMARK_TYPES for topic in inputs)
+        return {route.role for route in find_inputs(recording.topics, parameters, SENSORS).values()} & SENSORS.keys()

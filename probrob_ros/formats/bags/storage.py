@@ -1,6 +1,8 @@
-"""One file of a bag, whatever its format: read by its index if that is whole, else from the front to the damage."""
+"""One file of a bag, whatever its format, and reading it by its index."""
 
 import importlib
+import sqlite3
+import struct
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
@@ -8,11 +10,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from rosbags import rosbag1, rosbag2
+from rosbags.serde import SerdeError
 
-from probrob_ros.core.errors import InputError, one_line
 from probrob_ros.ingest.sync.track import CLOCK_JUMP
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+
+
+def _zstd() -> Any:
+    for module in ("compression.zstd", "backports.zstd"):  # which one rosbags brings depends on the versions
+        with suppress(ImportError):
+            return importlib.import_module(module)
+    return importlib.import_module("zstandard")
+
+
+_ZSTD = _zstd()
+# What damaged bytes lead the readers to raise. rosbags asserts, lz4 raises RuntimeError, and bz2 OSError.
+DAMAGE = (
+    *(rosbag1.ReaderError, rosbag2.ReaderError, SerdeError, sqlite3.DatabaseError, _ZSTD.ZstdError, struct.error),
+    *(AssertionError, EOFError, LookupError, MemoryError, OSError, OverflowError, RuntimeError, ValueError),
+)
 
 
 class Channel(NamedTuple):
@@ -66,38 +84,11 @@ def indexed(reader: Any) -> Storage:
     return Storage(counts, reader.start_time, messages)
 
 
-def salvaged(scan: Callable[[], Iterator[Raw]]) -> Storage:
-    """The storage that a scan from the front finds. The scan raises where it meets damage.
-
-    Raises:
-        InputError: If the damage comes before any message.
-    """
-    counts, first, last, problem = Counter[Channel](), 0, 0, ""
-    try:
-        for channel, last, _ in scan():
-            first = first if counts else last
-            counts[channel] += 1
-    except Exception as error:  # parsers and decompressors raise whatever the damage leads them to
-        problem = one_line(error)
-    if problem and not counts:
-        raise InputError(f"{problem}, and no message could be recovered")
-
-    def messages(topics: Collection[str]) -> Iterator[Raw]:
-        for _, raw in zip(range(counts.total()), scan(), strict=False):
-            if raw[0].topic in topics:
-                yield raw
-
-    recovered = f"{problem}; recovered {counts.total():,} messages, which span {(last - first) / 1e9:.1f} s"
-    return Storage(counts, first, messages, recovered if problem else "")
-
-
 def decompressor(name: str) -> Any:
     """An object whose `decompress` takes a stream piece by piece, and so gives the front of one that is cut off."""
     if name == "zstd":
-        for module in ("compression.zstd", "backports.zstd"):  # which one rosbags brings depends on the versions
-            with suppress(ImportError):
-                return importlib.import_module(module).ZstdDecompressor()
-        return importlib.import_module("zstandard").ZstdDecompressor().decompressobj()
+        stream = _ZSTD.ZstdDecompressor()
+        return stream.decompressobj() if hasattr(stream, "decompressobj") else stream
     if name == "lz4":
         return importlib.import_module("lz4.frame").LZ4FrameDecompressor()
     if name == "bz2":

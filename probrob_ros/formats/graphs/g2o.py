@@ -11,8 +11,9 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
 from probrob_ros.formats.files import read_text, write_atomically
-from probrob_ros.slam.graph.initial_guess import landmark_offsets
-from probrob_ros.slam.graph.pose_graph import Links, PoseGraph, Sights
+from probrob_ros.models.landmark.position import PositionModel
+from probrob_ros.slam.graph.factors import LandmarkFactors, PoseFactors
+from probrob_ros.slam.graph.pose_graph import PoseGraph
 
 # For each kind of line: how many ids follow its tag, and what comes after them.
 _LINES = {
@@ -42,14 +43,14 @@ def read_g2o(path: str | Path) -> tuple[PoseGraph, Array]:
     Raises:
         InputError: Naming the line or the vertices at fault.
     """
-    poses, points, links, sights, fixed = _parse(path)
-    if not len(links.ids) + len(sights.ids) + len(poses.ids):
+    poses, points, steps, seen, fixed = _parse(path)
+    if not len(steps.ids) + len(seen.ids) + len(poses.ids):
         raise InputError(f"{path} holds no graph; it needs EDGE_SE2 or EDGE_SE2_XY lines")
-    pose_ids = np.unique(np.concatenate([poses.ids.ravel(), links.ids.ravel(), sights.ids[:, 0]]))
-    ids = np.unique(np.concatenate([pose_ids, points.ids.ravel(), sights.ids[:, 1]]))
-    _refuse(path, links, links.ids[:, 0] == links.ids[:, 1], "joins a vertex to itself")
+    pose_ids = np.unique(np.concatenate([poses.ids.ravel(), steps.ids.ravel(), seen.ids[:, 0]]))
+    ids = np.unique(np.concatenate([pose_ids, points.ids.ravel(), seen.ids[:, 1]]))
+    _refuse(path, steps, steps.ids[:, 0] == steps.ids[:, 1], "joins a vertex to itself")
     _refuse(path, fixed, ~np.isin(fixed.ids[:, 0], ids), "fixes a vertex that is not in the graph")
-    for rows in (points, sights):
+    for rows in (points, seen):
         _refuse(path, rows, np.isin(rows.ids[:, -1], pose_ids), "uses a pose's id for a landmark")
 
     vertices = np.zeros((len(ids), 3))
@@ -57,15 +58,14 @@ def read_g2o(path: str | Path) -> tuple[PoseGraph, Array]:
         where = np.searchsorted(ids, rows.ids[:, 0]), slice(rows.values.shape[1])
         vertices[where] = rows.values
         _refuse(path, rows, (vertices[where] != rows.values).any(axis=1), "places a vertex that a later line moves")
-    closes_loop = np.abs(np.diff(np.searchsorted(pose_ids, links.ids)))[:, 0] > 1
-    mounts = np.zeros((len(sights.ids), 3))
-    graph = PoseGraph(
-        vertices,
-        ~np.isin(ids, pose_ids),
-        Links(np.searchsorted(ids, links.ids), links.values[:, :3], _information(path, links, 3), closes_loop),
-        Sights(np.searchsorted(ids, sights.ids), sights.values[:, :2], _information(path, sights, 2), mounts),
-        tuple(np.searchsorted(ids, np.unique(fixed.ids) if len(fixed.ids) else pose_ids[:1]).tolist()),
-        polar=False,
+    closes_loop = np.abs(np.diff(np.searchsorted(pose_ids, steps.ids)))[:, 0] > 1
+    mounts = np.zeros((len(seen.ids), 3))
+    anchors = np.searchsorted(ids, np.unique(fixed.ids) if len(fixed.ids) else pose_ids[:1])
+    graph = PoseGraph(vertices, ~np.isin(ids, pose_ids), fixed=tuple(anchors.tolist())).plus(
+        PoseFactors(np.searchsorted(ids, steps.ids), steps.values[:, :3], _information(path, steps, 3), closes_loop),
+        LandmarkFactors(
+            np.searchsorted(ids, seen.ids), seen.values[:, :2], _information(path, seen, 2), mounts, PositionModel()
+        ),
     )
     if len(adrift := ids[graph.adrift()]):
         listed = ", ".join(map(str, adrift[:8])) + (f" and {len(adrift) - 8:,} more" if len(adrift) > 8 else "")
@@ -132,7 +132,8 @@ def write_g2o(path: str | Path, graph: PoseGraph, ids: Array | None = None) -> N
         f"VERTEX_XY {id_} {x:.9f} {y:.9f}" if is_landmark else f"VERTEX_SE2 {id_} {x:.9f} {y:.9f} {yaw:.9f}"
         for id_, (x, y, yaw), is_landmark in zip(ids.tolist(), graph.vertices.tolist(), graph.is_landmark, strict=True)
     ]
-    kinds = ("EDGE_SE2", *graph.links[:3]), ("EDGE_SE2_XY", graph.sights.ends, *landmark_offsets(graph))
+    kinds = [("EDGE_SE2", graph.pose_factors.ends, graph.pose_factors.steps, graph.pose_factors.information)]
+    kinds += [("EDGE_SE2_XY", block.ends, *block.offsets()) for block in graph.factors[1:]]
     for tag, ends, measured, information in kinds:
         i, j = np.triu_indices(measured.shape[1])
         rows = zip(ids[ends].tolist(), np.column_stack([measured, information[:, i, j]]).tolist(), strict=True)

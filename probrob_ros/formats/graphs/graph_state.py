@@ -17,14 +17,13 @@ from probrob_ros.core.measurements import HIT, INVALID, NO_ID, Scan
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.files import existing, write_atomically
-from probrob_ros.formats.graphs.g2o import write_g2o
-from probrob_ros.formats.maps.saved_maps import GRAPH_FILE, STATE_FILE, write_maps
-from probrob_ros.maps.grid import OccupancyGrid
-from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.formats.maps.saved_maps import STATE_FILE
+from probrob_ros.models.landmark.range_bearing import RangeBearingModel
+from probrob_ros.slam.graph.factors import LandmarkFactors, PoseFactors
 from probrob_ros.slam.graph.graph_map import GraphMap
 from probrob_ros.slam.graph.landmarks import RECORD
 from probrob_ros.slam.graph.laser_odometry import Keyframe
-from probrob_ros.slam.graph.pose_graph import Links, PoseGraph, Sights
+from probrob_ros.slam.graph.pose_graph import PoseGraph
 
 VERSION = 1
 _LARGEST = 1 << 31  # bytes, unpacked
@@ -58,21 +57,17 @@ class Continuing(Parameters):
         return load_state(self.continue_from) if self.continue_from else None
 
 
-def write_all(folder: Path, state: GraphMap, grid: OccupancyGrid | None, landmarks: LandmarkMap | None) -> None:
-    """Write the maps, the graph and the state."""
-    write_maps(folder, grid, landmarks)
-    write_g2o(folder / GRAPH_FILE, state.graph)
-    save_state(state, folder / STATE_FILE)
-
-
 def save_state(state: GraphMap, path: str | Path) -> None:
     """Write the file whole or not at all."""
     graph, scans = state.graph, [keyframe.scan for keyframe in state.keyframes]
+    steps, seen = graph.pose_factors, graph.landmark_factors
+    if len(steps) + len(seen) < len(graph.ends) or seen.kind is not RangeBearingModel:
+        raise InputError(f"{STATE_FILE} holds only relative poses, ranges and bearings, and this graph has more")
     beams = [(scan.angles, np.where(scan.kinds == HIT, scan.ranges, 0), scan.kinds) for scan in scans]
     tables: dict[str, Any] = {
         "vertex": (graph.vertices, graph.is_landmark),
-        "link": graph.links,
-        "sight": graph.sights,
+        "link": (steps.ends, steps.steps, steps.information, steps.doubtful),
+        "sight": (seen.ends, seen.readings, seen.information, seen.mounts),
         "landmark": [state.records[name] for name in _TABLES["landmark"]],
         "scan": [
             [keyframe.vertex for keyframe in state.keyframes],
@@ -143,16 +138,20 @@ def _columns(arrays: Mapping[str, Array], table: str) -> list[Array]:
 
 
 def _assemble(tables: Mapping[str, list[Array]]) -> GraphMap:
-    (poses, is_landmark), links, sights = tables["vertex"], Links(*tables["link"]), Sights(*tables["sight"])
+    (poses, is_landmark), (ends, readings, information, mounts) = tables["vertex"], tables["sight"]
+    steps, seen = (
+        PoseFactors(*tables["link"]),
+        LandmarkFactors(ends, readings, information, mounts, RangeBearingModel()),
+    )
     (vertices, stamps, origins, reaches, counts), (angles, ranges, kinds) = tables["scan"], tables["beam"]
     records = np.empty(len(tables["landmark"][0]), RECORD)
     for name, column in zip(_TABLES["landmark"], tables["landmark"], strict=True):
         records[name] = column
 
-    of_poses = np.concatenate([[0], links.ends.ravel(), sights.ends[:, 0], vertices])
-    of_landmarks = np.concatenate([sights.ends[:, 1], records["vertex"]])
-    matrices = links.information, sights.information, records["covariance"]
-    graph = PoseGraph(poses, is_landmark, links, sights)
+    of_poses = np.concatenate([[0], steps.ends.ravel(), seen.ends[:, 0], vertices])
+    of_landmarks = np.concatenate([seen.ends[:, 1], records["vertex"]])
+    matrices = steps.information, seen.information, records["covariance"]
+    graph = PoseGraph(poses, is_landmark).plus(steps, seen)
     if not (
         np.isin(of_poses, np.flatnonzero(~is_landmark)).all()
         and np.isin(of_landmarks, np.flatnonzero(is_landmark)).all()

@@ -7,17 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array, floats
+from probrob_ros.core.arrays import Array, numbers
 from probrob_ros.core.errors import BadMessageError, InputError
 from probrob_ros.core.limits import MOST_BEAMS
-from probrob_ros.core.measurements import HIT, INVALID, NANOSECONDS, NO_RETURN, TOO_CLOSE, Scan
+from probrob_ros.core.measurements import HIT, INVALID, NANOSECONDS, NO_RETURN, TOO_CLOSE, Scan, stamp_at
 from probrob_ros.core.parameters import Parameters, parameter
-from probrob_ros.core.se2 import Pose
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.ingest.fields import Message, frame_name
-from probrob_ros.ingest.sensors.deskew import SweepParameters
+from probrob_ros.ingest.fields import Message, frame_name, stamp_of
+from probrob_ros.ingest.sensors.deskew import SweepParameters, deskew, firing_times
+from probrob_ros.ingest.sensors.interface import Context, Reading, SensorInput
 
-_FARTHEST_RANGE = 1000.0
+_FARTHEST_RANGE = 1000.0  # metres; a header that claims more means no limit
 _KINDS = np.array([TOO_CLOSE, INVALID, TOO_CLOSE, HIT, NO_RETURN, INVALID], np.uint8)
 
 
@@ -106,14 +107,47 @@ def clean_scan(message: Message, stamp: int, odom: Pose, mount: Array, parameter
     )
 
 
+def read(message: Message, p: ScanInputParameters, received: int, context: Context) -> Reading:
+    """Check a LaserScan, and say how to clean and deskew it."""
+    frame, stamp = frame_name(message.header.frame_id), stamp_of(message)
+    check_scan(message, context.tally)
+    if not stamp:
+        if not (p.use_receipt_time and received):
+            raise BadMessageError("no stamp", "mend the driver, or set use_receipt_time")
+        context.tally.warn_once("receipt time", "Scans have no stamp; using their time of arrival")
+    stamp = (stamp or received) + round(p.scan_time_offset * NANOSECONDS)
+    period = (stamp - context.latest_stamp("scan", frame)) / NANOSECONDS
+    times = firing_times(message, period, p.sweep, context.tally) if period > 0 else None
+
+    def convert(odom: Pose, mount: Array) -> Scan:
+        scan = clean_scan(message, stamp, odom, mount, p)
+        return scan if times is None else deskew(scan, context.odometry_around(stamp, times))
+
+    return Reading(stamp, frame, convert, p.laser_pose, 0 if times is None else round(times.max() * NANOSECONDS))
+
+
+INPUT = SensorInput(
+    "scan",
+    ("sensor_msgs/msg/LaserScan",),
+    ScanInputParameters(),
+    read,
+    times_out=True,
+    mount_advice="publish the mount on tf_static, or set laser_pose to [x, y, yaw]",
+)
+
+
 def make_scan(
-    time: float, odom: Pose, angles: ArrayLike, ranges: ArrayLike, max_range: float, mount: Pose = Pose()
+    time: float, odom: PoseLike, angles: ArrayLike, ranges: ArrayLike, max_range: float, mount: PoseLike = Pose()
 ) -> Scan:
     """A scan from plain numbers: seconds, the odometry then, and the beams of a lidar at `mount` in the base frame."""
-    bearings, readings = floats(angles) + mount.yaw, floats(ranges)
+    odom, mount = as_pose(odom, "odom"), as_pose(mount, "the mount")
+    bearings, readings = (
+        numbers(angles, "the angles", finite=False) + mount.yaw,
+        numbers(ranges, "the ranges", finite=False),
+    )
     if bearings.shape != readings.shape or readings.ndim != 1 or not np.isfinite(bearings).all():
         raise InputError("a scan needs one finite angle for each range")
     if not 0 < max_range <= _FARTHEST_RANGE:
         raise InputError(f"max_range is {max_range}; it must be above 0 and at most {_FARTHEST_RANGE:g} m")
     directions, kinds = np.column_stack([np.cos(bearings), np.sin(bearings)]), classify(readings, 0.0, max_range)
-    return Scan(round(time * NANOSECONDS), odom, (mount.x, mount.y), directions, readings, kinds, max_range)
+    return Scan(stamp_at(time), odom, (mount.x, mount.y), directions, readings, kinds, max_range)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.fields import Message, frame_name, placement_of, stamp_of
+from probrob_ros.ingest.plain_messages import landmark_cloud
+from probrob_ros.ingest.sensors.interface import Context, Reading, SensorInput
 
 # These carry much else besides, so a topic of theirs is taken for landmarks by its name only.
 GENERAL_TYPES = ("sensor_msgs/msg/PointCloud2", "visualization_msgs/msg/MarkerArray", "geometry_msgs/msg/PoseArray")
@@ -148,3 +151,36 @@ def clean_sightings(found: Detections, odom: Pose, mount: Array, p: LandmarkInpu
         tally.drop("sighting", "repeated id", hint, int(np.sum(~kept)))
         readings, ids = readings[kept], ids[kept]
     return Sightings(found.stamp, odom, Pose(mount.item(0, 3), mount.item(1, 3)), readings, ids)
+
+
+def read(message: Message, p: LandmarkInputParameters, _: int, context: Context) -> Reading | None:
+    """Check a message of any of the landmark types, and say how to clean it."""
+    if (found := detections_of(message)) is None:
+        return None
+    if not found.stamp:
+        raise BadMessageError("no stamp", "mend the detector")
+    frame, convert = (
+        frame_name(p.landmark_frame_id) or found.frame,
+        partial(clean_sightings, found, p=p, tally=context.tally),
+    )
+    return Reading(found.stamp, frame, convert, p.landmark_sensor_pose or found.mount)
+
+
+def _as_cloud(message: Message) -> Message | None:
+    """Landmarks of any type are played as our own, so that the type need not be installed."""
+    if (found := detections_of(message)) is None:
+        return None
+    points = np.column_stack([Pose(*found.mount).transform(found.points[:, :2]), found.points[:, 2]])
+    return landmark_cloud(found.stamp, found.frame, points, found.ids)
+
+
+INPUT = SensorInput(
+    "landmarks",
+    LANDMARK_TYPES,
+    LandmarkInputParameters(),
+    read,
+    general_types=GENERAL_TYPES,
+    mount_advice="if the header names the wrong frame, set landmark_frame_id to the sensor's; "
+    "else publish the mount on tf_static, or set landmark_sensor_pose to [x, y, yaw]",
+    for_playback=(GENERAL_TYPES[0], _as_cloud),
+)

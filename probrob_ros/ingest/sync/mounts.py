@@ -11,11 +11,6 @@ from probrob_ros.ingest.sync.odometry import USUAL_BASES, OdometrySource
 from probrob_ros.ingest.sync.transforms import TransformBuffer
 
 _AT_THE_BASE = np.eye(4)
-_REMEDIES = {
-    "scan": "publish the mount on tf_static, or set laser_pose to [x, y, yaw]",
-    "landmarks": "if the header names the wrong frame, set landmark_frame_id to the sensor's; "
-    "else publish the mount on tf_static, or set landmark_sensor_pose to [x, y, yaw]",
-}
 
 
 class Mounts:
@@ -46,11 +41,11 @@ class Mounts:
             return _AT_THE_BASE
         return mount
 
-    def give_up_on(self, frame: str, what: str) -> str:
+    def give_up_on(self, frame: str, advice: str) -> str:
         """Note that a frame is missing, and say what to do about it."""
         self.missing.add(frame)
         link = f"nothing links '{self._odometry.base_frame}' to '{frame}' on the robot"
-        return f"{link}; {self._transforms.describe()}; {_REMEDIES[what]}"
+        return f"{link}; {self._transforms.describe()}; {advice}"
 
 
 def planar(matrix: Array) -> Pose:

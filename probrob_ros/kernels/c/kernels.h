@@ -61,7 +61,6 @@ typedef struct {
     int iterations;
 } Refinement;
 
-long read_decimals(const uint8_t *text, size_t length, double *out, size_t count);
 int wall_distances(const uint8_t *walls, size_t width, size_t height, float cap, float *out);
 void field_scores(const Grid *table, const Pose *poses, size_t count, const double *points, size_t beams, double *out);
 void cast_rays(const Grid *distances, const Pose *poses, size_t count, const double *angles, size_t beams,

@@ -85,20 +85,6 @@ static PyObject *finish(Call *call, long result)
     }
 #define KERNEL(name) static PyObject *py_##name(PyObject *Py_UNUSED(module), PyObject *args)
 
-KERNEL(read_decimals)
-{
-    Call call = {0};
-    PyObject *text_in, *out_in;
-    long result = 0;
-    if (!PyArg_ParseTuple(args, "OO", &text_in, &out_in))
-        return NULL;
-    const uint8_t *text = take(&call, text_in, "text", 'B', READ, 1, ANY, 0, 0);
-    const Py_ssize_t length = call.shape[0];
-    double *out = take(&call, out_in, "out", 'd', WRITE, 1, ANY, 0, 0);
-    RUN(result = read_decimals(text, length, out, call.shape[0]))
-    return finish(&call, result);
-}
-
 KERNEL(wall_distances)
 {
     Call call = {0};
@@ -258,7 +244,7 @@ KERNEL(add_rays)
 static PyMethodDef methods[] = {
     METHOD(field_scores),    METHOD(cast_rays),    METHOD(beam_scores),
     METHOD(count_agreement), METHOD(refine_poses), METHOD(label_clusters),
-    METHOD(add_rays),        METHOD(wall_distances), METHOD(read_decimals),
+    METHOD(add_rays),        METHOD(wall_distances),
     {NULL, NULL, 0, NULL},
 };
 

@@ -5,16 +5,18 @@ import math
 import numpy as np
 
 from probrob_ros.core.arrays import evenly
+from probrob_ros.core.estimate import Status
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.localization.recovery.fit_monitor import FEWEST_POINTS
+from probrob_ros.localization.recovery.machine import Recovery
 from probrob_ros.maps.distance_field import DistanceField
 
-_PATIENCE = 2.0  # seconds
-_MOST_DRIFT = 1.0  # metres, as a standard deviation
-_SURELY_SEEN = 0.7  # of the lidar's range
-_RAYS = 36
+_PATIENCE = 2.0  # seconds; a hand or a skirt passes over the lidar in less
+_MOST_DRIFT = 1.0  # metres, as a standard deviation; past this a doorway can no longer be found by the pose
+_SURELY_SEEN = 0.7  # of the lidar's range; farther walls may be too dark to return
+_RAYS = 36  # cast in the map; enough to tell most from few
 
 
 class Blindness:
@@ -23,8 +25,13 @@ class Blindness:
     def __init__(self) -> None:
         self._since: float | None = None
 
-    def doubt(self, field: DistanceField, belief: PoseGaussian, scan: Scan) -> str:
-        """Take a scan, and say why the belief no longer deserves `tracking`, if that is so."""
+    def qualify(self, recovery: Recovery, field: DistanceField, belief: PoseGaussian, scan: Scan) -> tuple[Status, str]:
+        """Take a scan, and give the status to show, with its reason. Such scans are no findings, so the state stays."""
+        if (doubt := self._doubt(field, belief, scan)) and recovery.status is Status.TRACKING:
+            return Status.AMBIGUOUS, doubt
+        return recovery.status, recovery.reason
+
+    def _doubt(self, field: DistanceField, belief: PoseGaussian, scan: Scan) -> str:
         if len(scan.points) >= FEWEST_POINTS:
             self._since = None
             return ""

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.perception.matching.fit import Fit
 
-FEWEST_POINTS = 15  # a scan of open space proves nothing either way
-_MEMORY = 0.6  # seconds over which the fit is averaged
-_LARGEST_GAIN = 0.35  # so that no single scan decides
+FEWEST_POINTS = 15  # returns; a scan of open space proves nothing either way
+_MEMORY = 0.6  # seconds over which the fit is averaged; a passer-by is gone by then
+_LARGEST_GAIN = 0.35  # share of the average; so that no single scan decides
+_CONVINCING = 0.9  # of doubt_hits; a little under, or a cluttered room could never give a fix
+_UNSUPPORTED = 0.75  # of doubt_hits; with so few hits, half as many beams through walls suffice
 
 
 @dataclass(frozen=True)
@@ -26,14 +28,14 @@ class FitParameters(Parameters):
 
     def convinces(self, fit: Fit) -> bool:
         """Whether a fit is good enough to start trusting a pose."""
-        return bool(fit.hits >= 0.9 * self.doubt_hits and fit.through_walls <= self.lost_through_walls / 2)
+        return bool(fit.hits >= _CONVINCING * self.doubt_hits and fit.through_walls <= self.lost_through_walls / 2)
 
     def raises_doubt(self, fit: Fit) -> bool:
         return bool(fit.hits < self.doubt_hits or fit.through_walls > self.lost_through_walls / 2)
 
     def contradicts(self, fit: Fit) -> bool:
         """Short beams alone never do: a crowd causes them too."""
-        unsupported = fit.hits < 0.75 * self.doubt_hits
+        unsupported = fit.hits < _UNSUPPORTED * self.doubt_hits
         return bool(fit.through_walls > self.lost_through_walls / (2 if unsupported else 1))
 
 

@@ -16,13 +16,16 @@ from probrob_ros.localization.recovery.search import LatticeSearch
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.perception.matching.fit import uncharted_share
 
-_WINDOW = 8  # scans
-_NEW_VIEW = (0.3, 0.4)  # metres, radians
+_WINDOW = 8  # scans in a search; some two metres of driving, over which odometry still holds them together
+_NEW_VIEW = (0.3, 0.4)  # metres, radians; nearer scans see the same things
 _REFRESH = 1.0  # seconds after which a standing robot's view is taken anew
-_STANDING = (0.02, 0.02)  # metres and radians in that time
+_STANDING = (0.02, 0.02)  # metres and radians in that time: the jitter of parked odometry
+_MOST_SEEDS = 20  # places carried over from the last search, to bound its cost
+_URGENT_GROWTH = 0.5  # views by which the pause grows while the robot has no pose; otherwise it doubles
+_URGENT_HASTE = 3  # times as often it then searches
 _CLEAR_LEAD = 0.3  # in summed fit scores: one scan with 30% more beams explained, or three with 10%
 _LEAD_PER_SCAN = 0.06  # less than this is within the map's own flaws, however many scans add it up
-_LONGEST_PAUSE = 8  # views between fruitless searches
+_LONGEST_PAUSE = 8  # views between fruitless searches: a window, so that no scan goes untried
 
 
 class SearchResult(NamedTuple):
@@ -64,7 +67,7 @@ class Relocalizer:
         self._last: SearchResult | None = None
         self._wait = self._pause = 0.0
 
-    def take_tags(self, tags: LandmarkLikelihood) -> None:
+    def take_landmarks(self, tags: LandmarkLikelihood) -> None:
         self._tags = tags
 
     def observe(self, scan: Scan, incumbent: Pose | None, *, urgent: bool) -> SearchResult | None:
@@ -73,8 +76,12 @@ class Relocalizer:
             scans, last = [*self._views, scan], self._last
             tags = self._tags if self._tags and self._tags.is_fresh(scan.odom) else None
             self._job = self._runner(lambda: self._search(scans, incumbent, last, tags))
-            self._pause = min(self._pause + 0.5, _LONGEST_PAUSE) if urgent else min(2 * self._pause + 1, _LONGEST_PAUSE)
-            self._wait = max(self._pause / 3, 1) if urgent else self._pause
+            self._pause = (
+                min(self._pause + _URGENT_GROWTH, _LONGEST_PAUSE)
+                if urgent
+                else min(2 * self._pause + 1, _LONGEST_PAUSE)
+            )
+            self._wait = max(self._pause / _URGENT_HASTE, 1) if urgent else self._pause
         self._remember(scan)
         if self._job is None or not self._job.done():
             return None
@@ -102,22 +109,23 @@ class Relocalizer:
     ) -> SearchResult:
         seeds = np.array([incumbent] if incumbent else []).reshape(-1, 3)
         if last:
-            carried = compose([rival.pose for rival in last.leaders], last.scan.odom.step_to(scans[-1].odom))
+            carried = compose([place.pose for place in last.leaders], last.scan.odom.step_to(scans[-1].odom))
             seeds = np.concatenate([seeds, carried])
-        rivals = rank_hypotheses(self._field, self._lattice, scans, seeds[:20], tags)
+        hypotheses = rank_hypotheses(self._field, self._lattice, scans, seeds[:_MOST_SEEDS], tags)
         held = None
         if incumbent:
             nearest = min(
-                rivals, key=lambda rival: rival.pose.step_to(incumbent).length + abs(rival.pose.step_to(incumbent).yaw)
+                hypotheses,
+                key=lambda place: place.pose.step_to(incumbent).length + abs(place.pose.step_to(incumbent).yaw),
             )
             if nearest.pose.is_near(incumbent, *SAME_PLACE):  # beams that leave the map do not speak against it
                 excused = max(uncharted_share(self._field, nearest.pose, scans[-1]) - 2 * nearest.fit.through_walls, 0)
                 held = nearest._replace(score=nearest.score + excused * len(scans))
-                rivals = sorted(
-                    (held if rival is nearest else rival for rival in rivals), key=lambda rival: -rival.score
+                hypotheses = sorted(
+                    (held if place is nearest else place for place in hypotheses), key=lambda place: -place.score
                 )
             else:
                 held = nearest._replace(score=0.0)
         clear_lead = max(_CLEAR_LEAD, _LEAD_PER_SCAN * len(scans))
-        leaders = [rival for rival in rivals if rival.score > rivals[0].score - clear_lead]
+        leaders = [place for place in hypotheses if place.score > hypotheses[0].score - clear_lead]
         return SearchResult(scans[-1], len(scans), leaders, held)

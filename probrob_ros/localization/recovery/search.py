@@ -10,10 +10,11 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import Pose
 from probrob_ros.maps.distance_field import DistanceField
 
-SPACING, HEADINGS = 0.3, 72  # of the lattice: metres, and parts of a turn
+SPACING = 0.3  # metres between lattice points; refinement reaches half of that
+HEADINGS = 72  # parts of a turn; half of one moves a wall 4 m away about as far
 _BLUR = 0.25  # metres: about how far an end point is off at the nearest lattice pose
-_BLOCK = 3  # lattice points along the side of a block
-_BATCH = 20_000  # pairs of block and heading opened at a time
+_BLOCK = 3  # lattice points along the side of a block; the bound of a larger one excludes little
+_BATCH = 20_000  # pairs of block and heading opened at a time, to bound memory
 
 
 class LatticeSearch:

@@ -1,4 +1,4 @@
-"""The weight that sightings of known landmarks give to a pose."""
+"""p(sightings | pose, landmark map)."""
 
 import numpy as np
 
@@ -7,9 +7,9 @@ from probrob_ros.core.measurements import NO_ID, Sightings
 from probrob_ros.core.tally import Tally
 from probrob_ros.filters.association import mahalanobis
 from probrob_ros.maps.landmarks import LandmarkMap
-from probrob_ros.models.landmark.range_bearing import RangeBearingParameters, carry, locate
+from probrob_ros.models.landmark.interface import LandmarkModel
 
-_SLACK = 0.1**2 * np.eye(2)  # the landmark map and the occupancy map never agree exactly
+_SLACK = 0.1**2 * np.eye(2)  # m²; the landmark map and the occupancy map never agree exactly
 
 
 def candidates(sightings: Sightings, landmarks: LandmarkMap) -> Array:
@@ -25,34 +25,30 @@ def counted_candidates(sightings: Sightings, landmarks: LandmarkMap, tally: Tall
     return options
 
 
-class LandmarkWeight:
+class SightingLikelihood:
     """Each sighting is held against the nearest landmark that it could be of. A wild one counts as at the gate."""
 
-    def __init__(self, landmarks: LandmarkMap, parameters: RangeBearingParameters) -> None:
-        self.landmarks, self.parameters = landmarks, parameters
+    def __init__(self, landmarks: LandmarkMap, model: LandmarkModel, gate: float) -> None:
+        self.landmarks, self.model, self._gate = landmarks, model, gate
 
     def log_likelihood(self, poses: Array, sightings: Sightings) -> Array:
         """For base poses (N, 3), up to a constant."""
-        return np.asarray(
-            -0.5 * np.minimum(self._distances(poses, sightings), self.parameters.landmark_gate).sum(axis=0)
-        )
+        return np.asarray(-0.5 * np.minimum(self._distances(poses, sightings), self._gate).sum(axis=0))
 
     def agreement(self, poses: Array, sightings: Sightings) -> Array:
         """The share (N,) of the sightings that pass the gate."""
-        return np.asarray(np.mean(self._distances(poses, sightings) < self.parameters.landmark_gate, axis=0))
+        return np.asarray(np.mean(self._distances(poses, sightings) < self._gate, axis=0))
 
     def _distances(self, poses: Array, sightings: Sightings) -> Array:
         from scipy.spatial import cKDTree
 
         rows = []
-        for reading, options in zip(sightings.readings, candidates(sightings, self.landmarks), strict=True):
+        for z, options in zip(
+            self.model.measured(sightings.readings), candidates(sightings, self.landmarks), strict=True
+        ):
             if len(indices := np.flatnonzero(options)):
-                seen, positions = locate(poses, reading, sightings.mount), self.landmarks.positions[indices]
-                nearest = indices[cKDTree(positions).query(seen.value)[1] if len(indices) > 1 else 0]
-                spread = (
-                    carry(seen.by_other, self.parameters.covariance(reading[0]))
-                    + self.landmarks.covariances[nearest]
-                    + _SLACK
-                )
-                rows.append(mahalanobis(seen.value - self.landmarks.positions[nearest], spread)[0])
+                seen, positions = self.model.initialize(poses, z, sightings.mount), self.landmarks.positions[indices]
+                nearest = indices[cKDTree(positions).query(seen.position)[1] if len(indices) > 1 else 0]
+                spread = seen.covariance + self.landmarks.covariances[nearest] + _SLACK
+                rows.append(mahalanobis(seen.position - self.landmarks.positions[nearest], spread)[0])
         return np.array(rows).reshape(-1, len(poses))

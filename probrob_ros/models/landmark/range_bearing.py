@@ -1,14 +1,15 @@
 """The range-bearing model of a point landmark, its inverse, and their Jacobians. All arguments broadcast."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array
+from probrob_ros.core.arrays import Array, carry, numbers
+from probrob_ros.core.errors import InputError
 from probrob_ros.core.parameters import Parameters, parameter
-from probrob_ros.core.se2 import Pose, wrap
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose, wrap
+from probrob_ros.models.landmark.interface import Initialized, LandmarkModel, Linearized
 
 
 @dataclass(frozen=True)
@@ -32,17 +33,48 @@ class RangeBearingParameters(Parameters):
         return noise
 
 
-class Linearized(NamedTuple):
-    """A value (..., 2), and its Jacobians by the base pose (..., 2, 3) and by the other argument (..., 2, 2)."""
-
-    value: Array
-    by_pose: Array
-    by_other: Array
-
-
-def observe(poses: ArrayLike, landmarks: ArrayLike, mount: Pose = Pose()) -> Linearized:
+def observe(poses: ArrayLike, landmarks: ArrayLike, mount: PoseLike = Pose()) -> Linearized:
     """The range and bearing of landmarks (..., 2) from a sensor at `mount` on base poses (..., 3)."""
-    base, points = np.asarray(poses, dtype=float), np.asarray(landmarks, dtype=float)
+    return _observe(*_checked(poses, landmarks, "the landmarks"), as_pose(mount, "the mount"))
+
+
+def locate(poses: ArrayLike, readings: ArrayLike, mount: PoseLike = Pose()) -> Linearized:
+    """Where the landmarks are that give readings (..., 2) from base poses (..., 3)."""
+    return _locate(*_checked(poses, readings, "the readings"), as_pose(mount, "the mount"))
+
+
+class RangeBearingModel(LandmarkModel):
+    """The sensor measures each landmark's range and bearing (Probabilistic Robotics, section 6.6)."""
+
+    def __init__(self, parameters: RangeBearingParameters | None = None) -> None:
+        self.parameters = parameters or RangeBearingParameters()
+
+    def observe(self, poses: Array, landmarks: Array, mount: Pose) -> Linearized:
+        return _observe(poses, landmarks, mount)
+
+    def noise(self, z: Array) -> Array:
+        return self.parameters.covariance(z[..., 0])
+
+    def residual(self, z: Array, expected: Array) -> Array:
+        difference: Array = z - expected
+        difference[..., 1] = wrap(difference[..., 1])
+        return difference
+
+    def initialize(self, poses: Array, z: Array, mount: Pose) -> Initialized:
+        position, by_pose, by_reading = _locate(poses, z, mount)
+        return Initialized(position, by_pose, carry(by_reading, self.noise(z)))
+
+
+def _checked(poses: ArrayLike, pairs: ArrayLike, what: str) -> tuple[Array, Array]:
+    base, others = numbers(poses, "the poses", (3,), finite=False), numbers(pairs, what, (2,), finite=False)
+    try:
+        np.broadcast_shapes(base.shape[:-1], others.shape[:-1])
+    except ValueError:
+        raise InputError(f"the poses {base.shape} and {what} {others.shape} do not broadcast") from None
+    return base, others
+
+
+def _observe(base: Array, points: Array, mount: Pose) -> Linearized:
     arm_x, arm_y = _arm(base, mount)
     dx, dy = points[..., 0] - base[..., 0] - arm_x, points[..., 1] - base[..., 1] - arm_y
     q = np.maximum(dx * dx + dy * dy, 1e-12)
@@ -56,9 +88,7 @@ def observe(poses: ArrayLike, landmarks: ArrayLike, mount: Pose = Pose()) -> Lin
     return Linearized(value, by_pose, by_landmark)
 
 
-def locate(poses: ArrayLike, readings: ArrayLike, mount: Pose = Pose()) -> Linearized:
-    """Where the landmarks are that give readings (..., 2) from base poses (..., 3)."""
-    base, z = np.asarray(poses, dtype=float), np.asarray(readings, dtype=float)
+def _locate(base: Array, z: Array, mount: Pose) -> Linearized:
     (arm_x, arm_y), angle = _arm(base, mount), base[..., 2] + mount.yaw + z[..., 1]
     cos, sin = np.cos(angle), np.sin(angle)
     dx, dy = z[..., 0] * cos, z[..., 0] * sin
@@ -68,18 +98,6 @@ def locate(poses: ArrayLike, readings: ArrayLike, mount: Pose = Pose()) -> Linea
     by_pose[..., 0, 2], by_pose[..., 1, 2] = -arm_y - dy, arm_x + dx
     by_reading[..., 0, 0], by_reading[..., 0, 1], by_reading[..., 1, 0], by_reading[..., 1, 1] = cos, -dy, sin, dx
     return Linearized(value, by_pose, by_reading)
-
-
-def innovation(readings: Array, expected: Array) -> Array:
-    """Readings less expected ones (..., 2), with the bearing wrapped."""
-    difference: Array = readings - expected
-    difference[..., 1] = wrap(difference[..., 1])
-    return difference
-
-
-def carry(jacobians: Array, covariances: Array) -> Array:
-    """J Σ Jᵀ, for stacks of either."""
-    return np.asarray(jacobians @ covariances @ jacobians.swapaxes(-1, -2))
 
 
 def _arm(base: Array, mount: Pose) -> tuple[Array, Array]:

@@ -7,19 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from probrob_ros import kernels
-from probrob_ros.core.arrays import Array, evenly, floats
+from probrob_ros.core.arrays import Array, evenly, numbers, rows
 from probrob_ros.core.measurements import HIT, NO_RETURN, Scan
-from probrob_ros.core.se2 import compose
+from probrob_ros.core.se2 import PoseLike, as_pose, compose
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.models.laser.interface import LaserParameters
 from probrob_ros.models.noise import noise_density, normal_cdf
 
 MAX_RANGE_WIDTH = 0.05  # metres: the narrow uniform that stands for a point mass at the maximum range
-LEAST_DENSITY = 1e-12
-_CACHE_SIDE = 128  # 12 MB
+LEAST_DENSITY = 1e-12  # per metre; keeps a logarithm finite
+_CACHE_SIDE = 128  # blocks; 12 MB, and some 20 m around the robot
 _FINEST_BLOCK = 0.16  # metres; the filter only has to come near enough for refinement
-_MOST_BINS = 768
-_MOST_TABLES = 4
+_MOST_BINS = 768  # of range; the table then still fits the CPU's cache
+_MOST_TABLES = 4  # one for each reach of lidar
 
 
 def beam_components(reading: ArrayLike, expected: ArrayLike, max_range: float, parameters: LaserParameters) -> Array:
@@ -27,7 +27,7 @@ def beam_components(reading: ArrayLike, expected: ArrayLike, max_range: float, p
 
     Each integrates to one over [0, max_range].
     """
-    z, z_star = np.asarray(reading, dtype=float), np.asarray(expected, dtype=float)
+    z, z_star = numbers(reading, "the readings", finite=False), numbers(expected, "the expected ranges", finite=False)
     sigma, rate = parameters.sigma_hit, parameters.lambda_short
     mass = normal_cdf((max_range - z_star) / sigma) - normal_cdf(-z_star / sigma)
     hit = noise_density("normal", z - z_star, sigma) / np.maximum(mass, LEAST_DENSITY)
@@ -69,26 +69,27 @@ class BeamModel:
         self.parameters = parameters or LaserParameters()
         self._tables: dict[float, _Table] = {}
 
-    def expected_ranges(self, pose: ArrayLike, scan: Scan) -> Array:
+    def expected_ranges(self, pose: PoseLike, scan: Scan) -> Array:
         """What each beam (M,) should read from one base pose."""
-        return np.asarray(self.field.cast(compose(pose, (*scan.origin, 0)), scan.angles, scan.max_range)[0])
+        return np.asarray(self.field.cast(compose(as_pose(pose), (*scan.origin, 0)), scan.angles, scan.max_range)[0])
 
     def densities(self, scan: Scan, expected: Array) -> Array:
         """The exact density (M,) of each reading, NaN where it says nothing."""
         return beam_density(readings_of(scan), expected, scan.max_range, self.parameters)
 
-    def log_likelihood(self, poses: Array, scan: Scan) -> tuple[Array, int]:
+    def log_likelihood(self, poses: ArrayLike, scan: Scan) -> tuple[Array, int]:
         """The sum (N,) over the beams used, for base poses (N, 3), and how many beams those are.
 
         So that rays can be cached, positions are rounded by up to sigma_hit or 8 cm, angles to 1°, ranges to bins.
         """
+        poses = rows(poses, "the poses", 3, finite=False)
         usable = np.flatnonzero(scan.kinds <= NO_RETURN)
         beams = usable[evenly(len(usable), self.parameters.max_beams)]
         table = self._table(scan.max_range)
         last = len(table.log_densities) - 1
         measured = np.minimum(readings_of(scan)[beams] / table.bin_width + 0.5, last - 1).astype(np.int32)
         measured[scan.kinds[beams] == NO_RETURN] = last
-        sensors = compose(poses, (*scan.origin, 0)) if any(scan.origin) else floats(poses)
+        sensors = compose(poses, (*scan.origin, 0)) if any(scan.origin) else poses
         sums = np.empty(len(poses))
         kernels.active.beam_scores(
             self.field.cells,

@@ -1,5 +1,6 @@
-"""What the two laser models share."""
+"""What an estimator asks of a laser model, and the parameters that ours share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -8,6 +9,7 @@ from probrob_ros.core.errors import InputError
 from probrob_ros.core.limits import MOST_BEAMS
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.maps.distance_field import DistanceField
 
 
 @dataclass(frozen=True)
@@ -43,3 +45,7 @@ class LaserModel(Protocol):
 
     def log_likelihood(self, poses: Array, scan: Scan) -> tuple[Array, int]:
         """The sum (N,) over the beams used, for base poses (N, 3), and how many beams those are."""
+
+
+# A model, or its class, of which an estimator then makes one anew whenever the map or the parameters change.
+LaserModelLike = LaserModel | Callable[[DistanceField, LaserParameters], LaserModel]

@@ -4,16 +4,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from probrob_ros import kernels
-from probrob_ros.core.arrays import Array, floats
+from probrob_ros.core.arrays import Array, rows
 from probrob_ros.core.measurements import Scan
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.models.laser.interface import LaserParameters
 
 _WIDEST_SPAN = 25.0  # of the log-likelihood between a hit and the floor; matters when z_rand is 0
-_ROWS_AT_ONCE = 128
-_MOST_TABLES = 4
+_ROWS_AT_ONCE = 128  # of the map, to bound memory
+_MOST_TABLES = 4  # one for each reach of lidar
 
 
 class _Table(NamedTuple):
@@ -32,11 +33,11 @@ class LikelihoodField:
         self.parameters = parameters or LaserParameters()
         self._tables: dict[int, _Table] = {}
 
-    def log_likelihood(self, poses: Array, scan: Scan) -> tuple[Array, int]:
+    def log_likelihood(self, poses: ArrayLike, scan: Scan) -> tuple[Array, int]:
         """The sum (N,) over the beams used, for base poses (N, 3), and how many beams those are."""
         points, table = scan.surface_points(self.parameters.max_beams), self._table(scan.max_range)
-        sums = np.empty(len(poses))
-        kernels.active.field_scores(table.levels, self.field.frame, floats(poses), points, sums)
+        sums = np.empty(len(poses := rows(poses, "the poses", 3, finite=False)))
+        kernels.active.field_scores(table.levels, self.field.frame, poses, points, sums)
         sums *= table.step
         sums += len(points) * table.floor
         return sums, len(points)
@@ -57,7 +58,7 @@ class LikelihoodField:
         step = max(math.log1p(peak / uniform), 1e-9) / 255
         levels = np.zeros(cells.shape, np.uint8)
         for first in range(1, len(cells) - 1, _ROWS_AT_ONCE):  # the border keeps the floor, for points off the map
-            rows = slice(first, min(first + _ROWS_AT_ONCE, len(cells) - 1))
-            squared = np.minimum((cells[rows, 1:-1] * (self.field.grid.resolution / p.sigma_hit)) ** 2, 100)
-            levels[rows, 1:-1] = np.log1p(peak / uniform * np.exp(-0.5 * squared)) / step + 0.5
+            band = slice(first, min(first + _ROWS_AT_ONCE, len(cells) - 1))
+            squared = np.minimum((cells[band, 1:-1] * (self.field.grid.resolution / p.sigma_hit)) ** 2, 100)
+            levels[band, 1:-1] = np.log1p(peak / uniform * np.exp(-0.5 * squared)) / step + 0.5
         return _Table(levels, math.log(uniform), step)

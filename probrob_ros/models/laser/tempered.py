@@ -1,15 +1,20 @@
 """The weight that a scan gives to a pose in a filter: a laser model's likelihood, tempered."""
 
 import logging
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from probrob_ros.core.arrays import Array
+from probrob_ros.core.errors import InputError, imported
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.models.laser.beam import BeamModel
-from probrob_ros.models.laser.interface import LaserModel, LaserParameters
+from probrob_ros.models.laser.interface import LaserModel, LaserModelLike, LaserParameters
 from probrob_ros.models.laser.likelihood_field import LikelihoodField
 
 log = logging.getLogger(__name__)
@@ -25,26 +30,47 @@ _MODELS: dict[str, Callable[[DistanceField, LaserParameters], LaserModel]] = {
 class TemperingParameters(Parameters):
     """Which laser model weighs a scan, and how heavily."""
 
-    laser_model_type: str = parameter("likelihood_field", "The laser model.", choices=tuple(_MODELS))
+    laser_model_type: str = parameter("likelihood_field", "The laser model.", choices=tuple(_MODELS), importable=True)
     independent_beams: float = parameter(10.0, "How many independent readings a whole scan is worth.", above=0)
     laser: LaserParameters = LaserParameters()
+
+    def _check(self) -> None:
+        _model_class(self.laser_model_type)
+
+
+def _model_class(name: str) -> Callable[[DistanceField, LaserParameters], LaserModel]:
+    if name in _MODELS:
+        return _MODELS[name]
+    if not (isinstance(found := imported(name), type) and hasattr(found, "log_likelihood")):
+        raise InputError(f"parameter laser_model_type names {name}, which is no class with a log_likelihood method")
+    return found
 
 
 class TemperedLikelihood:
     """Neighbouring beams share the map's errors, so their plain product is far too sure of itself."""
 
-    def __init__(self, field: DistanceField, parameters: TemperingParameters) -> None:
+    def __init__(
+        self, field: DistanceField, parameters: TemperingParameters, model: LaserModelLike | None = None
+    ) -> None:
         self.field = field
         self._independent_beams = parameters.independent_beams
         laser = parameters.laser
         total = laser.z_hit + laser.z_rand + (laser.z_short + laser.z_max) * (parameters.laser_model_type == "beam")
-        if abs(total - 1) > 1e-6:
+        if not math.isclose(total, 1, abs_tol=1e-6):
             log.info("The laser weights in use sum to %.3g; scaling them to 1", total)
-        self._model = _MODELS[parameters.laser_model_type](field, parameters.laser)
+        chosen: Any = model or _model_class(parameters.laser_model_type)
+        is_made = hasattr(chosen, "log_likelihood") and not isinstance(chosen, type)
+        if not (is_made or callable(chosen)):
+            raise InputError(f"the laser model {chosen!r:.60} has no log_likelihood method")
+        self._model: LaserModel = chosen if is_made else chosen(field, laser)
 
     def log_likelihood(self, poses: Array, scan: Scan) -> tuple[Array, float]:
         """The tempered sum (N,) for base poses (N, 3), and how many independent readings it stands for."""
-        sums, beams = self._model.log_likelihood(poses, scan)
+        answer = self._model.log_likelihood(poses, scan)
+        if not (isinstance(answer, tuple) and len(answer) == 2 and np.shape(answer[0]) == (len(poses),)):
+            raise InputError(
+                "a laser model's log_likelihood must return one sum for each pose, and the number of beams"
+            )
+        sums, beams = answer
         worth = min(beams, self._independent_beams)
-        sums *= worth / max(beams, 1)
-        return sums, worth
+        return np.multiply(sums, worth / max(beams, 1)), worth

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from probrob_ros.core.measurements import Scan
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 
@@ -17,3 +18,29 @@ class MotionGate(Parameters):
 
     def passes(self, step: Pose) -> bool:
         return step.length > self.update_min_d or abs(step.yaw) > self.update_min_a
+
+
+class ScanGate:
+    """Lets one scan of each lidar through whenever the robot has moved enough.
+
+    Attributes:
+        odom: At the last scan let through; None stands for that of the next.
+    """
+
+    def __init__(self, odom: Pose | None = None) -> None:
+        self.odom, self._passed = odom, set[str]()
+
+    def open(self) -> None:
+        """Let the next scans through, even if the robot has not moved."""
+        self._passed.clear()
+
+    def step_to(self, scan: Scan, least: MotionGate) -> Pose | None:
+        """The motion since the last scan let through, if this one is let through too."""
+        step = (self.odom or scan.odom).step_to(scan.odom)
+        if least.passes(step):
+            self.open()
+        if scan.sensor in self._passed:
+            return None
+        self._passed.add(scan.sensor)
+        self.odom = scan.odom
+        return step

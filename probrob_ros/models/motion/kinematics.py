@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.se2 import Pose, compose_jacobians
+from probrob_ros.core.errors import InputError
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose, compose_jacobians
+from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.odometry import OdometryParameters
 
 
@@ -18,12 +20,12 @@ class Motion(NamedTuple):
     by_control: Array
 
 
-def _motion(pose: Pose, step: Pose, step_by_control: list[list[float]]) -> Motion:
-    by_pose, by_step = compose_jacobians(pose, step)
+def _motion(start: PoseLike, step: Pose, step_by_control: list[list[float]]) -> Motion:
+    by_pose, by_step = compose_jacobians(pose := as_pose(start), as_pose(step, "the controls"))
     return Motion(pose.compose(step), by_pose, by_step @ np.array(step_by_control))
 
 
-def velocity_motion(pose: Pose, speed: float, turn_rate: float, seconds: float) -> Motion:
+def velocity_motion(pose: PoseLike, speed: float, turn_rate: float, seconds: float) -> Motion:
     """Along the exact arc of a constant speed and turn rate."""
     length, turn = speed * seconds, turn_rate * seconds
     if abs(turn) < 1e-4:  # series, where the closed forms cancel
@@ -45,21 +47,23 @@ def velocity_covariance(speed: float, turn_rate: float, parameters: OdometryPara
     return np.diag([(p.alpha1 * v + p.alpha2 * omega) ** 2, (p.alpha3 * v + p.alpha4 * omega) ** 2])
 
 
-def midpoint_motion(pose: Pose, distance: float, turn: float) -> Motion:
+def midpoint_motion(pose: PoseLike, distance: float, turn: float) -> Motion:
     """A straight step along the heading half way through the turn."""
     cos, sin = math.cos(turn / 2), math.sin(turn / 2)
     by_control = [[cos, -distance / 2 * sin], [sin, distance / 2 * cos], [0.0, 1.0]]
     return _motion(pose, Pose(distance * cos, distance * sin, turn), by_control)
 
 
-def tricycle_motion(pose: Pose, speed: float, steering: float, wheelbase: float, seconds: float) -> Motion:
+def tricycle_motion(pose: PoseLike, speed: float, steering: float, wheelbase: float, seconds: float) -> Motion:
     """An Euler step of the rear axle, whose heading changes at speed · tan(steering) / wheelbase."""
+    if not wheelbase > 0:
+        raise InputError(f"the wheelbase is {wheelbase}; it must be above 0")
     curvature, length = math.tan(steering) / wheelbase, speed * seconds
     by_control = [[seconds, 0.0], [0.0, 0.0], [seconds * curvature, length / wheelbase / math.cos(steering) ** 2]]
     return _motion(pose, Pose(length, 0, length * curvature), by_control)
 
 
-class VelocityModel:
+class VelocityModel(MotionModel):
     """The velocity model, driven by the arc that best matches each step of odometry."""
 
     def __init__(self, parameters: OdometryParameters) -> None:

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array
-from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.arrays import Array, numbers, rows
 from probrob_ros.core.parameters import Parameters, parameter
-from probrob_ros.core.se2 import Pose, between, compose_jacobians, wrap
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose, between, compose_jacobians, wrap
+from probrob_ros.core.tally import Tally
+from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.noise import DISTRIBUTIONS, noise_density, unit_noise
 
 _ON_THE_SPOT = 0.01  # metres, below which the direction of travel is mere jitter
@@ -41,11 +42,29 @@ class OdometryParameters(Parameters):
         "What the alphas scale: variance by squared motion (as in Nav2), deviation by motion, or variance by motion.",
         choices=("variance", "deviation", "per_distance"),
     )
-    noise_distribution: str = parameter("normal", "The shape of the motion noise.", choices=DISTRIBUTIONS)
+    noise_distribution: str = parameter(
+        "normal",
+        "The shape of the motion noise, where it is sampled; Kalman filters and graphs take only its variance.",
+        choices=DISTRIBUTIONS,
+    )
 
     @property
     def omnidirectional(self) -> bool:
         return self.robot_model_type in _OMNIDIRECTIONAL
+
+
+# Variance per metre and per radian: about 7 cm and 4° after a metre, 6° after a radian.
+PER_DISTANCE = OdometryParameters(
+    alpha1=0.01, alpha2=0.005, alpha3=0.005, alpha4=0.0005, alpha5=0.003, motion_noise="per_distance"
+)
+
+
+def warn_if_not_normal(parameters: OdometryParameters, tally: Tally) -> None:
+    """For the estimators that take the motion noise's variance and never sample it."""
+    if (shape := parameters.noise_distribution) != "normal":
+        tally.note_once(
+            "noise_distribution", f"noise_distribution {shape} has no effect: this method uses only the variance"
+        )
 
 
 def decompose(step: Pose) -> tuple[float, float, float]:
@@ -64,14 +83,15 @@ class _Noise(NamedTuple):
     deviations: tuple[float, float, float]
 
 
-class OdometryModel:
+class OdometryModel(MotionModel):
     """p(pose | previous pose, step)."""
 
     def __init__(self, parameters: OdometryParameters | None = None) -> None:
         self.parameters = parameters or OdometryParameters()
 
-    def sample(self, poses: Array, step: Pose, rng: np.random.Generator) -> Array:
+    def sample(self, poses: ArrayLike, step: PoseLike, rng: np.random.Generator) -> Array:
         """Where each of the poses (N, 3) might be after the step."""
+        poses, step = rows(poses, "the poses", 3, finite=False), as_pose(step, "the step")
         noise = self._noise(step)
         first, second, third = unit_noise(self.parameters.noise_distribution, (3, len(poses)), rng) * np.array(
             noise.deviations, np.float32
@@ -92,9 +112,11 @@ class OdometryModel:
         moved[:, 2] = wrap(poses[:, 2] + step.yaw + turn)
         return moved
 
-    def density(self, poses: ArrayLike, previous: ArrayLike, step: Pose) -> Array:
+    def density(self, poses: ArrayLike, previous: ArrayLike, step: PoseLike) -> Array:
         """The density over (x, y, yaw) of reaching poses (..., 3) from previous ones. It integrates to one."""
-        noise, guess = self._noise(step), between(previous, poses)
+        step = as_pose(step, "the step")
+        noise = self._noise(step)
+        guess = between(numbers(previous, "the previous poses", (3,)), numbers(poses, "the poses", (3,)))
         frame = Pose(yaw=noise.direction).inverse()
         along, across = np.moveaxis(frame.transform(guess[..., :2]), -1, 0)
         turn_error = wrap(guess[..., 2] - step.yaw)
@@ -111,19 +133,15 @@ class OdometryModel:
         ]
         return np.asarray(np.prod(factors, axis=0) / area)
 
-    def jacobians(self, pose: Pose, step: Pose) -> tuple[Array, Array]:
+    def jacobians(self, pose: PoseLike, step: PoseLike) -> tuple[Array, Array]:
         """The derivatives (3, 3) of the new pose by the old one, and by the three noises scaled to variance one."""
-        by_pose, by_step = compose_jacobians(pose, step)
+        by_pose, by_step = compose_jacobians(as_pose(pose), step := as_pose(step, "the step"))
         return by_pose, by_step @ self._noise_to_step(step)
 
-    def covariance(self, step: Pose) -> Array:
+    def covariance(self, step: PoseLike) -> Array:
         """The step's own covariance (3, 3), to first order."""
-        root = self._noise_to_step(step)
+        root = self._noise_to_step(as_pose(step, "the step"))
         return np.asarray(root.dot(root.T))
-
-    def predict(self, belief: PoseGaussian, step: Pose) -> PoseGaussian:
-        """The Gaussian belief after the step."""
-        return belief.moved(step, self.covariance(step))
 
     def _noise_to_step(self, step: Pose) -> Array:
         polar, direction, trans, (a, b, c) = self._noise(step)

@@ -10,6 +10,9 @@ from probrob_ros.models.noise import unit_noise
 
 AFTER_JUMP = np.diag([0.2**2, 0.2**2, 0.2**2])  # the covariance of the motion that a reset of odometry hides
 _WEIGHT = 0.1  # how often a slip happens, over how often one is drawn
+_SLIP_METRES = (0.5, 0.2)  # deviation of a slip per metre and per radian: wheels may spin for the whole step
+_SLIP_RADIANS = (0.3, 0.5)  # the same, of the heading
+_REVERSE_EVERY = 4  # of the slips; a reversal has one outcome, so few particles cover it
 
 
 def add_slip(before: Array, after: Array, step: Pose, share: float, rng: np.random.Generator) -> Array:
@@ -23,10 +26,10 @@ def add_slip(before: Array, after: Array, step: Pose, share: float, rng: np.rand
     if count := int(share * len(before)):
         stride = len(before) // count
         chosen = slice(rng.integers(stride), count * stride, stride)
-        metres, radians = 0.5 * step.length + 0.2 * abs(step.yaw), 0.3 * step.length + 0.5 * abs(step.yaw)
+        metres, radians = (a * step.length + b * abs(step.yaw) for a, b in (_SLIP_METRES, _SLIP_RADIANS))
         slips = unit_noise("normal", (3, count), rng) * np.array([[metres], [metres], [radians]])
-        slips[2, ::4] = 0
-        slips[:2, ::4] = 2 * (before[chosen][::4, :2] - after[chosen][::4, :2]).T
+        slips[2, ::_REVERSE_EVERY] = 0
+        slips[:2, ::_REVERSE_EVERY] = 2 * (before[chosen][::_REVERSE_EVERY, :2] - after[chosen][::_REVERSE_EVERY, :2]).T
         after[chosen] += slips.T
         after[chosen, 2] = wrap(after[chosen, 2])
         log_weights[chosen] = math.log(_WEIGHT)

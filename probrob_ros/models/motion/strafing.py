@@ -6,7 +6,7 @@ from probrob_ros.core.se2 import Pose
 
 log = logging.getLogger(__name__)
 
-_SUSTAINED = 0.75  # metres
+_SUSTAINED = 0.75  # metres; a skid is shorter
 
 
 class StrafeWatch:

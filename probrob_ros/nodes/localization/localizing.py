@@ -1,108 +1,108 @@
-"""The base of localizer nodes: where to start, whichever of map, pose and activation comes first."""
+"""The part that runs a localizer from its entry, and the node that needs nothing more."""
 
-import logging
-from typing import Generic, TypeVar
-
-from geometry_msgs.msg import PoseWithCovarianceStamped
+import importlib
+from collections.abc import Callable
+from typing import Any, cast
 
 from probrob_ros.catalog.common import LocalizerSettings
+from probrob_ros.catalog.entry import Setup
+from probrob_ros.catalog.lookup import entry_of
 from probrob_ros.core.errors import InputError
-from probrob_ros.core.estimate import Status
-from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.estimate import Estimate
+from probrob_ros.core.jobs import run_on_thread
 from probrob_ros.core.measurements import Measurement
-from probrob_ros.ingest.fields import Message
-from probrob_ros.ingest.initial_pose import InitialPose, initial_pose
-from probrob_ros.localization.start import Localizer, StartParameters
-from probrob_ros.nodes.runtime.estimating import EstimatorNode
-from probrob_ros.nodes.runtime.messages import message_type
+from probrob_ros.core.parameters import Parameters, part_of
+from probrob_ros.formats.maps.landmark_file import LandmarkFile, load_landmarks
+from probrob_ros.ingest.pipeline import Event
+from probrob_ros.localization.start import Localizer
+from probrob_ros.maps.grid import OccupancyGrid
+from probrob_ros.nodes.localization.start_pose import StartPose
+from probrob_ros.nodes.runtime.base import ManagedNode, Part
+from probrob_ros.nodes.runtime.inputs import MapListener
+from probrob_ros.nodes.runtime.pose_output import PoseOutput
+from probrob_ros.nodes.runtime.sensors import Sensors
 
-log = logging.getLogger(__name__)
 
-S = TypeVar("S", bound=LocalizerSettings)
-L = TypeVar("L", bound=Localizer)
+class Localization(Part):
+    """Makes the localizer once it has its maps, and keeps its belief through later ones.
 
+    `show` is called with the localizer and each estimate that was published.
 
-class LocalizerNode(EstimatorNode[S], Generic[S, L]):
-    """Starts from a pose it is given, else its parameters, else what it remembers, else a search."""
+    Attributes:
+        setup: With the maps as they are now.
+        sensors: The inputs.
+        start_pose: Holds the localizer.
+    """
 
-    _before_clean_up: PoseGaussian | None = None
-    _last_start: StartParameters | None = None
-    _pending: InitialPose | None
-    _tried_to_resume: bool
-    started: bool
-
-    def set_up(self) -> None:
-        super().set_up()
-        self.localizer: L | None = None
-        self._reset_start()
-        if self.settings.always_reset_initial_pose or self.settings.start != self._last_start:
-            self._before_clean_up, self._last_start = None, self.settings.start
-        if self._before_clean_up:
-            self._pending = InitialPose(self._before_clean_up)
-        self.subscribe(PoseWithCovarianceStamped, "initialpose", self._take_pose)
-        if service := message_type("nav2_msgs/srv/SetInitialPose"):
-            self.serve(service, "set_initial_pose", lambda request, _: self._take_pose(request.pose))
-        self.on_clean_up(self._release)
-
-    # What a node fills in
-
-    def build(self) -> L | None:
-        """A new localizer, or None if its map has not come."""
-        raise NotImplementedError
-
-    def resume(self, localizer: L) -> bool:
-        """Give the localizer a pose from an earlier run, if there is one."""
-        return False
-
-    # The flow
+    def __init__(self, node: ManagedNode[Any], show: Callable[[Any, Estimate], None] = lambda *_: None) -> None:
+        super().__init__(node)
+        self._entry = entry = entry_of(node.program)
+        file = part_of(node.settings, LandmarkFile).landmarks_file
+        if not file and "landmarks" in entry.needs:
+            raise InputError("there are no landmarks to localize among; set landmarks_file")
+        for library in (*entry.libraries, *["scipy.spatial"] * bool(file)):
+            importlib.import_module(library)
+        landmarks, self._show = load_landmarks(file) if file else None, show
+        self.setup = Setup(node.settings.seed.generator(), node.tally, run_on_thread, landmarks=landmarks)
+        self.sensors = Sensors(node, entry.inputs_given(landmarks), self._measure, self._react)
+        self._output = PoseOutput(node, self.sensors, entry.pose_topic)
+        self.start_pose = StartPose(node, self.sensors.ingest, self._output)
+        if entry.takes("grid"):
+            MapListener(node, self.sensors, self._use_map)
+        self._create()
 
     @property
-    def estimator(self) -> L | None:
-        return self.localizer if self.started else None
+    def localizer(self) -> Any:
+        """The localizer.
 
-    def missing(self) -> str:
-        waits = self.localizer and not self.started and not self._pending and self.settings.wait_for_initial_pose
-        return super().missing() or ("no pose has come on 'initialpose'" if waits else "")
+        Raises:
+            InputError: While its map has not come.
+        """
+        if self.start_pose.localizer is None:
+            raise InputError(self.node.missing())
+        return self.start_pose.localizer
 
-    def restart(self) -> None:
-        self._reset_start()
-        self.localizer = self.build()
+    def apply(self, settings: LocalizerSettings) -> None:
+        if self.start_pose.localizer:
+            self._entry.reconfigure(self.localizer, self._parameters(settings), self.setup)
 
-    def measure(self, measurement: Measurement) -> None:
-        if self._pending and self._pending.odom is None:
-            self._pending = self._pending._replace(odom=measurement.odom)  # so that motion counts from here on
-        if self.localizer and self.active and (self._pending or not self.started):
-            self._begin(self.localizer)
-        super().measure(measurement)
+    def _parameters(self, settings: LocalizerSettings) -> Parameters:
+        return self._entry.parameters.taking(settings.values())
 
-    def _begin(self, localizer: L) -> None:
-        pending, self._pending = self._pending, None
-        if pending:
-            try:
-                localizer.set_pose(*pending)
-                self.started = True
-            except InputError as error:
-                self.tally.warn_once(str(error), f"Refused the initial pose: {error}")
-        if not self.started and not self._tried_to_resume:
-            self._tried_to_resume, self.started = True, self.resume(localizer)
-        self.started = self.started or not self.settings.wait_for_initial_pose
+    def _create(self) -> None:
+        if self.setup.grid or "grid" not in self._entry.needs:
+            self.start_pose.localizer = cast(
+                Localizer, self._entry.create(self._parameters(self.node.settings), self.setup)
+            )
 
-    def _reset_start(self) -> None:
-        belief = self.settings.start.belief
-        self._pending = InitialPose(belief) if belief else None
-        self.started = self._tried_to_resume = False
-
-    def _take_pose(self, message: Message) -> None:
-        pose = initial_pose(message, self.ingest, self.correction)
-        if self.localizer and pose.odom:
-            self.localizer.set_pose(*pose)
-            self._pending, self.started = None, True
+    def _use_map(self, grid: OccupancyGrid) -> None:
+        self.setup = self.setup._replace(grid=grid)
+        if self.start_pose.localizer is None:
+            self._create()
+        elif self.node.settings.always_reset_initial_pose:
+            self._restart()
         else:
-            self._pending = pose
-        log.info("Initial pose: (%.3f, %.3f, %.3f)", *pose.belief.mean)
+            self.apply(self.node.settings)
 
-    def _release(self) -> None:
-        if self.estimate:
-            tracking = self.estimate.status is Status.TRACKING
-            self._before_clean_up = PoseGaussian.checked(self.estimate.pose) if tracking else None
-        self.localizer = None
+    def _restart(self) -> None:
+        self.start_pose.reset()
+        self._create()
+
+    def _measure(self, measurement: Measurement) -> None:
+        localizer = self.start_pose.ready(measurement.odom)
+        if localizer and (estimate := self._output.update(localizer, measurement)):
+            self._show(localizer, estimate)
+
+    def _react(self, event: Event) -> None:
+        if event is Event.CLOCK_RESET:
+            self._output.time_jumped()
+            self._restart()
+        elif self.start_pose.localizer and self.start_pose.started:
+            self.localizer.odometry_jumped()
+
+
+class LocalizerNode(ManagedNode[LocalizerSettings]):
+    """A localizer with nothing to show but its pose."""
+
+    def set_up(self) -> None:
+        Localization(self)

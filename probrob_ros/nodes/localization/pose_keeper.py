@@ -4,37 +4,49 @@ import os
 import time
 from concurrent.futures import Future, wait
 from pathlib import Path
+from typing import Any
 
+from probrob_ros.catalog.programs.amcl import PoseSaving
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.jobs import run_on_thread
-from probrob_ros.core.tally import Tally
+from probrob_ros.core.parameters import Parameters, part_of
 from probrob_ros.formats.maps.saved_pose import load_pose, save_pose
+from probrob_ros.nodes.runtime.base import ManagedNode, Part
 
 _UNMOVED = (0.05, 0.05)  # metres, radians
 
 
-class PoseKeeper:
+class PoseKeeper(Part):
     """The saved pose of one node. Its failures are warnings: localization goes on without it."""
 
-    def __init__(self, path: str, node: str, tally: Tally) -> None:
+    def __init__(self, node: ManagedNode[Any]) -> None:
+        super().__init__(node)
+        self._settings = part_of(node.settings, PoseSaving)
         default = Path(
-            os.environ.get("ROS_HOME", "~/.ros"), "probrob_ros", f"{node.strip('/').replace('/', '.')}.pose.json"
+            os.environ.get("ROS_HOME", "~/.ros"),
+            "probrob_ros",
+            f"{node.full_name.strip('/').replace('/', '.')}.pose.json",
         )
-        self._path, self._tally = Path(os.path.expanduser(path or default)), tally
+        self._path, self._tally = Path(os.path.expanduser(self._settings.saved_pose_filepath or default)), node.tally
         self._saved: PoseGaussian | None = None
         self._unsaved: tuple[PoseGaussian, str] | None = None
         self._job: Future[None] | None = None
         self._due = 0.0
 
+    def apply(self, settings: Parameters) -> None:
+        self._settings = part_of(settings, PoseSaving)
+
     def load(self, map_identity: str) -> PoseGaussian | None:
         try:
-            return load_pose(self._path, map_identity) if os.path.exists(self._path) else None
+            wanted = self._settings.initialize_at_saved_pose and os.path.exists(self._path)
+            return load_pose(self._path, map_identity) if wanted else None
         except InputError as error:
             self._tally.warn_once("saved pose", f"Ignoring it: {error}")
             return None
 
-    def offer(self, belief: PoseGaussian, map_identity: str, rate: float) -> None:
+    def offer(self, belief: PoseGaussian, map_identity: str) -> None:
+        rate = self._settings.save_pose_rate
         if rate <= 0 or (self._saved and self._saved.mean.is_near(belief.mean, *_UNMOVED)):
             return
         self._unsaved = belief, map_identity
@@ -42,7 +54,7 @@ class PoseKeeper:
             self._saved, self._unsaved, self._due = belief, None, time.monotonic() + 1 / rate
             self._job = run_on_thread(lambda: self._save(belief, map_identity))
 
-    def flush(self) -> None:
+    def stop(self) -> None:
         if self._job:
             wait([self._job])
         if self._unsaved:

@@ -1,6 +1,5 @@
-"""The lifecycle that all nodes share. A node says what it needs in `set_up`; the base undoes it at clean-up."""
+"""The lifecycle that all nodes share. A node makes its parts in `set_up`; the base undoes that at clean-up."""
 
-import functools
 import logging
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -17,11 +16,13 @@ from probrob_ros.core.tally import Tally
 from probrob_ros.nodes.runtime.bond import Bond
 from probrob_ros.nodes.runtime.messages import message_type
 from probrob_ros.nodes.runtime.overrides import Overrides
+from probrob_ros.nodes.runtime.rclpy_private import given_parameters, guard_transitions
 
 log = logging.getLogger(__name__)
 
 S = TypeVar("S", bound=NodeSettings)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+STATIC_TF = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 RELIABLE = QoSProfile(depth=10)
 
 
@@ -30,19 +31,51 @@ def best_effort(depth: int) -> Any:
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
-class ManagedNode(LifecycleNode, Generic[S]):  # type: ignore[misc]
+class Hooks:
+    """What the lifecycle tells a node, and each of its parts before it."""
+
+    def start(self) -> None:
+        """The node has become active."""
+
+    def stop(self) -> None:
+        """The node is no longer active."""
+
+    def apply(self, settings: Any) -> None:
+        """Parameters are changing while the node is configured. Raise InputError to refuse them."""
+
+    def tick(self) -> None:
+        """A second has passed while the node is active."""
+
+
+class Part(Hooks):
+    """Something that a node has, from set-up to clean-up."""
+
+    def __init__(self, node: "ManagedNode[Any]") -> None:
+        self.node = node
+        node.parts.append(self)
+
+    def missing(self) -> str:
+        """What it is waiting for, if anything."""
+        return ""
+
+
+class ManagedNode(LifecycleNode, Hooks, Generic[S]):  # type: ignore[misc]
     """A lifecycle node with validated settings, whose callbacks cannot kill it.
 
     Attributes:
         settings: The parameters, valid once configured.
         tally: What was used and dropped since then.
         active: Whether the node may publish.
+        parts: In the order made.
+        program: Its name in the catalog, whatever it has been renamed to.
+        kept: What parts want to survive a clean-up.
     """
 
     def __init__(self, name: str, defaults: S, overrides: Overrides) -> None:
         super().__init__(name)
         self.settings, self.tally, self.active = defaults, Tally(), False
-        self._overrides, self._failure = overrides, ""
+        self.program, self.parts, self.kept = name, list[Part](), dict[str, Any]()
+        self._defaults, self._overrides, self._failure = defaults.values(), overrides, ""
         self._undo: ExitStack | None = None
         self._bond: Bond | None = None
         self._bond_out: Any = None
@@ -54,22 +87,10 @@ class ManagedNode(LifecycleNode, Generic[S]):  # type: ignore[misc]
             )
             self.declare_parameter(key, list(value) if isinstance(value, tuple) else value, descriptor)
         self.add_on_set_parameters_callback(self._on_set_parameters)
-        service = self._service_change_state
-        service.callback = functools.partial(self._change_state_safely, service.callback)
-
-    # What a node fills in
+        guard_transitions(self)
 
     def set_up(self) -> None:
-        """Create topics, services and state. Raise InputError to fail the transition."""
-
-    def start(self) -> None:
-        """The node has become active."""
-
-    def stop(self) -> None:
-        """The node is no longer active."""
-
-    def apply(self, settings: S) -> None:
-        """Parameters are changing while the node is configured. Raise InputError to refuse them."""
+        """Create parts, topics, services and state. Raise InputError to fail the transition."""
 
     # What it builds with
 
@@ -122,6 +143,10 @@ class ManagedNode(LifecycleNode, Generic[S]):  # type: ignore[misc]
 
         return call
 
+    def missing(self) -> str:
+        """What its parts are waiting for."""
+        return "; ".join(filter(None, (part.missing() for part in reversed(self.parts))))
+
     @property
     def full_name(self) -> str:
         return f"{self.get_namespace().rstrip('/')}/{self.get_name()}"
@@ -153,7 +178,7 @@ class ManagedNode(LifecycleNode, Generic[S]):  # type: ignore[misc]
 
     def on_activate(self, _: object) -> Any:
         self.active = True
-        result = self._attempt("activate", self.start)
+        result = self._attempt("activate", lambda: self._tell("start"))
         self.active = result == TransitionCallbackReturn.SUCCESS
         if self.active and self._bond_out:
             self._bond = Bond(self, self._bond_out, self.settings.bond_heartbeat_period)
@@ -170,15 +195,19 @@ class ManagedNode(LifecycleNode, Generic[S]):  # type: ignore[misc]
 
     def _configure(self) -> None:
         self.tally, self._undo = Tally(), ExitStack()
-        for warning in self._overrides.audit(self.full_name, self._parameter_overrides, self._specs):
+        for warning in self._overrides.audit(self.full_name, given_parameters(self), self._specs):
             self.tally.warn_once(warning, warning)
         self.settings = self.settings.with_values({key: self.get_parameter(key).value for key in self._specs})
-        defaults = type(self.settings)().values()
-        changed = [f"{key}={value}" for key, value in self.settings.values().items() if value != defaults[key]]
+        changed = [f"{key}={value}" for key, value in self.settings.values().items() if value != self._defaults[key]]
         log.info("Configuring with the defaults%s", " and " + ", ".join(changed) if changed else "")
         status = message_type("bond/msg/Status") if self.settings.bond_heartbeat_period else None
         self._bond_out = self.advertise(status, "bond") if status else None
         self.set_up()
+        self.every(1.0, lambda: self._tell("tick"))
+
+    def _tell(self, hook: str, *arguments: object) -> None:
+        for listener in (*self.parts, self):
+            getattr(listener, hook)(*arguments)
 
     def _deactivate(self) -> None:
         if self._bond:
@@ -186,12 +215,13 @@ class ManagedNode(LifecycleNode, Generic[S]):  # type: ignore[misc]
             self._bond = None
         if self.active:
             self.active = False
-            self.stop()
+            self._tell("stop")
 
     def _clean_up(self) -> None:
         undo, self._undo = self._undo, None
         if undo:
             undo.close()
+        self.parts.clear()
 
     def _attempt(self, verb: str, action: Callable[[], None]) -> Any:
         """Run a transition. rclpy would swallow its exception without a word."""
@@ -204,15 +234,6 @@ class ManagedNode(LifecycleNode, Generic[S]):  # type: ignore[misc]
             return TransitionCallbackReturn.FAILURE
         return TransitionCallbackReturn.SUCCESS
 
-    def _change_state_safely(self, change_state: Callable[[Any, Any], Any], request: Any, response: Any) -> Any:
-        """Before Kilted, a request that does not suit the state raises out of the executor."""
-        try:
-            return change_state(request, response)
-        except Exception:
-            log.warning("Refused a transition that is not possible while %s", self._state_machine.current_state[1])
-            response.success = False
-            return response
-
     def _on_set_parameters(self, parameters: Sequence[Any]) -> Any:
         values = {parameter.name: parameter.value for parameter in parameters if parameter.name in self._specs}
         try:
@@ -222,7 +243,7 @@ class ManagedNode(LifecycleNode, Generic[S]):  # type: ignore[misc]
                 if fixed := [name for name in values if not self._specs[name].live and values[name] != current[name]]:
                     raise InputError(f"{fixed[0]} cannot change while the node is configured; clean it up first")
                 settings = self.settings.with_values(values)
-                self.apply(settings)
+                self._tell("apply", settings)
                 self.settings = settings
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))

@@ -1,13 +1,23 @@
 """What a node tells the world about itself, and what it can find out about its topics."""
 
-from collections.abc import Iterator, Mapping
+import logging
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.qos import QoSCompatibility, qos_check_compatible
 
+from probrob_ros.core.estimate import Status
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
 from probrob_ros.nodes.runtime.messages import header
+
+log = logging.getLogger(__name__)
+
+_LEVELS = {
+    Status.TRACKING: DiagnosticStatus.OK,
+    Status.LOST: DiagnosticStatus.ERROR,
+    Status.STALE: DiagnosticStatus.STALE,
+}
 
 
 class StatusBoard:
@@ -30,6 +40,36 @@ class StatusBoard:
         status.values = [KeyValue(key=key, value=value) for key, value in entries.items()]
         self._status_out.publish(status)
         self._diagnostics_out.publish(DiagnosticArray(header=header(self._node.now, ""), status=[status]))
+
+
+class StatusReport:
+    """A node's `Status` with its reason and figures, on a status board.
+
+    Attributes:
+        status: The present one.
+        listeners: Each is called with the status and the reason whenever they are published.
+    """
+
+    def __init__(self, node: ManagedNode[Any]) -> None:
+        self.status, self._reason = Status.SEARCHING, "no estimate yet"
+        self._figures: Mapping[str, float] = {}
+        self.listeners: list[Callable[[Status, str], None]] = []
+        self._node, self._board = node, StatusBoard(node)
+
+    def set(self, status: Status, reason: str = "", figures: Mapping[str, float] | None = None) -> None:
+        """A change of status is published at once."""
+        changed = status is not self.status
+        self.status, self._reason, self._figures = status, reason, figures or {}
+        if changed:
+            log.log(logging.INFO if status is Status.TRACKING else logging.WARNING, "%s: %s", status.value, reason)
+            self.publish()
+
+    def publish(self) -> None:
+        reason = "; ".join(filter(None, [self._node.missing(), self._reason]))
+        values = {"reason": reason} | {name: f"{value:.4g}" for name, value in self._figures.items()}
+        self._board.publish(_LEVELS.get(self.status, DiagnosticStatus.WARN), self.status.value, values)
+        for listener in self.listeners:
+            listener(self.status, reason)
 
 
 def qos_faults(node: Any) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Inputs that several nodes have: the map, and another node's pose."""
+"""Parts that several nodes have: the map, and another node's pose."""
 
 import logging
 from collections.abc import Callable
@@ -9,42 +9,43 @@ from nav_msgs.msg import OccupancyGrid as GridMessage
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from tf2_msgs.msg import TFMessage
 
-from probrob_ros.catalog.common import PoseInput
+from probrob_ros.catalog.common import MapInput, PoseInput
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Status
 from probrob_ros.core.measurements import NANOSECONDS, Measurement
+from probrob_ros.core.parameters import part_of
 from probrob_ros.core.se2 import Pose
 from probrob_ros.ingest.fields import Message, frame_name, grid_of, placement_of, stamp_of
 from probrob_ros.maps.grid import OccupancyGrid
-from probrob_ros.nodes.runtime.base import LATCHED, best_effort
+from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode, Part, best_effort
 from probrob_ros.nodes.runtime.diagnostics import silence
-from probrob_ros.nodes.runtime.sensing import SensingNode
+from probrob_ros.nodes.runtime.sensors import Sensors
 
 log = logging.getLogger(__name__)
 
 _FARTHEST_CARRIED = (0.5, 0.5)  # metres, radians; some estimators fall silent while the robot stands
 
 
-class MapListener:
-    """Calls back with each map that differs from the last. The node's settings must have a `map`."""
+class MapListener(Part):
+    """Calls back with each map that differs from the last."""
 
-    def __init__(self, node: SensingNode[Any], callback: Callable[[OccupancyGrid], None]) -> None:
+    def __init__(self, node: ManagedNode[Any], sensors: Sensors, callback: Callable[[OccupancyGrid], None]) -> None:
+        super().__init__(node)
         self.grid: OccupancyGrid | None = None
-        self._node, self._callback, self._topic = node, callback, node.settings.map.map_topic
+        self._sensors, self._callback, self._topic = sensors, callback, part_of(node.settings, MapInput).map_topic
         self._volatile = False
         node.subscribe(GridMessage, self._topic, self._take, LATCHED)
 
-    @property
     def missing(self) -> str:
         return (
-            "" if self.grid else "no map " + silence(self._node, self._topic, "nav_msgs/msg/OccupancyGrid", "map_topic")
+            "" if self.grid else "no map " + silence(self.node, self._topic, "nav_msgs/msg/OccupancyGrid", "map_topic")
         )
 
     def tick(self) -> None:
         """Also listen to a publisher that does not latch, which a latched subscription cannot hear."""
         if self.grid or self._volatile:
             return
-        for info in self._node.get_publishers_info_by_topic(self._node.resolve_topic_name(self._topic)):
+        for info in self.node.get_publishers_info_by_topic(self.node.resolve_topic_name(self._topic)):
             offered = info.qos_profile
             if (
                 offered.durability != DurabilityPolicy.TRANSIENT_LOCAL
@@ -53,32 +54,33 @@ class MapListener:
                 log.warning(
                     "'%s' is not published reliable and transient-local; waiting for it to be sent again", self._topic
                 )
-                self._node.subscribe(
+                self.node.subscribe(
                     GridMessage, self._topic, self._take, QoSProfile(depth=1, reliability=offered.reliability)
                 )
                 self._volatile = True
                 return
 
     def _take(self, message: Message) -> None:
-        if self.grid and self._node.settings.map.first_map_only:
+        if self.grid and part_of(self.node.settings, MapInput).first_map_only:
             return
-        grid, frame, wanted = grid_of(message), frame_name(message.header.frame_id), self._node.ingest.global_frame
+        grid, frame, wanted = grid_of(message), frame_name(message.header.frame_id), self._sensors.ingest.global_frame
         if frame and frame != wanted:
-            self._node.tally.warn_once("map frame", f"The map is in '{frame}', but global_frame_id is '{wanted}'")
+            self.node.tally.warn_once("map frame", f"The map is in '{frame}', but global_frame_id is '{wanted}'")
         if self.grid is None or grid.identity != self.grid.identity:
             log.info("Received a map of %d×%d cells of %g m", *grid.cells.shape[::-1], grid.resolution)
             self.grid = grid
             self._callback(grid)
 
 
-class PoseListener:
+class PoseListener(Part):
     """The pose by some estimator, carried on by odometry.
 
     Its pose topic is better than TF: map→odom is dated ahead, so a look-up at a scan's stamp finds an old correction.
     """
 
-    def __init__(self, node: SensingNode[Any], settings: PoseInput) -> None:
-        self._node, self._topic = node, settings.pose_topic
+    def __init__(self, node: ManagedNode[Any], sensors: Sensors, settings: PoseInput) -> None:
+        super().__init__(node)
+        self._sensors, self._topic = sensors, settings.pose_topic
         self.forget()
         if self._topic:
             node.subscribe(PoseWithCovarianceStamped, self._topic, self._take_pose, best_effort(10))
@@ -89,7 +91,6 @@ class PoseListener:
         self._latest: tuple[int, Pose] | None = None  # a pose, or map→odom, with its stamp
         self._outdated = False
 
-    @property
     def missing(self) -> str:
         if self._latest and not self._outdated:
             return ""
@@ -98,24 +99,24 @@ class PoseListener:
 
     def pose_at(self, measurement: Measurement) -> Pose | None:
         """The pose in the map at a measurement, unless the estimator has fallen silent while the robot drove on."""
-        if not (self._latest and (then := self._node.ingest.odom_at(self._latest[0]))):
+        if not (self._latest and (then := self._sensors.ingest.odom_at(self._latest[0]))):
             return None
         (stamp, given), odom = self._latest, measurement.odom
         age = (measurement.stamp - stamp) / NANOSECONDS
-        self._outdated = age > self._node.settings.sensor_timeout and not then.is_near(odom, *_FARTHEST_CARRIED)
+        self._outdated = age > self.node.settings.sensor_timeout and not then.is_near(odom, *_FARTHEST_CARRIED)
         if self._outdated:
-            self._node.report(Status.SEARCHING, "the last pose is too old to carry on by odometry")
+            self._sensors.report.set(Status.SEARCHING, "the last pose is too old to carry on by odometry")
             return None
-        return given.compose(then.step_to(odom) if self._topic else self._node.ingest.odometry.track.to_raw(odom))
+        return given.compose(then.step_to(odom) if self._topic else self._sensors.ingest.odometry.track.to_raw(odom))
 
     def _take_pose(self, message: Message) -> None:
-        frame, wanted, pose = frame_name(message.header.frame_id), self._node.ingest.global_frame, message.pose.pose
+        frame, wanted, pose = frame_name(message.header.frame_id), self._sensors.ingest.global_frame, message.pose.pose
         if frame != wanted:
             raise InputError(f"the pose is in '{frame}'; set global_frame_id, which is '{wanted}'")
         self._latest = stamp_of(message), placement_of(pose.position, pose.orientation).planar
 
     def _take_transforms(self, message: Message) -> None:
-        ingest = self._node.ingest
+        ingest = self._sensors.ingest
         for entry in message.transforms:
             link = frame_name(entry.header.frame_id), frame_name(entry.child_frame_id)
             if link == (ingest.global_frame, ingest.odometry.odom_frame):

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import yaml
 
-from probrob_ros.catalog.lookup import NAV2_UNUSED, NODES, unknown_parameter
+from probrob_ros.catalog.lookup import NAV2_UNUSED, unknown_parameter
+from probrob_ros.catalog.table import PROGRAMS
 from probrob_ros.core.errors import InputError
 from probrob_ros.formats.parameter_file import for_ros, matches, read_sections
 
@@ -43,8 +44,8 @@ class Overrides:
         for index, sections in self._files.items():
             mine = [pattern for pattern in sections if matches(pattern, node)]
             shared.update(name for pattern in mine if pattern.endswith("*") for name in sections[pattern])
-            others = {pattern.rpartition("/")[2] for pattern in sections} & set(NODES) - {node.rpartition("/")[2]}
-            if not mine and not (others and node.rpartition("/")[2] in NODES):
+            others = {pattern.rpartition("/")[2] for pattern in sections} & set(PROGRAMS) - {node.rpartition("/")[2]}
+            if not mine and not (others and node.rpartition("/")[2] in PROGRAMS):
                 file = self._arguments[index]
                 warnings.append(f"{file} is keyed {', '.join(sections)}, so none of it reaches {node}; key it `/**`")
         for name in sorted(set(given) - set(declared)):

@@ -11,7 +11,9 @@ import rclpy
 from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import try_shutdown  # Kilted's rclpy.try_shutdown drops our signal handlers for a moment
 
-from probrob_ros.core.errors import InputError, one_line
+from probrob_ros.catalog.lookup import defaults_of
+from probrob_ros.catalog.table import Program
+from probrob_ros.core.errors import InputError, imported, one_line
 from probrob_ros.nodes.runtime.base import ManagedNode
 from probrob_ros.nodes.runtime.deadline import exit_within
 from probrob_ros.nodes.runtime.overrides import Overrides
@@ -36,17 +38,17 @@ class _RosLog(logging.Handler):
             self._logger.info(self.format(record))
 
 
-def spin(node_type: Callable[[Overrides], ManagedNode[Any]], stopped: Callable[[], bool]) -> None:
+def spin(program: Program, stopped: Callable[[], bool]) -> None:
     """Run one node until `stopped`. The process then has a few seconds left.
 
     Raises:
         InputError: If its arguments are unusable, or it was to start by itself and could not.
     """
-    overrides = Overrides(sys.argv)
+    node_type, overrides = imported(f"probrob_ros.nodes.{program.node}"), Overrides(sys.argv)
     with tempfile.TemporaryDirectory() as scratch:
         try:
             rclpy.init(args=overrides.for_ros(Path(scratch)), signal_handler_options=SignalHandlerOptions.NO)
-            node = node_type(overrides)
+            node: ManagedNode[Any] = node_type(program.name, defaults_of(program.name), overrides)
         except Exception as error:
             raise InputError(f"ROS refused to start: {one_line(error)}") from error
     logger = logging.getLogger("probrob_ros")

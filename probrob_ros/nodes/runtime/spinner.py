@@ -5,6 +5,8 @@ from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
 
+from probrob_ros.nodes.runtime.rclpy_private import sweep
+
 try:
     from rclpy.experimental import EventsExecutor
 except ImportError:  # Humble
@@ -32,21 +34,8 @@ class Spinner:
         """Run what is due, or wait a moment for it."""
         self._executor.spin_once(timeout_sec=_SIGNAL_LATENCY)
         if EventsExecutor and time.monotonic() > self._next_sweep:
-            self._sweep()
+            sweep(self._node)
             self._next_sweep = time.monotonic() + _SWEEP_PERIOD
 
     def close(self) -> None:
         self._executor.shutdown()
-
-    def _sweep(self) -> None:
-        """Take one message from each queue. These are the node's live lists, since a callback may destroy entries."""
-        for subscription in self._node.subscriptions:
-            with subscription.handle:
-                taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-            if taken:
-                subscription.callback(taken[0])
-        for service in self._node.services:
-            with service.handle:
-                request, header = service.handle.service_take_request(service.srv_type.Request)
-            if header is not None:
-                service.send_response(service.callback(request, service.srv_type.Response()), header)

@@ -1,90 +1,127 @@
-"""The base of SLAM nodes."""
+"""The part that runs a SLAM method from its entry, and the node that needs nothing more."""
 
+import importlib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Any
 
 import numpy as np
 from nav_msgs.msg import Path as PathMessage
 from visualization_msgs.msg import MarkerArray
 
-from probrob_ros.catalog.common import SlamSettings
+from probrob_ros.catalog.common import EstimatorSettings
+from probrob_ros.catalog.entry import Setup
+from probrob_ros.catalog.lookup import entry_of
 from probrob_ros.core.arrays import Array, evenly
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Estimate
+from probrob_ros.core.jobs import run_on_thread
 from probrob_ros.core.measurements import NANOSECONDS, Measurement
+from probrob_ros.core.parameters import part_of
 from probrob_ros.core.se2 import Pose
-from probrob_ros.formats.maps.saved_maps import write_maps
+from probrob_ros.formats.mapped import write_mapped
 from probrob_ros.formats.tum import write_tum
 from probrob_ros.ingest.pipeline import Event
-from probrob_ros.nodes.runtime.base import LATCHED
-from probrob_ros.nodes.runtime.estimating import EstimatorNode
+from probrob_ros.models.inverse.ray import MappingParameters
+from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode, Part
+from probrob_ros.nodes.runtime.display import Display
 from probrob_ros.nodes.runtime.markers import landmark_markers
 from probrob_ros.nodes.runtime.messages import path_message
+from probrob_ros.nodes.runtime.pose_output import PoseOutput
+from probrob_ros.nodes.runtime.sensors import Sensors
 from probrob_ros.nodes.slam.saving import Saver
-from probrob_ros.slam.interface import Slam
+from probrob_ros.slam.interface import GridSlam, Mapped
 
-S = TypeVar("S", bound=SlamSettings)
-M = TypeVar("M", bound=Slam)
 _PATH_STEP = (0.05, 0.1)  # metres, radians
 _MOST_SHOWN = 500  # poses of the path
 
 
-class SlamNode(EstimatorNode[S], Generic[S, M]):
-    """Maps from the first measurement on. The map frame starts as the odometry frame, unless `initial_pose` is set."""
+class Mapping(Part):
+    """Maps from the first measurement on. The map frame starts as the odometry frame, unless `initial_pose` is set.
 
-    def set_up(self) -> None:
-        super().set_up()
-        self.restart()
-        self._path_out = self.advertise(PathMessage, "~/path")
-        self._landmarks_out = self.advertise(MarkerArray, "landmark_map", LATCHED)
-        self._saver = Saver(self, self._save)
-        self.subscribe_landmarks()
+    Attributes:
+        slam: None until then.
+        sensors: The inputs.
+        output: The pose and TF.
+        track: Gives the path (N, 4) to show and save; by default, the one believed at the time.
+        show: Is called with the method and each estimate that was published.
+    """
 
-    # What a node fills in
-
-    def build(self, start: Pose) -> M:
-        raise NotImplementedError
-
-    def track(self) -> Array:
-        """The path (N, 4) to show and save."""
-        return np.array(self._path).reshape(-1, 4)
-
-    def write(self, slam: M, folder: Path) -> None:
-        write_maps(folder, None, slam.landmarks())
-        write_tum(folder / "trajectory.tum", self.track())
-
-    # The flow
-
-    @property
-    def estimator(self) -> M | None:
-        return self.slam
-
-    def react(self, event: Event) -> None:
-        if event is Event.CLOCK_RESET and self.slam:
-            self._saver.rescue()
-        super().react(event)
-
-    def restart(self) -> None:
-        self.slam: M | None = None
+    def __init__(self, node: ManagedNode[Any]) -> None:
+        super().__init__(node)
+        self._entry = entry = entry_of(node.program)
+        for library in entry.libraries:
+            importlib.import_module(library)
+        self.slam: Any = None
+        self.track: Callable[[], Array] = lambda: np.array(self._path).reshape(-1, 4)
+        self.show: Callable[[Any, Estimate], None] = lambda *_: None
         self._path: list[tuple[float, float, float, float]] = []
+        self._setup = Setup(node.settings.seed.generator(), node.tally, run_on_thread)
+        self.sensors = Sensors(node, entry.inputs, self._measure, self._react)
+        self.output = PoseOutput(node, self.sensors, entry.pose_topic)
+        self._path_out = Display(node, PathMessage, "~/path")
+        self._landmarks_out = Display(node, MarkerArray, "landmark_map", LATCHED)
+        self._saver = Saver(node, self._save)
 
-    def measure(self, measurement: Measurement) -> None:
-        if self.slam is None and self.active:
-            self.slam = self.build(self.settings.start.pose_or(self.ingest.odometry.track.to_raw(measurement.odom)))
-        super().measure(measurement)
+    def begin(self, odom: Pose) -> None:
+        """Make the method, for a robot at this odometry."""
+        start = self.node.settings.start
+        setup = self._setup._replace(start=start.pose_or(odom), start_is_given=start.set_initial_pose)
+        self.slam = self._entry.create(self._entry.parameters.taking(self.node.settings.values()), setup)
 
-    def show(self, estimate: Estimate) -> None:
-        seconds, last = estimate.stamp / NANOSECONDS, self._path[-1] if self._path else None
+    def apply(self, settings: EstimatorSettings) -> None:
+        if self.slam:
+            self._entry.reconfigure(self.slam, self._entry.parameters.taking(settings.values()), self._setup)
+
+    def _measure(self, measurement: Measurement) -> None:
+        if not self.node.active:
+            return
+        if self.slam is None:
+            self.begin(self.sensors.ingest.odometry.track.to_raw(measurement.odom))
+        if estimate := self.output.update(self.slam, measurement):
+            self._show(estimate)
+
+    def _react(self, event: Event) -> None:
+        if event is Event.CLOCK_RESET:
+            if self.slam:
+                self._saver.rescue()
+            self.output.time_jumped()
+            self.slam, self._path = None, []
+        elif self.slam:
+            self.slam.odometry_jumped()
+
+    def _show(self, estimate: Estimate) -> None:
+        seconds, last, frame = estimate.stamp / NANOSECONDS, self._path[-1] if self._path else None, self.sensors.frame
         if last is None or (seconds > last[0] and not estimate.pose.is_near(Pose(*last[1:]), *_PATH_STEP)):
             self._path.append((seconds, *estimate.pose))
-        frame = self.ingest.global_frame
-        if self.wanted(self._path_out):
-            track = self.track()
-            self._path_out.publish(path_message(estimate.stamp, frame, track[evenly(len(track), _MOST_SHOWN)]))
-        if self.slam and self.wanted(self._landmarks_out):
-            self._landmarks_out.publish(landmark_markers(frame, self.slam.landmarks()))
+        self._path_out.show(lambda: path_message(estimate.stamp, frame, _thinned(self.track())))
+        self._landmarks_out.show(lambda: landmark_markers(frame, self.slam.landmarks()))
+        self.show(self.slam, estimate)
 
     def _save(self, folder: Path) -> None:
         if self.slam is None:
-            raise InputError(f"nothing has been mapped yet; {self.missing() or 'activate the node'}")
-        self.write(self.slam, folder)
+            raise InputError(f"nothing has been mapped yet; {self.node.missing() or 'activate the node'}")
+        if isinstance(self.slam, GridSlam):
+            mapped = self.slam.finish(part_of(self.node.settings, MappingParameters))
+        else:
+            mapped = Mapped(None, self.slam.landmarks(), self.track())
+        if mapped.grid is None and mapped.landmarks is None and mapped.graph is None:
+            raise InputError("the robot has not been found in the saved map yet, so there is nothing new")
+        write_mapped(folder, mapped)
+        write_tum(folder / "trajectory.tum", by_time(self.track() if mapped.track is None else mapped.track))
+
+
+def by_time(track: Array) -> Array:
+    """A track (N, 4) with one pose for each time, in order."""
+    return np.asarray(track[np.unique(track[:, 0], return_index=True)[1]])
+
+
+def _thinned(track: Array) -> Array:
+    return np.asarray(track[evenly(len(track), _MOST_SHOWN)])
+
+
+class SlamNode(ManagedNode[EstimatorSettings]):
+    """A SLAM method with nothing to show but its path and landmarks."""
+
+    def set_up(self) -> None:
+        Mapping(self)

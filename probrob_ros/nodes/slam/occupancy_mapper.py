@@ -5,61 +5,51 @@ from pathlib import Path
 from nav_msgs.msg import OccupancyGrid as GridMessage
 
 from probrob_ros.catalog.programs.occupancy_mapper import OccupancyMapperSettings
+from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Status
-from probrob_ros.core.measurements import Measurement, Scan
+from probrob_ros.core.measurements import Scan
 from probrob_ros.formats.maps.saved_maps import write_maps
 from probrob_ros.ingest.pipeline import Event
-from probrob_ros.mapping.occupancy import OccupancyMapper
-from probrob_ros.nodes.runtime.base import LATCHED
+from probrob_ros.mapping.occupancy import OccupancyMapper, add_scan
+from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
 from probrob_ros.nodes.runtime.inputs import PoseListener
 from probrob_ros.nodes.runtime.messages import grid_message
-from probrob_ros.nodes.runtime.overrides import Overrides
-from probrob_ros.nodes.runtime.sensing import SensingNode
+from probrob_ros.nodes.runtime.sensors import Sensors
 from probrob_ros.nodes.slam.saving import Saver
-from probrob_ros.slam.with_grid import add_scan
 
 
-class OccupancyMapperNode(SensingNode[OccupancyMapperSettings]):
+class OccupancyMapperNode(ManagedNode[OccupancyMapperSettings]):
     """Draws each scan at an estimator's pose, and latches the map once a second."""
 
     _mapper: OccupancyMapper
     _unpublished: int  # the stamp of the newest scan that the published map lacks
 
-    def __init__(self, overrides: Overrides) -> None:
-        super().__init__("occupancy_mapper", OccupancyMapperSettings(), overrides)
-
     def set_up(self) -> None:
-        super().set_up()
-        self._pose = PoseListener(self, self.settings.pose)
+        self._sensors = Sensors(self, ("scan",), lambda m: dispatch(m, {Scan: self._draw}), self._react)
+        self._pose = PoseListener(self, self._sensors, self.settings.pose)
         self._restart()
         self._map_out = self.advertise(GridMessage, self.settings.map_topic, LATCHED)
         self._saver = Saver(self, self._save)
-        self.subscribe_scans()
-
-    def missing(self) -> str:
-        return super().missing() or self._pose.missing
 
     def apply(self, settings: OccupancyMapperSettings) -> None:
-        super().apply(settings)
         self._mapper.parameters = settings.mapping
 
-    def react(self, event: Event) -> None:
+    def _react(self, event: Event) -> None:
         if event is Event.CLOCK_RESET:
             if self._mapper.grid():
                 self._saver.rescue()
             self._restart()
 
-    def measure(self, scan: Measurement) -> None:
-        if self.active and isinstance(scan, Scan) and (pose := self._pose.pose_at(scan)):
+    def _draw(self, scan: Scan) -> None:
+        if self.active and (pose := self._pose.pose_at(scan)):
             add_scan(self._mapper, scan, pose, self.tally)
             self._unpublished = scan.stamp
-            self.report(Status.TRACKING, "mapping at the given pose")
+            self._sensors.report.set(Status.TRACKING, "mapping at the given pose")
 
     def tick(self) -> None:
-        super().tick()
         if self._unpublished and (grid := self._mapper.grid()):
-            self._map_out.publish(grid_message(self._unpublished, self.ingest.global_frame, grid))
+            self._map_out.publish(grid_message(self._unpublished, self._sensors.frame, grid))
             self._unpublished = 0
 
     def _restart(self) -> None:
@@ -71,6 +61,3 @@ class OccupancyMapperNode(SensingNode[OccupancyMapperSettings]):
         if grid is None:
             raise InputError(f"nothing has been mapped yet; {self.missing() or 'no scan has had a return'}")
         write_maps(folder, grid, None)
-
-
-NODE = OccupancyMapperNode

@@ -10,7 +10,9 @@ from typing import Any
 
 from std_srvs.srv import Trigger
 
+from probrob_ros.catalog.common import Saving
 from probrob_ros.core.errors import InputError
+from probrob_ros.core.parameters import part_of
 from probrob_ros.formats.files import staged
 from probrob_ros.nodes.runtime.base import ManagedNode
 
@@ -35,7 +37,7 @@ class Saver:
         response.success, response.message = self._save()
 
     def _save(self) -> tuple[bool, str]:
-        parent = Path(os.path.expanduser(self._node.settings.saving.save_directory)).absolute()
+        parent = Path(os.path.expanduser(part_of(self._node.settings, Saving).save_directory)).absolute()
         stem = f"{self._node.get_name()}_{time.strftime('%Y%m%d_%H%M%S')}"
         names = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(2)))
         name = next(name for name in names if not os.path.exists(parent / name))

@@ -3,57 +3,44 @@
 import logging
 from collections.abc import Iterator
 
-import numpy as np
-
 from probrob_ros.catalog.programs.bag_player import BagPlayerSettings
 from probrob_ros.core.errors import InputError
-from probrob_ros.core.se2 import Pose
-from probrob_ros.formats.bags.plain_messages import TFMessage, landmark_cloud
-from probrob_ros.formats.bags.recording import CLOUD, ODOMETRY, SCAN, TF, Record
-from probrob_ros.formats.bags.replay import Uses, find_inputs, is_static, open_recording
+from probrob_ros.formats.bags.recording import ODOMETRY, SCAN, TF, Record
+from probrob_ros.formats.bags.replay import find_inputs, is_static, open_recording
 from probrob_ros.ingest.fields import frame_name, stamp_of
-from probrob_ros.ingest.sensors.sightings import LANDMARK_TYPES, detections_of
-from probrob_ros.nodes.runtime.overrides import Overrides
-from probrob_ros.nodes.tools.playback import PlaybackNode
+from probrob_ros.ingest.plain_messages import TFMessage
+from probrob_ros.ingest.sensors.table import SENSORS
+from probrob_ros.nodes.runtime.base import ManagedNode
+from probrob_ros.nodes.tools.playback import Playback
 
 log = logging.getLogger(__name__)
 
 
-class BagPlayerNode(PlaybackNode[BagPlayerSettings]):
+class BagPlayerNode(ManagedNode[BagPlayerSettings]):
     """Replays only what estimators read, under the names that they listen to. A replay must never drive a robot."""
 
-    def __init__(self, overrides: Overrides) -> None:
-        super().__init__("bag_player", BagPlayerSettings(), overrides)
-
     def set_up(self) -> None:
-        super().set_up()
         if not self.settings.bag:
             raise InputError("there is nothing to play; set bag to a recording's path")
         self._recording = open_recording(self.settings.bag, self.tally)
         self.on_clean_up(self._recording.close)
-        self._inputs = find_inputs(self._recording.topics, self.settings.ingest, Uses.SCANS | Uses.LANDMARKS)
-        for source, name in self._inputs.items():
-            kind = self._recording.topics[source]
-            self.route(source, CLOUD if kind in LANDMARK_TYPES else kind, name)
-        self.play(self._read())
+        self._inputs = find_inputs(self._recording.topics, self.settings.ingest, SENSORS)
+        self._playback = playback = Playback(self, clock=True)
+        for source, (role, name) in self._inputs.items():
+            if role in SENSORS and (converted := SENSORS[role].for_playback):
+                playback.route(source, converted[0], name, converted[1])
+            else:
+                playback.route(source, self._recording.topics[source], name)
+        playback.on_end = self._finished
+        playback.play(self._read())
 
     def start(self) -> None:
-        super().start()
         log.info("Playing %s", ", ".join(self._inputs))
 
-    def send(self, record: Record) -> None:
-        """Landmarks of any type go out as our own, so that the type need not be installed."""
-        if self._recording.topics[record.topic] not in LANDMARK_TYPES:
-            super().send(record)
-        elif found := detections_of(record.message):
-            points = Pose(*found.mount).transform(found.points[:, :2])
-            cloud = landmark_cloud(found.stamp, found.frame, np.column_stack([points, found.points[:, 2]]), found.ids)
-            super().send(record._replace(message=cloud))
-
-    def finished(self) -> None:
+    def _finished(self) -> None:
         log.info("The recording has ended")
         if self.settings.loop:
-            self.play(self._read())
+            self._playback.play(self._read())
 
     def _read(self) -> Iterator[Record]:
         """The records, timed by the sensors' own clock, with all static transforms first."""
@@ -82,6 +69,3 @@ class BagPlayerNode(PlaybackNode[BagPlayerSettings]):
         frame = frame_name(self.settings.ingest.global_frame_id)
         kept = [entry for entry in record.message.transforms if frame_name(entry.header.frame_id) != frame]
         return record._replace(message=TFMessage(kept))
-
-
-NODE = BagPlayerNode

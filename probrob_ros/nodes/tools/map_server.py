@@ -15,16 +15,12 @@ from probrob_ros.ingest.fields import Message, frame_name
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
 from probrob_ros.nodes.runtime.diagnostics import StatusBoard
 from probrob_ros.nodes.runtime.messages import grid_message, message_type
-from probrob_ros.nodes.runtime.overrides import Overrides
 
 log = logging.getLogger(__name__)
 
 
 class MapServerNode(ManagedNode[MapServerSettings]):
     """Latches a map from a file."""
-
-    def __init__(self, overrides: Overrides) -> None:
-        super().__init__("map_server", MapServerSettings(), overrides)
 
     def set_up(self) -> None:
         self._message: Message | None = None
@@ -35,7 +31,6 @@ class MapServerNode(ManagedNode[MapServerSettings]):
             raise InputError("there is no map to serve; set yaml_filename")
         self._map_out = self.advertise(GridMessage, self.settings.topic_name, LATCHED)
         self._board = StatusBoard(self)
-        self.every(1.0, self._publish_status)
         self.serve(GetMap, "~/map", self._get)
         if service:
             self.serve(service, "~/load_map", self._swap)
@@ -46,7 +41,7 @@ class MapServerNode(ManagedNode[MapServerSettings]):
         else:
             log.warning("No map yet: yaml_filename is empty, so waiting for a call of ~/load_map")
 
-    def _publish_status(self) -> None:
+    def tick(self) -> None:
         level = (
             DiagnosticStatus.OK
             if self._message and not self.tally.warnings.keys() - self.tally.notes
@@ -80,6 +75,3 @@ class MapServerNode(ManagedNode[MapServerSettings]):
             raise
         response.result, response.map = response.RESULT_SUCCESS, self._message
         self.start()
-
-
-NODE = MapServerNode

@@ -1,57 +1,56 @@
-"""The base of nodes that make time pass: publishes records when they are due, and the clock."""
+"""The part of nodes that make time pass: publishes records when they are due, and the clock."""
 
 import logging
 import time
-from collections.abc import Iterator
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator
+from typing import Any
 
 from rclpy.qos import QoSProfile
 from rosgraph_msgs.msg import Clock
 
-from probrob_ros.catalog.common import PlaybackSettings
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.formats.bags.recording import Record
 from probrob_ros.formats.bags.replay import is_static
+from probrob_ros.ingest.fields import Message
 from probrob_ros.ingest.sync.track import CLOCK_JUMP
-from probrob_ros.nodes.runtime.base import ManagedNode
+from probrob_ros.nodes.runtime.base import STATIC_TF, ManagedNode, Part
 from probrob_ros.nodes.runtime.messages import convert, message_type, time_message
-from probrob_ros.nodes.runtime.sensing import STATIC_TF
 
 log = logging.getLogger(__name__)
 
-S = TypeVar("S", bound=PlaybackSettings)
-_PERIOD = 0.01
-_CLOCK_PERIOD = 0.02
+Conversion = Callable[[Message], Message | None]
+_PERIOD = 0.01  # seconds between looks at what is due
+_CLOCK_PERIOD = 0.02  # seconds between messages on /clock
 _LONGEST_WAIT = 30.0  # seconds
 _LONGEST_LAG = 0.1  # seconds; a machine that cannot keep up plays slower, instead of in bursts
 
 
-class PlaybackNode(ManagedNode[S]):
-    """A subclass calls `route` for each topic, and then `play`."""
+class Playback(Part):
+    """A node calls `route` for each topic, and then `play`.
 
-    def set_up(self) -> None:
-        self._routes: dict[str, tuple[Any, Any]] = {}
-        self._clock_out = self.advertise(Clock, "/clock") if self.publishes_clock() else None
+    Attributes:
+        on_begin: Is called once the audience is there; playing starts after `start_delay`.
+        on_end: Is called when the records have run out.
+    """
+
+    def __init__(self, node: ManagedNode[Any], *, clock: bool) -> None:
+        super().__init__(node)
+        self.on_begin: Callable[[], None] = lambda: None
+        self.on_end: Callable[[], None] = lambda: None
+        self._routes: dict[str, tuple[Any, Any, Conversion]] = {}
+        self._clock_out = node.advertise(Clock, "/clock") if clock else None
         self.play(iter(()))
-        self.every(_PERIOD, self._advance)
+        node.every(_PERIOD, self._advance)
 
-    def publishes_clock(self) -> bool:
-        return True
-
-    def begin(self) -> None:
-        """The audience is there, and playing starts after `start_delay`."""
-
-    def finished(self) -> None:
-        """The records have run out."""
-
-    def route(self, source: str, kind: str, topic: str) -> None:
-        """Publish the records of one topic under a name."""
+    def route(self, source: str, kind: str, topic: str, conversion: Conversion = lambda message: message) -> None:
+        """Publish the records of one topic under a name, as what `conversion` makes of them, if anything."""
         qos = STATIC_TF if is_static(topic) else QoSProfile(depth=100)
-        self._routes[source] = message_type(kind), self.advertise(message_type(kind), topic, qos)
+        self._routes[source] = message_type(kind), self.node.advertise(message_type(kind), topic, qos), conversion
 
-    def send(self, record: Record) -> None:
-        kind, publisher = self._routes[record.topic]
-        publisher.publish(convert(record.message, kind()))
+    def _send(self, record: Record) -> None:
+        kind, publisher, conversion = self._routes[record.topic]
+        if (message := conversion(record.message)) is not None:
+            publisher.publish(convert(message, kind()))
 
     def play(self, records: Iterator[Record]) -> None:
         self._records, self._next = records, next(records, None)
@@ -65,15 +64,15 @@ class PlaybackNode(ManagedNode[S]):
         if self._waits_until is None:
             return True
         counts = [
-            out.get_subscription_count() for _, out in self._routes.values() if not out.topic_name.endswith("/tf")
+            out.get_subscription_count() for _, out, _ in self._routes.values() if not out.topic_name.endswith("/tf")
         ]
-        if (most := max(counts, default=0)) < (wanted := self.settings.wait_for_subscribers):
+        if (most := max(counts, default=0)) < (wanted := self.node.settings.wait_for_subscribers):
             if now < self._waits_until:
                 return False
             log.warning("Starting with %d of the %d subscribers that wait_for_subscribers asks for", most, wanted)
-        self._waits_until, self._wall = None, now + self.settings.start_delay
+        self._waits_until, self._wall = None, now + self.node.settings.start_delay
         self._clock_due = self._wall
-        self.begin()
+        self.on_begin()
         return True
 
     def _advance(self) -> None:
@@ -81,15 +80,15 @@ class PlaybackNode(ManagedNode[S]):
         if not self._has_audience(now) or now < self._wall or self._next is None:
             return
         elapsed = min(now - self._wall, _LONGEST_LAG) if self._clock_out else now - self._wall
-        self._played += round(elapsed * self.settings.rate * NANOSECONDS)
+        self._played += round(elapsed * self.node.settings.rate * NANOSECONDS)
         self._wall = now
         if self._clock_out and now >= self._clock_due:
             self._clock_out.publish(Clock(clock=time_message(self._played)))
             self._clock_due = now + _CLOCK_PERIOD
         while self._next and self._next.received <= self._played:
             record, self._next = self._next, next(self._records, None)
-            self.guarded(record.topic, self.send)(record)
+            self.node.guarded(record.topic, self._send)(record)
             if self._next and self._next.received < record.received - CLOCK_JUMP:  # the recorder's clock was set back
                 self._played = self._next.received
         if self._next is None:
-            self.finished()
+            self.on_end()

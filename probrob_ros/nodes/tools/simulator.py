@@ -9,42 +9,39 @@ from probrob_ros.core.errors import InputError
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.formats.bags.recording import TF, Record
 from probrob_ros.ingest.fields import Message
-from probrob_ros.nodes.runtime.base import best_effort
-from probrob_ros.nodes.runtime.overrides import Overrides
-from probrob_ros.nodes.tools.playback import PlaybackNode
+from probrob_ros.nodes.runtime.base import ManagedNode, best_effort
+from probrob_ros.nodes.tools.playback import Playback
 from probrob_ros.sim.robot import EPOCH, TOPICS, Simulator
 
 _COMMAND_LIFE = 1.0  # seconds, after which the robot stops
 _FASTEST = 2.0, 4.0  # m/s, rad/s
 
 
-class SimulatorNode(PlaybackNode[SimulatorSettings]):
+class SimulatorNode(ManagedNode[SimulatorSettings]):
     """Tours until the first `cmd_vel`, and obeys from then on. With use_sim_time it owns `/clock`."""
 
-    def __init__(self, overrides: Overrides) -> None:
-        super().__init__("simulator", SimulatorSettings(), overrides)
-
-    def publishes_clock(self) -> bool:
+    def _owns_the_clock(self) -> bool:
         return bool(self.get_parameter("use_sim_time").value)
 
     def set_up(self) -> None:
-        super().set_up()
+        self._playback = Playback(self, clock=self._owns_the_clock())
+        self._playback.on_begin = self._begin
         self._simulator = Simulator(self.settings.simulation, self.settings.seed.generator(), EPOCH)
         self.apply(self.settings)
         self._command: tuple[float, float, float] | None = None  # with the second at which it came
         for topic, kind in TOPICS.items():
-            self.route(topic, kind, topic if kind == TF else topic.lstrip("/"))
+            self._playback.route(topic, kind, topic if kind == TF else topic.lstrip("/"))
         self.subscribe(Twist, "cmd_vel", self._take_command, best_effort(1))
 
     def apply(self, settings: SimulatorSettings) -> None:
-        if settings.rate != 1 and not self.publishes_clock():
+        if settings.rate != 1 and not self._owns_the_clock():
             raise InputError(f"parameter rate is {settings.rate}, which needs simulated time; set use_sim_time to true")
         self._simulator.parameters = settings.simulation
 
-    def begin(self) -> None:
-        if not self.publishes_clock():
+    def _begin(self) -> None:
+        if not self._owns_the_clock():
             self._simulator.stamp = self.now + round(self.settings.start_delay * NANOSECONDS)
-        self.play(self._drive())
+        self._playback.play(self._drive())
 
     def _drive(self) -> Iterator[Record]:
         yield self._simulator.mount()
@@ -58,6 +55,3 @@ class SimulatorNode(PlaybackNode[SimulatorSettings]):
         if not (abs(speed) <= _FASTEST[0] and abs(turn_rate) <= _FASTEST[1]):
             raise InputError("the robot drives at most {} m/s and turns at most {} rad/s".format(*_FASTEST))
         self._command = speed, turn_rate, self._simulator.seconds
-
-
-NODE = SimulatorNode

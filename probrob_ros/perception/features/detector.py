@@ -14,10 +14,10 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.perception.features.lines import Segment, split_and_merge
 
 _GAP, _GAP_BEAMS = 0.1, 4.0  # a surface ends where points are so many metres plus so many beam spacings apart
-_LEAST_CORNER_SINE = math.sin(math.radians(50))
+_LEAST_CORNER_SINE = math.sin(math.radians(50))  # flatter corners slide along their walls
 _CORNER_REACH = 0.3  # metres from the corner within which both walls must have been seen
 _POLE_CLEARANCE = 0.3  # metres by which a pole must stand in front of its surroundings
-_SAME_FEATURE = 0.25
+_SAME_FEATURE = 0.25  # metres; nearer landmarks could not be told apart
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array, evenly
+from probrob_ros.core.arrays import Array, evenly, rows
+from probrob_ros.core.errors import InputError
 
-_RANSAC_SAMPLES = 12  # points, of which all pairs are tried
+_RANSAC_SAMPLES = 12  # points, of which all pairs are tried; a third may be outliers
+_FEWEST = 5  # points on a wall; fewer line up by chance
+_TIGHTER = 0.6  # of the tolerance, for the final fit
 
 
 class Line(NamedTuple):
@@ -56,7 +60,21 @@ def ransac_line(points: Array, tolerance: float, rng: np.random.Generator | None
     return line, np.abs(line.residuals(points)) < tolerance
 
 
-def split_and_merge(points: Array, tolerance: float, shortest: float, fewest: int = 5) -> list[Segment]:
+def extract_lines(points: ArrayLike, tolerance: float = 0.06, shortest: float = 0.4) -> list[Segment]:
+    """The walls among points (N, 2) in the order of a scan, by split-and-merge.
+
+    Args:
+        points: Such as a scan's `points`.
+        tolerance: Metres by which a point may be off its wall.
+        shortest: The shortest wall in metres.
+    """
+    ordered = rows(points, "the points", 2)
+    if not tolerance > 0:
+        raise InputError(f"the tolerance is {tolerance}; it must be above 0")
+    return split_and_merge(ordered, tolerance, shortest) if len(ordered) >= _FEWEST else []
+
+
+def split_and_merge(points: Array, tolerance: float, shortest: float, fewest: int = _FEWEST) -> list[Segment]:
     """The straight parts of an ordered run of points (N, 2)."""
     merged: list[tuple[int, int]] = []
     for start, stop in _split(points, tolerance):
@@ -68,7 +86,7 @@ def split_and_merge(points: Array, tolerance: float, shortest: float, fewest: in
     segments = []
     for part in (points[start:stop] for start, stop in merged):
         if len(part) >= fewest and math.dist(part[0], part[-1]) >= shortest:
-            line, inliers = ransac_line(part, 0.6 * tolerance)  # the ends often belong to the next wall
+            line, inliers = ransac_line(part, _TIGHTER * tolerance)  # the ends often belong to the next wall
             if inliers.sum() >= fewest:
                 ends = part[inliers][[0, -1]]
                 segments.append(Segment(line, ends - line.residuals(ends)[:, None] * line.normal))

@@ -11,12 +11,12 @@ from probrob_ros.core.arrays import Array, evenly, floats
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose, wrap
 
-_PIXEL, _BLUR = 0.1, 0.15  # metres
+_PIXEL, _BLUR = 0.1, 0.15  # metres; the blur covers half a step of the lattice
 _STEP, _TURN = 0.2, 0.03  # of the lattice: metres, radians
-_MOST_POINTS, _FARTHEST_POINT = 150, 15.0
-_DEVIATIONS = 3.5
+_MOST_POINTS, _FARTHEST_POINT = 150, 15.0  # a count, and the metres at which a turn of the lattice skips the blur
+_DEVIATIONS = 3.5  # of the prior that a search covers: 99.95% along each axis
 WIDEST = 30.0  # metres to each side
-_SAME_PEAK = (0.7, 0.2)  # metres, radians
+_SAME_PEAK = (0.7, 0.2)  # metres, radians: about the width of a peak
 
 
 class Peak(NamedTuple):

@@ -15,6 +15,9 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.maps.distance_field import DistanceField
 
 _TOLERANCE = 0.2  # metres from a wall within which a beam hits it
+_MARGIN = 1.5  # tolerances before its end at which a beam must cross a wall, or its own wall would count
+_CROSSING = 0.4  # of a beam through a wall, as the cost of one that then ends on another
+_UNCHARTED_POINTS = 100  # of a scan; a share is then known to about 0.05
 
 
 class Fit(NamedTuple):
@@ -40,20 +43,22 @@ class Fit(NamedTuple):
     @property
     def score(self) -> Any:
         """From -1 to 1, for ranking poses."""
-        return self.closeness - self.through_walls - 0.4 * self.crossing_hits
+        return self.closeness - self.through_walls - _CROSSING * self.crossing_hits
 
 
 def measure_fit(field: DistanceField, poses: Array, points: Array, origin: tuple[float, float]) -> Array:
     """The fields of `Fit` (N, 4) at base poses (N, 3), for the beams from `origin` to `points` in the base frame."""
     tolerance = max(_TOLERANCE, 2 * field.grid.resolution)
     counts = np.empty((len(poses), 4))
-    kernels.active.count_agreement(field.cells, field.frame, poses, points, origin, tolerance, 1.5 * tolerance, counts)
+    kernels.active.count_agreement(
+        field.cells, field.frame, poses, points, origin, tolerance, _MARGIN * tolerance, counts
+    )
     return counts / max(len(points), 1)
 
 
 def uncharted_share(field: DistanceField, pose: Pose, scan: Scan) -> float:
     """The share of the surfaces seen from a pose that lie where the map knows nothing."""
-    points = pose.transform(scan.surface_points(100))
+    points = pose.transform(scan.surface_points(_UNCHARTED_POINTS))
     return (
         float(np.mean(field.grid.is_unknown(points) & (field.clearance(points) > _TOLERANCE))) if len(points) else 0.0
     )

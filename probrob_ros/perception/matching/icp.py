@@ -4,21 +4,32 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array
+from probrob_ros.core.arrays import Array, numbers, rows
+from probrob_ros.core.errors import InputError
 from probrob_ros.core.gaussian import PoseGaussian
-from probrob_ros.core.se2 import Pose
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.perception.matching.alignment import align_points
 from probrob_ros.perception.matching.surface import Surface
 
-_MOST_PAIRINGS, _STEPS_PER_PAIRING = 20, 2
+_MOST_PAIRINGS = 20  # point to line converges in a handful
+_STEPS_PER_PAIRING = 2  # pairing is the dear part, and a second step lets the kernel's weights settle
+_MOST_POINT_PAIRINGS = 60  # point to point creeps along walls
+_SETTLED = 1e-6  # metres and radians, at which the pairs no longer change
+_FAR_PAIR = 3.0  # times the median pair's distance; such a point has no partner
 _LEVER = 4.0  # metres: a typical range, which compares turns with shifts
-_REACH = 0.25  # metres within which a point finds a partner, or three of the kernel's scales if that is more
-_FIRST_SCALE, _LAST_SCALE = 0.3, 0.06  # metres off its line at which a point counts a quarter
-_ON_THE_LINE = 0.1  # metres
+_REACH = 0.25  # metres within which a point finds a partner, at least
+_REACH_IN_SCALES = 3.0  # at which the kernel leaves a point a hundredth of its weight
+_FIRST_SCALE, _LAST_SCALE = (
+    0.3,
+    0.06,
+)  # metres off its line at which a point counts a quarter: odometry's error, a wall's
+_NARROWING = 0.8  # a factor on the scale at each pairing; faster, and true pairs are shed before they close
+_ON_THE_LINE = 0.1  # metres; three deviations of a point
 _POINT_DEVIATION = 0.03  # metres, the surface's error included
-_WORTH = 30  # independent points in a scan
-_NORMAL_VARIANCE = 0.1**2  # radians²
+_WORTH = 30  # independent points in a scan, since neighbours share the surface's error
+_NORMAL_VARIANCE = 0.1**2  # radians², of a normal fitted to five points
 
 
 class Match(NamedTuple):
@@ -52,7 +63,7 @@ def match_lines(
     prior_information, pose = np.linalg.inv(prior.covariance), start or prior.mean
     worth, scale = _WORTH / max(len(points), _WORTH) / _POINT_DEVIATION**2, _FIRST_SCALE
     for _ in range(_MOST_PAIRINGS):
-        residuals, jacobian, paired = _pair(points, surface, pose, max(_REACH, 3 * scale))
+        residuals, jacobian, paired = _pair(points, surface, pose, max(_REACH, _REACH_IN_SCALES * scale))
         offset = np.array([pose.x - prior.mean.x, pose.y - prior.mean.y, prior.mean.step_to(pose).yaw])
         step = np.zeros(3)
         for _ in range(_STEPS_PER_PAIRING):
@@ -66,7 +77,7 @@ def match_lines(
         moved = math.hypot(step[0], step[1]) + _LEVER * abs(step[2])
         if moved < tolerance:
             break
-        scale = max(min(0.8 * scale, 3 * moved), _LAST_SCALE)
+        scale = max(min(_NARROWING * scale, _REACH_IN_SCALES * moved), _LAST_SCALE)
     information = _without_noise(information)
     overlap = np.count_nonzero(paired & (np.abs(errors) < _ON_THE_LINE)) / max(len(points), 1)
     return Match(pose, np.linalg.inv(information + prior_information), information, overlap)
@@ -91,21 +102,27 @@ def _without_noise(information: Array) -> Array:
     return np.asarray(shrink.dot(information).dot(shrink))
 
 
-def match_points(source: Array, target: Array, start: Pose = Pose(), weights: Array | None = None) -> Pose:
-    """Point-to-point ICP (Besl and McKay, 1992), for points (N, 2) and (M, 2) that form no lines, such as trees.
+def match_points(
+    source: ArrayLike, target: ArrayLike, start: PoseLike = Pose(), weights: ArrayLike | None = None
+) -> Pose:
+    """Point-to-point ICP (Besl and McKay, 1992), the pose that takes points (N, 2) onto a target's (M, 2).
 
     Pairs more than three times as far apart as the median pair are left out. `weights` (N,) are the source's.
     """
     from scipy.spatial import cKDTree
 
-    tree, pose = cKDTree(target), start
-    for _ in range(3 * _MOST_PAIRINGS):
+    source, target = rows(source, "the source points", 2), rows(target, "the target points", 2)
+    shares = np.ones(len(source)) if weights is None else numbers(weights, "the weights", (len(source),))
+    if min(len(source), len(target)) < 2 or (shares < 0).any() or not shares.any():
+        raise InputError("ICP needs two points or more on each side, and weights that are positive")
+    tree, pose = cKDTree(target), as_pose(start, "the start")
+    for _ in range(_MOST_POINT_PAIRINGS):
         distances, partners = tree.query(pose.transform(source))
-        kept = distances <= 3 * np.median(distances)
+        kept = distances <= _FAR_PAIR * np.median(distances)
         pose, last = (
-            align_points(source[kept], target[partners[kept]], None if weights is None else weights[kept]),
+            align_points(source[kept], target[partners[kept]], shares[kept]),
             pose,
         )
-        if pose.is_near(last, 1e-6, 1e-6):
+        if pose.is_near(last, _SETTLED, _SETTLED):
             break
     return pose

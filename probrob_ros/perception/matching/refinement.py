@@ -6,9 +6,9 @@ from probrob_ros import kernels
 from probrob_ros.core.arrays import Array
 from probrob_ros.maps.distance_field import DistanceField
 
-_ITERATIONS = 12
+_ITERATIONS = 12  # at most; it takes about five
 _FIRST_SCALE = 0.25  # metres from a wall within which a point pulls at first
-_LAST_SCALE_CELLS, _LEAST_SCALE = 2.0, 0.1
+_LAST_SCALE_CELLS, _LEAST_SCALE = 2.0, 0.1  # cells and metres: about a mapped wall's thickness
 _POINT_DEVIATION = 0.04  # metres, the map's error included
 _WORTH = 38  # independent points in a scan
 

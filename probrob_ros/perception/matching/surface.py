@@ -11,7 +11,7 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 
 SPACING = 0.08  # metres between the points kept
-_NEIGHBOURS = 5
+_NEIGHBOURS = 5  # points to a normal; more would round corners off
 _ALIKE = 0.7  # the cosine between two normals
 _NEIGHBOURHOOD = (0.25, 0.1)  # metres, and more for each metre of range, since beams spread
 

@@ -1,40 +1,41 @@
 """The slow half of graph SLAM: closing loops, optimizing, and dropping closures that disagree with the rest."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import Pose
-from probrob_ros.slam.graph.builder import joined
+from probrob_ros.slam.graph.factors import PoseFactors
 from probrob_ros.slam.graph.laser_odometry import Keyframe
 from probrob_ros.slam.graph.loops import Closure, find_closure
 from probrob_ros.slam.graph.optimizer import marginal_covariances, optimize
-from probrob_ros.slam.graph.pose_graph import Links, PoseGraph
+from probrob_ros.slam.graph.pose_graph import PoseGraph
 
 KERNEL = "dcs"
-_DISAGREES = 30.0  # χ² from which an edge is taken for false
+_DISAGREES = 30.0  # χ² from which an edge is taken for false; a true one gets there once in a million
 _STRAIN = (0.15, 0.03)  # metres and radians by which a closure must move the robot to be optimized at once
-_SAME_CORRECTION = (0.3, 0.05)
-_CONFIRM_WITHIN = 8.0  # metres
-_GROWTH, _LEAST_GROWTH = 1.25, 10
+_SAME_CORRECTION = (0.3, 0.05)  # metres, radians; two closures that are true differ by the drift between them
+_CONFIRM_WITHIN = 8.0  # metres, over which that drift stays so small
+_GROWTH = 1.25  # a factor on the vertices; all rounds together then cost five times the last
+_LEAST_GROWTH = 10  # vertices, so that a young graph is not solved at every pose
+_ROUGH = 1e-3  # share of the cost, as the optimizer's tolerance while mapping goes on
 
 
-def settle(graph: PoseGraph, fresh: Array, tolerance: float = 1e-3) -> tuple[PoseGraph, Links]:
-    """The optimum without the loop closures that it cannot meet, and those. `fresh` (E + S,) flags the new edges.
+def settle(graph: PoseGraph, fresh: Array, tolerance: float = _ROUGH) -> tuple[PoseGraph, PoseFactors]:
+    """The optimum without the loop closures that it cannot meet, and those. `fresh` (E,) flags the new edges.
 
     A kernel that ignores false edges also ignores a true one that is far from met, as the edge that closes a long loop
     is. So if it leaves a fresh edge unmet, let a convex kernel pull first, and keep whichever outcome costs less.
     """
     best = optimize(graph, kernel=KERNEL, guess=False, tolerance=tolerance)
     if (best.graph.chi2()[fresh] > _DISAGREES).any():
-        pulled = optimize(graph, kernel="huber", guess=False, tolerance=1e-3).graph
+        pulled = optimize(graph, kernel="huber", guess=False, tolerance=_ROUGH).graph
         best = min(best, optimize(pulled, kernel=KERNEL, guess=False, tolerance=tolerance), key=lambda s: s.cost)
-    links = best.graph.links
-    false = links.doubtful & (best.graph.chi2()[: len(links.ends)] > _DISAGREES)
-    return replace(best.graph, links=links.where(~false)), links.where(false)
+    steps = best.graph.pose_factors
+    false = steps.doubtful & (steps.chi2(best.graph.vertices) > _DISAGREES)
+    return best.graph.with_pose_factors(steps.where(~false)), steps.where(false)
 
 
 class Revision(NamedTuple):
@@ -68,7 +69,7 @@ class BackEnd:
     def __init__(self, graph: PoseGraph) -> None:
         self._optimized = graph
         self._held: Closure | None = None
-        self._benched = Links()
+        self._benched = PoseFactors()
 
     def has_grown(self, vertices: int) -> bool:
         return vertices > _GROWTH * len(self._optimized.vertices) + _LEAST_GROWTH
@@ -76,13 +77,11 @@ class BackEnd:
     def revise(self, snapshot: PoseGraph, old: Sequence[Keyframe], recent: Sequence[Keyframe]) -> Revision:
         """Look for a loop from the recent keyframes, if there are any, to the old ones; optimize if that is due."""
         closures = self._confirmed(snapshot, find_closure(snapshot, old, recent)) if recent else []
-        graph = replace(snapshot, links=joined(snapshot.links, *(closure.link for closure in closures)))
+        graph = snapshot.plus(*(closure.factor for closure in closures))
         if not (any(_strains(graph, closure) for closure in closures) or self.has_grown(len(graph.vertices))):
             return Revision(snapshot, graph, len(closures), 0, None)
-        graph = replace(graph, links=joined(graph.links, self._benched))
-        kinds = (graph.links, self._optimized.links), (graph.sights, self._optimized.sights)
-        fresh = np.concatenate([np.arange(len(now.ends)) >= len(then.ends) for now, then in kinds])
-        graph, unmet = settle(graph, fresh)
+        graph = graph.plus(self._benched)
+        graph, unmet = settle(graph, graph.newer_than(self._optimized))
         young = unmet.ends[:, 1] >= (recent[0].vertex if recent else len(graph.vertices))
         self._optimized, self._benched = graph, unmet.where(young)
         newest = np.flatnonzero(~graph.is_landmark)[-1:]
@@ -98,9 +97,9 @@ class BackEnd:
         held, self._held = self._held, closure
         if held is None:
             return []
-        anchor, then, now = map(Pose.of, graph.vertices[[*held.link.ends[0], closure.link.ends[0, 1]]])
+        anchor, then, now = map(Pose.of, graph.vertices[[*held.factor.ends[0], closure.factor.ends[0, 1]]])
         since = then.step_to(now)
-        implied = anchor.compose(Pose.of(held.link.steps[0])).compose(since)
+        implied = anchor.compose(Pose.of(held.factor.steps[0])).compose(since)
         if since.length > _CONFIRM_WITHIN or not closure.pose.is_near(implied, *_SAME_CORRECTION):
             return []
         self._held = None
@@ -108,4 +107,4 @@ class BackEnd:
 
 
 def _strains(graph: PoseGraph, closure: Closure) -> bool:
-    return not closure.pose.is_near(Pose.of(graph.vertices[closure.link.ends[0, 1]]), *_STRAIN)
+    return not closure.pose.is_near(Pose.of(graph.vertices[closure.factor.ends[0, 1]]), *_STRAIN)

@@ -6,20 +6,21 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.gaussian import PoseGaussian
-from probrob_ros.core.measurements import HIT, NANOSECONDS, Measurement, Scan, Sightings
+from probrob_ros.core.measurements import HIT, NANOSECONDS, Scan
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.models.motion.gate import WAYPOINT_EVERY
-from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters
+from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.slip import AFTER_JUMP
-from probrob_ros.slam.graph.builder import GraphBuilder, link
+from probrob_ros.slam.graph.builder import GraphBuilder
+from probrob_ros.slam.graph.factors import PoseFactors
 from probrob_ros.slam.graph.laser_odometry import FEWEST_POINTS, SLIP, Keyframe, LaserOdometry
 
 _MATCH_EVERY = (0.1, 0.04)  # metres, radians; over less than this, odometry is as good as a match
 _SIGHTED_POSE_EVERY = (0.02, 0.02)  # the same, for a pose with sightings and no lidar
-_LIDAR_SILENCE = 2 * NANOSECONDS
+_LIDAR_SILENCE = 2 * NANOSECONDS  # several scans of the slowest lidar
 _TIMING = np.diag([0.02**2, 0.02**2, 0.02**2])  # scan and odometry are never quite of the same moment
-_LEAST = 1e-6 * np.eye(3)
+_LEAST = 1e-6 * np.eye(3)  # m², rad²; keeps the factor of a standstill invertible
 
 
 @dataclass(frozen=True)
@@ -37,11 +38,12 @@ class FrontEnd:
         vertex: The index of that pose.
         belief: That pose in the map frame. Sightings may have corrected it since it entered the graph.
         keyframes: Those added so far.
+        motion: The model of odometry.
         misfits: Scans in a row that had returns, yet fitted nothing.
     """
 
-    def __init__(self, builder: GraphBuilder, start: PoseGaussian, odom: Pose) -> None:
-        self._builder, self._laser = builder, LaserOdometry()
+    def __init__(self, builder: GraphBuilder, start: PoseGaussian, odom: Pose, motion: MotionModel) -> None:
+        self._builder, self._laser, self.motion = builder, LaserOdometry(), motion
         self.vertex, self.belief = builder.add_vertex(start.mean), start
         self.keyframes: list[Keyframe] = []
         self.misfits = 0
@@ -56,17 +58,17 @@ class FrontEnd:
 
     def offset(self, odom: Pose) -> Pose:
         """The robot in the frame of the newest pose."""
-        return self._matched[0].mean.compose(self._matched[1].step_to(odom))
+        return self._matched[0].mean.compose(self.motion.mean(self._matched[1].step_to(odom)))
 
-    def locate(self, odom: Pose, motion: OdometryParameters) -> PoseGaussian:
+    def locate(self, odom: Pose) -> PoseGaussian:
         """The robot in the map frame."""
-        covariance = self._matched[0].covariance + self._drift(self._matched[1], odom, motion)
+        covariance = self._matched[0].covariance + self._drift(self._matched[1], odom)
         return self.belief.moved(self.offset(odom), covariance)
 
     def odometry_jumped(self) -> None:
         self._slip = AFTER_JUMP
 
-    def take_scan(self, scan: Scan, gate: KeyframeParameters, motion: OdometryParameters) -> None:
+    def take_scan(self, scan: Scan, gate: KeyframeParameters) -> None:
         """Match the scan to the local submap, and keep it if the robot has moved far enough."""
         self._heard, offset = scan.stamp, self.offset(scan.odom)
         last, spacing = self._laser.last_pose_of(scan.sensor), (gate.keyframe_distance, gate.keyframe_angle)
@@ -74,7 +76,7 @@ class FrontEnd:
         if not keep and scan.odom.is_near(self._matched[1], *_MATCH_EVERY) and not self._view_changed(scan):
             return
         self._views[scan.sensor] = scan
-        step = PoseGaussian(offset, self._drift(self._odom, scan.odom, motion) + _TIMING)
+        step = PoseGaussian(offset, self._drift(self._odom, scan.odom) + _TIMING)
         can_match = last is not None and len(scan.points) >= FEWEST_POINTS  # another lidar's view may share nothing
         if can_match and (match := self._laser.match(scan, step, self._matched[0].mean, precise=keep)):
             step, self.misfits = PoseGaussian(match.pose, match.covariance), 0
@@ -87,13 +89,12 @@ class FrontEnd:
         else:  # the very first, taken at the pose that the graph began with
             self._advance(Pose(), scan)
 
-    def take_odometry(self, measurement: Measurement, motion: OdometryParameters) -> None:
+    def take_odometry(self, odom: Pose, *, sighted: bool) -> None:
         """Without a lidar, add poses by odometry alone: closely where there are sightings to hang on them."""
-        sighted = isinstance(measurement, Sightings) and len(measurement.ids)
-        near = measurement.odom.is_near(self._odom, *(_SIGHTED_POSE_EVERY if sighted else WAYPOINT_EVERY))
+        near = odom.is_near(self._odom, *(_SIGHTED_POSE_EVERY if sighted else WAYPOINT_EVERY))
         if self._slip is not None or not near:
-            covariance = self._drift(self._odom, measurement.odom, motion) + _LEAST
-            self._add_pose(PoseGaussian(self.offset(measurement.odom), covariance), measurement.odom, None)
+            covariance = self._drift(self._odom, odom) + _LEAST
+            self._add_pose(PoseGaussian(self.offset(odom), covariance), odom, None)
 
     def _view_changed(self, scan: Scan) -> bool:
         """Whether most beams say that the robot has moved, as when odometry stalls or the robot is pushed."""
@@ -104,14 +105,14 @@ class FrontEnd:
         changed = np.abs(scan.ranges[both] - last.ranges[both]) > _MATCH_EVERY[0]
         return bool(2 * np.count_nonzero(changed) > len(changed))
 
-    def _drift(self, start: Pose, end: Pose, motion: OdometryParameters) -> Array:
-        covariance = OdometryModel(motion).covariance(start.step_to(end))
+    def _drift(self, start: Pose, end: Pose) -> Array:
+        covariance = self.motion.covariance(start.step_to(end))
         return covariance if self._slip is None else covariance + self._slip
 
     def _add_pose(self, step: PoseGaussian, odom: Pose, scan: Scan | None) -> None:
         self.belief = self.belief.moved(*step)
         previous, self.vertex = self.vertex, self._builder.add_vertex(self.belief.mean)
-        self._builder.add_links(link(previous, self.vertex, step, doubtful=False))
+        self._builder.add(PoseFactors.one(previous, self.vertex, step, doubtful=False))
         self._odom, self._matched, self._slip = odom, (PoseGaussian(Pose(), _LEAST), odom), None
         self._advance(step.mean, scan)
 

@@ -10,16 +10,16 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.measurements import NO_ID
 from probrob_ros.core.se2 import Pose, between
 from probrob_ros.core.tally import Tally
-from probrob_ros.mapping.occupancy import MappingParameters, OccupancyMapper
+from probrob_ros.mapping.occupancy import OccupancyMapper, add_scan
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.slam.graph.back_end import KERNEL, settle
 from probrob_ros.slam.graph.landmarks import RECORD
 from probrob_ros.slam.graph.laser_odometry import Keyframe
 from probrob_ros.slam.graph.optimizer import marginal_covariances
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.landmark.registry import numbered_map
-from probrob_ros.slam.with_grid import add_scan
 
 _LEVER = 5.0  # metres: the range at which a scan's turn is compared with a cell
 
@@ -41,8 +41,10 @@ class GraphMap:
 
     def unclosed(self) -> GraphMap:
         """As it would be with no loop closed: each pose follows from the one before."""
-        vertices, links = self.graph.vertices.copy(), self.graph.links
-        for (first, second), step in zip(links.ends[~links.doubtful], links.steps[~links.doubtful], strict=True):
+        vertices, relative = self.graph.vertices.copy(), self.graph.pose_factors
+        for (first, second), step in zip(
+            relative.ends[~relative.doubtful], relative.steps[~relative.doubtful], strict=True
+        ):
             vertices[second] = Pose.of(vertices[first]).compose(Pose.of(step))
         return replace(self, graph=replace(self.graph, vertices=vertices))
 

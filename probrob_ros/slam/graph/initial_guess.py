@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.se2 import compose
 from probrob_ros.slam.graph.linear import factorize
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 
@@ -18,32 +17,18 @@ _TETHER = 1e-14  # of the strongest edge: holds a vertex that no equation reache
 
 def orientation_first(graph: PoseGraph, trust: float = 1.0) -> PoseGraph:
     """The graph with new vertices. `trust` scales the weight of the doubtful edges."""
-    links, old = graph.links, graph.vertices
+    relative, old = graph.pose_factors, graph.vertices
     trusts = np.where(graph.doubtful, trust, 1.0)
-    turns, weights = np.exp(1j * links.steps[:, 2]), links.information[:, 2, 2] * trusts[: len(links.ends)]
-    anchor = links.ends[:1, 0].tolist() if graph.is_landmark[list(graph.fixed)].all() else []
-    headings = _solve(np.exp(1j * old[:, 2]), [*graph.fixed, *anchor], links.ends, turns, 0 * turns, weights)
+    turns, weights = np.exp(1j * relative.steps[:, 2]), relative.information[:, 2, 2] * trusts[: len(relative.ends)]
+    anchor = relative.ends[:1, 0].tolist() if graph.is_landmark[list(graph.fixed)].all() else []
+    headings = _solve(np.exp(1j * old[:, 2]), [*graph.fixed, *anchor], relative.ends, turns, 0 * turns, weights)
     yaws = np.where(graph.is_landmark, 0.0, np.angle(headings))
 
-    points, information = landmark_offsets(graph)
-    offsets = np.concatenate([links.steps[:, :2], points]) @ (1, 1j) * np.exp(1j * yaws[graph.ends[:, 0]])
-    weights = np.concatenate([links.information[:, :2, :2], information]).trace(axis1=1, axis2=2) * trusts
+    points, information = map(np.concatenate, zip(*(block.offsets() for block in graph.factors), strict=True))
+    offsets = points @ (1, 1j) * np.exp(1j * yaws[graph.ends[:, 0]])
+    weights = information.trace(axis1=1, axis2=2) * trusts
     places = _solve(old[:, :2] @ (1, 1j), list(graph.fixed), graph.ends, np.ones(len(offsets)), offsets, weights)
     return replace(graph, vertices=np.column_stack([places.real, places.imag, yaws]))
-
-
-def landmark_offsets(graph: PoseGraph) -> tuple[Array, Array]:
-    """Each sight as a position (S, 2) in the frame of its pose, with its information (S, 2, 2) to first order."""
-    _, readings, information, mounts = graph.sights
-    heading, scale = mounts[:, 2], np.ones(len(readings))
-    if graph.polar:
-        ranges, bearings = readings.T
-        readings = np.column_stack([ranges * np.cos(bearings), ranges * np.sin(bearings)])
-        heading, scale = heading + bearings, 1 / np.maximum(ranges, 1e-3)
-    cos, sin = np.cos(heading), np.sin(heading)
-    by_offset = np.column_stack([cos, sin, -sin * scale, cos * scale]).reshape(-1, 2, 2)
-    points = compose(mounts, np.pad(readings, ((0, 0), (0, 1))))[:, :2]
-    return points, by_offset.swapaxes(1, 2) @ information @ by_offset
 
 
 def _solve(old: Array, fixed: list[int], ends: Array, factors: Array, offsets: Array, weights: Array) -> Array:

@@ -14,11 +14,13 @@ from probrob_ros.perception.matching.correlative import correlate
 from probrob_ros.perception.matching.icp import Match, match_lines
 from probrob_ros.perception.matching.surface import Surface, thin
 
-SUBMAP_KEYFRAMES = 20
-FEWEST_POINTS = 10
+SUBMAP_KEYFRAMES = 20  # some ten metres, over which matching drifts less than a cell
+FEWEST_POINTS = 10  # with fewer, one passer-by could decide a match
 _LEAST_OVERLAP = 0.2  # below this a match is not believed
+_FIRST_OVERLAP = 0.7  # share of a scan that is expected on the submap, until some have been matched
+_OVERLAP_GAIN = 0.2  # of the running average, which so spans about five matches
 _SUSPECT = 0.8  # of the usual overlap, below which a search looks for better
-_FINE, _COARSE = 5e-4, 0.03  # metres
+_FINE, _COARSE = 5e-4, 0.03  # metres of ICP's tolerance: for keyframes, whose errors add up, and between them
 _TOLL = (0.05, 0.3)  # in overlap: outright, and for each metre
 SLIP = np.diag([0.15**2, 0.15**2, 0.2**2])  # how wrong odometry may be, beyond its model, when a scan does not fit
 
@@ -42,7 +44,7 @@ class LaserOdometry:
         self._keyframes: deque[Keyframe] = deque(maxlen=SUBMAP_KEYFRAMES)
         self._poses: Array = np.empty((0, 3))
         self._submap: Surface | None = None
-        self._usual_overlap = 0.7
+        self._usual_overlap = _FIRST_OVERLAP
 
     def match(self, scan: Scan, prior: PoseGaussian, last: Pose, *, precise: bool) -> Match | None:
         """Where the scan fits the submap, or None if it does not.
@@ -59,7 +61,7 @@ class LaserOdometry:
         match = match_lines(points, submap, prior, tolerance=_FINE if precise else _COARSE)
         if match.overlap < _SUSPECT * self._usual_overlap:  # a new view, or odometry far worse than it claims
             match = max(match, *_second_opinions(points, submap, prior, last), key=partial(_merit, match))
-        self._usual_overlap += 0.2 * (match.overlap - self._usual_overlap)
+        self._usual_overlap += _OVERLAP_GAIN * (match.overlap - self._usual_overlap)
         return match if match.overlap >= _LEAST_OVERLAP else None
 
     def last_pose_of(self, sensor: str) -> Pose | None:

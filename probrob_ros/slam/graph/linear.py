@@ -8,7 +8,7 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 
 Solve = Callable[[Array], Array]
-_REUSE_STEPS, _MOST_STEPS = 8, 5000
+_REUSE_STEPS, _MOST_STEPS = 8, 5000  # of conjugate gradients: about the cost of factorizing; and a bound
 _TOLERANCE = 1e-4  # the share of a step's gain in χ² that may be left to the next step
 
 

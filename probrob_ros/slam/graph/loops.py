@@ -13,16 +13,16 @@ from probrob_ros.core.se2 import Pose, between
 from probrob_ros.perception.matching.correlative import WIDEST, correlate, search_window
 from probrob_ros.perception.matching.icp import Match, match_lines
 from probrob_ros.perception.matching.surface import Surface
-from probrob_ros.slam.graph.builder import link
+from probrob_ros.slam.graph.factors import PoseFactors
 from probrob_ros.slam.graph.laser_odometry import FEWEST_POINTS, Keyframe
-from probrob_ros.slam.graph.pose_graph import Links, PoseGraph
+from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.uncertainty import chain_covariances
 
 _NEAR = 3.0  # metres within which two keyframes are likely to see the same things
 _RECENT, _RECENT_IN_SEARCH = 6, 12  # keyframes that are matched as one
 _AROUND, _MOST_SEARCHED = 8, 120  # old keyframes: to each side of one; in one search
-_MOST_POINTS = 300
-_TRIES = 2
+_MOST_POINTS = 300  # of a submap in a match, to bound its cost
+_TRIES = 2  # groups of old keyframes: the loosely tied, then the rest
 _SLACK = np.diag([0.05**2, 0.05**2, 0.01**2])  # for strain that is not yet optimized away
 _ICP_BASIN = (0.6, 0.6, 0.15)  # a search window so small needs no search
 _AMBIGUOUS = 0.9  # the runner-up's score over the best
@@ -30,13 +30,17 @@ _STANDARDS, _SEARCHED_STANDARDS = (0.4, 0.1), (0.5, 0.07)  # least share of the 
 _BIAS = 2.0  # a factor on variances, because the errors along a chain are not quite independent
 _GATE = 21.1  # χ² of three dimensions at 99.99%
 _SEEN_THROUGH = 0.3  # metres by which a beam must pass a point to deny it
-_VAGUE = np.diag([1 / 3.0**2, 1 / 3.0**2, 1.0])  # information that keeps a corridor's link invertible
+_WITNESS_EVERY = 3  # scans; neighbours saw the same free space
+_WIDEST_GAP = 0.05  # radians between two returns; in a wider gap something may have been missed
+_DEVIATIONS = 3.0  # of the drift, within which an old keyframe is a candidate
+_METRES_A_RADIAN = 0.5  # in choosing the nearest keyframe, which should also face the same way
+_VAGUE = np.diag([1 / 3.0**2, 1 / 3.0**2, 1.0])  # information that keeps a corridor's factor invertible
 
 
 class Closure(NamedTuple):
-    """A verified link, where it puts the newest keyframe in the map, and whether finding it took a search."""
+    """A verified factor, where it puts the newest keyframe in the map, and whether finding it took a search."""
 
-    link: Links
+    factor: PoseFactors
     pose: Pose
     searched: bool
 
@@ -58,7 +62,7 @@ class _Submap(NamedTuple):
 
     def denies(self, points: Array) -> float:
         """The share of points (N, 2) that lie where two or more of these scans saw free space."""
-        views = zip(self.scans[::3], self.poses[::3], strict=True)
+        views = zip(self.scans[::_WITNESS_EVERY], self.poses[::_WITNESS_EVERY], strict=True)
         denials = [_seen_through(scan, Pose.of(pose).inverse().transform(points)) for scan, pose in views]
         return float(np.mean(np.sum(denials, axis=0) > 1))
 
@@ -74,7 +78,7 @@ def find_closure(graph: PoseGraph, old: Sequence[Keyframe], recent: Sequence[Key
     covariances, lengths = (values[vertices] for values in chain_covariances(graph, recent[-1].vertex))
     covariances = _BIAS * covariances
     spreads = np.sqrt(np.einsum("ni,nij,nj->n", offsets, covariances[:, :2, :2], offsets)) / (distances + 1e-9)
-    candidates = np.flatnonzero((distances < _NEAR + np.minimum(3 * spreads, WIDEST)) & np.isfinite(lengths))
+    candidates = np.flatnonzero((distances < _NEAR + np.minimum(_DEVIATIONS * spreads, WIDEST)) & np.isfinite(lengths))
     for _ in range(_TRIES):
         if not len(candidates):
             break
@@ -98,7 +102,7 @@ def _close(
         return None
 
     offsets = between(start, poses)
-    nearest = (np.hypot(*offsets.T[:2]) + 0.5 * np.abs(offsets[:, 2])).argmin()
+    nearest = (np.hypot(*offsets.T[:2]) + _METRES_A_RADIAN * np.abs(offsets[:, 2])).argmin()
     submap = _Submap.of(graph, _around(old, group[nearest, None]))
     if min(len(new.points), len(submap.points)) < FEWEST_POINTS:
         return None
@@ -107,7 +111,9 @@ def _close(
         return None
     belief = PoseGaussian(match.pose, np.linalg.inv(match.information + _VAGUE))
     step = belief.seen_from(Pose.of(poses[nearest]).inverse())
-    return Closure(link(old[group[nearest]].vertex, recent[-1].vertex, step, doubtful=True), match.pose, searched)
+    return Closure(
+        PoseFactors.one(old[group[nearest]].vertex, recent[-1].vertex, step, doubtful=True), match.pose, searched
+    )
 
 
 def _verified(match: Match, prior: PoseGaussian, new: _Submap, old: _Submap, *, searched: bool) -> bool:
@@ -150,5 +156,5 @@ def _seen_through(scan: Scan, points: Array) -> Array:
     ends = ends[np.argsort(np.angle(ends))]
     after = np.searchsorted(np.angle(ends), np.angle(places)) % len(ends)
     left, right = ends[after], ends[after - 1]
-    covered = np.angle(left * right.conj()) % math.tau < 0.05
+    covered = np.angle(left * right.conj()) % math.tau < _WIDEST_GAP
     return np.asarray(covered & (np.abs(places) < np.minimum(np.abs(left), np.abs(right)) - _SEEN_THROUGH))

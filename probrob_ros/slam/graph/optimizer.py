@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array
+from probrob_ros.core.arrays import Array, integers
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.se2 import wrap
 from probrob_ros.slam.graph.initial_guess import orientation_first
@@ -15,9 +15,9 @@ from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.robust import KERNELS
 
 SOLVERS = ("direct", "cg")
-_MOST_ITERATIONS = 100
+_MOST_ITERATIONS = 100  # a sound graph takes under ten
 _LEAST_DAMPING, _FIRST_DAMPING, _MOST_DAMPING = 1e-13, 1e-8, 1e4  # as shares of the Hessian's diagonal
-_MARGINAL_BATCH = 16
+_MARGINAL_BATCH = 16  # vertices solved for at a time, to bound memory
 
 
 class Solution(NamedTuple):
@@ -69,7 +69,12 @@ def optimize(
 
 def marginal_covariances(graph: PoseGraph, vertices: ArrayLike, kernel: str = "none") -> Array:
     """The covariances (N, 3, 3) of some vertices of a solved graph, given the fixed ones. A landmark's is [:2, :2]."""
-    equations, wanted = _NormalEquations(graph, reorder=True), np.asarray(vertices, dtype=int)
+    wanted = integers(vertices, "the vertices", np.size(vertices))
+    if kernel not in KERNELS or ((wanted < -len(graph.vertices)) | (wanted >= len(graph.vertices))).any():
+        raise InputError(
+            f"the vertices must be under {len(graph.vertices)}, and the kernel one of {', '.join(KERNELS)}"
+        )
+    equations = _NormalEquations(graph, reorder=True)
     hessian, _ = equations.linearize(graph, _weigh(graph, kernel)[1])
     solve, covariances = factorize(_damped(hessian, _LEAST_DAMPING), ordered=True), np.zeros((len(wanted), 3, 3))
     for first in range(0, len(wanted), _MARGINAL_BATCH):
@@ -127,10 +132,13 @@ class _NormalEquations:
         from scipy.sparse import bsr_matrix
 
         blocks, pulls = np.empty((len(weights), 2, 2, 3, 3)), np.empty((len(weights), 2, 3))
-        parts = slice(len(graph.links.ends)), slice(len(graph.links.ends), None)
-        informations = graph.links.information, graph.sights.information
-        kinds = zip(parts, informations, graph.errors(), graph.jacobians(), strict=True)
-        for part, information, errors, jacobians in kinds:
+        bounds = np.cumsum([0, *map(len, graph.factors)]).tolist()
+        for block, part in zip(graph.factors, map(slice, bounds, bounds[1:]), strict=True):
+            information, errors, jacobians = (
+                block.information,
+                block.errors(graph.vertices),
+                block.jacobians(graph.vertices),
+            )
             jacobians[~self._movable[part]] = 0
             weighted = (information * weights[part, None, None])[:, None] @ jacobians
             np.matmul(jacobians.swapaxes(2, 3).copy()[:, :, None], weighted[:, None], out=blocks[part])

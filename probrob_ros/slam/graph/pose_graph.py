@@ -1,49 +1,21 @@
-"""The graph: poses and landmarks as vertices, measurements as edges, and how far each edge is from being met."""
+"""The graph: poses and landmarks as vertices, and measurements as blocks of factors."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from typing import Any, cast
 
 import numpy as np
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.se2 import between, compose, wrap
+from probrob_ros.models.landmark.range_bearing import RangeBearingModel
+from probrob_ros.slam.graph.factors import Factors, LandmarkFactors, PoseFactors
 
-
-class Links(NamedTuple):
-    """Measurements of one pose from another.
-
-    Attributes:
-        ends: Vertex indices (E, 2).
-        steps: The second pose in the frame of the first (E, 3).
-        information: Inverse covariances (E, 3, 3) of step⁻¹ ⊕ first⁻¹ ⊕ second, as in g2o.
-        doubtful: Which (E,) may be plain wrong, as loop closures may. Only these pass through a robust kernel.
-    """
-
-    ends: Array = np.empty((0, 2), int)
-    steps: Array = np.empty((0, 3))
-    information: Array = np.empty((0, 3, 3))
-    doubtful: Array = np.empty(0, bool)
-
-    def where(self, chosen: Array | slice) -> Links:
-        return Links(*(column[chosen] for column in self))
-
-
-class Sights(NamedTuple):
-    """Measurements of a landmark from a pose. All are doubtful.
-
-    Attributes:
-        ends: Vertex indices (S, 2) of the pose and the landmark.
-        readings: Range and bearing (S, 2) from the sensor; or x and y in its frame, if the graph is not `polar`.
-        information: Their inverse covariances (S, 2, 2).
-        mounts: The sensor (S, 3) in the frame of the pose.
-    """
-
-    ends: Array = np.empty((0, 2), int)
-    readings: Array = np.empty((0, 2))
-    information: Array = np.empty((0, 2, 2))
-    mounts: Array = np.empty((0, 3))
+# Stands in for the block that a graph without landmarks lacks.
+_NO_SIGHTINGS = LandmarkFactors(
+    np.empty((0, 2), int), np.empty((0, 2)), np.empty((0, 2, 2)), np.empty((0, 3)), RangeBearingModel()
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,58 +25,53 @@ class PoseGraph:
     Attributes:
         vertices: x, y and yaw (V, 3). A landmark's yaw stays zero.
         is_landmark: Flags (V,).
-        links: Edges between poses.
-        sights: Edges from poses to landmarks.
+        factors: One block of each kind, those between poses first. Wherever edges are listed, it is in this order.
         fixed: Indices of the vertices that stay where they are.
-        polar: Whether the sights are ranges and bearings.
     """
 
     vertices: Array = field(default_factory=lambda: np.empty((0, 3)))
     is_landmark: Array = field(default_factory=lambda: np.empty(0, bool))
-    links: Links = Links()
-    sights: Sights = Sights()
+    factors: tuple[Factors, ...] = (PoseFactors(),)
     fixed: tuple[int, ...] = (0,)
-    polar: bool = True
+
+    @property
+    def pose_factors(self) -> PoseFactors:
+        return cast(PoseFactors, self.factors[0])
+
+    @property
+    def landmark_factors(self) -> LandmarkFactors:
+        """The block of sightings, which is empty if there is none."""
+        return next((block for block in self.factors if isinstance(block, LandmarkFactors)), _NO_SIGHTINGS)
+
+    links, sights = pose_factors, landmark_factors  # as release 0.1 named them
 
     @property
     def ends(self) -> Array:
-        """Of all edges (E + S, 2). Wherever edges are listed together, the links come first."""
-        return np.concatenate([self.links.ends, self.sights.ends])
+        """Of all edges (E, 2)."""
+        return np.concatenate([block.ends for block in self.factors])
 
     @property
     def doubtful(self) -> Array:
-        return np.concatenate([self.links.doubtful, np.ones(len(self.sights.ends), bool)])
-
-    def errors(self) -> tuple[Array, Array]:
-        """Prediction less measurement, of the links (E, 3) and the sights (S, 2)."""
-        first, second = self.vertices[self.links.ends.T]
-        seen = self._seen()[1]
-        if self.polar:
-            ranges, bearings = self.sights.readings.T
-            missed = np.column_stack([np.hypot(*seen.T) - ranges, wrap(np.arctan2(seen[:, 1], seen[:, 0]) - bearings)])
-        else:
-            missed = seen - self.sights.readings
-        return between(self.links.steps, between(first, second)), missed
+        return np.concatenate([block.doubtful for block in self.factors])
 
     def chi2(self) -> Array:
-        """Each edge's squared Mahalanobis error (E + S,)."""
-        pairs = zip(self.errors(), (self.links.information, self.sights.information), strict=True)
-        return np.concatenate([np.einsum("ni,nij,nj->n", error, weight, error) for error, weight in pairs])
+        """Each edge's squared Mahalanobis error (E,)."""
+        return np.concatenate([block.chi2(self.vertices) for block in self.factors])
 
-    def jacobians(self) -> tuple[Array, Array]:
-        """The derivatives of the errors by each edge's two vertices: (E, 2, 3, 3) and (S, 2, 2, 3)."""
-        first, second = self.vertices[self.links.ends.T]
-        of_links = np.zeros((len(first), 2, 3, 3))
-        of_links[:, :, :2] = _offset_jacobians(first, second, first[:, 2] + self.links.steps[:, 2])
-        of_links[:, :, 2, 2] = -1, 1
+    def plus(self, *added: Factors) -> PoseGraph:
+        """With more factors, each joined to the block of its kind."""
+        kinds: dict[Hashable, list[Factors]] = {}
+        for block in (*self.factors, *filter(len, added)):
+            kinds.setdefault(block.kind, []).append(block)
+        return replace(self, factors=tuple(first.joined(*rest) for first, *rest in kinds.values()))
 
-        sensors, seen = self._seen()
-        poses, landmarks = self.vertices[self.sights.ends.T]
-        of_sights = _offset_jacobians(poses, landmarks, sensors[:, 2])
-        if self.polar:
-            (x, y), r = seen.T, np.maximum(np.hypot(*seen.T), 1e-6)
-            of_sights = np.column_stack([x / r, y / r, -y / r**2, x / r**2]).reshape(-1, 1, 2, 2) @ of_sights
-        return of_links, of_sights
+    def with_pose_factors(self, block: PoseFactors) -> PoseGraph:
+        return replace(self, factors=(block, *self.factors[1:]))
+
+    def newer_than(self, earlier: PoseGraph) -> Array:
+        """Which edges (E,) were added since an earlier state of this graph."""
+        counts = {block.kind: len(block) for block in earlier.factors}
+        return np.concatenate([np.arange(len(block)) >= counts.get(block.kind, 0) for block in self.factors])
 
     def adjacency(self, weights: Array | None = None) -> Any:
         """The sparse matrix (V, V) that holds each edge's weight, by default one, at its ends."""
@@ -119,16 +86,3 @@ class PoseGraph:
 
         labels = connected_components(self.adjacency(), directed=False)[1]
         return np.flatnonzero(~np.isin(labels, labels[list(self.fixed)]))
-
-    def _seen(self) -> tuple[Array, Array]:
-        """For each sight, the sensor's pose (S, 3) and the landmark (S, 2) in its frame."""
-        poses, landmarks = self.vertices[self.sights.ends.T]
-        sensors = compose(poses, self.sights.mounts)
-        return sensors, between(sensors, landmarks)[:, :2]
-
-
-def _offset_jacobians(first: Array, second: Array, heading: Array) -> Array:
-    """The derivatives (N, 2, 2, 3) of R(heading)ᵀ (second - first) by both, where the heading turns with the first."""
-    cos, sin, (dx, dy), zero = np.cos(heading), np.sin(heading), (second - first).T[:2], np.zeros(len(first))
-    by_first = [-cos, -sin, cos * dy - sin * dx, sin, -cos, -cos * dx - sin * dy]
-    return np.column_stack([*by_first, cos, sin, zero, -sin, cos, zero]).reshape(-1, 2, 2, 3)

@@ -7,28 +7,37 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from probrob_ros.core.arrays import Array
+from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.estimate import Estimate, Status
-from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.gaussian import KNOWN, PoseGaussian
 from probrob_ros.core.jobs import Runner, run_inline
-from probrob_ros.core.measurements import Measurement, Scan, Sightings
+from probrob_ros.core.measurements import Measurement, Scan, Sightings, Tick, is_sensed
 from probrob_ros.core.parameters import Parameters
-from probrob_ros.core.se2 import Pose, between, compose
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose, between, compose
 from probrob_ros.core.tally import Tally
 from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.models.inverse.ray import MappingParameters
+from probrob_ros.models.landmark.interface import LandmarkModel
+from probrob_ros.models.landmark.range_bearing import RangeBearingModel
+from probrob_ros.models.motion.interface import MotionModel
+from probrob_ros.models.motion.odometry import OdometryModel, warn_if_not_normal
 from probrob_ros.slam.graph.back_end import BackEnd, Revision
-from probrob_ros.slam.graph.builder import GraphBuilder, link
+from probrob_ros.slam.graph.builder import GraphBuilder
+from probrob_ros.slam.graph.factors import PoseFactors
 from probrob_ros.slam.graph.front_end import FrontEnd, KeyframeParameters
 from probrob_ros.slam.graph.graph_map import GraphMap
 from probrob_ros.slam.graph.landmarks import LandmarkFrontEnd
 from probrob_ros.slam.graph.laser_odometry import SUBMAP_KEYFRAMES
 from probrob_ros.slam.graph.relocation import Relocation
+from probrob_ros.slam.interface import Mapped
 from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
 
-_SEARCH_EVERY = 2  # keyframes
-_LOST_AFTER = 3  # scans in a row that fit nothing
-_RELOCATED = np.diag([0.1**2, 0.1**2, 0.03**2])  # the least doubt about where a continued drive begins
-_MATCHED = np.diag([0.05**2, 0.05**2, 0.01**2])  # of a pose that a lidar tracks, relative to the landmarks around it
-_KNOWN = 1e-12 * np.eye(3)
+_SEARCH_EVERY = 2  # keyframes between searches for a loop; neighbours would find the same one
+_LOST_AFTER = 3  # scans in a row that fit nothing; a door swinging past spoils fewer
+_RELOCATED = np.diag([0.1**2, 0.1**2, 0.03**2])  # m², rad²: the least doubt about where a continued drive begins
+_MATCHED = np.diag(
+    [0.05**2, 0.05**2, 0.01**2]
+)  # m², rad²: of a pose that a lidar tracks, among the landmarks around it
 
 
 @dataclass(frozen=True)
@@ -49,52 +58,56 @@ class GraphSlam:
         rng: Only finding the robot in a saved map is random.
         runner: Where the back end works.
         tally: Counts keyframes, sightings and loop closures.
+        motion_model: In place of the odometry model that the parameters describe.
+        landmark_model: In place of the range-bearing model.
     """
 
     def __init__(
         self,
         parameters: GraphSlamParameters | None = None,
         *,
-        start: Pose | None = None,
+        start: PoseLike | None = None,
         saved: GraphMap | None = None,
         rng: np.random.Generator | None = None,
         runner: Runner = run_inline,
         tally: Tally | None = None,
+        motion_model: MotionModel | None = None,
+        landmark_model: LandmarkModel | None = None,
     ) -> None:
-        self.parameters, self.tally = parameters or GraphSlamParameters(), tally or Tally()
-        self._start, self._saved, self._runner = start or Pose(), saved or GraphMap(), runner
+        self.tally, self._given = tally or Tally(), (motion_model, landmark_model)
+        self._start = Pose() if start is None else as_pose(start, "the start")
+        self._saved, self._runner = saved or GraphMap(), runner
         self._builder, self._back = GraphBuilder(self._saved.graph), BackEnd(self._saved.graph)
-        self._landmarks = LandmarkFrontEnd(self._builder, self._saved.records, self.tally)
+        self._landmarks = LandmarkFrontEnd(self._builder, self._saved.records, RangeBearingModel(), self.tally)
         self._front: FrontEnd | None = None
+        self.parameters = parameters or GraphSlamParameters()
         self._relocation: Relocation | None = None
         if saved:
-            hint = PoseGaussian.checked(start) if start else None
+            hint = None if start is None else PoseGaussian.checked(self._start)
             rng = rng or np.random.default_rng(0)
-            self._relocation = Relocation(saved, self.parameters.landmarks, hint, rng, runner)
+            self._relocation = Relocation(saved, self.parameters.landmarks, hint, rng, runner, *self._given)
         self._job: Future[Revision] | None = None
         self._searched = 0  # keyframes at the last search for loops
         self._rows = array.array("d")  # for each sensor message: its time, a pose's vertex, and the offset from that
 
+    @property
+    def parameters(self) -> GraphSlamParameters:
+        return self._parameters
+
+    @parameters.setter
+    def parameters(self, parameters: GraphSlamParameters) -> None:
+        self._parameters, noise, (motion_model, landmark_model) = parameters, parameters.landmarks, self._given
+        warn_if_not_normal(noise.motion, self.tally)
+        self._motion = motion_model or OdometryModel(noise.motion)
+        self._landmarks.model = landmark_model or RangeBearingModel(noise.sensor)
+        if self._front:
+            self._front.motion = self._motion
+
     def update(self, measurement: Measurement) -> Estimate | None:
-        """Take in a measurement. Each yields an estimate, but for bare ones once a lidar sets the pace."""
+        """Take in a measurement. Scans and sightings yield an estimate, and so do ticks until a lidar sets the pace."""
         if self._relocation:
             return self._relocate(self._relocation, measurement)
-        self._front = front = self._front or FrontEnd(
-            self._builder, PoseGaussian(self._start, _KNOWN), measurement.odom
-        )
-        p, bare = self.parameters, type(measurement) is Measurement
-        if isinstance(measurement, Scan):
-            front.take_scan(measurement, p.keyframes, p.landmarks.motion)
-        elif bare and front.keyframes:
-            return None
-        elif not front.has_lidar(measurement.stamp):
-            front.take_odometry(measurement, p.landmarks.motion)
-        if isinstance(measurement, Sightings) and len(measurement.ids):
-            self._take_sightings(front, measurement)
-        self._keep_back_end_busy(front)
-        if not bare:
-            self._rows.extend((measurement.time, front.vertex, *front.offset(measurement.odom)))
-        return Estimate(measurement.stamp, *front.locate(measurement.odom, p.landmarks.motion), *_judge(front))
+        return dispatch(measurement, {Scan: self._take_scan, Sightings: self._take_sightings, Tick: self._take_tick})
 
     def odometry_jumped(self) -> None:
         if listener := (self._relocation.localizer if self._relocation else self._front):
@@ -119,6 +132,14 @@ class GraphSlam:
         rows = np.array(self._rows).reshape(-1, 5)
         return np.column_stack([rows[:, 0], compose(state.graph.vertices[rows[:, 1].astype(int)], rows[:, 2:])])
 
+    def finish(self, mapping: MappingParameters | None = None) -> Mapped:
+        """The optimized `grid`, `landmarks` and `track`. Until the robot is found in a saved map there are no maps."""
+        if self._relocation:
+            return Mapped(None, None, self.track(self.state()))
+        state = self.state().optimized()
+        landmarks = state.landmarks(self.parameters.landmarks.confirm_sightings) or None
+        return Mapped(state.grid(mapping, self.tally), landmarks, self.track(state), state)
+
     def _relocate(self, relocation: Relocation, measurement: Measurement) -> Estimate | None:
         """Once the robot is found, its first pose hangs on the nearest old one, and what came before on odometry."""
         found = relocation.update(measurement)
@@ -127,21 +148,48 @@ class GraphSlam:
                 self._rows.extend((measurement.time, 0, *measurement.odom))
             return found
         start, anchor = PoseGaussian(found.pose, found.covariance + _RELOCATED), self._saved.nearest_pose(found.pose)
-        self._front, self._relocation = FrontEnd(self._builder, start, measurement.odom), None
+        self._front, self._relocation = FrontEnd(self._builder, start, measurement.odom, self._motion), None
         step = start.seen_from(self._builder[anchor].inverse())
-        self._builder.add_links(link(anchor, self._front.vertex, step, doubtful=False))
+        self._builder.add(PoseFactors.one(anchor, self._front.vertex, step, doubtful=False))
         rows = np.array(self._rows).reshape(-1, 5)
         rows[:, 1], rows[:, 2:] = self._front.vertex, between(measurement.odom, rows[:, 2:])
         self._rows = array.array("d", rows.ravel())
         return self.update(measurement)
 
-    def _take_sightings(self, front: FrontEnd, sightings: Sightings) -> None:
-        sightings = replace(sightings, mount=front.offset(sightings.odom).compose(sightings.mount))
-        if front.has_lidar(sightings.stamp):  # it knows the recent path better than they do
-            belief = PoseGaussian(front.belief.mean, _MATCHED)
-            self._landmarks.add(sightings, front.vertex, belief, self.parameters.landmarks)
-        else:
-            front.belief = self._landmarks.add(sightings, front.vertex, front.belief, self.parameters.landmarks)
+    def _front_end(self, measurement: Measurement) -> FrontEnd:
+        self._front = self._front or FrontEnd(
+            self._builder, PoseGaussian(self._start, KNOWN), measurement.odom, self._motion
+        )
+        return self._front
+
+    def _take_scan(self, scan: Scan) -> Estimate:
+        self._front_end(scan).take_scan(scan, self.parameters.keyframes)
+        return self._estimate(scan)
+
+    def _take_tick(self, tick: Tick) -> Estimate | None:
+        if (front := self._front_end(tick)).keyframes:
+            return None
+        front.take_odometry(tick.odom, sighted=False)
+        return self._estimate(tick)
+
+    def _take_sightings(self, sightings: Sightings) -> Estimate:
+        front, sighted = self._front_end(sightings), bool(len(sightings.ids))
+        if not (has_lidar := front.has_lidar(sightings.stamp)):
+            front.take_odometry(sightings.odom, sighted=sighted)
+        if sighted:
+            seen = replace(sightings, mount=front.offset(sightings.odom).compose(sightings.mount))
+            if has_lidar:  # it knows the recent path better than they do
+                belief = PoseGaussian(front.belief.mean, _MATCHED)
+                self._landmarks.add(seen, front.vertex, belief, self.parameters.landmarks)
+            else:
+                front.belief = self._landmarks.add(seen, front.vertex, front.belief, self.parameters.landmarks)
+        return self._estimate(sightings)
+
+    def _estimate(self, measurement: Measurement) -> Estimate:
+        self._keep_back_end_busy(front := self._front_end(measurement))
+        if is_sensed(measurement):
+            self._rows.extend((measurement.time, front.vertex, *front.offset(measurement.odom)))
+        return Estimate(measurement.stamp, *front.locate(measurement.odom), *_judge(front))
 
     def _keep_back_end_busy(self, front: FrontEnd) -> None:
         search = len(front.keyframes) >= self._searched + _SEARCH_EVERY
@@ -161,7 +209,7 @@ class GraphSlam:
             self.tally.used["loop closure"] += found
         self.tally.drop("loop closure", "disagrees with the rest", "a few are normal", dropped)
         if covariance is not None:
-            front.belief = PoseGaussian(self._builder[front.vertex], covariance + _KNOWN)
+            front.belief = PoseGaussian(self._builder[front.vertex], covariance + KNOWN)
             self._landmarks.refresh(self._builder.snapshot())
 
 

@@ -1,4 +1,4 @@
-"""How well one pose is known from every other, along the surest chain of links (Olson, 2008).
+"""How well one pose is known from every other, along the surest chain of factors (Olson, 2008).
 
 One chain knows less than the whole graph, so this errs on the wide side, and it needs no factorization.
 """
@@ -14,19 +14,19 @@ _LEVER = 5.0  # metres at which an error of heading is compared with one of posi
 def chain_covariances(graph: PoseGraph, vertex: int) -> tuple[Array, Array]:
     """The covariance (V, 3, 3) of that pose, in the map frame, were each vertex fixed; and each chain's length (V,).
 
-    A length is a sum of variances in m², and infinite where no links lead.
+    A length is a sum of variances in m², and infinite where no factors lead.
     """
     from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import dijkstra
 
-    (first, second), size = graph.links.ends.T, len(graph.vertices)
-    covariances = np.linalg.inv(graph.links.information)
+    (first, second), size = graph.pose_factors.ends.T, len(graph.vertices)
+    covariances = np.linalg.inv(graph.pose_factors.information)
     costs = np.einsum("nii,i->n", covariances, np.array([1, 1, _LEVER**2]))
     adjacency = csr_matrix((costs, (first, second)), shape=(size, size))
     lengths, parents = dijkstra(adjacency, directed=False, indices=vertex, return_predecessors=True)
 
     used = (parents[second] == first) | (parents[first] == second)
-    x, y, yaw = graph.vertices[second[used]].T  # a link's error swings all that lies beyond about its second pose
+    x, y, yaw = graph.vertices[second[used]].T  # a factor's error swings all that lies beyond about its second pose
     cos, sin, zero = np.cos(yaw), np.sin(yaw), np.zeros(len(yaw))
     here_x, here_y, _ = graph.vertices[vertex]
     swings = np.column_stack([cos, -sin, y - here_y, sin, cos, here_x - x, zero, zero, zero + 1]).reshape(-1, 3, 3)

@@ -4,19 +4,20 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array
-from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.arrays import Array, carry
+from probrob_ros.core.gaussian import KNOWN, PoseGaussian
 from probrob_ros.core.measurements import NO_ID, Sightings
 from probrob_ros.core.parameters import Parameters, parameter
-from probrob_ros.core.se2 import Pose, compose
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose, compose
 from probrob_ros.core.tally import Tally
 from probrob_ros.filters.association import inverse, mahalanobis
 from probrob_ros.filters.particle import ParticleFilter
 from probrob_ros.localization.landmark_estimator import LandmarkEstimator
 from probrob_ros.maps.landmarks import LandmarkMap
-from probrob_ros.models.landmark.range_bearing import carry, innovation, locate, observe
-from probrob_ros.models.motion.odometry import OdometryModel
+from probrob_ros.models.landmark.interface import LandmarkModel
+from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.slam.landmark.particle_maps import Landmark, ParticleMaps
 from probrob_ros.slam.landmark.registry import (
     ESTABLISHED,
@@ -27,8 +28,9 @@ from probrob_ros.slam.landmark.registry import (
 )
 
 _NEW, _REFUSED = -1, -2  # a particle's choices besides a slot
-_RESAMPLE_BELOW = 0.5
-_REFRESH_EVERY = 500  # resamplings
+_RESAMPLE_BELOW = 0.5  # effective sample size, as a share of the particles; each resampling loses paths
+_REFRESH_EVERY = 500  # resamplings, after which the ancestry is shortened, to bound its memory
+_JITTER = 1e-10 * np.eye(3)  # m², rad²; keeps a covariance of no motion positive definite
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,11 @@ class FastSlamParameters(Parameters):
     slam: LandmarkSlamParameters = LandmarkSlamParameters()
 
 
-class FastSlam(LandmarkEstimator):
+class FastSlam(LandmarkEstimator[FastSlamParameters]):
     """Each particle is a path, with a small EKF for each landmark given that path.
 
-    Between two messages a particle's pose is a Gaussian, the proposal, from which it is then drawn.
+    Between two messages a particle's pose is a Gaussian, the proposal, from which it is then drawn. Models that are
+    given take the place of those that the parameters describe.
     """
 
     def __init__(
@@ -55,17 +58,19 @@ class FastSlam(LandmarkEstimator):
         parameters: FastSlamParameters | None = None,
         *,
         rng: np.random.Generator,
-        start: Pose = Pose(),
+        start: PoseLike = Pose(),
         tally: Tally | None = None,
+        motion_model: MotionModel | None = None,
+        landmark_model: LandmarkModel | None = None,
     ) -> None:
-        super().__init__(tally)
-        self.parameters, self._rng = parameters or FastSlamParameters(), rng
+        super().__init__(parameters or FastSlamParameters(), tally, motion_model, landmark_model)
+        self._rng, start = rng, as_pose(start, "the start")
         self._particles = ParticleFilter(np.tile(start, (self.parameters.slam_particles, 1)).astype(float), rng)
         self._proposals = np.zeros((self.parameters.slam_particles, 3, 3))
         self._maps, self._registry, self._resamplings = ParticleMaps(), LandmarkRegistry(self.tally), 0
         self._extents = np.zeros((0, 3))  # for each slot, a circle that holds the landmark in all particles
         self._unsettled: set[int] = set()  # slots that are provisional in some particle
-        self._belief = PoseGaussian(start, 1e-12 * np.eye(3))
+        self._belief = PoseGaussian(start, KNOWN)
 
     @property
     def belief(self) -> PoseGaussian:
@@ -87,10 +92,9 @@ class FastSlam(LandmarkEstimator):
             covariances[row] = np.tensordot(shares, landmark.covariances, axes=1) + (offsets.T * shares) @ offsets
         return self._registry.to_map(np.array(slots, dtype=int), means, covariances)
 
-    def step_covariance(self, step: Pose) -> Array:
-        return OdometryModel(self.parameters.slam.motion).covariance(step)
-
-    def predict(self, step: Pose, covariance: Array) -> None:
+    def predict(self, step: PoseLike, covariance: ArrayLike) -> None:
+        """Move each particle's proposal. Nothing is drawn until there are sightings."""
+        step, covariance = PoseGaussian(step, covariance)
         poses = self._particles.states
         moved = compose(poses, step)
         by_pose, by_step = np.tile(np.eye(3), (2, len(poses), 1, 1))
@@ -102,37 +106,39 @@ class FastSlam(LandmarkEstimator):
         self._belief = self._belief.moved(step, covariance)
 
     def correct(self, sightings: Sightings) -> None:
+        """FastSLAM 1.0 (table 13.2) or 2.0 (table 13.3), which differ in when the pose is drawn."""
         self._registry.look(sightings, self._belief.mean)
         if len(sightings.ids):
+            z = self._sensor.measured(sightings.readings)
             self._resample_if_needed()
             if self.parameters.fast_slam_version == 1:
-                self._draw_poses()
-            choices = np.full((len(sightings.ids), len(self._proposals)), _NEW)
+                self._draw_poses()  # x ~ p(x | x, u)
+            choices = np.full((len(z), len(self._proposals)), _NEW)
             for row in sightings.readings[:, 0].argsort():  # the nearest are the surest
-                choices[row] = self._weigh(sightings, row, choices)
+                choices[row] = self._weigh(sightings, row, z[row], choices)  # ĉ and w, and the proposal's μₓ and Σₓ
             self._summarize()
             self._count_choices(sightings.ids, choices[:, self._particles.weights.argmax()])
             if self.locked_out:  # let the proposals grow, undrawn, until the sightings pass again
                 self.predict(Pose(), self.way_back)
                 return
-            self._draw_poses()
+            self._draw_poses()  # x ~ N(μₓ, Σₓ)
             for row, chosen in enumerate(choices):
-                self._update_maps(sightings, row, chosen)
-                self._place_anew(sightings, row, chosen == _REFUSED)
+                self._update_maps(sightings, row, z[row], chosen)  # each landmark's own EKF, or a new landmark
+                self._place_anew(sightings, row, z[row], chosen == _REFUSED)
         self._forget_spurious()
 
-    def _weigh(self, sightings: Sightings, row: int, choices: Array) -> Array:
+    def _weigh(self, sightings: Sightings, row: int, z: Array, choices: Array) -> Array:
         """Each particle picks the likeliest landmark not yet taken, is weighed, and narrows its proposal."""
-        p, poses, reading = self.parameters.slam, self._particles.states, sightings.readings[row]
-        slots, anonymous = self._candidates(sightings, row), sightings.ids[row] == NO_ID
+        p, poses, model = self.parameters.slam, self._particles.states, self._sensor
+        slots, anonymous = self._candidates(sightings, row, z), sightings.ids[row] == NO_ID
         if not len(slots):
             return np.full(len(poses), _NEW)
         landmarks, each = [self._maps[slot] for slot in slots], np.arange(len(poses))
-        seen = observe(poses, np.array([landmark.means for landmark in landmarks]), sightings.mount)
+        seen = model.observe(poses, np.array([landmark.means for landmark in landmarks]), sightings.mount)
         p_ht = self._proposals @ seen.by_pose.swapaxes(-1, -2)
         spread = carry(seen.by_other, np.array([landmark.covariances for landmark in landmarks]))
-        spread += seen.by_pose @ p_ht + p.sensor.covariance(seen.value[..., 0])
-        innovations = innovation(reading, seen.value)
+        spread += seen.by_pose @ p_ht + model.noise(seen.value)
+        innovations = model.residual(z, seen.value)
         squared, scores = mahalanobis(innovations, spread)
         if anonymous:
             barred = (np.array([landmark.evidence for landmark in landmarks]) <= 0) | (
@@ -140,8 +146,8 @@ class FastSlam(LandmarkEstimator):
             ).any(axis=1)
             squared[barred], scores[barred] = np.inf, -np.inf
         best = scores.argmax(axis=0), each
-        matched = squared[best] < p.sensor.landmark_gate
-        at_gate = -0.5 * (p.sensor.landmark_gate + math.log(np.linalg.det(math.tau * p.sensor.covariance(reading[0]))))
+        matched = squared[best] < self._gate
+        at_gate = -0.5 * (self._gate + math.log(np.linalg.det(math.tau * model.noise(z))))
         self._particles.update(
             np.where(matched, scores[best], np.minimum(at_gate, scores[best][matched].min(initial=at_gate)))
         )
@@ -152,16 +158,14 @@ class FastSlam(LandmarkEstimator):
             matched, slots[best[0]], np.where(anonymous & (squared.min(axis=0) > p.new_landmark_gate), _NEW, _REFUSED)
         )
 
-    def _candidates(self, sightings: Sightings, row: int) -> Array:
+    def _candidates(self, sightings: Sightings, row: int, z: Array) -> Array:
         """The slots that some particle could match a sighting to."""
-        number, reading = int(sightings.ids[row]), sightings.readings[row]
+        number = int(sightings.ids[row])
         if number != NO_ID:
             return np.array([self._registry.slot_of[number]] if number in self._registry.slot_of else [], dtype=int)
-        places = locate(self._particles.states, reading, sightings.mount)
-        noise = carry(places.by_pose[0], self._proposals[0]) + carry(
-            places.by_other[0], self.parameters.slam.sensor.covariance(reading[0])
-        )
-        x, y, radius = self._extent(places.value, noise)
+        places = self._sensor.initialize(self._particles.states, z, sightings.mount)
+        noise = carry(places.by_pose[0], self._proposals[0]) + places.covariance[0]
+        x, y, radius = self._extent(places.position, noise)
         gaps = np.hypot(self._extents[:, 0] - x, self._extents[:, 1] - y) - self._extents[:, 2]
         return np.flatnonzero(self._registry.records["used"] & (gaps < radius))
 
@@ -172,18 +176,18 @@ class FastSlam(LandmarkEstimator):
 
     def _draw_poses(self) -> None:
         if self._proposals.any():
-            roots = np.linalg.cholesky(self._proposals + 1e-10 * np.eye(3))
+            roots = np.linalg.cholesky(self._proposals + _JITTER)
             self._particles.states += (roots @ self._rng.standard_normal((len(roots), 3, 1)))[..., 0]
             self._proposals[:] = 0
 
-    def _update_maps(self, sightings: Sightings, row: int, chosen: Array) -> None:
-        p, poses, reading = self.parameters.slam, self._particles.states, sightings.readings[row]
+    def _update_maps(self, sightings: Sightings, row: int, z: Array, chosen: Array) -> None:
+        p, poses, model = self.parameters.slam, self._particles.states, self._sensor
         for slot in set(chosen.tolist()) - {_NEW, _REFUSED}:
             landmark, mine = self._maps[slot], chosen == slot
-            seen = observe(poses, landmark.means, sightings.mount)
+            seen = model.observe(poses, landmark.means, sightings.mount)
             p_ht = landmark.covariances @ seen.by_other.swapaxes(1, 2)
-            gains = p_ht @ inverse(seen.by_other @ p_ht + p.sensor.covariance(seen.value[:, 0])) * mine[:, None, None]
-            landmark.means += (gains @ innovation(reading, seen.value)[..., None])[..., 0]
+            gains = p_ht @ inverse(seen.by_other @ p_ht + model.noise(seen.value)) * mine[:, None, None]
+            landmark.means += (gains @ model.residual(z, seen.value)[..., None])[..., 0]
             shrunk = landmark.covariances - gains @ p_ht.swapaxes(1, 2)
             landmark.covariances = (shrunk + shrunk.swapaxes(1, 2)) / 2
             landmark.evidence = np.minimum(landmark.evidence + mine, MOST_EVIDENCE)
@@ -193,25 +197,21 @@ class FastSlam(LandmarkEstimator):
             fresh := self._registry.claim(int(sightings.ids[row]), p.max_landmarks)
         ) is not None:
             self._extents = np.pad(self._extents, ((0, len(self._registry.records) - len(self._extents)), (0, 0)))
-            places, sure = (
-                locate(poses, reading, sightings.mount),
-                sightings.ids[row] != NO_ID or p.confirm_sightings == 1,
-            )
-            self._maps[fresh] = Landmark(
-                places.value, carry(places.by_other, p.sensor.covariance(reading[0])), new * 1.0, new & sure
-            )
+            places = model.initialize(poses, z, sightings.mount)
+            sure = sightings.ids[row] != NO_ID or p.confirm_sightings == 1
+            self._maps[fresh] = Landmark(places.position, places.covariance.copy(), new * 1.0, new & sure)
             self._note_seen(fresh, self._maps[fresh])
 
-    def _place_anew(self, sightings: Sightings, row: int, refused: Array) -> None:
+    def _place_anew(self, sightings: Sightings, row: int, z: Array, refused: Array) -> None:
         """Count a refusal against a young landmark with an id, and believe the sighting once nothing is left for it."""
         slot = self._registry.slot_of.get(int(sightings.ids[row]))
         if slot is not None and refused.any():
-            landmark, reading = self._maps[slot], sightings.readings[row]
+            landmark = self._maps[slot]
             landmark.evidence -= refused & (landmark.evidence < ESTABLISHED)
             spent = landmark.evidence <= 0
-            places = locate(self._particles.states[spent], reading, sightings.mount)
-            landmark.means[spent], landmark.evidence[spent] = places.value, 1
-            landmark.covariances[spent] = carry(places.by_other, self.parameters.slam.sensor.covariance(reading[0]))
+            places = self._sensor.initialize(self._particles.states[spent], z, sightings.mount)
+            landmark.means[spent], landmark.evidence[spent] = places.position, 1
+            landmark.covariances[spent] = places.covariance
 
     def _note_seen(self, slot: int, landmark: Landmark) -> None:
         self._registry.saw(slot)
@@ -243,7 +243,7 @@ class FastSlam(LandmarkEstimator):
         weights = self._particles.weights
         mean, spread = PoseGaussian.of_samples(self._particles.states, weights)
         within = (weights @ self._proposals.reshape(-1, 9)).reshape(3, 3)
-        self._belief = PoseGaussian(mean, spread + within + 1e-10 * np.eye(3))
+        self._belief = PoseGaussian(mean, spread + within + _JITTER)
 
     def _resample_if_needed(self) -> None:
         if self._particles.effective_size < _RESAMPLE_BELOW * len(self._proposals):

@@ -8,9 +8,9 @@ import numpy as np
 from probrob_ros.core.arrays import Array, block_diagonal
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose
-from probrob_ros.models.landmark.range_bearing import Linearized, carry
+from probrob_ros.models.landmark.interface import Initialized, Linearized
 
-_PAIR, _BELOW = np.arange(2), np.tri(3, dtype=bool)
+_PAIR, _BELOW = np.arange(2), np.tri(3, dtype=bool)  # a landmark's entries, and the pose's triangle
 _ROWS, _COLUMNS = np.maximum.outer(_PAIR, _PAIR), np.minimum.outer(_PAIR, _PAIR)  # of a block, within the triangle
 
 
@@ -62,12 +62,12 @@ class JointGaussian:
         self._mean, self._lower = np.pad(self._mean, (0, size - len(old))), np.zeros((size, size), order="F")
         self._lower[: len(old), : len(old)] = old
 
-    def add(self, slot: int, located: Linearized, noise: Array) -> None:
+    def add(self, slot: int, located: Initialized) -> None:
         """Fill a free slot from one sighting, with its full cross-covariance."""
         entries = 3 + 2 * slot + _PAIR
         rows = located.by_pose @ self.columns(np.arange(3)).T
-        rows[:, entries] = rows[:, :3] @ located.by_pose.T + carry(located.by_other, noise)
-        self._mean[entries], self._lower[entries], self._lower[:, entries] = located.value, rows, rows.T
+        rows[:, entries] = rows[:, :3] @ located.by_pose.T + located.covariance
+        self._mean[entries], self._lower[entries], self._lower[:, entries] = located.position, rows, rows.T
 
     def remove(self, slot: int) -> None:
         entries = 3 + 2 * slot + _PAIR

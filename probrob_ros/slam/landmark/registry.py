@@ -10,16 +10,17 @@ from probrob_ros.core.measurements import NO_ID, Sightings
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.localization.landmark_estimator import PER_DISTANCE
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
-from probrob_ros.models.motion.odometry import OdometryParameters
+from probrob_ros.models.motion.odometry import PER_DISTANCE, OdometryParameters
 
-MOST_EVIDENCE = 50.0  # a sighting adds 1
-ESTABLISHED = 5.0  # with less, a refused sighting speaks against the landmark and not against the pose
-MISS_COST = 0.2
-_PROBATION = 25  # messages within which a provisional landmark must be seen again
-_NEW_VIEW = (0.02, 0.02)  # metres, radians
+MOST_EVIDENCE = 50.0  # sightings; bounded, so that a landmark that is taken away is forgotten in the end
+ESTABLISHED = 5.0  # sightings; with fewer, a refused one speaks against the landmark and not against the pose
+MISS_COST = 0.2  # of a sighting; detectors miss far more often than they invent
+_PROBATION = 25  # messages within which a provisional landmark must be seen again: a few seconds
+_NEW_VIEW = (0.02, 0.02)  # metres, radians: more than the jitter of parked odometry
+_SAME_VIEWPOINT = 0.1  # of a landmark's range; from so near, the same things hide it
+_VIEW_MARGIN = 0.1  # radians inside the field of view, for the error of the heading
 _FIELDS = np.dtype([("used", bool), ("id", "i8"), ("born", "i8"), ("seen", "i8"), ("viewpoint", complex)], align=True)
 
 
@@ -114,11 +115,11 @@ class LandmarkRegistry:
         missing it again proves nothing new, since whatever hides it may be standing too.
         """
         offsets = floats(positions).view(complex)[..., 0] - self._place
-        missed = abs(self.records["viewpoint"][slots] - self._place) < 0.1 * abs(offsets)
+        missed = abs(self.records["viewpoint"][slots] - self._place) < _SAME_VIEWPOINT * abs(offsets)
         missed &= self._new_view & (self.records["seen"][slots] < self._messages)
         if missed.any():
             bearings = np.angle(offsets * cmath.rect(1, -self._heading))
-            missed &= (bearings > self._bearings[0] + 0.1) & (bearings < self._bearings[1] - 0.1)
+            missed &= (bearings > self._bearings[0] + _VIEW_MARGIN) & (bearings < self._bearings[1] - _VIEW_MARGIN)
         return np.asarray(missed)
 
     def overdue(self, slots: Array) -> Array:

@@ -1,0 +1,46 @@
+"""`localization.launch.py`."""
+
+from probrob_ros.catalog.launches.suite import COMMON, DETECTOR, REPLAY, Suite
+from probrob_ros.catalog.lookup import entry_of, pose_topic_of
+from probrob_ros.core.errors import InputError
+from probrob_ros.localization.start import start_at
+
+ARGUMENTS = {
+    **COMMON,
+    "method": ("mcl", "mcl, grid, or ekf among landmarks"),
+    "landmarks": ("", "A landmark map's CSV file"),
+    "map": ("", "The map's YAML file"),
+    "initial_pose": ("", "'X Y YAW' to start from; by default the map is searched"),
+    "models": ("false", "Also run motion_model and beam_model"),
+    **REPLAY,
+    **DETECTOR,
+}
+
+
+def choose(arguments: dict[str, str]) -> Suite:
+    """The nodes to start."""
+    suite = Suite(arguments)
+    node, start = suite.estimator("localize"), _start(arguments["initial_pose"])
+    entry = entry_of(node)
+    if arguments["landmarks"] and not entry.takes("landmarks"):
+        raise InputError(f"method:={arguments['method']} uses no landmarks; leave landmarks:= out, or choose mcl")
+    with_landmarks = arguments["landmarks"] or "landmarks" in entry.needs
+    landmarks = {"landmarks_file": suite.path("landmarks")} if with_landmarks else {}
+    if arguments["map"] or "grid" in entry.needs:
+        suite.add("map_server", yaml_filename=suite.path("map"))
+    suite.add(node, **start, **landmarks, **suite.replay_settings())
+    if entry.needs_sightings:
+        suite.add_detector()
+    if suite.flag("models"):
+        suite.add("motion_model", **start)
+        suite.add("beam_model", pose_topic=pose_topic_of(node))
+    suite.add_player()
+    return suite
+
+
+def _start(text: str) -> dict[str, object]:
+    words = text.strip("[]").replace(",", " ").split()
+    try:
+        return start_at([float(word) for word in words]) if words else {}
+    except ValueError:
+        raise InputError("initial_pose must be three numbers, as in initial_pose:='1.0 2.0 0.5'") from None

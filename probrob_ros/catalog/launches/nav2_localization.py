@@ -1,0 +1,40 @@
+"""`nav2_localization.launch.py`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from probrob_ros.catalog.launches.suite import as_flag
+from probrob_ros.formats.parameter_file import read_sections, values_in
+
+ARGUMENTS = {
+    "namespace": ("", "Top-level namespace"),
+    "map": ("", "The map's YAML file; if empty, the parameter file's"),
+    "use_sim_time": ("false", "Follow /clock"),
+    "params_file": ("", "A Nav2 parameter file"),
+    "autostart": ("true", "Bring the nodes up at once"),
+    "use_composition": ("false", "Accepted and ignored: Python nodes run in processes of their own"),
+    "container_name": ("nav2_container", "Accepted and ignored"),
+    "use_respawn": ("false", "Restart a node that crashes"),
+    "log_level": ("info", "Log level"),
+    "auto_relocalize": ("", "Let the pose jump to a better place; off unless asked for here or in the parameter file"),
+}
+NODES = ["map_server", "amcl"]
+MANAGER = "lifecycle_manager_localization"
+
+
+def choose(
+    arguments: dict[str, str], namespace: str, substitute: Callable[[str], str], *, managed: bool
+) -> dict[str, dict[str, Any]]:
+    """The parameters of our nodes and, if they are `managed`, of the manager. `substitute` fills in `$(var x)`."""
+    sections = read_sections(arguments["params_file"]) if arguments["params_file"] else {}
+    autostart, clock = as_flag(arguments, "autostart"), {"use_sim_time": as_flag(arguments, "use_sim_time")}
+    nodes: dict[str, dict[str, Any]] = {"map_server": {}, "amcl": {"auto_relocalize": False}}
+    for node, values in nodes.items():
+        for name, value in values_in(sections, node, namespace).items():
+            values[name] = substitute(value) if isinstance(value, str) and "$(" in value else value
+        values.update(clock, autostart_node=autostart and not managed)
+    if arguments["map"]:
+        nodes["map_server"]["yaml_filename"] = arguments["map"]
+    if arguments["auto_relocalize"]:
+        nodes["amcl"]["auto_relocalize"] = as_flag(arguments, "auto_relocalize")
+    return nodes | ({MANAGER: clock | {"autostart": autostart, "node_names": NODES}} if managed else {})

@@ -1,0 +1,89 @@
+"""Runs the demo's nodes as processes of their own, and reads what one more process hears of them."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from probrob_ros.cli.children import child_process, keep_to_this_machine, node_process
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.errors import InputError
+from probrob_ros.core.estimate import Estimate, Status
+from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.measurements import NANOSECONDS
+from probrob_ros.formats.pose_log import FIGURES
+from probrob_ros.report.run import Run
+
+_PATIENCE = 30.0  # seconds without a word from the simulator
+_POLL = 0.1  # seconds
+
+
+class _Heard:
+    """The true track, and each estimator's poses with the status that it last gave."""
+
+    def __init__(self, runs: Mapping[str, Run], slam_seconds: float) -> None:
+        self.truth: list[tuple[float, ...]] = []
+        self._runs, self._slam_seconds = runs, slam_seconds
+        self._statuses = {name: (Status.TRACKING, dict[str, str]()) for name in runs}
+
+    @property
+    def seconds(self) -> float:
+        return self.truth[-1][0] - self.truth[0][0] if self.truth else 0.0
+
+    def take(self, line: dict[str, Any]) -> None:
+        if line["kind"] == "truth":
+            self.truth.append((line["stamp"] / NANOSECONDS, *line["pose"]))
+            return
+        run = self._runs[line["node"]]
+        if line["kind"] == "status":
+            self._statuses[line["node"]] = Status(line["status"]), line["values"]
+            for verb, counter in (("used ", run.tally.used), ("dropped ", run.tally.dropped)):
+                for key in (key for key in line["values"] if key.startswith(verb)):
+                    counter[key.removeprefix(verb)] = int(line["values"][key])
+        elif line["node"] == "amcl" or self.seconds < self._slam_seconds:
+            (status, values), belief = self._statuses[line["node"]], PoseGaussian(line["pose"], line["covariance"])
+            figures = {name: float(values[name]) for name in FIGURES if name in values}
+            run.poses.append(Estimate(line["stamp"], *belief, status, values.get("reason", ""), figures=figures))
+
+
+def run_nodes(
+    nodes: Mapping[str, Mapping[str, object]],
+    runs: Mapping[str, Run],
+    seconds: float,
+    slam_seconds: float,
+    folder: Path,
+    show: Callable[[float], None],
+) -> Array:
+    """Fill in the runs of the named estimators over so many simulated seconds, and return the true track (N, 4).
+
+    After `slam_seconds` the mapping nodes are asked to save, and their run ends.
+    """
+    keep_to_this_machine(folder)
+    heard, path = _Heard(runs, slam_seconds), folder / "heard.jsonl"
+    with ExitStack() as stack:
+        file = stack.enter_context(path.open("w+", encoding="utf-8"))
+        observer = [sys.executable, "-m", "probrob_ros.nodes.tools.observer", str(path), str(slam_seconds), *runs]
+        processes = {"observer": stack.enter_context(child_process(observer, folder / "observer.log"))}
+        for name, values in nodes.items():
+            processes[name] = stack.enter_context(node_process(name, {"use_sim_time": True, **values}, folder))
+        unfinished, deadline = "", time.monotonic() + _PATIENCE
+        while heard.seconds < seconds:
+            time.sleep(_POLL)
+            known, (*lines, unfinished) = len(heard.truth), (unfinished + file.read()).split("\n")
+            for line in lines:
+                heard.take(json.loads(line))
+            if len(heard.truth) > known:
+                deadline = time.monotonic() + _PATIENCE
+                show(heard.seconds / seconds)
+            for name, process in processes.items():
+                if process.poll() is not None:
+                    last_words = (folder / f"{name}.log").read_text().strip().rpartition("\n")[2]
+                    raise InputError(f"the {name} node ended early: {last_words}")
+            if time.monotonic() > deadline:
+                raise InputError("no messages arrive over DDS on this machine; try `probrob demo --offline`")
+    return np.array(heard.truth)

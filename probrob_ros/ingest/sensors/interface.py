@@ -1,0 +1,77 @@
+"""What the ingest, the nodes and the readers of recordings ask of a sensor input."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.measurements import Measurement
+from probrob_ros.core.parameters import Parameters
+from probrob_ros.core.se2 import Pose
+from probrob_ros.core.tally import Tally
+from probrob_ros.ingest.fields import Message
+
+
+class Reading(NamedTuple):
+    """A message that has been checked, and waits for odometry and its sensor's mount.
+
+    Attributes:
+        stamp: In nanoseconds.
+        frame: The sensor's.
+        convert: Makes the measurement, given the odometry at the stamp and the mount (4, 4) in the base frame.
+        mount: The sensor's x, y and yaw on the base, if TF is not to be asked.
+        lasts: Nanoseconds past the stamp for which it needs odometry.
+    """
+
+    stamp: int
+    frame: str
+    convert: Callable[[Pose, Array], Measurement]
+    mount: tuple[float, ...] = ()
+    lasts: int = 0
+
+
+class Context(Protocol):
+    """What the ingest offers to a sensor that reads a message."""
+
+    tally: Tally
+
+    def latest_stamp(self, sensor: str, frame: str) -> float:
+        """Of the previous reading in that frame; -inf if there was none."""
+
+    def odometry_around(self, stamp: int, seconds: Array) -> Array:
+        """The base's poses (N, 3) at offsets (N,) from a stamp."""
+
+
+@dataclass(frozen=True)
+class SensorInput:
+    """One kind of sensor.
+
+    Attributes:
+        name: By which estimators ask for it, and its messages are counted. Its topics are named, with commas between,
+            by the parameter `NAME_topic`.
+        message_types: Such as `sensor_msgs/msg/Range`. A node finds out which of several its topic has.
+        parameters: The defaults.
+        read: Takes a message, the parameters, its time of arrival and the context. It returns None for a message that
+            says nothing, and raises InputError for one that cannot be used.
+        times_out: Whether silence for `sensor_timeout` is a fault. If so, an overloaded node may also skip messages.
+        general_types: Those of the types that carry much else, so that a recording's topic must match by name.
+        mount_advice: What to do if TF lacks the mount.
+        for_playback: The type that `bag_player` sends, and a function that makes one from any of the others.
+    """
+
+    name: str
+    message_types: tuple[str, ...]
+    parameters: Parameters
+    read: Callable[[Message, Any, int, Context], Reading | None]
+    times_out: bool = False
+    general_types: tuple[str, ...] = ()
+    mount_advice: str = "publish the mount on tf_static"
+    for_playback: tuple[str, Callable[[Message], Message | None]] | None = None
+
+    @property
+    def topic_parameter(self) -> str:
+        return f"{self.name}_topic"
+
+    def topics(self, parameters: Parameters) -> list[str]:
+        """The names that some parameters give. None means that the sensor is not to be read."""
+        return [name.strip() for name in parameters.values()[self.topic_parameter].split(",") if name.strip()]

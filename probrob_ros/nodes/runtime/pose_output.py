@@ -1,0 +1,90 @@
+"""The part that owns map→odom, and publishes as much of an estimate as its status allows."""
+
+from collections import deque
+from typing import Any
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.qos import QoSProfile
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import Marker
+
+from probrob_ros import kernels
+from probrob_ros.core.estimate import Estimate, Estimator, Status
+from probrob_ros.core.measurements import NANOSECONDS, Measurement
+from probrob_ros.core.se2 import Pose
+from probrob_ros.ingest.fields import Message, frame_name, stamp_of
+from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode, Part
+from probrob_ros.nodes.runtime.markers import status_marker
+from probrob_ros.nodes.runtime.messages import pose_message, tf_message
+from probrob_ros.nodes.runtime.sensors import Sensors
+
+
+class PoseOutput(Part):
+    """The pose, TF and the status marker.
+
+    Attributes:
+        estimate: The latest.
+        correction: map→odom, if there has been a fix.
+    """
+
+    def __init__(self, node: ManagedNode[Any], sensors: Sensors, topic: str) -> None:
+        super().__init__(node)
+        self.estimate: Estimate | None = None
+        self.correction: Pose | None = None
+        self._sensors, self._odometry = sensors, sensors.ingest.odometry
+        self._sent: deque[int] = deque(maxlen=500)  # stamps of our own map→odom, which comes back to us
+        self._pose_out = node.advertise(PoseWithCovarianceStamped, topic, LATCHED)
+        self._tf_out = node.advertise(TFMessage, "/tf", QoSProfile(depth=100))
+        self._marker_out = node.advertise(Marker, "~/status_marker")
+        sensors.report.listeners.append(self._show_status)
+        sensors.on_transforms.append(self._look_for_a_second_publisher)
+        sensors.on_odometry.append(self._complete_the_tree)
+        if kernels.BACKEND == "numpy":
+            node.tally.warn_once("kernels", kernels.FALLBACK_NOTICE)
+
+    def update(self, estimator: Estimator, measurement: Measurement) -> Estimate | None:
+        """Give an estimator a measurement, and return the estimate if one was published."""
+        estimate = estimator.update(measurement)
+        if estimate is None or self._sensors.stopped:  # landmarks alone must not hide a dead lidar
+            return None
+        self.estimate = estimate
+        self._sensors.report.set(estimate.status, estimate.reason, estimate.figures)
+        if estimate.has_fix and not (estimate.status is Status.LOST and self.node.settings.stop_tf_when_lost):
+            self.correction = estimate.pose.compose(self._odometry.track.to_raw(measurement.odom).inverse())
+            self._broadcast(estimate.stamp, self.correction)
+            self._pose_out.publish(
+                pose_message(estimate.stamp, self._sensors.frame, estimate.pose, estimate.covariance)
+            )
+        return estimate
+
+    def time_jumped(self) -> None:
+        self.estimate = self.correction = None
+        self._sensors.report.set(Status.SEARCHING, "time jumped back")
+
+    def _show_status(self, status: Status, reason: str) -> None:
+        if self._marker_out.get_subscription_count():
+            pose = self.estimate.pose if self.estimate else Pose()
+            self._marker_out.publish(status_marker(self._sensors.frame, pose, status, reason))
+
+    def _broadcast(self, stamp: int, correction: Pose) -> None:
+        stamp += round(self.node.settings.transform_tolerance * NANOSECONDS)
+        if self.node.settings.tf_broadcast and stamp not in self._sent:
+            self._sent.append(stamp)
+            self._tf_out.publish(tf_message(stamp, self._sensors.frame, self._odometry.odom_frame, correction))
+
+    def _look_for_a_second_publisher(self, message: Message) -> None:
+        for entry in message.transforms if self.node.active and self.node.settings.tf_broadcast else ():
+            if frame_name(entry.child_frame_id) == self._odometry.odom_frame and stamp_of(entry) not in self._sent:
+                self.node.tally.warn_once(
+                    "second publisher",
+                    f"Something else publishes {entry.header.frame_id} → {entry.child_frame_id}; "
+                    "stop the other localizer, or replay bags through bag_player, or set tf_broadcast to false",
+                )
+
+    def _complete_the_tree(self, message: Message) -> None:
+        source, track = self._odometry, self._odometry.track
+        wanted = self.node.active and self.node.settings.publish_odom_tf and source.source == "topic"
+        if wanted and track.stamps[-1:] == [stamp_of(message)]:
+            self._tf_out.publish(
+                tf_message(track.stamps[-1], source.odom_frame, source.carrier, track.to_raw(track.poses[-1]))
+            )

@@ -1,0 +1,41 @@
+"""All that we take from rclpy's private attributes. Check it against each new release of ROS."""
+
+import logging
+from typing import Any
+
+log = logging.getLogger(__name__)
+
+
+def given_parameters(node: Any) -> list[str]:
+    """The names on the node's command line and in its files, declared or not."""
+    return list(node._parameter_overrides)
+
+
+def guard_transitions(node: Any) -> None:
+    """Before Kilted, a request that does not suit the node's state raises out of the executor."""
+    service = node._service_change_state
+    change_state = service.callback
+
+    def change_state_safely(request: Any, response: Any) -> Any:
+        try:
+            return change_state(request, response)
+        except Exception:
+            log.warning("Refused a transition that is not possible while %s", node._state_machine.current_state[1])
+            response.success = False
+            return response
+
+    service.callback = change_state_safely
+
+
+def sweep(node: Any) -> None:
+    """Take one message from each queue. These are the node's live lists, since a callback may destroy entries."""
+    for subscription in node.subscriptions:
+        with subscription.handle:
+            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+        if taken:
+            subscription.callback(taken[0])
+    for service in node.services:
+        with service.handle:
+            request, header = service.handle.service_take_request(service.srv_type.Request)
+        if header is not None:
+            service.send_response(service.callback(request, service.srv_type.Response()), header)

@@ -1,0 +1,73 @@
+"""An estimator over a stream of measurements."""
+
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+import numpy as np
+
+from probrob_ros.core.errors import InputError
+from probrob_ros.core.estimate import Estimator
+from probrob_ros.core.measurements import Measurement, is_sensed
+from probrob_ros.core.tally import Tally
+from probrob_ros.ingest.pipeline import Event
+from probrob_ros.models.inverse.ray import MappingParameters
+from probrob_ros.report.run import Run
+from probrob_ros.slam.interface import GridSlam, Mapped, Slam
+from probrob_ros.slam.with_grid import with_grid
+
+E = TypeVar("E", bound=Estimator)
+
+
+def follow(items: Iterable[Measurement | Event], begin: Callable[[Measurement], E], run: Run) -> E:
+    """Run an estimator, made at the first measurement and anew if time jumps back. Log each sensor message's pose.
+
+    Returns the estimator that gave the most poses.
+    """
+    estimator, longest, poses, most = None, None, 0, 0
+    for item in items:
+        if item is Event.CLOCK_RESET:
+            estimator = None
+        elif item is Event.ODOMETRY_JUMP:
+            if estimator:
+                estimator.odometry_jumped()
+        else:
+            if estimator is None:
+                estimator, poses = begin(item), 0
+            if (estimate := estimator.update(item)) and is_sensed(item):
+                run.poses.append(estimate)
+                if (poses := poses + 1) > most:
+                    longest, most = estimator, poses
+    if longest is None:
+        raise unusable("measurement that this method needs", run.tally)
+    if most < len(run.poses):
+        part = f"{most:,} of {len(run.poses):,} poses"
+        run.tally.warn_once("parts", f"Each part between jumps stands alone; any map made is the longest's ({part})")
+    return longest
+
+
+def unusable(what: str, tally: Tally, source: str = "") -> InputError:
+    """The error that nothing could be used, with the commonest reason."""
+    commonest = next((key for key, _ in tally.dropped.most_common() if key.startswith(source)), "")
+    return InputError(f"no {what} could be used. {tally.warnings.get(commonest, '')}")
+
+
+def follow_slam(
+    items: Iterable[Measurement | Event],
+    begin: Callable[[Measurement], Slam],
+    run: Run,
+    mapping: MappingParameters | None,
+) -> Mapped:
+    """As `follow`, with scans drawn into an occupancy map. The run gets the maps of the longest part."""
+    parts: list[GridSlam] = []  # one more each time that the clock jumps back
+
+    def begin_part(first: Measurement) -> GridSlam:
+        parts.append(with_grid(begin(first), mapping, run.tally))
+        return parts[-1]
+
+    longest = follow(items, begin_part, run)
+    mapped = longest.finish(mapping)
+    run.grid, run.landmarks, _, run.graph = mapped
+    if mapped.track is not None:
+        tracks = [mapped.track if part is longest else part.finish(mapping).track for part in parts]
+        run.smoothed = np.vstack([track for track in tracks if track is not None])
+    return mapped

@@ -1,0 +1,1 @@
+"""Each launch file's arguments, and the nodes that it starts for them."""
