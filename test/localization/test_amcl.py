@@ -61,7 +61,7 @@ def test_two_modes_are_never_averaged(rng):
     mcl = MonteCarloFilter(office_field(), MclParameters(), rng=rng)
     mcl.place(np.vstack([rng.normal((2, 2, 0), 0.05, (600, 3)), rng.normal((9, 6, 2), 0.05, (400, 3))]))
     assert mcl.belief.mean == approx((2, 2, 0), abs=0.01)
-    assert mcl.mode.share == approx(0.6)
+    assert mcl._mode.share == approx(0.6)
 
 
 @pytest.mark.parametrize(("rate", "scattered"), [(0, False), (0.5, True)])
