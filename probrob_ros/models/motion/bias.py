@@ -1,4 +1,4 @@
-"""The systematic part of odometry's error: wheels of another size, or another distance apart, than the driver thinks."""
+"""The systematic part of odometry's error: wheels of another size or spacing than the driver thinks."""
 
 from typing import NamedTuple
 
