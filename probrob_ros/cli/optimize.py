@@ -17,7 +17,7 @@ def run(options: argparse.Namespace) -> None:
     graph, ids = read_g2o(options.graph)
     solution = optimize(graph, kernel=options.kernel, solver=options.solver)
     if not solution.converged:
-        log.warning("The cost was still falling at the last step; optimize the result again, or try a --kernel")
+        log.warning("The minimum was not reached; optimize the result again, or try a --kernel if some edges are false")
     write_g2o(options.out, solution.graph, ids)
     landmarks = int(graph.is_landmark.sum())
     print(

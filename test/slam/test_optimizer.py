@@ -89,6 +89,34 @@ def test_damping_rescues_a_start_from_which_gauss_newton_overshoots(rng):
     assert optimize(start, guess=False).cost == approx(optimize(truth).cost, rel=1e-3)
 
 
+def stiffened(graph, rng):
+    """With every fifth edge all but rigid along one direction, as a scan match in a corridor may claim to be."""
+    information = graph.pose_factors.information.copy()
+    across = rng.normal(size=(len(information[::5]), 3)) * (1, 1, 0)
+    information[::5] += 1e11 * across[:, :, None] * across[:, None]
+    return graph.with_pose_factors(replace(graph.pose_factors, information=information))
+
+
+@pytest.mark.parametrize("solver", ["direct", "cg"])
+def test_stiff_edges_do_not_make_it_creep(rng, solver):
+    graph = stiffened(laps(rng, landmarks=0), rng)
+    solution = optimize(replace(graph, vertices=0 * graph.vertices), solver=solver)
+    assert solution.converged
+    assert solution.iterations < 15
+    assert solution.cost == approx(optimize(graph, guess=False, tolerance=1e-9).cost, rel=1e-4)
+
+
+def test_running_out_of_damping_is_not_convergence(rng):
+    class Misleading(PoseFactors):
+        def jacobians(self, vertices):
+            return -super().jacobians(vertices)
+
+    graph = laps(rng, count=30, landmarks=0)
+    solution = optimize(graph.with_pose_factors(Misleading(**vars(graph.pose_factors))), guess=False)
+    assert not solution.converged
+    assert solution.cost == approx(graph.chi2().sum())
+
+
 @pytest.mark.parametrize("kernel", ["cauchy", "dcs"])
 def test_kernels_ignore_false_closures(rng, kernel):
     clean = laps(rng, landmarks=0)
@@ -178,6 +206,6 @@ def test_a_bad_graph_gets_one_line_and_spoils_no_file(probrob, tmp_path, extra, 
     assert (tmp_path / "out.g2o").read_text() == "earlier"
 
 
-@pytest.mark.parametrize(("case", "best"), [("csail", 40.555), ("m3500", 146.077)])
+@pytest.mark.parametrize(("case", "best"), [("csail", 40.555), ("m3500", 146.077), ("intel1228", 215.83)])
 def test_public_graphs_reach_the_best_known_chi2(data, case, best):
     assert optimize(read_g2o(data / f"cases/{case}-graph/graph.g2o")[0]).cost == approx(best, abs=0.01)

@@ -1,5 +1,6 @@
 """Sparse nonlinear least squares on a graph (Grisetti, Kümmerle, Stachniss and Burgard, 2010)."""
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,12 +11,13 @@ from probrob_ros.core.arrays import Array, integers
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.se2 import wrap
 from probrob_ros.slam.graph.initial_guess import orientation_first
-from probrob_ros.slam.graph.linear import DirectSolver, elimination_order, factorize, solve_iteratively
+from probrob_ros.slam.graph.linear import DirectSolver, IterativeSolver, elimination_order, factorize
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.robust import KERNELS
 
 SOLVERS = ("direct", "cg")
-_MOST_ITERATIONS = 100  # a sound graph takes under ten
+_MOST_STEPS = 100  # a sound graph takes under ten
+_MOST_UPHILL = 5  # full steps in a row that may leave the cost above where it was
 _LEAST_DAMPING, _FIRST_DAMPING, _MOST_DAMPING = 1e-13, 1e-8, 1e4  # as shares of the Hessian's diagonal
 _MARGINAL_BATCH = 16  # vertices solved for at a time, to bound memory
 
@@ -32,39 +34,47 @@ class Solution(NamedTuple):
 def optimize(
     graph: PoseGraph, *, kernel: str = "none", solver: str = "direct", guess: bool = True, tolerance: float = 1e-5
 ) -> Solution:
-    """Gauss-Newton, with Levenberg-Marquardt damping whenever a step fails.
+    """Gauss-Newton, with Levenberg-Marquardt damping where a few full steps in a row do not lower the cost.
+
+    It has converged only if a full step neither gains nor, by the linear model, promises more than the tolerance.
 
     Args:
         graph: Connected, or with a fixed vertex in each part.
         kernel: For the doubtful edges: `none`, `huber`, `cauchy` or `dcs`.
         solver: `direct`, or `cg` for a graph whose factors would not fit in memory.
         guess: Whether to start from an orientation-first guess, where that beats the vertices given.
-        tolerance: Stop once a step gains less than this share of the cost.
+        tolerance: A share of the cost.
     """
     if kernel not in KERNELS or solver not in SOLVERS:
         raise InputError(f"the kernel must be one of {', '.join(KERNELS)}, and the solver one of {', '.join(SOLVERS)}")
     if guess:
         trusts = (1.0,) if kernel == "none" else (1.0, 1e-9)
         starts = [graph, *(orientation_first(graph, trust) for trust in trusts)]
-        graph = min(starts, key=lambda start: _weigh(start, kernel)[0])
-    equations = _NormalEquations(graph, reorder=solver == "direct")
-    solve = DirectSolver() if solver == "direct" else solve_iteratively
-    (cost, weights), damping = _weigh(graph, kernel), _LEAST_DAMPING
-    for iteration in range(1, _MOST_ITERATIONS + 1):
-        hessian, gradient = equations.linearize(graph, weights)
-        while True:
-            moved = equations.moved(graph, solve(_damped(hessian, damping), -gradient))
-            new_cost, new_weights = _weigh(moved, kernel)
-            if new_cost <= cost * (1 + 1e-12) + 1e-12:
-                break
+        graph = min(starts, key=lambda start: _weigh(start, kernel).cost)
+    descent = _Descent(graph, kernel, solver)
+    point, damping, stalled = _weigh(graph, kernel), _LEAST_DAMPING, False
+    while descent.steps < _MOST_STEPS:
+        enough = tolerance * point.cost + 1e-9
+        system = descent.linearize(point)
+        if damping == _LEAST_DAMPING:
+            moved, promised = descent.step(point, system)
+            if max(promised, point.cost - moved.cost) <= enough:
+                point = moved if moved.cost < point.cost else point
+                return Solution(point.graph, point.cost, descent.steps, converged=True)
+            if not moved.cost < point.cost:
+                moved = descent.look_ahead(point, system)
+        else:
+            moved, _ = descent.step(point, system, damping)
+        while not moved.cost < point.cost and damping < _MOST_DAMPING:
             damping = max(10 * damping, _FIRST_DAMPING)
-            if damping > _MOST_DAMPING:
-                return Solution(graph, cost, iteration, converged=True)
-        gain, graph, cost, weights = cost - new_cost, moved, new_cost, new_weights
-        if gain <= tolerance * cost + 1e-9:
-            return Solution(graph, cost, iteration, converged=True)
-        damping = max(damping / 10, _LEAST_DAMPING)
-    return Solution(graph, cost, _MOST_ITERATIONS, converged=False)
+            moved, _ = descent.step(point, system, damping)
+        creeps = damping > _LEAST_DAMPING and not point.cost - moved.cost > enough
+        point = moved if moved.cost < point.cost else point
+        if creeps and stalled:
+            break
+        # A damped step gains little near the minimum, but also in a narrow valley. Only a full step can tell.
+        stalled, damping = creeps, _LEAST_DAMPING if creeps else max(damping / 10, _LEAST_DAMPING)
+    return Solution(point.graph, point.cost, descent.steps, converged=False)
 
 
 def marginal_covariances(graph: PoseGraph, vertices: ArrayLike, kernel: str = "none") -> Array:
@@ -75,7 +85,7 @@ def marginal_covariances(graph: PoseGraph, vertices: ArrayLike, kernel: str = "n
             f"the vertices must be under {len(graph.vertices)}, and the kernel one of {', '.join(KERNELS)}"
         )
     equations = _NormalEquations(graph, reorder=True)
-    hessian, _ = equations.linearize(graph, _weigh(graph, kernel)[1])
+    hessian, _ = equations.linearize(graph, _weigh(graph, kernel).weights)
     solve, covariances = factorize(_damped(hessian, _LEAST_DAMPING), ordered=True), np.zeros((len(wanted), 3, 3))
     for first in range(0, len(wanted), _MARGINAL_BATCH):
         batch = wanted[first : first + _MARGINAL_BATCH]
@@ -86,11 +96,50 @@ def marginal_covariances(graph: PoseGraph, vertices: ArrayLike, kernel: str = "n
     return covariances
 
 
-def _weigh(graph: PoseGraph, kernel: str) -> tuple[float, Array]:
-    """The total cost, and each edge's weight."""
+class _Point(NamedTuple):
+    """A graph, its total cost, and each edge's weight."""
+
+    graph: PoseGraph
+    cost: float
+    weights: Array
+
+
+class _Descent:
+    """Takes the steps of one optimization, and counts the linearizations in `steps`."""
+
+    def __init__(self, graph: PoseGraph, kernel: str, solver: str) -> None:
+        self._equations, self._kernel = _NormalEquations(graph, reorder=solver == "direct"), kernel
+        self._solver = DirectSolver() if solver == "direct" else IterativeSolver()
+        self.steps = 0
+
+    def linearize(self, point: _Point) -> tuple[Any, Array]:
+        self.steps += 1
+        return self._equations.linearize(point.graph, point.weights)
+
+    def step(self, point: _Point, system: tuple[Any, Array], damping: float = _LEAST_DAMPING) -> tuple[_Point, float]:
+        """Where a step leads, and the gain that the linear model promises for it."""
+        hessian, gradient = system
+        step = self._solver.solve(_damped(hessian, damping), -gradient)
+        return _weigh(self._equations.moved(point.graph, step), self._kernel), float(-gradient @ step)
+
+    def look_ahead(self, start: _Point, system: tuple[Any, Array]) -> _Point:
+        """The first point below `start` that a few full steps reach, or else their last.
+
+        A straight step leaves the curved valley of a very stiff edge, and the next returns to it much further down,
+        where damped steps would creep (the watchdog of Chamberlain et al., 1982). Such a graph needs exact steps.
+        """
+        point, self._solver.exact = start, True
+        for uphill in range(_MOST_UPHILL):
+            point, _ = self.step(point, self.linearize(point) if uphill else system)
+            if point.cost < start.cost or not math.isfinite(point.cost):
+                break
+        return point
+
+
+def _weigh(graph: PoseGraph, kernel: str) -> _Point:
     chi2, doubtful = graph.chi2(), graph.doubtful
     costs, weights = KERNELS[kernel](chi2)
-    return float(np.where(doubtful, costs, chi2).sum()), np.where(doubtful, weights, 1.0)
+    return _Point(graph, float(np.where(doubtful, costs, chi2).sum()), np.where(doubtful, weights, 1.0))
 
 
 def _damped(hessian: Any, damping: float) -> Any:
