@@ -6,13 +6,15 @@ from typing import TypeVar
 import numpy as np
 
 from probrob_ros.core.errors import InputError
-from probrob_ros.core.estimate import Estimator
+from probrob_ros.core.estimate import Estimate, Estimator
 from probrob_ros.core.measurements import Measurement, is_sensed
 from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.pipeline import Event
 from probrob_ros.models.inverse.ray import MappingParameters
+from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.report.run import Run
-from probrob_ros.slam.interface import GridSlam, Mapped, Slam
+from probrob_ros.slam.interface import Mapped, Slam
+from probrob_ros.slam.verdict import Audit
 from probrob_ros.slam.with_grid import with_grid
 
 E = TypeVar("E", bound=Estimator)
@@ -51,23 +53,41 @@ def unusable(what: str, tally: Tally, source: str = "") -> InputError:
     return InputError(f"no {what} could be used. {tally.warnings.get(commonest, '')}")
 
 
+class _Audited:
+    """A SLAM method, with a sample of what it was given."""
+
+    def __init__(self, slam: Slam, mapping: MappingParameters | None, tally: Tally) -> None:
+        self.method, self.audit = with_grid(slam, mapping, tally), Audit()
+
+    def update(self, measurement: Measurement) -> Estimate | None:
+        estimate = self.method.update(measurement)
+        self.audit.add(measurement, estimate)
+        return estimate
+
+    def odometry_jumped(self) -> None:
+        self.method.odometry_jumped()
+
+
 def follow_slam(
     items: Iterable[Measurement | Event],
     begin: Callable[[Measurement], Slam],
     run: Run,
     mapping: MappingParameters | None,
 ) -> Mapped:
-    """As `follow`, with scans drawn into an occupancy map. The run gets the maps of the longest part."""
-    parts: list[GridSlam] = []  # one more each time that the clock jumps back
+    """As `follow`, with scans drawn into an occupancy map. The run gets the longest part's maps and their verdict."""
+    parts: list[_Audited] = []  # one more each time that the clock jumps back
 
-    def begin_part(first: Measurement) -> GridSlam:
-        parts.append(with_grid(begin(first), mapping, run.tally))
+    def begin_part(first: Measurement) -> _Audited:
+        parts.append(_Audited(begin(first), mapping, run.tally))
         return parts[-1]
 
     longest = follow(items, begin_part, run)
-    mapped = longest.finish(mapping)
-    run.grid, run.landmarks, _, run.graph = mapped
+    mapped = longest.method.finish(mapping)
+    run.grid, run.landmarks, run.graph = mapped.grid, mapped.landmarks, mapped.graph
+    run.verdict = longest.audit.verdict(mapped, RangeBearingParameters().taking(run.parameters))
+    if run.verdict.places:
+        run.tally.warn_once("verdict", run.verdict.text)
     if mapped.track is not None:
-        tracks = [mapped.track if part is longest else part.finish(mapping).track for part in parts]
+        tracks = [mapped.track if part is longest else part.method.finish(mapping).track for part in parts]
         run.smoothed = np.vstack([track for track in tracks if track is not None])
     return mapped

@@ -13,6 +13,7 @@ from probrob_ros.core.arrays import Array, rows
 from probrob_ros.core.errors import InputError, require
 from probrob_ros.core.estimate import Estimator
 from probrob_ros.core.measurements import Measurement
+from probrob_ros.core.parameters import Parameters
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.bags import replay as recordings
 from probrob_ros.formats.files import existing
@@ -64,6 +65,7 @@ class Result:
         statuses: Words (N,), such as `tracking`.
         grid: The occupancy map that SLAM made, if there were scans.
         landmarks: The landmark map that SLAM made.
+        verdict: On SLAM's map: a `word` such as `sound` or `broken`, a `text`, and the `places` at fault.
         warnings: What was wrong with the recording.
     """
 
@@ -71,7 +73,7 @@ class Result:
         self.path, self.covariances = outcome.track, outcome.poses.covariances
         self.statuses: Array = np.array([status.value for status in outcome.poses.statuses])
         self.grid, self.landmarks, self.warnings = outcome.grid, outcome.landmarks, [*outcome.tally.warnings.values()]
-        self._outcome, self._mapped = outcome, mapped
+        self.verdict, self._outcome, self._mapped = outcome.verdict, outcome, mapped
 
     def score(self, reference: str | Path | ArrayLike, *, align: bool | None = None) -> dict[str, float]:
         """The figures of `probrob evaluate` against a TUM file or a path (M, 4). SLAM is aligned first by default."""
@@ -104,6 +106,8 @@ def run(
     outcome = Run("")
     items = measurements._items(outcome.tally) if isinstance(measurements, Replay) else measurements
     if mapped := callable(getattr(estimator, "landmarks", None)):
+        if isinstance(parameters := getattr(estimator, "parameters", None), Parameters):
+            outcome.parameters = parameters.values()
         follow_slam(items, lambda _: cast(Slam, estimator), outcome, mapping)
     else:
         follow(items, lambda _: estimator, outcome)

@@ -1,10 +1,12 @@
 """The plots of a run."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from matplotlib.patches import Ellipse, Patch
+from matplotlib.patches import Circle, Ellipse, Patch
 from matplotlib.transforms import Affine2D
 
 from probrob_ros.core.arrays import Array, evenly
@@ -12,6 +14,7 @@ from probrob_ros.core.estimate import Status
 from probrob_ros.core.gaussian import CHI2_95_2D, ellipse_axes
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.report.run import Run
+from probrob_ros.slam.verdict import PLACE_RADIUS, Place
 
 BLUE, ORANGE, GREEN, RED, GREY = "#1565c0", "#ef8a00", "#2e9e5b", "#d32f2f", "#8a94a0"
 PURPLE = "#8e24aa"
@@ -45,6 +48,14 @@ def draw_ellipses(axes: Any, centres: Array, covariances: Array, colour: str) ->
         )
 
 
+def _draw_places(axes: Any, places: Sequence[Place]) -> None:
+    """Ring and number the places where the map is in dispute."""
+    for number, (x, y, _) in enumerate(places, 1):
+        axes.add_artist(Circle((x, y), PLACE_RADIUS, facecolor=(*to_rgb(RED), 0.12), edgecolor=RED, lw=1.5, zorder=3))
+        axes.text(x, y, str(number), color=RED, weight="bold", ha="center", va="center", clip_on=True)
+    axes.plot([], [], "o", color=RED, mfc="none", ms=10, label="in dispute")
+
+
 def _legend_above(axes: Any, handles: list[Patch] | None = None) -> None:
     axes.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncol=7, frameon=False)
 
@@ -75,6 +86,8 @@ def path_figure(run: Run) -> Figure:
     some = evenly(len(track), 40)
     draw_ellipses(axes, track[some, 1:3], run.poses.covariances[some], BLUE)
     axes.plot(*track[0, 1:3], "o", color="black", mfc="white", label="start")
+    if run.verdict and run.verdict.places:
+        _draw_places(axes, run.verdict.places)
     axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
     _legend_above(axes)
     return figure

@@ -20,6 +20,7 @@ from probrob_ros.report.scores import Comparison
 
 if TYPE_CHECKING:
     from probrob_ros.slam.graph.graph_map import GraphMap
+    from probrob_ros.slam.verdict import Verdict
 
 
 @dataclass
@@ -35,6 +36,7 @@ class Run:
         smoothed: The best final path (N, 4), where the method has a better one than `poses`.
         graph: What graph SLAM made.
         comparison: With the reference, if there is one.
+        verdict: On the map, if SLAM made it.
     """
 
     title: str
@@ -47,6 +49,7 @@ class Run:
     graph: GraphMap | None = None
     comparison: Comparison | None = None
     timing: dict[str, float] = field(default_factory=dict)
+    verdict: Verdict | None = None
 
     @property
     def track(self) -> Array:
@@ -62,7 +65,7 @@ class Run:
         if self.comparison:
             form = " Error: {median_m:.3f} m median, {rmse_m:.3f} m and {rmse_deg:.2f}° RMS, {max_m:.3f} m at most."
             text += form.format(**self.comparison.figures())
-        return text
+        return f"{text} {self.verdict.text}" if self.verdict else text
 
     def summary(self) -> dict[str, Any]:
         statuses = Counter(status.value for status in self.poses.statuses)
@@ -71,6 +74,7 @@ class Run:
             "kernels": kernels.BACKEND,
             "poses": len(self.poses),
             "status": dict(statuses),
+            **({"verdict": self.verdict.summary()} if self.verdict else {}),
             "error": self.comparison.figures(self.poses.covariances) if self.comparison else {},
             "used": dict(self.tally.used),
             "dropped": dict(self.tally.dropped),

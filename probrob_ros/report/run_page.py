@@ -7,7 +7,11 @@ from probrob_ros.report.page import Page
 from probrob_ros.report.plots import path_figure, timeline_figure
 from probrob_ros.report.run import Run
 
-_MOST_CHANGES = 40
+_MOST_CHANGES, _MOST_PLACES = 40, 10
+_DISPUTE = (
+    "What the robot measured in the red rings contradicts what it measured at other times, so walls or landmarks near "
+    "them are doubled or misplaced. It may have been carried, or have come back to a place without knowing it."
+)
 
 
 def write_report(run: Run, path: Path) -> None:
@@ -15,6 +19,11 @@ def write_report(run: Run, path: Path) -> None:
     page, summary = Page(run.title), run.summary()
     page.paragraph(run.headline())
     page.plot(path_figure(run), "The path on the map")
+    if run.verdict and (places := run.verdict.places):
+        page.heading("Where the map is in dispute")
+        page.paragraph(_DISPUTE)
+        rows = enumerate(places[:_MOST_PLACES], 1)
+        page.table((number, f"({x:.1f}, {y:.1f})", f"{count} scans or sightings") for number, (x, y, count) in rows)
     if run.graph:
         page.plot(closure_figure(run.graph, run.grid), "The map before and after loop closure")
     if run.comparison or run.poses.covariances.any():
