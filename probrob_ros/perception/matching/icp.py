@@ -10,6 +10,7 @@ from probrob_ros.core.arrays import Array, numbers, rows
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
+from probrob_ros.models.laser.noise import ScanNoise
 from probrob_ros.perception.matching.alignment import align_points
 from probrob_ros.perception.matching.surface import Surface
 
@@ -21,14 +22,9 @@ _FAR_PAIR = 3.0  # times the median pair's distance; such a point has no partner
 _LEVER = 4.0  # metres: a typical range, which compares turns with shifts
 _REACH = 0.25  # metres within which a point finds a partner, at least
 _REACH_IN_SCALES = 3.0  # at which the kernel leaves a point a hundredth of its weight
-_FIRST_SCALE, _LAST_SCALE = (
-    0.3,
-    0.06,
-)  # metres off its line at which a point counts a quarter: odometry's error, a wall's
+_FIRST_SCALE, _LAST_SCALE = 0.3, 0.06  # metres off its line at which a point counts a quarter
 _NARROWING = 0.8  # a factor on the scale at each pairing; faster, and true pairs are shed before they close
 _ON_THE_LINE = 0.1  # metres; three deviations of a point
-_POINT_DEVIATION = 0.03  # metres, the surface's error included
-_WORTH = 30  # independent points in a scan, since neighbours share the surface's error
 _NORMAL_VARIANCE = 0.1**2  # radians², of a normal fitted to five points
 
 
@@ -49,7 +45,12 @@ class Match(NamedTuple):
 
 
 def match_lines(
-    points: Array, surface: Surface, prior: PoseGaussian, start: Pose | None = None, tolerance: float = 1e-3
+    points: Array,
+    surface: Surface,
+    prior: PoseGaussian,
+    start: Pose | None = None,
+    tolerance: float = 1e-3,
+    noise: ScanNoise = ScanNoise(),
 ) -> Match:
     """Point-to-line ICP (Censi, 2008), by Gauss-Newton steps under a Geman-McClure kernel that narrows.
 
@@ -59,9 +60,10 @@ def match_lines(
         prior: Where it is expected.
         start: Where to begin, if a search has found better than the prior's mean.
         tolerance: Stop once new pairs move the points less than this, in metres. What is left leans towards the start.
+        noise: What the scan is worth.
     """
     prior_information, pose = np.linalg.inv(prior.covariance), start or prior.mean
-    worth, scale = _WORTH / max(len(points), _WORTH) / _POINT_DEVIATION**2, _FIRST_SCALE
+    worth, scale = noise.weight(len(points), residual=0.0), _FIRST_SCALE  # the kernel discounts what is off its line
     for _ in range(_MOST_PAIRINGS):
         residuals, jacobian, paired = _pair(points, surface, pose, max(_REACH, _REACH_IN_SCALES * scale))
         offset = np.array([pose.x - prior.mean.x, pose.y - prior.mean.y, prior.mean.step_to(pose).yaw])
@@ -78,8 +80,9 @@ def match_lines(
         if moved < tolerance:
             break
         scale = max(min(_NARROWING * scale, _REACH_IN_SCALES * moved), _LAST_SCALE)
-    information = _without_noise(information)
-    overlap = np.count_nonzero(paired & (np.abs(errors) < _ON_THE_LINE)) / max(len(points), 1)
+    near = errors[paired & (np.abs(errors) < _ON_THE_LINE)]
+    overlap, residual = len(near) / max(len(points), 1), float(near.dot(near)) / max(len(near), 1)
+    information = _without_noise(information * (noise.variance(0.0) / noise.variance(residual)))
     return Match(pose, np.linalg.inv(information + prior_information), information, overlap)
 
 
@@ -119,10 +122,7 @@ def match_points(
     for _ in range(_MOST_POINT_PAIRINGS):
         distances, partners = tree.query(pose.transform(source))
         kept = distances <= _FAR_PAIR * np.median(distances)
-        pose, last = (
-            align_points(source[kept], target[partners[kept]], shares[kept]),
-            pose,
-        )
+        pose, last = align_points(source[kept], target[partners[kept]], shares[kept]), pose
         if pose.is_near(last, _SETTLED, _SETTLED):
             break
     return pose
