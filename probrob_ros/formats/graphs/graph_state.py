@@ -4,7 +4,7 @@ import io
 import zipfile
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +59,22 @@ class Continuing(Parameters):
 
 def save_state(state: GraphMap, path: str | Path) -> None:
     """Write the file whole or not at all."""
+    arrays: dict[str, Any] = {
+        _prefix(number) + name: array
+        for number, part in enumerate((state, *state.apart))
+        for name, array in _arrays(part).items()
+    }
+    data = io.BytesIO()
+    np.savez_compressed(data, probrob_graph_version=VERSION, **arrays)
+    write_atomically(path, data.getvalue())
+
+
+def _prefix(number: int) -> str:
+    """Of the arrays of a part. A release that knows nothing of parts still opens the map, which is number 0."""
+    return f"apart_{number}_" if number else ""
+
+
+def _arrays(state: GraphMap) -> dict[str, Array]:
     graph, scans = state.graph, [keyframe.scan for keyframe in state.keyframes]
     steps, seen = graph.pose_factors, graph.landmark_factors
     if len(steps) + len(seen) < len(graph.ends) or seen.kind is not RangeBearingModel:
@@ -76,14 +92,11 @@ def save_state(state: GraphMap, path: str | Path) -> None:
         ],
         "beam": [np.concatenate(column) for column in zip(*beams, strict=True)] or [np.empty(0)] * 3,
     }
-    data = io.BytesIO()
-    arrays: dict[str, Any] = {
+    return {
         f"{table}_{name}": np.asarray(column, kind).reshape(-1, *shape)
         for table, columns in _TABLES.items()
         for (name, (kind, shape)), column in zip(columns.items(), tables[table], strict=True)
     }
-    np.savez_compressed(data, probrob_graph_version=VERSION, **arrays)
-    write_atomically(path, data.getvalue())
 
 
 def load_state(path: str | Path) -> GraphMap:
@@ -98,7 +111,12 @@ def load_state(path: str | Path) -> GraphMap:
         arrays = _read_arrays(path)
         version = int(arrays["probrob_graph_version"].item())
         if version <= VERSION:
-            return _assemble({table: _columns(arrays, table) for table in _TABLES})
+            count = 1 + len({name.split("_")[1] for name in arrays if name.startswith("apart_")})
+            state, *apart = (
+                _assemble({table: _columns(arrays, table, _prefix(number)) for table in _TABLES})
+                for number in range(count)
+            )
+            return replace(state, apart=tuple(apart))
     except (
         OSError,
         EOFError,
@@ -124,15 +142,15 @@ def _read_arrays(path: Path) -> dict[str, Array]:
         }
 
 
-def _columns(arrays: Mapping[str, Array], table: str) -> list[Array]:
+def _columns(arrays: Mapping[str, Array], table: str, prefix: str) -> list[Array]:
     columns: list[Array] = []
     for name, (kind, shape) in _TABLES[table].items():
-        column = arrays[f"{table}_{name}"]
+        column = arrays[f"{prefix}{table}_{name}"]
         rows = (columns[0] if columns else column).shape[:1]
         if not (rows and column.shape == (*rows, *shape) and np.can_cast(column.dtype, kind, "equiv")):
-            raise ValueError(f"{table}_{name} has the wrong type or shape")
+            raise ValueError(f"{prefix}{table}_{name} has the wrong type or shape")
         if not np.isfinite(column).all():
-            raise ValueError(f"{table}_{name} is not finite")
+            raise ValueError(f"{prefix}{table}_{name} is not finite")
         columns.append(column.astype(kind))
     return columns
 

@@ -46,13 +46,15 @@ class Revision(NamedTuple):
         graph: The graph after.
         found: How many loop closures were found.
         dropped: How many were given up for good.
-        covariance: Of the newest pose (3, 3), if the graph was optimized.
+        newest: The index of the pose that the robot was at.
+        covariance: Of that pose (3, 3), if the graph was optimized.
     """
 
     snapshot: PoseGraph
     graph: PoseGraph
     found: int
     dropped: int
+    newest: int
     covariance: Array | None
 
 
@@ -74,19 +76,23 @@ class BackEnd:
     def has_grown(self, vertices: int) -> bool:
         return vertices > _GROWTH * len(self._optimized.vertices) + _LEAST_GROWTH
 
-    def revise(self, snapshot: PoseGraph, old: Sequence[Keyframe], recent: Sequence[Keyframe]) -> Revision:
-        """Look for a loop from the recent keyframes, if there are any, to the old ones; optimize if that is due."""
+    def revise(
+        self, snapshot: PoseGraph, newest: int, old: Sequence[Keyframe], recent: Sequence[Keyframe], *, due: bool
+    ) -> Revision:
+        """Look for a loop from the recent keyframes, if there are any, to the old ones; optimize if one strains.
+
+        `newest` is the pose that the robot is at. If it is `due`, the graph is optimized in any case.
+        """
         closures = self._confirmed(snapshot, find_closure(snapshot, old, recent)) if recent else []
         graph = snapshot.plus(*(closure.factor for closure in closures))
-        if not (any(_strains(graph, closure) for closure in closures) or self.has_grown(len(graph.vertices))):
-            return Revision(snapshot, graph, len(closures), 0, None)
+        if not (due or any(_strains(graph, closure) for closure in closures)):
+            return Revision(snapshot, graph, len(closures), 0, newest, None)
         graph = graph.plus(self._benched)
         graph, unmet = settle(graph, graph.newer_than(self._optimized))
         young = unmet.ends[:, 1] >= (recent[0].vertex if recent else len(graph.vertices))
         self._optimized, self._benched = graph, unmet.where(young)
-        newest = np.flatnonzero(~graph.is_landmark)[-1:]
-        covariance = marginal_covariances(graph, newest, KERNEL)[0]
-        return Revision(snapshot, graph, len(closures), int(np.count_nonzero(~young)), covariance)
+        covariance = marginal_covariances(graph, [newest], KERNEL)[0]
+        return Revision(snapshot, graph, len(closures), int(np.count_nonzero(~young)), newest, covariance)
 
     def _confirmed(self, graph: PoseGraph, closure: Closure | None) -> list[Closure]:
         """A closure that took a search and would move the robot waits until a later keyframe finds the same."""

@@ -41,10 +41,9 @@ class GraphBuilder:
             self._vertices, self._is_landmark, self._factors = [], [], []
         return self._graph
 
-    def adopt(self, snapshot: PoseGraph, revised: PoseGraph) -> None:
-        """Take over the revised vertices and pose factors. What was added since moves along with the last pose."""
+    def adopt(self, snapshot: PoseGraph, revised: PoseGraph, last: int) -> None:
+        """Take over the revised vertices and pose factors. What was added since moves along with the pose `last`."""
         graph, size = self.snapshot(), len(snapshot.vertices)
-        last = np.flatnonzero(~snapshot.is_landmark)[-1]
         later = compose(revised.vertices[last], between(graph.vertices[last], graph.vertices[size:]))
         later[graph.is_landmark[size:], 2] = 0
         steps = revised.pose_factors.joined(graph.pose_factors.where(slice(len(snapshot.pose_factors), None)))

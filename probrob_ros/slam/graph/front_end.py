@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.gaussian import KNOWN, PoseGaussian
 from probrob_ros.core.measurements import HIT, NANOSECONDS, Scan
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
@@ -15,6 +15,7 @@ from probrob_ros.models.motion.slip import AFTER_JUMP
 from probrob_ros.slam.graph.builder import GraphBuilder
 from probrob_ros.slam.graph.factors import PoseFactors
 from probrob_ros.slam.graph.laser_odometry import FEWEST_POINTS, SLIP, Keyframe, LaserOdometry
+from probrob_ros.slam.graph.scan_watch import ScanWatch
 
 _MATCH_EVERY = (0.1, 0.04)  # metres, radians; over less than this, odometry is as good as a match
 _SIGHTED_POSE_EVERY = (0.02, 0.02)  # the same, for a pose with sightings and no lidar
@@ -40,18 +41,24 @@ class FrontEnd:
         keyframes: Those added so far.
         motion: The model of odometry.
         misfits: Scans in a row that had returns, yet fitted nothing.
+        watch: While it doubts the scans, none is kept.
     """
 
-    def __init__(self, builder: GraphBuilder, start: PoseGaussian, odom: Pose, motion: MotionModel) -> None:
+    def __init__(self, builder: GraphBuilder, vertex: int, odom: Pose, motion: MotionModel) -> None:
         self._builder, self._laser, self.motion = builder, LaserOdometry(), motion
-        self.vertex, self.belief = builder.add_vertex(start.mean), start
+        self.vertex, self.belief = vertex, PoseGaussian(builder[vertex], KNOWN)
         self.keyframes: list[Keyframe] = []
-        self.misfits = 0
+        self.misfits, self.watch = 0, ScanWatch()
         self._odom = odom  # at the newest pose
         self._matched = PoseGaussian(Pose(), _LEAST), odom  # the offset at the last match, and the odometry then
         self._views: dict[str, Scan] = {}  # the last that was matched, of each lidar
         self._slip: Array | None = None
         self._heard: int | None = None  # the last scan's stamp
+
+    def move_to(self, builder: GraphBuilder, indices: Array, belief: PoseGaussian) -> None:
+        """Go on in another graph, in which the vertices have these indices and the newest pose is `belief`."""
+        self._builder, self.vertex, self.belief = builder, int(indices[self.vertex]), belief
+        self.keyframes = [keyframe._replace(vertex=int(indices[keyframe.vertex])) for keyframe in self.keyframes]
 
     def has_lidar(self, stamp: int) -> bool:
         return self._heard is not None and stamp - self._heard < _LIDAR_SILENCE
@@ -71,17 +78,21 @@ class FrontEnd:
     def take_scan(self, scan: Scan, gate: KeyframeParameters) -> None:
         """Match the scan to the local submap, and keep it if the robot has moved far enough."""
         self._heard, offset = scan.stamp, self.offset(scan.odom)
-        last, spacing = self._laser.last_pose_of(scan.sensor), (gate.keyframe_distance, gate.keyframe_angle)
-        keep = last is None or self._slip is not None or not offset.is_near(last, *spacing)
-        if not keep and scan.odom.is_near(self._matched[1], *_MATCH_EVERY) and not self._view_changed(scan):
+        last, spacing = self._laser.last_of(scan.sensor), (gate.keyframe_distance, gate.keyframe_angle)
+        keep = last is None or self._slip is not None or not offset.is_near(last[1], *spacing)
+        still = not keep and self.watch.doubted_since is None and scan.odom.is_near(self._matched[1], *_MATCH_EVERY)
+        if still and not self._view_changed(scan):
             return
         self._views[scan.sensor] = scan
         step = PoseGaussian(offset, self._drift(self._odom, scan.odom) + _TIMING)
-        can_match = last is not None and len(scan.points) >= FEWEST_POINTS  # another lidar's view may share nothing
-        if can_match and (match := self._laser.match(scan, step, self._matched[0].mean, precise=keep)):
-            step, self.misfits = PoseGaussian(match.pose, match.covariance), 0
-        elif can_match:
-            step, self.misfits = PoseGaussian(offset, step.covariance + SLIP), self.misfits + 1
+        if last and len(scan.points) >= FEWEST_POINTS:  # another lidar's view may share nothing
+            if match := self._laser.match(scan, step, self._matched[0].mean, precise=keep):
+                step, self.misfits = PoseGaussian(match.pose, match.covariance), 0
+            else:
+                step, self.misfits = PoseGaussian(offset, step.covariance + SLIP), self.misfits + 1
+            self.watch.take(scan, last[0], last[1].step_to(step.mean))
+        if self.watch.doubted_since is not None:
+            return
         if not keep:
             self._matched = step, scan.odom
         elif self.keyframes or scan.odom != self._odom:
@@ -93,8 +104,10 @@ class FrontEnd:
         """Without a lidar, add poses by odometry alone: closely where there are sightings to hang on them."""
         near = odom.is_near(self._odom, *(_SIGHTED_POSE_EVERY if sighted else WAYPOINT_EVERY))
         if self._slip is not None or not near:
-            covariance = self._drift(self._odom, odom) + _LEAST
-            self._add_pose(PoseGaussian(self.offset(odom), covariance), odom, None)
+            self.add_pose_at(odom)
+
+    def add_pose_at(self, odom: Pose) -> None:
+        self._add_pose(PoseGaussian(self.offset(odom), self._drift(self._odom, odom) + _LEAST), odom, None)
 
     def _view_changed(self, scan: Scan) -> bool:
         """Whether most beams say that the robot has moved, as when odometry stalls or the robot is pushed."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.measurements import NO_ID
-from probrob_ros.core.se2 import Pose, between
+from probrob_ros.core.se2 import Pose, between, compose
 from probrob_ros.core.tally import Tally
 from probrob_ros.mapping.occupancy import OccupancyMapper, add_scan
 from probrob_ros.maps.grid import OccupancyGrid
@@ -26,26 +26,45 @@ _LEVER = 5.0  # metres: the range at which a scan's turn is compared with a cell
 
 @dataclass(frozen=True, eq=False)
 class GraphMap:
-    """A graph, the scans at its poses and the records of its landmarks. It never changes, so threads can share it."""
+    """A graph and what hangs on it. It never changes, so threads can share it.
+
+    Attributes:
+        graph: Connected, with vertex 0 fixed.
+        keyframes: The scans at its poses.
+        records: Of its landmarks.
+        rows: For each sensor message of this drive (N, 5): its time, a pose's vertex, and the offset from that.
+        apart: What was mapped after the robot was carried, and has not been joined. Each has a frame of its own.
+    """
 
     graph: PoseGraph = field(default_factory=PoseGraph)
     keyframes: tuple[Keyframe, ...] = ()
     records: Array = field(default_factory=lambda: np.empty(0, RECORD))
+    rows: Array = field(default_factory=lambda: np.empty((0, 5)))
+    apart: tuple[GraphMap, ...] = ()
 
     @property
     def keyframe_poses(self) -> Array:
         return np.asarray(self.graph.vertices[[keyframe.vertex for keyframe in self.keyframes]])
 
+    def track(self) -> Array:
+        """Time, x, y and yaw (N, 4) at each sensor message."""
+        poses = compose(self.graph.vertices[self.rows[:, 1].astype(int)], self.rows[:, 2:])
+        return np.column_stack([self.rows[:, 0], poses])
+
     def optimized(self) -> GraphMap:
-        return replace(self, graph=settle(self.graph, np.ones(len(self.graph.ends), bool), tolerance=1e-5)[0])
+        graph = settle(self.graph, np.ones(len(self.graph.ends), bool), tolerance=1e-5)[0]
+        return replace(self, graph=graph, apart=tuple(part.optimized() for part in self.apart))
 
     def unclosed(self) -> GraphMap:
         """As it would be with no loop closed: each pose follows from the one before."""
-        vertices, relative = self.graph.vertices.copy(), self.graph.pose_factors
-        for (first, second), step in zip(
-            relative.ends[~relative.doubtful], relative.steps[~relative.doubtful], strict=True
-        ):
-            vertices[second] = Pose.of(vertices[first]).compose(Pose.of(step))
+        from scipy.sparse.csgraph import breadth_first_order
+
+        vertices, chain = self.graph.vertices.copy(), self.graph.pose_factors.where(~self.graph.pose_factors.doubtful)
+        steps = dict(zip(map(tuple, chain.ends.tolist()), map(Pose.of, chain.steps), strict=True))
+        steps |= {(second, first): step.inverse() for (first, second), step in steps.items()}
+        order, parents = breadth_first_order(replace(self.graph, factors=(chain,)).adjacency(), 0, directed=False)
+        for vertex in order[1:]:
+            vertices[vertex] = Pose.of(vertices[parents[vertex]]).compose(steps[parents[vertex], vertex])
         return replace(self, graph=replace(self.graph, vertices=vertices))
 
     def grid(self, parameters: MappingParameters | None = None, tally: Tally | None = None) -> OccupancyGrid | None:
@@ -78,8 +97,9 @@ class Drawing:
 
     def update(self, state: GraphMap, parameters: MappingParameters) -> OccupancyGrid | None:
         poses = state.keyframe_poses
-        moved = np.abs(between(self._drawn, poses[: len(self._drawn)])) * (1, 1, _LEVER)
-        if moved.max(initial=0) > parameters.resolution or parameters != self._mapper.parameters:
+        moved = np.abs(between(self._drawn[: len(poses)], poses[: len(self._drawn)])) * (1, 1, _LEVER)
+        outdated = len(poses) < len(self._drawn) or moved.max(initial=0) > parameters.resolution
+        if outdated or parameters != self._mapper.parameters:
             self._mapper, self._drawn = OccupancyMapper(parameters), poses[:0]
         done = len(self._drawn)
         for keyframe, pose in zip(state.keyframes[done:], poses[done:], strict=True):

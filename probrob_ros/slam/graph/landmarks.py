@@ -1,34 +1,44 @@
 """Sightings into factors: which landmark each is of, and where they put the robot until the next optimization."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from probrob_ros.core.arrays import Array, carry
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import NO_ID, Sightings
 from probrob_ros.core.se2 import Pose
-from probrob_ros.core.tally import Tally
 from probrob_ros.filters.association import UNMATCHED, assign, inverse, mahalanobis
-from probrob_ros.models.landmark.interface import LandmarkModel
+from probrob_ros.models.motion.slip import AFTER_JUMP
+from probrob_ros.slam.graph.back_end import KERNEL
 from probrob_ros.slam.graph.builder import GraphBuilder
+from probrob_ros.slam.graph.candidates import Candidate, Candidates, Sighting
 from probrob_ros.slam.graph.factors import LandmarkFactors
+from probrob_ros.slam.graph.landmark_watch import Break, LandmarkWatch
+from probrob_ros.slam.graph.optimizer import marginal_covariances
 from probrob_ros.slam.graph.pose_graph import PoseGraph
-from probrob_ros.slam.landmark.registry import LandmarkSlamParameters, has_room
+from probrob_ros.slam.graph.settings import Tools
+from probrob_ros.slam.landmark.registry import has_room
 
 # What is kept of each landmark besides its position.
 RECORD = np.dtype([("vertex", "<i8"), ("id", "<i8"), ("sightings", "<i8"), ("covariance", "<f8", (2, 2))])
 _MOST_AVERAGED = 10  # sightings; the errors of further ones are too much alike to average out
+_NUDGE = np.diag([0.1**2, 0.1**2, 0.05**2])  # m², rad²: the errors of the pose that a single sighting may mend
+_BIAS = 4.0  # a factor on the variance of the drift, since odometry's errors are partly systematic
 
 
 class LandmarkFrontEnd:
     """Each pose sees each landmark once, so a robot that stands still adds nothing.
 
     Attributes:
-        model: Of the sensor.
         records: For each landmark its `vertex`, `id`, count of `sightings`, and `covariance` relative to the path.
+        watch: Tells whether the robot has been carried.
     """
 
-    def __init__(self, builder: GraphBuilder, records: Array, model: LandmarkModel, tally: Tally) -> None:
-        self._builder, self.records, self.model, self._tally = builder, records.copy(), model, tally
+    def __init__(self, builder: GraphBuilder, records: Array, tools: Tools) -> None:
+        self._builder, self.records, self._tools = builder, records.copy(), tools
+        self._candidates, self.watch = Candidates(tools), LandmarkWatch()
         self._last_seen_from = np.full(len(records), -1)
         self.refresh(builder.snapshot())
 
@@ -37,62 +47,105 @@ class LandmarkFrontEnd:
         self._positions = graph.vertices[self.records["vertex"], :2]
         self._averaged = np.minimum(self.records["sightings"], _MOST_AVERAGED)
 
-    def add(self, sightings: Sightings, vertex: int, belief: PoseGaussian, p: LandmarkSlamParameters) -> PoseGaussian:
-        """Add the edges from a pose, in whose frame the sightings' mount is given. Returns the corrected belief."""
-        z = self.model.measured(sightings.readings)
-        rows, slots, unknown = self._associate(sightings, z, belief, p)
-        unseen = self._last_seen_from[slots] != vertex
-        rows, slots = rows[unseen], slots[unseen]
-        if len(rows):
-            belief = self._corrected(belief, z[rows], slots, sightings.mount, p)
-        for row in unknown.tolist():
-            new = sightings.ids[row] == NO_ID or sightings.ids[row] not in self.records["id"]
-            if new and has_room(len(self.records), p.max_landmarks, self._tally):
-                rows, slots = np.append(rows, row), np.append(slots, len(self.records))
-                self._add_landmark(int(sightings.ids[row]), z[row], sightings.mount, belief.mean)
-        if len(rows):
-            self._last_seen_from[slots] = vertex
-            self.records["sightings"][slots] += 1
-            self._tally.used["sighting"] += len(rows)
-            ends = np.column_stack([np.full(len(rows), vertex), self.records["vertex"][slots]])
-            readings, mounts = z[rows], np.tile(sightings.mount, (len(rows), 1))
-            self._builder.add(LandmarkFactors(ends, readings, inverse(self.model.noise(readings)), mounts, self.model))
+    def add(self, sightings: Sightings, vertex: int, offset: Pose, belief: PoseGaussian) -> PoseGaussian:
+        """Add the edges from a pose, at `offset` from which the sightings were made. Returns the corrected belief."""
+        z, mount = self._tools.sensor.measured(sightings.readings), offset.compose(sightings.mount)
+        named = sightings.ids != NO_ID
+        slots, new = self._associate(sightings.ids, z, mount, belief)
+        if named.any():
+            agreeing = self.records["vertex"][slots[named & (slots != UNMATCHED)]].tolist()
+            self.watch.take(agreeing, int(named.sum()), Break(len(self._builder), sightings.time))
+        confirmed = self._candidates.take(sightings, np.flatnonzero(named & (slots == UNMATCHED)), vertex, mount)
+        for row, candidate in confirmed.items():
+            if not len(known := np.flatnonzero(self.records["id"] == candidate.number)):
+                new[row] = True
+            elif known[0] not in slots and self._may_be(int(known[0]), candidate, vertex, belief):
+                slots[row] = known[0]
+
+        rows = np.flatnonzero(slots != UNMATCHED)
+        if len(rows := rows[self._last_seen_from[slots[rows]] != vertex]):
+            belief = self._corrected(belief, z[rows], slots[rows], mount)
+        for row in np.flatnonzero(new).tolist():
+            twice = named[row] and sightings.ids[row] in self.records["id"]
+            if not twice and has_room(
+                len(self.records), self._tools.parameters.landmarks.max_landmarks, self._tools.tally
+            ):
+                rows, slots[row] = np.append(rows, row), len(self.records)
+                self._add_landmark(int(sightings.ids[row]), z[row], mount, belief.mean)
+        edges = [(int(slots[row]), Sighting(vertex, z[row], mount)) for row in rows.tolist()]
+        for row, candidate in confirmed.items():
+            if slots[row] != UNMATCHED:
+                edges += [(int(slots[row]), earlier) for earlier in candidate.waiting if earlier.vertex != vertex]
+                candidate.waiting = []
+        self._last_seen_from[slots[rows]] = vertex
+        self._add_edges(edges)
         return belief
 
-    def _associate(
-        self, sightings: Sightings, z: Array, belief: PoseGaussian, p: LandmarkSlamParameters
-    ) -> tuple[Array, ...]:
-        """The rows of the sightings that match, their landmarks' slots, and the rows of new landmarks.
+    def _associate(self, ids: Array, z: Array, mount: Pose, belief: PoseGaussian) -> tuple[Array, Array]:
+        """Each sighting's slot or UNMATCHED (N,), and which (N,) of those without an id are of new landmarks.
 
-        An id is taken at its word, since the optimizer's kernel copes with a wrong one.
+        An id is taken at its word only near the place where its landmark is expected.
         """
-        named, ids = sightings.ids != NO_ID, sightings.ids[:, None]
-        allowed = named[:, None] & (ids == self.records["id"])
-        scores, unknown = np.zeros(allowed.shape), ~allowed.any(axis=1)
-        if not named.all():
-            seen = self.model.observe(np.array(belief.mean), self._positions, sightings.mount)
-            spread = carry(seen.by_pose, belief.covariance) + self._noise(seen.value, seen.by_other, slice(None))
-            squared, scores = mahalanobis(self.model.residual(z[:, None], seen.value), spread)
-            allowed |= ~named[:, None] & (squared < p.sensor.landmark_gate)
-            unknown &= named | (squared.min(axis=1, initial=np.inf) > p.new_landmark_gate)
+        p, named, model = self._tools.parameters.landmarks, ids != NO_ID, self._tools.sensor
+        allowed = named[:, None] & (ids[:, None] == self.records["id"])
+        rows, slots = allowed.nonzero()
+        scores, new = np.zeros(allowed.shape), ~named
+        if len(rows):
+            squared = self._squared(z[rows], slots, mount, PoseGaussian(belief.mean, _NUDGE))
+            allowed[rows, slots], scores[rows, slots] = squared < p.sensor.landmark_gate, -squared
+        if named.all():
+            return assign(scores, allowed), new
+        seen = model.observe(np.array(belief.mean), self._positions, mount)
+        spread = carry(seen.by_pose, belief.covariance) + self._noise(seen.value, seen.by_other, slice(None))
+        squared, scores = mahalanobis(model.residual(z[:, None], seen.value), spread)
+        allowed |= ~named[:, None] & (squared < p.sensor.landmark_gate)
+        new &= squared.min(axis=1, initial=np.inf) > p.new_landmark_gate
         matches = assign(scores, allowed)
-        matched = matches != UNMATCHED
-        self._tally.drop("sighting", "failed the gate", "a few are normal", int(np.count_nonzero(~matched & ~unknown)))
-        return np.flatnonzero(matched), matches[matched], np.flatnonzero(unknown)
+        refused = int(np.count_nonzero(~named & ~new & (matches == UNMATCHED)))
+        self._tools.tally.drop("sighting", "failed the gate", "a few are normal", refused)
+        return matches, new & (matches == UNMATCHED)
+
+    def _may_be(self, slot: int, candidate: Candidate, vertex: int, belief: PoseGaussian) -> bool:
+        """Whether a confirmed sighting of a landmark, away from where it is expected, belongs in the graph.
+
+        It does if a slip or the drift since explains it. Else the robot may have been carried, and it waits.
+        """
+        (_, z, mount), landmark = candidate.waiting[-1], int(self.records["vertex"][slot])
+        slipped, gate = PoseGaussian(belief.mean, AFTER_JUMP), self._tools.parameters.landmarks.sensor.landmark_gate
+        if not self.watch.could_be_carried_from(landmark):
+            return True
+        if self._squared(z[None], np.array([slot]), mount, slipped)[0] < gate:
+            return True
+        if candidate.leeway is None:
+            graph = replace(self._builder.snapshot(), fixed=(vertex,))
+            candidate.leeway = self._tools.runner(partial(marginal_covariances, graph, [landmark], KERNEL))
+        if not candidate.leeway.done():
+            return False
+        drift = _BIAS * candidate.leeway.result()[0, :2, :2]
+        if self._squared(z[None], np.array([slot]), mount, slipped, drift)[0] < gate:
+            return True
+        self.watch.dissents(candidate.number, landmark)
+        return False
+
+    def _squared(self, z: Array, slots: Array, mount: Pose, belief: PoseGaussian, drift: Array | None = None) -> Array:
+        """The squared Mahalanobis distances (N,) of measurements from their landmarks, which may have drifted."""
+        seen = self._tools.sensor.observe(np.array(belief.mean), self._positions[slots], mount)
+        spread = carry(seen.by_pose, belief.covariance) + self._noise(seen.value, seen.by_other, slots)
+        spread = spread if drift is None else spread + carry(seen.by_other, drift)
+        return mahalanobis(self._tools.sensor.residual(z, seen.value), spread)[0]
 
     def _noise(self, expected: Array, by_landmark: Array, slots: Array | slice) -> Array:
         """The covariances (N, D, D) of sightings from a known pose: the sensor's, and the landmarks' own."""
         own = self.records["covariance"][slots] / self._averaged[slots, None, None]
-        return np.asarray(self.model.noise(expected) + carry(by_landmark, own))
+        return np.asarray(self._tools.sensor.noise(expected) + carry(by_landmark, own))
 
-    def _corrected(
-        self, belief: PoseGaussian, readings: Array, slots: Array, mount: Pose, p: LandmarkSlamParameters
-    ) -> PoseGaussian:
+    def _corrected(self, belief: PoseGaussian, readings: Array, slots: Array, mount: Pose) -> PoseGaussian:
         """A Kalman update in information form. A sighting beyond the gate counts for less, so none locks it out."""
-        seen = self.model.observe(np.array(belief.mean), self._positions[slots], mount)
-        errors, noise = self.model.residual(readings, seen.value), self._noise(seen.value, seen.by_other, slots)
+        model, gate = self._tools.sensor, self._tools.parameters.landmarks.sensor.landmark_gate
+        seen = model.observe(np.array(belief.mean), self._positions[slots], mount)
+        errors, noise = model.residual(readings, seen.value), self._noise(seen.value, seen.by_other, slots)
         expected = carry(seen.by_pose, belief.covariance) + noise
-        excess = np.maximum(mahalanobis(errors, expected)[0] / p.sensor.landmark_gate - 1, 0)
+        excess = np.maximum(mahalanobis(errors, expected)[0] / gate - 1, 0)
         weighted = seen.by_pose.swapaxes(1, 2) @ inverse(noise + excess[:, None, None] * expected)
         gained = (weighted @ seen.by_pose).sum(axis=0)
         covariance = np.linalg.solve(np.eye(3) + belief.covariance @ gained, belief.covariance)
@@ -100,8 +153,19 @@ class LandmarkFrontEnd:
         return PoseGaussian(Pose.of(shift + belief.mean), (covariance + covariance.T) / 2)
 
     def _add_landmark(self, number: int, z: Array, mount: Pose, pose: Pose) -> None:
-        position, _, covariance = self.model.initialize(np.array(pose), z, mount)
+        position, _, covariance = self._tools.sensor.initialize(np.array(pose), z, mount)
         vertex = self._builder.add_vertex(Pose(*position.tolist()), is_landmark=True)
         record = np.array([(vertex, number, 0, covariance)], RECORD)
         self.records, self._positions = np.append(self.records, record), np.vstack([self._positions, position])
         self._last_seen_from, self._averaged = np.append(self._last_seen_from, -1), np.append(self._averaged, 1)
+
+    def _add_edges(self, edges: list[tuple[int, Sighting]]) -> None:
+        """Add sightings, each of the landmark in a slot."""
+        if not edges:
+            return
+        model, slots = self._tools.sensor, [slot for slot, _ in edges]
+        vertices, z, mounts = map(np.array, zip(*(sighting for _, sighting in edges), strict=True))
+        np.add.at(self.records["sightings"], slots, 1)
+        self._tools.tally.used["sighting"] += len(edges)
+        ends = np.column_stack([vertices, self.records["vertex"][slots]])
+        self._builder.add(LandmarkFactors(ends, z, inverse(model.noise(z)), mounts, model))

@@ -64,11 +64,11 @@ class LaserOdometry:
         self._usual_overlap += _OVERLAP_GAIN * (match.overlap - self._usual_overlap)
         return match if match.overlap >= _LEAST_OVERLAP else None
 
-    def last_pose_of(self, sensor: str) -> Pose | None:
-        """Where that lidar's newest keyframe was taken, if the submap holds one."""
+    def last_of(self, sensor: str) -> tuple[Keyframe, Pose] | None:
+        """That lidar's newest keyframe and where it was taken, if the submap holds one."""
         for index in reversed(range(len(self._keyframes))):
             if self._keyframes[index].scan.sensor == sensor:
-                return Pose.of(self._poses[index])
+                return self._keyframes[index], Pose.of(self._poses[index])
         return None
 
     def advance(self, step: Pose, keyframe: Keyframe | None) -> None:

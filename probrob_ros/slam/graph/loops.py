@@ -8,20 +8,18 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array, evenly
 from probrob_ros.core.gaussian import PoseGaussian
-from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, between
 from probrob_ros.perception.matching.correlative import WIDEST, correlate, search_window
 from probrob_ros.perception.matching.icp import Match, match_lines
-from probrob_ros.perception.matching.surface import Surface
 from probrob_ros.slam.graph.factors import PoseFactors
 from probrob_ros.slam.graph.laser_odometry import FEWEST_POINTS, Keyframe
 from probrob_ros.slam.graph.pose_graph import PoseGraph
+from probrob_ros.slam.graph.submap import Submap
 from probrob_ros.slam.graph.uncertainty import chain_covariances
 
 _NEAR = 3.0  # metres within which two keyframes are likely to see the same things
 _RECENT, _RECENT_IN_SEARCH = 6, 12  # keyframes that are matched as one
 _AROUND, _MOST_SEARCHED = 8, 120  # old keyframes: to each side of one; in one search
-_MOST_POINTS = 300  # of a submap in a match, to bound its cost
 _TRIES = 2  # groups of old keyframes: the loosely tied, then the rest
 _SLACK = np.diag([0.05**2, 0.05**2, 0.01**2])  # for strain that is not yet optimized away
 _ICP_BASIN = (0.6, 0.6, 0.15)  # a search window so small needs no search
@@ -29,9 +27,6 @@ _AMBIGUOUS = 0.9  # the runner-up's score over the best
 _STANDARDS, _SEARCHED_STANDARDS = (0.4, 0.1), (0.5, 0.07)  # least share of the points that overlap, most denied
 _BIAS = 2.0  # a factor on variances, because the errors along a chain are not quite independent
 _GATE = 21.1  # χ² of three dimensions at 99.99%
-_SEEN_THROUGH = 0.3  # metres by which a beam must pass a point to deny it
-_WITNESS_EVERY = 3  # scans; neighbours saw the same free space
-_WIDEST_GAP = 0.05  # radians between two returns; in a wider gap something may have been missed
 _DEVIATIONS = 3.0  # of the drift, within which an old keyframe is a candidate
 _METRES_A_RADIAN = 0.5  # in choosing the nearest keyframe, which should also face the same way
 _VAGUE = np.diag([1 / 3.0**2, 1 / 3.0**2, 1.0])  # information that keeps a corridor's factor invertible
@@ -43,28 +38,6 @@ class Closure(NamedTuple):
     factor: PoseFactors
     pose: Pose
     searched: bool
-
-
-class _Submap(NamedTuple):
-    """Some scans, their poses (N, 3), their merged surface, and a sample of its points (M, 2)."""
-
-    scans: list[Scan]
-    poses: Array
-    surface: Surface
-    points: Array
-
-    @classmethod
-    def of(cls, graph: PoseGraph, keyframes: Sequence[Keyframe], frame: Pose = Pose()) -> "_Submap":
-        poses = between(frame, graph.vertices[[keyframe.vertex for keyframe in keyframes]])
-        surface = Surface.merged([keyframe.surface for keyframe in keyframes], poses)
-        points = surface.points[evenly(len(surface.points), _MOST_POINTS)]
-        return cls([keyframe.scan for keyframe in keyframes], poses, surface, points)
-
-    def denies(self, points: Array) -> float:
-        """The share of points (N, 2) that lie where two or more of these scans saw free space."""
-        views = zip(self.scans[::_WITNESS_EVERY], self.poses[::_WITNESS_EVERY], strict=True)
-        denials = [_seen_through(scan, Pose.of(pose).inverse().transform(points)) for scan, pose in views]
-        return float(np.mean(np.sum(denials, axis=0) > 1))
 
 
 def find_closure(graph: PoseGraph, old: Sequence[Keyframe], recent: Sequence[Keyframe]) -> Closure | None:
@@ -95,15 +68,15 @@ def _close(
 ) -> Closure | None:
     """Match the last few keyframes to the submap around one of a group of old ones, and verify the match."""
     searched = bool(np.greater(search_window(prior.covariance), _ICP_BASIN).any())
-    new = _Submap.of(graph, recent[-_RECENT_IN_SEARCH if searched else -_RECENT :], prior.mean)
+    new = Submap.of(graph, recent[-_RECENT_IN_SEARCH if searched else -_RECENT :], prior.mean)
     poses = graph.vertices[[old[index].vertex for index in group]]
-    start = _search(new, _Submap.of(graph, _around(old, group)), poses, prior) if searched else prior.mean
+    start = _search(new, Submap.of(graph, _around(old, group)), poses, prior) if searched else prior.mean
     if start is None:
         return None
 
     offsets = between(start, poses)
     nearest = (np.hypot(*offsets.T[:2]) + _METRES_A_RADIAN * np.abs(offsets[:, 2])).argmin()
-    submap = _Submap.of(graph, _around(old, group[nearest, None]))
+    submap = Submap.of(graph, _around(old, group[nearest, None]))
     if min(len(new.points), len(submap.points)) < FEWEST_POINTS:
         return None
     match = match_lines(new.points, submap.surface, prior, start)
@@ -116,7 +89,7 @@ def _close(
     )
 
 
-def _verified(match: Match, prior: PoseGaussian, new: _Submap, old: _Submap, *, searched: bool) -> bool:
+def _verified(match: Match, prior: PoseGaussian, new: Submap, old: Submap, *, searched: bool) -> bool:
     """Whether the match is within the uncertainty, has walls on walls, and none where the other side saw nothing.
 
     The best of a whole search may fit by chance, so it must meet higher standards.
@@ -131,7 +104,7 @@ def _verified(match: Match, prior: PoseGaussian, new: _Submap, old: _Submap, *, 
     )
 
 
-def _search(new: _Submap, old: _Submap, path: Array, prior: PoseGaussian) -> Pose | None:
+def _search(new: Submap, old: Submap, path: Array, prior: PoseGaussian) -> Pose | None:
     """The one place near a path (N, 3) where the new submap fits the old; None if several do, as in a corridor."""
     from scipy.spatial import cKDTree
 
@@ -146,15 +119,3 @@ def _around(keyframes: Sequence[Keyframe], indices: Array) -> list[Keyframe]:
     """Those keyframes and their neighbours in time, thinned out if they are many."""
     chosen = np.unique(np.clip(indices[:, None] + np.arange(-_AROUND, _AROUND + 1), 0, len(keyframes) - 1))
     return [keyframes[index] for index in chosen[evenly(len(chosen), _MOST_SEARCHED)]]
-
-
-def _seen_through(scan: Scan, points: Array) -> Array:
-    """Which points (N, 2) of the scan's base frame lie where the beams on both sides of them found nothing."""
-    if len(scan.points) < 2:
-        return np.zeros(len(points), bool)
-    ends, places = ((each - scan.origin) @ (1, 1j) for each in (scan.points, points))
-    ends = ends[np.argsort(np.angle(ends))]
-    after = np.searchsorted(np.angle(ends), np.angle(places)) % len(ends)
-    left, right = ends[after], ends[after - 1]
-    covered = np.angle(left * right.conj()) % math.tau < _WIDEST_GAP
-    return np.asarray(covered & (np.abs(places) < np.minimum(np.abs(left), np.abs(right)) - _SEEN_THROUGH))

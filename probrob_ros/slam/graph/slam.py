@@ -1,62 +1,49 @@
-"""Graph SLAM: a front end that keeps up with the sensors, and a back end that mends the graph meanwhile."""
+"""Graph SLAM: mapping, and going on with it when the robot has been carried or the map was saved earlier."""
 
-import array
-from concurrent.futures import Future
-from dataclasses import dataclass, replace
+import logging
+import math
+from dataclasses import replace
 
 import numpy as np
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.dispatch import dispatch
+from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.gaussian import KNOWN, PoseGaussian
 from probrob_ros.core.jobs import Runner, run_inline
-from probrob_ros.core.measurements import Measurement, Scan, Sightings, Tick, is_sensed
-from probrob_ros.core.parameters import Parameters
-from probrob_ros.core.se2 import Pose, PoseLike, as_pose, between, compose
+from probrob_ros.core.measurements import Measurement, is_sensed
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.models.landmark.interface import LandmarkModel
-from probrob_ros.models.landmark.range_bearing import RangeBearingModel
 from probrob_ros.models.motion.interface import MotionModel
-from probrob_ros.models.motion.odometry import OdometryModel, warn_if_not_normal
-from probrob_ros.slam.graph.back_end import BackEnd, Revision
-from probrob_ros.slam.graph.builder import GraphBuilder
-from probrob_ros.slam.graph.factors import PoseFactors
-from probrob_ros.slam.graph.front_end import FrontEnd, KeyframeParameters
 from probrob_ros.slam.graph.graph_map import GraphMap
-from probrob_ros.slam.graph.landmarks import LandmarkFrontEnd
-from probrob_ros.slam.graph.laser_odometry import SUBMAP_KEYFRAMES
-from probrob_ros.slam.graph.relocation import Relocation
+from probrob_ros.slam.graph.landmark_watch import Break
+from probrob_ros.slam.graph.mapper import Mapper
+from probrob_ros.slam.graph.relocation import Expected, Relocation
+from probrob_ros.slam.graph.settings import GraphSlamParameters as GraphSlamParameters
+from probrob_ros.slam.graph.settings import Tools
 from probrob_ros.slam.interface import Mapped
-from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
 
-_SEARCH_EVERY = 2  # keyframes between searches for a loop; neighbours would find the same one
-_LOST_AFTER = 3  # scans in a row that fit nothing; a door swinging past spoils fewer
-_RELOCATED = np.diag([0.1**2, 0.1**2, 0.03**2])  # m², rad²: the least doubt about where a continued drive begins
-_MATCHED = np.diag(
-    [0.05**2, 0.05**2, 0.01**2]
-)  # m², rad²: of a pose that a lidar tracks, among the landmarks around it
+log = logging.getLogger(__name__)
 
-
-@dataclass(frozen=True)
-class GraphSlamParameters(Parameters):
-    """Everything that graph SLAM takes."""
-
-    keyframes: KeyframeParameters = KeyframeParameters()
-    landmarks: LandmarkSlamParameters = LandmarkSlamParameters()
+_MOST_SOUGHT = 3  # parts in which the robot is looked for at once, to bound the cost: the map, and the newest
+_ANYWHERE = np.diag([10.0**2, 10.0**2, math.pi**2])  # m², rad²: of a robot that has been carried
 
 
 class GraphSlam:
     """Maps from scans, sightings or both.
 
+    One part is mapped at a time, each in a frame of its own. The oldest is the map. When the robot is carried, a new
+    part begins, and the robot is looked for in the others; where it is found, the two become one, in the older frame.
+
     Args:
         parameters: These may be replaced at any time.
         start: The first pose, by default the origin. In a saved map it is a hint, and the default is to search.
         saved: A map to go on with.
-        rng: Only finding the robot in a saved map is random.
-        runner: Where the back end works.
+        rng: Only finding the robot in a map is random.
+        runner: Where the slow work is done.
         tally: Counts keyframes, sightings and loop closures.
         motion_model: In place of the odometry model that the parameters describe.
         landmark_model: In place of the range-bearing model.
@@ -74,146 +61,119 @@ class GraphSlam:
         motion_model: MotionModel | None = None,
         landmark_model: LandmarkModel | None = None,
     ) -> None:
-        self.tally, self._given = tally or Tally(), (motion_model, landmark_model)
-        self._start = Pose() if start is None else as_pose(start, "the start")
-        self._saved, self._runner = saved or GraphMap(), runner
-        self._builder, self._back = GraphBuilder(self._saved.graph), BackEnd(self._saved.graph)
-        self._landmarks = LandmarkFrontEnd(self._builder, self._saved.records, RangeBearingModel(), self.tally)
-        self._front: FrontEnd | None = None
+        self.tally = tally or Tally()
+        self._tools = Tools(rng or np.random.default_rng(0), runner, self.tally, motion_model, landmark_model)
         self.parameters = parameters or GraphSlamParameters()
-        self._relocation: Relocation | None = None
+        self._start = Pose() if start is None else as_pose(start, "the start")
+        self._mapper: Mapper | None = None
+        self._others: list[Relocation] = []  # the parts that are not being mapped, oldest first
+        self._starting = bool(saved)  # the robot has yet to be found in a saved map
         if saved:
-            hint = None if start is None else PoseGaussian.checked(self._start)
-            rng = rng or np.random.default_rng(0)
-            self._relocation = Relocation(saved, self.parameters.landmarks, hint, rng, runner, *self._given)
-        self._job: Future[Revision] | None = None
-        self._searched = 0  # keyframes at the last search for loops
-        self._rows = array.array("d")  # for each sensor message: its time, a pose's vertex, and the offset from that
+            hint = None if start is None else Expected(PoseGaussian.checked(self._start), None)
+            for part in (saved, *saved.apart):
+                earlier = GraphMap(part.graph, part.keyframes, part.records)
+                self._others.append(Relocation(earlier, self._tools, hint if part is saved else None))
+            if not self._others[0].is_possible:
+                raise InputError("the saved map has neither walls nor landmarks to find the robot by; map afresh")
+        self._older = len(self._others)  # how many of them are older than the part that is being mapped
 
     @property
     def parameters(self) -> GraphSlamParameters:
-        return self._parameters
+        return self._tools.parameters
 
     @parameters.setter
     def parameters(self, parameters: GraphSlamParameters) -> None:
-        self._parameters, noise, (motion_model, landmark_model) = parameters, parameters.landmarks, self._given
-        warn_if_not_normal(noise.motion, self.tally)
-        self._motion = motion_model or OdometryModel(noise.motion)
-        self._landmarks.model = landmark_model or RangeBearingModel(noise.sensor)
-        if self._front:
-            self._front.motion = self._motion
+        self._tools.configure(parameters)
 
     def update(self, measurement: Measurement) -> Estimate | None:
         """Take in a measurement. Scans and sightings yield an estimate, and so do ticks until a lidar sets the pace."""
-        if self._relocation:
-            return self._relocate(self._relocation, measurement)
-        return dispatch(measurement, {Scan: self._take_scan, Sightings: self._take_sightings, Tick: self._take_tick})
+        mapper = self._mapper = self._mapper or Mapper.at(self._start, measurement.odom, self._tools)
+        estimate = mapper.update(measurement)
+        if carried := mapper.carried:
+            self._begin_a_part(mapper, carried, measurement.odom)
+        elif self._join_if_found(mapper, measurement) and estimate:
+            estimate.pose, estimate.covariance = mapper.front.locate(measurement.odom)
+        if estimate is None or (self._starting and not is_sensed(measurement)):
+            return None
+        return self._qualified(estimate)
 
     def odometry_jumped(self) -> None:
-        if listener := (self._relocation.localizer if self._relocation else self._front):
-            listener.odometry_jumped()
+        if self._mapper:
+            self._mapper.front.odometry_jumped()
+        for other in self._others:
+            other.odometry_jumped()
 
     @property
     def mapping(self) -> bool:
         """False before the first measurement, and until the robot is found in a saved map."""
-        return self._front is not None
+        return self._mapper is not None and not self._starting
 
     def state(self) -> GraphMap:
-        """The map so far."""
-        keyframes = (*self._saved.keyframes, *(self._front.keyframes if self._front else ()))
-        return GraphMap(self._builder.snapshot(), keyframes, self._landmarks.records.copy())
+        """The map so far, with any parts that are not joined to it in `apart`."""
+        parts = [other.state for other in self._others]
+        if self._mapper and (self._mapper.driven or not self._older):
+            parts.insert(self._older, self._mapper.state())
+        return replace(parts[0], apart=tuple(parts[1:])) if parts else GraphMap()
 
     def landmarks(self) -> LandmarkMap:
         """The landmarks so far, with rough covariances; `state` leads to exact ones."""
         return self.state().landmarks(self.parameters.landmarks.confirm_sightings, exact=False)
 
     def track(self, state: GraphMap) -> Array:
-        """Time, x, y and yaw (N, 4) at each sensor message so far, by the poses of a current state."""
-        rows = np.array(self._rows).reshape(-1, 5)
-        return np.column_stack([rows[:, 0], compose(state.graph.vertices[rows[:, 1].astype(int)], rows[:, 2:])])
+        """Time, x, y and yaw (N, 4) at each sensor message that has a place in a state's map."""
+        return state.track()
 
     def finish(self, mapping: MappingParameters | None = None) -> Mapped:
         """The optimized `grid`, `landmarks` and `track`. Until the robot is found in a saved map there are no maps."""
-        if self._relocation:
-            return Mapped(None, None, self.track(self.state()))
+        if self._starting:
+            return Mapped(None, None, np.empty((0, 4)))
         state = self.state().optimized()
+        if state.apart:
+            self.tally.warn_once(
+                "apart",
+                "What was mapped after the robot was carried could not be placed in the map. It is kept as apart_1 "
+                "and so on; to join it, continue this map and drive from the one into the other",
+            )
         landmarks = state.landmarks(self.parameters.landmarks.confirm_sightings) or None
-        return Mapped(state.grid(mapping, self.tally), landmarks, self.track(state), state)
+        return Mapped(state.grid(mapping, self.tally), landmarks, state.track(), state)
 
-    def _relocate(self, relocation: Relocation, measurement: Measurement) -> Estimate | None:
-        """Once the robot is found, its first pose hangs on the nearest old one, and what came before on odometry."""
-        found = relocation.update(measurement)
-        if not (found and found.has_fix):
-            if found:
-                self._rows.extend((measurement.time, 0, *measurement.odom))
-            return found
-        start, anchor = PoseGaussian(found.pose, found.covariance + _RELOCATED), self._saved.nearest_pose(found.pose)
-        self._front, self._relocation = FrontEnd(self._builder, start, measurement.odom, self._motion), None
-        step = start.seen_from(self._builder[anchor].inverse())
-        self._builder.add(PoseFactors.one(anchor, self._front.vertex, step, doubtful=False))
-        rows = np.array(self._rows).reshape(-1, 5)
-        rows[:, 1], rows[:, 2:] = self._front.vertex, between(measurement.odom, rows[:, 2:])
-        self._rows = array.array("d", rows.ravel())
-        return self.update(measurement)
+    def _begin_a_part(self, mapper: Mapper, carried: Break, odom: Pose) -> None:
+        """Set aside what was mapped before the carry, unless it is a single view, as from a desk or in mid-air."""
+        expected = Expected(PoseGaussian(mapper.front.locate(odom).mean, KNOWN), odom)
+        before, self._mapper = mapper.split(carried, odom)
+        for other in self._others:
+            other.restart()
+        self.tally.used["carry"] += 1
+        if mapper.driven:
+            self._others.insert(self._older, Relocation(before, self._tools, expected))
+            self.tally.note_once(
+                "carried", "The robot seems to have been carried; mapping apart until it is found again"
+            )
+        elif not self._older:
+            self.tally.warn_once("moved", "The robot was moved before it drove, so the map starts where it stands now")
+            return
+        self._older = len(self._others)
 
-    def _front_end(self, measurement: Measurement) -> FrontEnd:
-        self._front = self._front or FrontEnd(
-            self._builder, PoseGaussian(self._start, KNOWN), measurement.odom, self._motion
-        )
-        return self._front
+    def _join_if_found(self, mapper: Mapper, measurement: Measurement) -> bool:
+        for index, other in enumerate(self._others):
+            sought = index == 0 or index > len(self._others) - _MOST_SOUGHT
+            if sought and (tie := other.update(measurement, mapper, inside=self._starting)):
+                mapper.absorb(self._others.pop(index).state, tie, into_its_frame=index < self._older)
+                self._older, self._starting = min(self._older, index), False
+                for rest in self._others:
+                    rest.restart()
+                log.info("Found the robot in a part that was mapped before, and joined the two")
+                return True
+        return False
 
-    def _take_scan(self, scan: Scan) -> Estimate:
-        self._front_end(scan).take_scan(scan, self.parameters.keyframes)
-        return self._estimate(scan)
-
-    def _take_tick(self, tick: Tick) -> Estimate | None:
-        if (front := self._front_end(tick)).keyframes:
-            return None
-        front.take_odometry(tick.odom, sighted=False)
-        return self._estimate(tick)
-
-    def _take_sightings(self, sightings: Sightings) -> Estimate:
-        front, sighted = self._front_end(sightings), bool(len(sightings.ids))
-        if not (has_lidar := front.has_lidar(sightings.stamp)):
-            front.take_odometry(sightings.odom, sighted=sighted)
-        if sighted:
-            seen = replace(sightings, mount=front.offset(sightings.odom).compose(sightings.mount))
-            if has_lidar:  # it knows the recent path better than they do
-                belief = PoseGaussian(front.belief.mean, _MATCHED)
-                self._landmarks.add(seen, front.vertex, belief, self.parameters.landmarks)
-            else:
-                front.belief = self._landmarks.add(seen, front.vertex, front.belief, self.parameters.landmarks)
-        return self._estimate(sightings)
-
-    def _estimate(self, measurement: Measurement) -> Estimate:
-        self._keep_back_end_busy(front := self._front_end(measurement))
-        if is_sensed(measurement):
-            self._rows.extend((measurement.time, front.vertex, *front.offset(measurement.odom)))
-        return Estimate(measurement.stamp, *front.locate(measurement.odom), *_judge(front))
-
-    def _keep_back_end_busy(self, front: FrontEnd) -> None:
-        search = len(front.keyframes) >= self._searched + _SEARCH_EVERY
-        if self._job is None and (search or self._back.has_grown(len(self._builder))):
-            graph, old = self._builder.snapshot(), [*self._saved.keyframes, *front.keyframes[:-SUBMAP_KEYFRAMES]]
-            recent = front.keyframes[-SUBMAP_KEYFRAMES:] if search else []
-            self._searched = len(front.keyframes) if search else self._searched
-            self._job = self._runner(lambda: self._back.revise(graph, old, recent))
-        if self._job and self._job.done():
-            job, self._job = self._job, None
-            self._adopt(front, job.result())
-
-    def _adopt(self, front: FrontEnd, revision: Revision) -> None:
-        snapshot, graph, found, dropped, covariance = revision
-        self._builder.adopt(snapshot, graph)
-        if found:
-            self.tally.used["loop closure"] += found
-        self.tally.drop("loop closure", "disagrees with the rest", "a few are normal", dropped)
-        if covariance is not None:
-            front.belief = PoseGaussian(self._builder[front.vertex], covariance + KNOWN)
-            self._landmarks.refresh(self._builder.snapshot())
-
-
-def _judge(front: FrontEnd) -> tuple[Status, str]:
-    if front.misfits >= _LOST_AFTER:
-        return Status.LOST, f"the last {front.misfits} scans do not fit those before; going by odometry"
-    return Status.TRACKING, "mapping"
+    def _qualified(self, estimate: Estimate) -> Estimate:
+        """A pose in a part that is not joined to the map says nothing of where the robot is in the map."""
+        estimate.figures = {**estimate.figures, "parts_apart": float(len(self._others))}
+        if not self._older:
+            return estimate
+        if self._starting:
+            status, reason = Status.SEARCHING, f"finding the robot in the saved map: {self._others[0].reason}"
+        else:
+            status, reason = Status.LOST, "carried; mapping apart. Drive on, into the mapped area, to join the two"
+        covariance = estimate.covariance + _ANYWHERE
+        return replace(estimate, covariance=covariance, status=status, reason=reason, has_fix=not self._starting)

@@ -1,0 +1,56 @@
+"""Has the robot been carried, going by landmarks with ids? And if so, when?
+
+A carry changes the whole view at once, but so does a corner. Such a change stays a possible break in the path until a
+landmark from before it is seen where it should be. If such landmarks are seen where they cannot be, it was a break.
+"""
+
+from collections import Counter
+from typing import NamedTuple
+
+_PATIENCE = 16  # sightings of one landmark, with nothing else in view; it may have been moved, or be half hidden
+
+
+class Break(NamedTuple):
+    """The first vertex, and the first time, that may belong to another place."""
+
+    vertex: int
+    time: float
+
+
+class LandmarkWatch:
+    """Keeps the possible breaks.
+
+    Attributes:
+        carried: The break, once it is known.
+        lone_dissenter: The id of a landmark that speaks against the pose, if nothing has spoken for it since.
+    """
+
+    def __init__(self) -> None:
+        self.carried: Break | None = None
+        self.lone_dissenter: int | None = None
+        self._breaks: list[tuple[int, Break]] = []  # each with how many landmarks left and entered the view
+        self._dissent: Counter[int] = Counter()  # by id
+        self._unopposed = 0  # sightings that dissent, since one agreed
+        self._agreed = 1  # landmarks in the last message
+
+    def take(self, agreeing: list[int], named: int, now: Break) -> None:
+        """Take a message with so many ids. `agreeing` has the vertices of the landmarks that were where expected."""
+        if not agreeing and self._agreed:
+            self._breaks.append((self._agreed + named, now))
+        self._agreed = len(agreeing)
+        if agreeing:
+            self.lone_dissenter, self._unopposed = None, 0
+        while agreeing and self._breaks and self._breaks[-1][1].vertex > min(agreeing):
+            self._breaks.pop()
+            self._dissent.clear()
+
+    def could_be_carried_from(self, vertex: int) -> bool:
+        return bool(self._breaks) and self._breaks[-1][1].vertex > vertex
+
+    def dissents(self, number: int, vertex: int) -> None:
+        """The landmark of this id and vertex is farther from its place than any drift explains."""
+        self._dissent[number] += 1
+        if not self._agreed:
+            self.lone_dissenter, self._unopposed = number, self._unopposed + 1
+        if len(self._dissent) > 1 or self._unopposed >= _PATIENCE:
+            self.carried = max(each for each in self._breaks if each[1].vertex > vertex)[1]

@@ -1,0 +1,43 @@
+"""The parameters of graph SLAM, and the models and helpers that all its parts share."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from probrob_ros.core.jobs import Runner
+from probrob_ros.core.parameters import Parameters
+from probrob_ros.core.tally import Tally
+from probrob_ros.models.landmark.interface import LandmarkModel
+from probrob_ros.models.landmark.range_bearing import RangeBearingModel
+from probrob_ros.models.motion.interface import MotionModel
+from probrob_ros.models.motion.odometry import OdometryModel, warn_if_not_normal
+from probrob_ros.slam.graph.front_end import KeyframeParameters
+from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
+
+
+@dataclass(frozen=True)
+class GraphSlamParameters(Parameters):
+    """Everything that graph SLAM takes."""
+
+    keyframes: KeyframeParameters = KeyframeParameters()
+    landmarks: LandmarkSlamParameters = LandmarkSlamParameters()
+
+
+@dataclass
+class Tools:
+    """What was given to `GraphSlam`. `motion` and `sensor` are the models given, or else those of the parameters."""
+
+    rng: np.random.Generator
+    runner: Runner
+    tally: Tally
+    motion_model: MotionModel | None
+    landmark_model: LandmarkModel | None
+    parameters: GraphSlamParameters = field(init=False)
+    motion: MotionModel = field(init=False)
+    sensor: LandmarkModel = field(init=False)
+
+    def configure(self, parameters: GraphSlamParameters) -> None:
+        self.parameters, noise = parameters, parameters.landmarks
+        warn_if_not_normal(noise.motion, self.tally)
+        self.motion = self.motion_model or OdometryModel(noise.motion)
+        self.sensor = self.landmark_model or RangeBearingModel(noise.sensor)
