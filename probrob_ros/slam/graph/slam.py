@@ -139,7 +139,9 @@ class GraphSlam:
 
     def _begin_a_part(self, mapper: Mapper, carried: Break, odom: Pose) -> None:
         """Set aside what was mapped before the carry, unless it is a single view, as from a desk or in mid-air."""
-        expected = Expected(PoseGaussian(mapper.front.locate(odom).mean, KNOWN), odom)
+        expected = None  # if the scans raised the alarm, later ones may show it to be false
+        if mapper.front.watch.carried:
+            expected = Expected(PoseGaussian(mapper.front.locate(odom).mean, KNOWN), odom)
         before, self._mapper = mapper.split(carried, odom)
         for other in self._others:
             other.restart()

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,29 @@ _GATE = 13.8  # χ² of two dimensions at 99.9%
 _VAGUEST_TURN = 0.2  # radians of deviation; landmarks that lie closer together leave the heading open
 
 
+class _Shared(NamedTuple):
+    """The landmarks with ids that two maps hold: from a pose of the new one (N, 2), in the old, and variances (N,)."""
+
+    source: Array
+    target: Array
+    variances: Array
+
+    @classmethod
+    def of(cls, old: GraphMap, new: GraphMap, vertex: int) -> "_Shared":
+        ids, old_rows, new_rows = np.intersect1d(old.records["id"], new.records["id"], return_indices=True)
+        chosen = np.flatnonzero(ids != NO_ID)
+        chosen = chosen[new_rows[chosen].argsort()[-_NEWEST_SHARED:]]
+        theirs, ours = old.records[old_rows[chosen]], new.records[new_rows[chosen]]
+        source = Pose.of(new.graph.vertices[vertex]).inverse().transform(new.graph.vertices[ours["vertex"], :2])
+        variances = (theirs["covariance"] + ours["covariance"]).trace(axis1=1, axis2=2) / 2
+        return cls(source, old.graph.vertices[theirs["vertex"], :2], variances)
+
+    def agree(self, pose: Pose, centre: Array) -> Array:
+        """Which (N,) coincide if the pose is there in the old map, given that the maps drift apart from a centre."""
+        misses, drift = pose.transform(self.source) - self.target, _DRIFT * (self.source - centre)
+        return np.asarray((misses**2).sum(axis=1) < _GATE * (self.variances + (drift**2).sum(axis=1)))
+
+
 def tie_at(old: GraphMap, vertex: int, belief: PoseGaussian) -> Tie:
     """The tie that puts a pose of the new map at a belief in the old one."""
     anchor = old.nearest_pose(belief.mean)
@@ -38,6 +62,7 @@ def tie_by_scans(old: GraphMap, new: GraphMap, vertex: int, prior: PoseGaussian,
     """Match the new map's last keyframes to the old map, given a prior for its pose `vertex`.
 
     The prior is `expected` if it comes from odometry or the user, and not from a search. It is then only rough.
+    Where places look alike, landmarks with ids have a veto.
     """
     ours = Submap.of(new.graph, new.keyframes[-_RECENT:], Pose.of(new.graph.vertices[vertex]))
     path = prior.mean.transform(ours.poses[:, :2])
@@ -48,12 +73,14 @@ def tie_by_scans(old: GraphMap, new: GraphMap, vertex: int, prior: PoseGaussian,
     points, old_points = ours.lasting_points(), theirs.lasting_points()
     if min(len(points), len(old_points)) < FEWEST_POINTS:
         return None
+    shared = _Shared.of(old, new, vertex)
     for start in (prior.mean, correlate(points, theirs.surface.points, prior).pose) if expected else (prior.mean,):
         match = match_lines(points, theirs.surface, prior, start)
         conflict = max(
             _conflict(theirs, match.pose.transform(points)), _conflict(ours, match.pose.inverse().transform(old_points))
         )
-        if match.overlap >= (_EXPECTED_OVERLAP if expected else _FOUND_OVERLAP) and conflict <= _MOST_CONFLICT:
+        fits = match.overlap >= (_EXPECTED_OVERLAP if expected else _FOUND_OVERLAP) and conflict <= _MOST_CONFLICT
+        if fits and 2 * np.sum(shared.agree(match.pose, np.zeros(2))) >= len(shared.source):
             return tie_at(old, vertex, PoseGaussian(match.pose, match.covariance))
     return None
 
@@ -66,19 +93,11 @@ def _conflict(submap: Submap, points: Array) -> float:
 
 def tie_by_ids(old: GraphMap, new: GraphMap, vertex: int) -> Tie | None:
     """Align the landmarks that both maps hold, if most of them, and at least two, agree on one alignment."""
-    ids, old_rows, new_rows = np.intersect1d(old.records["id"], new.records["id"], return_indices=True)
-    chosen = np.flatnonzero(ids != NO_ID)
-    chosen = chosen[new_rows[chosen].argsort()[-_NEWEST_SHARED:]]
-    theirs, ours = old.records[old_rows[chosen]], new.records[new_rows[chosen]]
-    target = old.graph.vertices[theirs["vertex"], :2]
-    source = Pose.of(new.graph.vertices[vertex]).inverse().transform(new.graph.vertices[ours["vertex"], :2])
-    variances = (theirs["covariance"] + ours["covariance"]).trace(axis1=1, axis2=2) / 2
+    source, target, variances = shared = _Shared.of(old, new, vertex)
 
     def agreeing(pair: tuple[int, int]) -> Array:
         rows = list(pair)
-        misses = align_points(source[rows], target[rows]).transform(source) - target
-        drift = _DRIFT**2 * ((source - source[rows].mean(axis=0)) ** 2).sum(axis=1)
-        return np.asarray((misses**2).sum(axis=1) < _GATE * (variances + drift))
+        return shared.agree(align_points(source[rows], target[rows]), source[rows].mean(axis=0))
 
     best = max(map(agreeing, itertools.combinations(range(len(source)), 2)), key=np.sum, default=np.zeros(0, bool))
     if best.sum() < 2 or 2 * best.sum() <= len(source):
