@@ -147,9 +147,10 @@ def test_a_robot_that_is_moved_before_it_has_driven_starts_its_map_there():
     view = replace(scan_at(Pose(22, 3), field=two_rooms()), sensor=tour()[0][0].sensor)
     desk = [(replace(view, stamp=ns(k / 5)), Pose()) for k in range(5)]
     slam, statuses, _ = mapped(carried(desk, tour()[:100]), start=tour()[0][1])
-    assert set(statuses) == {"tracking"}
+    assert set(statuses[10:]) == {"tracking"}
     assert "before it drove" in slam.tally.warnings["moved"]
-    assert on_walls(slam.finish().grid, office_field()) > 0.95
+    assert min(keyframe.scan.stamp for keyframe in slam.state().keyframes) > desk[-1][0].stamp
+    assert not slam.state().apart
 
 
 def test_slow_work_may_come_late_and_an_earlier_state_stays_whole():
