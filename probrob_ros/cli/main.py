@@ -3,11 +3,14 @@
 import gc
 import importlib
 import logging
+import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 from probrob_ros.catalog.plugins import load_plugins
 from probrob_ros.cli.arguments import build_parser
+from probrob_ros.cli.overwriting import refuse_to_overwrite_inputs
 from probrob_ros.core.errors import InputError, one_line
 
 
@@ -19,6 +22,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         load_plugins()
         options = build_parser().parse_args(arguments)
+        if "out" in options:
+            options.out = Path(os.path.expanduser(options.out))
+            refuse_to_overwrite_inputs(options)
         return int(importlib.import_module(f"probrob_ros.cli.{options.command}").run(options) or 0)
     except (InputError, OSError) as error:
         print(f"probrob: error: {one_line(error)}", file=sys.stderr)

@@ -8,13 +8,13 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from probrob_ros import kernels
+from probrob_ros.cli.overwriting import set_earlier_results_aside
 from probrob_ros.cli.progress import progress_bar
 from probrob_ros.cli.values import Values, unused_assignments
 from probrob_ros.core.errors import InputError, require
 from probrob_ros.core.measurements import Measurement, Scan
 from probrob_ros.formats.bags.replay import open_recording, replay, sensors_in
 from probrob_ros.formats.files import staged
-from probrob_ros.formats.maps.saved_maps import set_earlier_maps_aside
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest.pipeline import Event, Ingest
 from probrob_ros.offline.follow import unusable
@@ -29,7 +29,7 @@ _PROGRESS_EVERY = 32  # measurements
 
 def new_run(noun: str, options: argparse.Namespace, values: Values) -> Run:
     """An empty run, named after the recording."""
-    return Run(f"{noun} of {options.recording.resolve().name}", values.effective)
+    return Run(f"{noun} of {options.recording.resolve().name}", values.effective, command=options.command)
 
 
 def stream(
@@ -81,9 +81,9 @@ def results(run: Run, options: argparse.Namespace, *, align: bool = False) -> It
             from probrob_ros.report.run_page import write_report
 
             write_report(run, scratch / "report.html")
-        elif (options.out / "summary.json").exists():
+        set_earlier_results_aside(options.out, scratch)
+        if options.no_report and (options.out / "summary.json").exists():
             (options.out / "report.html").unlink(missing_ok=True)  # it would describe an earlier run
-        set_earlier_maps_aside(options.out, scratch)
     print(run.headline())
     if dropped := sum(run.tally.dropped.values()):
         print(f"Dropped {dropped:,} inputs; summary.json says why.")

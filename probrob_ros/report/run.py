@@ -37,6 +37,7 @@ class Run:
         graph: What graph SLAM made.
         comparison: With the reference, if there is one.
         verdict: On the map, if SLAM made it.
+        command: That made the run, if one did.
     """
 
     title: str
@@ -50,6 +51,7 @@ class Run:
     comparison: Comparison | None = None
     timing: dict[str, float] = field(default_factory=dict)
     verdict: Verdict | None = None
+    command: str = ""
 
     @property
     def track(self) -> Array:
@@ -71,6 +73,7 @@ class Run:
         statuses = Counter(status.value for status in self.poses.statuses)
         return {
             "version": __version__,
+            "command": self.command,
             "kernels": kernels.BACKEND,
             "poses": len(self.poses),
             "status": dict(statuses),
