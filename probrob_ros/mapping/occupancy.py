@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from probrob_ros import kernels
+from probrob_ros.core import limits
 from probrob_ros.core.arrays import Array, floats
 from probrob_ros.core.errors import InputError
-from probrob_ros.core.limits import check_map_size
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
@@ -16,6 +16,7 @@ from probrob_ros.models.inverse.interface import InverseSensorModel
 from probrob_ros.models.inverse.ray import MappingParameters, RayModel, log_odds
 
 _SPARE_CELLS = 64  # added on a side that must grow, so that growing is rare
+_BORDER = 2  # unknown cells around a finished map, so that its outer walls show as walls
 
 
 class OccupancyMapper:
@@ -28,6 +29,7 @@ class OccupancyMapper:
         self._evidence: Array = np.zeros((0, 0), np.float32)
         self._visits: Array = np.zeros((0, 0), np.uint8)  # the number of the last scan that changed each cell
         self._corner = np.zeros(2, int)  # the first cell's column and row, counted from the world's origin
+        self._seen = np.array([[np.inf] * 2, [-np.inf] * 2])  # the least column and row, and one past the greatest
         self._scans = 0
 
     def add(self, scan: Scan, pose: PoseLike) -> None:
@@ -61,24 +63,38 @@ class OccupancyMapper:
         rows, columns = (np.flatnonzero(self._evidence.any(axis=axis)) for axis in (1, 0))
         if not len(rows):
             return None
-        evidence = np.pad(self._evidence[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1], 2)
+        seen = self._evidence[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        border = _BORDER if math.prod(side + 2 * _BORDER for side in seen.shape) <= limits.MOST_CELLS else 0
+        evidence = np.pad(seen, border)
         cells = np.full(evidence.shape, UNKNOWN, np.int8)
         cells[evidence < 0], cells[evidence > 0] = FREE, OCCUPIED
-        corner = (self._corner + np.array([columns[0], rows[0]]) - 2) * self.parameters.resolution
+        corner = (self._corner + np.array([columns[0], rows[0]]) - border) * self.parameters.resolution
         return OccupancyGrid(cells, self.parameters.resolution, Pose(*corner.tolist()))
 
     def _cover(self, points: Array) -> None:
-        """Grow to hold the points, with room to spare so that growing is rare."""
-        cells = np.floor(points / self.parameters.resolution)
-        low, high, size = cells.min(axis=0), cells.max(axis=0) + 1, np.array(self._evidence.shape[::-1])
-        corner = self._corner if size.any() else low
-        before, after = np.maximum(corner - low, 0), np.maximum(high - corner - size, 0)
-        if before.any() or after.any():
-            before, after = (np.where(needed > 0, needed + _SPARE_CELLS + size // 8, 0) for needed in (before, after))
-            check_map_size(*(size + before + after))
-            padding = np.column_stack([before, after])[::-1].astype(int)
-            self._evidence, self._visits = np.pad(self._evidence, padding), np.pad(self._visits, padding)
-            self._corner = (corner - before).astype(int)
+        """Grow to hold the points, with room to spare so that growing is rare. That room gives way to the limit."""
+        cells, size = np.floor(points / self.parameters.resolution), np.array(self._evidence.shape[::-1])
+        low, high = np.minimum(self._seen[0], cells.min(axis=0)), np.maximum(self._seen[1], cells.max(axis=0) + 1)
+        start, end = (self._corner, self._corner + size) if size.any() else (low, low)
+        if (low < start).any() or (high > end).any():
+            limits.check_map_size(*(high - low))
+            spare = _SPARE_CELLS + size // 8
+            start, end = np.where(low < start, low - spare, start), np.where(high > end, high + spare, end)
+            if np.prod(end - start) > limits.MOST_CELLS:
+                width, height = high - low
+                margin = (math.sqrt((width - height) ** 2 + 4 * limits.MOST_CELLS) - width - height) // 4
+                start, end = low - margin, high + margin
+            self._move(start.astype(int), end.astype(int))
+        self._seen = np.array([low, high])
+
+    def _move(self, start: Array, end: Array) -> None:
+        """Copy what has been seen into arrays that span these columns and rows."""
+        shape = (end - start)[::-1]
+        evidence, visits = np.zeros(shape, np.float32), np.zeros(shape, np.uint8)
+        if self._evidence.size:
+            old, new = (tuple(map(slice, *(self._seen.astype(int) - at)[:, ::-1])) for at in (self._corner, start))
+            evidence[new], visits[new] = self._evidence[old], self._visits[old]
+        self._evidence, self._visits, self._corner = evidence, visits, start
 
 
 def add_scan(mapper: OccupancyMapper, scan: Scan, pose: Pose, tally: Tally) -> None:

@@ -6,6 +6,7 @@ from pytest import approx
 
 from helpers import office_field, scan_at
 from probrob_ros.api import InputError, MappingParameters, OccupancyMapper, Pose, make_scan
+from probrob_ros.core import limits
 from probrob_ros.models.inverse.ray import log_odds
 
 HERE = Pose(0.025, 0.025)
@@ -51,6 +52,18 @@ def test_the_grid_grows_in_every_direction_and_keeps_its_walls_in_place():
     assert np.ptp(walls, axis=0) == approx([16, 11], abs=0.15)
     assert office_field().clearance(walls).max() <= 0.075
     assert grid.origin.yaw == 0
+
+
+def test_a_map_grows_right_up_to_the_limit(monkeypatch):
+    monkeypatch.setattr(limits, "MOST_CELLS", 1000**2)
+    mapper, beam = OccupancyMapper(), make_scan(0, Pose(), [0], [0.5], 10)
+    places = [(0.025 + x, 0.025 + x) for x in (*range(25, 50), *range(24, -1, -1))] + [(49.475, 49.975)]
+    for place in places:
+        mapper.add(beam, Pose(*place))
+    assert mapper.grid().size == approx((50, 50))
+    assert all(mapper.probability(x + 0.5, y) == approx(0.8) for x, y in places)
+    with pytest.raises(InputError, match="1000×1001 cells"):
+        mapper.add(beam, Pose(10, 50.025))
 
 
 def test_a_scan_from_absurdly_far_is_refused_and_the_map_stays():
