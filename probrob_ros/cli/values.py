@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 from probrob_ros.catalog.lookup import NAV2_UNUSED, unknown_parameter
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.parameters import Parameters
-from probrob_ros.formats.files import parse_yaml
 from probrob_ros.formats.parameter_file import addresses, read_sections, values_in
+from probrob_ros.formats.yaml_file import yaml_value
 
 log = logging.getLogger(__name__)
 
@@ -70,5 +70,5 @@ def _assignments(options: argparse.Namespace) -> dict[str, Any]:
         name, equals, text = assignment.partition("=")
         if not equals:
             raise InputError(f"--set {assignment} has no value; write --set NAME=VALUE")
-        values[name.strip().removesuffix(":")] = parse_yaml(text, f"--set {assignment}") if text.strip() else ""
+        values[name.strip().removesuffix(":")] = yaml_value(text, f"--set {assignment}") if text.strip() else ""
     return values

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from probrob_ros.core.errors import InputError
-from probrob_ros.formats.files import read_yaml
+from probrob_ros.formats.yaml_file import yaml_mapping
 
 _KEY = "ros__parameters"
 
 
 def read_sections(path: str | Path) -> dict[str, dict[str, Any]]:
     """The values, by their dotted names, under each node pattern such as `/**` or `/robot1/amcl`."""
-    sections = dict(_sections(read_yaml(path, "parameter file"), "", path))
+    sections = dict(_sections(yaml_mapping(path, "parameter file"), "", path))
     if not sections:
         raise InputError(f"the parameter file {path} has no `{_KEY}:`; nest the values under `/**:` and `{_KEY}:`")
     return sections

@@ -1,7 +1,9 @@
 """Recordings as they come off real robots: bare, split, compressed, cut off, and in awkward places."""
 
+import bz2
 import gzip
 import importlib
+import lzma
 import shutil
 import sqlite3
 import struct
@@ -15,7 +17,7 @@ from helpers import ns, odom_message, scan_message, tf_message
 from probrob_ros.api import InputError, Pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.bags.recording import ODOMETRY, SCAN, TF, Record
-from probrob_ros.formats.bags.replay import open_recording, replay
+from probrob_ros.formats.bags.replay import find_inputs, open_recording, replay
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 
 pytest.importorskip("rosbags")
@@ -244,6 +246,26 @@ def test_one_wild_stamp_in_a_log_moves_no_other(tmp_path, wild):
     times, _, tally = replayed_log(tmp_path / "a.log", [*stamps[:10], wild, *stamps[11:]])
     assert list(times) == stamps[:10] + stamps[11:]
     assert tally.dropped
+
+
+@pytest.mark.parametrize("packer", [gzip, bz2, lzma])
+def test_a_packed_carmen_log_is_read_and_one_cut_short_is_called_damaged(tmp_path, packer):
+    whole = packer.compress(b"".join(b"FLASER 2 1 %d 0 0 0 0 0 0 %d host 0\n" % (n, n) for n in range(1, 9)))
+    (tmp_path / "log").write_bytes(whole)
+    with closing(open_recording(tmp_path / "log", Tally())) as recording:
+        assert [record.message.ranges[1] for record in recording.read(["/scan"])] == list(range(1, 9))
+    (tmp_path / "log").write_bytes(whole[:14])
+    with pytest.raises(InputError, match="log is damaged"):
+        open_recording(tmp_path / "log", Tally())
+
+
+def test_our_own_scan_topics_are_neither_guessed_nor_offered():
+    own = dict.fromkeys(["/beam_model/expected_scan", "/beam_model/beam_likelihoods"], SCAN)
+    assert list(find_inputs(own | {"/lidar": SCAN}, IngestParameters(), ["scan"])) == ["/lidar"]
+    with pytest.raises(InputError, match=r"one of: /front, /rear$"):
+        find_inputs(own | {"/front": SCAN, "/rear": SCAN}, IngestParameters(), ["scan"])
+    asked = IngestParameters().with_values({"scan_topic": "expected_scan"})
+    assert list(find_inputs(own, asked, ["scan"])) == ["/beam_model/expected_scan"]
 
 
 def test_a_gzipped_carmen_log_cut_off_is_read_up_to_the_damage(tmp_path):

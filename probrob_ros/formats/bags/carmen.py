@@ -1,13 +1,16 @@
-"""CARMEN logs, gzipped or not, as if they were bags of `/scan` and `/odom`.
+"""CARMEN logs, plain or in gzip, bzip2 or xz, as if they were bags of `/scan` and `/odom`.
 
 Each laser line carries the laser's own pose, which serves as odometry, so the laser sits at the base.
 """
 
+import bz2
 import gzip
+import lzma
 import math
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +24,7 @@ from probrob_ros.formats.files import GZIP_MAGIC
 from probrob_ros.ingest import plain_messages as plain
 from probrob_ros.ingest.sync.track import WILD_LEAP
 
+_PACKED: dict[bytes, Callable[[Any], Any]] = {GZIP_MAGIC: gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
 _BASE = "base_link"
 _NO_RETURN = 80.0  # metres; SICK scanners report about 81
 _LONGEST_LINE = 1 << 21
@@ -39,6 +43,8 @@ class CarmenLog:
         self._tag = next((tag for line in self._lines() for tag in tags if line.startswith(tag)), b"")
         if not self._tag:
             self.close()
+            if damage := tally.warnings.get("damaged recording"):
+                raise InputError(f"{damage}, and no scan among them; is it complete?")
             raise InputError(
                 f"{path} is no recording; give a ROS 2 bag, a ROS 1 .bag, or a CARMEN log with FLASER lines"
             )
@@ -71,13 +77,14 @@ class CarmenLog:
 
     def _lines(self) -> Iterator[bytes]:
         self._file.seek(0)
-        stream = gzip.GzipFile(fileobj=self._file) if self._file.peek(2)[:2] == GZIP_MAGIC else self._file
+        head = self._file.peek(8)
+        stream = next((unpack(self._file) for magic, unpack in _PACKED.items() if head.startswith(magic)), self._file)
         count = 0
         try:
             while line := stream.readline(_LONGEST_LINE):
                 count += 1
                 yield line.lstrip(b"\xef\xbb\xbf \t")
-        except (EOFError, OSError, zlib.error) as error:
+        except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
             message = f"{self._path.name} is damaged: {one_line(error)}; recovered its first {count:,} lines"
             self._tally.warn_once("damaged recording", message)
 

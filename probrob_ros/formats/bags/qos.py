@@ -4,13 +4,13 @@ import re
 from pathlib import Path
 
 from probrob_ros.core.errors import InputError
-from probrob_ros.formats.files import read_yaml
+from probrob_ros.formats.yaml_file import yaml_mapping
 
 
 def volatile_topics(bag: Path) -> set[str]:
     """The topics that some publisher did not latch. Empty where the bag does not tell."""
     try:
-        information = read_yaml(bag / "metadata.yaml", "bag metadata")["rosbag2_bagfile_information"]
+        information = yaml_mapping(bag / "metadata.yaml", "bag metadata")["rosbag2_bagfile_information"]
         topics = [entry["topic_metadata"] for entry in information["topics_with_message_count"]]
         # Profiles are nested YAML text with numbered policies, or from version 9 on a list with named ones.
         return {

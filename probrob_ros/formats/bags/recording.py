@@ -8,6 +8,7 @@ from probrob_ros.ingest.fields import Message
 SCAN, ODOMETRY, TF = "sensor_msgs/msg/LaserScan", "nav_msgs/msg/Odometry", "tf2_msgs/msg/TFMessage"
 CLOUD = "sensor_msgs/msg/PointCloud2"
 ROS1_ENDINGS = (".bag", ".bag.active")  # a recorder that is killed leaves the latter
+OWN_PICTURES = ("/expected_scan", "/beam_likelihoods")  # our nodes publish these as scans, but no lidar saw them
 
 
 class Record(NamedTuple):

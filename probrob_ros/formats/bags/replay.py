@@ -9,7 +9,7 @@ from probrob_ros.core.errors import InputError, one_line, require
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.bags.carmen import CarmenLog
-from probrob_ros.formats.bags.recording import ODOMETRY, ROS1_ENDINGS, TF, Recording
+from probrob_ros.formats.bags.recording import ODOMETRY, OWN_PICTURES, ROS1_ENDINGS, TF, Recording
 from probrob_ros.formats.files import existing
 from probrob_ros.ingest.pipeline import Event, Ingest, IngestParameters
 from probrob_ros.ingest.sensors.interface import SensorInput
@@ -38,6 +38,7 @@ def find_topic(topics: Mapping[str, str], kinds: tuple[str, ...], name: str, par
     wanted = "/" + name.strip().lstrip("/")
     exact = [topic for topic in candidates if "/" + topic.lstrip("/") == wanted]
     found = exact or [topic for topic in candidates if topic.endswith(wanted)]
+    candidates = [topic for topic in candidates if not topic.endswith(OWN_PICTURES)]
     if not found and parameter == f"{name}_topic":
         if not candidates:
             return None
@@ -96,7 +97,7 @@ def find_inputs(topics: Mapping[str, str], parameters: IngestParameters, inputs:
     routes = {t: route for sensor in sensors for t, route in _sensor_topics(topics, sensor, parameters).items()}
     if sensors and not routes:
         wanted = " and no ".join(_describe(sensor) for sensor in sensors if sensor.topics(parameters))
-        listed = ", ".join(sorted(topics)) or "none"
+        listed = ", ".join(sorted(topic for topic in topics if not topic.endswith(OWN_PICTURES))) or "none"
         raise InputError(
             f"the recording has no {wanted or 'topic to read, as all are set empty'}; its topics are: {listed}"
         )

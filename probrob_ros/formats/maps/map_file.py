@@ -15,7 +15,8 @@ from probrob_ros.core.limits import MOST_CELLS, check_map_size
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.formats.files import existing, read_yaml, staged
+from probrob_ros.formats.files import existing, staged
+from probrob_ros.formats.yaml_file import yaml_mapping
 from probrob_ros.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
 
 _GREY = 205  # what map savers draw unknown cells in
@@ -82,7 +83,7 @@ def save_map(grid: OccupancyGrid, path: str | Path) -> None:
 
 
 def _read_header(path: Path) -> _Header:
-    fields = {str(name): value for name, value in read_yaml(path, "map").items()}
+    fields = {str(name): value for name, value in yaml_mapping(path, "map").items()}
     known = _Header().specs()
     for name in fields.keys() - known.keys():
         if hint := did_you_mean(name.lower(), known.keys() - fields.keys()):
