@@ -259,6 +259,26 @@ def test_a_packed_carmen_log_is_read_and_one_cut_short_is_called_damaged(tmp_pat
         open_recording(tmp_path / "log", Tally())
 
 
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_a_carmen_log_may_have_any_line_ends(tmp_path, end):
+    lines = [f"FLASER 2 1 {n} 0 0 0 0 0 0 {n} höst 0" for n in (1, 2, 3)]
+    (tmp_path / "log").write_bytes(end.join(lines).encode("utf-8-sig"))
+    with closing(open_recording(tmp_path / "log", Tally())) as recording:
+        assert [record.message.ranges[1] for record in recording.read(["/scan"])] == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    "damage", ["topics SET name = x'ff' WHERE name = '/rear'", "messages SET data = 7 WHERE id = 2"]
+)
+def test_a_cell_of_the_wrong_type_spoils_nothing_else(tmp_path, damage):
+    file = db3(tmp_path / "a.db3", two_lidars(range(3)))
+    with closing(sqlite3.connect(file)) as database, database:
+        database.execute(f"UPDATE {damage}")
+    with closing(open_recording(file, Tally())) as recording:
+        assert "/scan" in find_inputs(recording.topics, IngestParameters(), ["scan"])
+        assert [record.topic for record in recording.read(recording.topics)].count("/scan") == 3
+
+
 def test_our_own_scan_topics_are_neither_guessed_nor_offered():
     own = dict.fromkeys(["/beam_model/expected_scan", "/beam_model/beam_likelihoods"], SCAN)
     assert list(find_inputs(own | {"/lidar": SCAN}, IngestParameters(), ["scan"])) == ["/lidar"]

@@ -5,6 +5,7 @@ Each laser line carries the laser's own pose, which serves as odometry, so the l
 
 import bz2
 import gzip
+import io
 import lzma
 import math
 import zlib
@@ -38,26 +39,21 @@ class CarmenLog:
     def __init__(self, path: Path, tally: Tally) -> None:
         self.topics = {"/scan": SCAN, "/odom": ODOMETRY}
         self._path, self._tally = path, tally
-        self._size, self._file = path.stat().st_size, path.open("rb")
-        tags = (b"FLASER", b"ROBOTLASER1")
-        self._tag = next((tag for line in self._lines() for tag in tags if line.startswith(tag)), b"")
+        self._size, self.progress = max(path.stat().st_size, 1), 0.0
+        tags = ("FLASER", "ROBOTLASER1")
+        self._tag = next((tag for line in self._lines() for tag in tags if line.startswith(tag)), "")
         if not self._tag:
-            self.close()
             if damage := tally.warnings.get("damaged recording"):
                 raise InputError(f"{damage}, and no scan among them; is it complete?")
             raise InputError(
                 f"{path} is no recording; give a ROS 2 bag, a ROS 1 .bag, or a CARMEN log with FLASER lines"
             )
 
-    @property
-    def progress(self) -> float:
-        return self._file.tell() / self._size
-
     def close(self) -> None:
         self._file.close()
 
     def read(self, topics: Collection[str]) -> Iterator[Record]:
-        parse, clock = _front_laser if self._tag == b"FLASER" else _robot_laser, _LineClock(self._tally)
+        parse, clock = _front_laser if self._tag == "FLASER" else _robot_laser, _LineClock(self._tally)
         for number, line in enumerate(self._lines(), 1):
             if not line.startswith(self._tag):
                 continue
@@ -75,18 +71,21 @@ class CarmenLog:
             if "/scan" in topics:
                 yield Record("/scan", stamp, scan)
 
-    def _lines(self) -> Iterator[bytes]:
-        self._file.seek(0)
-        head = self._file.peek(8)
-        stream = next((unpack(self._file) for magic, unpack in _PACKED.items() if head.startswith(magic)), self._file)
+    def _lines(self) -> Iterator[str]:
         count = 0
-        try:
-            while line := stream.readline(_LONGEST_LINE):
-                count += 1
-                yield line.lstrip(b"\xef\xbb\xbf \t")
-        except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
-            message = f"{self._path.name} is damaged: {one_line(error)}; recovered its first {count:,} lines"
-            self._tally.warn_once("damaged recording", message)
+        with self._path.open("rb") as file:
+            self._file, head = file, file.peek(8)
+            stream = next((unpack(file) for magic, unpack in _PACKED.items() if head.startswith(magic)), file)
+            text = io.TextIOWrapper(stream, "utf-8-sig", errors="replace")
+            try:
+                while line := text.readline(_LONGEST_LINE):
+                    count, self.progress = count + 1, file.tell() / self._size
+                    yield line.lstrip()
+            except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+                message = f"{self._path.name} is damaged: {one_line(error)}; recovered its first {count:,} lines"
+                self._tally.warn_once("damaged recording", message)
+            finally:
+                text.close()
 
 
 class _LineClock:
@@ -110,10 +109,10 @@ class _LineClock:
         return stamp
 
 
-_Laser = tuple[tuple[float, float, float, float, float], Array, list[bytes], bytes]  # geometry, ranges, pose, stamp
+_Laser = tuple[tuple[float, float, float, float, float], Array, list[str], str]  # geometry, ranges, pose, stamp
 
 
-def _front_laser(line: bytes) -> _Laser:
+def _front_laser(line: str) -> _Laser:
     """FLASER count ranges... laser pose, robot pose, stamp, host, stamp. The beams span half a turn."""
     front, *rest = line.rsplit(None, 9)
     _, number, text = front.split(None, 2)
@@ -125,7 +124,7 @@ def _front_laser(line: bytes) -> _Laser:
     return geometry, ranges, rest[:3], rest[6]
 
 
-def _robot_laser(line: bytes) -> _Laser:
+def _robot_laser(line: str) -> _Laser:
     """ROBOTLASER1 type, start, span, increment, reach, accuracy, mode, count ranges..., count remissions..., pose."""
     words = line.split()
     start, span, increment, max_range = map(float, words[2:6])

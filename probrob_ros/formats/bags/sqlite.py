@@ -47,6 +47,6 @@ def _channels(database: sqlite3.Connection) -> dict[int, Channel]:
     definitions = {}
     with suppress(sqlite3.DatabaseError):  # bags before Iron have no such table
         query = "SELECT topic_type, encoded_message_definition FROM message_definitions WHERE encoding = 'ros2msg'"
-        definitions = dict(database.execute(query))
-    topics = database.execute("SELECT id, name, type FROM topics")
+        definitions = {kind: text for kind, text in database.execute(query) if isinstance(text, str)}
+    topics = database.execute("SELECT id, name, type FROM topics WHERE typeof(name) = 'text' AND typeof(type) = 'text'")
     return {number: Channel(name, kind, definitions.get(kind, "")) for number, name, kind in topics}

@@ -26,10 +26,11 @@ def _zstd() -> Any:
 
 
 _ZSTD = _zstd()
-# What damaged bytes lead the readers to raise. rosbags asserts, lz4 raises RuntimeError, and bz2 OSError.
+# What damaged bytes lead the readers to raise. rosbags asserts, lz4 raises RuntimeError, and bz2 OSError;
+# and a damaged cell of SQLite may hold a value of any type.
 DAMAGE = (
     *(rosbag1.ReaderError, rosbag2.ReaderError, SerdeError, sqlite3.DatabaseError, _ZSTD.ZstdError, struct.error),
-    *(AssertionError, EOFError, LookupError, MemoryError, OSError, OverflowError, RuntimeError, ValueError),
+    *(AssertionError, EOFError, LookupError, MemoryError, OSError, OverflowError, RuntimeError, TypeError, ValueError),
 )
 
 
