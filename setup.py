@@ -11,6 +11,11 @@ from setuptools.command.build_ext import build_ext
 
 PACKAGE = "probrob_ros"
 CATALOG = runpy.run_path(str(Path(__file__).resolve().parent / PACKAGE / "catalog" / "table.py"))
+FOR_NODES = ["numpy>=1.21", "scipy>=1.8", "PyYAML", "Pillow", "charset-normalizer"]
+FOR_RECORDINGS = ["rosbags>=0.11", "matplotlib", "rich"]
+# colcon runs one of these commands, where pip builds a wheel. The programs that it installs may refuse to start
+# without every requirement, and apt has no rosbags.
+IN_WORKSPACE = not {"install", "develop"}.isdisjoint(sys.argv)
 
 
 class BuildKernels(build_ext):
@@ -45,8 +50,8 @@ setup(
         (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
         (f"share/{PACKAGE}/config", glob("config/*.*")),
     ],
-    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML", "Pillow", "charset-normalizer"],
-    extras_require={"offline": ["rosbags>=0.11", "matplotlib", "rich"], "test": ["pytest"]},
+    install_requires=FOR_NODES if IN_WORKSPACE else FOR_NODES + FOR_RECORDINGS,
+    extras_require={"offline": FOR_RECORDINGS, "test": ["pytest"]},
     ext_modules=[
         Extension(
             f"{PACKAGE}.kernels._native",

@@ -1,5 +1,7 @@
+import importlib.util
 import os
 import re
+import sys
 from pathlib import Path
 
 import pytest
@@ -7,6 +9,20 @@ import pytest
 from probrob_ros.core.threads import default_to_one_blas_thread
 
 default_to_one_blas_thread()
+sys.path.insert(0, str(Path(__file__).parent))  # for the helpers; Humble's pytest has no `pythonpath` setting
+
+
+class SkipWhatNeedsPip:
+    """A ROS workspace may lack these packages. A test, or a module of tests, that imports one is then skipped."""
+
+    missing = tuple(name for name in ("rosbags", "matplotlib") if not importlib.util.find_spec(name))
+
+    def find_spec(self, name, *_):
+        if name in self.missing:
+            pytest.skip(f"{name} is not installed", allow_module_level=True)
+
+
+sys.meta_path.append(SkipWhatNeedsPip())
 
 
 @pytest.fixture

@@ -2,9 +2,11 @@
 
 import json
 import shutil
+import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
+from installs.interpreters import interpreters
 from installs.scratch import LOOPBACK, ROOT, Scratch, expect
 
 _PRESETS = """
@@ -12,6 +14,19 @@ from probrob_ros.formats.share import preset_file, share_folder
 print(preset_file("turtlebot4"), *(share_folder() / "launch").glob("*.launch.py"), sep="\\n")
 """
 _OFFLINE = ("rosbags", "matplotlib", "rich")
+_FROM_APT = ("numpy", "scipy", "PyYAML", "Pillow", "charset-normalizer")
+# Stands in for the plugins of launch_testing and launch_testing_ros, which are on no package index. Like them, it
+# imports each test module before pytest does.
+_LAUNCH_TESTING = """
+import runpy
+
+def pytest_collect_file(path):
+    if path.fnmatch("test_*.py"):
+        runpy.run_path(str(path))
+"""
+_SOURCES, _PREFIX = ("--base-paths", "src"), Path("install", "probrob_ros")
+_PROGRAM = _PREFIX / "lib" / "probrob_ros" / "probrob"
+_SOURCED = ("bash", "-c", 'source install/setup.bash && exec "$@"', "sourced")
 _WORST_RMSE = 0.15  # metres
 
 
@@ -22,7 +37,7 @@ def wheel(scratch: Scratch) -> str:
     scratch.run(scratch.python, "-m", "build", "--outdir", "dist", scratch.source)
     shutil.rmtree(scratch.source)
     (built,) = scratch.folder.glob("dist/*.whl")
-    scratch.install(f"{built}[offline]")
+    scratch.install(built)
     return _main_job(scratch, scratch.venv / "bin" / "probrob", "c")
 
 
@@ -33,7 +48,7 @@ def git_url(scratch: Scratch) -> str:
     scratch.run(*git, "add", "--all")
     scratch.run(*git, "commit", "--no-gpg-sign", "--message", "Sources under test")
     scratch.create_venv()
-    scratch.install(f"git+{scratch.source.as_uri()}", *_OFFLINE)
+    scratch.install(f"git+{scratch.source.as_uri()}")
     shutil.rmtree(scratch.source)
     return _main_job(scratch, scratch.venv / "bin" / "probrob", "c")
 
@@ -48,35 +63,44 @@ def no_compiler(scratch: Scratch) -> str:
 
 
 def colcon(scratch: Scratch) -> str:
-    """`colcon build`, then `colcon test`."""
-    return _colcon(scratch)
+    """`colcon build` with only what apt has, then `colcon test` with Humble's pytest, under ROS's pytest plugins."""
+    humble = interpreters().get(10)
+    _build(scratch, humble or sys.executable, "pytest==6.2.*" if humble else "pytest<9")
+    plugins = scratch.folder / "plugins"
+    (plugins / "launch_testing-1.dist-info").mkdir(parents=True)
+    (plugins / "launch_testing-1.dist-info" / "METADATA").write_text("Name: launch_testing\nVersion: 1\n")
+    names = "".join(f"{name} = early_import\n" for name in ("launch_testing", "launch_ros"))
+    (plugins / "launch_testing-1.dist-info" / "entry_points.txt").write_text(f"[pytest11]\n{names}")
+    (plugins / "early_import.py").write_text(_LAUNCH_TESTING)
 
-
-def colcon_symlink(scratch: Scratch) -> str:
-    """`colcon build --symlink-install`, then `colcon test`."""
-    return _colcon(scratch, "--symlink-install")
-
-
-def _colcon(scratch: Scratch, *options: str) -> str:
-    scratch.create_venv()
-    dependencies = ("numpy", "scipy", "PyYAML", "Pillow", "charset-normalizer", "pytest", *_OFFLINE)
-    scratch.install("-r", ROOT / "requirements" / "colcon.txt", *dependencies)
-    command, sources = scratch.venv / "bin" / "colcon", ("--base-paths", "src")
-    scratch.run(command, "build", *sources, *options)
-    prefix = scratch.folder / "install" / "probrob_ros"
-    for needed in ("lib/probrob_ros/amcl", "share/ament_index/resource_index/packages/probrob_ros"):
-        expect((prefix / needed).exists(), f"`ros2 run` would not find {needed}")
-    sourced = ("bash", "-c", 'source install/setup.bash && exec "$@"', "sourced")
-    result = _main_job(scratch, prefix / "lib" / "probrob_ros" / "probrob", "c", sourced)
-
-    tests = ("--pytest-args", "test/core", "test/kernels")
-    scratch.run(
-        LOOPBACK, command, "test", *sources, "--return-code-on-test-failure", "--event-handlers=console_direct+", *tests
-    )
+    command = (LOOPBACK, scratch.venv / "bin" / "colcon", "test", *_SOURCES, "--return-code-on-test-failure")
+    tests = ("--pytest-args", "-k", "test_core or test_kernels or test_occupancy")  # all are collected
+    scratch.run(*command, "--event-handlers=console_direct+", *tests, PYTHONPATH=str(plugins), CI="")
     cases = list(ElementTree.parse(scratch.folder / "build" / "probrob_ros" / "pytest.xml").iter("testcase"))
     passed = sum(case.find("skipped") is None for case in cases)
     expect(passed, "colcon test ran no test")
-    return f"{result}; colcon test ran {passed} and skipped {len(cases) - passed}"
+    return f"{_job_in_workspace(scratch)}; colcon test ran {passed} and skipped {len(cases) - passed}"
+
+
+def colcon_symlink(scratch: Scratch) -> str:
+    """`colcon build --symlink-install` with only what apt has."""
+    _build(scratch, sys.executable, "pytest", "--symlink-install")
+    return _job_in_workspace(scratch)
+
+
+def _build(scratch: Scratch, python: object, pytest: str, *options: str) -> None:
+    scratch.create_venv(python)
+    scratch.install("-r", ROOT / "requirements" / "colcon.txt", *_FROM_APT, pytest)
+    scratch.run(scratch.venv / "bin" / "colcon", "build", *_SOURCES, *options)
+    for needed in ("lib/probrob_ros/amcl", "share/ament_index/resource_index/packages/probrob_ros"):
+        expect((scratch.folder / _PREFIX / needed).exists(), f"`ros2 run` would not find {needed}")
+    scratch.run(*_SOURCED, scratch.folder / _PROGRAM, "--version")
+    scratch.run(*_SOURCED, scratch.python, "-W", "ignore", "-c", "import pkg_resources as p; p.require('probrob_ros')")
+
+
+def _job_in_workspace(scratch: Scratch) -> str:
+    scratch.install(*_OFFLINE)
+    return _main_job(scratch, scratch.folder / _PROGRAM, "c", _SOURCED)
 
 
 def _main_job(scratch: Scratch, probrob: Path, kernels: str, prefix: tuple[str, ...] = ()) -> str:

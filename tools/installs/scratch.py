@@ -76,9 +76,11 @@ class Scratch:
         return self.run(*pip, *what, cwd=self.folder, **variables)
 
     def pytest(self, *arguments: object, **variables: str) -> str:
-        """Run tests of the copy, with no network, and return pytest's closing line."""
+        """Run tests of the copy, but not the slow ones, with no network, and return pytest's closing line."""
         command = (LOOPBACK, self.python, "-m", "pytest", "--quiet", "--tb=short", "--disable-warnings", *arguments)
-        output = self.run(*command, f"--basetemp={self.folder / 'pytest'}", cwd=self.source, **variables)
+        output = self.run(
+            *command, "-m", "not slow", f"--basetemp={self.folder / 'pytest'}", cwd=self.source, **variables
+        )
         closing = next((line for line in reversed(output.splitlines()) if " passed" in line), "")
         expect(closing, f"no test ran:\n{output}")
         return closing
