@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 _PATH_FILE = "trajectory.tum"
 _RUN = (_PATH_FILE, "poses.csv", "summary.json", "report.html")
 _MAPS = ("map.yaml", "map.pgm", "landmarks.csv", "graph.g2o", "graph_state.npz")
+_APART = "apart_[0-9]*.*"  # the maps and paths of parts that graph SLAM could not join
 _WRITTEN = {  # into the folder `--out`
     "localize": _RUN,
     "slam": _RUN + _MAPS,
@@ -28,6 +29,7 @@ _WRITTEN = {  # into the folder `--out`
 def refuse_to_overwrite_inputs(options: argparse.Namespace) -> None:
     """Stop before any work if a file on the command line is, under whatever name, one that the command writes."""
     written = [options.out, *(options.out / name for name in _WRITTEN.get(options.command, ()))]
+    written += options.out.glob(_APART) if options.command == "slam" else []
     for given, target in itertools.product(_inputs(options), filter(os.path.isfile, written)):
         if os.path.isfile(given) and os.path.samefile(given, target):
             raise InputError(f"--out {options.out} would overwrite the input {given}; choose another --out")
@@ -47,6 +49,8 @@ def set_earlier_results_aside(folder: Path, new: Path) -> None:
 
     aside = next(path for number in itertools.count(1) if not (path := folder / f"earlier_{number}").exists())
     set_earlier_maps_aside(folder, new)
+    for part in folder.glob(_APART) if aside.exists() else ():
+        part.rename(aside / part.name)
     if not _holds_slam_path(folder):
         return
     if not aside.exists() and _holds_slam_path(new) and filecmp.cmp(folder / _PATH_FILE, new / _PATH_FILE, False):

@@ -6,10 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, cast
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array, rows
+from probrob_ros.core.arrays import rows
 from probrob_ros.core.errors import InputError, require
 from probrob_ros.core.estimate import Estimator
 from probrob_ros.core.measurements import Measurement
@@ -70,8 +69,7 @@ class Result:
     """
 
     def __init__(self, outcome: Run, *, mapped: bool) -> None:
-        self.path, self.covariances = outcome.track, outcome.poses.covariances
-        self.statuses: Array = np.array([status.value for status in outcome.poses.statuses])
+        self.path, self.covariances, self.statuses = outcome.track, outcome.covariances, outcome.statuses
         self.grid, self.landmarks, self.warnings = outcome.grid, outcome.landmarks, [*outcome.tally.warnings.values()]
         self.verdict, self._outcome, self._mapped = outcome.verdict, outcome, mapped
 

@@ -74,7 +74,7 @@ def path_figure(run: Run) -> Figure:
         axes.plot(
             *_broken_at_jumps(run.comparison.reference)[:, 1:3].T, color=GREEN, lw=3, alpha=0.4, label="reference"
         )
-    track, statuses = run.track, np.array([status.value for status in run.poses.statuses])
+    track, statuses = run.track, run.statuses
     for status, colour in STATUS_COLOURS.items():
         if (chosen := statuses == status.value).any():
             part = _broken_at_jumps(np.where(chosen[:, None], track, np.nan))
@@ -84,7 +84,8 @@ def path_figure(run: Run) -> Figure:
         axes.plot(*run.landmarks.positions.T, "+", color=PURPLE, ms=5, label="landmarks")
         draw_ellipses(axes, run.landmarks.positions, run.landmarks.covariances, PURPLE)
     some = evenly(len(track), 40)
-    draw_ellipses(axes, track[some, 1:3], run.poses.covariances[some], BLUE)
+    some = some[statuses[some] != Status.LOST.value] if run.graph else some  # those were placed only later
+    draw_ellipses(axes, track[some, 1:3], run.covariances[some], BLUE)
     axes.plot(*track[0, 1:3], "o", color="black", mfc="white", label="start")
     if run.verdict and run.verdict.places:
         _draw_places(axes, run.verdict.places)
@@ -95,14 +96,14 @@ def path_figure(run: Run) -> Figure:
 
 def timeline_figure(run: Run) -> Figure:
     """Error, fit and uncertainty over time, shaded wherever the status was not `tracking`."""
-    start, figures, covariances = run.track[0, 0], run.poses.figures, run.poses.covariances
-    seconds = run.track[:, 0] - start
+    times, figures, covariances = run.poses.track[:, 0], run.poses.figures, run.poses.covariances
+    start, seconds = times[0], times - times[0]
     rows = 2 + bool(run.comparison) + bool(figures)
     figure = Figure((9.5, 1.7 * rows + 0.6), constrained_layout=True)
     panels = list(figure.subplots(rows, sharex=True))
     remaining = iter(panels)
     if run.comparison:
-        _plot_positive(next(remaining), seconds[run.comparison.rows], run.comparison.distances, "error (m)")
+        _plot_positive(next(remaining), seconds[run.rows[run.comparison.rows]], run.comparison.distances, "error (m)")
     reach = np.sqrt(CHI2_95_2D * np.abs(np.linalg.eigvalsh(covariances[:, :2, :2])[:, 1]))
     _plot_positive(next(remaining), seconds, reach, "95% ellipse,\nlong half-axis (m)")
     _plot_positive(next(remaining), seconds, np.degrees(np.sqrt(covariances[:, 2, 2])), "heading\ndeviation (°)")
@@ -114,7 +115,7 @@ def timeline_figure(run: Run) -> Figure:
         axes.legend(loc="center right", framealpha=0.9)
     panels[-1].set_xlabel("time (s)")
 
-    ends = [time for time, _, _ in run.poses.changes[1:]] + [run.track[-1, 0]]
+    ends = [time for time, _, _ in run.poses.changes[1:]] + [times[-1]]
     spans = [(time, end, status) for (time, status, _), end in zip(run.poses.changes, ends, strict=True)]
     spans = [span for span in spans if span[2] is not Status.TRACKING]
     for axes in panels:

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from probrob_ros import __version__, kernels
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.estimate import Status
@@ -58,6 +60,25 @@ class Run:
         """The best final path (N, 4)."""
         return self.poses.track if self.smoothed is None else self.smoothed
 
+    @property
+    def rows(self) -> Array:
+        """For each row of `track`, the one (N,) of `poses`. A final path lacks whatever was mapped apart."""
+        believed, final = self.poses.track[:, 0], self.track[:, 0]
+        if np.array_equal(believed, final):
+            return np.arange(len(final))
+        order = believed.argsort(kind="stable")
+        return np.asarray(order[believed[order].searchsorted(final).clip(max=len(order) - 1)])
+
+    @property
+    def covariances(self) -> Array:
+        """Of each row of `track` (N, 3, 3), as believed at the time."""
+        return np.asarray(self.poses.covariances[self.rows])
+
+    @property
+    def statuses(self) -> Array:
+        """The word (N,) for each row of `track`."""
+        return np.asarray(np.array([status.value for status in self.poses.statuses])[self.rows])
+
     def headline(self) -> str:
         """The outcome in a sentence or two."""
         tracking = self.poses.statuses.count(Status.TRACKING) / len(self.poses)
@@ -67,7 +88,11 @@ class Run:
         if self.comparison:
             form = " Error: {median_m:.3f} m median, {rmse_m:.3f} m and {rmse_deg:.2f}° RMS, {max_m:.3f} m at most."
             text += form.format(**self.comparison.figures())
-        return f"{text} {self.verdict.text}" if self.verdict else text
+        if self.verdict:
+            text += f" {self.verdict.text}"
+        if self.graph and self.graph.apart:
+            text += f" It lacks what was mapped apart, in {len(self.graph.apart)} of {len(self.graph.apart) + 1} parts."
+        return text
 
     def summary(self) -> dict[str, Any]:
         statuses = Counter(status.value for status in self.poses.statuses)
@@ -78,7 +103,7 @@ class Run:
             "poses": len(self.poses),
             "status": dict(statuses),
             **({"verdict": self.verdict.summary()} if self.verdict else {}),
-            "error": self.comparison.figures(self.poses.covariances) if self.comparison else {},
+            "error": self.comparison.figures(self.covariances) if self.comparison else {},
             "used": dict(self.tally.used),
             "dropped": dict(self.tally.dropped),
             "warnings": list(self.tally.warnings.values()),

@@ -67,6 +67,7 @@ def test_localizing_into_a_slam_result_keeps_its_path_once(run, tmp_path, by_nod
 def test_a_map_continued_in_place_is_kept_whole_and_the_same_run_again_keeps_nothing(run, tmp_path):
     assert run("slam BAG --method graph --no-report --out slam")[0] == 0
     assert not list(tmp_path.glob("slam/earlier_*"))
+    (tmp_path / "slam/apart_1.tum").write_text("of a part that was not joined")
     before = contents(tmp_path / "slam")
     assert (
         run("slam BAG --method graph --set continue_from=slam --set set_initial_pose=true --no-report --out slam")[0]
