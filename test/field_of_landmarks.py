@@ -1,6 +1,7 @@
 """A robot circling among landmarks, with exactly the noise that the estimators are told of."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ RING = np.array(
     [(r * math.cos(k * math.tau / 12), 5 + r * math.sin(k * math.tau / 12)) for k, r in enumerate([3, 7.2, 6.6] * 4)]
 )
 RING += np.random.default_rng(0).normal(0, 0.25, RING.shape)
+FIELD = np.mgrid[-7.5:8:3, -7.5:8:3].reshape(2, -1).T + np.random.default_rng(0).uniform(-1, 1, (36, 2))
 
 
 def as_map(points, ids=None):
@@ -43,6 +45,41 @@ def laps(seed, steps=250, ids=True, points=RING, slip_at=None):
         measured = Pose.of(rng.multivariate_normal(step, covariance))
         pose, odom = pose.compose(step), odom.compose(measured).compose(Pose(1.5, 0, 0.6) if k == slip_at else Pose())
     return items
+
+
+def tour(seed, steps=400, ids=True, turns=1.0, drives=1.0, noisier=(1.0, 1.0)):
+    """Weaving through a field, by a robot that truly turns and drives a share of what its odometry counts.
+
+    Its odometry and its sightings are `noisier` than stated by two factors.
+    """
+    rng, pose, odom, items = np.random.default_rng(seed), Pose(), Pose(), []
+    for k in range(steps):
+        sightings = sighted(k / 2, odom, pose, FIELD, ids)
+        deviations = np.sqrt(RangeBearingParameters().covariance(sightings.readings[:, 0]).diagonal(0, 1, 2))
+        sightings.readings += noisier[1] * deviations * rng.normal(size=deviations.shape)
+        sightings.readings[:, 0] = np.abs(sightings.readings[:, 0])
+        items.append((sightings, pose))
+        goal = pose.step_to(Pose(5 * math.cos(k // 20 * 2.4), 5 * math.sin(k // 20 * 2.4)))
+        step = Pose(0.25, 0, float(np.clip(math.atan2(goal.y, goal.x), -0.3, 0.3)))
+        errors = noisier[0] * np.sqrt(OdometryModel(PER_DISTANCE).covariance(step).diagonal()) * rng.normal(size=3)
+        pose, odom = pose.compose(step + errors), odom.compose(Pose(step.x / drives, 0, step.yaw / turns))
+    return items
+
+
+def carried(first, second):
+    """Two drives as one, with no motion by odometry in between."""
+    last, start = first[-1][0], second[0][0]
+    return first + [
+        (
+            replace(
+                s,
+                stamp=s.stamp - start.stamp + last.stamp + ns(0.2),
+                odom=last.odom.compose(start.odom.step_to(s.odom)),
+            ),
+            pose,
+        )
+        for s, pose in second
+    ]
 
 
 def initialized(located, noise):

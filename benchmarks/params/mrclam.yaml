@@ -2,7 +2,7 @@
 /**:
   ros__parameters:
     motion_noise: per_distance
-    alpha1: 0.04  # rad² per radian turned
+    alpha1: 0.02  # rad² per radian turned
     alpha2: 0.0025  # rad² per metre
     alpha3: 0.01  # m² forward per metre
     alpha4: 0.0005  # m² per radian turned

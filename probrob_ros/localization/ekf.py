@@ -1,6 +1,7 @@
 """EKF localization among landmarks (Probabilistic Robotics, sections 7.4 to 7.6), as a mixture of hypotheses."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,10 +14,12 @@ from probrob_ros.core.estimate import Status
 from probrob_ros.core.gaussian import PoseGaussian, as_belief
 from probrob_ros.core.measurements import Sightings
 from probrob_ros.core.parameters import Parameters, parameter
-from probrob_ros.core.se2 import Pose, PoseLike, wrap
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose, wrap
 from probrob_ros.core.tally import Tally
 from probrob_ros.filters.association import UNMATCHED, best_assignments, mahalanobis
 from probrob_ros.filters.kalman import ExtendedKalmanFilter
+from probrob_ros.localization.biased_pose import BiasedPose
+from probrob_ros.localization.corroboration import SAME_PLACE
 from probrob_ros.localization.landmark_estimator import LandmarkEstimator
 from probrob_ros.localization.landmark_seeds import seed_poses
 from probrob_ros.maps.landmarks import LandmarkMap
@@ -24,7 +27,7 @@ from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.landmark.likelihood import counted_candidates
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.models.motion.interface import MotionModel
-from probrob_ros.models.motion.kinematics import VelocityModel
+from probrob_ros.models.motion.kinematics import VelocityModel, velocity_alphas
 from probrob_ros.models.motion.odometry import PER_DISTANCE, OdometryModel, OdometryParameters
 
 _BRANCHES = 4  # associations tried for each hypothesis; later ones are rarely within _PRUNED
@@ -33,7 +36,6 @@ _PRUNED = 14.0  # log weight below the best at which a hypothesis is dropped: on
 _MERGED = 1.0  # squared Mahalanobis distance within which two are one
 _ELSEWHERE = 12.0  # log odds against having been carried off, as opposed to having slipped
 _MOST_STRANGE_MESSAGES = 20  # whose ids are all unknown, before any known one; more suggest the wrong file
-_SAME_PLACE = (0.5, 0.35)  # metres, radians; hypotheses so near would send a robot the same way
 _SURE = 0.99  # share of the weight in one place that makes a fix
 _ANYWHERE = 10.0  # metres beyond the landmarks' span, as the deviation of a pose of which nothing is known
 
@@ -44,7 +46,7 @@ class EkfLocalizerParameters(Parameters):
 
     motion_model: str = parameter(
         "odometry",
-        "With `velocity`, α1–α4 are deviations of the speed and turn rate.",
+        "With `velocity`, α1–α4 scale deviations of speed and turn rate, and default to 0.2, 0.05, 0.2 and 0.3.",
         choices=("odometry", "velocity"),
     )
     max_hypotheses: int = parameter(100, "Most Gaussians kept.", at_least=1, at_most=10_000)
@@ -60,13 +62,18 @@ class Hypothesis(NamedTuple):
     matched: int = 0
 
 
+class _Component(NamedTuple):
+    """A hypothesis as the filter keeps it, with odometry's bias."""
+
+    log_weight: float
+    robot: BiasedPose
+    matched: int = 0
+
+
 class EkfLocalizer(LandmarkEstimator[EkfLocalizerParameters]):
     """With a pose and distinct ids this is one EKF. It branches where a sighting could be of several landmarks.
 
     Models that are given take the place of those that the parameters describe.
-
-    Attributes:
-        hypotheses: The best first, with log weight 0. Empty until there is a pose or a sighting.
     """
 
     def __init__(
@@ -82,7 +89,8 @@ class EkfLocalizer(LandmarkEstimator[EkfLocalizerParameters]):
             raise InputError("the landmark map is empty, so there is nothing to localize among")
         super().__init__(parameters or EkfLocalizerParameters(), tally, motion_model, landmark_model)
         self.landmarks = landmarks
-        self.hypotheses: list[Hypothesis] = []
+        self._mixture: list[_Component] = []
+        self._belief: PoseGaussian | None = None  # the best component's
         self._has_fix, self._strange_messages = False, 0
 
     def set_pose(self, belief: PoseGaussian | PoseLike, odom: PoseLike | None = None) -> None:
@@ -92,20 +100,42 @@ class EkfLocalizer(LandmarkEstimator[EkfLocalizerParameters]):
         self.hypotheses, self._has_fix, self.refusals = [Hypothesis(0.0, start)], True, 0
 
     @property
+    def hypotheses(self) -> list[Hypothesis]:
+        """The best first, with log weight 0. Empty until there is a pose or a sighting."""
+        return [Hypothesis(log_weight, robot.pose, matched) for log_weight, robot, matched in self._mixture]
+
+    @hypotheses.setter
+    def hypotheses(self, hypotheses: list[Hypothesis]) -> None:
+        like = self._robot
+        self._keep([_Component(weight, BiasedPose.of(belief, like), matched) for weight, belief, matched in hypotheses])
+
+    def _keep(self, mixture: list[_Component]) -> None:
+        self._mixture, self._belief = mixture, mixture[0].robot.pose if mixture else None
+
+    @property
+    def _robot(self) -> BiasedPose:
+        return self._mixture[0].robot if self._mixture else BiasedPose.of(self.belief)
+
+    @property
     def belief(self) -> PoseGaussian:
-        if self.hypotheses:
-            return self.hypotheses[0].belief
+        if self._belief:
+            return self._belief
         spread = float(np.ptp(self.landmarks.positions)) + _ANYWHERE
         return PoseGaussian(
             Pose(*self.landmarks.positions.mean(axis=0).tolist()), np.diag([spread**2, spread**2, math.pi**2])
         )
 
     def _default_motion(self, noise: OdometryParameters) -> MotionModel:
-        return (VelocityModel if self.parameters.motion_model == "velocity" else OdometryModel)(noise)
+        if self.parameters.motion_model == "velocity":
+            return VelocityModel(velocity_alphas(noise, PER_DISTANCE))
+        return OdometryModel(noise)
 
-    def predict(self, step: PoseLike, covariance: ArrayLike) -> None:
+    def predict(self, step: PoseLike, covariance: ArrayLike, by_bias: Array | None = None) -> None:
         """The prediction of table 7.3: μ = g(u, μ) and Σ = G Σ Gᵀ + V M Vᵀ."""
-        self.hypotheses = [old._replace(belief=old.belief.moved(step, covariance)) for old in self.hypotheses]
+        step, covariance = PoseGaussian(as_pose(step, "the step"), covariance)
+        self._keep(
+            [_Component(weight, old.moved(step, covariance, by_bias)[0], seen) for weight, old, seen in self._mixture]
+        )
 
     def correct(self, sightings: Sightings) -> None:
         options = counted_candidates(sightings, self.landmarks, self.tally)
@@ -113,73 +143,92 @@ class EkfLocalizer(LandmarkEstimator[EkfLocalizerParameters]):
         if not known:
             self._strange_messages += bool(len(sightings.ids))
             return
-        parents = self.hypotheses if self.hypotheses and not self.locked_out else self._widened(sightings)
+        before, steady = self.belief, bool(self._mixture) and not self.locked_out
+        parents = self._mixture if steady else self._widened(sightings)
         children = [child for parent in parents for child in self._branch(parent, sightings, options)]
-        self.hypotheses = _reduce(children, self.parameters.max_hypotheses)
-        matched = self.hypotheses[0].matched
+        self._keep(_reduce(children, self.parameters.max_hypotheses))
+        if len(parents) == 1 and steady:
+            self._noise.add_correction(before, self.belief)
+        matched = self._mixture[0].matched
         self.count(matched, known[matched:])  # which ids were refused matters only if all were
 
     def judge(self) -> tuple[Status, str, bool]:
-        if not self.hypotheses:
+        if not self._mixture:
             return Status.SEARCHING, "no landmark of the map has been seen", False
         if self._strange_messages > _MOST_STRANGE_MESSAGES and not self.tally.used["sighting"] and not self.locked_out:
             return Status.AMBIGUOUS, "none of the landmarks seen is in the map; is it the right file?", self._has_fix
         best = self.belief.mean
-        others = [other for other in self.hypotheses if not other.belief.mean.is_near(best, *_SAME_PLACE)]
-        doubt = sum(math.exp(h.log_weight) for h in others) / sum(math.exp(h.log_weight) for h in self.hypotheses)
+        others = [other for other in self._mixture[1:] if not best.is_near(other.robot.mean[:3], *SAME_PLACE)]
+        doubt = sum(math.exp(h.log_weight) for h in others) / sum(math.exp(h.log_weight) for h in self._mixture)
         if doubt > 1 - _SURE and not self.locked_out:
             return Status.AMBIGUOUS, f"{len(others)} other pose hypotheses remain", self._has_fix
         self._has_fix = self._has_fix or not self.locked_out
         return *super().judge()[:2], self._has_fix
 
-    def _widened(self, sightings: Sightings) -> list[Hypothesis]:
-        """At the start, or when locked out: the old hypotheses made less sure, and new ones anywhere."""
-        old = [h._replace(belief=h.belief.moved(Pose(), self.way_back)) for h in self.hypotheses]
-        seeds = seed_poses(sightings, self.landmarks, self._sensor, self.parameters.max_hypotheses)
-        return old + [Hypothesis(-_ELSEWHERE * self._has_fix, seed) for seed in seeds]
+    def _named(self, sightings: Sightings) -> Mapping[int, Array]:
+        if not self._has_fix:
+            return {}
+        same = sightings.ids[:, None] == self.landmarks.ids
+        rows = np.flatnonzero(same.sum(axis=1) == 1).tolist()
+        return {row: self.landmarks.positions[same[row].argmax()] for row in rows}
 
-    def _branch(self, parent: Hypothesis, sightings: Sightings, options: Array) -> list[Hypothesis]:
+    def _widened(self, sightings: Sightings) -> list[_Component]:
+        """At the start, or when locked out: the old hypotheses made less sure, and new ones anywhere."""
+        old = [h._replace(robot=h.robot.moved(Pose(), self.way_back, None)[0]) for h in self._mixture]
+        seeds = seed_poses(sightings, self.landmarks, self._sensor, self.parameters.max_hypotheses)
+        like = self._robot
+        return old + [_Component(-_ELSEWHERE * self._has_fix, BiasedPose.of(seed, like)) for seed in seeds]
+
+    def _branch(self, parent: _Component, sightings: Sightings, options: Array) -> list[_Component]:
         """The correction of EKF_localization (table 7.3), for each likely correspondence and not just the likeliest."""
-        (mean, covariance), model, columns = parent.belief, self._sensor, np.flatnonzero(options.any(axis=0))
+        (mean, covariance), model, columns = parent.robot, self._sensor, np.flatnonzero(options.any(axis=0))
         positions, spreads = self.landmarks.positions[columns], self.landmarks.covariances[columns]
-        expected, by_pose, by_landmark = model.observe(np.array(mean), positions, sightings.mount)  # ẑ, H
+        expected, by_pose, by_landmark = model.observe(mean[:3], positions, sightings.mount)  # ẑ, H
         noise = model.noise(expected) + carry(by_landmark, spreads)  # Q, with the map's own error
         innovations = model.residual(model.measured(sightings.readings)[:, None], expected)  # z - ẑ
-        squared, scores = mahalanobis(innovations, carry(by_pose, covariance) + noise)  # S = H Σ Hᵀ + Q
+        squared, scores = mahalanobis(innovations, carry(by_pose, covariance[:3, :3]) + noise)  # S = H Σ Hᵀ + Q
         allowed = options[:, columns] & (squared < self._gate)
+        teaches = self._has_fix and parent is self._mixture[0]
         return [
-            _corrected(parent, matches, innovations, by_pose, noise)
-            for matches in best_assignments(scores, allowed, _BRANCHES)  # j(i)
+            self._corrected(parent, matches, innovations, by_pose, noise, teaches=teaches and not rank)
+            for rank, matches in enumerate(best_assignments(scores, allowed, _BRANCHES))  # j(i)
         ]
 
+    def _corrected(
+        self, parent: _Component, matches: list[int], innovations: Array, by_pose: Array, noise: Array, *, teaches: bool
+    ) -> _Component:
+        """K = Σ Hᵀ S⁻¹, μ += K (z - ẑ) and Σ = (I - K H) Σ, for all matched sightings at once."""
+        rows = [row for row, column in enumerate(matches) if column != UNMATCHED]
+        taken, ekf = [matches[row] for row in rows], ExtendedKalmanFilter(*parent.robot)
+        log_weight = parent.log_weight + _CLUTTER * (len(matches) - len(rows))
+        if rows:
+            stacked, noise = innovations[rows, taken].ravel(), noise[taken]
+            jacobian = np.zeros((len(stacked), len(ekf.mean)))  # a sighting does not depend on the bias
+            jacobian[:, :3] = by_pose[taken].reshape(-1, 3)
+            correction = ekf.update(stacked, 0.0, jacobian, block_diagonal(noise))
+            log_weight += correction.log_likelihood
+            if teaches:
+                self._noise.add_innovations(stacked, np.linalg.inv(correction.covariance), noise)
+        return _Component(log_weight, BiasedPose(ekf.mean, ekf.covariance), len(rows))
 
-def _corrected(parent: Hypothesis, matches: list[int], innovations: Array, by_pose: Array, noise: Array) -> Hypothesis:
-    """K = Σ Hᵀ S⁻¹, μ += K (z - ẑ) and Σ = (I - K H) Σ, for all matched sightings at once."""
-    rows = [row for row, column in enumerate(matches) if column != UNMATCHED]
-    taken, ekf = [matches[row] for row in rows], ExtendedKalmanFilter(*parent.belief)
-    log_weight = parent.log_weight + _CLUTTER * (len(matches) - len(rows))
-    if rows:
-        jacobian, stacked = by_pose[taken].reshape(-1, 3), innovations[rows, taken].ravel()
-        log_weight += ekf.update(stacked, 0.0, jacobian, block_diagonal(noise[taken])).log_likelihood
-    return Hypothesis(log_weight, PoseGaussian(Pose.of(ekf.mean), ekf.covariance), len(rows))
 
-
-def _reduce(hypotheses: list[Hypothesis], most: int) -> list[Hypothesis]:
+def _reduce(hypotheses: list[_Component], most: int) -> list[_Component]:
     """Drop the unlikely, merge the alike by their moments, and give the best a log weight of 0."""
     if len(hypotheses) == 1:
         return [hypotheses[0]._replace(log_weight=0.0)]
     ranked = sorted(hypotheses, key=lambda hypothesis: -hypothesis.log_weight)
     weights = np.exp([hypothesis.log_weight - ranked[0].log_weight for hypothesis in ranked])
-    means, covariances = (np.array([hypothesis.belief[part] for hypothesis in ranked]) for part in (0, 1))
-    remaining, merged = np.flatnonzero(weights > math.exp(-_PRUNED)), list[Hypothesis]()
+    means, covariances = (np.array([hypothesis.robot[part] for hypothesis in ranked]) for part in (0, 1))
+    remaining, merged = np.flatnonzero(weights > math.exp(-_PRUNED)), list[_Component]()
     while len(remaining) and len(merged) < most:
         offsets = means[remaining] - means[remaining[0]]
         offsets[:, 2] = wrap(offsets[:, 2])
-        alike = np.sum(offsets @ np.linalg.inv(covariances[remaining[0]]) * offsets, axis=1) <= _MERGED
+        alike = mahalanobis(offsets[:, :3], covariances[remaining[0], :3, :3])[0] <= _MERGED
         group, shares = remaining[alike], weights[remaining[alike]] / weights[remaining[alike]].sum()
-        mean, spread = PoseGaussian.of_samples(means[group], shares)
-        belief = PoseGaussian(mean, spread + np.tensordot(shares, covariances[group], axes=1))
-        merged.append(Hypothesis(math.log(weights[group].sum()), belief, ranked[group[0]].matched))
+        shift = shares @ offsets[alike]
+        spread = (offsets[alike] - shift).T * shares @ (offsets[alike] - shift)
+        robot = BiasedPose(means[group[0]] + shift, spread + np.tensordot(shares, covariances[group], axes=1))
+        merged.append(_Component(math.log(weights[group].sum()), robot, ranked[group[0]].matched))
         remaining = remaining[~alike]
     merged.sort(key=lambda hypothesis: -hypothesis.log_weight)
     return [hypothesis._replace(log_weight=hypothesis.log_weight - merged[0].log_weight) for hypothesis in merged]

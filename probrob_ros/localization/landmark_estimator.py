@@ -1,7 +1,8 @@
 """What the estimators that update at every sighting share: predicting along the path driven, and the status."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -15,8 +16,12 @@ from probrob_ros.core.measurements import NANOSECONDS, NO_ID, Measurement, Sight
 from probrob_ros.core.parameters import Parameters, part_of
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
+from probrob_ros.localization.biased_pose import BiasedPose, MotionDetector
+from probrob_ros.localization.corroboration import Corroboration
+from probrob_ros.localization.noise_factors import NoiseFactors
 from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.landmark.range_bearing import RangeBearingModel, RangeBearingParameters
+from probrob_ros.models.motion.bias import OdometryBias
 from probrob_ros.models.motion.gate import WAYPOINT_EVERY
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters, warn_if_not_normal
@@ -28,10 +33,13 @@ _LOCKED_OUT = 4  # messages refused in a row; by chance, a gate of 99.9% hardly 
 _ONE_LANDMARK = 4  # times as many, if all were of one landmark, which may be misread for a while when half hidden
 _FIRST_WIDENING = -2  # log₂ of the share of AFTER_JUMP that a locked-out filter adds at first
 _MOST_WIDENING = 4  # the same, at most; the linearization would not survive more
+_REVIEW_EVERY = 10  # messages between looks at what has been learnt, which changes slowly
 
 
 class LandmarkEstimator(Generic[P]):
     """Runs predict and correct. Between sightings it answers ticks by odometry, so it never waits.
+
+    It learns odometry's bias, unless it is given a motion model, and widens noise that proves larger than stated.
 
     Attributes:
         refusals: Messages in a row whose sightings speak against the pose.
@@ -41,6 +49,10 @@ class LandmarkEstimator(Generic[P]):
         self, parameters: P, tally: Tally | None, motion_model: MotionModel | None, landmark_model: LandmarkModel | None
     ) -> None:
         self.tally, self.refusals, self._given = tally or Tally(), 0, (motion_model, landmark_model)
+        self._noise = NoiseFactors((landmark_model or RangeBearingModel()).dimension)
+        self._detector, self._corroboration = MotionDetector(), Corroboration()
+        self._bias, self._messages, self._stamp = OdometryBias(), 0, 0
+        self._figures = self._bias.figures | self._noise.figures
         self.parameters = parameters
         self._refused: set[int] = set()
         self._odom: Pose | None = None  # that the belief belongs to
@@ -57,7 +69,8 @@ class LandmarkEstimator(Generic[P]):
         motion, sensor = part_of(parameters, OdometryParameters), part_of(parameters, RangeBearingParameters)
         warn_if_not_normal(motion, self.tally)
         self._motion = motion_model or self._default_motion(motion)
-        self._sensor, self._gate = landmark_model or RangeBearingModel(sensor), sensor.landmark_gate
+        self._stated_sensor, self._gate = landmark_model or RangeBearingModel(sensor), sensor.landmark_gate
+        self._sensor = self._noise.sensor(self._stated_sensor)
 
     # What an estimator fills in
 
@@ -68,8 +81,20 @@ class LandmarkEstimator(Generic[P]):
     def belief(self) -> PoseGaussian:
         raise NotImplementedError
 
-    def predict(self, step: PoseLike, covariance: ArrayLike) -> None:
-        """Move by a step of this covariance (3, 3), both in the robot's frame."""
+    @property
+    def _robot(self) -> BiasedPose:
+        """The belief, with odometry's bias."""
+        raise NotImplementedError
+
+    def predict(self, step: PoseLike, covariance: ArrayLike, by_bias: Array | None = None) -> None:
+        """Move by a step of this covariance (3, 3), both in the robot's frame.
+
+        Given its Jacobian (3, 3) by odometry's bias, the step is one by odometry, and is corrected for that bias.
+        """
+        raise NotImplementedError
+
+    def _named(self, sightings: Sightings) -> Mapping[int, Array]:
+        """For each row whose id names one landmark of the map, that landmark's position."""
         raise NotImplementedError
 
     def correct(self, sightings: Sightings) -> None:
@@ -90,9 +115,11 @@ class LandmarkEstimator(Generic[P]):
 
     def _take_sightings(self, sightings: Sightings) -> Estimate:
         self._follow_waypoints(sightings.stamp)
-        self._move_to(sightings.odom)
-        self.correct(sightings)
-        return Estimate(sightings.stamp, self.belief.mean, self.belief.covariance, *self.judge())
+        self._move_to(sightings)
+        self.correct(self._corroborated(sightings))
+        if len(sightings.ids):
+            self._review()
+        return self._estimate(sightings.stamp, self.belief)
 
     def _take_tick(self, tick: Tick) -> Estimate:
         self._odom = self._odom or tick.odom
@@ -100,8 +127,32 @@ class LandmarkEstimator(Generic[P]):
         if not last.is_near(tick.odom, *WAYPOINT_EVERY):
             self._waypoints.append(tick)
         self._follow_waypoints(tick.stamp - _LATENCY)
-        mean, covariance = self._motion.predict(self.belief, self._odom.step_to(tick.odom))
-        return Estimate(tick.stamp, mean, covariance, *self.judge())
+        step = self._bias.correct(self._odom.step_to(tick.odom))
+        moved = self.belief.moved(self._motion.mean(step), self._noise.motion(self._motion.covariance(step)))
+        return self._estimate(tick.stamp, moved)
+
+    def _estimate(self, stamp: int, belief: PoseGaussian) -> Estimate:
+        return Estimate(stamp, belief.mean, belief.covariance, *self.judge(), figures=self._figures)
+
+    def _corroborated(self, sightings: Sightings) -> Sightings:
+        """Without those that would move the pose far on their own word."""
+        if not (Corroboration.is_needed(self.belief, self._gate) and (named := self._named(sightings))):
+            return sightings
+        if not (rows := self._corroboration.unsupported(sightings, named, self.belief, self._sensor, self._gate)):
+            return sightings
+        self.tally.drop("sighting", "failed the gate", "a few are normal", len(rows))
+        return replace(sightings, readings=np.delete(sightings.readings, rows, 0), ids=np.delete(sightings.ids, rows))
+
+    def _review(self) -> None:
+        """Put what has been learnt to use, and tell of it."""
+        robot, self._sensor = self._robot, self._noise.sensor(self._stated_sensor)
+        self._bias, self._messages = robot.bias, self._messages + 1
+        if self._messages % _REVIEW_EVERY == 0:
+            self._figures = self._bias.figures | self._noise.figures
+            complaints = {"odometry bias": self._bias.complaint(robot.covariance[3:, 3:])} | self._noise.complaints()
+            for key, complaint in complaints.items():
+                if complaint:
+                    self.tally.warn_once(key, complaint)
 
     def step_covariance(self, step: PoseLike) -> Array:
         """Of a step by odometry, according to the motion model."""
@@ -119,6 +170,9 @@ class LandmarkEstimator(Generic[P]):
         """Note how many sightings of a message passed the gate, and the ids of those that did not."""
         self.tally.used["sighting"] += accepted
         self.tally.drop("sighting", "failed the gate", "a few are normal", len(refused))
+        self._weigh_refusals(accepted, refused)
+
+    def _weigh_refusals(self, accepted: int, refused: Sequence[int]) -> None:
         named = sum(number != NO_ID for number in refused)
         if accepted > 1 or (accepted and not named):
             self.refusals, self._refused = 0, set()
@@ -142,10 +196,14 @@ class LandmarkEstimator(Generic[P]):
 
     def _follow_waypoints(self, until: int) -> None:
         while self._waypoints and self._waypoints[0].stamp <= until:
-            self._move_to(self._waypoints.popleft().odom)
+            self._move_to(self._waypoints.popleft())
 
-    def _move_to(self, odom: Pose) -> None:
+    def _move_to(self, measurement: Measurement) -> None:
+        odom, seconds = measurement.odom, (measurement.stamp - self._stamp) / NANOSECONDS
         if self._odom and self._odom != odom:
             step = self._odom.step_to(odom)
-            self.predict(as_pose(self._motion.mean(step), "the motion model's mean"), self.step_covariance(step))
-        self._odom = odom
+            covariance = self._noise.motion(self.step_covariance(self._bias.correct(step)))
+            by_bias = None if self._given[0] else self._detector.by_bias(step, seconds, covariance.item(2, 2))
+            self.predict(as_pose(self._motion.mean(step), "the motion model's mean"), covariance, by_bias)
+            self._noise.add_step(step)
+        self._odom, self._stamp = odom, measurement.stamp

@@ -32,6 +32,12 @@ def test_the_velocity_model_takes_effect():
     assert np.median(metres(follow(ekf, laps(1))[1])) < 0.1
 
 
+def test_the_velocity_model_has_defaults_of_its_own():
+    assert localizer(motion_model="velocity").step_covariance(Pose(yaw=1))[2, 2] == approx(0.3**2)
+    partly = localizer(motion_model="velocity", alpha4=0.1)
+    assert (partly.step_covariance(Pose(yaw=1))[2, 2], partly.step_covariance(Pose(1))[0, 0]) == approx((0.01, 0.04))
+
+
 @pytest.mark.parametrize("ids", [True, False])
 def test_it_starts_with_no_pose(ids):
     estimates, errors = follow(localizer(start=None), laps(2, 125, ids)[30:])

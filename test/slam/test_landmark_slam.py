@@ -122,7 +122,7 @@ def test_twenty_landmarks_from_known_poses(seed):
     misses = found.positions - points
     assert math.sqrt(np.mean(metres(misses) ** 2)) < 0.04
     assert max(miss @ np.linalg.solve(c, miss) for miss, c in zip(misses, found.covariances, strict=True)) < 25
-    assert np.count_nonzero(mapper._state.columns(np.arange(43))) == 20 * 4
+    assert np.count_nonzero(mapper._state.joint(mapper._registry.confirmed)) == 20 * 4
 
 
 @pytest.mark.parametrize("method", METHODS)

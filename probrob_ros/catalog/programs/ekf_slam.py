@@ -1,13 +1,9 @@
 """`ekf_slam`."""
 
-from probrob_ros.catalog.entry import EstimatorEntry
-from probrob_ros.ingest.sensors.table import TICKS
+from probrob_ros.catalog.programs.landmark_slam import landmark_slam_entry
 from probrob_ros.slam.landmark.ekf import EkfSlam
 from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
 
-ENTRY = EstimatorEntry(
-    LandmarkSlamParameters(),
-    ("landmarks", TICKS),
-    lambda parameters, setup: EkfSlam(parameters, start=setup.start, tally=setup.tally),
-    libraries=("scipy.linalg", "scipy.optimize"),
+ENTRY = landmark_slam_entry(
+    LandmarkSlamParameters(), lambda parameters, setup, **where: EkfSlam(parameters, tally=setup.tally, **where)
 )

@@ -1,11 +1,9 @@
 """`fast_slam`."""
 
-from probrob_ros.catalog.entry import EstimatorEntry
-from probrob_ros.ingest.sensors.table import TICKS
+from probrob_ros.catalog.programs.landmark_slam import landmark_slam_entry
 from probrob_ros.slam.landmark.fast import FastSlam, FastSlamParameters
 
-ENTRY = EstimatorEntry(
+ENTRY = landmark_slam_entry(
     FastSlamParameters(),
-    ("landmarks", TICKS),
-    lambda parameters, setup: FastSlam(parameters, rng=setup.rng, start=setup.start, tally=setup.tally),
+    lambda parameters, setup, **where: FastSlam(parameters, rng=setup.rng, tally=setup.tally, **where),
 )

@@ -11,6 +11,9 @@ from probrob_ros.core.se2 import Pose, PoseLike, as_pose, compose_jacobians
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.odometry import OdometryParameters
 
+# Deviations of speed and turn rate, as shares of speed and turn rate: in steps of 0.1, about those of PER_DISTANCE.
+_VELOCITY_ALPHAS = {"alpha1": 0.2, "alpha2": 0.05, "alpha3": 0.2, "alpha4": 0.3}
+
 
 class Motion(NamedTuple):
     """The new pose, and its derivatives by the old pose (3, 3) and by the two controls (3, 2)."""
@@ -45,6 +48,13 @@ def velocity_covariance(speed: float, turn_rate: float, parameters: OdometryPara
     """Of the controls (2, 2). Here the alphas give deviations: α1|v| + α2|ω| of v, and α3|v| + α4|ω| of ω."""
     p, v, omega = parameters, abs(speed), abs(turn_rate)
     return np.diag([(p.alpha1 * v + p.alpha2 * omega) ** 2, (p.alpha3 * v + p.alpha4 * omega) ** 2])
+
+
+def velocity_alphas(given: OdometryParameters, defaults: OdometryParameters) -> OdometryParameters:
+    """The parameters, with the velocity model's own default for each alpha that was left at another model's."""
+    return given.with_values(
+        {name: value for name, value in _VELOCITY_ALPHAS.items() if getattr(given, name) == getattr(defaults, name)}
+    )
 
 
 def midpoint_motion(pose: PoseLike, distance: float, turn: float) -> Motion:

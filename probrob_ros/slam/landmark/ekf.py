@@ -5,26 +5,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array, carry, floats
+from probrob_ros.core.arrays import Array, block_diagonal, carry, floats
 from probrob_ros.core.gaussian import KNOWN, PoseGaussian
 from probrob_ros.core.measurements import NO_ID, Sightings
-from probrob_ros.core.se2 import Pose, PoseLike, as_pose, compose_jacobians
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.filters.association import UNMATCHED, assign, mahalanobis
-from probrob_ros.localization.landmark_estimator import LandmarkEstimator
+from probrob_ros.localization.biased_pose import BiasedPose
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.interface import Initialized, LandmarkModel, Linearized
 from probrob_ros.models.motion.interface import MotionModel
+from probrob_ros.slam.landmark.base import LandmarkSlam
 from probrob_ros.slam.landmark.joint_gaussian import JointGaussian
-from probrob_ros.slam.landmark.registry import (
-    ESTABLISHED,
-    MISS_COST,
-    MOST_EVIDENCE,
-    LandmarkRegistry,
-    LandmarkSlamParameters,
-)
+from probrob_ros.slam.landmark.registry import ESTABLISHED, MISS_COST, MOST_EVIDENCE, LandmarkSlamParameters
+from probrob_ros.slam.landmark.submaps import Placement, Submap
 
 _DISOWNED = -2  # evidence at which a landmark with an id is placed anew: three refusals against its one sighting
+_LOOSER = 25.0  # factor on the variance of a join, since the landmarks that it rests on are then fused as news
 
 
 class _Comparison(NamedTuple):
@@ -42,37 +39,40 @@ class _Comparison(NamedTuple):
     log_likelihoods: Array
 
 
-class EkfSlam(LandmarkEstimator[LandmarkSlamParameters]):
-    """A pose and a growing map in one Gaussian. Models that are given replace those that the parameters describe."""
+class EkfSlam(LandmarkSlam[LandmarkSlamParameters]):
+    """A pose and a growing map in one Gaussian. Models that are given replace those that the parameters describe.
+
+    It first finds the robot in a `saved` map, if there is one; `start` is then a hint, and may be None.
+    """
 
     def __init__(
         self,
         parameters: LandmarkSlamParameters | None = None,
         *,
-        start: PoseLike = Pose(),
+        start: PoseLike | None = Pose(),
         tally: Tally | None = None,
         motion_model: MotionModel | None = None,
         landmark_model: LandmarkModel | None = None,
+        saved: LandmarkMap | None = None,
     ) -> None:
         super().__init__(parameters or LandmarkSlamParameters(), tally, motion_model, landmark_model)
-        self._state = JointGaussian(PoseGaussian(as_pose(start, "the start"), KNOWN))
-        self._registry = LandmarkRegistry(self.tally)
-        self._evidence, self._confirmed = np.zeros(0), np.zeros(0, bool)
+        first = as_pose(Pose() if start is None else start, "the start")
+        self._state = JointGaussian(BiasedPose.of(PoseGaussian(first, KNOWN)))
         self._distinct: set[tuple[int, int]] = set()  # births of close neighbours that were seen together
+        if saved is not None:
+            self._continue_from(saved, start_is_known=start is not None)
 
     @property
     def belief(self) -> PoseGaussian:
         return self._state.pose
 
-    def landmarks(self) -> LandmarkMap:
-        """The landmarks mapped so far, without the provisional ones."""
-        slots = np.flatnonzero(self._confirmed)
-        return self._registry.to_map(slots, self._state.positions[slots], self._state.blocks(slots)[0])
+    @property
+    def _robot(self) -> BiasedPose:
+        return self._state.robot
 
-    def predict(self, step: PoseLike, covariance: ArrayLike) -> None:
-        """The prediction of EKF_SLAM (table 10.2). G is the identity outside the pose, so it is never formed."""
-        belief, step = self._state.pose, as_pose(step, "the step")
-        self._state.set_pose(belief.moved(step, covariance), compose_jacobians(belief.mean, step)[0])
+    def predict(self, step: PoseLike, covariance: ArrayLike, by_bias: Array | None = None) -> None:
+        """The prediction of EKF_SLAM (table 10.2). G is the identity outside the robot, so it is never formed."""
+        self._state.set_robot(*self._state.robot.moved(*PoseGaussian(as_pose(step, "the step"), covariance), by_bias))
 
     def correct(self, sightings: Sightings) -> None:
         """The correction of EKF_SLAM (table 10.2), then the map management of section 10.3.3."""
@@ -81,10 +81,14 @@ class EkfSlam(LandmarkEstimator[LandmarkSlamParameters]):
             z = self._sensor.measured(sightings.readings)
             pairs = self._compare(sightings, z, self._candidates(sightings, z))  # ẑ, H, Ψ and π for each landmark
             matches = assign(pairs.log_likelihoods, pairs.squared < self._gate)  # j(i)
+            if not (self._pose_is_known or self._admits(sightings, np.append(pairs.slots, UNMATCHED)[matches])):
+                return
             last_seen = self._registry.records["seen"][pairs.slots]
             self._update(pairs, matches)  # K, μ and Σ
             self._settle_unmatched(sightings, z, matches, pairs.squared)  # a new landmark, where π > α for all
             self._merge_duplicates(z, sightings.mount, pairs, matches, last_seen)
+            self._drop_misread(sightings, z)
+            self._search(sightings, z)
         self._forget_spurious()
 
     def map_from(self, pose: PoseLike, sightings: Sightings) -> None:
@@ -121,9 +125,12 @@ class EkfSlam(LandmarkEstimator[LandmarkSlamParameters]):
 
     def _update(self, pairs: _Comparison, matches: Array) -> None:
         if len(rows := np.flatnonzero(matches != UNMATCHED)):
-            columns = matches[rows]
+            columns, before = matches[rows], self.belief
             chosen = Linearized(*(part[columns] for part in pairs.expected))
-            self._state.observe(pairs.slots[columns], chosen, pairs.innovations[rows, columns], pairs.noise[columns])
+            innovations, noise = pairs.innovations[rows, columns], pairs.noise[columns]
+            precision = self._state.observe(pairs.slots[columns], chosen, innovations, noise)
+            self._noise.add_innovations(innovations.ravel(), precision, noise)
+            self._noise.add_correction(before, self.belief)
             self._credit(pairs.slots[columns])
 
     def _initialize(self, z: Array, mount: Pose) -> Initialized:
@@ -131,8 +138,13 @@ class EkfSlam(LandmarkEstimator[LandmarkSlamParameters]):
 
     def _credit(self, slots: Array) -> None:
         self._registry.saw(slots)
-        self._evidence[slots] = np.minimum(self._evidence[slots] + 1, MOST_EVIDENCE)
-        self._confirmed[slots] |= self._evidence[slots] >= self.parameters.confirm_sightings
+        records = self._registry.records
+        records["evidence"][slots] = evidence = np.minimum(records["evidence"][slots] + 1, MOST_EVIDENCE)
+        records["confirmed"][slots] |= evidence >= self.parameters.confirm_sightings
+
+    @property
+    def _evidence(self) -> Array:
+        return self._registry.records["evidence"]
 
     def _settle_unmatched(self, sightings: Sightings, z: Array, matches: Array, squared: Array) -> None:
         """A sighting that matched nothing is a new landmark, or else is refused."""
@@ -143,7 +155,7 @@ class EkfSlam(LandmarkEstimator[LandmarkSlamParameters]):
             number = int(sightings.ids[row])
             slot = self._registry.slot_of.get(number)
             if slot is not None and (matched > 1 or self._pose_is_known or self._evidence[slot] < ESTABLISHED):
-                self._evidence[slot] -= 1  # the landmark is more likely to be wrong than the pose: misread, or moved
+                self._evidence[slot] -= self._registry.refuse(slot)  # likelier wrong than the pose: misread, or moved
                 if self._evidence[slot] <= _DISOWNED:
                     self._remove(slot)
                     slot = None
@@ -164,17 +176,18 @@ class EkfSlam(LandmarkEstimator[LandmarkSlamParameters]):
         slot = self._registry.claim(number, self.parameters.max_landmarks)
         if slot is None:
             return False
-        if more := len(self._registry.records) - self._state.slots:
-            self._state.grow(len(self._registry.records))
-            self._evidence, self._confirmed = np.pad(self._evidence, (0, more)), np.pad(self._confirmed, (0, more))
+        self._make_room()
         self._state.add(slot, self._initialize(z, mount))
-        self._evidence[slot], self._confirmed[slot] = 1, number != NO_ID or self.parameters.confirm_sightings == 1
+        self._registry.records["confirmed"][slot] = self.parameters.confirm_sightings == 1
         return True
+
+    def _make_room(self) -> None:
+        if len(self._registry.records) > self._state.slots:
+            self._state.grow(len(self._registry.records))
 
     def _remove(self, slot: int) -> None:
         self._state.remove(slot)
         self._registry.release(slot)
-        self._confirmed[slot] = False
 
     def _merge_duplicates(self, z: Array, mount: Pose, pairs: _Comparison, matches: Array, last_seen: Array) -> None:
         """Two landmarks that one sighting fits, and that were never seen together, are one."""
@@ -198,14 +211,33 @@ class EkfSlam(LandmarkEstimator[LandmarkSlamParameters]):
                 and records["id"][younger] == NO_ID
                 and records["used"][[older, younger]].all()
             ):
-                self._state.fuse(older, younger, self._initialize(z[row], mount).covariance)
-                self._evidence[older] = max(self._evidence[older], self._evidence[younger])
-                self._credit(np.array([older]))
-                self._remove(younger)
+                self._fuse(older, younger, self._initialize(z[row], mount).covariance)
+
+    def _fuse(self, kept: int, duplicate: int, noise: Array) -> None:
+        self._state.fuse(kept, duplicate, noise)
+        self._evidence[kept] = max(self._evidence[kept], self._evidence[duplicate])
+        self._credit(np.array([kept]))
+        self._remove(duplicate)
 
     def _forget_spurious(self) -> None:
         slots = self._registry.anonymous
         if len(slots):
             self._evidence[slots] -= MISS_COST * self._registry.missed(slots, self._state.positions[slots])
-            for slot in slots[(self._evidence[slots] <= 0) | (~self._confirmed[slots] & self._registry.overdue(slots))]:
+            unconfirmed = ~self._registry.records["confirmed"][slots]
+            for slot in slots[(self._evidence[slots] <= 0) | (unconfirmed & self._registry.overdue(slots))]:
                 self._remove(slot)
+
+    def _places(self, slots: Array) -> Array:
+        return np.asarray(self._state.positions[slots])
+
+    def _submap(self, slots: Array, *, joint: bool = False) -> Submap:
+        whole = self._state.joint(slots) if joint else None
+        return Submap(self._registry.records[slots], self._places(slots), self._state.blocks(slots)[0], whole)
+
+    def _restore(self, slots: Array, submap: Submap) -> None:
+        self._make_room()
+        joint = block_diagonal(submap.covariances) if submap.joint is None else submap.joint
+        self._state.restore(slots, submap.positions, joint)
+
+    def _move(self, slots: Array, placement: Placement, *, robot: bool) -> None:
+        self._state.move(slots, placement._replace(covariance=_LOOSER * placement.covariance), robot=robot)

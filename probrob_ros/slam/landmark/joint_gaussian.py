@@ -5,45 +5,47 @@ import math
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array, block_diagonal
+from probrob_ros.core.arrays import Array, block_diagonal, carry
 from probrob_ros.core.gaussian import PoseGaussian
-from probrob_ros.core.se2 import Pose
+from probrob_ros.localization.biased_pose import BiasedPose
 from probrob_ros.models.landmark.interface import Initialized, Linearized
+from probrob_ros.slam.landmark.submaps import Placement
 
-_PAIR, _BELOW = np.arange(2), np.tri(3, dtype=bool)  # a landmark's entries, and the pose's triangle
+_PAIR, _BELOW = np.arange(2), np.tri(6, dtype=bool)  # a landmark's entries, and the robot's triangle
 _ROWS, _COLUMNS = np.maximum.outer(_PAIR, _PAIR), np.minimum.outer(_PAIR, _PAIR)  # of a block, within the triangle
 
 
 class JointGaussian:
-    """(x, y, yaw), then two entries for each slot. A free slot is all zeros, so it takes no part in anything.
+    """(x, y, yaw), perhaps odometry's bias, then two entries for each slot. A free slot is all zeros, and so inert.
 
-    Only the lower triangle of the covariance is kept, in the order that BLAS updates in place. `pose` is the marginal.
+    Only the lower triangle of the covariance is kept, in the order that BLAS updates in place.
+    `pose` and `robot` are marginals, without the bias and with it.
     """
 
-    def __init__(self, start: PoseGaussian) -> None:
-        self._mean = np.array(start.mean, dtype=float)
-        self.pose = start
+    def __init__(self, start: PoseGaussian | BiasedPose) -> None:
+        self._mean, self._head = np.array(start.mean, dtype=float), len(start.mean)
         self._lower = np.array(start.covariance, dtype=float, order="F")
+        self._take_marginals()
 
     @property
     def slots(self) -> int:
-        return (len(self._mean) - 3) // 2
+        return (len(self._mean) - self._head) // 2
 
     @property
     def positions(self) -> Array:
         """A view (slots, 2) of the landmarks' means."""
-        return self._mean[3:].reshape(-1, 2)
+        return self._mean[self._head :].reshape(-1, 2)
 
     @property
     def variances(self) -> Array:
         """Each landmark's variance (slots,) in x plus that in y."""
         diagonal = self._lower.diagonal()
-        return np.asarray(diagonal[3::2] + diagonal[4::2])
+        return np.asarray(diagonal[self._head :: 2] + diagonal[self._head + 1 :: 2])
 
     def blocks(self, slots: Array) -> tuple[Array, Array]:
         """The covariances (M, 2, 2) of some landmarks, and their cross-covariances (M, 2, 3) with the pose."""
-        first = 3 + 2 * slots[:, None, None]
-        return self._lower[first + _ROWS, first + _COLUMNS], self._lower[_entries(slots), :3]
+        first = self._head + 2 * slots[:, None, None]
+        return self._lower[first + _ROWS, first + _COLUMNS], self._lower[self._entries(slots), :3]
 
     def columns(self, entries: Array) -> Array:
         """Whole columns of the covariance."""
@@ -54,39 +56,67 @@ class JointGaussian:
 
     def set_pose(self, belief: PoseGaussian, by_old_pose: Array) -> None:
         """Replace the pose by a function of itself, of this Jacobian. Only the pose's own columns change."""
-        self._mean[:3], self._lower[:3, :3] = self.pose = belief
+        self._mean[:3], self._lower[:3, :3] = belief
         self._lower[3:, :3] = self._lower[3:, :3] @ by_old_pose.T
+        self._take_marginals()
+
+    def set_robot(self, robot: BiasedPose, by_old: Array) -> None:
+        """The same for the pose with the bias."""
+        head, self.robot, self.pose = self._head, robot, robot.pose
+        self._mean[:head], self._lower[:head, :head] = robot
+        self._lower[head:, :3] = self._lower[head:, :head] @ by_old[:3].T
+
+    def joint(self, slots: Array) -> Array:
+        """The covariance (2M, 2M) of some landmarks."""
+        entries = self._entries(slots).ravel()
+        return np.asarray(self.columns(entries)[entries])
+
+    def restore(self, slots: Array, positions: Array, joint: Array) -> None:
+        """Fill free slots, given in rising order, with landmarks that are independent of all else."""
+        entries = self._entries(slots).ravel()
+        self._mean[entries], self._lower[np.ix_(entries, entries)] = positions.ravel(), joint
+
+    def move(self, slots: Array, placement: Placement, *, robot: bool) -> None:
+        """Move some landmarks, and perhaps the robot, as one body, by a motion whose error they then share."""
+        pairs = np.vstack([_PAIR, self._entries(slots)]) if robot else self._entries(slots)
+        whole, by_error = self.columns(np.arange(len(self._mean))), np.zeros((len(self._mean), 3))
+        self._mean[pairs] = placement.motion.transform(self._mean[pairs])
+        self._mean[2] += placement.motion.yaw * robot
+        by_error[pairs], by_error[2, 2] = placement.by_error(self._mean[pairs]), robot
+        for side in (whole, whole.T):
+            side[pairs] = placement.rotation @ side[pairs]
+        self._lower = np.asfortranarray(whole + carry(by_error, placement.covariance))
+        self._take_marginals()
 
     def grow(self, slots: int) -> None:
-        size, old = 3 + 2 * slots, self._lower
+        size, old = self._head + 2 * slots, self._lower
         self._mean, self._lower = np.pad(self._mean, (0, size - len(old))), np.zeros((size, size), order="F")
         self._lower[: len(old), : len(old)] = old
 
     def add(self, slot: int, located: Initialized) -> None:
         """Fill a free slot from one sighting, with its full cross-covariance."""
-        entries = 3 + 2 * slot + _PAIR
+        entries = self._head + 2 * slot + _PAIR
         rows = located.by_pose @ self.columns(np.arange(3)).T
         rows[:, entries] = rows[:, :3] @ located.by_pose.T + located.covariance
         self._mean[entries], self._lower[entries], self._lower[:, entries] = located.position, rows, rows.T
 
     def remove(self, slot: int) -> None:
-        entries = 3 + 2 * slot + _PAIR
+        entries = self._head + 2 * slot + _PAIR
         self._mean[entries] = self._lower[entries] = self._lower[:, entries] = 0
 
-    def observe(self, slots: Array, seen: Linearized, innovations: Array, noise: Array) -> None:
-        """Update by sightings of these landmarks, all at once."""
+    def observe(self, slots: Array, seen: Linearized, innovations: Array, noise: Array) -> Array:
+        """Update by sightings of these landmarks, all at once. Returns S⁻¹."""
         jacobian = np.concatenate([seen.by_pose.reshape(-1, 3), block_diagonal(seen.by_other)], axis=1)
-        self._update(
-            np.concatenate([[0, 1, 2], _entries(slots).ravel()]), jacobian, innovations.ravel(), block_diagonal(noise)
-        )
+        entries = np.concatenate([[0, 1, 2], self._entries(slots).ravel()])
+        return self._update(entries, jacobian, innovations.ravel(), block_diagonal(noise))
 
     def fuse(self, kept: int, duplicate: int, noise: Array) -> None:
         """Update by the news that two slots hold one landmark, to within a covariance, and free the second."""
         gap = self.positions[duplicate] - self.positions[kept]
-        self._update(_entries(np.array([kept, duplicate])).ravel(), np.hstack([np.eye(2), -np.eye(2)]), gap, noise)
+        self._update(self._entries(np.array([kept, duplicate])).ravel(), np.hstack([np.eye(2), -np.eye(2)]), gap, noise)
         self.remove(duplicate)
 
-    def _update(self, entries: Array, jacobian: Array, innovation: Array, noise: Array) -> None:
+    def _update(self, entries: Array, jacobian: Array, innovation: Array, noise: Array) -> Array:
         """With S = L Lᵀ and W = P Hᵀ L⁻ᵀ, the mean gains W L⁻¹ y and the covariance loses W Wᵀ."""
         from scipy.linalg import blas, lapack
 
@@ -98,7 +128,17 @@ class JointGaussian:
         w = (whitening @ p_ht.T).T
         self._lower = blas.dsyrk(-1.0, w, beta=1.0, c=self._lower, lower=True, overwrite_c=True)
         self._shift(w @ (whitening @ innovation))
-        self.pose = PoseGaussian(Pose.of(self._mean), _symmetric(self._lower[:3, :3]))
+        self._take_marginals()
+        return np.asarray(whitening.T.dot(whitening))
+
+    def _take_marginals(self) -> None:
+        head = self._head
+        corner = self._lower[:head, :head]
+        self.robot = BiasedPose(self._mean[:head].copy(), np.where(_BELOW[:head, :head], corner, corner.T))
+        self.pose = self.robot.pose
+
+    def _entries(self, slots: Array) -> Array:
+        return np.asarray(self._head + 2 * slots[:, None] + _PAIR)
 
     def _shift(self, change: Array) -> None:
         """Move the mean, and carry the covariance along, as the right-invariant EKF does (Barrau and Bonnabel, 2015).
@@ -111,24 +151,16 @@ class JointGaussian:
 
         turn = change.item(2)
         along_arc = cmath.rect(2 * math.sin(turn / 2) / turn if turn else 1.0, turn / 2)
-        moves = np.concatenate([change[:2], change[3:]]).view(complex) * along_arc
-        self._mean += _around_yaw(moves, turn)
-        shear = _around_yaw(1j * moves, 0.0)
+        moves = np.concatenate([change[:2], change[self._head :]]).view(complex) * along_arc
+        self._mean += _around(moves, change[2 : self._head])
+        shear = _around(1j * moves, np.zeros(self._head - 2))
         with_yaw = np.concatenate([self._lower[2, :2], self._lower[2:, 2]])
         self._lower = blas.dsyr2(
             1.0, shear, with_yaw + 0.5 * with_yaw[2] * shear, a=self._lower, lower=True, overwrite_a=True
         )
 
 
-def _entries(slots: Array) -> Array:
-    return np.asarray(3 + 2 * slots[:, None] + _PAIR)
-
-
-def _around_yaw(positions: Array, yaw: float) -> Array:
-    """A vector like the state, from complex positions, the robot's first."""
+def _around(positions: Array, middle: Array) -> Array:
+    """A vector like the state, from complex positions, the robot's first, and the entries that are no positions."""
     numbers = positions.view(float)
-    return np.concatenate([numbers[:2], (yaw,), numbers[2:]])
-
-
-def _symmetric(lower: Array) -> Array:
-    return np.where(_BELOW, lower, lower.T)
+    return np.concatenate([numbers[:2], middle, numbers[2:]])

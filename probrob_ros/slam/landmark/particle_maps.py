@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from probrob_ros.core.arrays import Array
 
 
@@ -25,6 +27,13 @@ class Landmark:
     covariances: Array
     evidence: Array
     confirmed: Array
+
+    def moments(self, weights: Array) -> tuple[Array, Array]:
+        """The mean and covariance over those particles that have confirmed it, or else that have it at all."""
+        shares = weights * (self.confirmed if self.confirmed.any() else self.evidence > 0)
+        shares /= shares.sum()
+        offsets = self.means - (mean := shares @ self.means)
+        return mean, np.tensordot(shares, self.covariances, axes=1) + (offsets.T * shares) @ offsets
 
 
 class ParticleMaps:

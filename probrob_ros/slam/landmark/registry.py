@@ -18,10 +18,13 @@ MOST_EVIDENCE = 50.0  # sightings; bounded, so that a landmark that is taken awa
 ESTABLISHED = 5.0  # sightings; with fewer, a refused one speaks against the landmark and not against the pose
 MISS_COST = 0.2  # of a sighting; detectors miss far more often than they invent
 _PROBATION = 25  # messages within which a provisional landmark must be seen again: a few seconds
+_RUNNING = 2  # messages within which a second refusal is no coincidence
 _NEW_VIEW = (0.02, 0.02)  # metres, radians: more than the jitter of parked odometry
 _SAME_VIEWPOINT = 0.1  # of a landmark's range; from so near, the same things hide it
 _VIEW_MARGIN = 0.1  # radians inside the field of view, for the error of the heading
-_FIELDS = np.dtype([("used", bool), ("id", "i8"), ("born", "i8"), ("seen", "i8"), ("viewpoint", complex)], align=True)
+_STILL_IN_VIEW = 0.2  # of a landmark's range; from so near where it was just seen, it is mostly seen again
+_COUNTS = [(name, "i8") for name in ("id", "born", "seen", "refused", "contested")]
+_FIELDS = np.dtype([("used", bool), ("confirmed", bool), ("evidence", float), ("viewpoint", complex), *_COUNTS], True)
 
 
 @dataclass(frozen=True)
@@ -31,9 +34,7 @@ class LandmarkSlamParameters(Parameters):
     max_landmarks: int = parameter(
         2000, "Further landmarks are refused; EKF-SLAM takes 32 n² bytes.", at_least=1, at_most=20_000
     )
-    confirm_sightings: int = parameter(
-        3, "Sightings that a landmark without an id needs to enter the map.", at_least=1, at_most=30
-    )
+    confirm_sightings: int = parameter(3, "Sightings that a landmark needs to enter the map.", at_least=1, at_most=30)
     new_landmark_gate: float = parameter(
         30.0,
         "Squared Mahalanobis distance from every landmark past which a sighting without an id is a new one.",
@@ -58,13 +59,32 @@ def numbered_map(ids: Array, positions: Array, covariances: Array) -> LandmarkMa
     return LandmarkMap(ids[order], positions[order], covariances[order])
 
 
+def by_id(records: Array, positions: Array, covariances: Array) -> LandmarkMap:
+    """The landmarks of some records as a map."""
+    order = records["born"].argsort()
+    return numbered_map(records["id"][order], positions[order], covariances[order])
+
+
+def saved_records(ids: Array) -> Array:
+    """Records for the landmarks of a saved map, which are older than any that will be made."""
+    records = np.zeros(len(ids), _FIELDS)
+    records["id"], records["born"], records["viewpoint"] = ids, np.arange(-len(ids), 0), np.inf
+    records["used"], records["confirmed"], records["evidence"] = True, True, 2 * ESTABLISHED
+    return records
+
+
 class LandmarkRegistry:
-    """A record for each slot: whether it is `used`, its `id`, and when and from which `viewpoint` it was `seen`."""
+    """A record for each slot.
+
+    It holds whether the slot is `used`; the landmark's `id`, `evidence`, and whether it is `confirmed`; how many were
+    `born` before it; the last messages in which it was `seen` and `refused`, and the `viewpoint` of the former; and
+    how often its place was `contested` by another id.
+    """
 
     def __init__(self, tally: Tally) -> None:
         self.records = np.zeros(0, _FIELDS)
         self.slot_of: dict[int, int] = {}
-        self._tally, self._messages, self._births = tally, 0, 0
+        self._tally, self._messages, self.births = tally, 0, 0
         self._view: Pose | None = None
         self._new_view = True
         self._place, self._heading, self._bearings = 0j, 0.0, (np.inf, -np.inf)  # the sensor's; a place is x + iy
@@ -90,15 +110,56 @@ class LandmarkRegistry:
                 [self.records, np.zeros(min(max(8, len(used) // 10), most - len(used)), _FIELDS)]
             )
         slot = int(self.records["used"].argmin())
-        self.records[slot] = True, number, self._births, self._messages, self._place
-        self._births += 1
+        self.records[slot] = True, False, 1.0, self._place, number, self.births, self._messages, -1, 0
+        self.births += 1
         if number != NO_ID:
             self.slot_of[number] = slot
         return slot
 
+    def restore(self, records: Array) -> Array:
+        """Slots for landmarks that were set aside, whatever the cap. They take over their ids from any namesakes."""
+        lacking = len(records) - int(np.count_nonzero(~self.records["used"]))
+        self.records = np.concatenate([self.records, np.zeros(max(lacking, 0), _FIELDS)])
+        slots = np.flatnonzero(~self.records["used"])[: len(records)]
+        self.records[slots] = records
+        self.slot_of |= {number: slot for number, slot in np.c_[records["id"], slots].tolist() if number != NO_ID}
+        return slots
+
     def release(self, slot: int) -> None:
-        self.slot_of.pop(int(self.records["id"][slot]), None)
-        self.records["used"][slot] = False
+        if self.slot_of.get(number := int(self.records["id"][slot])) == slot:
+            del self.slot_of[number]
+        self.records["used"][slot] = self.records["confirmed"][slot] = False
+
+    def refuse(self, slot: int) -> bool:
+        """Note that a sighting of a landmark's id did not fit it. Returns whether that counts against the landmark.
+
+        An established one may be out of sight while another's id is now and then misread as its own.
+        """
+        record = self.records[slot]
+        again, record["refused"] = self._messages - record["refused"] <= _RUNNING, self._messages
+        return bool(again or record["evidence"] < ESTABLISHED)
+
+    def established(self, ids: list[int]) -> list[int]:
+        """The slots of those of the ids that are established landmarks."""
+        slots = (self.slot_of[number] for number in ids if number in self.slot_of)
+        return [slot for slot in slots if self.records["evidence"][slot] >= ESTABLISHED]
+
+    @property
+    def confirmed(self) -> Array:
+        return np.flatnonzero(self.records["confirmed"])
+
+    @property
+    def listed(self) -> Array:
+        """The slots of the map. Until it has a confirmed landmark, any with an id is better than none."""
+        return self.confirmed if self.records["confirmed"].any() else np.array(list(self.slot_of.values()), int)
+
+    def on_probation(self, ids: Array) -> Array:
+        """The slots of landmarks with an id, but none of these, that were seen lately and are not yet confirmed."""
+        slots = (self.records["used"] != self.records["confirmed"]).nonzero()[0] if self.slot_of else ids[:0]
+        if not len(slots):
+            return slots
+        own = self.records["id"][slots]
+        return np.asarray(slots[(own != NO_ID) & (own[:, None] != ids).all(axis=1) & ~self.overdue(slots)])
 
     def saw(self, slots: Array | int) -> None:
         self.records["seen"][slots], self.records["viewpoint"][slots] = self._messages, self._place
@@ -114,18 +175,17 @@ class LandmarkRegistry:
         Walls may hide a landmark from anywhere but the spot from which it was last seen. Standing and
         missing it again proves nothing new, since whatever hides it may be standing too.
         """
+        unseen = self._new_view & (self.records["seen"][slots] < self._messages)
+        return np.asarray(unseen & self.in_view(slots, positions, _SAME_VIEWPOINT))
+
+    def in_view(self, slots: Array, positions: Array, nearness: float = _STILL_IN_VIEW) -> Array:
+        """Which of some landmarks are in the field of view, from near where they were last seen."""
         offsets = floats(positions).view(complex)[..., 0] - self._place
-        missed = abs(self.records["viewpoint"][slots] - self._place) < _SAME_VIEWPOINT * abs(offsets)
-        missed &= self._new_view & (self.records["seen"][slots] < self._messages)
-        if missed.any():
+        visible = abs(self.records["viewpoint"][slots] - self._place) < nearness * abs(offsets)
+        if visible.any():
             bearings = np.angle(offsets * cmath.rect(1, -self._heading))
-            missed &= (bearings > self._bearings[0] + _VIEW_MARGIN) & (bearings < self._bearings[1] - _VIEW_MARGIN)
-        return np.asarray(missed)
+            visible &= (bearings > self._bearings[0] + _VIEW_MARGIN) & (bearings < self._bearings[1] - _VIEW_MARGIN)
+        return np.asarray(visible)
 
     def overdue(self, slots: Array) -> Array:
         return np.asarray(self._messages - self.records["seen"][slots] > _PROBATION)
-
-    def to_map(self, slots: Array, positions: Array, covariances: Array) -> LandmarkMap:
-        """The landmarks in some slots, by id."""
-        order = self.records["born"][slots].argsort()
-        return numbered_map(self.records["id"][slots[order]], positions[order], covariances[order])

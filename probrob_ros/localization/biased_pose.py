@@ -1,0 +1,86 @@
+"""The pose with odometry's bias beside it in the state, so that every correction of the one teaches the other."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.se2 import Pose
+from probrob_ros.models.motion.bias import OdometryBias
+
+# Of scale, turn scale and drift (rad/m) before anything is known. Skid steering spoils turns far more than distances.
+BIAS_PRIOR = np.diag([0.1**2, 0.2**2, 0.02**2])
+_WANDER = np.diag([0.002**2, 0.004**2, 0.0005**2])  # the same, gained per metre or radian: floors and loads change
+_CREEP = 0.03  # metres or radians a second; odometry that is slower may be the drift of a robot that stands
+_TURN_MEMORY = 0.5  # metres or radians of motion over which a turn is told from noise
+_CLEAR_TURN = 3.0  # standard deviations
+
+
+class BiasedPose(NamedTuple):
+    """A Gaussian over x, y and yaw, and the three terms of `OdometryBias`."""
+
+    mean: Array
+    covariance: Array
+
+    @classmethod
+    def of(cls, pose: PoseGaussian, like: BiasedPose | None = None) -> BiasedPose:
+        """A pose that is independent of the bias. The bias is that of `like`, or else unknown."""
+        covariance = np.zeros((6, 6))
+        covariance[:3, :3], covariance[3:, 3:] = pose.covariance, like.covariance[3:, 3:] if like else BIAS_PRIOR
+        return cls(np.array([*pose.mean, *(like.bias if like else OdometryBias())]), covariance)
+
+    @property
+    def pose(self) -> PoseGaussian:
+        return PoseGaussian(Pose.of(self.mean), self.covariance[:3, :3])
+
+    @property
+    def bias(self) -> OdometryBias:
+        return OdometryBias(*self.mean[3:].tolist())
+
+    def moved(self, step: Pose, covariance: Array, by_bias: Array | None) -> tuple[BiasedPose, Array]:
+        """μ = g(u, μ) and Σ = G Σ Gᵀ + V M Vᵀ; and G. Without the Jacobian `by_bias`, the step is taken as it is."""
+        x, y, yaw, *bias = self.mean.tolist()
+        to = Pose(x, y, yaw).compose(step if by_bias is None else OdometryBias(*bias).correct(step))
+        cos, sin, by_state = math.cos(yaw), math.sin(yaw), _IDENTITY.copy()
+        by_step = np.array((cos, -sin, 0.0, sin, cos, 0.0, 0.0, 0.0, 1.0)).reshape(3, 3)
+        by_state[0, 2], by_state[1, 2] = y - to.y, to.x - x
+        if by_bias is not None:
+            by_state[:3, 3:] = by_step.dot(by_bias)
+        spread = by_state.dot(self.covariance).dot(by_state.T)  # `dot` is the quicker for small matrices
+        spread[:3, :3] += by_step.dot(covariance).dot(by_step.T)
+        if by_bias is not None:
+            spread[3:, 3:] += wander(step)
+        return BiasedPose(np.array([*to, *bias]), spread), by_state
+
+
+def wander(step: Pose) -> Array:
+    """What the bias's covariance (3, 3) gains over a step."""
+    return np.asarray(_WANDER * (step.length + abs(step.yaw)))
+
+
+class MotionDetector:
+    """Tells the motion that the bias may be learnt from.
+
+    Odometry counts motion that never happened: it creeps while the robot stands, and wavers on a straight road.
+    Learning from that would drive the scales towards zero, as noise in a regressor does to any slope.
+    """
+
+    def __init__(self) -> None:
+        self._turned = self._variance = 0.0
+
+    def by_bias(self, step: Pose, seconds: float, heading_variance: float) -> Array:
+        """The Jacobian (3, 3) of the next step by the bias, with zeros for motion that may be none."""
+        kept, jacobian = math.exp(-(step.length + abs(step.yaw)) / _TURN_MEMORY), OdometryBias.jacobian(step)
+        self._turned, self._variance = kept * self._turned + step.yaw, kept**2 * self._variance + heading_variance
+        if step.length < _CREEP * seconds:
+            jacobian[:, ::2] = 0.0
+        if abs(step.yaw) < _CREEP * seconds or self._turned**2 < _CLEAR_TURN**2 * self._variance:
+            jacobian[2, 1] = 0.0
+        return jacobian
+
+
+_IDENTITY = np.eye(len(BIAS_PRIOR) + len(Pose()))
