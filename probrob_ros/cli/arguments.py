@@ -55,6 +55,7 @@ def build_parser() -> argparse.ArgumentParser:
     doctor = command("doctor", "say what would keep a recording, or the robot that made it, from being localized")
     _add_recording(doctor)
     _add_map(doctor)
+    doctor.add_argument("--json", action="store_true", help="print one JSON object instead of lines")
 
     optimize = command("optimize", "solve a planar pose graph")
     optimize.add_argument("graph", type=Path, metavar="GRAPH.g2o", help="gzipped or not")

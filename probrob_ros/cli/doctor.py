@@ -1,6 +1,7 @@
 """`probrob doctor`."""
 
 import argparse
+import json
 import logging
 from collections.abc import Iterator
 from contextlib import closing
@@ -15,10 +16,11 @@ from probrob_ros.formats.bags.qos import volatile_topics
 from probrob_ros.formats.bags.replay import open_recording
 from probrob_ros.formats.maps.map_file import MapFileParameters, load_map
 from probrob_ros.formats.parameter_file import addresses, read_sections
+from probrob_ros.ingest.health.findings import Finding
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.localization.amcl import Amcl, AmclParameters
 from probrob_ros.localization.start import StartParameters, start_at
-from probrob_ros.tuning.doctor import Finding, check_clock, check_publishers, check_streams
+from probrob_ros.tuning.doctor import check_clock, check_publishers, check_streams
 
 
 def run(options: argparse.Namespace) -> int:
@@ -30,11 +32,19 @@ def run(options: argparse.Namespace) -> int:
         findings = [*_check_files(options.params), *_check_recording(options)]
     finally:
         logger.setLevel(level)
-    for finding in sorted(findings, key=lambda finding: finding.is_problem):
-        print(f"{'PROBLEM' if finding.is_problem else 'ok':9}{finding.text}")
-    problems = sum(finding.is_problem for finding in findings)
-    print(f"Found {problems} problem{'s' * (problems > 1)}." if problems else "Found no problems.")
-    return int(problems > 0)
+    problems = [finding for finding in findings if finding.is_problem]
+    notes = [finding for finding in findings if not finding.is_problem]
+    if options.json:
+        print(json.dumps({"problems": _entries(problems), "notes": _entries(notes)}, indent=2))
+    else:
+        for finding in (*notes, *problems):
+            print(f"{'PROBLEM' if finding.is_problem else 'ok':9}{finding.message}")
+        print(f"Found {len(problems)} problem{'s' * (len(problems) > 1)}." if problems else "Found no problems.")
+    return int(bool(problems))
+
+
+def _entries(findings: list[Finding]) -> list[dict[str, object]]:
+    return [{"code": f.code, "message": f.message, "parameters": dict(f.remedy)} for f in findings]
 
 
 def _check_files(paths: list[str]) -> Iterator[Finding]:
@@ -42,10 +52,11 @@ def _check_files(paths: list[str]) -> Iterator[Finding]:
         sections = read_sections(path)
         ours = {key: values for key, values in sections.items() if any(addresses(key, node) for node in PROGRAMS)}
         if not ours:
-            yield Finding(True, f"{path} is keyed {', '.join(sections)}, which matches none of our nodes; key it `/**`")
+            keys = ", ".join(sections)
+            yield Finding("parameters", f"{path} is keyed {keys}, which matches none of our nodes; key it `/**`")
         for key, values in ours.items():
             yield from (
-                Finding(True, f"Under {key} in {path}: {fault}")
+                Finding("parameters", f"Under {key} in {path}: {fault}")
                 for name in values
                 if (fault := unknown_parameter(name))
             )
@@ -53,7 +64,7 @@ def _check_files(paths: list[str]) -> Iterator[Finding]:
                 try:
                     defaults_of(node).taking(values)
                 except InputError as error:
-                    yield Finding(True, f"Under {key} in {path}: {error}")
+                    yield Finding("parameters", f"Under {key} in {path}: {error}")
 
 
 def _check_recording(options: argparse.Namespace) -> Iterator[Finding]:
@@ -63,7 +74,7 @@ def _check_recording(options: argparse.Namespace) -> Iterator[Finding]:
     try:
         parameters, amcl = values.take(IngestParameters()), values.take(AmclParameters())
     except InputError as error:
-        yield Finding(True, f"{error}; going on with the defaults")
+        yield Finding("parameters", f"{error}; going on with the defaults")
         parameters, amcl = IngestParameters(), AmclParameters()
     if options.map:
         grid = load_map(options.map, keep_grey_unknown=values.take(MapFileParameters()).keep_grey_unknown, tally=tally)

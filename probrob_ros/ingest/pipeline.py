@@ -15,6 +15,7 @@ from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.fields import Message, frame_name, placement_of, stamp_of
+from probrob_ros.ingest.health.monitor import Lidars
 from probrob_ros.ingest.sensors.interface import Reading
 from probrob_ros.ingest.sensors.table import SENSORS, TICKS, sensor_named
 from probrob_ros.ingest.sync.clocks import ClockWatch
@@ -69,7 +70,8 @@ class Ingest:
         self.transforms = TransformBuffer()
         self.odometry = OdometrySource(parameters.odometry, self.transforms)
         self.global_frame = frame_name(parameters.global_frame_id)
-        self.problem = ""  # why the latest measurement could not be used, if it could not
+        self.lidars = Lidars(tally, self.odometry_around)
+        self._unusable = ""  # why the latest measurement could not be used, if it could not
         self.source = ""  # the name of the sensor whose measurement was drained last
         self._mounts = Mounts(self.transforms, self.odometry, tally)
         self._waiting: list[_Waiting] = []
@@ -79,11 +81,17 @@ class Ingest:
         self._clock_was_reset = False
         self.configure(parameters)
 
+    @property
+    def problem(self) -> str:
+        """Why the latest measurement could not be used, or else why none can be trusted; empty if all is well."""
+        return self._unusable or self.lidars.fault
+
     def configure(self, parameters: IngestParameters) -> None:
         self.parameters, self.odometry.parameters = parameters, parameters.odometry
         self._sensor_parameters = {
             name: sensor.parameters.taking(parameters.values()) for name, sensor in SENSORS.items()
         }
+        self.lidars.configure(self._sensor_parameters["scan"].values() | parameters.odometry.values())
 
     def add_transforms(self, message: Message, *, static: bool = False) -> None:
         """Take a TFMessage. Transforms from the global frame are some localizer's opinion, and are left out."""
@@ -145,7 +153,7 @@ class Ingest:
             try:
                 measurement = self._convert(first, overdue=overdue)
             except InputError as error:
-                self.problem = f"cannot use {first.what} messages: {error}"
+                self._unusable = f"cannot use {first.what} messages: {error}"
                 self._drop(first.what, error)
                 del self._waiting[0]
                 continue
@@ -153,7 +161,7 @@ class Ingest:
                 return
             del self._waiting[0]
             if first.what != TICKS:
-                self.problem = ""
+                self._unusable = ""
             self._released[first.stream] = first.stamp
             self.tally.used[first.what] += 1
             jumps = self.odometry.track.jumps
@@ -166,6 +174,8 @@ class Ingest:
                 yield Event.ODOMETRY_JUMP
             self.source = first.what
             yield measurement
+        if final:
+            self.lidars.finish()
 
     def odom_at(self, stamp: int) -> Pose | None:
         """The base's continuous odometry at a time, or now for stamp 0. None until the source is settled."""

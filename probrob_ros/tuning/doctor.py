@@ -1,8 +1,8 @@
 """Finding out why a robot's data will not localize, with the ingest's and the estimator's own checks."""
 
 import itertools
+import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from probrob_ros.core.estimate import Status
 from probrob_ros.formats.bags.recording import ODOMETRY, SCAN, TF, Recording
 from probrob_ros.formats.bags.replay import is_static, replay
 from probrob_ros.ingest.fields import frame_name, stamp_of
+from probrob_ros.ingest.health.findings import Finding
 from probrob_ros.ingest.pipeline import Event, Ingest
 from probrob_ros.ingest.sensors.table import SENSORS
 from probrob_ros.ingest.sync.clocks import sim_time_fault
@@ -22,18 +23,11 @@ _MOST_SCANS_TRIED = 1500
 _LEAST_TRACKED = 0.5
 
 
-class Finding(NamedTuple):
-    """One line of a diagnosis. A problem's text names the cause and the fix."""
-
-    is_problem: bool
-    text: str
-
-
 def check_streams(recording: Recording, ingest: Ingest, localizer: Amcl | None) -> Iterator[Finding]:
     """Run the recording through the ingest, and its first scans through a localizer if there is a map."""
     statuses, hits, refusal = list[Status](), list[float](), ""
     try:
-        for item in replay(recording, ingest, SENSORS):
+        for item in ingest.lidars.in_hindsight(replay(recording, ingest, SENSORS)):
             if item is Event.CLOCK_RESET:
                 ingest.tally.warn_once(
                     "clock reset", "Time jumps back in this recording; estimates will start again there"
@@ -52,15 +46,27 @@ def check_streams(recording: Recording, ingest: Ingest, localizer: Amcl | None) 
     tally, source = ingest.tally, ingest.odometry
     origin = "TF" if source.source == "tf" else "its topic"
     if used := ", ".join(f"{count:,} {what} messages" for what, count in tally.used.items()):
-        yield Finding(False, f"Used {used}, with odometry {source.odom_frame} → {source.base_frame} from {origin}")
+        link = f"{source.odom_frame} → {source.base_frame}"
+        yield Finding("inputs", f"Used {used}, with odometry {link} from {origin}", False)
+    yield from ingest.lidars.measured()
     for key, text in tally.warnings.items():
+        if finding := ingest.lidars.findings.get(key):
+            yield finding
+            continue
         count = tally.dropped[key]
         minor = 0 < count <= _FEW_DROPS * tally.used.total() + 2 and not refusal
-        yield Finding(not minor and key not in tally.notes, text + (f": {count:,} in all" if count else ""))
+        total = f": {count:,} in all" if count else ""
+        yield Finding(_code(key, dropped=bool(count)), text + total, not minor and key not in tally.notes)
     if refusal and not tally.dropped:
-        yield Finding(True, refusal[0].upper() + refusal[1:])
+        yield Finding("unusable", refusal[0].upper() + refusal[1:])
     if statuses:
         yield _fit(statuses, hits)
+
+
+def _code(key: str, *, dropped: bool) -> str:
+    """A warning's key as a code, without the name of any file."""
+    kind = key if dropped else re.sub(r"^(grey|yaw) of .*", r"map \1", key).partition(":")[0]
+    return re.sub(r"\W+", "_", kind).lower()
 
 
 def _fit(statuses: list[Status], hits: list[float]) -> Finding:
@@ -69,11 +75,13 @@ def _fit(statuses: list[Status], hits: list[float]) -> Finding:
         f"{tracked:.0%} of {len(statuses):,} scans were tracked, and {np.median(hits):.0%} of the beams end on walls"
     )
     if tracked >= _LEAST_TRACKED:
-        return Finding(False, f"The scans fit the map: {figures}")
+        return Finding("map_fits", f"The scans fit the map: {figures}", False)
     if statuses.count(Status.AMBIGUOUS) > len(statuses) / 2 and np.median(hits) > 0.9:
-        return Finding(True, f"The scans fit several places of the map alike: {figures}; give an initial pose")
+        return Finding(
+            "map_ambiguous", f"The scans fit several places of the map alike: {figures}; give an initial pose"
+        )
     remedy = "check that it is this place's map, its resolution, the lidar's mount (upside down?) and the initial pose"
-    return Finding(True, f"The scans do not fit the map: {figures}; {remedy}")
+    return Finding("map_mismatch", f"The scans do not fit the map: {figures}; {remedy}")
 
 
 def check_clock(recording: Recording, *, use_sim_time: bool | None) -> Iterator[Finding]:
@@ -85,9 +93,9 @@ def check_clock(recording: Recording, *, use_sim_time: bool | None) -> Iterator[
     simulated = "rosgraph_msgs/msg/Clock" in recording.topics.values()
     if fault := sim_time_fault(stamp_of(first.message), first.received, use_sim_time=False):
         if not (simulated and use_sim_time):
-            yield Finding(use_sim_time is False or not simulated, fault)
+            yield Finding("use_sim_time", fault, use_sim_time is False or not simulated)
     elif use_sim_time and not simulated:
-        yield Finding(True, sim_time_fault(1 << 62, 0, use_sim_time=True) + " on the robot")
+        yield Finding("use_sim_time", sim_time_fault(1 << 62, 0, use_sim_time=True) + " on the robot")
 
 
 def check_publishers(recording: Recording, volatile: set[str], global_frame: str) -> Iterator[Finding]:
@@ -95,14 +103,14 @@ def check_publishers(recording: Recording, volatile: set[str], global_frame: str
     for topic, kind in recording.topics.items():
         if topic in volatile and ((kind == TF and is_static(topic)) or kind == _GRID):
             yield Finding(
-                True,
+                "incompatible_qos",
                 f"Incompatible QoS on {topic}: it is volatile, so late listeners miss it; publish it transient-local",
             )
     moving = [topic for topic, kind in recording.topics.items() if kind == TF]
     entries = itertools.chain.from_iterable(record.message.transforms for record in recording.read(moving))
     if entry := next((entry for entry in entries if frame_name(entry.header.frame_id) == global_frame), None):
         yield Finding(
-            True,
+            "second_localizer",
             f"Something else publishes {global_frame} → {frame_name(entry.child_frame_id)}; stop it on the robot. "
             "Our commands and bag:= leave it out, but `ros2 bag play` would not",
         )

@@ -10,6 +10,7 @@ from probrob_ros.core.parameters import Parameters
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.fields import Message
+from probrob_ros.ingest.health.monitor import Lidars
 
 
 class Reading(NamedTuple):
@@ -34,6 +35,7 @@ class Context(Protocol):
     """What the ingest offers to a sensor that reads a message."""
 
     tally: Tally
+    lidars: Lidars
 
     def latest_stamp(self, sensor: str, frame: str) -> float:
         """Of the previous reading in that frame; -inf if there was none."""

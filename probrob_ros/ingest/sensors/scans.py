@@ -19,6 +19,7 @@ from probrob_ros.ingest.sensors.deskew import SweepParameters, deskew, firing_ti
 from probrob_ros.ingest.sensors.interface import Context, Reading, SensorInput
 
 _FARTHEST_RANGE = 1000.0  # metres; a header that claims more means no limit
+_ROLLED_OVER = np.diag([1.0, -1.0, -1.0, 1.0])
 _KINDS = np.array([TOO_CLOSE, INVALID, TOO_CLOSE, HIT, NO_RETURN, INVALID], np.uint8)
 
 
@@ -29,6 +30,10 @@ class ScanInputParameters(Parameters):
     scan_topic: str = parameter("scan", "The sensor_msgs/LaserScan topic, or several with commas between.", live=False)
     laser_pose: tuple[float, ...] = parameter(
         (), "The lidar's x, y and yaw in the base frame, for data without TF; if empty, TF's.", lengths=(0, 3)
+    )
+    laser_mirrored: bool = parameter(
+        False,
+        "The beams run the other way round than the scan and the mount say, as under a lidar that is upside down.",
     )
     laser_min_range: float = parameter(-1.0, "Ignore nearer readings, in metres; 0 or less takes the scan's limit.")
     laser_max_range: float = parameter(
@@ -120,8 +125,13 @@ def read(message: Message, p: ScanInputParameters, received: int, context: Conte
     times = firing_times(message, period, p.sweep, context.tally) if period > 0 else None
 
     def convert(odom: Pose, mount: Array) -> Scan:
-        scan = clean_scan(message, stamp, odom, mount, p)
-        return scan if times is None else deskew(scan, context.odometry_around(stamp, times))
+        mount = mount @ _ROLLED_OVER if p.laser_mirrored else mount
+        raw = clean_scan(message, stamp, odom, mount, p)
+        scan = context.lidars.hide_body(raw)
+        if times is not None:
+            scan = deskew(scan, context.odometry_around(stamp, times))
+        context.lidars.observe(raw, scan, mount)
+        return scan
 
     return Reading(stamp, frame, convert, p.laser_pose, 0 if times is None else round(times.max() * NANOSECONDS))
 

@@ -30,6 +30,8 @@ class OdometryInputParameters(Parameters):
     odom_frame_id: str = parameter("", "The odometry frame; if empty, the topic's, or else `odom`.", live=False)
     base_frame_id: str = parameter("", "The robot's frame; if empty, the one that odometry moves.", live=False)
     max_speed: float = parameter(10.0, "A faster step, in m/s, is a reset of odometry and not motion.", above=0)
+    odom_scale: float = parameter(1.0, "True metres for each metre that odometry counts.", above=0, at_most=1000)
+    odom_turn_scale: float = parameter(1.0, "True radians for each radian that odometry counts.", above=0, at_most=1000)
 
 
 class OdometrySource:
@@ -64,7 +66,7 @@ class OdometrySource:
             raise BadMessageError("wrong frame", f"it is in '{frame}', but odom_frame_id is '{self.odom_frame}'")
         child = frame_name(message.child_frame_id)
         planar = self._on_the_floor(placement_of(pose.position, pose.orientation), child)
-        self.track.add(stamp_of(message), planar, self.parameters.max_speed)
+        self._add(stamp_of(message), planar)
         if not self.source:
             self._offered = frame, child
 
@@ -78,7 +80,7 @@ class OdometrySource:
             pose = self._on_the_floor(placement, child)
             for anchor in self._anchors:
                 pose = self._on_the_floor(anchor, self._parent).compose(pose)
-            self.track.add(stamp, pose, self.parameters.max_speed)
+            self._add(stamp, pose)
 
     def choose(self, sensor_frame: str, *, patient: bool = True) -> bool:
         """Settle the source if there is enough to go by. The sensor's frame shows which branch of TF is the robot."""
@@ -103,11 +105,34 @@ class OdometrySource:
     def describe_absence(self) -> str:
         if self._tilt:
             return self._tilt
+        if child := self._static_child():
+            link = f"{self._transforms.edges[child].parent} → {child}"
+            return (
+                f"{link} is on tf_static, so it never moves; have the wheels' driver publish it on tf in place of the "
+                "static publisher, or set odom_topic to a nav_msgs/Odometry topic"
+            )
         link = f"{self.odom_frame or 'odom'} → {self.base_frame or 'the base'}"
         return (
             f"no odometry has come on '{self.parameters.odom_topic}', and no TF {link}; {self._transforms.describe()}; "
             "check odom_topic, odom_frame_id and base_frame_id"
         )
+
+    def _add(self, stamp: int, pose: Pose) -> None:
+        p = self.parameters
+        self.track.add(stamp, pose, p.max_speed, (p.odom_scale, p.odom_turn_scale))
+
+    def _static_child(self) -> str:
+        """The frame below odom, if only static transforms lead from there to the robot's base."""
+        base, edges = frame_name(self.parameters.base_frame_id), self._transforms.edges
+        named = [frame for frame in edges if frame.rpartition("/")[2] in USUAL_BASES]
+        for start in [base] if base else named or edges:
+            for frame in self._transforms.lineage(start)[:-1]:
+                if not edges[frame].static:
+                    break
+                parent = edges[frame].parent
+                if parent == self.odom_frame or (not self.odom_frame and _is_odom(parent)):
+                    return frame
+        return ""
 
     def _on_the_floor(self, placement: Placement, frame: str) -> Pose:
         """The planar pose of an upright frame. That of one turned over would mirror everything mounted on it."""

@@ -39,8 +39,11 @@ class OdometryTrack:
         self.jumps: deque[int] = deque(maxlen=100)
         self._went_back_to: int | None = None
 
-    def add(self, stamp: int, pose: Pose, max_speed: float) -> None:
-        """Append a pose. A step too fast to be driven, or a leap to zero, is taken out, and noted in `jumps`."""
+    def add(self, stamp: int, pose: Pose, max_speed: float, scales: tuple[float, float] = (1.0, 1.0)) -> None:
+        """Append a pose. A step too fast to be driven, or a leap to zero, is taken out, and noted in `jumps`.
+
+        Any other step is stretched by `scales`, of its distance and of its turn.
+        """
         if self.stamps and stamp <= self.stamps[-1]:
             self._make_room_before(stamp)
         self._went_back_to = None
@@ -53,6 +56,9 @@ class OdometryTrack:
                 continuous = self.poses[-1]
                 self.rebase = continuous.compose(pose.inverse())
                 self.jumps.append(stamp)
+            elif scales != (1.0, 1.0):
+                continuous = self.poses[-1].compose(_stretched(self.poses[-1].step_to(continuous), *scales))
+                self.rebase = continuous.compose(pose.inverse())
         self.stamps.append(stamp)
         self.poses.append(continuous)
         if len(self.stamps) > 2 * _KEPT:
@@ -111,3 +117,9 @@ class OdometryTrack:
     def to_raw(self, pose: Pose) -> Pose:
         """A continuous pose in the odometry frame as it is now."""
         return self.rebase.step_to(pose) if self.rebase else pose
+
+
+def _stretched(step: Pose, scale: float, turn_scale: float) -> Pose:
+    """An arc's chord points along half its turn, and so turns with it."""
+    x, y, _ = Pose(yaw=(turn_scale - 1) * step.yaw / 2).compose(step)
+    return Pose(scale * x, scale * y, turn_scale * step.yaw)

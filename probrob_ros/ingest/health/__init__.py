@@ -1,0 +1,1 @@
+"""Checks of a lidar against odometry, which need no map."""

@@ -1,0 +1,168 @@
+"""From what was fitted to what a robot's owner should hear: each cause, and the parameters that mend it.
+
+A value is named only if it is off by more than its doubt, and by more than working robots are.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from probrob_ros.core.se2 import Pose, wrap
+from probrob_ros.ingest.health.body import Body
+from probrob_ros.ingest.health.motion import MotionFit, Uncounted
+from probrob_ros.perception.hand_eye import DELAYS, Drives, Turns
+
+GRAVE = ("lidar_mirrored", "lidar_turned", "odometry_frozen")  # under these, no pose or map deserves trust
+_SURE = 3.0  # deviations
+_ENOUGH_TURNS = 12  # steps; fewer may be one bend, in which a delay, a scale and a lever look alike
+# What real robots that localize well are off by, at most.
+_SCALE, _TURN_SCALE = 0.1, 0.15  # as logarithms
+_YAW = 0.1  # radians
+_POSITION = 0.12  # metres
+_DELAY = 0.15  # seconds; a lidar's sweep alone may take as long
+_BLOCKED = 0.05  # share of the view; a few struts are normal
+_SPINNING = 0.07  # a smaller scale is no wheel's radius, but wheels that spin under a robot that is stuck
+_KNOWN_POSITION = 0.05  # metres of deviation, within which the position is advised along with a yaw
+
+
+class Finding(NamedTuple):
+    """One line of a diagnosis.
+
+    Attributes:
+        code: Its kind, for programs.
+        message: For a problem, the cause and the fix.
+        is_problem: If not, it only informs.
+        remedy: The values of the parameters that mend it, where they are known.
+    """
+
+    code: str
+    message: str
+    is_problem: bool = True
+    remedy: Mapping[str, object] = {}
+
+
+class Lidar(NamedTuple):
+    """A lidar as it is set up.
+
+    Attributes:
+        frame: Its name.
+        mount: Its pose on the base.
+        inverted: Whether its beams are taken to run clockwise, by TF or by parameter.
+        view: The share of a full turn that it sweeps.
+        alone: Whether it is the only one. The parameters of a mount hold for all.
+    """
+
+    frame: str
+    mount: Pose
+    inverted: bool
+    view: float
+    alone: bool
+
+
+def of_motion(fit: MotionFit, lidar: Lidar, settings: Mapping[str, float]) -> Iterator[Finding]:
+    """What is wrong with a lidar's mount, with odometry's scales, or with the stamps."""
+    turns, drives = fit.turns, fit.drives
+    moved = _moved(drives, turns, lidar.mount) if drives else None
+    # laser_pose replaces all of TF's mount, and so also its being upside down.
+    mirror = lidar.inverted != fit.mirrored if moved else not settings["laser_mirrored"]
+    if turns and fit.mirrored:
+        remedy = {"laser_mirrored": mirror} if lidar.alone else {}
+        yield Finding(
+            "lidar_mirrored",
+            f"The scans of '{lidar.frame}' are mirrored: they turn left when odometry turns right. The lidar is upside "
+            "down, its driver lists the beams backwards, or the left and right wheels are swapped. "
+            + _advice("Mend that, as by a roll of 180° in TF", remedy),
+            remedy=remedy,
+        )
+    if moved:
+        code, cause, (x, y, yaw) = moved
+        place = {"laser_pose": [round(value, 2) + 0.0 for value in (x, y, yaw)]}
+        whole = place | {"laser_mirrored": mirror} if mirror or settings["laser_mirrored"] else place
+        advice = _advice("Correct its mount in TF", whole if lidar.alone else {})
+        yield Finding(code, f"The lidar '{lidar.frame}' {cause}. {advice}", remedy=whole if lidar.alone else {})
+    if drives and drives.scale > _SPINNING and abs(math.log(drives.scale)) - _SURE * drives.deviation > _SCALE:
+        scale = {"odom_scale": float(f"{drives.scale * settings['odom_scale']:.3g}")}
+        cause = f"The scans show {drives.scale:.2f} m of travel for each metre that odometry counts. "
+        yield Finding("odometry_scale", cause + _advice("Correct the driver's wheel radius", scale), remedy=scale)
+    if not turns or turns.count < _ENOUGH_TURNS:
+        return
+    if abs(math.log(size := abs(turns.scale))) - _SURE * turns.deviation / size > _TURN_SCALE:
+        scale = {"odom_turn_scale": float(f"{size * settings['odom_turn_scale']:.3g}")}
+        cause = f"The scans show {size:.2f} rad of turn for each radian that odometry counts. "
+        advice = _advice("Correct the driver's wheel radius and separation", scale)
+        yield Finding("odometry_turn_scale", cause + advice, remedy=scale)
+    if turns.least_delay > _DELAY:
+        delay = float(DELAYS[turns.delay])
+        offset = {"scan_time_offset": round(settings["scan_time_offset"] + delay, 2) + 0.0} if lidar.alone else {}
+        cause = (
+            f"The scans of '{lidar.frame}' are stamped {abs(delay):.2f} s too {'early' if delay > 0 else 'late'}, "
+            "going by when odometry shows the same turns. "
+        )
+        yield Finding("time_offset", cause + _advice("Sync the clocks or mend the driver", offset), remedy=offset)
+
+
+def of_standstill(uncounted: Uncounted) -> Iterator[Finding]:
+    """That odometry does not move with the robot."""
+    if uncounted.frozen:
+        yield Finding(
+            "odometry_frozen",
+            f"Odometry is frozen: the scans show {uncounted.metres:.1f} m and {uncounted.radians:.1f} rad of travel "
+            "that it has not counted. Unless the robot is being carried, check the wheel encoders and their driver, "
+            "or set odom_source (tf or topic) and odom_topic to a source that moves",
+        )
+
+
+def of_body(body: Body, lidar: Lidar) -> Iterator[Finding]:
+    """That the robot is in its lidar's view."""
+    if share := min(float(np.mean(body.lasting)) / lidar.view, 1.0):
+        remedy = {"laser_min_range": round(body.reach, 2)}
+        yield Finding(
+            "body_in_view",
+            f"Returns in {share:.0%} of the view of '{lidar.frame}' travel with the robot, so they are off its body or "
+            "its load. They are left out since they were recognized. "
+            + _advice("To be rid of them from the first scan, move the lidar", remedy),
+            share > _BLOCKED,
+            remedy,
+        )
+
+
+def measured(fit: MotionFit, frame: str) -> Finding:
+    """The estimates themselves, be they off or not."""
+    turns, drives = fit.turns, fit.drives
+    parts = []
+    if drives:
+        parts.append(f"{drives.scale:.2f} m for each metre counted")
+        parts.append(f"the lidar at yaw {drives.yaw:.2f}")
+        if drives.position_deviation < _KNOWN_POSITION:
+            parts[-1] += f", x {drives.position.real:.2f} and y {drives.position.imag:.2f}"
+    if turns:
+        parts.append(f"{abs(turns.scale):.2f} rad for each radian counted")
+        parts.append(f"a time offset of {DELAYS[turns.delay]:.2f} s")
+    lacking = " and ".join(word for word, known in (("drives", drives), ("turns", turns)) if not known)
+    parts += [f"too few {lacking} that agree with odometry to check more"] * bool(lacking)
+    return Finding("motion", f"The scans of '{frame}' show " + "; ".join(parts), False)
+
+
+def _moved(drives: Drives, turns: Turns | None, mount: Pose) -> tuple[str, str, Pose] | None:
+    """The code, the cause and the true mount, if that is not the one in use."""
+    margin, swung = _YAW + _SURE * drives.deviation, turns is not None and turns.count >= _ENOUGH_TURNS
+    turn, shift = wrap(drives.yaw - mount.yaw), abs(drives.position - complex(mount.x, mount.y))
+    misplaced = swung and shift - _SURE * drives.position_deviation > _POSITION
+    known = misplaced or (swung and drives.position_deviation < _KNOWN_POSITION)
+    x, y = (drives.position.real, drives.position.imag) if known else mount[:2]
+    # Until the robot turns, a mirrored lidar looks like an upright one at the opposite yaw.
+    if abs(turn) > margin and (turns or abs(wrap(drives.yaw + mount.yaw)) > margin):
+        cause = f"is turned by {math.degrees(turn):.0f}° from the mount in use, to a yaw of {drives.yaw:.2f} rad"
+        backwards = ", or else odometry counts backwards" * (math.pi - abs(turn) < margin)
+        return "lidar_turned", cause + backwards, Pose(x, y, drives.yaw)
+    if misplaced:
+        cause = f"swings in turns as if it sat at x {x:.2f}, y {y:.2f}, which is {shift:.2f} m from the mount in use"
+        return "lidar_misplaced", cause, Pose(x, y, mount.yaw)
+    return None
+
+
+def _advice(at_the_root: str, remedy: Mapping[str, object]) -> str:
+    settings = " and ".join(f"{name} to {str(value).lower()}" for name, value in remedy.items())
+    return at_the_root + (f", or set {settings}" if settings else "")
