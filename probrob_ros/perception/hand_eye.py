@@ -37,14 +37,14 @@ class Turns(NamedTuple):
         deviation: Of that scale.
         delay: The index into DELAYS that fits best, or that of zero while zero is not ruled out.
         least_delay: The seconds, regardless of sign, of the shortest delay that is not ruled out.
-        count: Of the turns.
+        steps: How many turning steps there were.
     """
 
     scale: float
     deviation: float
     delay: int
     least_delay: float
-    count: int
+    steps: int
 
 
 class Drives(NamedTuple):

@@ -1,5 +1,7 @@
 """Each test plants one fault in a healthy recording."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -107,6 +109,25 @@ def test_scans_that_do_not_fit_the_map(doctor, tmp_path):
     assert "The scans do not fit the map" in doctor("--map", tmp_path / "map.yaml")
 
 
+def test_json_and_the_summary_name_a_mirrored_lidar_and_the_advice_mends_it(probrob, tmp_path):
+    def mirror(record):
+        if record.topic != "/scan":
+            return record
+        return record._replace(message=record.message._replace(ranges=np.roll(record.message.ranges[::-1], 1)))
+
+    records = Simulator(SimulationParameters(), np.random.default_rng(1), EPOCH).run(30)
+    write_bag(bag := tmp_path / "bag", TOPICS, map(mirror, records))
+    status, printed, _ = probrob("doctor", bag, "--json")
+    (problem,) = json.loads(printed)["problems"]
+    assert (status, problem["code"], problem["parameters"]) == (1, "lidar_mirrored", {"laser_mirrored": True})
+
+    probrob("map", bag, "--no-report", "--out", tmp_path / "out")
+    assert problem["message"] in json.loads((tmp_path / "out" / "summary.json").read_text())["warnings"]
+
+    status, printed, _ = probrob("doctor", bag, "--json", "--set", "laser_mirrored=true")
+    assert (status, json.loads(printed)["problems"]) == (0, [])
+
+
 @pytest.mark.parametrize(
     ("name", "problem"),
     [
@@ -121,6 +142,8 @@ def test_scans_that_do_not_fit_the_map(doctor, tmp_path):
         ("bags/pioneer_a", "publishes map → odom"),
         ("bags/pioneer_b.bag", "publishes map → odom"),
         ("bags/turtlebot3_gazebo", "set landmark_frame_id"),
+        ("faults/odometry_static_tf", "odom → base_footprint is on tf_static"),
+        ("cases/csail/recording.clf.gz", ""),
     ],
 )
 def test_real_recordings_get_their_known_diagnosis(probrob, data, name, problem):

@@ -73,7 +73,7 @@ class Body:
         self._ages = (self._ages + np.array([[1.0], [after.time - before.time]])) * known
         self.lasting = (self._ages >= np.array(_LASTING)[:, None]).all(axis=0)
         self._limits = np.fmax.reduce(_beside(self.ranges, 1)) + 2 * _STEADY if known.any() else None
-        return np.count_nonzero(crossed & ~self.lasting) >= _SUSPECT
+        return bool(np.count_nonzero(crossed & ~self.lasting) >= _SUSPECT)
 
     def _recognize(self) -> Array:
         crossed = np.array(self._crossed)

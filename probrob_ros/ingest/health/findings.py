@@ -86,7 +86,7 @@ def of_motion(fit: MotionFit, lidar: Lidar, settings: Mapping[str, float]) -> It
         scale = {"odom_scale": float(f"{drives.scale * settings['odom_scale']:.3g}")}
         cause = f"The scans show {drives.scale:.2f} m of travel for each metre that odometry counts. "
         yield Finding("odometry_scale", cause + _advice("Correct the driver's wheel radius", scale), remedy=scale)
-    if not turns or turns.count < _ENOUGH_TURNS:
+    if not turns or turns.steps < _ENOUGH_TURNS:
         return
     if abs(math.log(size := abs(turns.scale))) - _SURE * turns.deviation / size > _TURN_SCALE:
         scale = {"odom_turn_scale": float(f"{size * settings['odom_turn_scale']:.3g}")}
@@ -108,7 +108,7 @@ def of_standstill(uncounted: Uncounted) -> Iterator[Finding]:
     if uncounted.frozen:
         yield Finding(
             "odometry_frozen",
-            f"Odometry is frozen: the scans show {uncounted.metres:.1f} m and {uncounted.radians:.1f} rad of travel "
+            f"Odometry is frozen: the scans show at least {uncounted.metres:.1f} m and {uncounted.radians:.1f} rad "
             "that it has not counted. Unless the robot is being carried, check the wheel encoders and their driver, "
             "or set odom_source (tf or topic) and odom_topic to a source that moves",
         )
@@ -147,7 +147,7 @@ def measured(fit: MotionFit, frame: str) -> Finding:
 
 def _moved(drives: Drives, turns: Turns | None, mount: Pose) -> tuple[str, str, Pose] | None:
     """The code, the cause and the true mount, if that is not the one in use."""
-    margin, swung = _YAW + _SURE * drives.deviation, turns is not None and turns.count >= _ENOUGH_TURNS
+    margin, swung = _YAW + _SURE * drives.deviation, turns is not None and turns.steps >= _ENOUGH_TURNS
     turn, shift = wrap(drives.yaw - mount.yaw), abs(drives.position - complex(mount.x, mount.y))
     misplaced = swung and shift - _SURE * drives.position_deviation > _POSITION
     known = misplaced or (swung and drives.position_deviation < _KNOWN_POSITION)

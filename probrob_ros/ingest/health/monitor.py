@@ -24,9 +24,11 @@ from probrob_ros.perception.matching.scan_pair import LidarStep, match_pair
 T = TypeVar("T")
 
 _STEP = (0.3, 0.25)  # metres and radians by odometry: far beyond a match's error, with most of the view in common
+_LONGEST_STEP = 4 * NANOSECONDS  # since odometry may freeze halfway through one
 _HARDLY = (0.08, 0.08)  # metres and radians; if odometry counts less, the view says whether the robot has moved
 _LOOK_EVERY = 2 * NANOSECONDS // 5  # at the view; in that time a robot indoors stays within the search
-_CHANGED = 0.1  # metres by which most ranges change in a step
+_PARKED = 2 * NANOSECONDS  # more until the next look, if only the people around the robot had moved
+_CHANGED = 0.1  # metres by which a third of the ranges change in a step
 _PROBES = 64  # beams that are looked at for that
 _SEARCH = 2.5  # times odometry's step, since that may be wrong
 _NARROWEST, _WIDEST = (0.8, 0.6), (1.5, 1.0)  # metres and radians of the search
@@ -65,12 +67,8 @@ class LidarMonitor:
             return False
         changed, counted = self.fit.advance(scan.stamp), start.scan.odom.step_to(scan.odom)
         metres, radians = counted.length, abs(counted.yaw)
-        if metres < _STEP[0] and radians < _STEP[1]:
-            if metres > _HARDLY[0] or radians > _HARDLY[1] or scan.stamp - self._looked < _LOOK_EVERY:
-                return changed
-            self._looked = scan.stamp
-            if not _looks_different(start.scan, scan):
-                return changed
+        if not self._ends_step(start.scan, scan, metres, radians):
+            return changed
         self._start, self._looked = _View(raw, scan), scan.stamp
         standing, was_frozen = metres < STILL[0] and radians < STILL[1], self.uncounted.frozen
         kind = int(radians > TURNING)
@@ -79,7 +77,10 @@ class LidarMonitor:
         if due or (standing and not was_frozen):
             seen = self._match(start, self._start, counted, standing=standing)
             self._matched = scan.stamp
-            self._credit[kind] -= 1.0 if seen and seen.placed else _IN_VAIN
+            if seen and seen.pose.is_near(Pose(), *STILL):
+                self._looked += _PARKED
+            elif not standing or was_frozen:
+                self._credit[kind] -= 1.0 if seen and seen.placed else _IN_VAIN
         self.uncounted.add(seen, counted)
         return changed or seen is not None or was_frozen
 
@@ -88,12 +89,21 @@ class LidarMonitor:
         lidar = Lidar(self._frame, planar(self.mount), inverted, self._view_share, alone)
         return [*of_standstill(self.uncounted), *of_motion(self.fit, lidar, settings), *of_body(self.body, lidar)]
 
+    def _ends_step(self, start: Scan, scan: Scan, metres: float, radians: float) -> bool:
+        if metres > _HARDLY[0] or radians > _HARDLY[1]:
+            return metres >= _STEP[0] or radians >= _STEP[1] or scan.stamp - self._looked > _LONGEST_STEP
+        if scan.stamp - self._looked < _LOOK_EVERY:
+            return False
+        self._looked = scan.stamp
+        return _looks_different(start, scan)
+
     def _match(self, start: _View, end: _View, counted: Pose, *, standing: bool) -> LidarStep | None:
         """Learn from a step. Returns it, unless the scans do not tell."""
         self._curious = False
         if counted.length > _WIDEST[0] or abs(counted.yaw) > _WIDEST[1]:
             return None
         metres, radians = np.clip([_SEARCH * counted.length, _SEARCH * abs(counted.yaw)], _NARROWEST, _WIDEST)
+        radians = _WIDEST[1] if standing else radians
         seen = match_pair(start.scan.points - start.scan.origin, end.scan.points - end.scan.origin, metres, radians)
         if seen is None or seen.pose.is_near(Pose(), *STILL):  # parked among people, or on wheels that spin
             return seen
@@ -111,7 +121,7 @@ def _looks_different(before: Scan, after: Scan) -> bool:
     old, new = (np.arange(_PROBES) * len(scan.ranges) // _PROBES for scan in (before, after))
     both = (before.kinds[old] == HIT) & (after.kinds[new] == HIT)
     changes = np.abs(before.ranges[old[both]] - after.ranges[new[both]])
-    return 2 * np.count_nonzero(changes > _CHANGED) > len(changes)
+    return bool(3 * np.count_nonzero(changes > _CHANGED) > len(changes))
 
 
 class Lidars:

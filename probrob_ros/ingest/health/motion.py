@@ -21,7 +21,7 @@ _WAIT = round(DELAYS[-1] * NANOSECONDS)  # for the odometry that the longest del
 _SURPRISE = (0.1, 0.1)  # metres and radians by which a step departs from the fit, if something has changed
 _LEVER = 1.0  # metres from the axis; of a lidar's travel, so much for each radian may be due to the turn
 _FROZEN = (2.0, math.pi)  # metres or radians that odometry has missed, if it has never moved
-_CARRIED = 8.0  # times as much, if it has: farther than a robot is carried with its lidar level
+_CARRIED = (15.0, 4 * math.pi)  # the same if it has: more than a robot is carried with its lidar level
 
 
 class _Step(NamedTuple):
@@ -117,9 +117,9 @@ class Uncounted:
             self.metres += max(seen.pose.length - _LEVER * abs(seen.pose.yaw), 0.0) * seen.placed
             self.radians += abs(seen.pose.yaw)
         if counted.length > STILL[0]:
-            self.metres, self._limits[0] = 0.0, _CARRIED * _FROZEN[0]
+            self.metres, self._limits[0] = 0.0, _CARRIED[0]
         if abs(counted.yaw) > STILL[1]:
-            self.radians, self._limits[1] = 0.0, _CARRIED * _FROZEN[1]
+            self.radians, self._limits[1] = 0.0, _CARRIED[1]
 
 
 def in_frame_of(yaw: float, seen: LidarStep) -> LidarStep:

@@ -124,7 +124,7 @@ class OdometrySource:
     def _static_child(self) -> str:
         """The frame below odom, if only static transforms lead from there to the robot's base."""
         base, edges = frame_name(self.parameters.base_frame_id), self._transforms.edges
-        named = [frame for frame in edges if frame.rpartition("/")[2] in USUAL_BASES]
+        named = [frame for frame in self._transforms.frames if frame.rpartition("/")[2] in USUAL_BASES]
         for start in [base] if base else named or edges:
             for frame in self._transforms.lineage(start)[:-1]:
                 if not edges[frame].static:
