@@ -1,5 +1,6 @@
 """Each node's settings and entry, which load only when asked for, and which parameter names mean something."""
 
+import difflib
 import functools
 
 from probrob_ros.catalog.common import EstimatorSettings, LocalizerSettings, MapInput, NodeSettings, Saving
@@ -15,9 +16,11 @@ NAV2_UNUSED = frozenset(
         *("do_beamskip", "beam_skip_distance", "beam_skip_error_threshold", "beam_skip_threshold"),
         *("freespace_downsampling", "initial_pose.z", "gui_publish_rate", "use_map_topic"),
         *("allow_parameter_qos_overrides", "introspection_mode", "service_introspection_mode"),
+        *("save_map_timeout", "free_thresh_default", "occupied_thresh_default", "map_subscribe_transient_local"),
+        *("/bond_disable_heartbeat_timeout", "bond_disable_heartbeat_timeout"),
     }
 )
-
+_SLIP = 0.8  # difflib's likeness of a name to itself with a letter or two wrong; names that share a word have less
 
 _PLUGINS: dict[str, EstimatorEntry] = {}
 
@@ -66,5 +69,13 @@ def unknown_parameter(name: str, likely_node: str = "amcl") -> str:
     of_ros = name in ("use_sim_time", "start_type_description_service") or name.startswith("qos_overrides.")
     if of_ros or name in NAV2_UNUSED or any(name in _names(node, len(SENSORS)) for node in (likely_node, *PROGRAMS)):
         return ""
-    names = {known for node in PROGRAMS for known in _names(node, len(SENSORS))}
-    return f"unknown parameter '{name}'{did_you_mean(name, names) or '; docs/parameters.md lists them all'}"
+    return f"unknown parameter '{name}'{did_you_mean(name, _all_names()) or '; docs/parameters.md lists them all'}"
+
+
+def is_misspelt(name: str) -> bool:
+    """Whether an unknown name is so close to one of ours that it was surely meant for us."""
+    return bool(difflib.get_close_matches(name.lower(), _all_names(), n=1, cutoff=_SLIP))
+
+
+def _all_names() -> set[str]:
+    return {name for node in PROGRAMS for name in _names(node, len(SENSORS))}

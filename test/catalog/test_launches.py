@@ -3,7 +3,7 @@
 import pytest
 
 from probrob_ros.api import InputError
-from probrob_ros.catalog.launches import localization, slam
+from probrob_ros.catalog.launches import localization, nav2_localization, slam
 from probrob_ros.catalog.lookup import defaults_of
 
 FILE = __file__
@@ -49,3 +49,26 @@ def test_a_method_gets_the_nodes_that_it_needs_with_values_that_they_take(launch
 def test_a_bad_argument_is_named(given, cause):
     with pytest.raises(InputError, match=cause):
         chosen(localization, map=FILE, **given)
+
+
+def test_a_nav2_file_has_its_substitutions_read_as_values_and_reaches_the_manager(tmp_path):
+    (tmp_path / "p.yaml").write_text("""
+amcl:
+  ros__parameters:
+    initial_pose:
+      x: $(var x0)
+    laser_pose: [$(var x0), 0, 0]
+    base_frame_id: $(var x0)
+lifecycle_manager_localization:
+  ros__parameters: {bond_timeout: $(var x0), node_names: [other]}
+""")
+    arguments = {name: default for name, (default, _) in nav2_localization.ARGUMENTS.items()}
+    arguments["params_file"] = str(tmp_path / "p.yaml")
+    nodes = nav2_localization.choose(arguments, "r1", lambda text: text.replace("$(var x0)", "1.5"), managed=True)
+    assert [nodes["amcl"][name] for name in ("initial_pose.x", "laser_pose", "base_frame_id")] == [
+        1.5,
+        [1.5, 0, 0],
+        "1.5",
+    ]
+    manager = nodes[nav2_localization.MANAGER]
+    assert (manager["bond_timeout"], manager["node_names"]) == (1.5, ["map_server", "amcl"])

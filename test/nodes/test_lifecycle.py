@@ -3,6 +3,7 @@ import sys
 import time
 
 import pytest
+import yaml
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from lifecycle_msgs.msg import Transition
 
@@ -85,6 +86,16 @@ def test_a_node_that_cannot_start_by_itself_exits_with_the_cause(ros, arguments,
     process = ros.start("amcl", *arguments)
     assert process.popen.wait(PATIENCE) == 2
     assert cause in process.log.splitlines()[-1]
+
+
+def test_a_list_as_launch_ros_writes_it_and_names_that_are_not_ours_do_not_stop_a_node(ros, tmp_path):
+    values = {"laser_pose": (0.1, 0, 0.0), "save_map_timeout": 5.0, "/bond_disable_heartbeat_timeout": True}
+    (tmp_path / "p.yaml").write_text(yaml.dump({"/amcl": {"ros__parameters": values | {"watchdog_timeout": 1}}}))
+    process = ros.start("amcl", "--params-file", tmp_path / "p.yaml")
+    ros.until(lambda: "Active" in process.log or process.popen.poll())
+    assert "laser_pose=(0.1, 0.0, 0.0)" in process.log
+    assert "no effect here: /bond_disable_heartbeat_timeout, save_map_timeout" in process.log
+    assert "Ignoring the unknown parameter 'watchdog_timeout'" in process.log
 
 
 def test_a_file_that_reaches_no_node_and_a_misspelt_shared_key_are_named(ros, tmp_path):

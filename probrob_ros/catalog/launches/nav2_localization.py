@@ -4,6 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from probrob_ros.catalog.launches.suite import as_flag
+from probrob_ros.catalog.lookup import defaults_of
+from probrob_ros.formats.files import parse_yaml
 from probrob_ros.formats.parameter_file import read_sections, values_in
 
 ARGUMENTS = {
@@ -30,11 +32,24 @@ def choose(
     autostart, clock = as_flag(arguments, "autostart"), {"use_sim_time": as_flag(arguments, "use_sim_time")}
     nodes: dict[str, dict[str, Any]] = {"map_server": {}, "amcl": {"auto_relocalize": False}}
     for node, values in nodes.items():
+        texts = {name for name, spec in defaults_of(node).specs().items() if spec.kind is str}
         for name, value in values_in(sections, node, namespace).items():
-            values[name] = substitute(value) if isinstance(value, str) and "$(" in value else value
+            values[name] = _filled_in(value, substitute, as_text=name in texts)
         values.update(clock, autostart_node=autostart and not managed)
     if arguments["map"]:
         nodes["map_server"]["yaml_filename"] = arguments["map"]
     if arguments["auto_relocalize"]:
         nodes["amcl"]["auto_relocalize"] = as_flag(arguments, "auto_relocalize")
-    return nodes | ({MANAGER: clock | {"autostart": autostart, "node_names": NODES}} if managed else {})
+    if managed:
+        given = {name: _filled_in(value, substitute) for name, value in values_in(sections, MANAGER, namespace).items()}
+        nodes[MANAGER] = given | clock | {"autostart": autostart, "node_names": NODES}
+    return nodes
+
+
+def _filled_in(value: Any, substitute: Callable[[str], str], *, as_text: bool = False) -> Any:
+    """A value with its substitutions made, and then read as if the file had held the result."""
+    if isinstance(value, list):
+        return [_filled_in(item, substitute) for item in value]
+    if not (isinstance(value, str) and "$(" in value):
+        return value
+    return substitute(value) if as_text else parse_yaml(substitute(value), value)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import yaml
 
-from probrob_ros.catalog.lookup import NAV2_UNUSED, unknown_parameter
+from probrob_ros.catalog.lookup import NAV2_UNUSED, is_misspelt, unknown_parameter
 from probrob_ros.catalog.table import PROGRAMS
 from probrob_ros.core.errors import InputError
 from probrob_ros.formats.parameter_file import for_ros, matches, read_sections
@@ -38,7 +38,7 @@ class Overrides:
         """Warnings about the parameters given to the node of this full name.
 
         Raises:
-            InputError: For an unknown name, unless it came under a wildcard, where it may be another package's.
+            InputError: For a misspelt name, unless it came under a wildcard, where it may be another package's.
         """
         warnings, shared = [], set[str]()
         for index, sections in self._files.items():
@@ -50,7 +50,7 @@ class Overrides:
                 warnings.append(f"{file} is keyed {', '.join(sections)}, so none of it reaches {node}; key it `/**`")
         for name in sorted(set(given) - set(declared)):
             if problem := unknown_parameter(name):
-                if name not in shared:
+                if name not in shared and is_misspelt(name):
                     raise InputError(problem)
                 warnings.append(f"Ignoring the {problem}")
         if unused := sorted(NAV2_UNUSED & set(given) - set(declared)):
