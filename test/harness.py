@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 import rclpy
 import yaml
@@ -37,6 +38,15 @@ class Process:
         status = self.popen.poll()
         return self.log + ("" if status is None else f"{self._log.stem} ended with status {status}\n")
 
+    @contextmanager
+    def stopped(self):
+        """It gets no time on the processor meanwhile."""
+        self.popen.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.popen.send_signal(signal.SIGCONT)
+
     def stop(self, number=signal.SIGINT):
         self.popen.send_signal(number)
         try:
@@ -67,7 +77,7 @@ class Ros:
     def listen(self, kind, topic, qos=None):
         """The list that the topic's messages will be appended to."""
         messages = []
-        self.node.create_subscription(kind, topic, messages.append, qos or best_effort(200))
+        self.node.create_subscription(kind, topic, messages.append, qos or best_effort(5000))
         return messages
 
     def statuses(self, node):
@@ -94,12 +104,16 @@ class Ros:
         end = time.monotonic() + seconds
         self.until(lambda: time.monotonic() > end, meanwhile)
 
-    def call(self, kind, name, request=None):
+    def ask(self, kind, name, request=None):
+        """The future answer of a service."""
         if name not in self._clients:
             self._clients[name] = self.node.create_client(kind, name)
             self.until(self._clients[name].service_is_ready)
             self.wait(0.3)  # the server may not have found the client yet, and would drop its answer
-        future = self._clients[name].call_async(request or kind.Request())
+        return self._clients[name].call_async(request or kind.Request())
+
+    def call(self, kind, name, request=None):
+        future = self.ask(kind, name, request)
         self.until(future.done)
         return future.result()
 

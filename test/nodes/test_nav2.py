@@ -79,10 +79,11 @@ def test_a_fast_clock_and_busy_tf_do_not_stop_it(ros, puppet):
 def test_a_waiting_node_names_other_topics_and_incompatible_qos(ros):
     process, statuses = ros.start("amcl"), ros.statuses("amcl")
     ros.node.create_publisher(LaserScan, "base_scan", 1)
+    ros.node.create_publisher(LaserScan, "a_beam_model/expected_scan", 1)
     ros.node.create_publisher(TFMessage, "/tf_static", 1)
     ros.until(
         lambda: (
-            says(statuses, "set scan_topic to one of: /base_scan") and says(statuses, "Incompatible QoS on /tf_static")
+            says(statuses, "set scan_topic to one of: /base_scan)") and says(statuses, "Incompatible QoS on /tf_static")
         )
     )
     ros.until(lambda: "Waiting: no map has come" in process.log)

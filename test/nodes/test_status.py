@@ -47,6 +47,7 @@ def test_stopped_scans_are_stale_without_tf_and_resume_without_a_new_pose(ros, p
     robot.until(
         lambda: diagnostics[-1].status[0].level == DiagnosticStatus.STALE and markers[-1].text.startswith("stale")
     )
+    assert 0 < markers[-1].scale.x < markers[-1].scale.z  # the width of a space
     assert not corrections
     robot.scanning = True
     assert pose_of(robot.until(lambda: corrections)[0]).is_near(OFFICE.start, 0.05, 0.02)

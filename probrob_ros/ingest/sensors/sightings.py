@@ -36,6 +36,13 @@ class LandmarkInputParameters(Parameters):
     """How to read the landmark sensor."""
 
     landmarks_topic: str = parameter("landmarks", "The topic of sightings; if empty, none is read.", live=False)
+    landmarks_type: str = parameter(
+        LANDMARK_TYPES[0],
+        "The type that a node subscribes to. It changes to another on seeing its publisher, "
+        "which a client of a Discovery Server never does.",
+        choices=LANDMARK_TYPES,
+        live=False,
+    )
     landmark_frame_id: str = parameter("", "The frame that sightings are really in; if empty, their header's.")
     landmark_sensor_pose: tuple[float, ...] = parameter(
         (), "The sensor's x, y and yaw in the base frame, for data without TF; if empty, TF's.", lengths=(0, 3)

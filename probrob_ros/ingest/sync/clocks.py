@@ -6,22 +6,35 @@ from collections import deque
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.core.tally import Tally
 
-_SAMPLES = 20  # more than a backlog of queued messages, whose order says nothing of clocks
+_SAMPLES = 20  # enough that a burst of delays on the network does not fill them
 _APART, _STEADY = 0.6, 0.3  # seconds; an offset that keeps growing is a topic that has stopped, not a clock
 ANOTHER_CLOCK = 30.0  # seconds between stamp and arrival that no delay explains
 
 
 class ClockWatch:
-    """Measures the offsets of one sensor's stamps, and warns once."""
+    """Measures the offsets of one sensor's stamps, and warns once.
+
+    Of the messages that come while odometry stands, as a backlog does, only the nearest to it counts. The others are
+    early or late, which is no fault of a clock.
+    """
 
     def __init__(self, what: str, tally: Tally) -> None:
         self._what, self._tally = what, tally
         self._leads: deque[float] = deque(maxlen=_SAMPLES)
+        self._odometry: int | None = None
 
     def observe(self, stamp: int, newest_odometry: int) -> None:
         lead = (stamp - newest_odometry) / NANOSECONDS
+        if newest_odometry == self._odometry:
+            self._leads[-1] = min(self._leads[-1], lead, key=abs)
+            return
+        if len(self._leads) == _SAMPLES and abs(self._leads[-1]) > _APART:
+            self._warn_if_steady()
         self._leads.append(lead)
-        if abs(lead) > _APART and len(self._leads) == _SAMPLES and max(self._leads) - min(self._leads) < _STEADY:
+        self._odometry = newest_odometry
+
+    def _warn_if_steady(self) -> None:
+        if max(self._leads) - min(self._leads) < _STEADY:
             offset = statistics.median(self._leads)
             remedy = f", or set scan_time_offset to {-offset:.2f} more than it is" if self._what == "scan" else ""
             self._tally.warn_once(

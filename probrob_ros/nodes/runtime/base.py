@@ -26,6 +26,11 @@ STATIC_TF = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 RELIABLE = QoSProfile(depth=10)
 
 
+def queue_depth(*, skippable: bool) -> int:
+    """For a sensor's messages. A backlog of scans is better dropped; one of sparse sightings is not."""
+    return 10 if skippable else 100
+
+
 def best_effort(depth: int) -> Any:
     """The QoS that matches any publisher."""
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -108,14 +113,19 @@ class ManagedNode(LifecycleNode, Hooks, Generic[S]):  # type: ignore[misc]
         self.on_clean_up(self.destroy_subscription, subscription)
         return subscription
 
-    def serve(self, kind: Any, name: str, callback: Callable[[Any, Any], object]) -> None:
+    def unsubscribe(self, subscription: Any) -> None:
+        self.destroy_subscription(subscription)
+
+    def serve(self, kind: Any, name: str, callback: Callable[[Any, Any], object]) -> Any:
         """Offer a service whose callback fills in the response."""
 
         def respond(request: Any, response: Any) -> Any:
             self.guarded(name, callback)(request, response)
             return response
 
-        self.on_clean_up(self.destroy_service, self.create_service(kind, name, respond))
+        service = self.create_service(kind, name, respond)
+        self.on_clean_up(self.destroy_service, service)
+        return service
 
     def every(self, seconds: float, callback: Callable[[], object]) -> None:
         """Call back while active, by the steady clock, which runs even if simulated time does not."""
@@ -180,6 +190,8 @@ class ManagedNode(LifecycleNode, Hooks, Generic[S]):  # type: ignore[misc]
         self.active = True
         result = self._attempt("activate", lambda: self._tell("start"))
         self.active = result == TransitionCallbackReturn.SUCCESS
+        if self.active:
+            log.info("Active")
         if self.active and self._bond_out:
             self._bond = Bond(self, self._bond_out, self.settings.bond_heartbeat_period)
         return result

@@ -13,6 +13,8 @@ from probrob_ros.nodes.runtime.messages import header
 
 log = logging.getLogger(__name__)
 
+# Our own pictures have the types of scans and maps, and are no input.
+_PICTURES = ("/expected_scan", "/beam_likelihoods", "/likelihood_map", "/belief_map")
 _LEVELS = {
     Status.TRACKING: DiagnosticStatus.OK,
     Status.LOST: DiagnosticStatus.ERROR,
@@ -83,11 +85,24 @@ def qos_faults(node: Any) -> Iterator[str]:
                 yield f"Incompatible QoS on {subscription.topic_name}: {cause}; {remedy}"
 
 
+def warn_of_rival_clocks(node: ManagedNode[Any]) -> None:
+    """Say so if simulated time has several sources."""
+    if node.count_publishers("/clock") > 1:
+        names = ", ".join(sorted(info.node_name for info in node.get_publishers_info_by_topic("/clock")))
+        node.tally.warn_once(
+            "rival clocks",
+            f"Several nodes publish /clock ({names}), so time will leap between them; "
+            "stop all but one, or give each run its own ROS_DOMAIN_ID",
+        )
+
+
 def silence(node: Any, topic: str, kind: str, parameter: str) -> str:
     """That nothing has come on a topic, and which others have its type."""
     name = node.resolve_topic_name(topic)
     others = [
-        t for t, kinds in node.get_topic_names_and_types() if kind in kinds and t != name and node.count_publishers(t)
+        other
+        for other, kinds in node.get_topic_names_and_types()
+        if kind in kinds and other != name and not other.endswith(_PICTURES) and node.count_publishers(other)
     ]
     hint = (
         f" (set {parameter} to one of: {', '.join(sorted(others)[:5])})"

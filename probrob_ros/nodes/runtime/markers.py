@@ -29,11 +29,18 @@ def marker(frame: str, group: str, kind: int, colour: Colour, size: tuple[float,
     return message
 
 
+def text_marker(frame: str, group: str, colour: Colour, height: float, pose: Pose, text: str) -> Message:
+    """Text that faces the viewer. RViz takes `scale.x` for the width of a space, and draws a metre if it is 0."""
+    message = marker(frame, group, Marker.TEXT_VIEW_FACING, colour, (height / 3, 0, height), pose)
+    message.text = text
+    return message
+
+
 def status_marker(frame: str, pose: Pose, status: Status, reason: str) -> Message:
     """The status, and its reason unless all is well, above the robot."""
     colour = {Status.TRACKING: GREEN, Status.LOST: RED, Status.STALE: RED}.get(status, ORANGE)
-    message = marker(frame, "status", Marker.TEXT_VIEW_FACING, colour, (0, 0, 0.3), Pose(pose.x, pose.y + 0.6))
-    message.text = status.value if status is Status.TRACKING else f"{status.value}\n{reason}"
+    text = status.value if status is Status.TRACKING else f"{status.value}\n{reason}"
+    message = text_marker(frame, "status", colour, 0.3, Pose(pose.x, pose.y + 0.6), text)
     message.pose.position.z = 0.5
     return message
 
@@ -64,8 +71,8 @@ def landmark_markers(frame: str, landmarks: LandmarkMap) -> Message:
     for index, (number, centre, covariance) in enumerate(
         zip(landmarks.ids, landmarks.positions, landmarks.covariances, strict=True)
     ):
-        label = marker(frame, "ids", Marker.TEXT_VIEW_FACING, PURPLE, (0, 0, 0.25), Pose(centre[0], centre[1] + 0.25))
+        label = text_marker(frame, "ids", PURPLE, 0.25, Pose(centre[0], centre[1] + 0.25), str(number))
         ellipse = ellipse_marker(frame, "ellipses", (*PURPLE[:3], 0.5), centre, covariance)
-        label.id, ellipse.id, label.text = index, index, str(number)
+        label.id = ellipse.id = index
         markers += [ellipse, label]
     return replacing(markers)

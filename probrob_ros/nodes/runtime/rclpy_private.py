@@ -1,6 +1,7 @@
 """All that we take from rclpy's private attributes. Check it against each new release of ROS."""
 
 import logging
+from collections.abc import Callable
 from typing import Any
 
 log = logging.getLogger(__name__)
@@ -27,13 +28,29 @@ def guard_transitions(node: Any) -> None:
     service.callback = change_state_safely
 
 
+def take(subscription: Any, most: int) -> list[Any]:
+    """The messages that wait in a subscription's queue, up to so many."""
+    messages: list[Any] = []
+    with subscription.handle:
+        while len(messages) < most and (taken := subscription.handle.take_message(subscription.msg_type, False)):
+            messages.append(taken[0])
+    return messages
+
+
+def answer_later(service: Any, begin: Callable[[Callable[[Any], None]], None]) -> None:
+    """Instead of answering a request, call `begin` with the function that sends a response, from any thread.
+
+    A coroutine would hold up the node's other callbacks on Humble, and outlive its service after a clean-up.
+    """
+    send = service.send_response
+    service.send_response = lambda _, header: begin(lambda response: send(response, header))
+
+
 def sweep(node: Any) -> None:
     """Take one message from each queue. These are the node's live lists, since a callback may destroy entries."""
     for subscription in node.subscriptions:
-        with subscription.handle:
-            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-        if taken:
-            subscription.callback(taken[0])
+        for message in take(subscription, 1):
+            subscription.callback(message)
     for service in node.services:
         with service.handle:
             request, header = service.handle.service_take_request(service.srv_type.Request)

@@ -14,16 +14,20 @@ from probrob_ros.core.estimate import Status
 from probrob_ros.core.measurements import NANOSECONDS, Measurement
 from probrob_ros.ingest.fields import Message
 from probrob_ros.ingest.pipeline import Event, Ingest
+from probrob_ros.ingest.sensors.interface import SensorInput
 from probrob_ros.ingest.sensors.table import SENSORS, TICKS, sensor_named
 from probrob_ros.ingest.sync.clocks import sim_time_fault
-from probrob_ros.nodes.runtime.base import STATIC_TF, ManagedNode, Part, best_effort
-from probrob_ros.nodes.runtime.diagnostics import StatusReport, qos_faults, silence
-from probrob_ros.nodes.runtime.subscription import SensorSubscription
+from probrob_ros.nodes.runtime.base import STATIC_TF, ManagedNode, Part, best_effort, queue_depth
+from probrob_ros.nodes.runtime.diagnostics import StatusReport, qos_faults, silence, warn_of_rival_clocks
+from probrob_ros.nodes.runtime.inbox import Inbox
+from probrob_ros.nodes.runtime.pacing import Follower
+from probrob_ros.nodes.runtime.subscription import AnyTypeSubscription
 
 log = logging.getLogger(__name__)
 
-_SLOW = 0.08  # seconds; after a longer update the scans that piled up meanwhile are skipped
-_BREATHER = 1.25  # times as long as that update, until the next, so that the node's other callbacks get their turn
+_SLOW = 0.08  # seconds; after a longer update, or run of updates, the scans that piled up meanwhile are skipped
+_BREATHER = 1.25  # times as long as that, until the next, so that the node's other callbacks get their turn
+_ODOMETRY_DEPTH = 1000  # messages: longer than any sensor's queue lasts, for a reading is of no use without odometry
 _FIRST_COMPLAINT, _COMPLAIN_EVERY = 4, 10  # seconds
 
 
@@ -54,14 +58,17 @@ class Sensors(Part):
         self._sensors = [sensor_named(name) for name in inputs if name != TICKS]
         self._heard: dict[str, int] = {}  # when each input that must keep coming last did, by ROS time
         self._odometry_stamp, self._busy_until, self._seconds = 0, 0.0, 0
-        node.subscribe(TFMessage, "/tf", self._take_transforms, best_effort(100))
-        node.subscribe(TFMessage, "/tf_static", partial(self.ingest.add_transforms, static=True), STATIC_TF)
+        self._inbox = inbox = Inbox(node, self._pump)
+        self._follower = Follower(node, inbox.catch_up)
+        inbox.subscribe(TFMessage, "/tf_static", partial(self.ingest.add_transforms, static=True), STATIC_TF)
+        inbox.subscribe(TFMessage, "/tf", self._take_transforms, deep := best_effort(_ODOMETRY_DEPTH))
         odometry, self._odometry_in = settings.ingest.odometry, None
         if odometry.odom_source != "tf":
-            self._odometry_in = node.subscribe(Odometry, odometry.odom_topic, self._take_odometry, best_effort(100))
+            self._odometry_in = inbox.subscribe(Odometry, odometry.odom_topic, self._take_odometry, deep)
         for sensor in self._sensors:
+            qos = best_effort(queue_depth(skippable=sensor.times_out))
             for topic in sensor.topics(settings.ingest):
-                SensorSubscription(node, sensor, topic, partial(self._take, sensor.name))
+                AnyTypeSubscription(node, self._types(sensor), topic, partial(self._take, sensor.name), qos, inbox)
 
     @property
     def frame(self) -> str:
@@ -75,43 +82,55 @@ class Sensors(Part):
         self.ingest.configure(settings.ingest)
 
     def missing(self) -> str:
-        if self.ingest.problem or self.node.tally.used:
+        used = self.node.tally.used
+        if self.ingest.problem:
             return self.ingest.problem
-        sensor = self._sensors[0] if self._sensors and not self._ticks else None
-        if sensor is None or not (topics := sensor.topics(self.ingest.parameters)):
+        wanted = [sensor for sensor in self._sensors if sensor.topics(self.ingest.parameters)]
+        if not used and (self._ticks or not wanted):
             return self.ingest.odometry.describe_absence()
-        return f"no {sensor.name} " + silence(self.node, topics[0], sensor.message_types[0], sensor.topic_parameter)
+        if not wanted or any(sensor.name in used for sensor in wanted):
+            return ""
+        sensor, topic = wanted[0], wanted[0].topics(self.ingest.parameters)[0]
+        kind, parameter = self._types(sensor)[0], f"{sensor.name}_type"
+        remedy = f" as {kind}; if it has another type, set {parameter}" * (parameter in sensor.parameters.specs())
+        return f"no {sensor.name} message {silence(self.node, topic, kind, sensor.topic_parameter)}{remedy}"
 
     def tick(self) -> None:
+        self._inbox.catch_up()
         self._watch_inputs()
         self.report.publish()
         if self.ingest.odometry.source == "tf" and self._odometry_in:  # each message would cost as much as an update
-            self.node.destroy_subscription(self._odometry_in)
+            self._inbox.unsubscribe(self._odometry_in)
             self._odometry_in = None
         self._seconds += 1
         if self._seconds % _COMPLAIN_EVERY == _FIRST_COMPLAINT:
             self._look_for_faults()
 
+    def _types(self, sensor: SensorInput) -> list[str]:
+        """Its message types, beginning with the one to expect."""
+        expected = self.ingest.parameters.values().get(f"{sensor.name}_type", sensor.message_types[0])
+        return [expected, *sensor.message_types]
+
     def _take_transforms(self, message: Message) -> None:
         for listener in self.on_transforms:
             listener(message)
         self.ingest.add_transforms(message)
-        self._pump()
+        if self._ticks:
+            self.ingest.add_tick()
 
     def _take_odometry(self, message: Message) -> None:
         self.ingest.add_odometry(message)
-        self._pump()
+        if self._ticks:
+            self.ingest.add_tick()
         for listener in self.on_odometry:
             listener(message)
 
     def _take(self, sensor: str, message: Message) -> None:
         self.ingest.add(sensor, message, self.node.now)
-        self._pump()
 
     def _pump(self) -> None:
         """Hand on whatever the ingest has ready."""
-        if self._ticks:
-            self.ingest.add_tick()
+        first = time.monotonic()
         for item in self.ingest.drain():
             if isinstance(item, Event):
                 self._react(item)
@@ -120,17 +139,22 @@ class Sensors(Part):
             if source in SENSORS and SENSORS[source].times_out:
                 self._heard[source] = self.node.now
                 self.stopped.discard(source)
-                if began < self._busy_until:
+                if began < self._busy_until and not self._follower.paced:
                     self.node.tally.drop(source, "overload", f"updates take longer than the time between {source}s")
                     continue
             self._measure(item)
-            if (took := time.monotonic() - began) > _SLOW:
-                self._busy_until = began + _BREATHER * took
+            self._rest_after(began)
+        self._rest_after(first)
+
+    def _rest_after(self, began: float) -> None:
+        if (took := time.monotonic() - began) > _SLOW:
+            self._busy_until = began + _BREATHER * took
 
     def _look_for_faults(self) -> None:
         node, stamps = self.node, self.ingest.odometry.track.stamps
         for fault in qos_faults(node):
             node.tally.warn_once(fault, fault)
+        warn_of_rival_clocks(node)
         if stamps and self.report.status is not Status.STALE:
             simulated = node.get_parameter("use_sim_time").value
             if fault := sim_time_fault(stamps[-1], node.now, use_sim_time=simulated):

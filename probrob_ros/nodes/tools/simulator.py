@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator
 
-from geometry_msgs.msg import Twist
-
 from probrob_ros.catalog.programs.simulator import SimulatorSettings
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.formats.bags.recording import TF, Record
 from probrob_ros.ingest.fields import Message
 from probrob_ros.nodes.runtime.base import ManagedNode, best_effort
+from probrob_ros.nodes.runtime.subscription import AnyTypeSubscription
 from probrob_ros.nodes.tools.playback import Playback
 from probrob_ros.sim.robot import EPOCH, TOPICS, Simulator
 
 _COMMAND_LIFE = 1.0  # seconds, after which the robot stops
 _FASTEST = 2.0, 4.0  # m/s, rad/s
+_COMMAND_TYPES = "geometry_msgs/msg/Twist", "geometry_msgs/msg/TwistStamped"
 
 
 class SimulatorNode(ManagedNode[SimulatorSettings]):
@@ -31,7 +31,8 @@ class SimulatorNode(ManagedNode[SimulatorSettings]):
         self._command: tuple[float, float, float] | None = None  # with the second at which it came
         for topic, kind in TOPICS.items():
             self._playback.route(topic, kind, topic if kind == TF else topic.lstrip("/"))
-        self.subscribe(Twist, "cmd_vel", self._take_command, best_effort(1))
+        types = _COMMAND_TYPES[::-1] if self.settings.enable_stamped_cmd_vel else _COMMAND_TYPES
+        AnyTypeSubscription(self, types, "cmd_vel", self._take_command, best_effort(1))
 
     def apply(self, settings: SimulatorSettings) -> None:
         if settings.rate != 1 and not self._owns_the_clock():
@@ -51,7 +52,8 @@ class SimulatorNode(ManagedNode[SimulatorSettings]):
             yield from self._simulator.step(self._command[:2] if self._command else None)
 
     def _take_command(self, message: Message) -> None:
-        speed, turn_rate = message.linear.x, message.angular.z
+        twist = message.twist if hasattr(message, "twist") else message
+        speed, turn_rate = twist.linear.x, twist.angular.z
         if not (abs(speed) <= _FASTEST[0] and abs(turn_rate) <= _FASTEST[1]):
             raise InputError("the robot drives at most {} m/s and turns at most {} rad/s".format(*_FASTEST))
         self._command = speed, turn_rate, self._simulator.seconds
