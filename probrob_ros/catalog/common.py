@@ -73,7 +73,8 @@ class PoseInput(Parameters):
 class Saving(Parameters):
     """Where maps go."""
 
-    save_directory: str = parameter("~/probrob_maps", "Each call of `~/save` makes a new folder in here.")
+    save_directory: str = parameter("~/probrob_maps", "Each save, and each checkpoint, is a new folder in here.")
+    checkpoint_period: float = parameter(20.0, "Seconds between checkpoints of the map; 0 for none.", at_least=0)
 
 
 @dataclass(frozen=True)

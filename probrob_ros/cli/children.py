@@ -29,7 +29,8 @@ def keep_to_this_machine(log_folder: Path) -> None:
 def child_process(command: Sequence[str], log: Path) -> Iterator["subprocess.Popen[bytes]"]:
     """A process that is interrupted when the block ends."""
     with log.open("wb") as file:
-        process = subprocess.Popen(command, stdout=file, stderr=subprocess.STDOUT)
+        unbuffered = os.environ | {"RCUTILS_LOGGING_USE_STDOUT": "0"}  # the log is read while it is written
+        process = subprocess.Popen(command, stdout=file, stderr=subprocess.STDOUT, env=unbuffered)
         try:
             yield process
         finally:

@@ -71,7 +71,11 @@ def _live(options: argparse.Namespace, folder: Path) -> None:
     with staged(options.out) as scratch, staged(options.out / "slam") as slam_scratch:
         with progress_bar("Driving") as show:
             truth = run_nodes(nodes, runs, options.duration, _SLAM_SHARE * options.duration, folder, show)
-        saved = [*folder.glob("occupancy_mapper_*/map.yaml"), *folder.glob("ekf_slam_*/landmarks.csv")]
+        saved = [
+            path
+            for pattern in ("occupancy_mapper_*/map.yaml", "ekf_slam_*/landmarks.csv")
+            for path in sorted(folder.glob(pattern))[:1]
+        ]
         if len(saved) < 2 or not all(len(outcome.poses) for outcome in runs.values()):
             raise InputError("the nodes had too little time to answer; try a longer --duration, or --offline")
         mapped.grid, mapped.landmarks = load_map(saved[0]), load_landmarks(saved[1])

@@ -1,6 +1,7 @@
 """Runs the demo's nodes as processes of their own, and reads what one more process hears of them."""
 
 import json
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping
@@ -19,8 +20,10 @@ from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.formats.pose_log import FIGURES
 from probrob_ros.report.run import Run
 
-_PATIENCE = 30.0  # seconds without a word from the simulator
+_PATIENCE = 90.0  # seconds without a word from the simulator, which itself waits up to 30 for a node
+_SLOW_START = 30.0  # seconds between remarks while nodes start
 _POLL = 0.1  # seconds
+Processes = Mapping[str, "subprocess.Popen[bytes]"]
 
 
 class _Heard:
@@ -69,8 +72,10 @@ def run_nodes(
         file = stack.enter_context(path.open("w+", encoding="utf-8"))
         observer = [sys.executable, "-m", "probrob_ros.nodes.tools.observer", str(path), str(slam_seconds), *runs]
         processes = {"observer": stack.enter_context(child_process(observer, folder / "observer.log"))}
-        for name, values in nodes.items():
-            processes[name] = stack.enter_context(node_process(name, {"use_sim_time": True, **values}, folder))
+        for names in ([name for name in nodes if name != "simulator"], ["simulator"]):  # nobody may miss the start
+            for name in names:
+                processes[name] = stack.enter_context(node_process(name, {"use_sim_time": True, **nodes[name]}, folder))
+            _wait_until_active(processes, folder)
         unfinished, deadline = "", time.monotonic() + _PATIENCE
         while heard.seconds < seconds:
             time.sleep(_POLL)
@@ -80,10 +85,30 @@ def run_nodes(
             if len(heard.truth) > known:
                 deadline = time.monotonic() + _PATIENCE
                 show(heard.seconds / seconds)
-            for name, process in processes.items():
-                if process.poll() is not None:
-                    last_words = (folder / f"{name}.log").read_text().strip().rpartition("\n")[2]
-                    raise InputError(f"the {name} node ended early: {last_words}")
+            _check_alive(processes, folder)
             if time.monotonic() > deadline:
-                raise InputError("no messages arrive over DDS on this machine; try `probrob demo --offline`")
+                cause = "the simulator has fallen silent" if known else "no messages arrive over DDS on this machine"
+                raise InputError(f"the nodes have started, but {cause}; try `probrob demo --offline`")
     return np.array(heard.truth)
+
+
+def _wait_until_active(processes: Processes, folder: Path) -> None:
+    """However long a busy machine takes. Their logs tell, which says nothing yet of DDS."""
+    remark_at = time.monotonic() + _SLOW_START
+    while starting := [name for name in processes if "Active" not in _log(name, folder)]:
+        time.sleep(_POLL)
+        _check_alive(processes, folder)
+        if time.monotonic() > remark_at:
+            print(f"Still waiting for {', '.join(starting)} to start; is the machine busy?", flush=True)
+            remark_at = time.monotonic() + _SLOW_START
+
+
+def _check_alive(processes: Processes, folder: Path) -> None:
+    for name, process in processes.items():
+        if process.poll() is not None:
+            last_words = _log(name, folder).strip().rpartition("\n")[2]
+            raise InputError(f"the {name} node ended early: {last_words}")
+
+
+def _log(name: str, folder: Path) -> str:
+    return (folder / f"{name}.log").read_text(encoding="utf-8", errors="replace")

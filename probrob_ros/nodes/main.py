@@ -8,11 +8,14 @@ from probrob_ros.catalog.plugins import load_plugins
 from probrob_ros.catalog.table import NODES, PROGRAMS
 from probrob_ros.core.errors import InputError, one_line
 
+# A terminal or an SSH session that closes sends SIGHUP, unless `nohup` has told us to ignore it.
+_ENDINGS = [signal.SIGINT, signal.SIGTERM] + [signal.SIGHUP] * (signal.getsignal(signal.SIGHUP) != signal.SIG_IGN)
+
 
 def run(name: str) -> int:
-    """Run the node of this name until SIGINT or SIGTERM."""
+    """Run the node of this name until SIGINT, SIGTERM or SIGHUP."""
     signals: dict[int, object] = {}
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _ENDINGS:
         signal.signal(number, signals.__setitem__)  # not a Python function, which the next signal could interrupt
     try:
         try:
@@ -35,7 +38,7 @@ def _ignore_signals() -> None:
     """Python would restore the defaults as it exits. It reports a signal that lands during the change as an error."""
     report = sys.unraisablehook
     sys.unraisablehook = lambda event: None if "ignored due to race" in str(event.exc_value) else report(event)
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _ENDINGS:
         signal.signal(number, signal.SIG_IGN)
 
 

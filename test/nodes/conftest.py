@@ -1,5 +1,6 @@
 import importlib.util
 import os
+import site
 
 import pytest
 
@@ -28,6 +29,8 @@ def ros(ros_context, tmp_path, monkeypatch):
     from harness import Ros
 
     monkeypatch.setenv("ROS_HOME", str(tmp_path / "ros_home"))
+    monkeypatch.setenv("PYTHONUSERBASE", site.getuserbase())
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))  # where mapping nodes save as they end
     probe = Ros(tmp_path)
     yield probe
     probe.close()

@@ -55,7 +55,7 @@ def test_slam_and_the_mapper_publish_and_save_what_they_map(ros, simulated, tmp_
     first, second, mapped = (
         Path(ros.call(Trigger, f"{name}/save").message) for name in (node, node, "occupancy_mapper")
     )
-    assert sorted((tmp_path / "saves").iterdir()) == sorted({first, second, mapped})
+    assert sorted((tmp_path / "saves").glob("[!.c]*")) == sorted({first, second, mapped})
     assert first != second
     assert set(load_landmarks(first / "landmarks.csv").ids) >= set(drawn)
     assert len(read_tum(first / "trajectory.tum")) > 50
@@ -77,6 +77,7 @@ def test_slam_never_waits_for_landmarks_and_takes_them_by_their_type(ros, puppet
     process = ros.start("ekf_slam", confirm_sightings=1)
     robot, corrections, markers = puppet(), ros.corrections(), ros.listen(MarkerArray, "landmark_map")
     robot.until(lambda: corrections)
+    ros.until(lambda: "no landmarks message has come on '/landmarks' as sensor_msgs" in process.log, robot.step)
     beacons = ros.node.create_publisher(Range, "landmarks", 1)
     robot.until(lambda: "landmarks must be one of" in process.log)
     ros.node.destroy_publisher(beacons)

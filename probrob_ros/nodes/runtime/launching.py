@@ -9,12 +9,14 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from probrob_ros.catalog.launches.suite import Arguments, Suite
+from probrob_ros.catalog.lookup import defaults_of
 from probrob_ros.catalog.plugins import load_plugins
 from probrob_ros.catalog.table import NODES, PLUGIN_NODE
 from probrob_ros.formats.parameter_file import for_ros
 from probrob_ros.formats.share import share_folder
 
 TF_IN_NAMESPACE = [("/tf", "tf"), ("/tf_static", "tf_static")]
+_TIME_TO_SAVE = {"sigterm_timeout": "120"}  # seconds; by default launch kills a node ten after Ctrl-C
 
 
 def typed(values: dict[str, Any]) -> dict[str, Any]:
@@ -34,6 +36,7 @@ def _actions(suite: Suite) -> list[Any]:
             name=name,
             parameters=[*suite.files, typed(values)],
             on_exit=_end_on_failure,
+            **(_TIME_TO_SAVE if "save_directory" in defaults_of(name).specs() else {}),
             **common,
         )
         for name, values in suite.nodes.items()

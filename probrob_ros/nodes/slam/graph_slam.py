@@ -1,6 +1,7 @@
 """The `graph_slam` node."""
 
 from concurrent.futures import Future
+from pathlib import Path
 
 import numpy as np
 from nav_msgs.msg import OccupancyGrid as GridMessage
@@ -19,10 +20,12 @@ from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
 from probrob_ros.nodes.runtime.display import Display
 from probrob_ros.nodes.runtime.markers import BLUE, PURPLE, RED, line_marker
 from probrob_ros.nodes.runtime.messages import grid_message
-from probrob_ros.nodes.slam.mapping import Mapping, by_time
+from probrob_ros.nodes.slam.mapping import Mapping, by_time, write_result
+from probrob_ros.nodes.slam.saving import Snapshot
 from probrob_ros.slam.graph.graph_map import Drawing
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.slam import GraphSlam
+from probrob_ros.slam.interface import Mapped
 
 _MOST_EDGES_SHOWN = 3000  # of each kind
 
@@ -32,7 +35,7 @@ class GraphSlamNode(ManagedNode[EstimatorSettings]):
 
     def set_up(self) -> None:
         self._mapping = mapping = Mapping(self)
-        mapping.track, mapping.show = self._track, self._show
+        mapping.track, mapping.show, mapping.freeze = self._track, self._show, self._freeze
         self._map_out = self.advertise(GridMessage, "map", LATCHED)
         self._graph = Display(self, MarkerArray, "~/graph", LATCHED)
         self._slam: GraphSlam | None = None  # that the drawing is of
@@ -62,6 +65,18 @@ class GraphSlamNode(ManagedNode[EstimatorSettings]):
                 return grid_message(stamp, frame, grid) if grid else None
 
             self._map_job = run_on_thread(draw)
+
+    def _freeze(self, progress: object) -> Snapshot:
+        """A checkpoint is neither optimized nor drawn."""
+        slam, mapping = self._mapping.slam, part_of(self.settings, MappingParameters)
+        state, sightings = slam.state(), slam.parameters.landmarks.confirm_sightings
+        track = slam.track(state)
+
+        def write(folder: Path) -> None:
+            best = state.optimized()
+            write_result(Mapped(best.grid(mapping), best.landmarks(sightings) or None, track, best), folder)
+
+        return Snapshot(write, lambda folder: write_result(Mapped(None, None, track, state), folder), progress)
 
     def _track(self) -> Array:
         slam = self._mapping.slam

@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,7 @@ from probrob_ros.nodes.runtime.markers import landmark_markers
 from probrob_ros.nodes.runtime.messages import path_message
 from probrob_ros.nodes.runtime.pose_output import PoseOutput
 from probrob_ros.nodes.runtime.sensors import Sensors
-from probrob_ros.nodes.slam.saving import Saver
+from probrob_ros.nodes.slam.saving import Saver, Snapshot
 from probrob_ros.slam.interface import GridSlam, Mapped
 
 _PATH_STEP = (0.05, 0.1)  # metres, radians
@@ -44,6 +45,7 @@ class Mapping(Part):
         sensors: The inputs.
         output: The pose and TF.
         track: Gives the path (N, 4) to show and save; by default, the one believed at the time.
+        freeze: Gives a snapshot of the method's maps, with this mark of progress.
         show: Is called with the method and each estimate that was published.
     """
 
@@ -54,6 +56,7 @@ class Mapping(Part):
             importlib.import_module(library)
         self.slam: Any = None
         self.track: Callable[[], Array] = lambda: np.array(self._path).reshape(-1, 4)
+        self.freeze: Callable[[object], Snapshot] = self._freeze
         self.show: Callable[[Any, Estimate], None] = lambda *_: None
         self._path: list[tuple[float, float, float, float]] = []
         self._setup = Setup(node.settings.seed.generator(), node.tally, run_on_thread)
@@ -61,7 +64,7 @@ class Mapping(Part):
         self.output = PoseOutput(node, self.sensors, entry.pose_topic)
         self._path_out = Display(node, PathMessage, "~/path")
         self._landmarks_out = Display(node, MarkerArray, "landmark_map", LATCHED)
-        self._saver = Saver(node, self._save)
+        self._saver = Saver(node, self._snapshot)
 
     def begin(self, odom: Pose) -> None:
         """Make the method, for a robot at this odometry."""
@@ -78,13 +81,13 @@ class Mapping(Part):
             return
         if self.slam is None:
             self.begin(self.sensors.ingest.odometry.track.to_raw(measurement.odom))
+        self._saver.unsaved = True
         if estimate := self.output.update(self.slam, measurement):
             self._show(estimate)
 
     def _react(self, event: Event) -> None:
         if event is Event.CLOCK_RESET:
-            if self.slam:
-                self._saver.rescue()
+            self._saver.rescue()
             self.output.time_jumped()
             self.slam, self._path = None, []
         elif self.slam:
@@ -98,17 +101,27 @@ class Mapping(Part):
         self._landmarks_out.show(lambda: landmark_markers(frame, self.slam.landmarks()))
         self.show(self.slam, estimate)
 
-    def _save(self, folder: Path) -> None:
+    def _snapshot(self) -> Snapshot:
         if self.slam is None:
             raise InputError(f"nothing has been mapped yet; {self.node.missing() or 'activate the node'}")
+        if not getattr(self.slam, "mapping", True):
+            raise InputError("the robot has not been found in the saved map yet, so there is nothing new")
+        return self.freeze((len(self._path), len(self.slam.landmarks())))
+
+    def _freeze(self, progress: object) -> Snapshot:
         if isinstance(self.slam, GridSlam):
             mapped = self.slam.finish(part_of(self.node.settings, MappingParameters))
         else:
-            mapped = Mapped(None, self.slam.landmarks(), self.track())
-        if mapped.grid is None and mapped.landmarks is None and mapped.graph is None:
-            raise InputError("the robot has not been found in the saved map yet, so there is nothing new")
-        write_mapped(folder, mapped)
-        write_tum(folder / "trajectory.tum", by_time(self.track() if mapped.track is None else mapped.track))
+            mapped = Mapped(None, self.slam.landmarks())
+        write = partial(write_result, mapped._replace(track=self.track()) if mapped.track is None else mapped)
+        return Snapshot(write, write, progress)
+
+
+def write_result(mapped: Mapped, folder: Path) -> None:
+    """Write the maps and the path."""
+    write_mapped(folder, mapped)
+    if mapped.track is not None:
+        write_tum(folder / "trajectory.tum", by_time(mapped.track))
 
 
 def by_time(track: Array) -> Array:

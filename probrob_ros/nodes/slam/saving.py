@@ -1,52 +1,151 @@
-"""The `~/save` service of the nodes that map."""
+"""The part that keeps a node's map: on request, in a rolling checkpoint, and on the way out."""
 
-import itertools
 import logging
 import os
+import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from std_srvs.srv import Trigger
 
 from probrob_ros.catalog.common import Saving
-from probrob_ros.core.errors import InputError
+from probrob_ros.core.errors import InputError, one_line
 from probrob_ros.core.parameters import part_of
-from probrob_ros.formats.files import staged
-from probrob_ros.nodes.runtime.base import ManagedNode
+from probrob_ros.formats.maps.map_folders import MapFolders, Writer
+from probrob_ros.nodes.runtime.base import ManagedNode, Part
+from probrob_ros.nodes.runtime.rclpy_private import answer_later
 
 log = logging.getLogger(__name__)
 
 
-class Saver:
-    """Has `write` fill a new folder under `save_directory`, whole or not at all, and answers with its path."""
+class Snapshot(NamedTuple):
+    """A map at one moment. Its functions run on another thread, so they share nothing that mapping goes on changing.
 
-    def __init__(self, node: ManagedNode[Any], write: Callable[[Path], None]) -> None:
-        self._node, self._write = node, write
-        node.serve(Trigger, "~/save", self._answer)
+    Attributes:
+        write: Fills a folder with the best that can be made of it. It may return a verdict.
+        write_quickly: Fills a folder with what it takes to continue.
+        progress: Equal in two snapshots if the robot stood in between, and found nothing new.
+    """
+
+    write: Callable[[Path], str | None]
+    write_quickly: Writer
+    progress: object
+
+
+class Saver(Part):
+    """Offers `~/save`, and writes on a thread of its own. `snapshot` raises InputError while there is no map.
+
+    Attributes:
+        unsaved: The node sets this whenever it takes in a measurement.
+    """
+
+    def __init__(self, node: ManagedNode[Any], snapshot: Callable[[], Snapshot]) -> None:
+        super().__init__(node)
+        self.unsaved, self._snapshot = False, snapshot
+        self._folders, self._thread = MapFolders(node.full_name), ThreadPoolExecutor(max_workers=1)
+        self._checkpoint: Future[None] | None = None
+        self._checkpoint_time = time.monotonic()
+        self._kept: object = None  # the progress that is on the disk
+        answer_later(node.serve(Trigger, "~/save", lambda *_: None), self._answer)
+        node.on_clean_up(self._leave)
+        self._tell_of_earlier_checkpoints()
+
+    def tick(self) -> None:
+        period = part_of(self.node.settings, Saving).checkpoint_period
+        if time.monotonic() >= self._checkpoint_time + period and (not self._checkpoint or self._checkpoint.done()):
+            self._begin_checkpoint()
+
+    def stop(self) -> None:
+        """Whoever stops the node may not wait for the save that follows, which takes longer."""
+        self._begin_checkpoint()
 
     def rescue(self) -> None:
         """Save a map that a jump of time is about to end, unless it is of a replay or a simulation."""
-        if not self._node.get_parameter("use_sim_time").value:
-            saved, outcome = self._save()
-            if saved:
-                self._node.tally.warn_once("rescue", f"The map from before time jumped back is in {outcome}")
 
-    def _answer(self, _: Any, response: Any) -> None:
-        response.success, response.message = self._save()
+        def tell(folder: Path | None, _: str) -> None:
+            if folder:
+                self.node.tally.warn_once("rescue", f"The map from before time jumped back is in {folder}")
 
-    def _save(self) -> tuple[bool, str]:
-        parent = Path(os.path.expanduser(part_of(self._node.settings, Saving).save_directory)).absolute()
-        stem = f"{self._node.get_name()}_{time.strftime('%Y%m%d_%H%M%S')}"
-        names = itertools.chain([stem], (f"{stem}_{number}" for number in itertools.count(2)))
-        name = next(name for name in names if not os.path.exists(parent / name))
+        if not self.node.get_parameter("use_sim_time").value and (snapshot := self._anything_new()):
+            self._begin_save(snapshot, tell)
+        self._kept = None
+
+    @property
+    def _directory(self) -> Path:
+        return Path(os.path.expanduser(part_of(self.node.settings, Saving).save_directory)).absolute()
+
+    def _anything_new(self) -> Snapshot | None:
         try:
-            with staged(parent) as scratch:
-                (scratch / name).mkdir()
-                self._write(scratch / name)
-        except InputError as error:
-            log.error("Not saved: %s", error)
-            return False, str(error)
-        log.info("Saved to %s", parent / name)
-        return True, str(parent / name)
+            return self._snapshot() if self.unsaved else None
+        except InputError:
+            return None
+
+    def _answer(self, send: Callable[[Any], None]) -> None:
+        """The first line of the answer is the folder, or why there is none."""
+
+        def tell(folder: Path | None, remark: str) -> None:
+            send(Trigger.Response(success=bool(folder), message="\n".join(map(str, filter(None, [folder, remark])))))
+
+        try:
+            self._begin_save(self._snapshot(), tell)
+        except Exception as error:
+            tell(None, _failure(error))
+
+    def _begin_save(self, snapshot: Snapshot, tell: Callable[[Path | None, str], None]) -> None:
+        directory, self.unsaved = self._directory, False
+        self._thread.submit(lambda: tell(*self._save(snapshot, directory)))
+
+    def _save(self, snapshot: Snapshot, directory: Path) -> tuple[Path | None, str]:
+        """The folder and the verdict, or None and the cause."""
+        verdicts: list[str | None] = []
+        try:
+            folder = self._folders.save(directory, lambda into: verdicts.append(snapshot.write(into)))
+        except Exception as error:
+            self.unsaved = True
+            return None, _failure(error)
+        self._kept = snapshot.progress
+        log.info("Saved to %s%s", folder, f". {verdicts[0]}" if verdicts[0] else "")
+        return folder, verdicts[0] or ""
+
+    def _begin_checkpoint(self) -> None:
+        if part_of(self.node.settings, Saving).checkpoint_period and (snapshot := self._anything_new()):
+            self._checkpoint_time = time.monotonic()
+            if snapshot.progress != self._kept:  # a robot that stands all night must not wear out its SD card
+                self._checkpoint = self._thread.submit(self._write_checkpoint, snapshot, self._directory)
+
+    def _write_checkpoint(self, snapshot: Snapshot, directory: Path) -> None:
+        try:
+            self._folders.checkpoint(directory, snapshot.write_quickly)
+            self._kept = snapshot.progress
+        except Exception as error:
+            self.node.tally.warn_once("checkpoint", f"No checkpoint of the map is being kept: {_cause(error)}")
+
+    def _leave(self) -> None:
+        """Nobody can be asked for another folder any more, so the temporary one is the last resort."""
+        self._thread.shutdown()
+        if snapshot := self._anything_new():
+            log.info("Saving the map")
+            if not self._save(snapshot, self._directory)[0]:
+                self._save(snapshot, Path(tempfile.gettempdir()))
+
+    def _tell_of_earlier_checkpoints(self) -> None:
+        source = Path(os.path.expanduser(self.node.settings.values().get("continue_from", ""))).absolute()
+        if left := [path for path in self._folders.checkpoints(self._directory) if path not in (source, source.parent)]:
+            older = f" ({len(left) - 1} older beside it)" * (len(left) > 1)
+            self.node.tally.note_once(
+                "earlier checkpoint",
+                f"An earlier run ended without saving. Its checkpoint is {left[-1]}{older}; "
+                "set continue_from to that folder to go on with it, or delete it",
+            )
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{one_line(repr(error))}; please report this"
+
+
+def _failure(error: Exception) -> str:
+    log.error("Not saved: %s", _cause(error))
+    return _cause(error)

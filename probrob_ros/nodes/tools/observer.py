@@ -61,6 +61,7 @@ def main(path: str, save_after: str, *names: str) -> None:
     node = rclpy.create_node("demo")
     with open(path, "a", buffering=1, encoding="utf-8") as file:
         _Observer(node, file, float(save_after), list(names))
+        node.get_logger().info("Active")
         rclpy.spin(node)
 
 
