@@ -53,7 +53,7 @@ class _Loader(yaml.SafeLoader):
     """Reads `1e-3` as a number, as ROS does and YAML 1.1 does not, and the tuples that launch_ros writes as lists."""
 
 
-_Loader.add_constructor("tag:yaml.org,2002:python/tuple", lambda loader, node: loader.construct_sequence(node))
+_Loader.add_constructor("tag:yaml.org,2002:python/tuple", _Loader.yaml_constructors["tag:yaml.org,2002:seq"])
 _Loader.add_implicit_resolver(
     "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$|[-+]\.\d+$"), list("-+0123456789.")
 )

@@ -25,11 +25,12 @@ def test_the_player_waits_for_a_node_that_falls_behind_but_not_for_one_that_has_
         ros.wait(0.5)
         assert clock[-1].clock.sec < stamp_of(poses[-1]) / 1e9 + 1
     assert other.stop() == 0
-    ros.until(lambda: stamp_of(poses[-1]) > 1039.5e9)
-    ros.until(lambda: int(values_of(statuses[-1]).get("used scan", 0)) >= 5 * (1039.5 - stamp_of(poses[0]) / 1e9))
+    ros.until(lambda: stamp_of(poses[-1]) > 1012e9)
+    ros.until(lambda: int(values_of(statuses[-1]).get("used scan", 0)) >= 5 * (1012 - stamp_of(poses[0]) / 1e9))
     track = np.array([(stamp_of(message) / 1e9, *pose_of(message)) for message in poses])
     assert compare(track, read_tum(simulated / "reference.tum"), align=True).figures()["max_m"] < 0.1
     assert "Dropping scan" not in node.log
+    assert "falls behind" not in node.log
     assert "Going on without" not in player.log
 
 

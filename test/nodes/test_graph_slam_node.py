@@ -21,7 +21,7 @@ FILES = {"graph.g2o", "graph_state.npz", "landmarks.csv", "map.pgm", "map.yaml",
 
 
 def test_it_publishes_and_saves_what_it_maps(ros, simulated, tmp_path):
-    ros.start("graph_slam", use_sim_time=True, save_directory=str(tmp_path / "saves"), **start_at(OFFICE.start))
+    node = ros.start("graph_slam", use_sim_time=True, save_directory=str(tmp_path / "saves"), **start_at(OFFICE.start))
     assert "nothing has been mapped" in ros.call(Trigger, "graph_slam/save").message
     poses, corrections = ros.listen(PoseWithCovarianceStamped, "graph_slam/pose"), ros.corrections()
     graphs, landmarks = ros.listen(MarkerArray, "graph_slam/graph"), ros.listen(MarkerArray, "landmark_map")
@@ -42,6 +42,7 @@ def test_it_publishes_and_saves_what_it_maps(ros, simulated, tmp_path):
 
     folder = Path(ros.call(Trigger, "graph_slam/save").message)
     assert {path.name for path in folder.iterdir()} == FILES
+    assert "The map is sound: 100% of the scans" in node.log
     assert compare(read_tum(folder / "trajectory.tum"), truth, align=True).figures()["max_m"] < 0.1
 
 

@@ -4,16 +4,21 @@ import os
 import signal
 from pathlib import Path
 
+import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import OccupancyGrid
 from std_srvs.srv import Trigger
 
-from harness import pose_of
-from helpers import OFFICE
+from harness import pose_of, values_of
+from helpers import OFFICE, ns, office_field
 from probrob_ros.api import Pose, load_map
 from probrob_ros.formats.graphs.graph_state import load_state
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.localization.start import start_at
+from probrob_ros.nodes.runtime.base import LATCHED
+from probrob_ros.nodes.runtime.messages import pose_message
 
 START = start_at(OFFICE.start)
 
@@ -107,7 +112,8 @@ def test_tf_goes_on_during_a_save_and_a_folder_that_fails_loses_nothing(ros, pup
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     process = ros.start("graph_slam", "-r", "__ns:=/r1", save_directory=str(tmp_path / "saves"), checkpoint_period=0)
     robot, corrections = puppet(prefix="r1/", with_map=False), ros.corrections()
-    robot.until(lambda: corrections)
+    statuses = ros.statuses("r1/graph_slam")
+    robot.until(lambda: statuses and int(values_of(statuses[-1]).get("used scan", 0)) > 2)
     answer = ros.ask(Trigger, "r1/graph_slam/save")
     robot.until((tmp_path / "writing").exists)
     corrections.clear()
@@ -121,3 +127,28 @@ def test_tf_goes_on_during_a_save_and_a_folder_that_fails_loses_nothing(ros, pup
     assert "cannot write to" in ros.call(Trigger, "r1/graph_slam/save").message
     assert process.stop() == 0
     assert [bool(load_state(path).keyframes) for path in tmp_path.glob("graph_slam_*.r1")] == [True]
+
+
+def test_the_mapper_leaves_out_the_scans_of_a_lost_robot_and_those_just_before(ros, puppet, tmp_path):
+    ros.start("occupancy_mapper", save_directory=str(tmp_path))
+    robot, statuses = puppet(with_map=False), ros.statuses("occupancy_mapper")
+    say, place = (
+        ros.publisher(DiagnosticStatus, "ekf_slam/status"),
+        ros.publisher(PoseWithCovarianceStamped, "ekf_slam/pose"),
+    )
+
+    def step(word):
+        """As an estimator that never notices that the robot has left the start."""
+        robot.step()
+        say(DiagnosticStatus(message=word))
+        place(pose_message(ns(robot.time), "map", OFFICE.start, np.eye(3)))
+
+    grids = ros.listen(OccupancyGrid, "map", LATCHED)
+    ros.until(lambda: grids, lambda: step("tracking"))
+    robot.pose = Pose(13, 6, 1)
+    for _ in range(5):
+        step("tracking")
+    ros.until(lambda: "dropped scan: the estimator is lost" in values_of(statuses[-1]), lambda: step("lost"))
+    ros.until(lambda: statuses[-1].message == "lost", lambda: step("lost"))
+    grid = load_map(Path(ros.call(Trigger, "occupancy_mapper/save").message) / "map.yaml")
+    assert office_field().clearance(grid.to_world(np.argwhere(grid.occupied)[:, ::-1] + 0.5)).max() < 0.11

@@ -49,12 +49,14 @@ class StatusReport:
 
     Attributes:
         status: The present one.
+        remarks: Values that stay, whatever the status.
         listeners: Each is called with the status and the reason whenever they are published.
     """
 
     def __init__(self, node: ManagedNode[Any]) -> None:
         self.status, self._reason = Status.SEARCHING, "no estimate yet"
         self._figures: Mapping[str, float] = {}
+        self.remarks: Mapping[str, str] = {}
         self.listeners: list[Callable[[Status, str], None]] = []
         self._node, self._board = node, StatusBoard(node)
 
@@ -68,7 +70,7 @@ class StatusReport:
 
     def publish(self) -> None:
         reason = "; ".join(filter(None, [self._node.missing(), self._reason]))
-        values = {"reason": reason} | {name: f"{value:.4g}" for name, value in self._figures.items()}
+        values = {"reason": reason, **self.remarks} | {name: f"{value:.4g}" for name, value in self._figures.items()}
         self._board.publish(_LEVELS.get(self.status, DiagnosticStatus.WARN), self.status.value, values)
         for listener in self.listeners:
             listener(self.status, reason)

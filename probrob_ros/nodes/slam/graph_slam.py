@@ -1,7 +1,8 @@
 """The `graph_slam` node."""
 
+import logging
+from collections.abc import Callable
 from concurrent.futures import Future
-from pathlib import Path
 
 import numpy as np
 from nav_msgs.msg import OccupancyGrid as GridMessage
@@ -9,23 +10,24 @@ from visualization_msgs.msg import MarkerArray
 
 from probrob_ros.catalog.common import EstimatorSettings
 from probrob_ros.core.arrays import Array, evenly
+from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Estimate
 from probrob_ros.core.jobs import run_on_thread
 from probrob_ros.core.parameters import part_of
-from probrob_ros.core.se2 import Pose
-from probrob_ros.formats.graphs.graph_state import Continuing
 from probrob_ros.ingest.fields import Message
+from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
 from probrob_ros.nodes.runtime.display import Display
 from probrob_ros.nodes.runtime.markers import BLUE, PURPLE, RED, line_marker
 from probrob_ros.nodes.runtime.messages import grid_message
-from probrob_ros.nodes.slam.mapping import Mapping, by_time, write_result
-from probrob_ros.nodes.slam.saving import Snapshot
+from probrob_ros.nodes.slam.mapping import Mapping, by_time
 from probrob_ros.slam.graph.graph_map import Drawing
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.slam import GraphSlam
 from probrob_ros.slam.interface import Mapped
+
+log = logging.getLogger(__name__)
 
 _MOST_EDGES_SHOWN = 3000  # of each kind
 
@@ -40,9 +42,8 @@ class GraphSlamNode(ManagedNode[EstimatorSettings]):
         self._graph = Display(self, MarkerArray, "~/graph", LATCHED)
         self._slam: GraphSlam | None = None  # that the drawing is of
         self._drawing, self._drawn = Drawing(self.tally), PoseGraph()
-        self._map_job: Future[Message | None] | None = None
-        if part_of(self.settings, Continuing).continue_from:  # at once, so that a map of no use fails the configuration
-            mapping.begin(Pose())
+        self._map_job: Future[tuple[OccupancyGrid, Message] | None] | None = None
+        self._grid: OccupancyGrid | None = None  # the latest drawn
 
     def apply(self, settings: EstimatorSettings) -> None:
         self._drawn = PoseGraph()
@@ -51,32 +52,36 @@ class GraphSlamNode(ManagedNode[EstimatorSettings]):
         """Latch the map that has been drawn, and have the next one drawn if the graph has changed."""
         if self._mapping.slam is not self._slam:
             self._slam, self._drawing, self._map_job = self._mapping.slam, Drawing(self.tally), None
+            self._grid = None
         if self._map_job and self._map_job.done():
             job, self._map_job = self._map_job, None
-            if message := job.result():
+            if drawn := job.result():
+                self._grid, message = drawn
                 self._map_out.publish(message)
         if self._slam and self._map_job is None and (state := self._slam.state()).graph is not self._drawn:
             drawing, mapping = self._drawing, part_of(self.settings, MappingParameters)
             estimate, frame = self._mapping.output.estimate, self._mapping.sensors.frame
             stamp, self._drawn = estimate.stamp if estimate else self.now, state.graph
 
-            def draw() -> Message | None:
+            def draw() -> tuple[OccupancyGrid, Message] | None:
                 grid = drawing.update(state, mapping)
-                return grid_message(stamp, frame, grid) if grid else None
+                return (grid, grid_message(stamp, frame, grid)) if grid else None
 
             self._map_job = run_on_thread(draw)
 
-    def _freeze(self, progress: object) -> Snapshot:
-        """A checkpoint is neither optimized nor drawn."""
+    def _freeze(self) -> tuple[Mapped, Callable[[], Mapped]]:
         slam, mapping = self._mapping.slam, part_of(self.settings, MappingParameters)
         state, sightings = slam.state(), slam.parameters.landmarks.confirm_sightings
-        track = slam.track(state)
+        if not (slam.mapping or any(len(part.rows) for part in state.apart)):
+            raise InputError("the robot has not been found in the saved map yet, so there is nothing new")
 
-        def write(folder: Path) -> None:
+        def finish() -> Mapped:
             best = state.optimized()
-            write_result(Mapped(best.grid(mapping), best.landmarks(sightings) or None, track, best), folder)
+            if best.apart:
+                log.warning("What could not be placed in the map is saved beside it, as apart_1 and so on")
+            return Mapped(best.grid(mapping), best.landmarks(sightings) or None, best.track(), best)
 
-        return Snapshot(write, lambda folder: write_result(Mapped(None, None, track, state), folder), progress)
+        return Mapped(self._grid, state.landmarks(sightings, exact=False) or None, state.track(), state), finish
 
     def _track(self) -> Array:
         slam = self._mapping.slam

@@ -15,7 +15,7 @@ from probrob_ros.catalog.entry import Setup
 from probrob_ros.catalog.lookup import entry_of
 from probrob_ros.core.arrays import Array, evenly
 from probrob_ros.core.errors import InputError
-from probrob_ros.core.estimate import Estimate
+from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.jobs import run_on_thread
 from probrob_ros.core.measurements import NANOSECONDS, Measurement
 from probrob_ros.core.parameters import part_of
@@ -24,6 +24,7 @@ from probrob_ros.formats.mapped import write_mapped
 from probrob_ros.formats.tum import write_tum
 from probrob_ros.ingest.pipeline import Event
 from probrob_ros.models.inverse.ray import MappingParameters
+from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode, Part
 from probrob_ros.nodes.runtime.display import Display
 from probrob_ros.nodes.runtime.markers import landmark_markers
@@ -32,6 +33,7 @@ from probrob_ros.nodes.runtime.pose_output import PoseOutput
 from probrob_ros.nodes.runtime.sensors import Sensors
 from probrob_ros.nodes.slam.saving import Saver, Snapshot
 from probrob_ros.slam.interface import GridSlam, Mapped
+from probrob_ros.slam.verdict import Audit, Verdict
 
 _PATH_STEP = (0.05, 0.1)  # metres, radians
 _MOST_SHOWN = 500  # poses of the path
@@ -45,7 +47,7 @@ class Mapping(Part):
         sensors: The inputs.
         output: The pose and TF.
         track: Gives the path (N, 4) to show and save; by default, the one believed at the time.
-        freeze: Gives a snapshot of the method's maps, with this mark of progress.
+        freeze: Gives the method's maps as they stand, and a function, for any thread, that makes the best of them.
         show: Is called with the method and each estimate that was published.
     """
 
@@ -56,17 +58,20 @@ class Mapping(Part):
             importlib.import_module(library)
         self.slam: Any = None
         self.track: Callable[[], Array] = lambda: np.array(self._path).reshape(-1, 4)
-        self.freeze: Callable[[object], Snapshot] = self._freeze
+        self.freeze: Callable[[], tuple[Mapped, Callable[[], Mapped]]] = self._freeze
         self.show: Callable[[Any, Estimate], None] = lambda *_: None
         self._path: list[tuple[float, float, float, float]] = []
+        self._audit = Audit()
         self._setup = Setup(node.settings.seed.generator(), node.tally, run_on_thread)
         self.sensors = Sensors(node, entry.inputs, self._measure, self._react)
         self.output = PoseOutput(node, self.sensors, entry.pose_topic)
         self._path_out = Display(node, PathMessage, "~/path")
         self._landmarks_out = Display(node, MarkerArray, "landmark_map", LATCHED)
-        self._saver = Saver(node, self._snapshot)
+        self._saver = Saver(node, self.sensors.report, self._snapshot)
+        if node.settings.values().get("continue_from"):  # at once, so that a map of no use fails the configuration
+            self._begin(Pose())
 
-    def begin(self, odom: Pose) -> None:
+    def _begin(self, odom: Pose) -> None:
         """Make the method, for a robot at this odometry."""
         start = self.node.settings.start
         setup = self._setup._replace(start=start.pose_or(odom), start_is_given=start.set_initial_pose)
@@ -80,22 +85,25 @@ class Mapping(Part):
         if not self.node.active:
             return
         if self.slam is None:
-            self.begin(self.sensors.ingest.odometry.track.to_raw(measurement.odom))
-        self._saver.unsaved = True
-        if estimate := self.output.update(self.slam, measurement):
+            self._begin(self.sensors.ingest.odometry.track.to_raw(measurement.odom))
+        self._saver.note(measurement.odom)
+        estimate = self.output.update(self.slam, measurement)
+        self._audit.add(measurement, estimate)
+        if estimate:
             self._show(estimate)
 
     def _react(self, event: Event) -> None:
         if event is Event.CLOCK_RESET:
             self._saver.rescue()
             self.output.time_jumped()
-            self.slam, self._path = None, []
+            self.slam, self._path, self._audit = None, [], Audit()
         elif self.slam:
             self.slam.odometry_jumped()
 
     def _show(self, estimate: Estimate) -> None:
         seconds, last, frame = estimate.stamp / NANOSECONDS, self._path[-1] if self._path else None, self.sensors.frame
-        if last is None or (seconds > last[0] and not estimate.pose.is_near(Pose(*last[1:]), *_PATH_STEP)):
+        moved = last is None or (seconds > last[0] and not estimate.pose.is_near(Pose(*last[1:]), *_PATH_STEP))
+        if moved and estimate.status not in (Status.LOST, Status.SEARCHING):
             self._path.append((seconds, *estimate.pose))
         self._path_out.show(lambda: path_message(estimate.stamp, frame, _thinned(self.track())))
         self._landmarks_out.show(lambda: landmark_markers(frame, self.slam.landmarks()))
@@ -104,24 +112,27 @@ class Mapping(Part):
     def _snapshot(self) -> Snapshot:
         if self.slam is None:
             raise InputError(f"nothing has been mapped yet; {self.node.missing() or 'activate the node'}")
-        if not getattr(self.slam, "mapping", True):
-            raise InputError("the robot has not been found in the saved map yet, so there is nothing new")
-        return self.freeze((len(self._path), len(self.slam.landmarks())))
+        (rough, finish), audit = self.freeze(), self._audit
+        path, sensor = np.array(self._path).reshape(-1, 4), part_of(self.node.settings, RangeBearingParameters)
 
-    def _freeze(self, progress: object) -> Snapshot:
+        def write(folder: Path) -> Verdict:
+            _write(mapped := finish(), path, folder)
+            return audit.verdict(mapped, sensor)
+
+        return Snapshot(write, partial(_write, rough, path), len(rough.landmarks or ()))
+
+    def _freeze(self) -> tuple[Mapped, Callable[[], Mapped]]:
         if isinstance(self.slam, GridSlam):
             mapped = self.slam.finish(part_of(self.node.settings, MappingParameters))
         else:
             mapped = Mapped(None, self.slam.landmarks())
-        write = partial(write_result, mapped._replace(track=self.track()) if mapped.track is None else mapped)
-        return Snapshot(write, write, progress)
+        return mapped, lambda: mapped
 
 
-def write_result(mapped: Mapped, folder: Path) -> None:
-    """Write the maps and the path."""
+def _write(mapped: Mapped, path: Array, folder: Path) -> None:
+    """Write the maps, and the method's path, or else the one believed at the time."""
     write_mapped(folder, mapped)
-    if mapped.track is not None:
-        write_tum(folder / "trajectory.tum", by_time(mapped.track))
+    write_tum(folder / "trajectory.tum", by_time(path if mapped.track is None else mapped.track))
 
 
 def by_time(track: Array) -> Array:

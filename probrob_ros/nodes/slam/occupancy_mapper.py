@@ -1,69 +1,116 @@
 """The `occupancy_mapper` node."""
 
-from functools import partial
+import copy
+import re
+from collections import deque
+from pathlib import Path
 
+from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import OccupancyGrid as GridMessage
 
 from probrob_ros.catalog.programs.occupancy_mapper import OccupancyMapperSettings
 from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Status
-from probrob_ros.core.measurements import Scan
+from probrob_ros.core.measurements import NANOSECONDS, Scan
 from probrob_ros.core.se2 import Pose
+from probrob_ros.core.tally import Tally
 from probrob_ros.formats.maps.saved_maps import write_maps
+from probrob_ros.ingest.fields import Message
 from probrob_ros.ingest.pipeline import Event
 from probrob_ros.mapping.occupancy import OccupancyMapper, add_scan
-from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
+from probrob_ros.maps.grid import OccupancyGrid
+from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode, best_effort
 from probrob_ros.nodes.runtime.inputs import PoseListener
 from probrob_ros.nodes.runtime.messages import grid_message
 from probrob_ros.nodes.runtime.sensors import Sensors
 from probrob_ros.nodes.slam.saving import Saver, Snapshot
 
-_STANDING = (0.05, 0.1)  # metres, radians
+_PROBATION = 3 * NANOSECONDS  # that an estimator may take to notice that the robot was carried
+_LONGEST_DOUBT = 30 * NANOSECONDS  # for which scans are held while it is `ambiguous`
 
 
 class OccupancyMapperNode(ManagedNode[OccupancyMapperSettings]):
-    """Draws each scan at an estimator's pose, and latches the map once a second."""
+    """Draws each scan at an estimator's pose, and latches the map once a second.
+
+    If the estimator is one of ours, scans are held for a moment, and dropped if it then says that it is lost.
+    """
 
     _mapper: OccupancyMapper
-    _place: Pose | None  # where the robot last moved to
+    _held: deque[tuple[Scan, Pose]]
     _unpublished: int  # the stamp of the newest scan that the published map lacks
 
     def set_up(self) -> None:
-        self._sensors = Sensors(self, ("scan",), lambda m: dispatch(m, {Scan: self._draw}), self._react)
+        self._sensors = Sensors(self, ("scan",), lambda m: dispatch(m, {Scan: self._take}), self._react)
         self._pose = PoseListener(self, self._sensors, self.settings.pose)
+        self._estimator_says, self._scanning = "", False
+        status_topic, found = re.subn("[/_]pose$", "/status", self.settings.pose.pose_topic)
+        if found:
+            self.subscribe(DiagnosticStatus, status_topic, self._take_status, best_effort(10))
         self._restart()
         self._map_out = self.advertise(GridMessage, self.settings.map_topic, LATCHED)
-        self._saver = Saver(self, self._snapshot)
+        self._saver = Saver(self, self._sensors.report, self._snapshot)
 
     def apply(self, settings: OccupancyMapperSettings) -> None:
         self._mapper.parameters = settings.mapping
+
+    def tick(self) -> None:
+        if not self._scanning and self._estimator_says == Status.TRACKING.value:
+            self._draw_held(age=0)
+        self._scanning = False
+        if self._unpublished and (grid := self._grid(self._mapper)):
+            self._map_out.publish(grid_message(self._unpublished, self._sensors.frame, grid))
+            self._unpublished = 0
 
     def _react(self, event: Event) -> None:
         if event is Event.CLOCK_RESET:
             self._saver.rescue()
             self._restart()
 
-    def _draw(self, scan: Scan) -> None:
-        if self.active and (pose := self._pose.pose_at(scan)):
-            add_scan(self._mapper, scan, pose, self.tally)
-            self._unpublished, self._saver.unsaved = scan.stamp, True
-            if not (self._place and pose.is_near(self._place, *_STANDING)):
-                self._place = pose
-            self._sensors.report.set(Status.TRACKING, "mapping at the given pose")
-
-    def tick(self) -> None:
-        if self._unpublished and (grid := self._mapper.grid()):
-            self._map_out.publish(grid_message(self._unpublished, self._sensors.frame, grid))
-            self._unpublished = 0
-
     def _restart(self) -> None:
-        self._mapper, self._unpublished, self._place = OccupancyMapper(self.settings.mapping), 0, None
+        self._mapper, self._held, self._unpublished = OccupancyMapper(self.settings.mapping), deque(), 0
         self._pose.forget()
 
+    def _take_status(self, message: Message) -> None:
+        if Status.LOST.value in (message.message, self._estimator_says):
+            self.tally.drop("scan", "the estimator is lost", count=len(self._held))
+            self._held.clear()
+            self._pose.forget()
+        self._estimator_says = message.message
+
+    def _take(self, scan: Scan) -> None:
+        if not self.active:
+            return
+        if self._estimator_says == Status.LOST.value:
+            self.tally.drop("scan", "the estimator is lost")
+            self._sensors.report.set(Status.LOST, "drawing nothing until the estimator has found the robot")
+        elif pose := self._pose.pose_at(scan):
+            self._held.append((scan, pose))
+            self._scanning = True
+            self._saver.note(scan.odom)
+            ages = {"": 0, Status.AMBIGUOUS.value: _LONGEST_DOUBT}
+            self._draw_held(ages.get(self._estimator_says, _PROBATION))
+            self._sensors.report.set(Status.TRACKING, "mapping at the given pose")
+
+    def _draw_held(self, age: int) -> None:
+        while self._held and self._held[-1][0].stamp - self._held[0][0].stamp >= age:
+            scan, pose = self._held.popleft()
+            add_scan(self._mapper, scan, pose, self.tally)
+            self._unpublished = scan.stamp
+
+    def _grid(self, mapper: OccupancyMapper) -> OccupancyGrid | None:
+        return mapper.grid()
+
     def _snapshot(self) -> Snapshot:
-        grid = self._mapper.grid()
-        if grid is None:
+        if not (self._held or self._mapper.grid()):
             raise InputError(f"nothing has been mapped yet; {self.missing() or 'no scan has had a return'}")
-        write = partial(write_maps, grid=grid, landmarks=None)
-        return Snapshot(write, write, self._place)
+        mapper, held = copy.deepcopy(self._mapper), list(self._held)
+
+        def write(folder: Path) -> None:
+            while held:
+                add_scan(mapper, *held.pop(0), Tally())
+            if (grid := self._grid(mapper)) is None:
+                raise InputError("nothing has been mapped yet; no scan has had a return")
+            write_maps(folder, grid, None)
+
+        return Snapshot(write, write)

@@ -14,44 +14,52 @@ from std_srvs.srv import Trigger
 from probrob_ros.catalog.common import Saving
 from probrob_ros.core.errors import InputError, one_line
 from probrob_ros.core.parameters import part_of
+from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.maps.map_folders import MapFolders, Writer
 from probrob_ros.nodes.runtime.base import ManagedNode, Part
+from probrob_ros.nodes.runtime.diagnostics import StatusReport
 from probrob_ros.nodes.runtime.rclpy_private import answer_later
+from probrob_ros.slam.verdict import Verdict
 
 log = logging.getLogger(__name__)
+
+_STANDING = (0.05, 0.1)  # metres, radians
 
 
 class Snapshot(NamedTuple):
     """A map at one moment. Its functions run on another thread, so they share nothing that mapping goes on changing.
 
     Attributes:
-        write: Fills a folder with the best that can be made of it. It may return a verdict.
+        write: Fills a folder with the best that can be made of it. It may return a verdict on that.
         write_quickly: Fills a folder with what it takes to continue.
-        progress: Equal in two snapshots if the robot stood in between, and found nothing new.
+        landmarks: How many it holds. A robot that stands can find more of them, but hardly more walls.
     """
 
-    write: Callable[[Path], str | None]
+    write: Callable[[Path], Verdict | None]
     write_quickly: Writer
-    progress: object
+    landmarks: int = 0
 
 
 class Saver(Part):
-    """Offers `~/save`, and writes on a thread of its own. `snapshot` raises InputError while there is no map.
+    """Offers `~/save`, and writes on a thread of its own. `snapshot` raises InputError while there is no map."""
 
-    Attributes:
-        unsaved: The node sets this whenever it takes in a measurement.
-    """
-
-    def __init__(self, node: ManagedNode[Any], snapshot: Callable[[], Snapshot]) -> None:
+    def __init__(self, node: ManagedNode[Any], report: StatusReport, snapshot: Callable[[], Snapshot]) -> None:
         super().__init__(node)
-        self.unsaved, self._snapshot = False, snapshot
+        self._report, self._snapshot, self._unsaved = report, snapshot, False
+        self._place: Pose | None = None  # the odometry that the robot last moved to
         self._folders, self._thread = MapFolders(node.full_name), ThreadPoolExecutor(max_workers=1)
         self._checkpoint: Future[None] | None = None
         self._checkpoint_time = time.monotonic()
-        self._kept: object = None  # the progress that is on the disk
+        self._kept: object = None  # the place and the number of landmarks at the last checkpoint
         answer_later(node.serve(Trigger, "~/save", lambda *_: None), self._answer)
         node.on_clean_up(self._leave)
         self._tell_of_earlier_checkpoints()
+
+    def note(self, odom: Pose) -> None:
+        """A measurement at this odometry has gone into the map."""
+        self._unsaved = True
+        if not (self._place and odom.is_near(self._place, *_STANDING)):
+            self._place = odom
 
     def tick(self) -> None:
         period = part_of(self.node.settings, Saving).checkpoint_period
@@ -79,12 +87,12 @@ class Saver(Part):
 
     def _anything_new(self) -> Snapshot | None:
         try:
-            return self._snapshot() if self.unsaved else None
+            return self._snapshot() if self._unsaved else None
         except InputError:
             return None
 
     def _answer(self, send: Callable[[Any], None]) -> None:
-        """The first line of the answer is the folder, or why there is none."""
+        """The answer is the folder, or why there is none. Scripts take it for a path, so only a fault adds a line."""
 
         def tell(folder: Path | None, remark: str) -> None:
             send(Trigger.Response(success=bool(folder), message="\n".join(map(str, filter(None, [folder, remark])))))
@@ -95,32 +103,36 @@ class Saver(Part):
             tell(None, _failure(error))
 
     def _begin_save(self, snapshot: Snapshot, tell: Callable[[Path | None, str], None]) -> None:
-        directory, self.unsaved = self._directory, False
+        directory, self._unsaved = self._directory, False
         self._thread.submit(lambda: tell(*self._save(snapshot, directory)))
 
     def _save(self, snapshot: Snapshot, directory: Path) -> tuple[Path | None, str]:
-        """The folder and the verdict, or None and the cause."""
-        verdicts: list[str | None] = []
+        """The folder and what is wrong with its map, or None and the cause."""
+        verdicts: list[Verdict | None] = []
         try:
             folder = self._folders.save(directory, lambda into: verdicts.append(snapshot.write(into)))
         except Exception as error:
-            self.unsaved = True
+            self._unsaved = True
             return None, _failure(error)
-        self._kept = snapshot.progress
-        log.info("Saved to %s%s", folder, f". {verdicts[0]}" if verdicts[0] else "")
-        return folder, verdicts[0] or ""
+        log.info("Saved to %s", folder)
+        if (verdict := verdicts[0]) is None:
+            return folder, ""
+        log.log(logging.WARNING if verdict.places else logging.INFO, verdict.text)
+        self._report.remarks = {"verdict at the last save": verdict.text}
+        return folder, verdict.text if verdict.places else ""
 
     def _begin_checkpoint(self) -> None:
         if part_of(self.node.settings, Saving).checkpoint_period and (snapshot := self._anything_new()):
             self._checkpoint_time = time.monotonic()
-            if snapshot.progress != self._kept:  # a robot that stands all night must not wear out its SD card
+            kept, self._kept = self._kept, (self._place, snapshot.landmarks)
+            if kept != self._kept:  # a robot that stands all night must not wear out its SD card
                 self._checkpoint = self._thread.submit(self._write_checkpoint, snapshot, self._directory)
 
     def _write_checkpoint(self, snapshot: Snapshot, directory: Path) -> None:
         try:
             self._folders.checkpoint(directory, snapshot.write_quickly)
-            self._kept = snapshot.progress
         except Exception as error:
+            self._kept = None
             self.node.tally.warn_once("checkpoint", f"No checkpoint of the map is being kept: {_cause(error)}")
 
     def _leave(self) -> None:
