@@ -12,7 +12,7 @@ import yaml
 
 from probrob_ros.formats.share import preset_file
 
-_PATIENCE = 10.0  # seconds for a child to end by itself
+_PATIENCE = 60.0  # seconds for a child to save its map and end by itself
 
 
 def keep_to_this_machine(log_folder: Path) -> None:

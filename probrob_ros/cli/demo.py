@@ -1,4 +1,4 @@
-"""`probrob demo`: a simulated TurtleBot is localized and kidnapped, and until then mapped by EKF-SLAM."""
+"""`probrob demo`: a simulated TurtleBot is kidnapped, while it is localized by amcl and mapped by EKF-SLAM."""
 
 import argparse
 import importlib.util
@@ -26,7 +26,7 @@ from probrob_ros.sim.worlds import load_world
 
 _RATE = 3.0
 _WORLD = "office"
-_SLAM_SHARE, _KIDNAP_SHARE = 0.7, 0.8  # of the duration; SLAM has no map in which to find itself again
+_KIDNAP_SHARE = 0.8  # of the duration
 
 
 def run(options: argparse.Namespace) -> None:
@@ -42,16 +42,11 @@ def run(options: argparse.Namespace) -> None:
 
 def _offline(options: argparse.Namespace, folder: Path) -> None:
     parameters = SimulationParameters(world=_WORLD, kidnap_time=_KIDNAP_SHARE * options.duration)
-    start = ["--map", folder / "localize" / "map.yaml", "--initial-pose", *load_world(_WORLD).start]
-    jobs = [
-        (localize, "localize", 1.0, [*start, "--out", options.out]),
-        (slam, "slam", _SLAM_SHARE, ["--out", options.out / "slam"]),
-    ]
-    for module, command, share, more in jobs:
-        data = folder / command
-        data.mkdir()
-        record(Simulator(parameters, Seed(options.seed).generator(), EPOCH), share * options.duration, data)
-        words = [command, data / "recording", "--reference", data / "reference.tum", "--seed", options.seed, *more]
+    record(Simulator(parameters, Seed(options.seed).generator(), EPOCH), options.duration, folder)
+    start = ["--map", folder / "map.yaml", "--initial-pose", *load_world(_WORLD).start]
+    jobs = [(localize, "localize", [*start, "--out", options.out]), (slam, "slam", ["--out", options.out / "slam"])]
+    for module, command, more in jobs:
+        words = [command, folder / "recording", "--reference", folder / "reference.tum", "--seed", options.seed, *more]
         module.run(build_parser().parse_args([*map(str, words), "--params", str(preset_file("turtlebot3"))]))
 
 
@@ -70,12 +65,8 @@ def _live(options: argparse.Namespace, folder: Path) -> None:
     print(f"Running {', '.join(nodes)} over DDS, at {_RATE:g}× speed.", flush=True)
     with staged(options.out) as scratch, staged(options.out / "slam") as slam_scratch:
         with progress_bar("Driving") as show:
-            truth = run_nodes(nodes, runs, options.duration, _SLAM_SHARE * options.duration, folder, show)
-        saved = [
-            path
-            for pattern in ("occupancy_mapper_*/map.yaml", "ekf_slam_*/landmarks.csv")
-            for path in sorted(folder.glob(pattern))[:1]
-        ]
+            truth = run_nodes(nodes, runs, options.duration, folder, show)
+        saved = [*folder.glob("occupancy_mapper_*/map.yaml"), *folder.glob("ekf_slam_*/landmarks.csv")]
         if len(saved) < 2 or not all(len(outcome.poses) for outcome in runs.values()):
             raise InputError("the nodes had too little time to answer; try a longer --duration, or --offline")
         mapped.grid, mapped.landmarks = load_map(saved[0]), load_landmarks(saved[1])
@@ -86,9 +77,8 @@ def _live(options: argparse.Namespace, folder: Path) -> None:
             outcome.write(target)
             write_report(outcome, target / "report.html")
             print(f"{name}: {outcome.headline()}")
-    start = located.poses.changes[0][0]
-    print(
-        "amcl's status: "
-        + ", ".join(f"{status.value} from {time - start:.1f} s" for time, status, _ in located.poses.changes)
-    )
+    for name, outcome in runs.items():
+        changes = outcome.poses.changes
+        spans = (f"{status.value} from {time - changes[0][0]:.1f} s" for time, status, _ in changes)
+        print(f"{name}'s status: {', '.join(spans)}")
     print(f"Open {options.out / 'report.html'} and {options.out / 'slam' / 'report.html'}")

@@ -29,9 +29,9 @@ Processes = Mapping[str, "subprocess.Popen[bytes]"]
 class _Heard:
     """The true track, and each estimator's poses with the status that it last gave."""
 
-    def __init__(self, runs: Mapping[str, Run], slam_seconds: float) -> None:
+    def __init__(self, runs: Mapping[str, Run]) -> None:
         self.truth: list[tuple[float, ...]] = []
-        self._runs, self._slam_seconds = runs, slam_seconds
+        self._runs = runs
         self._statuses = {name: (Status.TRACKING, dict[str, str]()) for name in runs}
 
     @property
@@ -48,7 +48,7 @@ class _Heard:
             for verb, counter in (("used ", run.tally.used), ("dropped ", run.tally.dropped)):
                 for key in (key for key in line["values"] if key.startswith(verb)):
                     counter[key.removeprefix(verb)] = int(line["values"][key])
-        elif line["node"] == "amcl" or self.seconds < self._slam_seconds:
+        else:
             (status, values), belief = self._statuses[line["node"]], PoseGaussian(line["pose"], line["covariance"])
             figures = {name: float(values[name]) for name in FIGURES if name in values}
             run.poses.append(Estimate(line["stamp"], *belief, status, values.get("reason", ""), figures=figures))
@@ -58,19 +58,18 @@ def run_nodes(
     nodes: Mapping[str, Mapping[str, object]],
     runs: Mapping[str, Run],
     seconds: float,
-    slam_seconds: float,
     folder: Path,
     show: Callable[[float], None],
 ) -> Array:
     """Fill in the runs of the named estimators over so many simulated seconds, and return the true track (N, 4).
 
-    After `slam_seconds` the mapping nodes are asked to save, and their run ends.
+    The mapping nodes save as they end.
     """
     keep_to_this_machine(folder)
-    heard, path = _Heard(runs, slam_seconds), folder / "heard.jsonl"
+    heard, path = _Heard(runs), folder / "heard.jsonl"
     with ExitStack() as stack:
         file = stack.enter_context(path.open("w+", encoding="utf-8"))
-        observer = [sys.executable, "-m", "probrob_ros.nodes.tools.observer", str(path), str(slam_seconds), *runs]
+        observer = [sys.executable, "-m", "probrob_ros.nodes.tools.observer", str(path), *runs]
         processes = {"observer": stack.enter_context(child_process(observer, folder / "observer.log"))}
         for names in ([name for name in nodes if name != "simulator"], ["simulator"]):  # nobody may miss the start
             for name in names:

@@ -71,14 +71,6 @@ def parse_yaml(text: str, source: str) -> Any:
         raise InputError(f"{source} is not valid YAML: {one_line(error)}") from error
 
 
-def read_yaml(path: str | Path, what: str) -> dict[Any, Any]:
-    """The mapping in a YAML file."""
-    content = parse_yaml(read_text(path, what, 1 << 22), f"the {what} {path}")
-    if not isinstance(content, dict):
-        raise InputError(f"the {what} {path} holds no `name: value` lines; is it the right file?")
-    return content
-
-
 @contextmanager
 def staged(folder: str | Path) -> Iterator[Path]:
     """A scratch folder whose entries move into `folder` if the block succeeds, each replacing its namesake at once.

@@ -72,3 +72,13 @@ lifecycle_manager_localization:
     ]
     manager = nodes[nav2_localization.MANAGER]
     assert (manager["bond_timeout"], manager["node_names"]) == (1.5, ["map_server", "amcl"])
+
+
+def test_the_mapper_continues_the_grid_that_is_named_or_that_lies_beside_the_landmarks(tmp_path):
+    assert "continue_from" not in chosen(slam, continue_from=str(tmp_path))["occupancy_mapper"]
+    (tmp_path / "map.yaml").touch()
+    for given, grid in (("", str(tmp_path / "map.yaml")), (FILE, FILE)):
+        assert (
+            chosen(slam, continue_from=str(tmp_path), continue_grid_from=given)["occupancy_mapper"]["continue_from"]
+            == grid
+        )

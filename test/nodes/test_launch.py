@@ -61,7 +61,7 @@ def test_tf2_reads_the_tree(ros, launch):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ("slam.launch.py continue_from:={0}", "add method:=graph"),
+        ("slam.launch.py continue_grid_from:={0}", "goes with continue_from:="),
         ("localization.launch.py map:={0}/map.yaml landmarks:={0}/landmarks.csv method:=grid", "uses no landmarks"),
         ("localization.launch.py", "add map:=PATH"),
     ],

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,10 @@ from std_srvs.srv import Trigger
 
 from harness import pose_of, values_of
 from helpers import OFFICE, ns, office_field
-from probrob_ros.api import Pose, load_map
+from probrob_ros.api import Pose, load_map, save_map
 from probrob_ros.formats.graphs.graph_state import load_state
 from probrob_ros.formats.tum import read_tum
+from probrob_ros.ingest.fields import grid_of
 from probrob_ros.localization.start import start_at
 from probrob_ros.nodes.runtime.base import LATCHED
 from probrob_ros.nodes.runtime.messages import pose_message
@@ -129,8 +131,11 @@ def test_tf_goes_on_during_a_save_and_a_folder_that_fails_loses_nothing(ros, pup
     assert [bool(load_state(path).keyframes) for path in tmp_path.glob("graph_slam_*.r1")] == [True]
 
 
-def test_the_mapper_leaves_out_the_scans_of_a_lost_robot_and_those_just_before(ros, puppet, tmp_path):
-    ros.start("occupancy_mapper", save_directory=str(tmp_path))
+def test_the_mapper_continues_a_grid_and_leaves_out_the_scans_of_a_lost_robot(ros, puppet, tmp_path):
+    cells = OFFICE.grid.cells.copy()
+    cells[:, :240] = -1  # all that the robot can see from the start
+    save_map(old := replace(OFFICE.grid, cells=cells), tmp_path / "map.yaml")
+    ros.start("occupancy_mapper", save_directory=str(tmp_path), continue_from=str(tmp_path))
     robot, statuses = puppet(with_map=False), ros.statuses("occupancy_mapper")
     say, place = (
         ros.publisher(DiagnosticStatus, "ekf_slam/status"),
@@ -144,11 +149,12 @@ def test_the_mapper_leaves_out_the_scans_of_a_lost_robot_and_those_just_before(r
         place(pose_message(ns(robot.time), "map", OFFICE.start, np.eye(3)))
 
     grids = ros.listen(OccupancyGrid, "map", LATCHED)
-    ros.until(lambda: grids, lambda: step("tracking"))
+    ros.until(lambda: len(grids) > 1, lambda: step("tracking"))
     robot.pose = Pose(13, 6, 1)
     for _ in range(5):
         step("tracking")
     ros.until(lambda: "dropped scan: the estimator is lost" in values_of(statuses[-1]), lambda: step("lost"))
     ros.until(lambda: statuses[-1].message == "lost", lambda: step("lost"))
     grid = load_map(Path(ros.call(Trigger, "occupancy_mapper/save").message) / "map.yaml")
+    assert grid_of(grids[0]).occupied.sum() == old.occupied.sum() < grid.occupied.sum() - 50
     assert office_field().clearance(grid.to_world(np.argwhere(grid.occupied)[:, ::-1] + 0.5)).max() < 0.11

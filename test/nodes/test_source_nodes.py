@@ -89,7 +89,7 @@ def test_the_demo_waits_for_nodes_that_are_slow_to_start(ros_context, tmp_path, 
     monkeypatch.setattr(live_demo, "time", SimpleNamespace(sleep=sleep, monotonic=lambda: time.monotonic() + late[0]))
     for name in ("ROS_DOMAIN_ID", "ROS_LOG_DIR"):  # which the demo changes
         monkeypatch.setenv(name, os.environ[name])
-    truth = live_demo.run_nodes({"simulator": {"rate": 5.0}}, {}, 1.0, 100.0, tmp_path, lambda _: None)
+    truth = live_demo.run_nodes({"simulator": {"rate": 5.0}}, {}, 1.0, tmp_path, lambda _: None)
     assert truth[-1, 0] - truth[0, 0] >= 1.0
     assert "Still waiting for" in capsys.readouterr().out
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from probrob_ros.catalog.launches.suite import as_flag
 from probrob_ros.catalog.lookup import defaults_of
-from probrob_ros.formats.files import parse_yaml
 from probrob_ros.formats.parameter_file import read_sections, values_in
+from probrob_ros.formats.yaml_file import yaml_value
 
 ARGUMENTS = {
     "namespace": ("", "Top-level namespace"),
@@ -52,4 +52,4 @@ def _filled_in(value: Any, substitute: Callable[[str], str], *, as_text: bool = 
         return [_filled_in(item, substitute) for item in value]
     if not (isinstance(value, str) and "$(" in value):
         return value
-    return substitute(value) if as_text else parse_yaml(substitute(value), value)
+    return substitute(value) if as_text else yaml_value(substitute(value), value)

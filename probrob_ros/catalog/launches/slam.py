@@ -1,5 +1,7 @@
 """`slam.launch.py`."""
 
+from pathlib import Path
+
 from probrob_ros.catalog.launches.suite import COMMON, DETECTOR, REPLAY, Suite
 from probrob_ros.catalog.lookup import entry_of, pose_topic_of
 from probrob_ros.core.errors import InputError
@@ -7,8 +9,9 @@ from probrob_ros.core.errors import InputError
 ARGUMENTS = {
     **COMMON,
     "method": ("ekf", "graph, ekf or fast"),
-    "continue_from": ("", "For graph: a saved map's folder, to go on mapping in"),
-    "save_directory": ("", "Where ~/save writes; by default ~/probrob_maps"),
+    "continue_from": ("", "A saved map's folder, or a checkpoint, to go on mapping in"),
+    "continue_grid_from": ("", "For ekf and fast: what occupancy_mapper saved; by default, any grid in continue_from"),
+    "save_directory": ("", "Where maps are saved; by default ~/probrob_maps"),
     **REPLAY,
     **DETECTOR,
 }
@@ -23,12 +26,25 @@ def choose(arguments: dict[str, str]) -> Suite:
         {"save_directory": arguments["save_directory"]} if arguments["save_directory"] else {},
     )
     if arguments["continue_from"] and "continue_from" not in entry.parameters.specs():
-        raise InputError("only graph SLAM can continue a map; add method:=graph")
+        raise InputError(f"method:={arguments['method']} cannot continue a map; choose graph, ekf or fast")
     saved = {"continue_from": suite.path("continue_from")} if arguments["continue_from"] else {}
     suite.add(node, **saving, **saved, **suite.replay_settings())
+    if arguments["continue_grid_from"] and ("scan" in entry.inputs or not saved):
+        raise InputError("continue_grid_from:= goes with continue_from:= and method:=ekf or fast")
     if "scan" not in entry.inputs:  # a method that reads scans draws the map itself
-        suite.add("occupancy_mapper", pose_topic=pose_topic_of(node), **saving)
+        suite.add("occupancy_mapper", pose_topic=pose_topic_of(node), **saving, **_saved_grid(suite))
     if entry.needs_sightings or arguments["detector"] != "auto":
         suite.add_detector()
     suite.add_player()
     return suite
+
+
+def _saved_grid(suite: Suite) -> dict[str, str]:
+    """The nodes save landmarks and grid in a folder each; `probrob slam` puts both in one."""
+    if suite.arguments["continue_grid_from"]:
+        return {"continue_from": suite.path("continue_grid_from")}
+    if suite.arguments["continue_from"]:
+        given = Path(suite.path("continue_from"))
+        if (grid := (given if given.is_dir() else given.parent) / "map.yaml").is_file():
+            return {"continue_from": str(grid)}
+    return {}

@@ -8,13 +8,14 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.qos import QoSCompatibility, qos_check_compatible
 
 from probrob_ros.core.estimate import Status
+from probrob_ros.formats.bags.recording import OWN_PICTURES
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
 from probrob_ros.nodes.runtime.messages import header
 
 log = logging.getLogger(__name__)
 
 # Our own pictures have the types of scans and maps, and are no input.
-_PICTURES = ("/expected_scan", "/beam_likelihoods", "/likelihood_map", "/belief_map")
+_PICTURES = (*OWN_PICTURES, "/likelihood_map", "/belief_map")
 _LEVELS = {
     Status.TRACKING: DiagnosticStatus.OK,
     Status.LOST: DiagnosticStatus.ERROR,

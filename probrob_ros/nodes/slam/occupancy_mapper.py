@@ -15,6 +15,8 @@ from probrob_ros.core.estimate import Status
 from probrob_ros.core.measurements import NANOSECONDS, Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
+from probrob_ros.formats.files import existing
+from probrob_ros.formats.maps.map_file import load_map
 from probrob_ros.formats.maps.saved_maps import write_maps
 from probrob_ros.ingest.fields import Message
 from probrob_ros.ingest.pipeline import Event
@@ -25,6 +27,7 @@ from probrob_ros.nodes.runtime.inputs import PoseListener
 from probrob_ros.nodes.runtime.messages import grid_message
 from probrob_ros.nodes.runtime.sensors import Sensors
 from probrob_ros.nodes.slam.saving import Saver, Snapshot
+from probrob_ros.slam.with_grid import overlaid
 
 _PROBATION = 3 * NANOSECONDS  # that an estimator may take to notice that the robot was carried
 _LONGEST_DOUBT = 30 * NANOSECONDS  # for which scans are held while it is `ambiguous`
@@ -47,9 +50,14 @@ class OccupancyMapperNode(ManagedNode[OccupancyMapperSettings]):
         status_topic, found = re.subn("[/_]pose$", "/status", self.settings.pose.pose_topic)
         if found:
             self.subscribe(DiagnosticStatus, status_topic, self._take_status, best_effort(10))
+        self._saved = _load(self.settings.continue_from) if self.settings.continue_from else None
         self._restart()
         self._map_out = self.advertise(GridMessage, self.settings.map_topic, LATCHED)
         self._saver = Saver(self, self._sensors.report, self._snapshot)
+
+    def start(self) -> None:
+        if grid := self._grid(self._mapper):
+            self._map_out.publish(grid_message(self.now, self._sensors.frame, grid))
 
     def apply(self, settings: OccupancyMapperSettings) -> None:
         self._mapper.parameters = settings.mapping
@@ -99,7 +107,8 @@ class OccupancyMapperNode(ManagedNode[OccupancyMapperSettings]):
             self._unpublished = scan.stamp
 
     def _grid(self, mapper: OccupancyMapper) -> OccupancyGrid | None:
-        return mapper.grid()
+        grid = mapper.grid()
+        return overlaid(self._saved, grid) if self._saved and grid else grid or self._saved
 
     def _snapshot(self) -> Snapshot:
         if not (self._held or self._mapper.grid()):
@@ -114,3 +123,8 @@ class OccupancyMapperNode(ManagedNode[OccupancyMapperSettings]):
             write_maps(folder, grid, None)
 
         return Snapshot(write, write)
+
+
+def _load(path: str) -> OccupancyGrid:
+    given = existing(path, "saved map")
+    return load_map(given / "map.yaml" if given.is_dir() else given, keep_grey_unknown=True)

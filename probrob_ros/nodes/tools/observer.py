@@ -1,6 +1,6 @@
 """The demo's ears: a process that writes what the simulator and the estimators publish as lines of JSON.
 
-Its arguments are the file to write, the simulated second at which to have the maps saved, and the estimators' names.
+Its arguments are the file to write and the estimators' names.
 """
 
 import json
@@ -14,19 +14,15 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.signals import SignalHandlerOptions
-from std_srvs.srv import Trigger
 
 from probrob_ros.catalog.lookup import pose_topic_of
-from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.ingest.fields import Message, belief_of, placement_of, stamp_of
 from probrob_ros.nodes.runtime.base import best_effort
 
 
 class _Observer:
-    def __init__(self, node: Any, file: TextIO, save_after: float, names: list[str]) -> None:
-        self._file, self._save_after = file, save_after
-        self._first: int | None = None
-        self._savers = [node.create_client(Trigger, f"{name}/save") for name in ("ekf_slam", "occupancy_mapper")]
+    def __init__(self, node: Any, file: TextIO, names: list[str]) -> None:
+        self._file = file
         node.create_subscription(Odometry, "ground_truth", self._take_truth, best_effort(100))
         for name in names:
             node.create_subscription(
@@ -39,9 +35,6 @@ class _Observer:
     def _take_truth(self, message: Message) -> None:
         stamp, pose = stamp_of(message), message.pose.pose
         self._write(kind="truth", stamp=stamp, pose=placement_of(pose.position, pose.orientation).planar)
-        self._first = self._first or stamp
-        while self._savers and stamp - self._first >= self._save_after * NANOSECONDS:
-            self._savers.pop().call_async(Trigger.Request())
 
     def _take_status(self, name: str, message: Message) -> None:
         self._write(kind="status", node=name, status=message.message, values={e.key: e.value for e in message.values})
@@ -54,13 +47,13 @@ class _Observer:
         self._file.write(json.dumps(fields) + "\n")
 
 
-def main(path: str, save_after: str, *names: str) -> None:
+def main(path: str, *names: str) -> None:
     """Listen until a signal ends the process. Each line is written at once, so there is nothing to finish."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node("demo")
     with open(path, "a", buffering=1, encoding="utf-8") as file:
-        _Observer(node, file, float(save_after), list(names))
+        _Observer(node, file, list(names))
         node.get_logger().info("Active")
         rclpy.spin(node)
 
