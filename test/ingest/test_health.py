@@ -3,6 +3,8 @@
 import functools
 import itertools
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -278,3 +280,15 @@ def test_odometry_on_tf_static_gets_its_true_cause():
     assert "no odometry has come" in ingest.odometry.describe_absence()
     ingest.add_transforms(tf_message(0, "wheel", "base_link"), static=True)
     assert "odom → wheel is on tf_static" in ingest.odometry.describe_absence()
+
+
+def test_the_checks_load_no_scipy():
+    code = """
+import sys, numpy as np
+from probrob_ros.perception.matching.scan_pair import match_pair
+import probrob_ros.ingest.pipeline
+side = np.linspace(-2, 2, 80)
+room = np.r_[side - 2j, 2 + 1j * side, 2j - side].view(float).reshape(-1, 2)
+print(round(match_pair(room, room - (0.3, 0), 1, 0.5).pose.x, 2), 'scipy' in sys.modules)
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["0.3", "False"]
