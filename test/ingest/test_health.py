@@ -179,7 +179,15 @@ def test_odometry_that_counts_only_turns_or_only_distances_is_frozen(scales):
 
 def test_odometry_that_freezes_on_the_way_is_named_until_it_moves_again():
     run = Examined(record(path(OFFICE.start, (4, 0.1, 0.5, 1), (24, 0.1, 0.9, 0), (2, 0.1, 0.5, 1))))
-    assert (run.ever, run.ingest.problem, run.ingest.tally.warnings) == ({"odometry_frozen"}, "", {})
+    assert (run.ever, run.ingest.problem) == ({"odometry_frozen", "odometry_stalled"}, "")
+    assert run.ingest.tally.warnings.keys() == run.ingest.tally.notes == {"odometry_stalled"}
+
+
+@pytest.mark.slow
+def test_a_lidar_that_is_knocked_round_late_in_a_run_is_noticed():
+    ticks = tour(380)
+    records = record(ticks[:1600]) + record(ticks[1600:], OFF_CENTRE._replace(yaw=2.4), OFF_CENTRE)
+    assert Examined(records).advice["laser_pose"][2] == pytest.approx(2.4, abs=0.05)
 
 
 def test_a_change_of_parameters_withdraws_what_was_found():
@@ -269,7 +277,7 @@ def test_a_strut_is_left_out_with_a_mere_note():
 def test_matching_all_but_stops_once_the_evidence_is_in(monkeypatch):
     matches, match_pair = [], monitor.match_pair
     monkeypatch.setattr(monitor, "match_pair", lambda *pair: matches.append(1) or match_pair(*pair))
-    Examined(record(path(OFFICE.start, (200, 0.1, 0.6, 1))))
+    Examined(record(path(OFFICE.start, (260, 0.1, 0.6, 1))))
     assert len(matches) == monitor.KEPT + 1
 
 

@@ -112,6 +112,9 @@ def of_standstill(uncounted: Uncounted) -> Iterator[Finding]:
             "that it has not counted. Unless the robot is being carried, check the wheel encoders and their driver, "
             "or set odom_source (tf or topic) and odom_topic to a source that moves",
         )
+    elif uncounted.stalled:
+        text = "Odometry stood still for a stretch while the scans moved. Unless the robot was carried, check why"
+        yield Finding("odometry_stalled", text, False)
 
 
 def of_body(body: Body, lidar: Lidar) -> Iterator[Finding]:

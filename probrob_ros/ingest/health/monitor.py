@@ -32,7 +32,8 @@ _CHANGED = 0.1  # metres by which a third of the ranges change in a step
 _PROBES = 64  # beams that are looked at for that
 _SEARCH = 2.5  # times odometry's step, since that may be wrong
 _NARROWEST, _WIDEST = (0.8, 0.6), (1.5, 1.0)  # metres and radians of the search
-_REST = 180 * NANOSECONDS  # between matches, once there are enough
+_REST = 240 * NANOSECONDS  # between matches, once there are enough
+_PAUSE = 5 * NANOSECONDS  # from then on, after each step that shows odometry to be moving
 _IN_VAIN = 0.25  # of a match, that an attempt costs which tells nothing; it bounds the work in a featureless place
 _SAME_MOUNT = 0.01  # metres, and radians
 _MOST_HELD = 2000  # items that wait for the body to be recognized; some minutes of scans
@@ -53,17 +54,20 @@ class LidarMonitor:
         self.mount, self._frame = mount, scan.sensor
         self._view_share = min(abs(scan.sweep[1]) * len(scan.ranges) / math.tau, 1.0) or 1.0
         self._start: _View | None = None
-        self._looked = 0
+        self._looked = scan.stamp - _PAUSE
         self._credit = [float(KEPT), float(KEPT)]  # matches in hand, for straight and for turning steps
         self._matched = scan.stamp
         self._curious = False
 
     def observe(self, raw: Scan, scan: Scan) -> bool:
         """Take the next scan. Returns whether the findings may have changed."""
-        start = self._start
-        if start is None or scan.stamp < start.scan.stamp:
-            self.fit.forget_waiting()
-            self._start, self._looked, self._matched = _View(raw, scan), scan.stamp, scan.stamp
+        if (start := self._start) is None or scan.stamp < start.scan.stamp:
+            if scan.stamp < self._matched:  # the clock was reset
+                self.fit.forget_waiting()
+                self._matched = scan.stamp
+            elif start is None and 0 <= scan.stamp - self._looked < _PAUSE:
+                return False
+            self._start, self._looked = _View(raw, scan), scan.stamp
             return False
         changed, counted = self.fit.advance(scan.stamp), start.scan.odom.step_to(scan.odom)
         metres, radians = counted.length, abs(counted.yaw)
@@ -81,6 +85,8 @@ class LidarMonitor:
                 self._looked += _PARKED
             elif not standing or was_frozen:
                 self._credit[kind] -= 1.0 if seen and seen.placed else _IN_VAIN
+        elif max(self._credit) <= 0 and not (was_frozen or self.fit.is_waiting):
+            self._start = None
         self.uncounted.add(seen, counted)
         return changed or seen is not None or was_frozen
 

@@ -52,6 +52,10 @@ class MotionFit:
     def mirrored(self) -> bool:
         return self.turns is not None and self.turns.scale < 0
 
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._waiting)
+
     def add(self, start: int, end: int, seen: LidarStep) -> None:
         self._waiting.append((start, end, seen))
 
@@ -99,10 +103,12 @@ class Uncounted:
     Attributes:
         metres: Since odometry last counted a distance.
         radians: Since it last counted a turn.
+        stalled: Whether it has ever been frozen for longer than a robot is carried.
     """
 
     def __init__(self) -> None:
         self.metres = self.radians = 0.0
+        self.stalled = False
         self._limits = list(_FROZEN)
 
     @property
@@ -116,6 +122,7 @@ class Uncounted:
         elif seen:
             self.metres += max(seen.pose.length - _LEVER * abs(seen.pose.yaw), 0.0) * seen.placed
             self.radians += abs(seen.pose.yaw)
+        self.stalled |= self.frozen and tuple(self._limits) == _CARRIED
         if counted.length > STILL[0]:
             self.metres, self._limits[0] = 0.0, _CARRIED[0]
         if abs(counted.yaw) > STILL[1]:
