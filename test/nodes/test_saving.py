@@ -158,3 +158,19 @@ def test_the_mapper_continues_a_grid_and_leaves_out_the_scans_of_a_lost_robot(ro
     grid = load_map(Path(ros.call(Trigger, "occupancy_mapper/save").message) / "map.yaml")
     assert grid_of(grids[0]).occupied.sum() == old.occupied.sum() < grid.occupied.sum() - 50
     assert office_field().clearance(grid.to_world(np.argwhere(grid.occupied)[:, ::-1] + 0.5)).max() < 0.11
+
+
+def test_the_answer_says_so_if_the_saved_map_is_broken(ros, puppet, tmp_path, monkeypatch):
+    (tmp_path / "doubter.py").write_text(
+        "from probrob_ros.slam.verdict import Audit, Place, Verdict\n"
+        "Audit.verdict = lambda *_: Verdict('broken', {'scans': 0.5}, (Place(1, 2, 9),))"
+    )
+    monkeypatch.setenv("PROBROB_PLUGINS", "doubter")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    process, statuses = ros.start("fast_slam"), ros.statuses("fast_slam")
+    puppet(with_map=False).until(lambda: "tracking" in process.log)
+    folder, verdict = ros.call(Trigger, "fast_slam/save").message.splitlines()
+    assert (Path(folder) / "landmarks.csv").exists()
+    assert verdict.startswith("The map is broken")
+    assert verdict in process.log
+    ros.until(lambda: statuses and values_of(statuses[-1]).get("verdict at the last save") == verdict)
