@@ -6,10 +6,14 @@ from pathlib import Path
 
 import pytest
 
+# colcon runs `python -m pytest` in the sources, which would hide the installed package and so its compiled kernels.
+if Path(sys.path[0]) == Path(__file__).parents[1]:
+    del sys.path[0]
+sys.path.insert(0, str(Path(__file__).parent))  # for the helpers; Humble's pytest has no `pythonpath` setting
+
 from probrob_ros.core.threads import default_to_one_blas_thread
 
 default_to_one_blas_thread()
-sys.path.insert(0, str(Path(__file__).parent))  # for the helpers; Humble's pytest has no `pythonpath` setting
 
 
 class SkipWhatNeedsPip:

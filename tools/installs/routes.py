@@ -77,9 +77,9 @@ def colcon(scratch: Scratch) -> str:
     tests = ("--pytest-args", "-k", "test_core or test_kernels or test_occupancy")  # all are collected
     scratch.run(*command, "--event-handlers=console_direct+", *tests, PYTHONPATH=str(plugins), CI="")
     cases = list(ElementTree.parse(scratch.folder / "build" / "probrob_ros" / "pytest.xml").iter("testcase"))
-    passed = sum(case.find("skipped") is None for case in cases)
-    expect(passed, "colcon test ran no test")
-    return f"{_job_in_workspace(scratch)}; colcon test ran {passed} and skipped {len(cases) - passed}"
+    passed = [case.get("classname", "") for case in cases if case.find("skipped") is None]
+    expect(any("test_kernels" in name for name in passed), "colcon test did not test the installed kernels")
+    return f"{_job_in_workspace(scratch)}; colcon test ran {len(passed)} and skipped {len(cases) - len(passed)}"
 
 
 def colcon_symlink(scratch: Scratch) -> str:
