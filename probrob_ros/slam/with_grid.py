@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from probrob_ros.core.arrays import Array
 from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.estimate import Estimate, Status
-from probrob_ros.core.measurements import Measurement, Scan
+from probrob_ros.core.measurements import NANOSECONDS, Measurement, Scan, is_sensed
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.mapping.occupancy import OccupancyMapper, add_scan
@@ -35,12 +36,15 @@ class WithGrid:
         self._own = slam if isinstance(slam, LandmarkSlam) else None
         self._itinerary = self._own.itinerary if self._own else Itinerary()
         self._correction: Pose | None = None
+        self._path: list[tuple[int, Pose]] = []
         self._recent, self._apart = deque[_Placed](), deque[_Placed](maxlen=_MOST_APART)
 
     def update(self, measurement: Measurement) -> Estimate | None:
         dispatch(measurement, {Scan: self._take})
         submap = self._itinerary.present
         if estimate := self.slam.update(measurement):
+            if is_sensed(measurement):
+                self._path.append((estimate.stamp, estimate.pose))
             usable = estimate.status is Status.TRACKING or not self._itinerary.to_map(estimate.stamp)
             self._correction = estimate.pose.compose(measurement.odom.inverse()) if usable else None
             if self._itinerary.present < submap:  # joined: scans from this stamp on were placed in the frame given up
@@ -63,6 +67,14 @@ class WithGrid:
                 "to join them, drive on to where the map was made",
             )
         return Mapped(overlaid(saved, grid) if saved and grid else grid or saved, self.slam.landmarks())
+
+    def track(self) -> Array | None:
+        """If the robot was ever lost, its path (N, 4) as joined since, without what still lies apart."""
+        motions = [self._itinerary.to_map(stamp) for stamp, _ in self._path]
+        if set(motions) <= {Pose()} or not any(motions):
+            return None
+        placed = zip(self._path, motions, strict=True)
+        return np.array([(stamp / NANOSECONDS, *motion.compose(pose)) for (stamp, pose), motion in placed if motion])
 
     def _take(self, scan: Scan) -> None:
         if self._correction:

@@ -12,8 +12,9 @@ from helpers import OFFICE, drive, follow, metres, office_field
 from probrob_ros import api
 from probrob_ros.api import EkfSlam, FastSlam, InputError, OccupancyGrid, Pose, Status
 from probrob_ros.core.measurements import NO_ID
+from probrob_ros.core.tally import Tally
 from probrob_ros.slam.landmark.map_matching import Points, match_maps
-from probrob_ros.slam.with_grid import overlaid
+from probrob_ros.slam.with_grid import overlaid, with_grid
 
 both_methods = pytest.mark.parametrize("method", ["ekf", "fast"])
 with_and_without_ids = pytest.mark.parametrize("ids", [True, False])
@@ -167,6 +168,19 @@ def test_a_new_grid_is_laid_over_an_old_one():
     new = OccupancyGrid(np.array([[100, -1, 0]], np.int8), 0.5, Pose(0.5, 0.5))
     both = overlaid(old, new)
     assert (both.cells.tolist(), both.origin) == ([[-1, 0, 100], [100, 0, 0]], Pose(0.5, 0))
+
+
+def test_the_path_of_a_lost_robot_is_put_right_once_it_is_found():
+    ours, items = (
+        with_grid(slam("ekf"), None, Tally()),
+        carried(along(Pose(), 30, HALL, True), along(Pose(16, 0, 3), 45, HALL, True)),
+    )
+    follow(ours, items[:30])
+    assert ours.track() is None
+    follow(ours, items[30:36])
+    assert len(ours.track()) == 30
+    follow(ours, items[36:])
+    assert ours.track()[:, 1:3] == approx(np.array([pose[:2] for _, pose in items]), abs=0.02)
 
 
 def stray_walls(grid):

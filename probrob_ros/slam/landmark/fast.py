@@ -25,6 +25,7 @@ from probrob_ros.slam.landmark.submaps import Placement, Submap
 
 _NEW, _REFUSED = -1, -2  # a particle's choices besides a slot
 _RESAMPLE_BELOW = 0.5  # effective sample size, as a share of the particles; each resampling loses paths
+_GIVEN_BACK = 0.5  # of a landmark's first spread at its first return, and so on; in all, the whole of it
 _REFRESH_EVERY = 500  # resamplings, after which the ancestry is shortened, to bound its memory
 
 
@@ -65,6 +66,7 @@ class FastSlam(LandmarkSlam[FastSlamParameters]):
         self._particles = Proposals(first, self.parameters.slam_particles, rng)
         self._maps, self._resamplings = ParticleMaps(), 0
         self._extents = np.zeros((0, 3))  # for each slot, a circle that holds the landmark in all particles
+        self._birth_spreads: dict[int, float] = {}  # by id, a variance over the particles that is still to give back
         self._unsettled: set[int] = set()  # slots that are provisional in some particle
         if saved is not None:
             self._continue_from(saved, start_is_known=start is not None)
@@ -89,6 +91,7 @@ class FastSlam(LandmarkSlam[FastSlamParameters]):
             self._resample_if_needed()
             if self.parameters.fast_slam_version == 1:
                 self._particles.draw()  # x ~ p(x | x, u)
+            self._loosen(sightings.ids)
             choices = np.full((len(z), len(self._particles)), _NEW)
             for row in sightings.readings[:, 0].argsort():  # the nearest are the surest
                 choices[row] = self._weigh(sightings, row, z[row], choices)  # ĉ and w, and the proposal's μₓ and Σₓ
@@ -142,6 +145,17 @@ class FastSlam(LandmarkSlam[FastSlamParameters]):
             matched, slots[best[0]], np.where(anonymous & (squared.min(axis=0) > p.new_landmark_gate), _NEW, _REFUSED)
         )
 
+    def _loosen(self, ids: Array) -> None:
+        """Give a landmark that comes back into view some of the doubt that resampling has taken from it.
+
+        Soon all particles descend from one path, whose error would otherwise stay in the map for good.
+        """
+        for number in ids.tolist():
+            slot = self._registry.slot_of.get(number)
+            if slot is not None and number in self._birth_spreads and self._registry.overdue(slot):
+                self._birth_spreads[number] *= _GIVEN_BACK
+                self._maps[slot].covariances += self._birth_spreads[number] * np.eye(2)
+
     def _candidates(self, sightings: Sightings, row: int, z: Array) -> Array:
         """The slots that some particle could match a sighting to."""
         number = int(sightings.ids[row])
@@ -178,6 +192,8 @@ class FastSlam(LandmarkSlam[FastSlamParameters]):
             sure = p.confirm_sightings == 1
             self._maps[fresh] = Landmark(places.position, places.covariance.copy(), new * 1.0, new & sure)
             self._note_seen(fresh, self._maps[fresh])
+            if sightings.ids[row] != NO_ID:
+                self._birth_spreads[int(sightings.ids[row])] = float(places.position.var(axis=0).mean())
 
     def _place_anew(self, sightings: Sightings, row: int, z: Array, refused: Array) -> None:
         """Count a refusal against a young landmark with an id, and believe the sighting once nothing is left for it."""

@@ -10,6 +10,7 @@ from probrob_ros.localization.biased_pose import BiasedPose, wander
 from probrob_ros.slam.landmark.submaps import Placement
 
 _JITTER = np.diag([1e-10] * 6)  # m², rad²; keeps a covariance of no motion positive definite
+_POOL_EVERY = 0.5  # metres plus radians: long enough to learn from, and over before resampling leaves one ancestor
 
 
 class Proposals(ParticleFilter):
@@ -26,6 +27,7 @@ class Proposals(ParticleFilter):
         super().__init__(np.tile(start.mean, (count, 1)), rng)
         self.covariances = np.tile(start.covariance, (count, 1, 1))
         self.robot, self.belief, self._drawn = start, start.pose, True
+        self._driven = 0.0
         self._by_state, self._by_step = np.tile(np.eye(6), (count, 1, 1)), np.tile(np.eye(3), (count, 1, 1))
 
     def __len__(self) -> int:
@@ -51,6 +53,7 @@ class Proposals(ParticleFilter):
         self.covariances[:, :3, :3] += carry(by_step, covariance)
         if by_bias is not None:
             self.covariances[:, 3:, 3:] += wander(step)
+        self._driven += step.length + abs(step.yaw)
         self._believe(self.robot.moved(step, covariance, by_bias)[0])
 
     def draw(self) -> None:
@@ -60,6 +63,14 @@ class Proposals(ParticleFilter):
             self.states += (roots[..., :3] @ self._rng.standard_normal((len(self), 3, 1)))[..., 0]
             rest, self.covariances, self._drawn = roots[:, 3:, 3:], np.zeros_like(roots), True
             self.covariances[:, 3:, 3:] = rest @ rest.swapaxes(1, 2)
+            if self._driven > _POOL_EVERY:
+                self._pool()
+
+    def _pool(self) -> None:
+        """Give all particles the bias's moments over them all, or in the end they would share one random draw of it."""
+        self.summarize()
+        self.states[:, 3:], self.covariances[:, 3:, 3:] = self.robot.mean[3:], self.robot.covariance[3:, 3:]
+        self._driven = 0.0
 
     def resample(self, count: int | None = None) -> Array:
         parents = super().resample(count)

@@ -187,5 +187,5 @@ class LandmarkRegistry:
             visible &= (bearings > self._bearings[0] + _VIEW_MARGIN) & (bearings < self._bearings[1] - _VIEW_MARGIN)
         return np.asarray(visible)
 
-    def overdue(self, slots: Array) -> Array:
+    def overdue(self, slots: Array | int) -> Array:
         return np.asarray(self._messages - self.records["seen"][slots] > _PROBATION)
