@@ -12,3 +12,4 @@
     sigma_bearing: 0.02
     landmark_range_is_depth: true
     landmark_range_scale: 0.973
+    slam_particles: 300  # for FastSLAM, since the robot drives for up to a minute with nothing in view

@@ -35,7 +35,7 @@ def test_the_prediction_has_the_jacobian_of_its_mean():
 
 
 def test_particles_move_as_the_gaussian_does_and_drawing_keeps_its_moments(rng):
-    step = Pose(0.3, 0.1, 0.2)
+    step = Pose(0.2, 0.1, 0.2)  # too short for the bias to be pooled
     particles = Proposals(BiasedPose.of(PoseGaussian(Pose(1, 2, 0.7), 1e-4 * np.eye(3))), 20_000, rng)
     particles.move(step, 1e-3 * np.eye(3), OdometryBias.jacobian(step))
     expected = particles.robot

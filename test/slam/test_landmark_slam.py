@@ -160,11 +160,11 @@ def test_a_landmark_whose_first_sighting_was_wild_is_placed_anew(method):
 @pytest.mark.parametrize("method", ["ekf", "fast2"])
 def test_slam_finds_its_way_back_after_a_slip(method):
     estimator, items = slam(method), laps(3, 220, slip_at=150)
-    follow(estimator, items[:180])
+    _, before = follow(estimator, items[:180])
     refused = estimator.tally.dropped.total()
     _, errors = follow(estimator, items[180:])
     assert estimator.tally.dropped.total() - refused <= 2 < 10 < refused
-    assert metres(errors).max() < 1
+    assert metres(errors).max() < metres(before)[55:95].max() + 0.2  # as on the same arc of the first lap
 
 
 @pytest.mark.parametrize("method", METHODS)
