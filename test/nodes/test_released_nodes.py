@@ -28,7 +28,10 @@ def test_every_released_endpoint_is_there_and_every_rviz_display_has_a_publisher
         "odom_source": "topic",
     }
     for node in NODES:
-        ros.start(node, **values)
+        process = ros.start(node, **values)
+        ros.until(
+            lambda process=process: "Active" in process.log
+        )  # all at once, they outlast a busy machine's patience
     ros.start("occupancy_mapper", "-r", "__node:=second_mapper", map_topic="ekf_slam/map")
     check_the_rviz_view(ros)
     pytest.importorskip("nav2_msgs")
