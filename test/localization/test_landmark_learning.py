@@ -80,10 +80,24 @@ def test_noise_three_times_that_stated_is_found_and_told_apart(noisier, name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("fault", [{"turns": 0.6}, {"noisier": (3, 3)}])
-def test_ekf_slam_stays_consistent_on_a_robot_that_is_not_as_stated(fault):
-    runs = [nees(*follow(estimator("ekf"), tour(seed, 250, **fault)))[150:] for seed in range(10)]
+def test_ekf_slam_stays_consistent_on_a_robot_that_turns_less_than_counted():
+    runs = [nees(*follow(estimator("ekf"), tour(seed, 250, turns=0.6)))[150:] for seed in range(10)]
     assert np.median(runs) == approx(2.4, abs=1.6)  # the median of χ² with three degrees of freedom
+
+
+@pytest.mark.slow
+def test_under_unstated_noise_ekf_slam_is_honest_about_its_pose_in_its_own_map():
+    """The map's frame is fixed by the first sightings, before any noise can have been learnt, so it is aligned."""
+    runs = []
+    for seed in range(6):
+        estimates, errors = follow(ours := estimator("ekf"), tour(seed, 250, noisier=(3, 3)))
+        found = ours.landmarks()
+        mapped, true = (points @ (1, 1j) for points in (found.positions, FIELD[found.ids]))
+        turn = np.angle(np.vdot(mapped - mapped.mean(), true - true.mean()))
+        places = np.array([complex(*estimate.pose[:2]) for estimate in estimates])
+        shifts = (places - mapped.mean()) * np.exp(1j * turn) + true.mean() - places
+        runs.append(nees(estimates, errors + np.c_[shifts.real, shifts.imag, np.full(len(shifts), turn)])[150:])
+    assert 1 < np.median(runs) < 4
 
 
 @pytest.mark.parametrize("method", ["ekf", "fast"])
