@@ -135,8 +135,10 @@ def test_a_false_alarm_does_no_harm(scans):
     assert set(statuses[:120]) == set(statuses[125 + scans :]) == {"tracking"}
     assert ("lost" in statuses) == (scans > 1)
     assert errors[statuses == "tracking"].max() < 0.15
-    assert path_errors(slam, items).max() < 0.1
+    assert len(after := path_errors(slam, items)) == len(items)
+    assert np.delete(after, np.s_[120 : 123 + scans]).max() < 0.1
     assert on_walls(slam.finish().grid, office_field()) > 0.97
+    assert not slam.state().apart
 
 
 def test_a_crowd_raises_no_alarm():

@@ -71,6 +71,8 @@ class Candidates:
             elif (row := int(own[0])) in rest:
                 seen[row] = candidate
                 rest.remove(row)
+            else:  # the map has it there by now
+                candidate.votes = 0
         for row in sorted(rest):
             seen[row] = Candidate(int(ids[row]), sightings.odom, np.zeros(2), np.zeros((2, 2)))
             self._all.append(seen[row])

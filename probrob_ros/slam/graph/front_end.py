@@ -86,11 +86,12 @@ class FrontEnd:
         self._views[scan.sensor] = scan
         step = PoseGaussian(offset, self._drift(self._odom, scan.odom) + _TIMING)
         if last and len(scan.points) >= FEWEST_POINTS:  # another lidar's view may share nothing
-            if match := self._laser.match(scan, step, self._matched[0].mean, precise=keep):
+            match = self._laser.match(scan, step, self._matched[0].mean, precise=keep)
+            self.watch.take(scan, *last, step, match)
+            if match:
                 step, self.misfits = PoseGaussian(match.pose, match.covariance), 0
             else:
                 step, self.misfits = PoseGaussian(offset, step.covariance + SLIP), self.misfits + 1
-            self.watch.take(scan, last[0], last[1].step_to(step.mean))
         if self.watch.doubted_since is not None:
             return
         if not keep:

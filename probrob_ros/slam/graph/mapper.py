@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from probrob_ros.core.arrays import Array
 from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.gaussian import KNOWN, PoseGaussian
@@ -18,7 +19,7 @@ from probrob_ros.slam.graph.graph_map import GraphMap
 from probrob_ros.slam.graph.landmark_watch import Break
 from probrob_ros.slam.graph.landmarks import LandmarkFrontEnd
 from probrob_ros.slam.graph.laser_odometry import SUBMAP_KEYFRAMES
-from probrob_ros.slam.graph.parts import Tie, cut, join
+from probrob_ros.slam.graph.parts import Tie, cut, join, with_track
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.settings import Tools
 
@@ -78,9 +79,9 @@ class Mapper:
         before, after = cut(self.state(), *at)
         return before, Mapper(after, odom, self._tools)
 
-    def absorb(self, other: GraphMap, tie: Tie, *, into_its_frame: bool) -> None:
-        """Join another map, which the tie leads from, and go on in both."""
-        own, front = self.state(), self.front
+    def absorb(self, other: GraphMap, tie: Tie, lead_in: Array, *, into_its_frame: bool) -> None:
+        """Join another map, which the tie leads from, and go on in both. `lead_in` is a track (N, 4) to take over."""
+        own, front = with_track(self.state(), lead_in), self.front
         if into_its_frame:
             state, indices = join(other, own, tie)
             lead = self._builder[front.vertex].step_to(front.belief.mean)  # by sightings since the last optimization

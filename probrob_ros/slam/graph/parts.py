@@ -18,11 +18,15 @@ _SAME_LANDMARK = 0.5  # metres within which two landmarks without ids are one, a
 
 
 class Tie(NamedTuple):
-    """Where the pose `second` of one map lies in the frame of the pose `first` of another."""
+    """Where the pose `second` of one map lies in the frame of the pose `first` of another.
+
+    It is `expected` if the robot turned out to be where odometry, or its user, said.
+    """
 
     first: int
     second: int
     step: PoseGaussian
+    expected: bool = False
 
     def reversed(self) -> "Tie":
         back = self.step.mean.inverse()
@@ -38,6 +42,12 @@ def cut(state: GraphMap, vertex: int, time: float) -> tuple[GraphMap, GraphMap]:
     state = replace(state, rows=rows)
     before, after = np.where(every < vertex, every, _GONE), np.where(every >= first, every - first, _GONE)
     return _renumbered(state, before), _renumbered(state, after)
+
+
+def with_track(state: GraphMap, track: Array) -> GraphMap:
+    """With rows for a track (N, 4) in the map's frame, which hang on its first pose."""
+    rows = np.column_stack([track[:, 0], np.zeros(len(track)), between(state.graph.vertices[0], track[:, 1:])])
+    return replace(state, rows=np.vstack([rows, state.rows]))
 
 
 def join(senior: GraphMap, junior: GraphMap, tie: Tie) -> tuple[GraphMap, Array]:

@@ -1,22 +1,30 @@
 """Has the robot been carried since the last keyframe? Page's cumulative sum test (1954) on what two scans share.
 
 Where both scans could see a piece of surface, either both saw it, or one saw through it. People and doors cause some
-such conflicts. Between two different places most pieces conflict, even at the pose that matches them best.
+such conflicts. Between two different places most pieces conflict, even at the pose that matches them best,
+and that pose is seldom where odometry expects it.
 """
 
 import math
 
+import numpy as np
+
+from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose
+from probrob_ros.perception.matching.icp import Match
 from probrob_ros.perception.matching.surface import thin
 from probrob_ros.slam.graph.laser_odometry import Keyframe
 from probrob_ros.slam.graph.submap import witness
 
 _MARGIN = 0.2  # metres by which a beam must pass a point; a match and a range together are far better
 _ELSEWHERE = 0.6  # share of the pieces that conflict after a carry; a little under the median in real buildings
-_LEAST_USUAL, _MOST_USUAL = 0.02, 0.3  # the same without a carry, which is learnt: an empty building, a dense crowd
+_USUAL = (0.02, 0.3)  # the same without a carry, which is learnt: an empty building, a dense crowd
 _GAIN = 0.1  # of that running average, which so spans about ten matches
 _POINTS_A_PIECE = 8  # neighbours that conflict or agree as one: the width of a person or a door
+_PLAINLY_THE_SAME = 0.85  # overlap that leaves too few points to conflict, so that counting them is spared
+_EVEN_CHI2 = 7.0  # of a match against odometry, that is as common after a carry as without one
+_CHI2_SHARES = (0.05, 4.0)  # of that, beyond which it tells no more: a chance fit, and a slip
 _MOST_EVIDENCE = 5.0  # log likelihood ratio of one view, so that it takes three to decide
 _NEW_VIEW = 0.2  # seconds in which a passer-by moves on; scans that come faster share one view's evidence
 _ALARM = 14.0  # log likelihood ratio: a million to one
@@ -29,27 +37,43 @@ class ScanWatch:
     Attributes:
         doubted_since: The time from which the sum has been above zero, if it is.
         carried: Whether the test has decided so.
-        conflict: The share of the pieces that conflicted in the last scan.
+        conflict: The share of the pieces that conflicted in the last scan; zero if it plainly fitted.
     """
 
     def __init__(self) -> None:
         self.doubted_since: float | None = None
         self.carried, self.conflict = False, 0.0
-        self._usual, self._sum, self._time = _LEAST_USUAL, 0.0, -math.inf
+        self._usual, self._sum, self._time = _USUAL[0], 0.0, -math.inf
 
-    def take(self, scan: Scan, keyframe: Keyframe, step: Pose) -> None:
-        """Weigh a scan that was matched to lie `step` from a keyframe of the same lidar."""
-        new = witness(keyframe.scan, step.transform(thin(scan.points)), _MARGIN)
-        old = witness(scan, step.inverse().transform(keyframe.surface.points), _MARGIN)
-        conflicting, agreeing = ((new.sum(axis=1) + old.sum(axis=1)) / _POINTS_A_PIECE).tolist()
-        usual = min(max(self._usual, _LEAST_USUAL), _MOST_USUAL)
-        evidence = conflicting * math.log(_ELSEWHERE / usual) + agreeing * math.log((1 - _ELSEWHERE) / (1 - usual))
+    def take(self, scan: Scan, keyframe: Keyframe, at: Pose, prior: PoseGaussian, match: Match | None) -> None:
+        """Weigh a scan, given where odometry and matching put it, against the same lidar's keyframe `at` a pose."""
+        evidence = -_MOST_EVIDENCE
+        if match is None:
+            evidence = self._of_conflicts(scan, keyframe, at.step_to(prior.mean))
+        elif match.overlap < _PLAINLY_THE_SAME:
+            evidence = self._of_conflicts(scan, keyframe, at.step_to(match.pose)) + _of_odometry(prior, match.pose)
+        else:
+            self.conflict = 0.0
         most = _MOST_EVIDENCE * min(max(scan.time - self._time, _NEW_VIEW / 100) / _NEW_VIEW, 1)
         self._sum, self._time = max(self._sum + min(max(evidence, -_MOST_EVIDENCE), most), 0), scan.time
-        self.conflict = conflicting / max(conflicting + agreeing, 1)
         if not self._sum:
             self.doubted_since = None
             self._usual += _GAIN * (self.conflict - self._usual)
             return
         self.doubted_since = scan.time if self.doubted_since is None else self.doubted_since
         self.carried = self._sum > _ALARM or scan.time - self.doubted_since > _LONGEST_DOUBT
+
+    def _of_conflicts(self, scan: Scan, keyframe: Keyframe, step: Pose) -> float:
+        """The log likelihood ratio of two binomials, for a scan `step` from the keyframe."""
+        new = witness(keyframe.scan, step.transform(thin(scan.points)), _MARGIN)
+        old = witness(scan, step.inverse().transform(keyframe.surface.points), _MARGIN)
+        conflicting, agreeing = map(float, (new.sum(axis=1) + old.sum(axis=1)) / _POINTS_A_PIECE)
+        self.conflict, usual = conflicting / max(conflicting + agreeing, 1), min(max(self._usual, _USUAL[0]), _USUAL[1])
+        return conflicting * math.log(_ELSEWHERE / usual) + agreeing * math.log((1 - _ELSEWHERE) / (1 - usual))
+
+
+def _of_odometry(prior: PoseGaussian, pose: Pose) -> float:
+    """The log likelihood ratio of a match's χ² against odometry. Wheels slip, so its tails are a power law."""
+    shift = np.array([pose.x - prior.mean.x, pose.y - prior.mean.y, prior.mean.step_to(pose).yaw])
+    share = float(shift @ np.linalg.solve(prior.covariance, shift)) / _EVEN_CHI2
+    return 2 * math.log(min(max(share, _CHI2_SHARES[0]), _CHI2_SHARES[1]))

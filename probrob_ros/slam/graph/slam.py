@@ -67,6 +67,7 @@ class GraphSlam:
         self._start = Pose() if start is None else as_pose(start, "the start")
         self._mapper: Mapper | None = None
         self._others: list[Relocation] = []  # the parts that are not being mapped, oldest first
+        self._unplaced: Array = np.empty((0, 4))  # the track of the parts that were too small to keep
         self._starting = bool(saved)  # the robot has yet to be found in a saved map
         if saved:
             hint = None if start is None else Expected(PoseGaussian.checked(self._start), None)
@@ -151,7 +152,9 @@ class GraphSlam:
             self.tally.note_once(
                 "carried", "The robot seems to have been carried; mapping apart until it is found again"
             )
-        elif not self._older:
+        elif self._older:
+            self._unplaced = np.vstack([self._unplaced, before.track()])
+        else:
             self.tally.warn_once("moved", "The robot was moved before it drove, so the map starts where it stands now")
             return
         self._older = len(self._others)
@@ -160,13 +163,24 @@ class GraphSlam:
         for index, other in enumerate(self._others):
             sought = index == 0 or index > len(self._others) - _MOST_SOUGHT
             if sought and (tie := other.update(measurement, mapper, inside=self._starting)):
-                mapper.absorb(self._others.pop(index).state, tie, into_its_frame=index < self._older)
+                self._others.remove(other)
+                lead_in = self._undo_false_alarms(other.state) if tie.expected else np.empty((0, 4))
+                mapper.absorb(other.state, tie, lead_in, into_its_frame=index < self._older)
                 self._older, self._starting = min(self._older, index), False
                 for rest in self._others:
                     rest.restart()
                 log.info("Found the robot in a part that was mapped before, and joined the two")
                 return True
         return False
+
+    def _undo_false_alarms(self, left: GraphMap) -> Array:
+        """The robot never left that part. Drop those begun since, whose scans were disturbed; return their track."""
+        since = left.rows[:, 0].max() if len(left.rows) else np.inf
+        false = [other for other in self._others if len(other.state.rows) and other.state.rows[0, 0] > since]
+        self._others = [other for other in self._others if other not in false]
+        track = np.vstack([self._unplaced, *(other.state.track() for other in false)])
+        self._unplaced = track[:0]
+        return np.asarray(track[track[:, 0] > since])
 
     def _qualified(self, estimate: Estimate) -> Estimate:
         """A pose in a part that is not joined to the map says nothing of where the robot is in the map."""

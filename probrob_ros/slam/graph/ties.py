@@ -81,7 +81,7 @@ def tie_by_scans(old: GraphMap, new: GraphMap, vertex: int, prior: PoseGaussian,
         )
         fits = match.overlap >= (_EXPECTED_OVERLAP if expected else _FOUND_OVERLAP) and conflict <= _MOST_CONFLICT
         if fits and 2 * np.sum(shared.agree(match.pose, np.zeros(2))) >= len(shared.source):
-            return tie_at(old, vertex, PoseGaussian(match.pose, match.covariance))
+            return tie_at(old, vertex, PoseGaussian(match.pose, match.covariance))._replace(expected=expected)
     return None
 
 
