@@ -77,7 +77,9 @@ class Mapper:
         """The map up to the break, and a mapper that goes on with the rest."""
         self.front.add_pose_at(odom)
         before, after = cut(self.state(), *at)
-        return before, Mapper(after, odom, self._tools)
+        mapper = Mapper(after, odom, self._tools)
+        mapper.front.watch.usual = self.front.watch.usual
+        return before, mapper
 
     def absorb(self, other: GraphMap, tie: Tie, lead_in: Array, *, into_its_frame: bool) -> None:
         """Join another map, which the tie leads from, and go on in both. `lead_in` is a track (N, 4) to take over."""

@@ -105,10 +105,11 @@ class Relocation:
         if found and not self._has_walls:
             return partial(tie_at, old, front.vertex, found.moved(back))
         if isinstance(measurement, Scan) and self._has_walls and front.keyframes:
+            match, usual = partial(tie_by_scans, old), front.watch.usual
             if found and is_due("found", len(front.keyframes)):
-                return partial(tie_by_scans, old, mapper.state(), front.vertex, found.moved(back), expected=False)
+                return partial(match, mapper.state(), front.vertex, found.moved(back), usual, expected=False)
             if (reckoned := self._reckon(measurement.odom)) and is_due("expected", len(front.keyframes)):
-                return partial(tie_by_scans, old, mapper.state(), front.vertex, reckoned.moved(back), expected=True)
+                return partial(match, mapper.state(), front.vertex, reckoned.moved(back), usual, expected=True)
         elif is_sensed(measurement):
             ids = mapper.landmarks.records["id"]
             if (shared := np.isin(ids[ids != NO_ID], old.records["id"]).sum()) > 1 and is_due("ids", shared):

@@ -1,8 +1,8 @@
 """Has the robot been carried since the last keyframe? Page's cumulative sum test (1954) on what two scans share.
 
 Where both scans could see a piece of surface, either both saw it, or one saw through it. People and doors cause some
-such conflicts. Between two different places most pieces conflict, even at the pose that matches them best,
-and that pose is seldom where odometry expects it.
+such conflicts. Between two different places most pieces conflict, even at the pose that matches them best; and
+that pose is seldom where odometry expects it.
 """
 
 import math
@@ -38,12 +38,13 @@ class ScanWatch:
         doubted_since: The time from which the sum has been above zero, if it is.
         carried: Whether the test has decided so.
         conflict: The share of the pieces that conflicted in the last scan; zero if it plainly fitted.
+        usual: Its running average, which tells how crowded the place is.
     """
 
     def __init__(self) -> None:
         self.doubted_since: float | None = None
         self.carried, self.conflict = False, 0.0
-        self._usual, self._sum, self._time = _USUAL[0], 0.0, -math.inf
+        self.usual, self._sum, self._time = _USUAL[0], 0.0, -math.inf
 
     def take(self, scan: Scan, keyframe: Keyframe, at: Pose, prior: PoseGaussian, match: Match | None) -> None:
         """Weigh a scan, given where odometry and matching put it, against the same lidar's keyframe `at` a pose."""
@@ -58,7 +59,7 @@ class ScanWatch:
         self._sum, self._time = max(self._sum + min(max(evidence, -_MOST_EVIDENCE), most), 0), scan.time
         if not self._sum:
             self.doubted_since = None
-            self._usual += _GAIN * (self.conflict - self._usual)
+            self.usual += _GAIN * (self.conflict - self.usual)
             return
         self.doubted_since = scan.time if self.doubted_since is None else self.doubted_since
         self.carried = self._sum > _ALARM or scan.time - self.doubted_since > _LONGEST_DOUBT
@@ -68,7 +69,7 @@ class ScanWatch:
         new = witness(keyframe.scan, step.transform(thin(scan.points)), _MARGIN)
         old = witness(scan, step.inverse().transform(keyframe.surface.points), _MARGIN)
         conflicting, agreeing = map(float, (new.sum(axis=1) + old.sum(axis=1)) / _POINTS_A_PIECE)
-        self.conflict, usual = conflicting / max(conflicting + agreeing, 1), min(max(self._usual, _USUAL[0]), _USUAL[1])
+        self.conflict, usual = conflicting / max(conflicting + agreeing, 1), min(max(self.usual, _USUAL[0]), _USUAL[1])
         return conflicting * math.log(_ELSEWHERE / usual) + agreeing * math.log((1 - _ELSEWHERE) / (1 - usual))
 
 

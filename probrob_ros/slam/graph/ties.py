@@ -21,7 +21,7 @@ from probrob_ros.slam.graph.submap import Submap
 _RECENT = 12  # keyframes that are matched as one: some five metres
 _AROUND = 4.0  # metres from their path within which the other map's keyframes are likely to see the same things
 _MOST_AROUND = 40  # keyframes, to bound the cost
-_FOUND_OVERLAP, _EXPECTED_OVERLAP = 0.6, 0.3  # least share on old walls: the best of a whole map may fit by chance
+_FOUND_OVERLAP, _EXPECTED_OVERLAP = 0.6, 0.1  # least share on old walls: the best of a whole map may fit by chance
 _MOST_CONFLICT = 0.07  # share of the walls that both could see, and one saw through
 _NEWEST_SHARED = 8  # landmarks; those seen earlier have drifted against the robot
 _DRIFT = 0.03  # metres by which two maps differ, for each metre between two landmarks
@@ -58,10 +58,13 @@ def tie_at(old: GraphMap, vertex: int, belief: PoseGaussian) -> Tie:
     return Tie(anchor, vertex, belief.seen_from(Pose.of(old.graph.vertices[anchor]).inverse()))
 
 
-def tie_by_scans(old: GraphMap, new: GraphMap, vertex: int, prior: PoseGaussian, *, expected: bool) -> Tie | None:
+def tie_by_scans(
+    old: GraphMap, new: GraphMap, vertex: int, prior: PoseGaussian, usual: float, *, expected: bool
+) -> Tie | None:
     """Match the new map's last keyframes to the old map, given a prior for its pose `vertex`.
 
     The prior is `expected` if it comes from odometry or the user, and not from a search. It is then only rough.
+    `usual` is the share of conflicts that people cause here, between scans that follow each other.
     Where places look alike, landmarks with ids have a veto.
     """
     ours = Submap.of(new.graph, new.keyframes[-_RECENT:], Pose.of(new.graph.vertices[vertex]))
@@ -74,12 +77,13 @@ def tie_by_scans(old: GraphMap, new: GraphMap, vertex: int, prior: PoseGaussian,
     if min(len(points), len(old_points)) < FEWEST_POINTS:
         return None
     shared = _Shared.of(old, new, vertex)
+    most_conflict = _MOST_CONFLICT + (2 if expected else 1) * usual
     for start in (prior.mean, correlate(points, theirs.surface.points, prior).pose) if expected else (prior.mean,):
         match = match_lines(points, theirs.surface, prior, start)
         conflict = max(
             _conflict(theirs, match.pose.transform(points)), _conflict(ours, match.pose.inverse().transform(old_points))
         )
-        fits = match.overlap >= (_EXPECTED_OVERLAP if expected else _FOUND_OVERLAP) and conflict <= _MOST_CONFLICT
+        fits = match.overlap >= (_EXPECTED_OVERLAP if expected else _FOUND_OVERLAP) and conflict <= most_conflict
         if fits and 2 * np.sum(shared.agree(match.pose, np.zeros(2))) >= len(shared.source):
             return tie_at(old, vertex, PoseGaussian(match.pose, match.covariance))._replace(expected=expected)
     return None
