@@ -13,6 +13,7 @@ from probrob_ros.core.se2 import Pose, between
 from probrob_ros.perception.matching.correlative import correlate
 from probrob_ros.perception.matching.icp import Match, match_lines
 from probrob_ros.perception.matching.surface import Surface, thin
+from probrob_ros.slam.graph.visibility import witness
 
 SUBMAP_KEYFRAMES = 20  # some ten metres, over which matching drifts less than a cell
 FEWEST_POINTS = 10  # with fewer, one passer-by could decide a match
@@ -22,6 +23,8 @@ _OVERLAP_GAIN = 0.2  # of the running average, which so spans about five matches
 _SUSPECT = 0.8  # of the usual overlap, below which a search looks for better
 _FINE, _COARSE = 5e-4, 0.03  # metres of ICP's tolerance: for keyframes, whose errors add up, and between them
 _TOLL = (0.05, 0.3)  # in overlap: outright, and for each metre
+_SURPRISE = 3.0  # χ² of a match against odometry, as one in ten has, from which it is checked for passers-by
+_WITNESSES = 10  # keyframes, some of which saw the ground clear before the people who walk along stood on it
 SLIP = np.diag([0.15**2, 0.15**2, 0.2**2])  # how wrong odometry may be, beyond its model, when a scan does not fit
 
 
@@ -61,8 +64,23 @@ class LaserOdometry:
         match = match_lines(points, submap, prior, tolerance=_FINE if precise else _COARSE)
         if match.overlap < _SUSPECT * self._usual_overlap:  # a new view, or odometry far worse than it claims
             match = max(match, *_second_opinions(points, submap, prior, last), key=partial(_merit, match))
+        if surprise(prior, match.pose) > _SURPRISE:
+            match = self._without_passers_by(match, points, submap, prior)
         self._usual_overlap += _OVERLAP_GAIN * (match.overlap - self._usual_overlap)
         return match if match.overlap >= _LEAST_OVERLAP else None
+
+    def _without_passers_by(self, match: Match, points: Array, submap: Surface, prior: PoseGaussian) -> Match:
+        """Along a corridor, people who walk with the robot drag a match. Try without what stands in free space."""
+        standing = points
+        for index in range(-min(_WITNESSES, len(self._keyframes)), 0):
+            step = Pose.of(self._poses[index]).step_to(prior.mean)
+            standing = standing[~witness(self._keyframes[index].scan, step.transform(standing))[0]]
+        if not len(points) / 2 < len(standing) < len(points):
+            return match
+        other = match_lines(standing, submap, prior, tolerance=_FINE)
+        if other.overlap < match.overlap or surprise(prior, other.pose) > _SURPRISE:
+            return match
+        return other._replace(overlap=other.overlap * len(standing) / len(points))
 
     def last_of(self, sensor: str) -> tuple[Keyframe, Pose] | None:
         """That lidar's newest keyframe and where it was taken, if the submap holds one."""
@@ -79,6 +97,12 @@ class LaserOdometry:
             self._poses = np.vstack([self._poses, np.zeros(3)])[-SUBMAP_KEYFRAMES:]
         if self._keyframes:
             self._submap = Surface.merged([keyframe.surface for keyframe in self._keyframes], self._poses)
+
+
+def surprise(prior: PoseGaussian, pose: Pose) -> float:
+    """The χ² of a pose under a prior."""
+    shift = np.array([pose.x - prior.mean.x, pose.y - prior.mean.y, prior.mean.step_to(pose).yaw])
+    return float(shift @ np.linalg.solve(prior.covariance, shift))
 
 
 def _second_opinions(points: Array, submap: Surface, prior: PoseGaussian, last: Pose) -> list[Match]:

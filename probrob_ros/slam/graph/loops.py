@@ -12,7 +12,7 @@ from probrob_ros.core.se2 import Pose, between
 from probrob_ros.perception.matching.correlative import WIDEST, correlate, search_window
 from probrob_ros.perception.matching.icp import Match, match_lines
 from probrob_ros.slam.graph.factors import PoseFactors
-from probrob_ros.slam.graph.laser_odometry import FEWEST_POINTS, Keyframe
+from probrob_ros.slam.graph.laser_odometry import FEWEST_POINTS, Keyframe, surprise
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.submap import Submap
 from probrob_ros.slam.graph.uncertainty import chain_covariances
@@ -95,10 +95,9 @@ def _verified(match: Match, prior: PoseGaussian, new: Submap, old: Submap, *, se
     The best of a whole search may fit by chance, so it must meet higher standards.
     """
     least_overlap, most_denied = _SEARCHED_STANDARDS if searched else _STANDARDS
-    shift = np.array([match.pose.x - prior.mean.x, match.pose.y - prior.mean.y, prior.mean.step_to(match.pose).yaw])
     return bool(
         match.overlap >= least_overlap
-        and shift @ np.linalg.solve(prior.covariance, shift) <= _GATE
+        and surprise(prior, match.pose) <= _GATE
         and old.denies(match.pose.transform(new.points)) <= most_denied
         and (not searched or new.denies(match.pose.inverse().transform(old.points)) <= most_denied)
     )

@@ -7,15 +7,13 @@ that pose is seldom where odometry expects it.
 
 import math
 
-import numpy as np
-
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.perception.matching.icp import Match
 from probrob_ros.perception.matching.surface import thin
-from probrob_ros.slam.graph.laser_odometry import Keyframe
-from probrob_ros.slam.graph.submap import witness
+from probrob_ros.slam.graph.laser_odometry import Keyframe, surprise
+from probrob_ros.slam.graph.visibility import witness
 
 _MARGIN = 0.2  # metres by which a beam must pass a point; a match and a range together are far better
 _ELSEWHERE = 0.6  # share of the pieces that conflict after a carry; a little under the median in real buildings
@@ -75,6 +73,5 @@ class ScanWatch:
 
 def _of_odometry(prior: PoseGaussian, pose: Pose) -> float:
     """The log likelihood ratio of a match's χ² against odometry. Wheels slip, so its tails are a power law."""
-    shift = np.array([pose.x - prior.mean.x, pose.y - prior.mean.y, prior.mean.step_to(pose).yaw])
-    share = float(shift @ np.linalg.solve(prior.covariance, shift)) / _EVEN_CHI2
+    share = surprise(prior, pose) / _EVEN_CHI2
     return 2 * math.log(min(max(share, _CHI2_SHARES[0]), _CHI2_SHARES[1]))

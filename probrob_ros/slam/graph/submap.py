@@ -1,6 +1,5 @@
-"""A few keyframes as one, and what scans say about the points of others."""
+"""A few keyframes as one."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,11 +11,10 @@ from probrob_ros.core.se2 import Pose, between
 from probrob_ros.perception.matching.surface import Surface
 from probrob_ros.slam.graph.laser_odometry import Keyframe
 from probrob_ros.slam.graph.pose_graph import PoseGraph
+from probrob_ros.slam.graph.visibility import witness
 
 _MOST_POINTS = 300  # of a submap in a match, to bound its cost
-_SEEN_THROUGH = 0.3  # metres by which a beam must pass a point to deny it, if the scans are far apart in time
 _WITNESS_EVERY = 3  # scans; neighbours saw the same free space
-_WIDEST_GAP = 0.05  # radians between two returns; in a wider gap something may have been missed
 
 
 class Submap(NamedTuple):
@@ -49,21 +47,3 @@ class Submap(NamedTuple):
         """The sample without what these scans mostly saw through, such as people."""
         through, seen = self.votes(self.points)
         return np.asarray(self.points[through < seen])
-
-
-def witness(scan: Scan, points: Array, margin: float = _SEEN_THROUGH) -> Array:
-    """Which points (N, 2) of a scan's base frame its beams passed on both sides, and which they ended at (2, N).
-
-    Of a point that is hidden or out of view, it says neither.
-    """
-    if len(scan.points) < 2:
-        return np.zeros((2, len(points)), bool)
-    ends, places = ((each - scan.origin) @ (1, 1j) for each in (scan.points, points))
-    bearings = np.angle(ends)
-    order = bearings.argsort()
-    bearings, reaches = bearings[order], np.abs(ends)[order]
-    after = bearings.searchsorted(np.angle(places)) % len(ends)
-    covered = (bearings[after] - bearings[after - 1]) % math.tau < _WIDEST_GAP
-    left, right, ranges = reaches[after], reaches[after - 1], np.abs(places)
-    through = ranges < np.minimum(left, right) - margin
-    return np.asarray(np.array([through, ~through & (ranges < np.maximum(left, right) + margin)]) & covered)
