@@ -13,13 +13,16 @@ from probrob_ros.core.measurements import Measurement, Scan, Sightings
 from probrob_ros.core.parameters import Parameters
 from probrob_ros.core.se2 import Pose, PoseLike
 from probrob_ros.core.tally import Tally
+from probrob_ros.localization.coverage import Coverage
 from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
+from probrob_ros.localization.matched_track import MatchedTrack
 from probrob_ros.localization.mcl import MclParameters, MonteCarloFilter
+from probrob_ros.localization.odometer import Odometer
 from probrob_ros.localization.recovery.blindness import Blindness
 from probrob_ros.localization.recovery.machine import State
 from probrob_ros.localization.recovery.relocalizer import SearchResult
 from probrob_ros.localization.recovery.supervisor import Supervisor, SupervisorParameters
-from probrob_ros.localization.scan_refinement import Anchored, DriftFloor, refine_either_way
+from probrob_ros.localization.scan_refinement import Anchored, ScanRefiner
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
@@ -33,6 +36,7 @@ from probrob_ros.models.motion.slip import AFTER_JUMP
 from probrob_ros.perception.matching.fit import Fit
 
 _FOUND = np.diag([0.05**2, 0.05**2, 0.03**2])  # m², rad²; the spread of particles about a place that a search refined
+_ASTRAY = (0.2, 0.1)  # metres, radians; from farther, refinement does not lead back
 _PREFERENCE = 5.0  # per unit of summed fit score; the last leader still gets a fifth of the best one's particles
 
 
@@ -73,7 +77,9 @@ class Amcl:
         self._filter = MonteCarloFilter(
             self._field, p.filter, rng=rng, poses=[grid.origin], motion_model=motion_model, laser_model=laser_model
         )
-        self._gate, self._floor = ScanGate(), DriftFloor()
+        self._gate, self._refiner, self._coverage = ScanGate(), ScanRefiner(_FOUND), Coverage()
+        self._odometer = Odometer(runner, self._tally)
+        self._track: MatchedTrack | None = None
         self._supervisor, self._blindness = Supervisor(self._field, p.supervisor, runner), Blindness()
         self._trusted = Anchored(self._filter.belief, None)  # the last belief that no scan contradicted
 
@@ -93,6 +99,7 @@ class Amcl:
             InputError: If the pose is off the map. The old belief stays.
         """
         start = Anchored.given(belief, odom)
+        start = start._replace(odom=start.odom and self._odometer.at(start.odom))
         self._field.grid.check_contains(start.belief.mean)
         self._place(start.belief.sample(self._parameters.filter.max_particles, self._rng), start.odom)
         self._trusted = start
@@ -127,21 +134,73 @@ class Amcl:
 
     def _take_scan(self, scan: Scan) -> Estimate:
         """Filter if the robot has moved; refine; have the result judged; move if a search found better."""
-        if step := self._gate.step_to(scan, self._parameters.gate):
-            landmarks, self._unweighed = self._unweighed, None
-            self._filter.update(step, scan, landmarks if landmarks and landmarks.is_fresh(scan.odom) else None)
-        belief, fit = self._refine(scan)
+        recovery = self._supervisor.recovery
+        scan = self._odometer.follow(scan, self._filter.motion, match=self._coverage.thin and recovery.has_fix)
+        expected, step = self._expected(scan), self._gate.step_to(scan, self._parameters.gate)
+        usable = (
+            self._coverage.usable_part(
+                self._field, expected, scan, moved=bool(step), sure=bool(self._track and self._track.sure)
+            )
+            if recovery.has_fix
+            else scan
+        )
         if step:
-            self._floor.update(self._field, belief.mean, step, self._filter.motion, scan)
-        if fit and (found := self._supervisor.review(scan, belief.mean, fit, self._trusted)):
+            landmarks, self._unweighed = self._unweighed, None
+            self._filter.update(step, usable, landmarks if landmarks and landmarks.is_fresh(scan.odom) else None)
+            self._refiner.predict(self._filter.belief.mean, step, self._filter.motion)
+        belief, fit = self._locate(usable, updated=bool(step))
+        self._coverage.observe(fit)
+        if off_map := not self._coverage.charted or bool(self._track and self._track.wide):
+            self._supervisor.off_the_map(scan, broken=self._odometer.broken)
+        if (fit or off_map) and (found := self._supervisor.review(scan, belief.mean, fit, self._trusted)):
             self._move_to(found)
             belief, fit = self._refine(scan)
-        return self._estimate(scan, self._floor.under(belief), fit)
+        if recovery.status is not Status.TRACKING:
+            self._odometer.interrupt()
+        elif step and fit:
+            self._odometer.learn(belief, self._filter.motion)
+        return self._estimate(scan, belief, fit)
+
+    def _expected(self, scan: Scan) -> Pose:
+        if self._track:
+            return self._track.expected(scan.odom)
+        return self._filter.belief.mean.compose(self._since_update(scan))
+
+    def _locate(self, scan: Scan, *, updated: bool) -> tuple[PoseGaussian, Fit | None]:
+        """Where the map is thin the matched track leads, and the particles are its challenger."""
+        if not self._odometer.matching or self._supervisor.recovery.status is Status.LOST:
+            self._track = None
+        elif not self._track:
+            self._track = MatchedTrack(self._trusted, self._refiner.residual)
+        if not self._track:
+            return self._refine(scan)
+        noise, share = self._parameters.filter.sensor.noise, self._coverage.charted
+        motion = self._odometer.motion(self._filter.motion, share * noise.variance(self._track.residual))
+        noise = noise._replace(independent_beams=share * noise.independent_beams)
+        self._track.sure &= not self._odometer.misfit
+        belief, fit = self._track.follow(self._field, noise, motion, scan, update=updated)
+        if updated:
+            other, other_fit = self._refine(scan)
+            if fit and other_fit and not self._track.wide and self._track.yields_to(fit, other_fit):
+                self._track = MatchedTrack(Anchored(other, scan.odom), self._refiner.residual)
+                return other, other_fit
+            if (
+                not (fit and other_fit)
+                or self._track.wide
+                or (other_fit.score <= fit.score and not other.mean.is_near(belief.mean, *_ASTRAY))
+            ):
+                self._filter.place(
+                    PoseGaussian(belief.mean, belief.covariance + _FOUND).sample(
+                        self._parameters.filter.min_particles, self._rng
+                    )
+                )
+                self._refiner = ScanRefiner(belief.covariance)
+        return belief, fit
 
     def _take_sightings(self, sightings: Sightings) -> None:
         """Keep them for the next filter update and the next search, and hold them against the pose."""
         if self._landmarks and counted_candidates(sightings, self._landmarks, self._tally).any():
-            noise = self._parameters.landmarks
+            noise, sightings = self._parameters.landmarks, self._odometer.corrected(sightings)
             model = self._landmark_model or RangeBearingModel(noise)
             self._unweighed = seen = LandmarkLikelihood(
                 SightingLikelihood(self._landmarks, model, noise.landmark_gate), sightings
@@ -152,8 +211,12 @@ class Amcl:
             )
 
     def _refine(self, scan: Scan) -> tuple[PoseGaussian, Fit | None]:
-        prior = Anchored(self._filter.belief, self._gate.odom).at(scan.odom, self._filter.motion)
-        return refine_either_way(self._field, self._filter.belief.mean, prior, scan, self._supervisor.monitor.fit)
+        pose, noise = self._filter.belief.mean, self._parameters.filter.sensor.noise
+        prior = self._refiner.expected(pose, self._since_update(scan), self._filter.motion)
+        return self._refiner.refine(self._field, noise, pose, prior, scan)
+
+    def _since_update(self, scan: Scan) -> Pose:
+        return self._gate.odom.step_to(scan.odom) if self._gate.odom else Pose()
 
     def _move_to(self, found: SearchResult) -> None:
         """Share the particles among the leaders, the best getting most."""
@@ -165,7 +228,9 @@ class Amcl:
 
     def _place(self, poses: Array, odom: Pose | None) -> None:
         self._filter.place(poses)
-        self._gate, self._floor = ScanGate(odom), DriftFloor()
+        self._gate, self._refiner = ScanGate(odom), ScanRefiner(self._filter.belief.covariance)
+        self._coverage, self._track = Coverage(), None
+        self._odometer.interrupt()
 
     def _estimate(self, scan: Scan, belief: PoseGaussian, fit: Fit | None) -> Estimate:
         recovery = self._supervisor.recovery
@@ -176,4 +241,5 @@ class Amcl:
         elif recovery.state is not State.VERIFYING and not (fit and self._parameters.supervisor.fit.contradicts(fit)):
             self._trusted = Anchored(belief, scan.odom)
         figures = {"particles": float(len(self._filter.particles.states)), **(fit.figures if fit else {})}
+        figures |= {"uncharted": 1 - self._coverage.charted, **self._odometer.figures}
         return Estimate(scan.stamp, *belief, status, reason, recovery.has_fix, figures)

@@ -17,7 +17,7 @@ from probrob_ros.filters.pose_cells import PoseCells, cell_sizes
 from probrob_ros.localization.recovery.blindness import Blindness
 from probrob_ros.localization.recovery.fit_monitor import FitMonitor, FitParameters
 from probrob_ros.localization.recovery.machine import Finding, Recovery, State
-from probrob_ros.localization.scan_refinement import Anchored, refine_belief
+from probrob_ros.localization.scan_refinement import Anchored, ScanRefiner
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.models.laser.interface import LaserModelLike
@@ -66,6 +66,7 @@ class GridLocalizer:
     cells: PoseCells
     _odom: Pose | None  # at the last update
     _updated: float | None
+    _residual: float | None = None  # of the last scan
     _monitor: FitMonitor
     _recovery: Recovery
 
@@ -120,8 +121,13 @@ class GridLocalizer:
         if p.gate.passes(step) or self._updated is None or (doubted and scan.time > self._updated + _RETRY):
             self._filter(step, scan, _ELSEWHERE * doubted)
             self._odom, self._updated = scan.odom, scan.time
-        prior = Anchored(self._mode.belief, self._odom).at(scan.odom, self._motion)
-        belief, fit = refine_belief(self._field, prior, scan)
+        refiner, pose = ScanRefiner(self._mode.belief.covariance), self._mode.belief.mean
+        refiner.residual, prior = (
+            self._residual,
+            refiner.expected(pose, (self._odom or scan.odom).step_to(scan.odom), self._motion),
+        )
+        belief, fit = refiner.refine(self._field, p.sensor.noise, pose, prior, scan)
+        self._residual = refiner.residual
         self._judge(scan, belief.mean, fit)
         return self._estimate(scan, belief, fit)
 

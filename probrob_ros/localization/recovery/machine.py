@@ -16,6 +16,7 @@ class State(Enum):
     TRACKING = auto()
     DOUBTING = auto()  # the fit is poor, as in a crowd, so the map is searched in the background
     UNCONFIRMED = auto()  # there is a pose, and nothing speaks for it or against it
+    OFF_MAP = auto()  # the lidar sees too little of the map, so the pose goes on from scan to scan
     LOST = auto()
     RELOCATING = auto()  # a better place is known. The status says `lost` for one scan, so the jump is no surprise.
 
@@ -28,6 +29,7 @@ class Finding(Enum):
     INCONCLUSIVE = auto()
     CONTRADICTED = auto()
     BETTER_PLACE = auto()
+    UNCHARTED = auto()  # the map is blank where the beams end
 
 
 class _Row(NamedTuple):
@@ -45,11 +47,15 @@ TABLE = {
     _S.UNDECIDED:   _Row(Status.AMBIGUOUS, False, {_F.CONFIRMED: _S.TRACKING, _F.INCONCLUSIVE: _S.UNDECIDED,
                                                    _F.CONTRADICTED: _S.SEARCHING}),
     _S.TRACKING:    _Row(Status.TRACKING,  True,  {_F.POOR_FIT: _S.DOUBTING, _F.INCONCLUSIVE: _S.UNCONFIRMED,
-                                                   _F.CONTRADICTED: _S.LOST}),
+                                                   _F.CONTRADICTED: _S.LOST, _F.UNCHARTED: _S.OFF_MAP}),
     _S.DOUBTING:    _Row(Status.TRACKING,  True,  {_F.CONFIRMED: _S.TRACKING, _F.INCONCLUSIVE: _S.UNCONFIRMED,
-                                                   _F.CONTRADICTED: _S.LOST, _F.BETTER_PLACE: _S.RELOCATING}),
+                                                   _F.CONTRADICTED: _S.LOST, _F.BETTER_PLACE: _S.RELOCATING,
+                                                   _F.UNCHARTED: _S.OFF_MAP}),
     _S.UNCONFIRMED: _Row(Status.AMBIGUOUS, True,  {_F.CONFIRMED: _S.TRACKING, _F.INCONCLUSIVE: _S.UNCONFIRMED,
-                                                   _F.CONTRADICTED: _S.LOST, _F.BETTER_PLACE: _S.RELOCATING}),
+                                                   _F.CONTRADICTED: _S.LOST, _F.BETTER_PLACE: _S.RELOCATING,
+                                                   _F.UNCHARTED: _S.OFF_MAP}),
+    _S.OFF_MAP:     _Row(Status.AMBIGUOUS, True,  {_F.CONFIRMED: _S.TRACKING, _F.INCONCLUSIVE: _S.UNCONFIRMED,
+                                                   _F.CONTRADICTED: _S.LOST, _F.UNCHARTED: _S.OFF_MAP}),
     _S.LOST:        _Row(Status.LOST,      True,  {_F.CONFIRMED: _S.TRACKING, _F.INCONCLUSIVE: _S.UNCONFIRMED,
                                                    _F.CONTRADICTED: _S.LOST, _F.BETTER_PLACE: _S.RELOCATING}),
     _S.RELOCATING:  _Row(Status.LOST,      True,  {_F.CONFIRMED: _S.TRACKING}),

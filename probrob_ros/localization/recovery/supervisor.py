@@ -73,7 +73,15 @@ class Supervisor:
         if self._tag_refusals >= _MOST_TAG_REFUSALS and self.recovery.status is Status.TRACKING:
             self.recovery.take(Finding.CONTRADICTED, "the landmarks are not where they should be")
 
-    def review(self, scan: Scan, pose: Pose, fit: Fit, trusted: Anchored) -> SearchResult | None:
+    def off_the_map(self, scan: Scan, *, broken: bool) -> None:
+        """Take a scan that the map cannot judge. `broken` says that it does not follow from those before, either."""
+        if broken:
+            self.recovery.take(Finding.CONTRADICTED, "the scans fit neither the map nor those before them")
+        else:
+            self.recovery.take(Finding.UNCHARTED, "off the map; going by the match of each scan with those before")
+        self._doubted_at = scan.time
+
+    def review(self, scan: Scan, pose: Pose, fit: Fit | None, trusted: Anchored) -> SearchResult | None:
         """Judge the pose at this scan. If a result is returned, the localizer must move to its leaders.
 
         `trusted` is the last belief that no scan contradicted.
@@ -82,15 +90,16 @@ class Supervisor:
             better = self._better
             self._confirm()
             return better
-        if self.recovery.state is State.VERIFYING:
-            self._verify(pose, fit, trusted.belief.mean)
-        self.monitor.observe(scan.time, fit)
+        if fit:
+            if self.recovery.state is State.VERIFYING:
+                self._verify(pose, fit, trusted.belief.mean)
+            self.monitor.observe(scan.time, fit)
         if not self.recovery.has_fix:
             result = self._relocalizer.observe(scan, None, urgent=True)
             return self._first_fix(result) if result else None
-        if self.recovery.state is not State.LOST:
+        if fit and self.recovery.state is not State.LOST:
             self._judge_fit(scan.time)
-        if self.recovery.state is not State.TRACKING:
+        if self.recovery.state not in (State.TRACKING, State.OFF_MAP):
             urgent = self.recovery.state is not State.DOUBTING
             if result := self._relocalizer.observe(scan, pose, urgent=urgent):
                 reckoned = trusted.belief.mean.compose((trusted.odom or scan.odom).step_to(scan.odom))
@@ -121,7 +130,7 @@ class Supervisor:
         elif fit.hits < _BLIND_HITS:
             self.recovery.take(Finding.INCONCLUSIVE, f"only {fit.hits:.0%} of the beams reach a mapped wall")
         if limits.raises_doubt(fit) or fit.hits < _BLIND_HITS:
-            self.recovery.take(Finding.POOR_FIT)
+            self.recovery.take(Finding.POOR_FIT, f"{fit.hits:.0%} of the beams reach a mapped wall")
             self._doubted_at = time
         elif time - self._doubted_at > _CALM:
             self._confirm()

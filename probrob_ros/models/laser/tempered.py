@@ -16,6 +16,7 @@ from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.models.laser.beam import BeamModel
 from probrob_ros.models.laser.interface import LaserModel, LaserModelLike, LaserParameters
 from probrob_ros.models.laser.likelihood_field import LikelihoodField
+from probrob_ros.models.laser.noise import ScanNoise
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +25,7 @@ _MODELS: dict[str, Callable[[DistanceField, LaserParameters], LaserModel]] = {
     "likelihood_field_prob": LikelihoodField,  # Nav2's name for the true product, which ours always is
     "beam": BeamModel,
 }
+_OF_THE_BEAM_MODEL = ("z_short", "z_max", "lambda_short")
 
 
 @dataclass(frozen=True)
@@ -31,8 +33,14 @@ class TemperingParameters(Parameters):
     """Which laser model weighs a scan, and how heavily."""
 
     laser_model_type: str = parameter("likelihood_field", "The laser model.", choices=tuple(_MODELS), importable=True)
-    independent_beams: float = parameter(10.0, "How many independent readings a whole scan is worth.", above=0)
+    independent_beams: float = parameter(
+        ScanNoise().independent_beams, "How many independent readings a whole scan is worth.", above=0
+    )
     laser: LaserParameters = LaserParameters()
+
+    @property
+    def noise(self) -> ScanNoise:
+        return ScanNoise(self.laser.sigma_hit, self.independent_beams)
 
     def _check(self) -> None:
         _model_class(self.laser_model_type)
@@ -46,6 +54,12 @@ def _model_class(name: str) -> Callable[[DistanceField, LaserParameters], LaserM
     return found
 
 
+def _warn_of_unused(laser: LaserParameters) -> None:
+    defaults = LaserParameters().values()
+    if unused := [name for name in _OF_THE_BEAM_MODEL if getattr(laser, name) != defaults[name]]:
+        log.warning("The likelihood field has no use for %s; laser_model_type: beam has", ", ".join(unused))
+
+
 class TemperedLikelihood:
     """Neighbouring beams share the map's errors, so their plain product is far too sure of itself."""
 
@@ -53,11 +67,13 @@ class TemperedLikelihood:
         self, field: DistanceField, parameters: TemperingParameters, model: LaserModelLike | None = None
     ) -> None:
         self.field = field
-        self._independent_beams = parameters.independent_beams
+        self._noise = parameters.noise
         laser = parameters.laser
         total = laser.z_hit + laser.z_rand + (laser.z_short + laser.z_max) * (parameters.laser_model_type == "beam")
         if not math.isclose(total, 1, abs_tol=1e-6):
             log.info("The laser weights in use sum to %.3g; scaling them to 1", total)
+        if parameters.laser_model_type.startswith("likelihood_field") and model is None:
+            _warn_of_unused(laser)
         chosen: Any = model or _model_class(parameters.laser_model_type)
         is_made = hasattr(chosen, "log_likelihood") and not isinstance(chosen, type)
         if not (is_made or callable(chosen)):
@@ -72,5 +88,5 @@ class TemperedLikelihood:
                 "a laser model's log_likelihood must return one sum for each pose, and the number of beams"
             )
         sums, beams = answer
-        worth = min(beams, self._independent_beams)
+        worth = self._noise.worth(beams)
         return np.multiply(sums, worth / max(beams, 1)), worth

@@ -4,13 +4,14 @@ People and furniture shorten beams, but nothing makes a beam pass through a wall
 that passes through one wall and ends on another more likely shows a wall that exists only on the map.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from probrob_ros import kernels
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.measurements import Scan
+from probrob_ros.core.measurements import HIT, INVALID, Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.maps.distance_field import DistanceField
 
@@ -48,7 +49,7 @@ class Fit(NamedTuple):
 
 def measure_fit(field: DistanceField, poses: Array, points: Array, origin: tuple[float, float]) -> Array:
     """The fields of `Fit` (N, 4) at base poses (N, 3), for the beams from `origin` to `points` in the base frame."""
-    tolerance = max(_TOLERANCE, 2 * field.grid.resolution)
+    tolerance = _tolerance(field)
     counts = np.empty((len(poses), 4))
     kernels.active.count_agreement(
         field.cells, field.frame, poses, points, origin, tolerance, _MARGIN * tolerance, counts
@@ -56,9 +57,37 @@ def measure_fit(field: DistanceField, poses: Array, points: Array, origin: tuple
     return counts / max(len(points), 1)
 
 
+def mean_squared_residual(field: DistanceField, fit: Fit) -> float:
+    """How far the hits lie from their walls, in m². A wall may be anywhere in its cell, which adds to that."""
+    missed = 1 - fit.closeness / fit.hits if fit.hits else 1.0
+    return float(missed * _tolerance(field) ** 2 + field.grid.resolution**2 / 12)
+
+
+def charted_part(field: DistanceField, pose: Pose, scan: Scan, *, sure: bool = False) -> Scan:
+    """The scan without the beams that leave the map, which speak neither for a pose nor against it.
+
+    One that passes through a wall on its way does speak against it, unless the pose is `sure` and so the wall is glass.
+    """
+    beams = np.flatnonzero(scan.kinds == HIT)[_in_the_blank(field, pose.transform(scan.points))]
+    if not len(beams):
+        return scan
+    if not sure:
+        walls = field.cast(pose.compose(Pose(*scan.origin)), scan.angles[beams], scan.max_range)[0]
+        beams = beams[walls >= scan.ranges[beams]]
+    kinds = scan.kinds.copy()
+    kinds[beams] = INVALID
+    return replace(scan, kinds=kinds)
+
+
 def uncharted_share(field: DistanceField, pose: Pose, scan: Scan) -> float:
     """The share of the surfaces seen from a pose that lie where the map knows nothing."""
     points = pose.transform(scan.surface_points(_UNCHARTED_POINTS))
-    return (
-        float(np.mean(field.grid.is_unknown(points) & (field.clearance(points) > _TOLERANCE))) if len(points) else 0.0
-    )
+    return float(np.mean(_in_the_blank(field, points))) if len(points) else 0.0
+
+
+def _in_the_blank(field: DistanceField, points: Array) -> Array:
+    return np.asarray(field.grid.is_unknown(points) & (field.clearance(points) > _tolerance(field)))
+
+
+def _tolerance(field: DistanceField) -> float:
+    return max(_TOLERANCE, 2 * field.grid.resolution)

@@ -1,0 +1,44 @@
+"""How much of what the lidar sees is on the map."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from probrob_ros.core.measurements import INVALID, Scan
+from probrob_ros.core.se2 import Pose
+from probrob_ros.maps.distance_field import DistanceField
+from probrob_ros.perception.matching.fit import Fit, charted_part, uncharted_share
+
+_THIN, _AMPLE = 0.7, 0.85  # share of the beams that reach the map's walls: under one it is thin, until over the other
+_EDGE = 0.05  # share of the surfaces in view that lie in the blank; the map's last walls then begin to draw the pose
+_LEAST_CHARTED = 0.3  # share of the beams: about three independent readings, the fewest that fix a pose
+_GAIN = 0.3  # of the running share, which so spans about three scans
+
+
+class Coverage:
+    """Sorts out the beams that end where the map is blank, and says when the map alone is too little to go by.
+
+    Attributes:
+        charted: The share of the last scan's returns that the map can speak of; 0 if they are too few to use.
+        thin: Whether so much in view is not on the map that scans should be matched against each other.
+    """
+
+    def __init__(self) -> None:
+        self.charted, self.thin = 1.0, False
+        self._reaching, self._at_edge = 1.0, False
+
+    def usable_part(self, field: DistanceField, pose: Pose, scan: Scan, *, moved: bool, sure: bool) -> Scan:
+        """What the map can speak of, in a scan taken at about this pose. Inside the map, only a move changes that."""
+        part = charted_part(field, pose, scan, sure=sure and self._at_edge) if moved or self.thin else scan
+        share = len(part.points) / len(scan.points) if part is not scan else 1.0
+        self.charted = share if share >= _LEAST_CHARTED else 0.0
+        self._at_edge = share < 1 and uncharted_share(field, pose, scan) - uncharted_share(field, pose, part) > _EDGE
+        return part if self.charted else replace(scan, kinds=np.full_like(scan.kinds, INVALID))
+
+    def observe(self, fit: Fit | None) -> None:
+        """Take the fit of that part. Beams through walls speak of a wrong pose, not of a thin map."""
+        if self._at_edge:
+            self._reaching = min(self._reaching, _THIN / 2)
+        elif fit:
+            self._reaching += _GAIN * (fit.hits + fit.through_walls - self._reaching)
+        self.thin = self._reaching < (_AMPLE if self.thin else _THIN)

@@ -1,0 +1,110 @@
+"""The odometry that a laser localizer goes by: the wheels' without their bias, and the scans' where the map is thin."""
+
+import copy
+import importlib
+from concurrent.futures import Future
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.jobs import Runner
+from probrob_ros.core.measurements import Measurement, Scan
+from probrob_ros.core.se2 import Pose
+from probrob_ros.core.tally import Tally
+from probrob_ros.models.motion.bias_filter import BiasFilter
+from probrob_ros.models.motion.interface import MotionModel
+from probrob_ros.models.motion.matched import MatchedMotion
+
+if TYPE_CHECKING:
+    from probrob_ros.localization.scan_odometry import ScanOdometry
+
+M = TypeVar("M", bound=Measurement)
+
+_LESSON = (0.5, 0.5)  # metres, radians of a step to learn from: long beside a pose's error, and nearly straight
+_BROKEN_AFTER = 3  # scans in a row that fit nothing; a door swinging past spoils fewer
+
+
+class Odometer:
+    """Gives measurements a corrected odometry pose, in a frame of its own that begins as the wheels'."""
+
+    def __init__(self, runner: Runner, tally: Tally) -> None:
+        self._runner, self._tally, self._learner = runner, tally, BiasFilter()
+        self._counted: Pose | None = None  # by the wheels, at the last scan
+        self._last: Scan | None = None  # that scan, corrected
+        self._sighted: tuple[Pose, PoseGaussian] | None = None  # the wheels' pose and the true one, where a step began
+        self._loading: Future[Any] | None = None
+        self._scans: ScanOdometry | None = None
+
+    def at(self, odom: Pose) -> Pose:
+        """The corrected pose for a recent one of the wheels."""
+        if self._counted is None or self._last is None:
+            return odom
+        return self._last.odom.compose(self._learner.bias.correct(self._counted.step_to(odom)))
+
+    def corrected(self, measurement: M) -> M:
+        changed = copy.copy(measurement)
+        changed.odom = self.at(measurement.odom)
+        return changed
+
+    def follow(self, scan: Scan, wheels: MotionModel, *, match: bool) -> Scan:
+        """Go on to a scan, and return it corrected. Matching is dear, so it is done only when asked for."""
+        corrected = self.corrected(scan)
+        if not match:
+            self._scans = None
+        elif scans := self._scans or self._begin_matching():
+            corrected.odom = scans.correct(scan, corrected.odom, wheels)
+        self._counted, self._last = scan.odom, corrected
+        return corrected
+
+    def motion(self, wheels: MotionModel, map_variance: float) -> MotionModel:
+        """The model of the latest step, in a map whose walls in view are off by this variance."""
+        if self._scans and self._scans.information is not None:
+            return MatchedMotion(wheels, self._scans.information, map_variance)
+        return wheels
+
+    @property
+    def matching(self) -> bool:
+        return self._scans is not None
+
+    @property
+    def misfit(self) -> bool:
+        """Whether the last scan did not follow from those before."""
+        return bool(self._scans and self._scans.misfits)
+
+    @property
+    def broken(self) -> bool:
+        """Whether the latest scans do not follow from those before."""
+        return bool(self._scans and self._scans.misfits >= _BROKEN_AFTER)
+
+    @property
+    def figures(self) -> dict[str, float]:
+        return self._learner.bias.figures
+
+    def learn(self, belief: PoseGaussian, wheels: MotionModel) -> None:
+        """Take the pose that the map gave at the last scan. Odometry's bias shows against two such poses."""
+        assert self._counted
+        if self._sighted:
+            odom, before = self._sighted
+            if odom.is_near(self._counted, *_LESSON):
+                return
+            counted, into_step = wheels.mean(odom.step_to(self._counted)), Pose(yaw=-before.mean.yaw)
+            doubt = PoseGaussian(Pose(), before.covariance + belief.covariance).seen_from(into_step).covariance
+            noise = np.add(doubt, wheels.covariance(self._learner.bias.correct(counted)))
+            self._learner.update(counted, before.mean.step_to(belief.mean), noise)
+            if complaint := self._learner.bias.complaint(self._learner.covariance):
+                self._tally.warn_once("odometry bias", complaint)
+        self._sighted = self._counted, belief
+
+    def interrupt(self) -> None:
+        """The pose has jumped, or is in doubt, so the step under way teaches nothing."""
+        self._sighted = None
+
+    def _begin_matching(self) -> "ScanOdometry | None":
+        """Matching needs SciPy, which most robots never have to load, and which a node must not wait for."""
+        self._loading = self._loading or self._runner(lambda: importlib.import_module("scipy.spatial"))
+        if self._last and self._loading.done():
+            from probrob_ros.localization.scan_odometry import ScanOdometry
+
+            self._scans = ScanOdometry(self._last)
+        return self._scans
