@@ -13,16 +13,15 @@ from probrob_ros.core.measurements import Measurement, Scan, Sightings
 from probrob_ros.core.parameters import Parameters
 from probrob_ros.core.se2 import Pose, PoseLike
 from probrob_ros.core.tally import Tally
-from probrob_ros.localization.coverage import Coverage
 from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
-from probrob_ros.localization.matched_track import MatchedTrack
+from probrob_ros.localization.locator import SPREAD, Locator
 from probrob_ros.localization.mcl import MclParameters, MonteCarloFilter
 from probrob_ros.localization.odometer import Odometer
 from probrob_ros.localization.recovery.blindness import Blindness
 from probrob_ros.localization.recovery.machine import State
 from probrob_ros.localization.recovery.relocalizer import SearchResult
 from probrob_ros.localization.recovery.supervisor import Supervisor, SupervisorParameters
-from probrob_ros.localization.scan_refinement import Anchored, ScanRefiner
+from probrob_ros.localization.scan_refinement import Anchored
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
@@ -30,13 +29,11 @@ from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.landmark.likelihood import SightingLikelihood, counted_candidates
 from probrob_ros.models.landmark.range_bearing import RangeBearingModel, RangeBearingParameters
 from probrob_ros.models.laser.interface import LaserModelLike
-from probrob_ros.models.motion.gate import MotionGate, ScanGate
+from probrob_ros.models.motion.gate import MotionGate
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.slip import AFTER_JUMP
 from probrob_ros.perception.matching.fit import Fit
 
-_FOUND = np.diag([0.05**2, 0.05**2, 0.03**2])  # m², rad²; the spread of particles about a place that a search refined
-_ASTRAY = (0.2, 0.1)  # metres, radians; from farther, refinement does not lead back
 _PREFERENCE = 5.0  # per unit of summed fit score; the last leader still gets a fifth of the best one's particles
 
 
@@ -72,14 +69,11 @@ class Amcl:
         self._parameters = p = parameters or AmclParameters()
         self._rng, self._tally = rng, tally or Tally()
         self._landmarks, self._landmark_model = landmarks, landmark_model
-        self._unweighed: LandmarkLikelihood | None = None
         self._field = DistanceField(grid, p.filter.sensor.laser.laser_likelihood_max_dist)
         self._filter = MonteCarloFilter(
             self._field, p.filter, rng=rng, poses=[grid.origin], motion_model=motion_model, laser_model=laser_model
         )
-        self._gate, self._refiner, self._coverage = ScanGate(), ScanRefiner(_FOUND), Coverage()
-        self._odometer = Odometer(runner, self._tally)
-        self._track: MatchedTrack | None = None
+        self._locator, self._odometer = Locator(self._filter, None, rng), Odometer(runner, self._tally)
         self._supervisor, self._blindness = Supervisor(self._field, p.supervisor, runner), Blindness()
         self._trusted = Anchored(self._filter.belief, None)  # the last belief that no scan contradicted
 
@@ -111,12 +105,12 @@ class Amcl:
 
     def force_update(self) -> None:
         """Weigh the particles by the next scan, even if the robot has not moved."""
-        self._gate.open()
+        self._locator.gate.open()
 
     def odometry_jumped(self) -> None:
         spread = PoseGaussian(Pose(), AFTER_JUMP).sample(len(self._filter.particles.states), self._rng)
         self._filter.particles.resample()
-        self._place(self._filter.particles.states + spread, self._gate.odom)
+        self._place(self._filter.particles.states + spread, self._locator.gate.odom)
 
     def configure(self, grid: OccupancyGrid, parameters: AmclParameters) -> None:
         """Change the map or the parameters, and everything derived from them, keeping the belief."""
@@ -133,76 +127,28 @@ class Amcl:
         return self._filter.particles.states, self._filter.particles.weights
 
     def _take_scan(self, scan: Scan) -> Estimate:
-        """Filter if the robot has moved; refine; have the result judged; move if a search found better."""
-        recovery = self._supervisor.recovery
-        scan = self._odometer.follow(scan, self._filter.motion, match=self._coverage.thin and recovery.has_fix)
-        expected, step = self._expected(scan), self._gate.step_to(scan, self._parameters.gate)
-        usable = (
-            self._coverage.usable_part(
-                self._field, expected, scan, moved=bool(step), sure=bool(self._track and self._track.sure)
-            )
-            if recovery.has_fix
-            else scan
-        )
-        if step:
-            landmarks, self._unweighed = self._unweighed, None
-            self._filter.update(step, usable, landmarks if landmarks and landmarks.is_fresh(scan.odom) else None)
-            self._refiner.predict(self._filter.belief.mean, step, self._filter.motion)
-        belief, fit = self._locate(usable, updated=bool(step))
-        self._coverage.observe(fit)
-        if off_map := not self._coverage.charted or bool(self._track and self._track.wide):
-            self._supervisor.off_the_map(scan, broken=self._odometer.broken)
-        if (fit or off_map) and (found := self._supervisor.review(scan, belief.mean, fit, self._trusted)):
+        """Correct odometry; follow the robot; have the result judged; move if a search found better."""
+        recovery, wheels = self._supervisor.recovery, self._filter.motion
+        scan = self._odometer.follow(scan, wheels, match=recovery.has_fix and self._locator.coverage.thin)
+        trusted = self._trusted if recovery.has_fix and recovery.status is not Status.LOST else None
+        belief, fit = self._locator.follow(scan, self._parameters.gate, self._odometer, trusted)
+        if self._locator.off_the_map:
+            self._supervisor.off_the_map(scan, belief, broken=self._odometer.broken)
+        if fit and (found := self._supervisor.review(scan, belief.mean, fit, self._trusted)):
             self._move_to(found)
-            belief, fit = self._refine(scan)
+            belief, fit = self._locator.refine(scan)
         if recovery.status is not Status.TRACKING:
             self._odometer.interrupt()
-        elif step and fit:
-            self._odometer.learn(belief, self._filter.motion)
+        elif fit and self._locator.updated:
+            self._odometer.learn(belief, wheels)
         return self._estimate(scan, belief, fit)
-
-    def _expected(self, scan: Scan) -> Pose:
-        if self._track:
-            return self._track.expected(scan.odom)
-        return self._filter.belief.mean.compose(self._since_update(scan))
-
-    def _locate(self, scan: Scan, *, updated: bool) -> tuple[PoseGaussian, Fit | None]:
-        """Where the map is thin the matched track leads, and the particles are its challenger."""
-        if not self._odometer.matching or self._supervisor.recovery.status is Status.LOST:
-            self._track = None
-        elif not self._track:
-            self._track = MatchedTrack(self._trusted, self._refiner.residual)
-        if not self._track:
-            return self._refine(scan)
-        noise, share = self._parameters.filter.sensor.noise, self._coverage.charted
-        motion = self._odometer.motion(self._filter.motion, share * noise.variance(self._track.residual))
-        noise = noise._replace(independent_beams=share * noise.independent_beams)
-        self._track.sure &= not self._odometer.misfit
-        belief, fit = self._track.follow(self._field, noise, motion, scan, update=updated)
-        if updated:
-            other, other_fit = self._refine(scan)
-            if fit and other_fit and not self._track.wide and self._track.yields_to(fit, other_fit):
-                self._track = MatchedTrack(Anchored(other, scan.odom), self._refiner.residual)
-                return other, other_fit
-            if (
-                not (fit and other_fit)
-                or self._track.wide
-                or (other_fit.score <= fit.score and not other.mean.is_near(belief.mean, *_ASTRAY))
-            ):
-                self._filter.place(
-                    PoseGaussian(belief.mean, belief.covariance + _FOUND).sample(
-                        self._parameters.filter.min_particles, self._rng
-                    )
-                )
-                self._refiner = ScanRefiner(belief.covariance)
-        return belief, fit
 
     def _take_sightings(self, sightings: Sightings) -> None:
         """Keep them for the next filter update and the next search, and hold them against the pose."""
         if self._landmarks and counted_candidates(sightings, self._landmarks, self._tally).any():
             noise, sightings = self._parameters.landmarks, self._odometer.corrected(sightings)
             model = self._landmark_model or RangeBearingModel(noise)
-            self._unweighed = seen = LandmarkLikelihood(
+            self._locator.landmarks = seen = LandmarkLikelihood(
                 SightingLikelihood(self._landmarks, model, noise.landmark_gate), sightings
             )
             (mean, _), odom = self._trusted
@@ -210,26 +156,17 @@ class Amcl:
                 seen, agree=bool(seen.agreement(np.array([mean]), odom or sightings.odom)[0])
             )
 
-    def _refine(self, scan: Scan) -> tuple[PoseGaussian, Fit | None]:
-        pose, noise = self._filter.belief.mean, self._parameters.filter.sensor.noise
-        prior = self._refiner.expected(pose, self._since_update(scan), self._filter.motion)
-        return self._refiner.refine(self._field, noise, pose, prior, scan)
-
-    def _since_update(self, scan: Scan) -> Pose:
-        return self._gate.odom.step_to(scan.odom) if self._gate.odom else Pose()
-
     def _move_to(self, found: SearchResult) -> None:
         """Share the particles among the leaders, the best getting most."""
         scores = np.array([place.score for place in found.leaders])
         chances = np.exp(_PREFERENCE * (scores - scores[0]))
         count = self._parameters.filter.max_particles
         centres = self._rng.choice([place.pose for place in found.leaders], count, p=chances / chances.sum())
-        self._place(centres + PoseGaussian(Pose(), _FOUND).sample(count, self._rng), found.scan.odom)
+        self._place(centres + PoseGaussian(Pose(), SPREAD).sample(count, self._rng), found.scan.odom)
 
     def _place(self, poses: Array, odom: Pose | None) -> None:
         self._filter.place(poses)
-        self._gate, self._refiner = ScanGate(odom), ScanRefiner(self._filter.belief.covariance)
-        self._coverage, self._track = Coverage(), None
+        self._locator = Locator(self._filter, odom, self._rng)
         self._odometer.interrupt()
 
     def _estimate(self, scan: Scan, belief: PoseGaussian, fit: Fit | None) -> Estimate:
@@ -241,5 +178,9 @@ class Amcl:
         elif recovery.state is not State.VERIFYING and not (fit and self._parameters.supervisor.fit.contradicts(fit)):
             self._trusted = Anchored(belief, scan.odom)
         figures = {"particles": float(len(self._filter.particles.states)), **(fit.figures if fit else {})}
-        figures |= {"uncharted": 1 - self._coverage.charted, **self._odometer.figures}
+        figures |= {
+            "uncharted": 1 - self._locator.coverage.charted,
+            **self._odometer.figures,
+            **self._supervisor.figures,
+        }
         return Estimate(scan.stamp, *belief, status, reason, recovery.has_fix, figures)

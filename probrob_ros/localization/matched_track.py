@@ -10,7 +10,7 @@ from probrob_ros.localization.scan_refinement import JUDGED_POINTS, Anchored
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.models.laser.noise import ScanNoise
 from probrob_ros.models.motion.interface import MotionModel
-from probrob_ros.perception.matching.fit import Fit, mean_squared_residual, measure_fit
+from probrob_ros.perception.matching.fit import Fit, measure_fit, wall_variance
 from probrob_ros.perception.matching.gaussian_sum import refine_widely
 
 _WIDE = 0.2**2  # m², in x and y together; half a metre off is then no longer unlikely
@@ -49,7 +49,7 @@ class MatchedTrack:
         belief, fit = self._anchored.at(scan.odom, motion), None
         if len(scan.points) >= FEWEST_POINTS and update:
             corrected, fit = refine_widely(field, belief, scan, noise, self.residual)
-            belief, self.residual = corrected, mean_squared_residual(field, fit)
+            belief, self.residual = corrected, wall_variance(field, fit)
             self.sure |= fit.score > _PLAIN
         elif len(scan.points) >= FEWEST_POINTS and not self.wide:
             fits = measure_fit(field, np.array([belief.mean]), scan.some_points(JUDGED_POINTS), scan.origin)

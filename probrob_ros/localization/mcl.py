@@ -19,6 +19,7 @@ from probrob_ros.filters.particle import ParticleFilter
 from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.models.laser.interface import LaserModelLike
+from probrob_ros.models.laser.noise import ScanNoise
 from probrob_ros.models.laser.tempered import TemperedLikelihood, TemperingParameters
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters
@@ -86,6 +87,14 @@ class MonteCarloFilter:
     def belief(self) -> PoseGaussian:
         """The moments of the heaviest cluster."""
         return self._mode.belief
+
+    @property
+    def field(self) -> DistanceField:
+        return self._sensor.field
+
+    @property
+    def noise(self) -> ScanNoise:
+        return self._sensor.noise
 
     def configure(self, field: DistanceField, parameters: MclParameters) -> None:
         """Change the map or the parameters, keeping the particles."""

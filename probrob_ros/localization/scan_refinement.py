@@ -12,7 +12,7 @@ from probrob_ros.localization.recovery.fit_monitor import FEWEST_POINTS
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.models.laser.noise import ScanNoise
 from probrob_ros.models.motion.interface import MotionModel
-from probrob_ros.perception.matching.fit import Fit, mean_squared_residual, measure_fit
+from probrob_ros.perception.matching.fit import Fit, measure_fit, wall_variance
 from probrob_ros.perception.matching.refinement import refine
 
 _REFINED_POINTS = 240  # of a scan; more add time, and no accuracy that a map's cells could bear out
@@ -87,7 +87,7 @@ class ScanRefiner:
             after, before, carried = np.linalg.inv([belief.covariance, prior.covariance, self._prior + KNOWN])
             self._posterior, self._weighed = np.linalg.inv(carried + after - before), True
         self._usual_score += _GAIN * (fit.score - self._usual_score)
-        self.residual = mean_squared_residual(field, fit)
+        self.residual = wall_variance(field, fit)
         return belief, fit
 
     def _settle(

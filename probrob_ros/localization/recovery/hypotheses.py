@@ -19,7 +19,7 @@ _SEARCHED = 1000  # lattice poses refined; the true one ranks poorly where it li
 _TRACED = 40  # places traced back through the earlier scans, which is the dear part
 _SEARCH_POINTS = 40  # of a scan, on the lattice; its cost is linear in them
 _JUDGED_POINTS = 80  # of a scan, in a fit; a share is then known to about 0.05
-_TAG_WORTH = 0.5  # of explaining the landmarks seen, in fit score for each scan: half a perfect scan
+TAG_WORTH = 0.5  # of explaining the landmarks seen, in fit score for each scan: half a perfect scan
 _LATTICE_COVARIANCE = np.diag([0.2**2, 0.2**2, 0.1**2])  # m², rad²: about a lattice cell
 _RECENT = 3  # scans over which a place's fit is averaged, so that no single one decides
 _SEEDED = 2.0  # in fit score, its whole span, so that a seed is never crowded out
@@ -50,7 +50,7 @@ def rank_hypotheses(
     found = search.best(newest.surface_points(_SEARCH_POINTS), _SEARCHED)
     starts = [seeds, found, tags.seeds(newest.odom)] if tags else [seeds, found]
     poses, fits = _settle(field, np.concatenate(starts), _LATTICE_COVARIANCE, newest)
-    by_tags = _TAG_WORTH * tags.agreement(poses, newest.odom) if tags else np.zeros(len(poses))
+    by_tags = TAG_WORTH * tags.agreement(poses, newest.odom) if tags else np.zeros(len(poses))
     scores = Fit(*fits.T).score + by_tags
     chosen = _distinct(
         poses, np.concatenate([scores[: len(seeds)] + _SEEDED, scores[len(seeds) :]]), _TRACED + len(seeds)

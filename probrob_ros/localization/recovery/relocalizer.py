@@ -11,7 +11,8 @@ from probrob_ros.core.jobs import Runner
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
-from probrob_ros.localization.recovery.hypotheses import SAME_PLACE, PoseHypothesis, rank_hypotheses
+from probrob_ros.localization.recovery.evidence import Trial, log_odds
+from probrob_ros.localization.recovery.hypotheses import SAME_PLACE, TAG_WORTH, PoseHypothesis, rank_hypotheses
 from probrob_ros.localization.recovery.search import LatticeSearch
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.perception.matching.fit import uncharted_share
@@ -36,12 +37,14 @@ class SearchResult(NamedTuple):
         views: How many scans the scores sum.
         leaders: The best place, and those that it does not clearly beat.
         incumbent: The place believed in so far, if any.
+        odds: The log odds that the best place is right, over all the searches that it has led.
     """
 
     scan: Scan
     views: int
     leaders: list[PoseHypothesis]
     incumbent: PoseHypothesis | None
+    odds: float
 
     @property
     def lead(self) -> float:
@@ -66,6 +69,7 @@ class Relocalizer:
         self._job: Future[SearchResult] | None = None
         self._last: SearchResult | None = None
         self._wait = self._pause = 0.0
+        self._trial, self._new_views, self._searched = Trial(), 0, 0  # since the last search, and new in it
 
     def take_landmarks(self, tags: LandmarkLikelihood) -> None:
         self._tags = tags
@@ -75,6 +79,7 @@ class Relocalizer:
         if self._job is None and self._wait <= 0:
             scans, last = [*self._views, scan], self._last
             tags = self._tags if self._tags and self._tags.is_fresh(scan.odom) else None
+            self._searched, self._new_views = self._new_views, 0
             self._job = self._runner(lambda: self._search(scans, incumbent, last, tags))
             self._pause = (
                 min(self._pause + _URGENT_GROWTH, _LONGEST_PAUSE)
@@ -86,12 +91,16 @@ class Relocalizer:
         if self._job is None or not self._job.done():
             return None
         job, self._job = self._job, None
-        self._last = job.result()
+        result = job.result()
+        fresh = min(self._searched / _WINDOW, 1.0)
+        self._trial.hear(result.leaders[0].pose, result.scan.odom, result.odds, fresh)
+        self._last = result._replace(odds=self._trial.odds)
         return self._last
 
     def _remember(self, scan: Scan) -> None:
         if not self._views or not self._views[-1].odom.is_near(scan.odom, *_NEW_VIEW):
             self._wait -= bool(self._views)
+            self._new_views += 1
             self._views.append(scan)
             self._checked = scan
         elif scan.time - self._checked.time > _REFRESH:
@@ -128,4 +137,7 @@ class Relocalizer:
                 held = nearest._replace(score=0.0)
         clear_lead = max(_CLEAR_LEAD, _LEAD_PER_SCAN * len(scans))
         leaders = [place for place in hypotheses if place.score > hypotheses[0].score - clear_lead]
-        return SearchResult(scans[-1], len(scans), leaders, held)
+        whole = len(scans) * (1 + TAG_WORTH * bool(tags))
+        return SearchResult(
+            scans[-1], len(scans), leaders, held, log_odds([place.score / whole for place in hypotheses])
+        )

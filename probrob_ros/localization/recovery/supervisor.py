@@ -5,14 +5,17 @@ import math
 from dataclasses import dataclass
 
 from probrob_ros.core.estimate import Status
+from probrob_ros.core.gaussian import PoseGaussian, ellipse_axes
 from probrob_ros.core.jobs import Runner
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
+from probrob_ros.localization.recovery.continuity import Continuity
+from probrob_ros.localization.recovery.evidence import NEARBY, SUFFICIENT
 from probrob_ros.localization.recovery.fit_monitor import FitMonitor, FitParameters
 from probrob_ros.localization.recovery.hypotheses import SAME_PLACE
-from probrob_ros.localization.recovery.machine import Finding, Recovery, State
+from probrob_ros.localization.recovery.machine import FITS, Finding, Recovery, State
 from probrob_ros.localization.recovery.relocalizer import Relocalizer, SearchResult
 from probrob_ros.localization.scan_refinement import Anchored
 from probrob_ros.maps.distance_field import DistanceField
@@ -23,11 +26,8 @@ log = logging.getLogger(__name__)
 _CALM = 2.0  # seconds of good fit that end an episode of doubt; longer than the fit's own average
 _MOST_LEAD_NEEDED = 1.2  # summed fit score, to leave a pose that nothing contradicts; half that if lost or near
 _LEAST_LEAD = 0.2  # fit score per scan; less is within the flaws of a map
-_NEARBY = (1.5, 1.0)  # metres, radians: as far as a slip can throw the pose
 _MOST_TAG_REFUSALS = 10  # messages in a row; a half-hidden tag is misread for fewer
-_PLAIN_SCORE = 0.72  # fit score per scan. Some spot of any building does fairly, so under this a place stands trial.
-_LEAST_TRIAL = 1.5  # metres for which such a place must stay ahead: enough to bring other walls into view
-_TRIAL_PER_SCORE = 20.0  # further metres for each unit of score that it lacks
+_TO_LEAVE_A_TRAIL = 3 * SUFFICIENT  # log odds for a far place, when the robot has been followed to where it is
 _BLIND_HITS = 0.2  # share of the beams; with fewer hits, nothing supports the pose any more
 
 
@@ -50,7 +50,7 @@ class Supervisor:
     _doubted_at: float  # when the fit was last poor
     _tag_refusals: int
     _better: SearchResult | None  # where to go, while RELOCATING
-    _on_trial: tuple[SearchResult, float] | None  # the last result with one leader, and the metres for which it has led
+    _others: int | None  # places that fit as well as a pose that was given; None until a search has told
 
     def __init__(self, field: DistanceField, parameters: SupervisorParameters, runner: Runner) -> None:
         self.parameters = parameters
@@ -63,7 +63,7 @@ class Supervisor:
 
     def begin(self, state: State) -> None:
         """Start anew, because a pose was given, remembered or given up."""
-        self.recovery = Recovery(state)
+        self.recovery, self._continuity, self._others = Recovery(state), Continuity(borne_out=False), None
         self._forget()
 
     def take_sightings(self, landmarks: LandmarkLikelihood, *, agree: bool) -> None:
@@ -71,40 +71,58 @@ class Supervisor:
         self._relocalizer.take_landmarks(landmarks)
         self._tag_refusals = 0 if agree else self._tag_refusals + 1
         if self._tag_refusals >= _MOST_TAG_REFUSALS and self.recovery.status is Status.TRACKING:
+            self._continuity.interrupt()
             self.recovery.take(Finding.CONTRADICTED, "the landmarks are not where they should be")
 
-    def off_the_map(self, scan: Scan, *, broken: bool) -> None:
+    @property
+    def figures(self) -> dict[str, float]:
+        """What a status shows."""
+        return {} if self._others is None else {"other_places": float(self._others)}
+
+    def off_the_map(self, scan: Scan, belief: PoseGaussian, *, broken: bool) -> None:
         """Take a scan that the map cannot judge. `broken` says that it does not follow from those before, either."""
         if broken:
+            self._continuity.interrupt()
             self.recovery.take(Finding.CONTRADICTED, "the scans fit neither the map nor those before them")
         else:
-            self.recovery.take(Finding.UNCHARTED, "off the map; going by the match of each scan with those before")
+            reach = ellipse_axes(belief.covariance)[0]
+            self.recovery.take(
+                Finding.UNCHARTED, f"off the map, or too little of it in view; matching scans, to within {reach:.1f} m"
+            )
         self._doubted_at = scan.time
 
-    def review(self, scan: Scan, pose: Pose, fit: Fit | None, trusted: Anchored) -> SearchResult | None:
+    def review(self, scan: Scan, pose: Pose, fit: Fit, trusted: Anchored) -> SearchResult | None:
         """Judge the pose at this scan. If a result is returned, the localizer must move to its leaders.
 
         `trusted` is the last belief that no scan contradicted.
         """
         if self.recovery.state is State.RELOCATING:
             better = self._better
-            self._confirm()
+            self._settle()
             return better
-        if fit:
-            if self.recovery.state is State.VERIFYING:
-                self._verify(pose, fit, trusted.belief.mean)
-            self.monitor.observe(scan.time, fit)
+        if self.recovery.state is State.VERIFYING:
+            self._verify(pose, fit, trusted.belief.mean)
+        self.monitor.observe(scan.time, fit)
         if not self.recovery.has_fix:
             result = self._relocalizer.observe(scan, None, urgent=True)
             return self._first_fix(result) if result else None
-        if fit and self.recovery.state is not State.LOST:
+        self._continuity.observe(scan.odom, fit.score)
+        if self.recovery.state is not State.LOST:
             self._judge_fit(scan.time)
-        if self.recovery.state not in (State.TRACKING, State.OFF_MAP):
+        if self.recovery.state is State.TRACKING:
+            if self._others != 0 and (result := self._relocalizer.observe(scan, pose, urgent=False)):
+                self._count_others(result)
+        elif self.recovery.state is not State.OFF_MAP:
             urgent = self.recovery.state is not State.DOUBTING
             if result := self._relocalizer.observe(scan, pose, urgent=urgent):
                 reckoned = trusted.belief.mean.compose((trusted.odom or scan.odom).step_to(scan.odom))
                 self._second_opinion(result, pose.is_near(reckoned, *SAME_PLACE))
         return None
+
+    def _settle(self) -> None:
+        """Go by the one place that a search has found."""
+        self._continuity, self._others = Continuity(borne_out=True), 0
+        self._confirm()
 
     def _confirm(self) -> None:
         self.recovery.take(Finding.CONFIRMED)
@@ -113,7 +131,7 @@ class Supervisor:
     def _forget(self) -> None:
         self.monitor = FitMonitor()
         self._relocalizer.reset()
-        self._doubted_at, self._tag_refusals, self._better, self._on_trial = math.inf, 0, None, None
+        self._doubted_at, self._tag_refusals, self._better = math.inf, 0, None
 
     def _verify(self, pose: Pose, fit: Fit, remembered: Pose) -> None:
         if pose.is_near(remembered, *SAME_PLACE) and not self.parameters.fit.raises_doubt(fit):
@@ -129,58 +147,69 @@ class Supervisor:
             self._relocalizer.reset()  # views from before may belong to another place
         elif fit.hits < _BLIND_HITS:
             self.recovery.take(Finding.INCONCLUSIVE, f"only {fit.hits:.0%} of the beams reach a mapped wall")
+        elif not self._continuity.borne_out and not limits.convinces(fit._replace(hits=1.0)):
+            self.recovery.take(Finding.INCONCLUSIVE, "the scans have yet to bear out the pose that was given")
         if limits.raises_doubt(fit) or fit.hits < _BLIND_HITS:
-            self.recovery.take(Finding.POOR_FIT, f"{fit.hits:.0%} of the beams reach a mapped wall")
+            self.recovery.take(Finding.POOR_FIT, "the scans fit the map only in part")
             self._doubted_at = time
         elif time - self._doubted_at > _CALM:
             self._confirm()
 
     def _first_fix(self, result: SearchResult) -> SearchResult:
-        best, led = result.leaders[0], self._metres_led(result)
-        shortfall, self._on_trial = _PLAIN_SCORE - best.score / result.views, None
+        best = result.leaders[0]
         if not self.parameters.fit.convinces(best.fit):
-            self.recovery.take(Finding.CONTRADICTED, "no place in the map fits the scans well")
+            self.recovery.take(Finding.CONTRADICTED, "no place in the map fits the scans well; is it the right map?")
         elif len(result.leaders) > 1:
             self.recovery.take(Finding.INCONCLUSIVE, f"{len(result.leaders)} places fit the scans alike")
-        elif shortfall > 0 and led < _LEAST_TRIAL + _TRIAL_PER_SCORE * shortfall:
-            self._on_trial = result, led
-            reason = f"the best place explains only {best.fit.hits:.0%} of the scan; drive on"
+        elif result.odds < SUFFICIENT:
+            reason = f"the best place explains {best.fit.hits:.0%} of the scan, which may be chance; drive on"
             self.recovery.take(Finding.INCONCLUSIVE, reason)
         else:
-            self._confirm()
+            self._settle()
         return result
-
-    def _metres_led(self, result: SearchResult) -> float:
-        """How far the robot has driven with this result's best place as the only leader."""
-        if self._on_trial is None:
-            return 0.0
-        last, led = self._on_trial
-        step = last.scan.odom.step_to(result.scan.odom)
-        same = last.leaders[0].pose.compose(step).is_near(result.leaders[0].pose, *_NEARBY)
-        return led + step.length if same else 0.0
 
     def _second_opinion(self, result: SearchResult, continuous: bool) -> None:
         """Weigh a search against the pose held. `continuous` says that odometry alone would have led to that pose."""
-        best, held, lost = result.leaders[0], result.incumbent, self.recovery.state is State.LOST
-        if held is None or not self.parameters.fit.convinces(best.fit):
+        held, convinces = result.incumbent, self.parameters.fit.convinces
+        if held is None or not convinces(result.leaders[0].fit):
             return
+        continuous &= self._continuity.borne_out
         if held in result.leaders:
-            sure = continuous or len(result.leaders) == 1
-            if sure and self.parameters.fit.convinces(held.fit) and self.recovery.state is not State.DOUBTING:
+            sure = continuous or (len(result.leaders) == 1 and result.odds >= SUFFICIENT)
+            if sure and convinces(held.fit) and self.recovery.state is not State.DOUBTING:
+                self._continuity.borne_out = True
                 self._confirm()
             return
-        nearby = [place for place in result.leaders if place.pose.is_near(held.pose, *_NEARBY)]
-        slipped = continuous and len(nearby) == 1 and self.parameters.fit.convinces(nearby[0].fit)
-        needed = _MOST_LEAD_NEEDED / 2 if lost or slipped else _MOST_LEAD_NEEDED
+        nearby = [place for place in result.leaders if place.pose.is_near(held.pose, *NEARBY)]
+        slipped = continuous and len(nearby) == 1 and convinces(nearby[0].fit)
+        needed = _MOST_LEAD_NEEDED / 2 if slipped or self.recovery.state is State.LOST else _MOST_LEAD_NEEDED
         if result.views < 2 or result.lead < max(_LEAST_LEAD, needed / result.views):
             return
-        leaders = nearby if slipped else result.leaders
-        place = "({:.2f}, {:.2f}, {:.2f})".format(*leaders[0].pose)
-        if len(leaders) > 1:
-            self.recovery.take(Finding.CONTRADICTED, f"{len(leaders)} other places fit the scans better")
-        elif not self.parameters.auto_relocalize:
-            self.recovery.take(Finding.CONTRADICTED, f"the scans fit {place} better, but auto_relocalize is off")
+        if slipped:
+            self._propose(result._replace(leaders=nearby))
+        elif len(result.leaders) == 1 and result.odds >= (
+            _TO_LEAVE_A_TRAIL if self._continuity.unbroken else SUFFICIENT
+        ):
+            self._propose(result)
+        elif not self._continuity.unbroken:
+            self.recovery.take(Finding.CONTRADICTED, _better_places(result))
+        elif result.odds >= SUFFICIENT:
+            self.recovery.take(Finding.INCONCLUSIVE, _better_places(result))
+
+    def _propose(self, result: SearchResult) -> None:
+        if self.parameters.auto_relocalize:
+            log.warning("Relocalizing: %s, over the last %d", _better_places(result), result.views)
+            self.recovery.take(Finding.BETTER_PLACE, _better_places(result))
+            self._better = result
         else:
-            log.warning("Relocalizing at %s, which fits the last %d scans clearly better", place, result.views)
-            self.recovery.take(Finding.BETTER_PLACE, f"the scans fit {place} better")
-            self._better = result._replace(leaders=leaders)
+            self.recovery.take(Finding.CONTRADICTED, f"{_better_places(result)}, but auto_relocalize is off")
+
+    def _count_others(self, result: SearchResult) -> None:
+        self._others = len(result.leaders) - (result.incumbent in result.leaders)
+        self.recovery.reason = f"{FITS}; other places that fit as well: {self._others}" if self._others else FITS
+
+
+def _better_places(result: SearchResult) -> str:
+    if len(result.leaders) > 1:
+        return f"{len(result.leaders)} other places fit the scans better"
+    return "the scans fit ({:.2f}, {:.2f}, {:.2f}) better".format(*result.leaders[0].pose)

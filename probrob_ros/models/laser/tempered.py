@@ -67,7 +67,7 @@ class TemperedLikelihood:
         self, field: DistanceField, parameters: TemperingParameters, model: LaserModelLike | None = None
     ) -> None:
         self.field = field
-        self._noise = parameters.noise
+        self.noise = parameters.noise
         laser = parameters.laser
         total = laser.z_hit + laser.z_rand + (laser.z_short + laser.z_max) * (parameters.laser_model_type == "beam")
         if not math.isclose(total, 1, abs_tol=1e-6):
@@ -88,5 +88,5 @@ class TemperedLikelihood:
                 "a laser model's log_likelihood must return one sum for each pose, and the number of beams"
             )
         sums, beams = answer
-        worth = self._noise.worth(beams)
+        worth = self.noise.worth(beams)
         return np.multiply(sums, worth / max(beams, 1)), worth
