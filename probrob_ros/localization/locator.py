@@ -62,6 +62,8 @@ class Locator:
             belief, fit = self._follow_track(self._track, scan, odometer)
         else:
             self._track, (belief, fit) = None, self.refine(scan)
+            if trusted and trusted.odom and not (fit or self._tagged):  # unweighed particles fan out, and so fall behind
+                belief = PoseGaussian(trusted.at(scan.odom, self._filter.motion).mean, belief.covariance)
         self.coverage.observe(fit)
         return belief, fit
 

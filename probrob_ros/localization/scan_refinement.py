@@ -77,6 +77,8 @@ class ScanRefiner:
         """
         if len(scan.points) < FEWEST_POINTS:
             return prior, None
+        if self.residual is None:
+            self.residual = wall_variance(field, self._settle(field, noise, prior, scan)[1])
         belief, fit = self._settle(field, noise, prior, scan)
         if fit.score < self._usual_score - _CLEARLY_BETTER and not prior.mean.is_near(pose, _LEAST_REVERSAL, np.pi):
             behind = Pose(2 * pose.x - prior.mean.x, 2 * pose.y - prior.mean.y, prior.mean.yaw)

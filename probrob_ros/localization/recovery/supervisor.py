@@ -191,9 +191,9 @@ class Supervisor:
             _TO_LEAVE_A_TRAIL if self._continuity.unbroken else SUFFICIENT
         ):
             self._propose(result)
-        elif not self._continuity.unbroken:
+        elif self.recovery.state is State.LOST or (len(result.leaders) > 1 and not self._continuity.unbroken):
             self.recovery.take(Finding.CONTRADICTED, _better_places(result))
-        elif result.odds >= SUFFICIENT:
+        elif result.odds >= SUFFICIENT or not self._continuity.unbroken:
             self.recovery.take(Finding.INCONCLUSIVE, _better_places(result))
 
     def _propose(self, result: SearchResult) -> None:

@@ -18,7 +18,7 @@ from probrob_ros.maps.distance_field import DistanceField
 _TOLERANCE = 0.2  # metres from a wall within which a beam hits it
 _MARGIN = 1.5  # tolerances before its end at which a beam must cross a wall, or its own wall would count
 _CROSSING = 0.4  # of a beam through a wall, as the cost of one that then ends on another
-_WHOLE_WALLS = 4.0  # some five walls are in view: half the independent readings, and the pose absorbs half their error
+_WHOLE_WALLS = 5.0  # some five walls are in view: half the independent readings, and the pose absorbs half their error
 _UNCHARTED_POINTS = 100  # of a scan; a share is then known to about 0.05
 
 
@@ -61,11 +61,11 @@ def measure_fit(field: DistanceField, poses: Array, points: Array, origin: tuple
 def wall_variance(field: DistanceField, fit: Fit) -> float:
     """How far the walls in view are from where the map has them, in m², judged by how far the hits miss.
 
-    A wall may be anywhere in its cell. A miss beyond that shows whole walls out of place, and understates it.
+    A wall may be anywhere in its cell. Its lookup and the lidar's noise add misses that average out. Any more show whole walls out of place, and understate it.
     """
     missed = (1 - fit.closeness / fit.hits if fit.hits else 1.0) * _tolerance(field) ** 2
     cell = field.grid.resolution**2
-    return float(cell / 12 + missed + (_WHOLE_WALLS - 1) * max(missed - cell / 4, 0.0))
+    return float(cell / 12 + _WHOLE_WALLS * max(missed - cell / 4, 0.0))
 
 
 def charted_part(field: DistanceField, pose: Pose, scan: Scan, *, sure: bool = False) -> Scan:
