@@ -129,7 +129,8 @@ class Amcl:
     def _take_scan(self, scan: Scan) -> Estimate:
         """Correct odometry; follow the robot; have the result judged; move if a search found better."""
         recovery, wheels = self._supervisor.recovery, self._filter.motion
-        scan = self._odometer.follow(scan, wheels, match=recovery.has_fix and self._locator.coverage.thin)
+        thin = recovery.has_fix and self._locator.coverage.thin
+        scan = self._odometer.follow(scan, wheels, self._locator.to_match if thin else None)
         trusted = self._trusted if recovery.has_fix and recovery.status is not Status.LOST else None
         belief, fit = self._locator.follow(scan, self._parameters.gate, self._odometer, trusted)
         if self._locator.off_the_map:

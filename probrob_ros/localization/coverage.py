@@ -4,14 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from probrob_ros.core.measurements import INVALID, Scan
+from probrob_ros.core.measurements import HIT, INVALID, Scan
 from probrob_ros.core.se2 import Pose
+from probrob_ros.localization.scan_refinement import JUDGED_POINTS
 from probrob_ros.maps.distance_field import DistanceField
-from probrob_ros.perception.matching.fit import Fit, charted_part, uncharted_share
+from probrob_ros.perception.matching.fit import Fit, charted_part, measure_fit, uncharted_share
 
 _THIN, _AMPLE = 0.7, 0.85  # share of the beams that reach the map's walls: under one it is thin, until over the other
 _EDGE = 0.05  # share of the surfaces in view that lie in the blank; the map's last walls then begin to draw the pose
 _LEAST_CHARTED = 0.3  # share of the beams: about three independent readings, the fewest that fix a pose
+_COMPANY = 2.0  # metres within which people keep a robot company
+_CLEAR = 0.3  # metres from every wall; nearer, a return may be of the wall itself
 _GAIN = 0.3  # of the running share, which so spans about three scans
 
 
@@ -35,10 +38,25 @@ class Coverage:
         self._at_edge = share < 1 and uncharted_share(field, pose, scan) - uncharted_share(field, pose, part) > _EDGE
         return part if self.charted else replace(scan, kinds=np.full_like(scan.kinds, INVALID))
 
-    def observe(self, fit: Fit | None) -> None:
+    def observe(self, field: DistanceField, pose: Pose, part: Scan, fit: Fit | None) -> None:
         """Take the fit of that part. Beams through walls speak of a wrong pose, not of a thin map."""
         if self._at_edge:
             self._reaching = min(self._reaching, _THIN / 2)
         elif fit:
+            if (
+                fit.hits + fit.through_walls < _AMPLE
+            ):  # by surface, or a few people beside the robot would count as much
+                fit = Fit(*measure_fit(field, np.array([pose]), part.surface_points(JUDGED_POINTS), part.origin)[0])
             self._reaching += _GAIN * (fit.hits + fit.through_walls - self._reaching)
         self.thin = self._reaching < (_AMPLE if self.thin else _THIN)
+
+
+def without_companions(field: DistanceField, pose: Pose, scan: Scan) -> Scan:
+    """The scan without what stands close by where the map is free, if enough is left. People walk along with a robot."""
+    beams, points = np.flatnonzero(scan.kinds == HIT), pose.transform(scan.points)
+    near = (scan.ranges[beams] < _COMPANY) & (field.clearance(points) > _CLEAR) & ~field.grid.is_unknown(points)
+    if np.count_nonzero(near) > (1 - _LEAST_CHARTED) * len(beams):
+        return scan
+    kinds = scan.kinds.copy()
+    kinds[beams[near]] = INVALID
+    return replace(scan, kinds=kinds)

@@ -5,7 +5,7 @@ import numpy as np
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose
-from probrob_ros.localization.coverage import Coverage
+from probrob_ros.localization.coverage import Coverage, without_companions
 from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
 from probrob_ros.localization.matched_track import MatchedTrack
 from probrob_ros.localization.mcl import MonteCarloFilter
@@ -44,9 +44,7 @@ class Locator:
         self, scan: Scan, gate: MotionGate, odometer: Odometer, trusted: Anchored | None
     ) -> tuple[PoseGaussian, Fit | None]:
         """The belief at a scan, and the fit there. Without a `trusted` belief, nothing counts as off the map."""
-        expected = (
-            self._track.expected(scan.odom) if self._track else self._filter.belief.mean.compose(self._since(scan))
-        )
+        expected = self._expected(scan)
         step, sure = self.gate.step_to(scan, gate), bool(self._track and self._track.sure)
         self.updated, sighted = step is not None, self.landmarks and self.landmarks.is_fresh(scan.odom)
         if trusted:
@@ -62,10 +60,16 @@ class Locator:
             belief, fit = self._follow_track(self._track, scan, odometer)
         else:
             self._track, (belief, fit) = None, self.refine(scan)
-            if trusted and trusted.odom and not (fit or self._tagged):  # unweighed particles fan out, and so fall behind
+            if (
+                trusted and trusted.odom and not (fit or self._tagged)
+            ):  # unweighed particles fan out, and so fall behind
                 belief = PoseGaussian(trusted.at(scan.odom, self._filter.motion).mean, belief.covariance)
-        self.coverage.observe(fit)
+        self.coverage.observe(self._filter.field, belief.mean, scan, fit)
         return belief, fit
+
+    def to_match(self, scan: Scan) -> Scan:
+        """What of a scan may be matched against other scans."""
+        return without_companions(self._filter.field, self._expected(scan), scan)
 
     def refine(self, scan: Scan) -> tuple[PoseGaussian, Fit | None]:
         """The particles' pose, refined by the scan."""
@@ -92,6 +96,9 @@ class Locator:
         mcl.place(PoseGaussian(belief.mean, belief.covariance + SPREAD).sample(len(mcl.particles.states), self._rng))
         self._refiner = ScanRefiner(belief.covariance)
         return belief, fit
+
+    def _expected(self, scan: Scan) -> Pose:
+        return self._track.expected(scan.odom) if self._track else self._filter.belief.mean.compose(self._since(scan))
 
     def _since(self, scan: Scan) -> Pose:
         return self.gate.odom.step_to(scan.odom) if self.gate.odom else Pose()

@@ -2,6 +2,7 @@
 
 import copy
 import importlib
+from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -47,13 +48,13 @@ class Odometer:
         changed.odom = self.at(measurement.odom)
         return changed
 
-    def follow(self, scan: Scan, wheels: MotionModel, *, match: bool) -> Scan:
-        """Go on to a scan, and return it corrected. Matching is dear, so it is done only when asked for."""
+    def follow(self, scan: Scan, wheels: MotionModel, to_match: Callable[[Scan], Scan] | None) -> Scan:
+        """Go on to a scan, and return it corrected. Matching is dear, so it is done only if told what `to_match`."""
         corrected = self.corrected(scan)
-        if not match:
+        if to_match is None:
             self._scans = None
-        elif scans := self._scans or self._begin_matching():
-            corrected.odom = scans.correct(scan, corrected.odom, wheels)
+        elif scans := self._scans or self._begin_matching(to_match):
+            corrected.odom = scans.correct(to_match(corrected), wheels)
         self._counted, self._last = scan.odom, corrected
         return corrected
 
@@ -100,11 +101,11 @@ class Odometer:
         """The pose has jumped, or is in doubt, so the step under way teaches nothing."""
         self._sighted = None
 
-    def _begin_matching(self) -> "ScanOdometry | None":
+    def _begin_matching(self, to_match: Callable[[Scan], Scan]) -> "ScanOdometry | None":
         """Matching needs SciPy, which most robots never have to load, and which a node must not wait for."""
         self._loading = self._loading or self._runner(lambda: importlib.import_module("scipy.spatial"))
         if self._last and self._loading.done():
             from probrob_ros.localization.scan_odometry import ScanOdometry
 
-            self._scans = ScanOdometry(self._last)
+            self._scans = ScanOdometry(to_match(self._last))
         return self._scans

@@ -29,12 +29,12 @@ class ScanOdometry:
         self.information: Array | None = None
         self.misfits = 0
 
-    def correct(self, scan: Scan, guess: Pose, motion: MotionModel) -> Pose:
-        """The pose at this scan, given where the wheels lead from the pose last returned."""
-        offset, last = self._kept.step_to(guess), self._submap.last_pose_of(scan.sensor)
+    def correct(self, scan: Scan, motion: MotionModel) -> Pose:
+        """The pose at this scan, whose `odom` is where the wheels lead from the pose last returned."""
+        offset, last = self._kept.step_to(scan.odom), self._submap.last_pose_of(scan.sensor)
         keep = last is None or not offset.is_near(last, *_KEYFRAME_EVERY)
         if not keep and offset.is_near(self._matched, *_MATCH_EVERY) and scan.time < self._time + _LONGEST_WAIT:
-            return guess
+            return scan.odom
         self.information, self._time = None, scan.time
         if last is not None and len(scan.points) >= FEWEST_POINTS:
             prior = PoseGaussian(offset, motion.covariance(offset) + _TIMING)

@@ -87,11 +87,12 @@ def test_a_robot_that_is_carried_and_set_down_recovers_without_moving():
     assert (estimates[-1].status, metres(errors)[-1] < 0.05) == (Status.TRACKING, True)
 
 
-def test_without_auto_relocalize_it_keeps_the_last_good_correction_and_names_the_better_pose():
+def test_without_auto_relocalize_it_goes_on_from_the_last_good_pose_and_names_the_better_pose():
     items = drive(20, kidnap_time=10)
     estimates, _ = follow(new_amcl(START, auto_relocalize=False), items)
-    first, last = (estimates[k].pose.compose(items[k][0].odom.inverse()) for k in (49, -1))
-    assert (estimates[-1].status, first.is_near(last, 0.3, 0.1)) == (Status.LOST, True)
+    believed, true = estimates[55].pose.step_to(estimates[-1].pose), items[55][1].step_to(items[-1][1])
+    assert (estimates[-1].status, believed.is_near(true, 0.3, 0.1)) == (Status.LOST, True)
+    assert estimates[55].pose.is_near(estimates[49].pose, 0.6, 1)
     assert "auto_relocalize is off" in estimates[-1].reason
 
 
@@ -250,12 +251,12 @@ def test_a_fair_fit_from_one_spot_is_no_first_fix():
     assert "drive on" in estimates[-1].reason
 
 
-def test_a_fair_fit_becomes_a_fix_once_it_has_held_over_a_drive():
+def test_a_fair_fit_becomes_a_fix_once_it_stands_out_from_chance():
     items = drive(60)
     for scan, _ in items:
         scan.ranges[::5] *= 0.6
         scan.ranges[2::5] *= 0.6
         scan.__post_init__()
     estimates, errors = follow(new_amcl(), items)
-    assert (claimed(estimates)[:15].any(), claimed(estimates)[-50:].all()) == (False, True)
+    assert claimed(estimates)[-50:].all()
     assert metres(errors)[claimed(estimates)].max() < 0.1
