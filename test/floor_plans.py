@@ -42,11 +42,11 @@ def _furniture(rng, count):
 
 
 def building(seed, *, furniture=0, wall_error=0.0, words=0):
-    """A world, and its map: without the furniture, each wall off by that deviation, and with lettering."""
+    """A world, and its map: without the furniture, each wall's ends off by that deviation, and with lettering."""
     rng = np.random.default_rng(seed)
     walls = _walls(rng)
     real = _drawn(walls, list(_furniture(rng, furniture)))
-    grid = _drawn(walls + np.tile(rng.normal(0, wall_error, (len(walls), 2)), 2)).grid()
+    grid = _drawn(walls + rng.normal(0, wall_error, walls.shape)).grid()
     cells = grid.cells.copy()
     for row, column in rng.integers((50, 50), (250, 360), (words, 2)):
         cells[row : row + 6, column : column + 30] = 100 * (rng.random((6, 30)) < 0.35)

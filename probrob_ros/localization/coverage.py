@@ -6,6 +6,7 @@ import numpy as np
 
 from probrob_ros.core.measurements import HIT, INVALID, Scan
 from probrob_ros.core.se2 import Pose
+from probrob_ros.localization.recovery.fit_monitor import THROUGH_WALLS
 from probrob_ros.localization.scan_refinement import JUDGED_POINTS
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.perception.matching.fit import Fit, charted_part, measure_fit, uncharted_share
@@ -42,7 +43,7 @@ class Coverage:
         """Take the fit of that part. Beams through walls speak of a wrong pose, not of a thin map."""
         if self._at_edge:
             self._reaching = min(self._reaching, _THIN / 2)
-        elif fit:
+        elif fit and (self.thin or fit.through_walls < THROUGH_WALLS):
             if (
                 fit.hits + fit.through_walls < _AMPLE
             ):  # by surface, or a few people beside the robot would count as much
@@ -52,7 +53,7 @@ class Coverage:
 
 
 def without_companions(field: DistanceField, pose: Pose, scan: Scan) -> Scan:
-    """The scan without what stands close by where the map is free, if enough is left. People walk along with a robot."""
+    """The scan without what stands close by where the map is free, if enough is left. People move with a robot."""
     beams, points = np.flatnonzero(scan.kinds == HIT), pose.transform(scan.points)
     near = (scan.ranges[beams] < _COMPANY) & (field.clearance(points) > _CLEAR) & ~field.grid.is_unknown(points)
     if np.count_nonzero(near) > (1 - _LEAST_CHARTED) * len(beams):

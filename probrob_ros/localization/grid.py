@@ -7,16 +7,22 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.dispatch import dispatch
-from probrob_ros.core.estimate import Estimate
+from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.jobs import Runner, run_inline
 from probrob_ros.core.measurements import Measurement, Scan
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose, PoseLike
+from probrob_ros.core.tally import Tally
 from probrob_ros.filters.clusters import main_mode
 from probrob_ros.filters.pose_cells import PoseCells, cell_sizes
+from probrob_ros.localization.coverage import Coverage, without_companions
+from probrob_ros.localization.odometer import Odometer
 from probrob_ros.localization.recovery.blindness import Blindness
+from probrob_ros.localization.recovery.evidence import SUFFICIENT
 from probrob_ros.localization.recovery.fit_monitor import FitMonitor, FitParameters
 from probrob_ros.localization.recovery.machine import Finding, Recovery, State
+from probrob_ros.localization.recovery.relocalizer import Relocalizer
 from probrob_ros.localization.scan_refinement import Anchored, ScanRefiner
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
@@ -78,8 +84,11 @@ class GridLocalizer:
         rng: np.random.Generator,
         motion_model: MotionModel | None = None,
         laser_model: LaserModelLike | None = None,
+        runner: Runner = run_inline,
+        tally: Tally | None = None,
     ) -> None:
         self._rng, self._blindness, self._given = rng, Blindness(), (motion_model, laser_model)
+        self._runner, self._odometer = runner, Odometer(runner, tally or Tally())
         self.configure(grid, parameters or GridParameters())
         self._start(self._everywhere, None, State.SEARCHING)
 
@@ -88,6 +97,7 @@ class GridLocalizer:
         motion_model, laser_model = self._given
         self._parameters, self._motion = parameters, motion_model or OdometryModel(parameters.motion)
         self._field = DistanceField(grid, parameters.sensor.laser.laser_likelihood_max_dist)
+        self._relocalizer = Relocalizer(self._field, self._runner)
         self._everywhere = _uniform(grid, parameters.cell_size)
         sides = cell_sizes(parameters.cell_size, np.arange(self._everywhere.levels[0] + 1))
         spans = np.hypot(sides[:, 0], _TYPICAL_RANGE * sides[:, 2])
@@ -100,15 +110,19 @@ class GridLocalizer:
 
     def set_pose(self, belief: PoseGaussian | PoseLike, odom: PoseLike | None = None) -> None:
         """Start again from the pose that the robot had at this odometry; by default, at the next scan."""
-        start, count = Anchored.given(belief, odom), _TRANSITION_SAMPLES
+        start = Anchored.given(belief, odom)
         self._field.grid.check_contains(start.belief.mean)
+        self._begin_at(start._replace(odom=start.odom and self._odometer.at(start.odom)))
+
+    def _begin_at(self, start: Anchored) -> None:
+        count = _TRANSITION_SAMPLES
         poses, masses = start.belief.sample(count, self._rng), np.full(count, 1 / count)
         cells = PoseCells.binned(self._parameters.cell_size, poses, np.ones(count, int), masses)
         self._start(cells, start.odom, State.TRACKING)
 
     def odometry_jumped(self) -> None:
         if self._recovery.has_fix:
-            self.set_pose(self._mode.belief.moved(Pose(), AFTER_JUMP), self._odom)
+            self._begin_at(Anchored(self._mode.belief.moved(Pose(), AFTER_JUMP), self._odom))
 
     def update(self, measurement: Measurement) -> Estimate | None:
         """Take in a measurement; each scan yields an estimate."""
@@ -116,7 +130,11 @@ class GridLocalizer:
 
     def _take_scan(self, scan: Scan) -> Estimate:
         """Motion is held back until it is worth a cell: smaller steps would only blur the belief."""
+        held = self._recovery.has_fix and self._recovery.status is not Status.LOST
+        scan = self._odometer.follow(scan, self._motion, self._to_match if held and self._coverage.thin else None)
         p, step = self._parameters, (self._odom or scan.odom).step_to(scan.odom)
+        if held:
+            scan = self._coverage.usable_part(self._field, self._expected(scan), scan, moved=True, sure=False)
         doubted = p.fit.raises_doubt(self._monitor.fit)
         if p.gate.passes(step) or self._updated is None or (doubted and scan.time > self._updated + _RETRY):
             self._filter(step, scan, _ELSEWHERE * doubted)
@@ -128,8 +146,22 @@ class GridLocalizer:
         )
         belief, fit = refiner.refine(self._field, p.sensor.noise, pose, prior, scan)
         self._residual = refiner.residual
-        self._judge(scan, belief.mean, fit)
+        self._coverage.observe(self._field, belief.mean, scan, fit)
+        if held and not self._coverage.charted:
+            self._recovery.take(Finding.UNCHARTED, "off the map; matching scans")
+        else:
+            self._judge(scan, belief.mean, fit)
+        if fit and self._recovery.state is State.TRACKING:
+            self._odometer.learn(belief, self._motion)
+        else:
+            self._odometer.interrupt()
         return self._estimate(scan, belief, fit)
+
+    def _expected(self, scan: Scan) -> Pose:
+        return self._trusted.at(scan.odom, self._motion).mean
+
+    def _to_match(self, scan: Scan) -> Scan:
+        return without_companions(self._field, self._expected(scan), scan)
 
     def _filter(self, step: Pose, scan: Scan, elsewhere: float) -> None:
         """Grid_localization (table 8.1), for u = step and z = scan, with a chance of being `elsewhere`."""
@@ -142,6 +174,8 @@ class GridLocalizer:
     def _start(self, cells: PoseCells, odom: Pose | None, state: State) -> None:
         self.cells, self._mode, self._odom, self._updated = cells, main_mode(cells.centres, cells.masses), odom, None
         self._monitor, self._recovery, self._trusted = FitMonitor(), Recovery(state), Anchored(self._mode.belief, odom)
+        self._coverage = Coverage()
+        self._odometer.interrupt()
 
     def _predict(self, cells: PoseCells, step: Pose) -> PoseCells:
         """Integrate the motion model over each cell, with more points for more mass."""
@@ -185,10 +219,21 @@ class GridLocalizer:
             fits = bool(fit and limits.convinces(self._monitor.fit))
         if not fits:
             self._recovery.take(Finding.CONTRADICTED, "the scans do not fit the best place")
-        elif self._mode.share > (_STILL_SURE if tracking else _SURE):
+        elif self._mode.share <= (_STILL_SURE if tracking else _SURE):
+            self._recovery.take(Finding.INCONCLUSIVE, f"the best place holds {self._mode.share:.1%} of the belief")
+        elif tracking or self._is_no_chance(scan, pose):
             self._recovery.take(Finding.CONFIRMED)
         else:
-            self._recovery.take(Finding.INCONCLUSIVE, f"the best place holds {self._mode.share:.1%} of the belief")
+            self._recovery.take(Finding.INCONCLUSIVE, "the best place may fit by chance; drive on")
+
+    def _is_no_chance(self, scan: Scan, pose: Pose) -> bool:
+        """A belief sums to one even in the wrong building. So a new place must also stand out in a search."""
+        if not (self._recovery.has_fix and pose.is_near(self._expected(scan), *_JUMP)):
+            result = self._relocalizer.observe(scan, pose, urgent=True)
+            if not (result and result.leaders[0] is result.incumbent and result.odds >= SUFFICIENT):
+                return False
+        self._relocalizer.reset()
+        return True
 
     def _estimate(self, scan: Scan, belief: PoseGaussian, fit: Fit | None) -> Estimate:
         if self._recovery.state is State.TRACKING:
@@ -197,7 +242,7 @@ class GridLocalizer:
             self._trusted = self._trusted._replace(odom=self._trusted.odom or scan.odom)
             belief = self._trusted.at(scan.odom, self._motion)
         status, reason = self._blindness.qualify(self._recovery, self._field, belief, scan)
-        figures = {"cells": float(len(self.cells.masses)), **(fit.figures if fit else {})}
+        figures = {"cells": float(len(self.cells.masses)), **(fit.figures if fit else {}), **self._odometer.figures}
         return Estimate(scan.stamp, *belief, status, reason, self._recovery.has_fix, figures)
 
 

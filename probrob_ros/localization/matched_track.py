@@ -5,7 +5,8 @@ import numpy as np
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose
-from probrob_ros.localization.recovery.fit_monitor import FEWEST_POINTS
+from probrob_ros.localization.recovery.evidence import PLAIN_SCORE
+from probrob_ros.localization.recovery.fit_monitor import FEWEST_POINTS, THROUGH_WALLS
 from probrob_ros.localization.scan_refinement import JUDGED_POINTS, Anchored
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.models.laser.noise import ScanNoise
@@ -14,10 +15,8 @@ from probrob_ros.perception.matching.fit import Fit, measure_fit, wall_variance
 from probrob_ros.perception.matching.gaussian_sum import refine_widely
 
 _WIDE = 0.2**2  # m², in x and y together; half a metre off is then no longer unlikely
-_PLAIN = 0.7  # fit score; a wrong pose seldom has as much
 _ALLOWANCE = 0.1  # fit score per scan by which another pose may lead for nothing: twice the score's scatter
 _DECISIVE = 0.5  # the sum of leads beyond that
-_THROUGH_WALLS = 0.1  # share of the beams; furniture explains a poor fit, but not this
 
 
 class MatchedTrack:
@@ -50,7 +49,7 @@ class MatchedTrack:
         if len(scan.points) >= FEWEST_POINTS and update:
             corrected, fit = refine_widely(field, belief, scan, noise, self.residual)
             belief, self.residual = corrected, wall_variance(field, fit)
-            self.sure |= fit.score > _PLAIN
+            self.sure |= fit.score > PLAIN_SCORE
         elif len(scan.points) >= FEWEST_POINTS and not self.wide:
             fits = measure_fit(field, np.array([belief.mean]), scan.some_points(JUDGED_POINTS), scan.origin)
             fit = Fit(*fits[0].tolist())
@@ -61,4 +60,4 @@ class MatchedTrack:
     def yields_to(self, own: Fit, other: Fit) -> bool:
         """Whether another pose has fitted better for long enough, by Page's cumulative sum."""
         self._lead = max(self._lead + other.score - own.score - _ALLOWANCE, 0.0)
-        return self._lead > (0.0 if own.through_walls > other.through_walls + _THROUGH_WALLS else _DECISIVE)
+        return self._lead > (0.0 if own.through_walls > other.through_walls + THROUGH_WALLS else _DECISIVE)

@@ -31,8 +31,8 @@ class ScanOdometry:
 
     def correct(self, scan: Scan, motion: MotionModel) -> Pose:
         """The pose at this scan, whose `odom` is where the wheels lead from the pose last returned."""
-        offset, last = self._kept.step_to(scan.odom), self._submap.last_pose_of(scan.sensor)
-        keep = last is None or not offset.is_near(last, *_KEYFRAME_EVERY)
+        offset, last = self._kept.step_to(scan.odom), self._submap.last_of(scan.sensor)
+        keep = last is None or not offset.is_near(last[1], *_KEYFRAME_EVERY)
         if not keep and offset.is_near(self._matched, *_MATCH_EVERY) and scan.time < self._time + _LONGEST_WAIT:
             return scan.odom
         self.information, self._time = None, scan.time

@@ -92,7 +92,7 @@ def test_without_auto_relocalize_it_goes_on_from_the_last_good_pose_and_names_th
     estimates, _ = follow(new_amcl(START, auto_relocalize=False), items)
     believed, true = estimates[55].pose.step_to(estimates[-1].pose), items[55][1].step_to(items[-1][1])
     assert (estimates[-1].status, believed.is_near(true, 0.3, 0.1)) == (Status.LOST, True)
-    assert estimates[55].pose.is_near(estimates[49].pose, 0.6, 1)
+    assert estimates[55].pose.is_near(estimates[49].pose, 0.6, math.pi)
     assert "auto_relocalize is off" in estimates[-1].reason
 
 

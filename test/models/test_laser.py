@@ -19,6 +19,7 @@ from probrob_ros.api import (
 from probrob_ros.core.se2 import compose
 from probrob_ros.localization.likelihood_map import likelihood_map
 from probrob_ros.models.laser.beam import beam_components, total_log_likelihood
+from probrob_ros.models.laser.tempered import TemperedLikelihood, TemperingParameters
 from probrob_ros.models.noise import normal_cdf
 from probrob_ros.sim.worlds import Plan
 
@@ -111,3 +112,9 @@ def test_the_likelihood_map_peaks_at_the_true_position():
 @pytest.mark.parametrize("x", [0.3, -20, np.linspace(-12, 12, 96).reshape(8, 12), [-np.inf, np.inf]])
 def test_the_normal_distribution_function_is_scipys(x):
     assert normal_cdf(x) == approx(stats.norm.cdf(x), rel=1e-12, abs=1e-18)
+
+
+@pytest.mark.parametrize(("model", "warned"), [("likelihood_field", True), ("beam", False)])
+def test_a_weight_that_the_model_ignores_does_not_pass_without_a_word(model, warned, caplog):
+    TemperedLikelihood(office_field(), TemperingParameters().with_values({"laser_model_type": model, "z_short": 0.3}))
+    assert ("has no use for z_short" in caplog.text) == warned

@@ -6,7 +6,7 @@ from probrob_ros.localization.grid import GridLocalizer, GridParameters
 
 def _create(parameters: GridParameters, setup: Setup) -> GridLocalizer:
     assert setup.grid
-    return GridLocalizer(setup.grid, parameters, rng=setup.rng)
+    return GridLocalizer(setup.grid, parameters, rng=setup.rng, runner=setup.runner, tally=setup.tally)
 
 
 ENTRY = EstimatorEntry(

@@ -6,6 +6,7 @@ from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.perception.matching.fit import Fit
 
 FEWEST_POINTS = 15  # returns; a scan of open space proves nothing either way
+THROUGH_WALLS = 0.1  # share of the beams that speaks of a wrong pose; furniture explains a poor fit, but not this
 _MEMORY = 0.6  # seconds over which the fit is averaged; a passer-by is gone by then
 _LARGEST_GAIN = 0.35  # share of the average; so that no single scan decides
 _CONVINCING = 0.9  # of doubt_hits; a little under, or a cluttered room could never give a fix

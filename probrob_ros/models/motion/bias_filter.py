@@ -6,7 +6,7 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import Pose, wrap
 from probrob_ros.models.motion.bias import OdometryBias
 
-_PRIOR = np.diag([0.3**2, 0.2**2, 0.05**2])  # of the three terms; wide, since a radius taken for a diameter is common
+_PRIOR = np.diag([0.3**2, 0.3**2, 0.05**2])  # of the three terms; wide, since a radius taken for a diameter is common
 _WANDER = np.diag([0.002**2, 0.002**2, 0.001**2])  # their variance per step: floors, loads and tyres change
 _TAIL = 4.0  # degrees of freedom of a step's error, so that a slip teaches next to nothing
 

@@ -61,7 +61,8 @@ def measure_fit(field: DistanceField, poses: Array, points: Array, origin: tuple
 def wall_variance(field: DistanceField, fit: Fit) -> float:
     """How far the walls in view are from where the map has them, in m², judged by how far the hits miss.
 
-    A wall may be anywhere in its cell. Its lookup and the lidar's noise add misses that average out. Any more show whole walls out of place, and understate it.
+    A wall may be anywhere in its cell. Its lookup and the lidar's noise add misses that average out. Any more
+    show whole walls out of place, and understate it.
     """
     missed = (1 - fit.closeness / fit.hits if fit.hits else 1.0) * _tolerance(field) ** 2
     cell = field.grid.resolution**2
