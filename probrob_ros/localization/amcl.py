@@ -17,6 +17,7 @@ from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
 from probrob_ros.localization.locator import SPREAD, Locator
 from probrob_ros.localization.mcl import MclParameters, MonteCarloFilter
 from probrob_ros.localization.odometer import Odometer
+from probrob_ros.localization.phantoms import Phantoms
 from probrob_ros.localization.recovery.blindness import Blindness
 from probrob_ros.localization.recovery.machine import State
 from probrob_ros.localization.recovery.relocalizer import SearchResult
@@ -75,6 +76,7 @@ class Amcl:
         )
         self._locator, self._odometer = Locator(self._filter, None, rng), Odometer(runner, self._tally)
         self._supervisor, self._blindness = Supervisor(self._field, p.supervisor, runner), Blindness()
+        self._phantoms = Phantoms(self._field)
         self._trusted = Anchored(self._filter.belief, None)  # the last belief that no scan contradicted
 
     def update(self, measurement: Measurement) -> Estimate | None:
@@ -118,6 +120,7 @@ class Amcl:
         if grid is not self._field.grid or reach != self._field.reach:
             self._field = DistanceField(grid, reach)
             self._supervisor.use_map(self._field)
+            self._phantoms = Phantoms(self._field)
         self._filter.configure(self._field, parameters.filter)
         self._parameters, self._supervisor.parameters = parameters, parameters.supervisor
 
@@ -142,6 +145,7 @@ class Amcl:
             self._odometer.interrupt()
         elif fit and self._locator.updated:
             self._odometer.learn(belief, wheels)
+            self._phantoms.observe(belief.mean, scan, fit)
         return self._estimate(scan, belief, fit)
 
     def _take_sightings(self, sightings: Sightings) -> None:

@@ -81,9 +81,10 @@ class ScanRefiner:
             self.residual = wall_variance(field, self._settle(field, noise, prior, scan)[1])
         belief, fit = self._settle(field, noise, prior, scan)
         if fit.score < self._usual_score - _CLEARLY_BETTER and not prior.mean.is_near(pose, _LEAST_REVERSAL, np.pi):
+            # the robot may have reversed while odometry said forward
             behind = Pose(2 * pose.x - prior.mean.x, 2 * pose.y - prior.mean.y, prior.mean.yaw)
             other, other_fit = self._settle(field, noise, PoseGaussian(behind, prior.covariance), scan)
-            if other_fit.score > fit.score + _CLEARLY_BETTER:  # the robot reversed while odometry said forward
+            if other_fit.score > max(fit.score + _CLEARLY_BETTER, self._usual_score - _CLEARLY_BETTER):
                 belief, fit = other, other_fit
         if not self._weighed:
             after, before, carried = np.linalg.inv([belief.covariance, prior.covariance, self._prior + KNOWN])

@@ -26,7 +26,7 @@ class BiasFilter:
         explained = cross.dot(jacobian.T)
         inverse = np.linalg.inv(explained + noise)
         if (surprise := (_TAIL + innovation.dot(inverse).dot(innovation)) / (_TAIL + 3)) > 1:
-            inverse = np.linalg.inv(explained + surprise**2 * noise)
+            inverse = np.linalg.inv(explained + surprise * noise)
         gain = cross.T.dot(inverse)
         self.bias = OdometryBias(*(gain.dot(innovation) + self.bias).tolist())
         self.covariance = prior - gain.dot(cross)
