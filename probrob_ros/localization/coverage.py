@@ -29,18 +29,27 @@ class Coverage:
 
     def __init__(self) -> None:
         self.charted, self.thin = 1.0, False
-        self._reaching, self._at_edge = 1.0, False
+        self._reaching, self._hits, self._at_edge = 1.0, 0.0, False
 
-    def usable_part(self, field: DistanceField, pose: Pose, scan: Scan, *, moved: bool, sure: bool) -> Scan:
-        """What the map can speak of, in a scan taken at about this pose. Inside the map, only a move changes that."""
-        part = charted_part(field, pose, scan, sure=sure and self._at_edge) if moved or self.thin else scan
+    def needs_sorting(self, *, moved: bool) -> bool:
+        """Whether beams of the next scan may leave the map. Where nearly all hit, that takes some moving."""
+        return self.thin or (moved and self._hits < 1 - _EDGE)
+
+    def usable_part(self, field: DistanceField, pose: Pose, scan: Scan, *, sure: bool = False) -> Scan:
+        """What the map can speak of, in a scan taken at about this pose."""
+        part = charted_part(field, pose, scan, sure=sure and self._at_edge)
         share = len(part.points) / len(scan.points) if part is not scan else 1.0
         self.charted = share if share >= _LEAST_CHARTED else 0.0
         self._at_edge = share < 1 and uncharted_share(field, pose, scan) - uncharted_share(field, pose, part) > _EDGE
         return part if self.charted else replace(scan, kinds=np.full_like(scan.kinds, INVALID))
 
+    def take_whole(self) -> None:
+        """The next scan is used as it is."""
+        self.charted, self._at_edge = 1.0, False
+
     def observe(self, field: DistanceField, pose: Pose, part: Scan, fit: Fit | None) -> None:
         """Take the fit of that part. Beams through walls speak of a wrong pose, not of a thin map."""
+        self._hits = fit.hits * self.charted if fit else 0.0
         if self._at_edge:
             self._reaching = min(self._reaching, _THIN / 2)
         elif fit and (self.thin or fit.through_walls < THROUGH_WALLS):

@@ -133,8 +133,10 @@ class GridLocalizer:
         held = self._recovery.has_fix and self._recovery.status is not Status.LOST
         scan = self._odometer.follow(scan, self._motion, self._to_match if held and self._coverage.thin else None)
         p, step = self._parameters, (self._odom or scan.odom).step_to(scan.odom)
-        if held:
-            scan = self._coverage.usable_part(self._field, self._expected(scan), scan, moved=True, sure=False)
+        if held and self._coverage.needs_sorting(moved=True):
+            scan = self._coverage.usable_part(self._field, self._expected(scan), scan)
+        else:
+            self._coverage.take_whole()
         doubted = p.fit.raises_doubt(self._monitor.fit)
         if p.gate.passes(step) or self._updated is None or (doubted and scan.time > self._updated + _RETRY):
             self._filter(step, scan, _ELSEWHERE * doubted)

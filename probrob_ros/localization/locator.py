@@ -44,13 +44,13 @@ class Locator:
         self, scan: Scan, gate: MotionGate, odometer: Odometer, trusted: Anchored | None
     ) -> tuple[PoseGaussian, Fit | None]:
         """The belief at a scan, and the fit there. Without a `trusted` belief, nothing counts as off the map."""
-        expected = self._expected(scan)
-        step, sure = self.gate.step_to(scan, gate), bool(self._track and self._track.sure)
+        odom, step = self.gate.odom, self.gate.step_to(scan, gate)
         self.updated, sighted = step is not None, self.landmarks and self.landmarks.is_fresh(scan.odom)
-        if trusted:
-            scan = self.coverage.usable_part(self._filter.field, expected, scan, moved=self.updated, sure=sure)
+        if trusted and self.coverage.needs_sorting(moved=self.updated):
+            sure = bool(self._track and self._track.sure)
+            scan = self.coverage.usable_part(self._filter.field, self._expected(scan, odom), scan, sure=sure)
         else:
-            self.coverage.charted = 1.0
+            self.coverage.take_whole()
         if step is not None:
             self._filter.update(step, scan, self.landmarks if sighted else None)
             self._refiner.predict(self._filter.belief.mean, step, self._filter.motion)
@@ -69,12 +69,12 @@ class Locator:
 
     def to_match(self, scan: Scan) -> Scan:
         """What of a scan may be matched against other scans."""
-        return without_companions(self._filter.field, self._expected(scan), scan)
+        return without_companions(self._filter.field, self._expected(scan, self.gate.odom), scan)
 
     def refine(self, scan: Scan) -> tuple[PoseGaussian, Fit | None]:
         """The particles' pose, refined by the scan."""
-        mcl = self._filter
-        prior = self._refiner.expected(mcl.belief.mean, self._since(scan), mcl.motion)
+        mcl, since = self._filter, self.gate.odom.step_to(scan.odom) if self.gate.odom else Pose()
+        prior = self._refiner.expected(mcl.belief.mean, since, mcl.motion)
         return self._refiner.refine(mcl.field, mcl.noise, mcl.belief.mean, prior, scan)
 
     def _follow_track(self, track: MatchedTrack, scan: Scan, odometer: Odometer) -> tuple[PoseGaussian, Fit | None]:
@@ -97,8 +97,7 @@ class Locator:
         self._refiner = ScanRefiner(belief.covariance)
         return belief, fit
 
-    def _expected(self, scan: Scan) -> Pose:
-        return self._track.expected(scan.odom) if self._track else self._filter.belief.mean.compose(self._since(scan))
-
-    def _since(self, scan: Scan) -> Pose:
-        return self.gate.odom.step_to(scan.odom) if self.gate.odom else Pose()
+    def _expected(self, scan: Scan, updated_at: Pose | None) -> Pose:
+        if self._track:
+            return self._track.expected(scan.odom)
+        return self._filter.belief.mean.compose((updated_at or scan.odom).step_to(scan.odom))

@@ -23,7 +23,7 @@ class MatchedTrack:
     """A Kalman filter. Its steps are so exact that no chance likeness of furniture and walls draws it away.
 
     Attributes:
-        residual: The mean squared distance of the last scan's hits from their walls.
+        residual: The variance of the walls last in view.
         sure: Whether the map has borne the pose out, and each scan since has followed from those before.
     """
 

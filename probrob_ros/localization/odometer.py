@@ -1,6 +1,5 @@
 """The odometry that a laser localizer goes by: the wheels' without their bias, and the scans' where the map is thin."""
 
-import copy
 import importlib
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -44,8 +43,8 @@ class Odometer:
         return self._last.odom.compose(self._learner.bias.correct(self._counted.step_to(odom)))
 
     def corrected(self, measurement: M) -> M:
-        changed = copy.copy(measurement)
-        changed.odom = self.at(measurement.odom)
+        changed = object.__new__(type(measurement))  # a shallow copy; copy.copy takes as long as refining the pose
+        vars(changed).update(vars(measurement), odom=self.at(measurement.odom))
         return changed
 
     def follow(self, scan: Scan, wheels: MotionModel, to_match: Callable[[Scan], Scan] | None) -> Scan:

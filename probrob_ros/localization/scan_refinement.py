@@ -12,7 +12,7 @@ from probrob_ros.localization.recovery.fit_monitor import FEWEST_POINTS
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.models.laser.noise import ScanNoise
 from probrob_ros.models.motion.interface import MotionModel
-from probrob_ros.perception.matching.fit import Fit, measure_fit, wall_variance
+from probrob_ros.perception.matching.fit import Fit, cell_variance, measure_fit, wall_variance
 from probrob_ros.perception.matching.refinement import refine
 
 _REFINED_POINTS = 240  # of a scan; more add time, and no accuracy that a map's cells could bear out
@@ -48,12 +48,13 @@ class ScanRefiner:
     that no scan constrains. The refined pose is not fed back, so no scan counts twice.
 
     Attributes:
-        residual: The mean squared distance of the last scan's hits from their walls.
+        residual: The variance of the walls lately in view.
     """
 
     def __init__(self, covariance: Array) -> None:
         self._prior = self._posterior = covariance  # at the last filter update, without its scan and with it
-        self._weighed, self._usual_score = False, 1.0
+        self._map_error: Array | None = None  # as a covariance of the pose; None until a scan since has shown it
+        self._usual_score = 1.0
         self.residual: float | None = None
 
     def predict(self, pose: Pose, step: Pose, motion: MotionModel) -> None:
@@ -61,12 +62,12 @@ class ScanRefiner:
         noise = _WITH_SLIP * motion.covariance(step)
         before = PoseGaussian(pose.compose(step.inverse()), self._posterior)
         self._prior = self._posterior = before.moved(step, noise).covariance
-        self._weighed = False
+        self._map_error = None
 
     def expected(self, pose: Pose, since: Pose, motion: MotionModel) -> PoseGaussian:
         """The belief without any scan since the last update, which ended at a pose, `since` ago."""
         belief = PoseGaussian(pose, self._prior + _SAMPLING_ERROR)
-        return motion.predict(belief, since) if any(since) else belief
+        return belief.moved(motion.mean(since), motion.covariance(since)) if any(since) else belief
 
     def refine(
         self, field: DistanceField, noise: ScanNoise, pose: Pose, prior: PoseGaussian, scan: Scan
@@ -77,8 +78,6 @@ class ScanRefiner:
         """
         if len(scan.points) < FEWEST_POINTS:
             return prior, None
-        if self.residual is None:
-            self.residual = wall_variance(field, self._settle(field, noise, prior, scan)[1])
         belief, fit = self._settle(field, noise, prior, scan)
         if fit.score < self._usual_score - _CLEARLY_BETTER and not prior.mean.is_near(pose, _LEAST_REVERSAL, np.pi):
             # the robot may have reversed while odometry said forward
@@ -86,17 +85,29 @@ class ScanRefiner:
             other, other_fit = self._settle(field, noise, PoseGaussian(behind, prior.covariance), scan)
             if other_fit.score > max(fit.score + _CLEARLY_BETTER, self._usual_score - _CLEARLY_BETTER):
                 belief, fit = other, other_fit
-        if not self._weighed:
-            after, before, carried = np.linalg.inv([belief.covariance, prior.covariance, self._prior + KNOWN])
-            self._posterior, self._weighed = np.linalg.inv(carried + after - before), True
         self._usual_score += _GAIN * (fit.score - self._usual_score)
-        self.residual = wall_variance(field, fit)
-        return belief, fit
+        if self._map_error is None:
+            self._map_error = self._weigh(field, noise, prior.covariance, belief.covariance, fit)
+        return PoseGaussian(belief.mean, belief.covariance + self._map_error), fit
+
+    def _weigh(self, field: DistanceField, noise: ScanNoise, prior: Array, refined: Array, fit: Fit) -> Array:
+        """The Kalman update, with the scan worth as much as its residuals allow. Returns what they add to `refined`.
+
+        They do not move the mean: misplaced walls have drawn the particles, whose mean is the prior's, just as far.
+        """
+        seen = wall_variance(field, fit)
+        self.residual = seen if self.residual is None else (self.residual + seen) / 2
+        after, before, carried = np.linalg.inv([refined, prior, self._prior + KNOWN])
+        information = (after - before) * (noise.variance(cell_variance(field)) / noise.variance(self.residual))
+        self._posterior, published = np.linalg.inv([carried + information, before + information])
+        return np.asarray(published - refined)
 
     def _settle(
         self, field: DistanceField, noise: ScanNoise, prior: PoseGaussian, scan: Scan
     ) -> tuple[PoseGaussian, Fit]:
         points = scan.some_points(_REFINED_POINTS)
-        poses, covariances = refine(field, np.array([prior.mean]), prior.covariance, points, noise, self.residual)
+        poses, covariances = refine(
+            field, np.array([prior.mean]), prior.covariance, points, noise, cell_variance(field)
+        )
         fit = measure_fit(field, poses, scan.some_points(JUDGED_POINTS), scan.origin)
         return PoseGaussian(Pose.of(poses[0]), covariances[0]), Fit(*fit[0].tolist())

@@ -26,7 +26,7 @@ class Continuity:
     def observe(self, odom: Pose, score: float) -> None:
         if score < self._score - _SUDDEN:
             self.interrupt()
-        elif score > PLAIN_SCORE:
+        elif score > PLAIN_SCORE and not self.unbroken:
             self.borne_out = True
             self._metres += (self._odom or odom).step_to(odom).length
         self._score, self._odom = self._score + _GAIN * (score - self._score), odom

@@ -58,15 +58,19 @@ def measure_fit(field: DistanceField, poses: Array, points: Array, origin: tuple
     return counts / max(len(points), 1)
 
 
+def cell_variance(field: DistanceField) -> float:
+    """Of a wall that is mapped right, and so may be anywhere in its cell, in m²."""
+    return field.grid.resolution**2 / 12
+
+
 def wall_variance(field: DistanceField, fit: Fit) -> float:
     """How far the walls in view are from where the map has them, in m², judged by how far the hits miss.
 
-    A wall may be anywhere in its cell. Its lookup and the lidar's noise add misses that average out. Any more
-    show whole walls out of place, and understate it.
+    The lidar's noise and the cells add misses that average out. Any more show whole walls out of place.
     """
     missed = (1 - fit.closeness / fit.hits if fit.hits else 1.0) * _tolerance(field) ** 2
-    cell = field.grid.resolution**2
-    return float(cell / 12 + _WHOLE_WALLS * max(missed - cell / 4, 0.0))
+    averaging_out = (field.grid.resolution / 2) ** 2
+    return float(cell_variance(field) + _WHOLE_WALLS * max(missed - averaging_out, 0.0))
 
 
 def charted_part(field: DistanceField, pose: Pose, scan: Scan, *, sure: bool = False) -> Scan:
