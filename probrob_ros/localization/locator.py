@@ -1,5 +1,6 @@
 """From scans to a belief: the particle filter, refined at every scan, and the matched track where the map is thin."""
 
+from probrob_ros.localization.scan_refinement import ASTRAY
 import numpy as np
 
 from probrob_ros.core.gaussian import PoseGaussian
@@ -15,7 +16,6 @@ from probrob_ros.models.motion.gate import MotionGate, ScanGate
 from probrob_ros.perception.matching.fit import Fit
 
 SPREAD = np.diag([0.05**2, 0.05**2, 0.03**2])  # m², rad²; of particles put about a refined pose
-_ASTRAY = (0.2, 0.1)  # metres, radians; from farther, refinement does not lead back
 
 
 class Locator:
@@ -91,7 +91,7 @@ class Locator:
             if track.yields_to(fit, other_fit):
                 self._track = MatchedTrack(Anchored(other, scan.odom), self._refiner.residual)
                 return other, other_fit
-            if other_fit.score > fit.score or other.mean.is_near(belief.mean, *_ASTRAY):
+            if other_fit.score > fit.score or other.mean.is_near(belief.mean, *ASTRAY):
                 return belief, fit
         mcl.place(PoseGaussian(belief.mean, belief.covariance + SPREAD).sample(len(mcl.particles.states), self._rng))
         self._refiner = ScanRefiner(belief.covariance)

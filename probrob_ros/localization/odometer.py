@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 M = TypeVar("M", bound=Measurement)
 
-_LESSON = (0.5, 0.5)  # metres, radians of a step to learn from: long beside a pose's error, and nearly straight
+_LESSON = (0.7, 0.7)  # metres, radians of a step to learn from: long beside a pose's error, and nearly straight
 _BROKEN_AFTER = 3  # scans in a row that fit nothing; a door swinging past spoils fewer
 
 

@@ -20,6 +20,7 @@ JUDGED_POINTS = 48  # of a scan; each is a ray cast, and the fit is averaged ove
 _WITH_SLIP = 3.0  # the variance of a step by the wheels, with its heavy tail, over the motion model's
 _SAMPLING_ERROR = np.diag([0.03**2, 0.03**2, 0.03**2])  # m², rad²; of a filter's mean, which its spread does not show
 _CLEARLY_BETTER = 0.1  # in fit score; about twice its scatter from scan to scan
+ASTRAY = (0.2, 0.1)  # metres, radians; from farther, refinement does not lead back
 _GAIN = 0.2  # of the running fit score, which so spans about five scans
 _LEAST_REVERSAL = 0.05  # metres; a shorter step ends within refinement's reach either way
 
@@ -55,6 +56,7 @@ class ScanRefiner:
         self._prior = self._posterior = covariance  # at the last filter update, without its scan and with it
         self._map_error: Array | None = None  # as a covariance of the pose; None until a scan since has shown it
         self._usual_score = 1.0
+        self._last: tuple[Pose, Pose] | None = None  # the refined pose, and its odometry
         self.residual: float | None = None
 
     def predict(self, pose: Pose, step: Pose, motion: MotionModel) -> None:
@@ -85,6 +87,11 @@ class ScanRefiner:
             other, other_fit = self._settle(field, noise, PoseGaussian(behind, prior.covariance), scan)
             if other_fit.score > max(fit.score + _CLEARLY_BETTER, self._usual_score - _CLEARLY_BETTER):
                 belief, fit = other, other_fit
+        if self._last and not belief.mean.is_near(carried := self._last[0].compose(self._last[1].step_to(scan.odom)), *ASTRAY):
+            other, other_fit = self._settle(field, noise, PoseGaussian(carried, prior.covariance), scan)
+            if other_fit.score > fit.score + _CLEARLY_BETTER / 2:  # a few slipped particles were lucky
+                belief, fit = other, other_fit
+        self._last = belief.mean, scan.odom
         self._usual_score += _GAIN * (fit.score - self._usual_score)
         if self._map_error is None:
             self._map_error = self._weigh(field, noise, prior.covariance, belief.covariance, fit)

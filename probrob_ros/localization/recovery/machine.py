@@ -70,21 +70,17 @@ class Recovery:
     Attributes:
         state: The present one.
         reason: Why, in words.
+        status: What users are told.
+        has_fix: Whether a pose has been given or found.
     """
 
     def __init__(self, state: State = State.SEARCHING) -> None:
-        self.state, self.reason = state, FITS if state is State.TRACKING else "searching the map"
+        self._enter(state, FITS if state is State.TRACKING else "searching the map")
 
     def take(self, finding: Finding, reason: str = FITS) -> None:
         """Follow the table. A finding that the state's row does not list changes nothing."""
         if state := TABLE[self.state].transitions.get(finding):
-            self.state, self.reason = state, reason
+            self._enter(state, reason)
 
-    @property
-    def status(self) -> Status:
-        return TABLE[self.state].status
-
-    @property
-    def has_fix(self) -> bool:
-        """Whether a pose has been given or found."""
-        return TABLE[self.state].has_fix
+    def _enter(self, state: State, reason: str) -> None:
+        self.state, self.reason, (self.status, self.has_fix, _) = state, reason, TABLE[state]
