@@ -132,8 +132,9 @@ class Amcl:
     def _take_scan(self, scan: Scan) -> Estimate:
         """Correct odometry; follow the robot; have the result judged; move if a search found better."""
         recovery, wheels = self._supervisor.recovery, self._filter.motion
-        thin = recovery.has_fix and self._locator.coverage.thin
-        scan = self._odometer.follow(scan, wheels, self._locator.to_match if thin else None)
+        coverage = self._locator.coverage
+        to_match = self._locator.to_match if recovery.has_fix and coverage.thin else None
+        scan = self._odometer.follow(scan, wheels, to_match, slips=coverage.at_edge)
         trusted = self._trusted if recovery.has_fix and recovery.status is not Status.LOST else None
         belief, fit = self._locator.follow(scan, self._parameters.gate, self._odometer, trusted)
         if self._locator.off_the_map:

@@ -16,7 +16,7 @@ _EDGE = 0.05  # share of the surfaces in view that lie in the blank; the map's l
 _LEAST_CHARTED = 0.3  # share of the beams: about three independent readings, the fewest that fix a pose
 _COMPANY = 2.0  # metres within which people keep a robot company
 _CLEAR = 0.3  # metres from every wall; nearer, a return may be of the wall itself
-_GAIN = 0.3  # of the running share, which so spans about three scans
+_GAIN = 0.25  # of the running share, which so spans about four filter updates; two at the edge make the map thin
 
 
 class Coverage:
@@ -24,12 +24,13 @@ class Coverage:
 
     Attributes:
         charted: The share of the last scan's returns that the map can speak of; 0 if they are too few to use.
+        at_edge: Whether a fair part of what it showed lies in the blank.
         thin: Whether so much in view is not on the map that scans should be matched against each other.
     """
 
     def __init__(self) -> None:
         self.charted, self.thin = 1.0, False
-        self._reaching, self._hits, self._at_edge = 1.0, 0.0, False
+        self._reaching, self._hits, self.at_edge = 1.0, 0.0, False
 
     def needs_sorting(self, *, moved: bool) -> bool:
         """Whether beams of the next scan may leave the map. Where nearly all hit, that takes some moving."""
@@ -37,21 +38,21 @@ class Coverage:
 
     def usable_part(self, field: DistanceField, pose: Pose, scan: Scan, *, sure: bool = False) -> Scan:
         """What the map can speak of, in a scan taken at about this pose."""
-        part = charted_part(field, pose, scan, sure=sure and self._at_edge)
+        part = charted_part(field, pose, scan, sure=sure and self.at_edge)
         share = len(part.points) / len(scan.points) if part is not scan else 1.0
         self.charted = share if share >= _LEAST_CHARTED else 0.0
-        self._at_edge = share < 1 and uncharted_share(field, pose, scan) - uncharted_share(field, pose, part) > _EDGE
+        self.at_edge = share < 1 and uncharted_share(field, pose, scan) - uncharted_share(field, pose, part) > _EDGE
         return part if self.charted else replace(scan, kinds=np.full_like(scan.kinds, INVALID))
 
     def take_whole(self) -> None:
         """The next scan is used as it is."""
-        self.charted, self._at_edge = 1.0, False
+        self.charted, self.at_edge = 1.0, False
 
     def observe(self, field: DistanceField, pose: Pose, part: Scan, fit: Fit | None) -> None:
-        """Take the fit of that part. Beams through walls speak of a wrong pose, not of a thin map."""
+        """Take the fit of that part at a filter update. Beams through walls speak of a wrong pose, not of a thin map."""
         self._hits = fit.hits * self.charted if fit else 0.0
-        if self._at_edge:
-            self._reaching = min(self._reaching, _THIN / 2)
+        if self.at_edge:
+            self._reaching *= 1 - _GAIN if self.charted else 0.0
         elif fit and (self.thin or fit.through_walls < THROUGH_WALLS):
             if (
                 fit.hits + fit.through_walls < _AMPLE

@@ -131,7 +131,9 @@ class GridLocalizer:
     def _take_scan(self, scan: Scan) -> Estimate:
         """Motion is held back until it is worth a cell: smaller steps would only blur the belief."""
         held = self._recovery.has_fix and self._recovery.status is not Status.LOST
-        scan = self._odometer.follow(scan, self._motion, self._to_match if held and self._coverage.thin else None)
+        scan = self._odometer.follow(
+            scan, self._motion, self._to_match if held and self._coverage.thin else None, slips=self._coverage.at_edge
+        )
         p, step = self._parameters, (self._odom or scan.odom).step_to(scan.odom)
         if held and self._coverage.needs_sorting(moved=True):
             scan = self._coverage.usable_part(self._field, self._expected(scan), scan)
@@ -148,7 +150,8 @@ class GridLocalizer:
         )
         belief, fit = refiner.refine(self._field, p.sensor.noise, pose, prior, scan)
         self._residual = refiner.residual
-        self._coverage.observe(self._field, belief.mean, scan, fit)
+        if self._updated == scan.time:
+            self._coverage.observe(self._field, belief.mean, scan, fit)
         if held and not self._coverage.charted:
             self._recovery.take(Finding.UNCHARTED, "off the map; matching scans")
         else:

@@ -1,6 +1,5 @@
 """From scans to a belief: the particle filter, refined at every scan, and the matched track where the map is thin."""
 
-from probrob_ros.localization.scan_refinement import ASTRAY
 import numpy as np
 
 from probrob_ros.core.gaussian import PoseGaussian
@@ -11,7 +10,7 @@ from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
 from probrob_ros.localization.matched_track import MatchedTrack
 from probrob_ros.localization.mcl import MonteCarloFilter
 from probrob_ros.localization.odometer import Odometer
-from probrob_ros.localization.scan_refinement import Anchored, ScanRefiner
+from probrob_ros.localization.scan_refinement import ASTRAY, Anchored, ScanRefiner
 from probrob_ros.models.motion.gate import MotionGate, ScanGate
 from probrob_ros.perception.matching.fit import Fit
 
@@ -64,7 +63,8 @@ class Locator:
                 trusted and trusted.odom and not (fit or self._tagged)
             ):  # unweighed particles fan out, and so fall behind
                 belief = PoseGaussian(trusted.at(scan.odom, self._filter.motion).mean, belief.covariance)
-        self.coverage.observe(self._filter.field, belief.mean, scan, fit)
+        if self.updated:
+            self.coverage.observe(self._filter.field, belief.mean, scan, fit)
         return belief, fit
 
     def to_match(self, scan: Scan) -> Scan:

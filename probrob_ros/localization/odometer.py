@@ -47,13 +47,16 @@ class Odometer:
         vars(changed).update(vars(measurement), odom=self.at(measurement.odom))
         return changed
 
-    def follow(self, scan: Scan, wheels: MotionModel, to_match: Callable[[Scan], Scan] | None) -> Scan:
-        """Go on to a scan, and return it corrected. Matching is dear, so it is done only if told what `to_match`."""
+    def follow(self, scan: Scan, wheels: MotionModel, to_match: Callable[[Scan], Scan] | None, *, slips: bool) -> Scan:
+        """Go on to a scan, and return it corrected. Matching is dear, so it is done only if told what `to_match`.
+
+        `slips` says that matching must also follow wheels that slip, because the map cannot.
+        """
         corrected = self.corrected(scan)
         if to_match is None:
             self._scans = None
         elif scans := self._scans or self._begin_matching(to_match):
-            corrected.odom = scans.correct(to_match(corrected), wheels)
+            corrected.odom = scans.correct(to_match(corrected), wheels, slips=slips)
         self._counted, self._last = scan.odom, corrected
         return corrected
 

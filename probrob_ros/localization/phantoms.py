@@ -8,7 +8,7 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.perception.matching.fit import Fit
 
-_WORTH_A_LOOK = 0.12 # share of the beams that cross a wall; fewer do the fit no harm
+_WORTH_A_LOOK = 0.12  # share of the beams that cross a wall; fewer do the fit no harm
 _SUPPORTED = 0.7  # share of the beams that must hit, for the pose to be above suspicion
 _BEAMS = 90  # of a scan, each a ray cast
 _NEAR = 0.2  # metres around a crossing that it speaks against, and around an end point that it speaks for

@@ -12,6 +12,7 @@ from probrob_ros.slam.graph.laser_odometry import FEWEST_POINTS, Keyframe, Laser
 _MATCH_EVERY = (0.15, 0.1)  # metres, radians; over less than this, odometry is as good as a match
 _KEYFRAME_EVERY = (0.5, 0.5)  # the same, between the scans that are kept
 _LONGEST_WAIT = 1.0  # seconds without a match; the wheels may stand while the robot is moved
+_GATE = 16.3  # squared Mahalanobis distance of a pose, passed once in a thousand
 _TIMING = np.diag([0.02**2, 0.02**2, 0.02**2])  # m², rad²: scan and odometry are never quite of the same moment
 
 
@@ -29,8 +30,11 @@ class ScanOdometry:
         self.information: Array | None = None
         self.misfits = 0
 
-    def correct(self, scan: Scan, motion: MotionModel) -> Pose:
-        """The pose at this scan, whose `odom` is where the wheels lead from the pose last returned."""
+    def correct(self, scan: Scan, motion: MotionModel, *, slips: bool) -> Pose:
+        """The pose at this scan, whose `odom` is where the wheels lead from the pose last returned.
+
+        Unless `slips` are to be followed, a match that contradicts the wheels is taken for one with something that moves.
+        """
         offset, last = self._kept.step_to(scan.odom), self._submap.last_of(scan.sensor)
         keep = last is None or not offset.is_near(last[1], *_KEYFRAME_EVERY)
         if not keep and offset.is_near(self._matched, *_MATCH_EVERY) and scan.time < self._time + _LONGEST_WAIT:
@@ -38,13 +42,19 @@ class ScanOdometry:
         self.information, self._time = None, scan.time
         if last is not None and len(scan.points) >= FEWEST_POINTS:
             prior = PoseGaussian(offset, motion.covariance(offset) + _TIMING)
-            if match := self._submap.match(scan, prior, self._matched, precise=keep):
+            match = self._submap.match(scan, prior, self._matched, precise=keep)
+            if match and (slips or _agrees(prior, match.pose)):
                 offset, turn = match.pose, compose_jacobians(match.pose, Pose())[1]
                 self.information, self.misfits = turn.T.dot(match.information).dot(turn), 0
-            else:
+            elif not match:
                 self.misfits += 1
         pose, self._matched = self._kept.compose(offset), offset
         if keep:
             self._submap.advance(offset, Keyframe.of(0, scan))
             self._kept, self._matched = pose, Pose()
         return pose
+
+
+def _agrees(prior: PoseGaussian, pose: Pose) -> bool:
+    error = np.array([pose.x - prior.mean.x, pose.y - prior.mean.y, prior.mean.step_to(pose).yaw])
+    return bool(error.dot(np.linalg.solve(prior.covariance, error)) < _GATE)

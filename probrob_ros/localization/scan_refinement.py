@@ -87,7 +87,9 @@ class ScanRefiner:
             other, other_fit = self._settle(field, noise, PoseGaussian(behind, prior.covariance), scan)
             if other_fit.score > max(fit.score + _CLEARLY_BETTER, self._usual_score - _CLEARLY_BETTER):
                 belief, fit = other, other_fit
-        if self._last and not belief.mean.is_near(carried := self._last[0].compose(self._last[1].step_to(scan.odom)), *ASTRAY):
+        if self._last and not belief.mean.is_near(
+            carried := self._last[0].compose(self._last[1].step_to(scan.odom)), *ASTRAY
+        ):
             other, other_fit = self._settle(field, noise, PoseGaussian(carried, prior.covariance), scan)
             if other_fit.score > fit.score + _CLEARLY_BETTER / 2:  # a few slipped particles were lucky
                 belief, fit = other, other_fit
