@@ -49,7 +49,7 @@ class Coverage:
         self.charted, self.at_edge = 1.0, False
 
     def observe(self, field: DistanceField, pose: Pose, part: Scan, fit: Fit | None) -> None:
-        """Take the fit of that part at a filter update. Beams through walls speak of a wrong pose, not of a thin map."""
+        """Take that part's fit at a filter update. Beams through walls speak of a wrong pose, not a thin map."""
         self._hits = fit.hits * self.charted if fit else 0.0
         if self.at_edge:
             self._reaching *= 1 - _GAIN if self.charted else 0.0

@@ -33,7 +33,7 @@ class ScanOdometry:
     def correct(self, scan: Scan, motion: MotionModel, *, slips: bool) -> Pose:
         """The pose at this scan, whose `odom` is where the wheels lead from the pose last returned.
 
-        Unless `slips` are to be followed, a match that contradicts the wheels is taken for one with something that moves.
+        Unless `slips` are to be followed, a match that contradicts the wheels is taken to be of something moving.
         """
         offset, last = self._kept.step_to(scan.odom), self._submap.last_of(scan.sensor)
         keep = last is None or not offset.is_near(last[1], *_KEYFRAME_EVERY)
