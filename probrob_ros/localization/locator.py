@@ -54,7 +54,8 @@ class Locator:
             self._filter.update(step, scan, self.landmarks if sighted else None)
             self._refiner.predict(self._filter.belief.mean, step, self._filter.motion)
             self.landmarks, self._tagged = None, bool(sighted)
-        if trusted and odometer.matching and not (self._tagged and self.coverage.charted):
+        matched = odometer.matched or self.coverage.at_edge  # where particles would stick, even the wheels do better
+        if trusted and matched and not (self._tagged and self.coverage.charted):
             self._track = self._track or MatchedTrack(trusted, self._refiner.residual)
             belief, fit = self._follow_track(self._track, scan, odometer)
         else:

@@ -1,17 +1,15 @@
 """The pose where the map is thin: carried on by matching scans, and corrected by what the map has."""
 
-import numpy as np
-
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.localization.recovery.evidence import PLAIN_SCORE
 from probrob_ros.localization.recovery.fit_monitor import FEWEST_POINTS, THROUGH_WALLS
-from probrob_ros.localization.scan_refinement import JUDGED_POINTS, Anchored
+from probrob_ros.localization.scan_refinement import Anchored
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.models.laser.noise import ScanNoise
 from probrob_ros.models.motion.interface import MotionModel
-from probrob_ros.perception.matching.fit import Fit, measure_fit, wall_variance
+from probrob_ros.perception.matching.fit import Fit, wall_variance
 from probrob_ros.perception.matching.gaussian_sum import refine_widely
 
 _WIDE = 0.2**2  # m², in x and y together; half a metre off is then no longer unlikely
@@ -44,15 +42,11 @@ class MatchedTrack:
     def follow(
         self, field: DistanceField, noise: ScanNoise, motion: MotionModel, scan: Scan, *, update: bool
     ) -> tuple[PoseGaussian, Fit | None]:
-        """The belief at a scan, and the fit there. Only an `update` takes the scan in."""
+        """The belief at a scan, and the fit there. Only an `update` keeps what the scan told."""
         belief, fit = self._anchored.at(scan.odom, motion), None
-        if len(scan.points) >= FEWEST_POINTS and update:
-            corrected, fit = refine_widely(field, belief, scan, noise, self.residual)
-            belief, self.residual = corrected, wall_variance(field, fit)
-            self.sure |= fit.score > PLAIN_SCORE
-        elif len(scan.points) >= FEWEST_POINTS and not self.wide:
-            fits = measure_fit(field, np.array([belief.mean]), scan.some_points(JUDGED_POINTS), scan.origin)
-            fit = Fit(*fits[0].tolist())
+        if len(scan.points) >= FEWEST_POINTS and (update or not self.wide):
+            belief, fit = refine_widely(field, belief, scan, noise, self.residual)
+            self.residual, self.sure = wall_variance(field, fit), self.sure or fit.score > PLAIN_SCORE
         if update:
             self._anchored = Anchored(belief, scan.odom)
         return belief, fit

@@ -67,8 +67,9 @@ class Odometer:
         return wheels
 
     @property
-    def matching(self) -> bool:
-        return self._scans is not None
+    def matched(self) -> bool:
+        """Whether the latest step was measured by matching."""
+        return bool(self._scans and self._scans.information is not None)
 
     @property
     def misfit(self) -> bool:
