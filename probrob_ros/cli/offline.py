@@ -44,7 +44,7 @@ def stream(
         print("The recording has no landmarks, so corners and poles in its scans will serve.")
         detector, inputs = values.take(DetectorParameters()), {*inputs, "scan"}
     with closing(open_recording(path, ingest.tally)) as recording, progress_bar(path.name) as show:
-        for index, item in enumerate(replay(recording, ingest, inputs)):
+        for index, item in enumerate(ingest.lidars.in_hindsight(replay(recording, ingest, inputs))):
             if index % _PROGRESS_EVERY == 0:
                 show(recording.progress)
             if detector and isinstance(item, Scan):

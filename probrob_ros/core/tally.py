@@ -14,6 +14,7 @@ class Tally:
         self.dropped: Counter[str] = Counter()
         self.warnings: dict[str, str] = {}
         self.notes: set[str] = set()  # the keys of warnings about what was handled well
+        self.fault = ""  # the warning, while one holds, under which no pose deserves trust
 
     def drop(self, what: str, reason: str, detail: str = "", count: int = 1) -> None:
         """Count dropped input, and warn if it is the first for this reason."""

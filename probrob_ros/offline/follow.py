@@ -1,12 +1,13 @@
 """An estimator over a stream of measurements."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from probrob_ros.core.errors import InputError
-from probrob_ros.core.estimate import Estimate, Estimator
+from probrob_ros.core.estimate import Estimate, Estimator, Status
 from probrob_ros.core.measurements import Measurement, is_sensed
 from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.pipeline import Event
@@ -36,6 +37,8 @@ def follow(items: Iterable[Measurement | Event], begin: Callable[[Measurement], 
             if estimator is None:
                 estimator, poses = begin(item), 0
             if (estimate := estimator.update(item)) and is_sensed(item):
+                if run.tally.fault and estimate.status is Status.TRACKING:
+                    estimate = replace(estimate, status=Status.LOST, reason=run.tally.fault)
                 run.poses.append(estimate)
                 if (poses := poses + 1) > most:
                     longest, most = estimator, poses

@@ -1,5 +1,7 @@
 """What the checks of scans against odometry make a node say."""
 
+from diagnostic_msgs.msg import DiagnosticStatus
+
 from harness import values_of
 from helpers import OFFICE
 from probrob_ros.api import Pose
@@ -14,3 +16,4 @@ def test_a_mirrored_lidar_is_the_reason_in_a_nodes_status(ros, puppet):
         lambda: robot.step(Pose(0.01, 0, 0.1)),
     )
     robot.until(lambda: "are mirrored" in process.log)
+    robot.until(lambda: (statuses[-1].message, statuses[-1].level) == ("lost", DiagnosticStatus.ERROR))

@@ -122,7 +122,9 @@ def test_json_and_the_summary_name_a_mirrored_lidar_and_the_advice_mends_it(prob
     assert (status, problem["code"], problem["parameters"]) == (1, "lidar_mirrored", {"laser_mirrored": True})
 
     probrob("map", bag, "--no-report", "--out", tmp_path / "out")
-    assert problem["message"] in json.loads((tmp_path / "out" / "summary.json").read_text())["warnings"]
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert problem["message"] in summary["warnings"]
+    assert summary["status"]["lost"] > summary["poses"] / 3
 
     status, printed, _ = probrob("doctor", bag, "--json", "--set", "laser_mirrored=true")
     assert (status, json.loads(printed)["problems"]) == (0, [])

@@ -206,4 +206,4 @@ class Lidars:
             if not finding.is_problem:
                 tally.notes.add(key)
         self.findings = findings
-        self.fault = next((finding.message for finding in findings.values() if finding.code in GRAVE), "")
+        self.fault = tally.fault = next((f.message for f in findings.values() if f.code in GRAVE), "")

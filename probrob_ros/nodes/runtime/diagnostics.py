@@ -63,6 +63,8 @@ class StatusReport:
 
     def set(self, status: Status, reason: str = "", figures: Mapping[str, float] | None = None) -> None:
         """A change of status is published at once."""
+        if self._node.tally.fault and status is not Status.STALE:
+            status, reason = Status.LOST, "no pose can be trusted until the lidar and odometry agree"
         changed = status is not self.status
         self.status, self._reason, self._figures = status, reason, figures or {}
         if changed:
