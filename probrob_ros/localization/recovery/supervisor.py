@@ -108,7 +108,10 @@ class Supervisor:
             return self._first_fix(result) if result else None
         self._continuity.observe(scan.odom, fit.score)
         if self.recovery.state is not State.LOST:
+            calm = self.recovery.state is State.TRACKING
             self._judge_fit(scan.time)
+            if calm and self.recovery.state is not State.TRACKING:
+                self._relocalizer.reset()  # views from before the trouble may belong to another place
         if self.recovery.state is State.TRACKING:
             if self._others != 0 and (result := self._relocalizer.observe(scan, pose, urgent=False)):
                 self._count_others(result)
@@ -183,7 +186,8 @@ class Supervisor:
         nearby = [place for place in result.leaders if place.pose.is_near(held.pose, *NEARBY)]
         slipped = continuous and len(nearby) == 1 and convinces(nearby[0].fit)
         needed = _MOST_LEAD_NEEDED / 2 if slipped or self.recovery.state is State.LOST else _MOST_LEAD_NEEDED
-        if result.views < 2 or result.lead < max(_LEAST_LEAD, needed / result.views):
+        one_scan_will_do = self.recovery.state is State.LOST and result.odds >= 2 * SUFFICIENT
+        if (result.views < 2 and not one_scan_will_do) or result.lead < max(_LEAST_LEAD, needed / result.views):
             return
         if slipped:
             self._propose(result._replace(leaders=nearby))
