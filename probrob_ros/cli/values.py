@@ -5,7 +5,7 @@ import logging
 from collections.abc import Collection
 from typing import Any, TypeVar
 
-from probrob_ros.catalog.lookup import NAV2_UNUSED, unknown_parameter
+from probrob_ros.catalog.lookup import NAV2_UNUSED, is_misspelt, unknown_parameter
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.parameters import Parameters
 from probrob_ros.formats.parameter_file import addresses, read_sections, values_in
@@ -14,6 +14,7 @@ from probrob_ros.formats.yaml_file import yaml_value
 log = logging.getLogger(__name__)
 
 P = TypeVar("P", bound=Parameters)
+_FLAG = "in --set"
 
 
 class Values:
@@ -34,7 +35,7 @@ class Values:
             if not forgiving and not any(addresses(pattern, node) for pattern in sections):
                 raise InputError(f"the parameter file {path} is keyed {', '.join(sections)}; key it `/**` or `{node}`")
             self._add(values_in(sections, node), f"in {path}", forgiving=forgiving)
-        self._add(_assignments(options), "in --set")
+        self._add(_assignments(options), _FLAG)
         if options.seed is not None:
             self.given["random_seed"] = options.seed
         if self.given.get("random_seed", -1) == -1:
@@ -54,8 +55,10 @@ class Values:
         for name, value in values.items():
             if not (fault := unknown_parameter(name, self._node)):
                 self.given[name] = value
-            elif not forgiving:
+            elif where == _FLAG or (is_misspelt(name) and not forgiving):
                 raise InputError(f"{where}: {fault}")
+            elif not forgiving:  # a file may be another program's too
+                log.warning("Ignoring %s: %s", where, fault)
         self._unused |= NAV2_UNUSED & values.keys()
 
 

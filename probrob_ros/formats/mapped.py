@@ -13,6 +13,8 @@ from probrob_ros.slam.interface import Mapped
 def write_mapped(folder: Path, mapped: Mapped) -> None:
     """Write the maps, and the graph and its state if there is one. Parts that are not joined get maps of their own."""
     write_maps(folder, mapped.grid, mapped.landmarks)
+    for number, unjoined in enumerate(mapped.apart, 1):
+        save_landmarks(unjoined, folder / f"apart_{number}.csv")
     if mapped.graph:
         from probrob_ros.formats.graphs.g2o import write_g2o
         from probrob_ros.formats.graphs.graph_state import save_state

@@ -7,7 +7,7 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, compose_jacobians
 from probrob_ros.models.motion.interface import MotionModel
-from probrob_ros.slam.graph.laser_odometry import FEWEST_POINTS, Keyframe, LaserOdometry
+from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS, Keyframe, LaserOdometry, surprise
 
 _MATCH_EVERY = (0.15, 0.1)  # metres, radians; over less than this, odometry is as good as a match
 _KEYFRAME_EVERY = (0.5, 0.5)  # the same, between the scans that are kept
@@ -43,7 +43,7 @@ class ScanOdometry:
         if last is not None and len(scan.points) >= FEWEST_POINTS:
             prior = PoseGaussian(offset, motion.covariance(offset) + _TIMING)
             match = self._submap.match(scan, prior, self._matched, precise=keep)
-            if match and (slips or _agrees(prior, match.pose)):
+            if match and (slips or surprise(prior, match.pose) < _GATE):
                 offset, turn = match.pose, compose_jacobians(match.pose, Pose())[1]
                 self.information, self.misfits = turn.T.dot(match.information).dot(turn), 0
             elif not match:
@@ -53,8 +53,3 @@ class ScanOdometry:
             self._submap.advance(offset, Keyframe.of(0, scan))
             self._kept, self._matched = pose, Pose()
         return pose
-
-
-def _agrees(prior: PoseGaussian, pose: Pose) -> bool:
-    error = np.array([pose.x - prior.mean.x, pose.y - prior.mean.y, prior.mean.step_to(pose).yaw])
-    return bool(error.dot(np.linalg.solve(prior.covariance, error)) < _GATE)

@@ -16,7 +16,7 @@ from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.report.run import Run
 from probrob_ros.slam.interface import Mapped, Slam
 from probrob_ros.slam.verdict import Audit
-from probrob_ros.slam.with_grid import with_grid
+from probrob_ros.slam.with_grid import WithGrid, with_grid
 
 E = TypeVar("E", bound=Estimator)
 
@@ -93,4 +93,6 @@ def follow_slam(
     if mapped.track is not None:
         tracks = [mapped.track if part is longest else part.method.finish(mapping).track for part in parts]
         run.smoothed = np.vstack([track for track in tracks if track is not None])
+    elif len(parts) == 1 and isinstance(longest.method, WithGrid):
+        run.smoothed = longest.method.track()
     return mapped

@@ -26,6 +26,7 @@ class Mapped(NamedTuple):
     landmarks: LandmarkMap | None
     track: Array | None = None
     graph: "GraphMap | None" = None
+    apart: tuple[LandmarkMap, ...] = ()  # what a landmark method mapped after a carry, and could not join
 
 
 @runtime_checkable

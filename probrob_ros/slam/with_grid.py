@@ -60,13 +60,14 @@ class WithGrid:
         self._draw_recent(keep=0)
         self._draw_joined()
         grid, saved = self.mapper.grid(), self._own.saved_grid if self._own else None
-        if self._own and (count := sum(map(len, self._own.apart))):
+        apart = tuple(self._own.apart) if self._own else ()
+        if count := sum(map(len, apart)):
             self._tally.warn_once(
                 "unjoined",
                 f"{count} landmarks, and the scans among them, were mapped apart and are not in the map; "
-                "to join them, drive on to where the map was made",
+                "the landmarks are kept as apart_1.csv and so on. To join them, drive on to where the map was made",
             )
-        return Mapped(overlaid(saved, grid) if saved and grid else grid or saved, self.slam.landmarks())
+        return Mapped(overlaid(saved, grid) if saved and grid else grid or saved, self.slam.landmarks(), apart=apart)
 
     def track(self) -> Array | None:
         """If the robot was ever lost, its path (N, 4) as joined since, without what still lies apart."""

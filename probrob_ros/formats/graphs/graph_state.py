@@ -19,10 +19,10 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.files import existing, write_atomically
 from probrob_ros.formats.maps.saved_maps import STATE_FILE
 from probrob_ros.models.landmark.range_bearing import RangeBearingModel
+from probrob_ros.perception.matching.laser_odometry import Keyframe
 from probrob_ros.slam.graph.factors import LandmarkFactors, PoseFactors
 from probrob_ros.slam.graph.graph_map import GraphMap
 from probrob_ros.slam.graph.landmarks import RECORD
-from probrob_ros.slam.graph.laser_odometry import Keyframe
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 
 VERSION = 1

@@ -32,6 +32,6 @@ def set_earlier_maps_aside(folder: Path, new: Path) -> None:
         return
     aside = next(path for number in itertools.count(1) if not (path := folder / f"earlier_{number}").exists())
     aside.mkdir()
-    for name in earlier:
+    for name in (*earlier, *(path.name for path in folder.glob("apart_*.*"))):
         (folder / name).rename(aside / name)
     log.warning("The maps that were in %s are now in %s", folder, aside)

@@ -125,7 +125,7 @@ class Mapping(Part):
         if isinstance(self.slam, GridSlam):
             mapped = self.slam.finish(part_of(self.node.settings, MappingParameters))
         else:
-            mapped = Mapped(None, self.slam.landmarks())
+            mapped = Mapped(None, self.slam.landmarks(), apart=tuple(getattr(self.slam, "apart", ())))
         return mapped, lambda: mapped
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import Pose
+from probrob_ros.perception.matching.laser_odometry import Keyframe
 from probrob_ros.slam.graph.factors import PoseFactors
-from probrob_ros.slam.graph.laser_odometry import Keyframe
 from probrob_ros.slam.graph.loops import Closure, find_closure
 from probrob_ros.slam.graph.optimizer import marginal_covariances, optimize
 from probrob_ros.slam.graph.pose_graph import PoseGraph

@@ -12,9 +12,9 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.models.motion.gate import WAYPOINT_EVERY
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.slip import AFTER_JUMP
+from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS, SLIP, Keyframe, LaserOdometry
 from probrob_ros.slam.graph.builder import GraphBuilder
 from probrob_ros.slam.graph.factors import PoseFactors
-from probrob_ros.slam.graph.laser_odometry import FEWEST_POINTS, SLIP, Keyframe, LaserOdometry
 from probrob_ros.slam.graph.scan_watch import ScanWatch
 
 _MATCH_EVERY = (0.1, 0.04)  # metres, radians; over less than this, odometry is as good as a match

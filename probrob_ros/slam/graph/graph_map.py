@@ -14,9 +14,9 @@ from probrob_ros.mapping.occupancy import OccupancyMapper, add_scan
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.inverse.ray import MappingParameters
+from probrob_ros.perception.matching.laser_odometry import Keyframe
 from probrob_ros.slam.graph.back_end import KERNEL, settle
 from probrob_ros.slam.graph.landmarks import RECORD
-from probrob_ros.slam.graph.laser_odometry import Keyframe
 from probrob_ros.slam.graph.optimizer import marginal_covariances
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.landmark.registry import numbered_map

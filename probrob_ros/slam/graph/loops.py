@@ -11,8 +11,8 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose, between
 from probrob_ros.perception.matching.correlative import WIDEST, correlate, search_window
 from probrob_ros.perception.matching.icp import Match, match_lines
+from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS, Keyframe, surprise
 from probrob_ros.slam.graph.factors import PoseFactors
-from probrob_ros.slam.graph.laser_odometry import FEWEST_POINTS, Keyframe, surprise
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.submap import Submap
 from probrob_ros.slam.graph.uncertainty import chain_covariances

@@ -12,13 +12,13 @@ from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.gaussian import KNOWN, PoseGaussian
 from probrob_ros.core.measurements import Measurement, Scan, Sightings, Tick, is_sensed
 from probrob_ros.core.se2 import Pose
+from probrob_ros.perception.matching.laser_odometry import SUBMAP_KEYFRAMES
 from probrob_ros.slam.graph.back_end import BackEnd, Revision
 from probrob_ros.slam.graph.builder import GraphBuilder
 from probrob_ros.slam.graph.front_end import FrontEnd
 from probrob_ros.slam.graph.graph_map import GraphMap
 from probrob_ros.slam.graph.landmark_watch import Break
 from probrob_ros.slam.graph.landmarks import LandmarkFrontEnd
-from probrob_ros.slam.graph.laser_odometry import SUBMAP_KEYFRAMES
 from probrob_ros.slam.graph.parts import Tie, cut, join, with_track
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.settings import Tools

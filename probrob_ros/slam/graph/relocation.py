@@ -16,8 +16,8 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.localization.amcl import Amcl
 from probrob_ros.localization.ekf import EkfLocalizer, EkfLocalizerParameters
 from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.perception.matching.laser_odometry import SLIP
 from probrob_ros.slam.graph.graph_map import GraphMap
-from probrob_ros.slam.graph.laser_odometry import SLIP
 from probrob_ros.slam.graph.mapper import Mapper
 from probrob_ros.slam.graph.parts import Tie
 from probrob_ros.slam.graph.settings import Tools

@@ -11,8 +11,8 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.perception.matching.icp import Match
+from probrob_ros.perception.matching.laser_odometry import Keyframe, surprise
 from probrob_ros.perception.matching.surface import thin
-from probrob_ros.slam.graph.laser_odometry import Keyframe, surprise
 from probrob_ros.slam.graph.visibility import witness
 
 _MARGIN = 0.2  # metres by which a beam must pass a point; a match and a range together are far better

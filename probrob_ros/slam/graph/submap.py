@@ -8,8 +8,8 @@ import numpy as np
 from probrob_ros.core.arrays import Array, evenly
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, between
+from probrob_ros.perception.matching.laser_odometry import Keyframe
 from probrob_ros.perception.matching.surface import Surface
-from probrob_ros.slam.graph.laser_odometry import Keyframe
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.visibility import witness
 

@@ -13,8 +13,8 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.perception.matching.alignment import align_points
 from probrob_ros.perception.matching.correlative import correlate
 from probrob_ros.perception.matching.icp import match_lines
+from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS
 from probrob_ros.slam.graph.graph_map import GraphMap
-from probrob_ros.slam.graph.laser_odometry import FEWEST_POINTS
 from probrob_ros.slam.graph.parts import Tie
 from probrob_ros.slam.graph.submap import Submap
 
