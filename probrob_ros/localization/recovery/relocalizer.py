@@ -82,7 +82,7 @@ class Relocalizer:
             self._searched, self._new_views = self._new_views, 0
             self._job = self._runner(lambda: self._search(scans, incumbent, last, tags))
             self._pause = (
-                min(self._pause + _URGENT_GROWTH, _LONGEST_PAUSE)
+                min(self._pause + _URGENT_GROWTH, _URGENT_HASTE * _LONGEST_PAUSE)
                 if urgent
                 else min(2 * self._pause + 1, _LONGEST_PAUSE)
             )

@@ -13,7 +13,7 @@ from probrob_ros.core.se2 import Pose, between
 from probrob_ros.perception.matching.correlative import correlate
 from probrob_ros.perception.matching.icp import Match, match_lines
 from probrob_ros.perception.matching.surface import Surface, thin
-from probrob_ros.slam.graph.visibility import witness
+from probrob_ros.perception.matching.visibility import witness
 
 SUBMAP_KEYFRAMES = 20  # some ten metres, over which matching drifts less than a cell
 FEWEST_POINTS = 10  # with fewer, one passer-by could decide a match

@@ -1,8 +1,8 @@
 """Has the robot been carried since the last keyframe? Page's cumulative sum test (1954) on what two scans share.
 
 Where both scans could see a piece of surface, either both saw it, or one saw through it. People and doors cause some
-such conflicts. Between two different places most pieces conflict, even at the pose that matches them best; and
-that pose is seldom where odometry expects it.
+such conflicts, and a lidar that pitches into the ground many. Between two different places most pieces conflict, even
+at the pose that matches them best; and that pose is seldom where odometry expects it.
 """
 
 import math
@@ -13,7 +13,7 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.perception.matching.icp import Match
 from probrob_ros.perception.matching.laser_odometry import Keyframe, surprise
 from probrob_ros.perception.matching.surface import thin
-from probrob_ros.slam.graph.visibility import witness
+from probrob_ros.perception.matching.visibility import witness
 
 _MARGIN = 0.2  # metres by which a beam must pass a point; a match and a range together are far better
 _ELSEWHERE = 0.6  # share of the pieces that conflict after a carry; a little under the median in real buildings
@@ -21,6 +21,7 @@ _USUAL = (0.02, 0.3)  # the same without a carry, which is learnt: an empty buil
 _GAIN = 0.1  # of that running average, which so spans about ten matches
 _POINTS_A_PIECE = 8  # neighbours that conflict or agree as one: the width of a person or a door
 _PLAINLY_THE_SAME = 0.85  # overlap that leaves too few points to conflict, so that counting them is spared
+_SHARED_HALF, _USUAL_CHI2 = 0.5, 3.0  # an overlap and a χ² that chance hardly gives together, whatever else conflicts
 _EVEN_CHI2 = 7.0  # of a match against odometry, that is as common after a carry as without one
 _CHI2_SHARES = (0.05, 4.0)  # of that, beyond which it tells no more: a chance fit, and a slip
 _MOST_EVIDENCE = 5.0  # log likelihood ratio of one view, so that it takes three to decide
@@ -51,6 +52,8 @@ class ScanWatch:
             evidence = self._of_conflicts(scan, keyframe, at.step_to(prior.mean))
         elif match.overlap < _PLAINLY_THE_SAME:
             evidence = self._of_conflicts(scan, keyframe, at.step_to(match.pose)) + _of_odometry(prior, match.pose)
+            if match.overlap >= _SHARED_HALF and surprise(prior, match.pose) < _USUAL_CHI2:
+                evidence = min(evidence, -_MOST_EVIDENCE / 2)
         else:
             self.conflict = 0.0
         most = _MOST_EVIDENCE * min(max(scan.time - self._time, _NEW_VIEW / 100) / _NEW_VIEW, 1)

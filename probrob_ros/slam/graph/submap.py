@@ -10,8 +10,8 @@ from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, between
 from probrob_ros.perception.matching.laser_odometry import Keyframe
 from probrob_ros.perception.matching.surface import Surface
+from probrob_ros.perception.matching.visibility import witness
 from probrob_ros.slam.graph.pose_graph import PoseGraph
-from probrob_ros.slam.graph.visibility import witness
 
 _MOST_POINTS = 300  # of a submap in a match, to bound its cost
 _WITNESS_EVERY = 3  # scans; neighbours saw the same free space
