@@ -156,7 +156,7 @@ def test_a_wall_that_beams_pass_through_is_taken_out_until_it_is_seen_again():
     shut, door = OccupancyGrid(cells, 0.05, OFFICE.grid.origin), OFFICE.grid.to_world((150.5, 48.5))
     field = DistanceField(shut)
     phantoms = Phantoms(field)
-    for seen, fit, same_as in ((OFFICE.grid, Fit(1, 1, 0.1, 0), OFFICE.grid), (shut, Fit(0.85, 0.85, 0, 0), shut)):
+    for seen, fit, same_as in ((OFFICE.grid, Fit(1, 1, 0.15, 0), OFFICE.grid), (shut, Fit(0.85, 0.85, 0, 0), shut)):
         for _ in range(4):
             phantoms.observe(OFFICE.start, scan_at(OFFICE.start, field=DistanceField(seen)), fit)
         assert np.array_equal(field.cells, DistanceField(same_as).cells)

@@ -141,6 +141,16 @@ def test_a_false_alarm_does_no_harm(scans):
     assert not slam.state().apart
 
 
+def test_a_lidar_that_pitches_into_the_ground_raises_no_alarm():
+    items = along(2, 12)
+    for k, reach in enumerate([2.5, 1.0, 1.8, 0.6, 1.4, 0.8], 30):
+        scan, pose = items[k]
+        ahead = np.maximum(np.cos(scan.angles), 1e-3)
+        items[k] = replace(scan, ranges=np.minimum(scan.ranges, np.maximum(reach / ahead, 0.3) * (0.5 + k % 2))), pose
+    slam, statuses, errors = mapped(items)
+    assert (slam.tally.used["carry"], statuses[-1], errors[-1] < 0.3) == (0, "tracking", True)
+
+
 def test_a_crowd_raises_no_alarm():
     assert set(mapped(drive(30, 2, people=8))[1]) == {"tracking"}
 

@@ -5,12 +5,15 @@ such conflicts, and a lidar that pitches into the ground many. Between two diffe
 at the pose that matches them best; and that pose is seldom where odometry expects it.
 """
 
+import itertools
 import math
+
+import numpy as np
 
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose
-from probrob_ros.perception.matching.icp import Match
+from probrob_ros.perception.matching.icp import Match, match_lines
 from probrob_ros.perception.matching.laser_odometry import Keyframe, surprise
 from probrob_ros.perception.matching.surface import thin
 from probrob_ros.perception.matching.visibility import witness
@@ -27,6 +30,10 @@ _CHI2_SHARES = (0.05, 4.0)  # of that, beyond which it tells no more: a chance f
 _MOST_EVIDENCE = 5.0  # log likelihood ratio of one view, so that it takes three to decide
 _NEW_VIEW = 0.2  # seconds in which a passer-by moves on; scans that come faster share one view's evidence
 _ALARM = 14.0  # log likelihood ratio: a million to one
+_ROLLING = (0.02, 0.02)  # metres, radians between two scans; the wheels of a robot that is lifted count less
+_UNSTEADY = 0.2  # share of the pieces that conflict between one scan and the next, if the lidar pitches
+_SETTLING = 8.0  # seconds after that for which the keyframes may still be of the ground
+_STEP_NOISE = np.diag([0.1**2, 0.1**2, 0.1**2])  # m², rad²: of poor odometry between two scans
 _LONGEST_DOUBT = 2.0  # seconds; by then the robot has left the view that could have cleared it
 
 
@@ -42,8 +49,9 @@ class ScanWatch:
 
     def __init__(self) -> None:
         self.doubted_since: float | None = None
-        self.carried, self.conflict = False, 0.0
+        self.carried, self.conflict, self._doubted = False, 0.0, list[Scan]()
         self.usual, self._sum, self._time = _USUAL[0], 0.0, -math.inf
+        self._pitched_at = -math.inf
 
     def take(self, scan: Scan, keyframe: Keyframe, at: Pose, prior: PoseGaussian, match: Match | None) -> None:
         """Weigh a scan, given where odometry and matching put it, against the same lidar's keyframe `at` a pose."""
@@ -59,19 +67,47 @@ class ScanWatch:
         most = _MOST_EVIDENCE * min(max(scan.time - self._time, _NEW_VIEW / 100) / _NEW_VIEW, 1)
         self._sum, self._time = max(self._sum + min(max(evidence, -_MOST_EVIDENCE), most), 0), scan.time
         if not self._sum:
-            self.doubted_since = None
+            self.doubted_since, self._doubted = None, []
             self.usual += _GAIN * (self.conflict - self.usual)
             return
         self.doubted_since = scan.time if self.doubted_since is None else self.doubted_since
-        self.carried = self._sum > _ALARM or scan.time - self.doubted_since > _LONGEST_DOUBT
+        self._doubted.append(scan)
+        if self._sum > _ALARM or scan.time - self.doubted_since > _LONGEST_DOUBT:
+            own = [other for other in self._doubted if other.sensor == scan.sensor]
+            if _is_pitching(own):
+                self._pitched_at = scan.time
+            rolled = not own[0].odom.is_near(scan.odom, *_ROLLING)  # a robot that is driving is seldom being carried
+            self.carried = self._sum > _ALARM or (self._sum > _ALARM / 2 and not rolled)
+            self.carried &= scan.time - self._pitched_at > _SETTLING
+            if not self.carried:
+                self._sum, self.doubted_since, self._doubted = 0.0, None, []
 
     def _of_conflicts(self, scan: Scan, keyframe: Keyframe, step: Pose) -> float:
         """The log likelihood ratio of two binomials, for a scan `step` from the keyframe."""
-        new = witness(keyframe.scan, step.transform(thin(scan.points)), _MARGIN)
-        old = witness(scan, step.inverse().transform(keyframe.surface.points), _MARGIN)
-        conflicting, agreeing = map(float, (new.sum(axis=1) + old.sum(axis=1)) / _POINTS_A_PIECE)
+        conflicting, agreeing = _pieces(keyframe, scan, step)
         self.conflict, usual = conflicting / max(conflicting + agreeing, 1), min(max(self.usual, _USUAL[0]), _USUAL[1])
         return conflicting * math.log(_ELSEWHERE / usual) + agreeing * math.log((1 - _ELSEWHERE) / (1 - usual))
+
+
+def _pieces(keyframe: Keyframe, scan: Scan, step: Pose) -> tuple[float, float]:
+    """How many pieces conflict, and how many agree, for a scan `step` from a keyframe."""
+    new = witness(keyframe.scan, step.transform(thin(scan.points)), _MARGIN)
+    old = witness(scan, step.inverse().transform(keyframe.surface.points), _MARGIN)
+    conflicting, agreeing = map(float, (new.sum(axis=1) + old.sum(axis=1)) / _POINTS_A_PIECE)
+    return conflicting, agreeing
+
+
+def _is_pitching(scans: list[Scan]) -> bool:
+    """Whether the wheels rolled and these scans conflict even with each other. In another place they would agree."""
+    conflicting = agreeing = 0.0
+    for before, scan in itertools.pairwise(scans):
+        if before.odom.is_near(scan.odom, *_ROLLING):
+            continue
+        keyframe, step = Keyframe.of(0, before), before.odom.step_to(scan.odom)
+        if len(keyframe.surface.points):
+            step = match_lines(thin(scan.points), keyframe.surface, PoseGaussian(step, _STEP_NOISE)).pose
+        conflicting, agreeing = np.add((conflicting, agreeing), _pieces(keyframe, scan, step))
+    return bool(conflicting > _UNSTEADY * (conflicting + agreeing))
 
 
 def _of_odometry(prior: PoseGaussian, pose: Pose) -> float:
