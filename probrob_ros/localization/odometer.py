@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 M = TypeVar("M", bound=Measurement)
 
 _LESSON = (0.7, 0.7)  # metres, radians of a step to learn from: long beside a pose's error, and nearly straight
+_FIXED = 0.12**2  # m², in x and y together; a vaguer pose, as in a corridor, only echoes the bias already learnt
 _BROKEN_AFTER = 3  # scans in a row that fit nothing; a door swinging past spoils fewer
 
 
@@ -88,6 +89,9 @@ class Odometer:
     def learn(self, belief: PoseGaussian, wheels: MotionModel) -> None:
         """Take the pose that the map gave at the last scan. Odometry's bias shows against two such poses."""
         assert self._counted
+        if belief.covariance[0, 0] + belief.covariance[1, 1] > _FIXED:
+            self.interrupt()
+            return
         if self._sighted:
             odom, before = self._sighted
             if odom.is_near(self._counted, *_LESSON):

@@ -159,6 +159,7 @@ def test_the_offline_demo_reports_its_error(probrob, tmp_path):
 
 
 @pytest.mark.parametrize(("name", "mark"), [("turtlebot4", 0.05), ("stage", 0.06), ("racecar", 0.15), ("csail", 0.04)])
+@pytest.mark.slow
 def test_real_recordings_of_each_format_are_tracked(probrob, data, tmp_path, name, mark):
     folder = data / "cases" / name
     case = yaml.safe_load((folder / "case.yaml").read_text())

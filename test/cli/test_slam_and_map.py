@@ -35,6 +35,7 @@ def test_known_poses_give_the_true_maps(probrob, simulated, tmp_path):
     assert np.median(metres(found.positions - OFFICE.landmarks[found.ids])) < 0.02
 
 
+@pytest.mark.slow
 def test_slam_needs_nothing_but_a_lidar(probrob, tmp_path):
     probrob("simulate", "--duration", 100, "--out", tmp_path)
     words = [tmp_path / "recording", "--reference", tmp_path / "reference.tum", "--no-report", "--out", tmp_path]
@@ -43,6 +44,7 @@ def test_slam_needs_nothing_but_a_lidar(probrob, tmp_path):
     assert 10 < len(load_landmarks(tmp_path / "landmarks.csv")) < 60
 
 
+@pytest.mark.slow
 def test_a_real_turtlebot4_is_mapped_from_its_lidar(probrob, data, tmp_path):
     case = data / "cases" / "turtlebot4"
     assert (

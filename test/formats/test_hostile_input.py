@@ -134,6 +134,7 @@ def test_text_from_a_users_files_stays_text_in_the_report(probrob, simulated, tm
     assert ("<script>" in page, "&lt;script&gt;" in page, "<img src=x" in page) == (False, True, False)
 
 
+@pytest.mark.slow
 def test_each_real_nav2_file_loads_unchanged_and_tracks(probrob, data, tmp_path):
     folder = data / "cases" / "turtlebot4"
     case, files = yaml.safe_load((folder / "case.yaml").read_text()), sorted(data.glob("amcl_params/*.yaml"))

@@ -49,7 +49,7 @@ def there_and_back():
     return world, items
 
 
-@pytest.mark.parametrize("method", ["mcl", "grid"])
+@pytest.mark.parametrize("method", ["mcl", pytest.param("grid", marks=pytest.mark.slow)])
 def test_off_the_map_the_pose_goes_on_and_says_so_until_the_map_takes_over(method):
     world, items = there_and_back()
     cells = world.grid.cells.copy()
@@ -70,7 +70,7 @@ def test_in_another_buildings_map_it_never_says_tracking(method, start):
     assert not claimed(estimates).any()
 
 
-@pytest.mark.parametrize("method", ["mcl", "grid"])
+@pytest.mark.parametrize("method", ["mcl", pytest.param("grid", marks=pytest.mark.slow)])
 def test_wheels_that_count_half_are_learnt_used_and_reported(method, caplog):
     estimates, errors = follow(localizer(method, OFFICE.start), drive(40, odometry_bias=-0.5))
     figures = estimates[-1].figures

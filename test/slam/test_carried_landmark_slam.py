@@ -65,6 +65,7 @@ HALL = np.column_stack([np.arange(60) * 0.7, np.random.default_rng(3).uniform(-3
 
 @both_methods
 @with_and_without_ids
+@pytest.mark.slow
 def test_somewhere_new_is_mapped_apart_and_joined_when_they_overlap(method, ids):
     ours, items = slam(method), carried(along(Pose(), 30, HALL, ids), along(Pose(28, 0, np.pi), 120, HALL, ids))
     follow(ours, items[:30])

@@ -101,6 +101,7 @@ def test_a_new_place_is_mapped_apart_and_joined_when_they_overlap():
     assert errors.max() < 0.1
 
 
+@pytest.mark.slow
 def test_a_part_that_never_joins_is_saved_apart_and_joined_by_a_later_drive(tmp_path):
     slam, statuses, _ = mapped(carried(along(2, 9), along(24, 17)))
     write_mapped(tmp_path, slam.finish())

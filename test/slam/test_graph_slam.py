@@ -61,6 +61,7 @@ def around_a_block(rounds=1.3):
     return items
 
 
+@pytest.mark.slow
 def test_a_tour_among_people_gives_the_true_path_and_single_walls():
     items = tour(people=3)
     slam, estimates, errors = mapped(items)
@@ -83,6 +84,7 @@ def test_a_long_loop_closes_and_takes_out_the_drift():
     assert metres(slam.track(state)[lap, None, 1:] - items[lap][1]) < 0.05
 
 
+@pytest.mark.slow
 def test_planted_false_closures_are_dropped_and_the_map_survives(monkeypatch):
     rng, planted, find = np.random.default_rng(4), [], back_end.find_closure
 
@@ -118,6 +120,7 @@ def test_a_corridor_grows_uncertain_along_itself_and_closes_no_loop_by_guessing(
     assert (graph.pose_factors.information[graph.pose_factors.doubtful, 0, 0] < 1).all()
 
 
+@pytest.mark.slow
 def test_identical_aisles_are_not_mistaken_for_each_other():
     aisles = load_world("aisles")
     items = drive(300, 2, aisles, lidar_range=5.0, lidar_beams=180)

@@ -29,6 +29,7 @@ def judged(kind, mapped=Mapped(None, None), error=api.Pose(), people=0, edit=lam
 
 
 @pytest.mark.parametrize("people", [0, 6])
+@pytest.mark.slow
 def test_a_true_map_is_sound_whoever_walks_about(people):
     found = judged(Scan, people=people)
     assert (found.word, found.places) == ("sound", ())
