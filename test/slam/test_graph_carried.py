@@ -19,7 +19,7 @@ from probrob_ros.formats.tum import read_tum
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.sim.worlds import Plan, load_world
 from probrob_ros.slam.graph.graph_map import Drawing
-from probrob_ros.slam.graph.slam import GraphSlam
+from probrob_ros.slam.graph.slam import GraphSlam, GraphSlamParameters
 
 
 @functools.cache
@@ -150,6 +150,12 @@ def test_a_lidar_that_pitches_into_the_ground_raises_no_alarm():
         items[k] = replace(scan, ranges=np.minimum(scan.ranges, np.maximum(reach / ahead, 0.3) * (0.5 + k % 2))), pose
     slam, statuses, errors = mapped(items)
     assert (slam.tally.used["carry"], statuses[-1], errors[-1] < 0.3) == (0, "tracking", True)
+
+
+def test_the_watch_on_the_scans_can_be_turned_off():
+    parameters = GraphSlamParameters().with_values({"detect_carrying": False})
+    assert mapped(carried(along(2, 6), along(24, 22)), parameters=parameters)[0].tally.used["carry"] == 0
+    assert mapped(carried(along(2, 6), along(24, 22)))[0].tally.used["carry"] == 1
 
 
 def test_a_crowd_raises_no_alarm():

@@ -30,6 +30,7 @@ class KeyframeParameters(Parameters):
 
     keyframe_distance: float = parameter(0.5, "Metres to drive before the next keyframe.", at_least=0.05, at_most=10)
     keyframe_angle: float = parameter(0.5, "Radians to turn before the next keyframe.", at_least=0.05, at_most=3)
+    detect_carrying: bool = parameter(True, "Map apart when the scans say that the robot was carried.")
 
 
 class FrontEnd:
@@ -87,7 +88,8 @@ class FrontEnd:
         step = PoseGaussian(offset, self._drift(self._odom, scan.odom) + _TIMING)
         if last and len(scan.points) >= FEWEST_POINTS:  # another lidar's view may share nothing
             match = self._laser.match(scan, step, self._matched[0].mean, precise=keep)
-            self.watch.take(scan, *last, step, match)
+            if gate.detect_carrying or self.watch.doubted_since is not None:
+                self.watch.take(scan, *last, step, match)
             if match:
                 step, self.misfits = PoseGaussian(match.pose, match.covariance), 0
             else:

@@ -25,6 +25,7 @@ _GAIN = 0.1  # of that running average, which so spans about ten matches
 _POINTS_A_PIECE = 8  # neighbours that conflict or agree as one: the width of a person or a door
 _PLAINLY_THE_SAME = 0.85  # overlap that leaves too few points to conflict, so that counting them is spared
 _SHARED_HALF, _USUAL_CHI2 = 0.5, 3.0  # an overlap and a χ² that chance hardly gives together, whatever else conflicts
+_RESTLESS = 0.1  # usual share of conflicts, as outdoors, above which they say too little to overrule such an overlap
 _EVEN_CHI2 = 7.0  # of a match against odometry, that is as common after a carry as without one
 _CHI2_SHARES = (0.05, 4.0)  # of that, beyond which it tells no more: a chance fit, and a slip
 _MOST_EVIDENCE = 5.0  # log likelihood ratio of one view, so that it takes three to decide
@@ -60,7 +61,7 @@ class ScanWatch:
             evidence = self._of_conflicts(scan, keyframe, at.step_to(prior.mean))
         elif match.overlap < _PLAINLY_THE_SAME:
             evidence = self._of_conflicts(scan, keyframe, at.step_to(match.pose)) + _of_odometry(prior, match.pose)
-            if match.overlap >= _SHARED_HALF and surprise(prior, match.pose) < _USUAL_CHI2:
+            if match.overlap >= _SHARED_HALF and (self.usual > _RESTLESS or surprise(prior, match.pose) < _USUAL_CHI2):
                 evidence = min(evidence, -_MOST_EVIDENCE / 2)
         else:
             self.conflict = 0.0
