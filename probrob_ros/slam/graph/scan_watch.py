@@ -34,6 +34,7 @@ _ALARM = 14.0  # log likelihood ratio: a million to one
 _ROLLING = (0.02, 0.02)  # metres, radians between two scans; the wheels of a robot that is lifted count less
 _UNSTEADY = 0.2  # share of the pieces that conflict between one scan and the next, if the lidar pitches
 _SETTLING = 8.0  # seconds after that for which the keyframes may still be of the ground
+_ROUGH_GROUND = 3  # such episodes, after which only a robot whose wheels stand is believed to be carried
 _STEP_NOISE = np.diag([0.1**2, 0.1**2, 0.1**2])  # m², rad²: of poor odometry between two scans
 _LONGEST_DOUBT = 2.0  # seconds; by then the robot has left the view that could have cleared it
 
@@ -52,7 +53,7 @@ class ScanWatch:
         self.doubted_since: float | None = None
         self.carried, self.conflict, self._doubted = False, 0.0, list[Scan]()
         self.usual, self._sum, self._time = _USUAL[0], 0.0, -math.inf
-        self._pitched_at = -math.inf
+        self._pitched_at, self._pitches = -math.inf, 0
 
     def take(self, scan: Scan, keyframe: Keyframe, at: Pose, prior: PoseGaussian, match: Match | None) -> None:
         """Weigh a scan, given where odometry and matching put it, against the same lidar's keyframe `at` a pose."""
@@ -76,10 +77,11 @@ class ScanWatch:
         if self._sum > _ALARM or scan.time - self.doubted_since > _LONGEST_DOUBT:
             own = [other for other in self._doubted if other.sensor == scan.sensor]
             if _is_pitching(own):
-                self._pitched_at = scan.time
+                self._pitched_at, self._pitches = scan.time, self._pitches + 1
             rolled = not own[0].odom.is_near(scan.odom, *_ROLLING)  # a robot that is driving is seldom being carried
             self.carried = self._sum > _ALARM or (self._sum > _ALARM / 2 and not rolled)
-            self.carried &= scan.time - self._pitched_at > _SETTLING
+            rough = self._pitches >= _ROUGH_GROUND or scan.time - self._pitched_at < _SETTLING
+            self.carried &= not (rolled and rough)
             if not self.carried:
                 self._sum, self.doubted_since, self._doubted = 0.0, None, []
 
