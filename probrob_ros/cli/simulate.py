@@ -17,7 +17,7 @@ from probrob_ros.formats.bags.recording import Record
 from probrob_ros.formats.files import staged
 from probrob_ros.formats.maps.saved_maps import write_maps
 from probrob_ros.formats.tum import write_tum
-from probrob_ros.sim.robot import EPOCH, TOPICS, SimulationParameters, Simulator
+from probrob_ros.sim.robot import EPOCH, SimulationParameters, Simulator
 
 
 def run(options: argparse.Namespace) -> None:
@@ -52,6 +52,6 @@ def record(simulator: Simulator, seconds: float, folder: Path) -> None:
             yield entry
 
     with progress_bar("Simulating") as show:
-        write_bag(folder / "recording", TOPICS, records(show))
+        write_bag(folder / "recording", simulator.topics, records(show))
     write_tum(folder / "reference.tum", np.array(truth))
     write_maps(folder, simulator.world.grid, simulator.world.landmark_map)

@@ -49,3 +49,14 @@ def yaw_of(quaternion: Quaternion) -> float:
 def quaternion_of(yaw: float) -> Quaternion:
     """The rotation about the vertical."""
     return (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2))
+
+
+def quaternion_of_angles(roll: float, pitch: float, yaw: float) -> Quaternion:
+    """The rotation about the fixed x, y and z axes in turn, as in a URDF."""
+    (cr, sr), (cp, sp), (cy, sy) = ((math.cos(angle / 2), math.sin(angle / 2)) for angle in (roll, pitch, yaw))
+    return (
+        sr * cp * cy - cr * sp * sy,
+        cr * sp * cy + sr * cp * sy,
+        cr * cp * sy - sr * sp * cy,
+        cr * cp * cy + sr * sp * sy,
+    )

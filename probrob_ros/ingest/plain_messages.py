@@ -9,6 +9,7 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.core.rotations import quaternion_of
 from probrob_ros.core.se2 import Pose
+from probrob_ros.ingest.fields import Placement
 
 _INT32, _FLOAT32 = 5, 7  # PointField's codes
 
@@ -93,6 +94,12 @@ class LaserScan(NamedTuple):
     scan_time: float = 0.0
 
 
+class LaserEcho(NamedTuple):
+    """sensor_msgs/LaserEcho: with a list of these as its ranges, a `LaserScan` is a MultiEchoLaserScan."""
+
+    echoes: Sequence[float]
+
+
 class _PointField(NamedTuple):
     name: str
     offset: int
@@ -126,10 +133,18 @@ def odometry(stamp: int, parent: str, child: str, pose: Pose, velocity: Pose | N
     return Odometry(header(stamp, parent), child, _PoseWithCovariance(placed), twist)
 
 
-def transform(stamp: int, parent: str, child: str, pose: Pose) -> TransformStamped:
-    """A transform from a planar pose."""
-    placed = _Transform(_Vector(pose.x, pose.y), _Vector(*quaternion_of(pose.yaw)))
-    return TransformStamped(header(stamp, parent), child, placed)
+def transform(stamp: int, parent: str, child: str, pose: Pose | Placement) -> TransformStamped:
+    """A transform from a pose in two dimensions or in three."""
+    position, orientation = pose if isinstance(pose, Placement) else (pose[:2], quaternion_of(pose.yaw))
+    return TransformStamped(header(stamp, parent), child, _Transform(_Vector(*position), _Vector(*orientation)))
+
+
+def point_cloud(stamp: int, frame: str, points: Array) -> PointCloud2:
+    """An organized cloud of points (rows, columns, 3)."""
+    rows, columns, _ = points.shape
+    fields = [_PointField(name, 4 * index, _FLOAT32) for index, name in enumerate("xyz")]
+    data = np.frombuffer(points.astype("<f4").tobytes(), np.uint8)
+    return PointCloud2(header(stamp, frame), columns, fields, 12, 12 * columns, data, rows, is_dense=False)
 
 
 def landmark_cloud(stamp: int, frame: str, points: Array, ids: Array | None = None) -> PointCloud2:

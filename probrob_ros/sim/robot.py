@@ -1,6 +1,7 @@
 """A simulated TurtleBot, and what can happen to it."""
 
 import math
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -14,6 +15,8 @@ from probrob_ros.formats.bags.recording import CLOUD, ODOMETRY, SCAN, TF, Record
 from probrob_ros.ingest import plain_messages as plain
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.sim import sensors
+from probrob_ros.sim.device import Scene
+from probrob_ros.sim.devices import DEVICES, devices_named
 from probrob_ros.sim.sensors import SensorParameters
 from probrob_ros.sim.tour import Tour
 from probrob_ros.sim.worlds import World, load_world
@@ -44,7 +47,12 @@ class SimulationParameters(Parameters):
     people: int = parameter(0, "People who mill about the robot.", at_least=0, at_most=100, live=False)
     kidnap_time: float = parameter(0.0, "Second at which the robot is carried elsewhere; 0 for never.", at_least=0)
     slip_time: float = parameter(0.0, "Second at which the wheels spin for three seconds; 0 for never.", at_least=0)
+    extra_sensors: str = parameter("", f"Any of {', '.join(DEVICES)}, with commas between.", live=False)
     sensors: SensorParameters = SensorParameters()
+    devices: tuple[Parameters, ...] = tuple(device.parameters for device in DEVICES.values())
+
+    def _check(self) -> None:
+        devices_named(self.extra_sensors)
 
 
 class Simulator:
@@ -54,6 +62,7 @@ class Simulator:
         pose: The truth, in the map frame.
         odom: What the wheels make of it.
         stamp: The time in nanoseconds.
+        topics: The type of each.
     """
 
     def __init__(
@@ -64,6 +73,11 @@ class Simulator:
         self.pose = Pose.of(parameters.start_pose) if parameters.start_pose else self.world.start
         self.world.grid.check_contains(self.pose)
         self.odom, self._ticks = Pose(), 0
+        self._devices = [  # each draws from a stream of its own, so that the drive is the same with or without it
+            (name, device, np.random.Generator(rng.bit_generator.jumped(zlib.crc32(name.encode()))))  # type: ignore[attr-defined]
+            for name, device in devices_named(parameters.extra_sensors).items()
+        ]
+        self.topics = TOPICS | {topic: kind for _, device, _ in self._devices for topic, kind in device.topics.items()}
         self._field = DistanceField(self.world.grid)
         self._seen = DistanceField(self.world.truth, 0.5) if self.world.truth else self._field
         self._tour = Tour(self._field, self.pose, rng)
@@ -74,10 +88,11 @@ class Simulator:
         return self._ticks * TICK
 
     def mount(self) -> Record:
-        """The static transform, to be sent once."""
-        return Record(
-            "/tf_static", self.stamp, plain.TFMessage([plain.transform(self.stamp, BASE, sensors.FRAME, sensors.MOUNT)])
-        )
+        """The static transforms, to be sent once."""
+        transforms = [plain.transform(self.stamp, BASE, sensors.FRAME, sensors.MOUNT)]
+        for _, device, _ in self._devices:
+            transforms += [plain.transform(self.stamp, BASE, *mount) for mount in device.mounts.items()]
+        return Record("/tf_static", self.stamp, plain.TFMessage(transforms))
 
     def step(self, command: tuple[float, float] | None = None) -> list[Record]:
         """Drive at a speed and turn rate, or by default along the tour, and return the messages of this tick."""
@@ -86,7 +101,7 @@ class Simulator:
             command = self._tour.command(self.pose, p.tour_speed) if p.tour_speed and self._ticks else (0.0, 0.0)
         self._ticks += 1
         self.stamp += round(TICK * NANOSECONDS)
-        measured = self._drive(*command)
+        driven, measured = self._drive(*command)
         if p.kidnap_time and self._ticks == math.ceil(p.kidnap_time / TICK):
             self._kidnap()
         stamp, velocity = self.stamp, Pose(*(value / TICK for value in measured))
@@ -96,10 +111,16 @@ class Simulator:
             "/ground_truth": plain.odometry(stamp, "map", BASE, self.pose),
         }
         if self._ticks % _TICKS_PER_SCAN == 1:
-            messages["/scan"] = sensors.sweep(self._seen, self.pose, self._move_people(), stamp, p.sensors, self._rng)
+            self._people += self._rng.normal(0, 0.1, self._people.shape)
+            messages["/scan"] = sensors.sweep(self._seen, self.pose, self._crowd(), stamp, p.sensors, self._rng)
             messages["/landmarks"] = sensors.sight(
                 self._field, self.pose, self.world.landmarks, stamp, p.sensors, self._rng
             )
+        for name, device, rng in self._devices:
+            if (self._ticks - 1) % device.every == 0:
+                rates = Pose(*(value / TICK for value in driven))
+                scene = Scene(stamp, self.pose, rates, self.world, self._seen, self._crowd(), p.sensors)
+                messages |= device.sense(scene, p.devices[list(DEVICES).index(name)], rng)
         return [Record(topic, stamp, message) for topic, message in messages.items()]
 
     def run(self, seconds: float) -> Iterator[Record]:
@@ -108,18 +129,18 @@ class Simulator:
         while self.seconds < seconds:
             yield from self.step()
 
-    def _drive(self, speed: float, turn_rate: float) -> Pose:
-        """Move unless a wall is in the way, and return the step that odometry reports."""
+    def _drive(self, speed: float, turn_rate: float) -> tuple[Pose, Pose]:
+        """Move unless a wall is in the way. Returns the true step, and the one that odometry reports."""
         p, metres, radians = self.parameters, speed * TICK, turn_rate * TICK
         here, ahead = self._field.clearance([self.pose[:2], self.pose.compose(Pose(metres))[:2]])
         if ahead < min(here, _RADIUS):
             metres = 0.0
-        if not (p.slip_time and 0 <= self.seconds - p.slip_time < _SLIP_SECONDS):
-            self.pose = self.pose.compose(_arc(metres, radians))
+        driven = Pose() if p.slip_time and 0 <= self.seconds - p.slip_time < _SLIP_SECONDS else _arc(metres, radians)
+        self.pose = self.pose.compose(driven)
         spreads = p.odometry_noise * np.sqrt([abs(metres), abs(metres) + abs(radians)])
         measured = _arc(*self._rng.normal((1 + p.odometry_bias) * np.array([metres, radians]), spreads).tolist())
         self.odom = self.odom.compose(measured)
-        return measured
+        return driven, measured
 
     def _kidnap(self) -> None:
         distances = np.hypot(*(self._tour.places - self.pose[:2]).T)
@@ -127,8 +148,7 @@ class Simulator:
         self.pose = Pose.of([*self._rng.choice(far), self._rng.uniform(-math.pi, math.pi)])
         self._tour.replan()
 
-    def _move_people(self) -> Array:
-        self._people += self._rng.normal(0, 0.1, self._people.shape)
+    def _crowd(self) -> Array:
         bearings, distances = self._people[:, 0], 1.1 + 0.5 * np.sin(self._people[:, 1])
         return np.asarray(np.column_stack([np.cos(bearings), np.sin(bearings)]) * distances[:, None] + self.pose[:2])
 

@@ -31,19 +31,29 @@ class SensorParameters(Parameters):
     tag_bearing_noise: float = parameter(0.02, "Deviation of a landmark's bearing in radians.", at_least=0)
 
 
-def sweep(
-    field: DistanceField, pose: Pose, people: Array, stamp: int, p: SensorParameters, rng: np.random.Generator
-) -> plain.LaserScan:
-    """A scan from a base pose, with people standing at positions (N, 2)."""
-    sensor, increment = pose.compose(MOUNT), math.tau / p.lidar_beams
-    angles = increment * np.arange(p.lidar_beams)
-    ranges = field.cast(sensor, angles, p.lidar_range)[0]
+def true_ranges(field: DistanceField, sensor: Pose, angles: Array, people: Array, reach: float) -> Array:
+    """Metres (N,) along each angle to a wall or to one of the people at positions (M, 2); at most `reach`."""
+    ranges: Array = field.cast(sensor, angles, reach)[0]
     for x, y in sensor.inverse().transform(people):
         along, across = x * np.cos(angles) + y * np.sin(angles), y * np.cos(angles) - x * np.sin(angles)
         struck = (along > 0) & (np.abs(across) < _PERSON_RADIUS)
         ranges[struck] = np.minimum(ranges[struck], along[struck] - np.sqrt(_PERSON_RADIUS**2 - across[struck] ** 2))
+    return ranges
+
+
+def with_noise(ranges: Array, no_return: float, p: SensorParameters, rng: np.random.Generator) -> Array:
+    """What a lidar reads for true ranges (N,)."""
     silent = (ranges >= p.lidar_range) | (rng.random(len(ranges)) < p.lidar_dropouts)
-    readings = np.where(silent, np.inf, ranges + rng.normal(0, p.lidar_noise, len(ranges))).astype(np.float32)
+    return np.where(silent, no_return, ranges + rng.normal(0, p.lidar_noise, len(ranges))).astype(np.float32)
+
+
+def sweep(
+    field: DistanceField, pose: Pose, people: Array, stamp: int, p: SensorParameters, rng: np.random.Generator
+) -> plain.LaserScan:
+    """A scan from a base pose, with people standing at positions (N, 2)."""
+    increment = math.tau / p.lidar_beams
+    angles = increment * np.arange(p.lidar_beams)
+    readings = with_noise(true_ranges(field, pose.compose(MOUNT), angles, people, p.lidar_range), np.inf, p, rng)
     return plain.LaserScan(
         plain.header(stamp, FRAME), 0.0, float(angles[-1]), increment, _NEAREST, p.lidar_range, readings
     )

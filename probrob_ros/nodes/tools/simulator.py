@@ -10,7 +10,7 @@ from probrob_ros.ingest.fields import Message
 from probrob_ros.nodes.runtime.base import ManagedNode, best_effort
 from probrob_ros.nodes.runtime.subscription import AnyTypeSubscription
 from probrob_ros.nodes.tools.playback import Playback
-from probrob_ros.sim.robot import EPOCH, TOPICS, Simulator
+from probrob_ros.sim.robot import EPOCH, Simulator
 
 _COMMAND_LIFE = 1.0  # seconds, after which the robot stops
 _FASTEST = 2.0, 4.0  # m/s, rad/s
@@ -29,7 +29,7 @@ class SimulatorNode(ManagedNode[SimulatorSettings]):
         self._simulator = Simulator(self.settings.simulation, self.settings.seed.generator(), EPOCH)
         self.apply(self.settings)
         self._command: tuple[float, float, float] | None = None  # with the second at which it came
-        for topic, kind in TOPICS.items():
+        for topic, kind in self._simulator.topics.items():
             self._playback.route(topic, kind, topic if kind == TF else topic.lstrip("/"))
         types = _COMMAND_TYPES[::-1] if self.settings.enable_stamped_cmd_vel else _COMMAND_TYPES
         AnyTypeSubscription(self, types, "cmd_vel", self._take_command, best_effort(1))
