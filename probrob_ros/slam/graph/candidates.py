@@ -25,6 +25,11 @@ class Sighting(NamedTuple):
     mount: Pose
 
 
+def renumbered(sightings: list[Sighting], indices: Array) -> list[Sighting]:
+    """With the new indices of their poses, and without those whose pose has none."""
+    return [each._replace(vertex=int(indices[each.vertex])) for each in sightings if indices[each.vertex] >= 0]
+
+
 @dataclass
 class Candidate:
     """An id at one place, which is followed by odometry, and so whatever the map says.
@@ -84,6 +89,10 @@ class Candidates:
                 candidate.waiting = [*candidate.waiting[1 - _MOST_WAITING :], Sighting(vertex, z[row], mount)]
         self._forget()
         return {row: candidate for row, candidate in seen.items() if candidate.votes >= enough}
+
+    def renumber(self, indices: Array) -> None:
+        for candidate in self._all:
+            candidate.waiting = renumbered(candidate.waiting, indices)
 
     def _is_at(self, candidate: Candidate, sightings: Sightings, z: Array) -> Array:
         """Which measurements (N, D) fit the candidate's place."""
