@@ -52,6 +52,20 @@ def build_parser() -> argparse.ArgumentParser:
     mapping.add_argument("--poses", type=Path, metavar="FILE.tum", help="default: the recording's odometry")
     _add_results(mapping)
 
+    merge = command("merge", "join maps that graph SLAM has saved, in the first one's frame")
+    merge.add_argument("folders", type=Path, nargs="+", metavar="FOLDER", help="each with a graph_state.npz")
+    merge.add_argument(
+        "--hint",
+        nargs=4,
+        action="append",
+        default=[],
+        metavar=("FOLDER", "X", "Y", "YAW"),
+        help="about where that map's drive started in the first map; needed only where places look alike",
+    )
+    merge.add_argument("--resolution", type=positive, default=0.05, metavar="METRES", help="default: 0.05")
+    merge.add_argument("--no-report", action="store_true", help="skip report.html")
+    merge.add_argument("--out", type=Path, required=True, metavar="DIR")
+
     doctor = command("doctor", "say what would keep a recording, or the robot that made it, from being localized")
     _add_recording(doctor)
     _add_map(doctor)

@@ -76,11 +76,17 @@ class GraphMap:
 
         Their covariances are the graph's marginals if `exact`, and else those of their first sightings, which is quick.
         """
-        records = self.records[(self.records["id"] != NO_ID) | (self.records["sightings"] >= confirm_sightings)]
+        records = self.confirmed(confirm_sightings)
         vertices, covariances = records["vertex"], records["covariance"]
         if exact and len(records):
             covariances = marginal_covariances(self.graph, vertices, KERNEL)[:, :2, :2]
         return numbered_map(records["id"], self.graph.vertices[vertices, :2], covariances)
+
+    def confirmed(self, confirm_sightings: int = 3) -> Array:
+        """The records of the landmarks that have an id, or so many sightings."""
+        return np.asarray(
+            self.records[(self.records["id"] != NO_ID) | (self.records["sightings"] >= confirm_sightings)]
+        )
 
     def nearest_pose(self, pose: Pose) -> int:
         """The index of the graph's pose that is nearest."""

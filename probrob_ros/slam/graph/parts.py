@@ -13,7 +13,8 @@ from probrob_ros.slam.graph.factors import PoseFactors
 from probrob_ros.slam.graph.graph_map import GraphMap
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 
-_GONE = -1  # in place of a vertex's new index
+GONE = -1  # in place of a vertex's new index
+_SAME_PLACE = 1.0  # metres; a scan is farther than that from the keyframe of its time only if others were replaced
 _SAME_LANDMARK = 0.5  # metres within which two landmarks without ids are one, at the accuracy of a tie
 
 
@@ -28,6 +29,10 @@ class Tie(NamedTuple):
     step: PoseGaussian
     expected: bool = False
 
+    def pose_in(self, state: GraphMap) -> Pose:
+        """Where it puts `second`, in the map that has `first`."""
+        return Pose.of(state.graph.vertices[self.first]).compose(self.step.mean)
+
     def reversed(self) -> "Tie":
         back = self.step.mean.inverse()
         return Tie(self.second, self.first, PoseGaussian(Pose(), self.step.seen_from(back).covariance).moved(back))
@@ -40,8 +45,8 @@ def cut(state: GraphMap, vertex: int, time: float) -> tuple[GraphMap, GraphMap]:
     early = (rows[:, 0] >= time) & (rows[:, 1] < first)  # taken after the carry, but hung on a pose from before it
     rows[early, 1], rows[early, 2:] = first, between(graph.vertices[first], state.track()[early, 1:])
     state = replace(state, rows=rows)
-    before, after = np.where(every < vertex, every, _GONE), np.where(every >= first, every - first, _GONE)
-    return _renumbered(state, before), _renumbered(state, after)
+    before, after = np.where(every < vertex, every, GONE), np.where(every >= first, every - first, GONE)
+    return renumbered(state, before), renumbered(state, after)
 
 
 def with_track(state: GraphMap, track: Array) -> GraphMap:
@@ -50,45 +55,68 @@ def with_track(state: GraphMap, track: Array) -> GraphMap:
     return replace(state, rows=np.vstack([rows, state.rows]))
 
 
+def rows_for(state: GraphMap, track: Array) -> Array:
+    """The rows (N, 5) of a track (N, 4) that was saved with a map.
+
+    Each hangs on the keyframe that was taken at about its time and place, or else on the nearest pose.
+    """
+    from scipy.spatial import cKDTree
+
+    graph, poses = state.graph, np.flatnonzero(~state.graph.is_landmark)
+    vertices = poses[cKDTree(graph.vertices[poses, :2]).query(track[:, 1:3])[1]]
+    if state.keyframes:
+        then = cKDTree([[keyframe.scan.time] for keyframe in state.keyframes]).query(track[:, :1])[1]
+        own = np.array([keyframe.vertex for keyframe in state.keyframes])[then]
+        vertices = np.where(np.hypot(*(graph.vertices[own, :2] - track[:, 1:3]).T) < _SAME_PLACE, own, vertices)
+    return np.column_stack([track[:, 0], vertices, between(graph.vertices[vertices], track[:, 1:])])
+
+
 def join(senior: GraphMap, junior: GraphMap, tie: Tie) -> tuple[GraphMap, Array]:
     """One map in the senior's frame, with each landmark once; and the new indices of the junior's vertices."""
-    there = Pose.of(senior.graph.vertices[tie.first]).compose(tie.step.mean)
-    vertices = compose(there, between(junior.graph.vertices[tie.second], junior.graph.vertices))
+    vertices = compose(tie.pose_in(senior), between(junior.graph.vertices[tie.second], junior.graph.vertices))
     vertices[junior.graph.is_landmark, 2] = 0
-
-    twins, records = _twins(senior, junior.records["id"], vertices[junior.records["vertex"], :2]), senior.records.copy()
-    doubles, new = junior.records[twins != _GONE], np.ones(len(vertices), bool)
-    new[doubles["vertex"]] = False
-    indices = len(senior.graph.vertices) + new.cumsum() - 1
-    indices[doubles["vertex"]] = records["vertex"][twins[twins != _GONE]]
-    np.add.at(records["sightings"], twins[twins != _GONE], doubles["sightings"])
-
-    added = _renumbered(junior, indices)
+    size = len(senior.graph.vertices)
+    added = renumbered(junior, size + np.arange(len(vertices)))
     graph = replace(
         senior.graph.plus(
-            *added.graph.factors, PoseFactors.one(tie.first, indices[tie.second], tie.step, doubtful=False)
+            *added.graph.factors, PoseFactors.one(tie.first, size + tie.second, tie.step, doubtful=False)
         ),
-        vertices=np.vstack([senior.graph.vertices, vertices[new]]),
-        is_landmark=np.concatenate([senior.graph.is_landmark, junior.graph.is_landmark[new]]),
+        vertices=np.vstack([senior.graph.vertices, vertices]),
+        is_landmark=np.concatenate([senior.graph.is_landmark, junior.graph.is_landmark]),
     )
-    rows = np.vstack([senior.rows, added.rows])
-    records = np.concatenate([records, added.records[twins == _GONE]])
-    keyframes = senior.keyframes + added.keyframes
-    return GraphMap(graph, keyframes, records, rows[rows[:, 0].argsort(kind="stable")]), indices
+    rows, records = np.vstack([senior.rows, added.rows]), np.concatenate([senior.records, added.records])
+    both = GraphMap(graph, senior.keyframes + added.keyframes, records, rows[rows[:, 0].argsort(kind="stable")])
+    state, indices = without_doubles(both, size)
+    return state, indices[size:]
+
+
+def without_doubles(state: GraphMap, first: int) -> tuple[GraphMap, Array]:
+    """With each landmark from the vertex `first` on made one with its twin before that; and the new indices."""
+    graph, later = state.graph, state.records["vertex"] >= first
+    records, others = state.records[~later], state.records[later]
+    twins = _twins(replace(state, records=records), others["id"], graph.vertices[others["vertex"], :2])
+    doubles, single, twins = others[twins != GONE], others[twins == GONE], twins[twins != GONE]
+    np.add.at(records["sightings"], twins, doubles["sightings"])
+    kept = ~np.isin(np.arange(len(graph.vertices)), doubles["vertex"])
+    indices = kept.cumsum() - 1
+    indices[doubles["vertex"]] = records["vertex"][twins]
+    state = renumbered(replace(state, records=np.concatenate([records, single])), indices)
+    graph = replace(state.graph, vertices=graph.vertices[kept], is_landmark=graph.is_landmark[kept])
+    return replace(state, graph=graph), indices
 
 
 def _twins(state: GraphMap, ids: Array, positions: Array) -> Array:
     """For each of some landmarks, the row of the same one in a map's records."""
     if not len(state.records):
-        return np.full(len(ids), _GONE)
+        return np.full(len(ids), GONE)
     distances = np.linalg.norm(positions[:, None] - state.graph.vertices[state.records["vertex"], :2], axis=2)
     same = (ids[:, None] == state.records["id"]) & ((ids[:, None] != NO_ID) | (distances < _SAME_LANDMARK))
-    return np.where(same.any(axis=1), np.where(same, distances, np.inf).argmin(axis=1), _GONE)
+    return np.where(same.any(axis=1), np.where(same, distances, np.inf).argmin(axis=1), GONE)
 
 
-def _renumbered(state: GraphMap, indices: Array) -> GraphMap:
+def renumbered(state: GraphMap, indices: Array) -> GraphMap:
     """With new indices for the vertices, and without whatever touches one that is gone."""
-    graph, kept = state.graph, indices != _GONE
+    graph, kept = state.graph, indices != GONE
     blocks = [block.where(kept[block.ends].all(axis=1)) for block in graph.factors]
     factors = tuple(replace(block, ends=indices[block.ends]) for block in blocks)  # type: ignore[type-var]
     keyframes = tuple(each._replace(vertex=int(indices[each.vertex])) for each in state.keyframes if kept[each.vertex])
