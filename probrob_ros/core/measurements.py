@@ -136,6 +136,11 @@ class Sightings(Measurement):
             raise InputError("a sighting's range is negative; each reading is a range, then a bearing")
 
 
+@dataclass
+class Ranges(Sightings):
+    """Distances to beacons, such as a radio measures. The bearings in `readings` mean nothing."""
+
+
 def make_sightings(
     time: float, odom: PoseLike, readings: ArrayLike, ids: ArrayLike | None = None, mount: PoseLike = Pose()
 ) -> Sightings:

@@ -87,6 +87,12 @@ def parameter(default: T, doc: str, **rules: Any) -> T:
     return dataclasses.field(default=default, metadata={"spec": Spec(type(default), doc, **rules)})
 
 
+def shared(owner: type[Parameters], name: str) -> Any:
+    """Declare a field that another set has too. To users the two are one parameter."""
+    field = owner.__dataclass_fields__[name]
+    return dataclasses.field(default=field.default, metadata=field.metadata)
+
+
 @dataclass(frozen=True)
 class Parameters:
     """Base of all parameter sets. Making one with a bad value raises InputError."""

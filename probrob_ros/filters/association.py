@@ -13,6 +13,9 @@ _LEFT_OVER = -1e3  # log-likelihood of a row without a column; below any match w
 
 def mahalanobis(innovations: Array, covariances: Array) -> tuple[Array, Array]:
     """For innovations (..., D) of covariances (..., D, D): yᵀS⁻¹y, and the logarithm of the Gaussian density."""
+    if covariances.shape[-1] == 1:
+        squared = innovations[..., 0] ** 2 / covariances[..., 0, 0]
+        return squared, -0.5 * (squared + np.log(math.tau * covariances[..., 0, 0]))
     if covariances.shape[-1] != 2:
         squared = np.einsum("...i,...ij,...j->...", innovations, inverse(covariances), innovations)
         return squared, -0.5 * (squared + np.linalg.slogdet(math.tau * covariances)[1])
@@ -28,6 +31,21 @@ def inverse(covariances: Array) -> Array:
         return np.linalg.inv(covariances)
     determinant = covariances[..., 0, 0] * covariances[..., 1, 1] - covariances[..., 0, 1] ** 2
     return np.asarray(covariances[..., ::-1, ::-1] * np.array([[1, -1], [-1, 1]]) / determinant[..., None, None])
+
+
+def compatible(innovations: Array, covariance: Array, gate: float) -> Array:
+    """Which of some scalar innovations (N,) of this joint covariance pass the gate, given the others that do.
+
+    That finds a wrong match even while the pose is too unsure for any one innovation to look wrong by itself.
+    """
+    kept, precision = np.ones(len(innovations), bool), np.linalg.inv(covariance)
+    while kept.any():
+        squared = (precision @ innovations)[kept] ** 2 / precision.diagonal()[kept]
+        if squared.max() < gate:
+            break
+        kept[worst := np.flatnonzero(kept)[squared.argmax()]] = False
+        precision -= np.outer(precision[worst], precision[worst] / precision[worst, worst])
+    return kept
 
 
 def assign(log_likelihoods: Array, allowed: Array) -> Array:

@@ -24,10 +24,10 @@ class LandmarkSlamSettings(Parameters):
     slam: Parameters = field(default_factory=Parameters)
 
 
-def landmark_slam_entry(defaults: Parameters, make: Callable[..., LandmarkSlam[Any]]) -> EstimatorEntry:
+def landmark_slam_entry(defaults: Parameters, make: Callable[..., Any]) -> EstimatorEntry:
     """`make` takes the method's parameters, the setup, and the keywords `start` and `saved`."""
 
-    def create(p: LandmarkSlamSettings, setup: Setup) -> LandmarkSlam[Any]:
+    def create(p: LandmarkSlamSettings, setup: Setup) -> Any:
         if not p.continue_from:
             return make(p.slam, setup, start=setup.start)
         given = existing(p.continue_from, "saved map")
