@@ -15,7 +15,7 @@ from probrob_ros.models.motion.bias import OdometryBias
 # Of scale, turn scale and drift (rad/m) before anything is known. Skid steering spoils turns far more than distances.
 BIAS_PRIOR = np.diag([0.1**2, 0.2**2, 0.02**2])
 _WANDER = np.diag([0.002**2, 0.004**2, 0.0005**2])  # the same, gained per metre or radian: floors and loads change
-_CREEP = 0.03  # metres or radians a second; odometry that is slower may be the drift of a robot that stands
+CREEP = 0.03  # metres or radians a second; odometry that is slower may be the drift of a robot that stands
 _TURN_MEMORY = 0.5  # metres or radians of motion over which a turn is told from noise
 _CLEAR_TURN = 3.0  # standard deviations
 
@@ -76,9 +76,9 @@ class MotionDetector:
         """The Jacobian (3, 3) of the next step by the bias, with zeros for motion that may be none."""
         kept, jacobian = math.exp(-(step.length + abs(step.yaw)) / _TURN_MEMORY), OdometryBias.jacobian(step)
         self._turned, self._variance = kept * self._turned + step.yaw, kept**2 * self._variance + heading_variance
-        if step.length < _CREEP * seconds:
+        if step.length < CREEP * seconds:
             jacobian[:, ::2] = 0.0
-        if abs(step.yaw) < _CREEP * seconds or self._turned**2 < _CLEAR_TURN**2 * self._variance:
+        if abs(step.yaw) < CREEP * seconds or self._turned**2 < _CLEAR_TURN**2 * self._variance:
             jacobian[2, 1] = 0.0
         return jacobian
 

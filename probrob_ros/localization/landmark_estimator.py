@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.dispatch import dispatch
+from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import NANOSECONDS, NO_ID, Measurement, Sightings, Tick
@@ -20,7 +21,8 @@ from probrob_ros.localization.biased_pose import BiasedPose, MotionDetector
 from probrob_ros.localization.corroboration import Corroboration
 from probrob_ros.localization.noise_factors import NoiseFactors
 from probrob_ros.models.landmark.interface import LandmarkModel
-from probrob_ros.models.landmark.range_bearing import RangeBearingModel, RangeBearingParameters
+from probrob_ros.models.landmark.partial import stated_model
+from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.models.motion.bias import OdometryBias
 from probrob_ros.models.motion.gate import WAYPOINT_EVERY
 from probrob_ros.models.motion.interface import MotionModel
@@ -34,6 +36,11 @@ _ONE_LANDMARK = 4  # times as many, if all were of one landmark, which may be mi
 _FIRST_WIDENING = -2  # log₂ of the share of AFTER_JUMP that a locked-out filter adds at first
 _MOST_WIDENING = 4  # the same, at most; the linearization would not survive more
 _REVIEW_EVERY = 10  # messages between looks at what has been learnt, which changes slowly
+_TAKEN_BY = {
+    "range_bearing": "use EkfSlam",
+    "bearing": "map with the method graph or ekf (GraphSlam or BearingEkfSlam)",
+    "range": "survey beacons with the method graph (GraphSlam)",
+}
 
 
 class LandmarkEstimator(Generic[P]):
@@ -45,11 +52,15 @@ class LandmarkEstimator(Generic[P]):
         refusals: Messages in a row whose sightings speak against the pose.
     """
 
+    landmark_models: tuple[str, ...] = ("range_bearing",)  # the values of `landmark_model` that it can take
+
     def __init__(
         self, parameters: P, tally: Tally | None, motion_model: MotionModel | None, landmark_model: LandmarkModel | None
     ) -> None:
         self.tally, self.refusals, self._given = tally or Tally(), 0, (motion_model, landmark_model)
-        self._noise = NoiseFactors((landmark_model or RangeBearingModel()).dimension)
+        self._noise = NoiseFactors(
+            (landmark_model or stated_model(part_of(parameters, RangeBearingParameters))).dimension
+        )
         self._detector, self._corroboration = MotionDetector(), Corroboration()
         self._bias, self._messages, self._stamp = OdometryBias(), 0, 0
         self._figures = self._bias.figures | self._noise.figures
@@ -65,12 +76,17 @@ class LandmarkEstimator(Generic[P]):
 
     @parameters.setter
     def parameters(self, parameters: P) -> None:
-        self._parameters, (motion_model, landmark_model) = parameters, self._given
         motion, sensor = part_of(parameters, OdometryParameters), part_of(parameters, RangeBearingParameters)
+        self._check_model(sensor.landmark_model)
+        self._parameters, (motion_model, landmark_model) = parameters, self._given
         warn_if_not_normal(motion, self.tally)
         self._motion = motion_model or self._default_motion(motion)
-        self._stated_sensor, self._gate = landmark_model or RangeBearingModel(sensor), sensor.landmark_gate
+        self._stated_sensor, self._gate = landmark_model or stated_model(sensor), sensor.landmark_gate
         self._sensor = self._noise.sensor(self._stated_sensor)
+
+    def _check_model(self, name: str) -> None:
+        if name not in self.landmark_models:
+            raise InputError(f"{type(self).__name__} cannot take landmark_model {name}; {_TAKEN_BY[name]}")
 
     # What an estimator fills in
 

@@ -23,6 +23,25 @@ class RangeBearingParameters(Parameters):
     landmark_gate: float = parameter(
         13.8, "Squared Mahalanobis distance past which a sighting does not match; 13.8 passes 99.9%.", above=0
     )
+    landmark_model: str = parameter(
+        "range_bearing",
+        "What of a sighting is used. With `bearing`, a point's distance means nothing.",
+        choices=("range_bearing", "bearing", "range"),
+        live=False,
+    )
+    beacon_height: float = parameter(
+        0.0,
+        "Metres by which the beacons are above the antenna, where only ranges are used.",
+        at_least=-100,
+        at_most=100,
+    )
+    sigma_range_scale: float = parameter(
+        0.1,
+        "How far the factor by which such ranges read long may be from 1; 0 holds it there.",
+        at_least=0,
+        at_most=1,
+        live=False,
+    )
 
     def covariance(self, ranges: ArrayLike) -> Array:
         """R (..., 2, 2) of sightings at these ranges."""

@@ -7,6 +7,8 @@ landmark from before it is seen where it should be. If such landmarks are seen w
 from collections import Counter
 from typing import NamedTuple
 
+from probrob_ros.core.arrays import Array
+
 _PATIENCE = 16  # sightings of one landmark, with nothing else in view; it may have been moved, or be half hidden
 
 
@@ -43,6 +45,15 @@ class LandmarkWatch:
         while agreeing and self._breaks and self._breaks[-1][1].vertex > min(agreeing):
             self._breaks.pop()
             self._dissent.clear()
+
+    @property
+    def breaks(self) -> list[int]:
+        """The first vertex after each possible break, in order."""
+        return [each.vertex for _, each in self._breaks]
+
+    def renumber(self, indices: Array) -> None:
+        """The vertices whose new index is negative have left the graph."""
+        self._breaks = [(n, Break(int((indices[: at.vertex] >= 0).sum()), at.time)) for n, at in self._breaks]
 
     def could_be_carried_from(self, vertex: int) -> bool:
         return bool(self._breaks) and self._breaks[-1][1].vertex > vertex

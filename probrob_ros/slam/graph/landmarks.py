@@ -7,16 +7,19 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array, carry
 from probrob_ros.core.gaussian import PoseGaussian
-from probrob_ros.core.measurements import NO_ID, Sightings
-from probrob_ros.core.se2 import Pose
+from probrob_ros.core.measurements import NO_ID, Ranges, Sightings
+from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.filters.association import UNMATCHED, assign, inverse, mahalanobis
+from probrob_ros.models.landmark.partial import PartialModel, stated_model
 from probrob_ros.models.motion.slip import AFTER_JUMP
 from probrob_ros.slam.graph.back_end import KERNEL
 from probrob_ros.slam.graph.builder import GraphBuilder
 from probrob_ros.slam.graph.candidates import Candidate, Candidates, Sighting
 from probrob_ros.slam.graph.factors import LandmarkFactors
+from probrob_ros.slam.graph.held_back import HeldBack
 from probrob_ros.slam.graph.landmark_watch import Break, LandmarkWatch
 from probrob_ros.slam.graph.optimizer import marginal_covariances
+from probrob_ros.slam.graph.partial import partial_factors, track
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.settings import Tools
 from probrob_ros.slam.landmark.registry import has_room
@@ -39,17 +42,30 @@ class LandmarkFrontEnd:
     def __init__(self, builder: GraphBuilder, records: Array, tools: Tools) -> None:
         self._builder, self.records, self._tools = builder, records.copy(), tools
         self._candidates, self.watch = Candidates(tools), LandmarkWatch()
-        self._last_seen_from = np.full(len(records), -1)
+        self._held = HeldBack(builder, tools.tally)
+        self._last_seen_from, self._covariances = np.full(len(records), -1), self.records["covariance"].copy()
         self.refresh(builder.snapshot())
 
     def refresh(self, graph: PoseGraph) -> None:
         """Take over the optimized positions."""
         self._positions = graph.vertices[self.records["vertex"], :2]
         self._averaged = np.minimum(self.records["sightings"], _MOST_AVERAGED)
+        self._held.poses.clear()
+
+    def move_to(self, builder: GraphBuilder, indices: Array) -> None:
+        """Go on in a graph that lacks some old poses. The others keep their order; `indices` is -1 for those gone."""
+        self._builder, self.records["vertex"] = builder, indices[self.records["vertex"]]
+        self._last_seen_from = np.where(self._last_seen_from < 0, -1, indices[self._last_seen_from])
+        self._candidates.renumber(indices)
+        self._held.move_to(builder, indices)
+        self.watch.renumber(indices)
 
     def add(self, sightings: Sightings, vertex: int, offset: Pose, belief: PoseGaussian) -> PoseGaussian:
         """Add the edges from a pose, at `offset` from which the sightings were made. Returns the corrected belief."""
-        z, mount = self._tools.sensor.measured(sightings.readings), offset.compose(sightings.mount)
+        mount = offset.compose(sightings.mount)
+        if partial := self._partial_model(sightings):
+            return self._add_partial(partial, sightings, vertex, mount, belief)
+        z = self._tools.sensor.measured(sightings.readings)
         named = sightings.ids != NO_ID
         slots, new = self._associate(sightings.ids, z, mount, belief)
         if named.any():
@@ -71,7 +87,8 @@ class LandmarkFrontEnd:
                 len(self.records), self._tools.parameters.landmarks.max_landmarks, self._tools.tally
             ):
                 rows, slots[row] = np.append(rows, row), len(self.records)
-                self._add_landmark(int(sightings.ids[row]), z[row], mount, belief.mean)
+                position, _, covariance = self._tools.sensor.initialize(np.array(belief.mean), z[row], mount)
+                self._add_landmark(int(sightings.ids[row]), position, covariance)
         edges = [(int(slots[row]), Sighting(vertex, z[row], mount)) for row in rows.tolist()]
         for row, candidate in confirmed.items():
             if slots[row] != UNMATCHED:
@@ -79,6 +96,36 @@ class LandmarkFrontEnd:
                 candidate.waiting = []
         self._last_seen_from[slots[rows]] = vertex
         self._add_edges(edges)
+        return belief
+
+    def _partial_model(self, sightings: Sightings) -> PartialModel | None:
+        """The model of these sightings, if they are bearings or ranges alone."""
+        given = None if isinstance(sightings, Ranges) else self._tools.landmark_model
+        model = given or stated_model(self._tools.parameters.landmarks.sensor, sightings)
+        return model if isinstance(model, PartialModel) else None
+
+    def _add_partial(
+        self, model: PartialModel, sightings: Sightings, vertex: int, mount: Pose, belief: PoseGaussian
+    ) -> PoseGaussian:
+        """Follow the robot by the landmarks that are mapped, and hold the others back until they can be located."""
+        z, ids, tally = model.measured(sightings.readings), sightings.ids, self._tools.tally
+        tally.drop("sighting", "no id", "mapping by bearings or ranges needs ids", int(np.count_nonzero(ids == NO_ID)))
+        same = (ids[:, None] == self.records["id"]) & (ids[:, None] != NO_ID)
+        rows, slots = (same & (self._last_seen_from != vertex)).nonzero()
+        if len(rows):
+            belief, self._positions[slots], self._covariances[slots], _ = track(
+                model, z[rows], mount, belief, self._positions[slots], self._covariances[slots]
+            )
+        self._held.poses[vertex] = belief.mean
+        edges = [(slot, Sighting(vertex, z[row], mount)) for row, slot in zip(rows, slots.tolist(), strict=True)]
+        for row in np.flatnonzero(~same.any(axis=1) & (ids != NO_ID)).tolist():
+            if has_room(len(self.records), self._tools.parameters.landmarks.max_landmarks, tally) and (
+                found := self._held.take(int(ids[row]), Sighting(vertex, z[row], mount), model)
+            ):
+                edges += [(len(self.records), sighting) for sighting in found[1]]
+                self._add_landmark(int(ids[row]), found[0].position, found[0].covariance)
+        self._last_seen_from[[slot for slot, _ in edges]] = vertex
+        self._add_edges(edges, model)
         return belief
 
     def _associate(self, ids: Array, z: Array, mount: Pose, belief: PoseGaussian) -> tuple[Array, Array]:
@@ -152,14 +199,14 @@ class LandmarkFrontEnd:
         shift = covariance @ np.einsum("nij,nj->i", weighted, errors)
         return PoseGaussian(Pose.of(shift + belief.mean), (covariance + covariance.T) / 2)
 
-    def _add_landmark(self, number: int, z: Array, mount: Pose, pose: Pose) -> None:
-        position, _, covariance = self._tools.sensor.initialize(np.array(pose), z, mount)
+    def _add_landmark(self, number: int, position: Array, covariance: Array) -> None:
         vertex = self._builder.add_vertex(Pose(*position.tolist()), is_landmark=True)
         record = np.array([(vertex, number, 0, covariance)], RECORD)
         self.records, self._positions = np.append(self.records, record), np.vstack([self._positions, position])
         self._last_seen_from, self._averaged = np.append(self._last_seen_from, -1), np.append(self._averaged, 1)
+        self._covariances = np.concatenate([self._covariances, [covariance]])
 
-    def _add_edges(self, edges: list[tuple[int, Sighting]]) -> None:
+    def _add_edges(self, edges: list[tuple[int, Sighting]], partial: PartialModel | None = None) -> None:
         """Add sightings, each of the landmark in a slot."""
         if not edges:
             return
@@ -168,4 +215,9 @@ class LandmarkFrontEnd:
         np.add.at(self.records["sightings"], slots, 1)
         self._tools.tally.used["sighting"] += len(edges)
         ends = np.column_stack([vertices, self.records["vertex"][slots]])
-        self._builder.add(LandmarkFactors(ends, z, inverse(model.noise(z)), mounts, model))
+        if partial:
+            poses = np.array([self._held.pose(vertex) for vertex in vertices.tolist()])
+            distances = np.hypot(*(self._positions[slots] - compose(poses, mounts)[:, :2]).T)
+            self._builder.add(partial_factors(partial, ends, z, mounts, distances))
+        else:
+            self._builder.add(LandmarkFactors(ends, z, inverse(model.noise(z)), mounts, model))
