@@ -1,5 +1,6 @@
 import importlib.util
 import os
+import signal
 import site
 
 import pytest
@@ -19,6 +20,7 @@ def ros_context(tmp_path_factory):
     worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
     keep_to_this_machine(tmp_path_factory.mktemp("log"))
     os.environ.update(ROS_DOMAIN_ID=str(60 + (4 * os.getppid() + worker) % 40), ROS_PYTHON_CHECK_FIELDS="1")
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # or under `nohup` our nodes would inherit its deafness
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     yield
     rclpy.shutdown()
