@@ -66,6 +66,8 @@ def build_parser() -> argparse.ArgumentParser:
     merge.add_argument("--no-report", action="store_true", help="skip report.html")
     merge.add_argument("--out", type=Path, required=True, metavar="DIR")
 
+    _add_edits(command("edit", "crop, straighten or clean an occupancy map, or change its origin or resolution"))
+
     doctor = command("doctor", "say what would keep a recording, or the robot that made it, from being localized")
     _add_recording(doctor)
     _add_map(doctor)
@@ -103,6 +105,31 @@ def build_parser() -> argparse.ArgumentParser:
     demo.add_argument("--seed", type=int, default=1, metavar="N")
     demo.add_argument("--out", type=Path, default=Path("probrob_demo"), metavar="DIR")
     return parser
+
+
+def _add_edits(edit: argparse.ArgumentParser) -> None:
+    edit.epilog = "Coordinates are metres in the frame of the map that is given. Edits are made in the order above."
+    rectangles: dict[str, Any] = {"type": float, "nargs": 4, "action": "append", "metavar": ("X0", "Y0", "X1", "Y1")}
+    edit.add_argument("map", type=Path, metavar="MAP", help="a map's YAML file, or a folder that holds map.yaml")
+    edit.add_argument(
+        "--despeckle",
+        type=positive,
+        nargs="?",
+        const=0.1,
+        metavar="METRES",
+        help="remove lone obstacles and unknown spots up to this wide; default: 0.1",
+    )
+    edit.add_argument("--erase", default=[], help="make a rectangle free; may be repeated", **rectangles)
+    edit.add_argument("--forget", default=[], help="make a rectangle unknown; may be repeated", **rectangles)
+    edit.add_argument("--crop", type=float, nargs="*", metavar="N", help="to X0 Y0 X1 Y1; default: to the known cells")
+    edit.add_argument("--origin", type=float, nargs="+", metavar="N", help="make X Y, or X Y YAW, the frame's origin")
+    edit.add_argument("--straighten", action="store_true", help="turn the frame so that the walls run along its axes")
+    edit.add_argument("--resolution", type=positive, metavar="METRES", help="the new side of a cell")
+    edit.add_argument(
+        "--landmarks", type=Path, metavar="FILE.csv", help="to move along; default: those beside map.yaml"
+    )
+    edit.add_argument("--no-report", action="store_true", help="skip report.html")
+    edit.add_argument("--out", type=Path, required=True, metavar="DIR")
 
 
 def _add_parameters(parser: argparse.ArgumentParser) -> None:

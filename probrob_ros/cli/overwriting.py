@@ -22,6 +22,7 @@ _WRITTEN = {  # into the folder `--out`
     "slam": _RUN + _MAPS,
     "map": _RUN + _MAPS,
     "simulate": _MAPS,
+    "edit": _MAPS,
     "calibrate": ("calibration.yaml", "summary.json", "report.html"),
 }
 

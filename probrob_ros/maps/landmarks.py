@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from probrob_ros.core.arrays import Array, integers, numbers, rows
 from probrob_ros.core.errors import InputError
+from probrob_ros.core.se2 import Pose
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -30,3 +31,9 @@ class LandmarkMap:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+
+def transformed(landmarks: LandmarkMap, frame: Pose) -> LandmarkMap:
+    """The same landmarks in a frame in which theirs has this pose."""
+    turn = Pose(yaw=frame.yaw).transform(np.eye(2)).T
+    return LandmarkMap(landmarks.ids, frame.transform(landmarks.positions), turn @ landmarks.covariances @ turn.T)

@@ -1,0 +1,106 @@
+"""`probrob edit`."""
+
+import argparse
+import json
+import logging
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from probrob_ros.cli.overwriting import set_earlier_results_aside
+from probrob_ros.core.errors import InputError, require
+from probrob_ros.core.limits import FARTHEST
+from probrob_ros.core.se2 import Pose
+from probrob_ros.formats.files import existing, staged
+from probrob_ros.formats.maps.landmark_file import load_landmarks
+from probrob_ros.formats.maps.map_file import load_map
+from probrob_ros.formats.maps.saved_maps import STATE_FILE, write_maps
+from probrob_ros.mapping import editing
+from probrob_ros.maps.grid import FREE, UNKNOWN, OccupancyGrid
+from probrob_ros.maps.landmarks import transformed
+
+log = logging.getLogger(__name__)
+
+
+def run(options: argparse.Namespace) -> None:
+    """Edit a map. Every coordinate on the command line is in the frame of the map that is given."""
+    _check_numbers(options)
+    if not options.no_report:
+        require("matplotlib", "The report (skip it with --no-report)")
+    file, landmark_file = _files(options)
+    old = load_map(file, keep_grey_unknown=True)
+    landmarks = load_landmarks(landmark_file) if landmark_file else None
+    new, old_frame = _edited(old, options)
+    moved = _frame_text(old_frame)
+    if ((new.cells != UNKNOWN) & ~new.free & ~new.occupied).any():
+        log.warning("The map has cells that are neither free nor occupied; they are saved as unknown")
+    with staged(options.out) as scratch:
+        write_maps(scratch, new, landmarks and transformed(landmarks, old_frame))
+        summary = {"command": "edit", "old_frame": old_frame._asdict(), "resolution": new.resolution, "size": new.size}
+        (scratch / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
+        if not options.no_report:
+            from probrob_ros.report.edit_page import write_edit_report
+
+            write_edit_report(f"Edit of {file.name}", moved, old, new, scratch / "report.html")
+        set_earlier_results_aside(options.out, scratch)
+    print(f"The map is {new.size[0]:.2f} × {new.size[1]:.2f} m in cells of {new.resolution:g} m. {moved}")
+    if (file.parent / STATE_FILE).exists():
+        print(f"The pose graph is not edited; to go on mapping, continue from {file.parent}.")
+    print(f"Results are in {options.out}" + ("" if options.no_report else f"; open {options.out / 'report.html'}"))
+
+
+def _edited(grid: OccupancyGrid, options: argparse.Namespace) -> tuple[OccupancyGrid, Pose]:
+    """The new map, and the pose of the old frame in the new one."""
+    if options.despeckle:
+        grid = editing.despeckled(grid, options.despeckle)
+    for rectangles, value in ((options.erase, FREE), (options.forget, UNKNOWN)):
+        for rectangle in rectangles:
+            grid = editing.filled(grid, rectangle, value)
+    if options.crop is not None:
+        grid = editing.cropped(grid, options.crop)
+    origin = Pose(*options.origin or ())
+    if options.straighten:
+        direction = editing.wall_direction(grid)
+        origin = origin._replace(yaw=origin.yaw + math.remainder(direction - origin.yaw, math.pi / 2))
+    old_frame = origin.inverse() if any(origin) else Pose()
+    grid = replace(grid, origin=old_frame.compose(grid.origin) if any(origin) else grid.origin)
+    if origin.yaw or options.resolution or options.straighten:
+        grid = editing.resampled(grid, options.resolution or grid.resolution)
+        grid = grid if options.crop is None else editing.cropped(grid)
+    return grid, old_frame
+
+
+def _check_numbers(options: argparse.Namespace) -> None:
+    if options.crop and len(options.crop) != 4:
+        raise InputError("--crop takes X0 Y0 X1 Y1, or nothing to cut away the unknown margins")
+    if options.origin and len(options.origin) not in (2, 3):
+        raise InputError("--origin takes X Y, or X Y YAW")
+    for name in ("crop", "origin", "erase", "forget"):
+        if not (np.abs(np.array(getattr(options, name) or ())) <= FARTHEST).all():
+            raise InputError(f"--{name} takes finite numbers within {FARTHEST:g}")
+    changes = options.origin, options.erase, options.forget, options.despeckle, options.straighten, options.resolution
+    if options.crop is None and not any(changes):
+        raise InputError("name an edit, such as --crop or --straighten; see `probrob edit --help`")
+
+
+def _files(options: argparse.Namespace) -> tuple[Path, Path | None]:
+    """The map's YAML file, and the landmarks that share its frame, if any."""
+    given, landmarks = existing(options.map, "map"), options.landmarks
+    file = given / "map.yaml" if given.is_dir() else given
+    if (options.out / "map.pgm").exists() and options.out.samefile(file.parent):  # which may be this map's image
+        raise InputError(f"--out {options.out} would overwrite the input's map.pgm; choose another --out")
+    if not landmarks and file.name == "map.yaml" and (file.parent / "landmarks.csv").is_file():
+        landmarks = file.parent / "landmarks.csv"
+    return file, landmarks
+
+
+def _frame_text(old_frame: Pose) -> str:
+    if not any(old_frame):
+        return "The frame is unchanged."
+    x, y, yaw = old_frame
+    return (
+        f"The frame has moved: turn old poses, such as goals, by {yaw:.5f} rad ({math.degrees(yaw):.2f}°) "
+        f"about (0, 0), then add ({x:.3f}, {y:.3f})."
+    )
