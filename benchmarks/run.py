@@ -12,6 +12,7 @@ BENCHMARKS = [
     "real_data",
     "mrpt_peer",
     "filter_update",
+    "point_cloud",
     "live_node",
     "ekf_update",
     "optimizer",

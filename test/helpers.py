@@ -83,7 +83,9 @@ def drive(seconds, seed=1, world=None, edit=None, uses=("scan",), ingest=(), **v
         truth[record.received] = simulator.pose
         records.append(edit(record) if edit else record)
     pipeline = Ingest(IngestParameters().with_values(dict(ingest)), Tally())
-    items = replay(Memory(record for record in records if isinstance(record, Record)), pipeline, uses)
+    items = replay(
+        Memory((record for record in records if isinstance(record, Record)), simulator.topics), pipeline, uses
+    )
     return [(item, truth[item.stamp] if isinstance(item, Measurement) else None) for item in items]
 
 

@@ -20,7 +20,7 @@ from probrob_ros.ingest.health.findings import Finding
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.localization.amcl import Amcl, AmclParameters
 from probrob_ros.localization.start import StartParameters, start_at
-from probrob_ros.tuning.doctor import check_clock, check_publishers, check_streams
+from probrob_ros.tuning.doctor import check_clock, check_publishers, check_streams, check_unread
 
 
 def run(options: argparse.Namespace) -> int:
@@ -84,5 +84,6 @@ def _check_recording(options: argparse.Namespace) -> Iterator[Finding]:
     ingest = Ingest(parameters, tally)
     with closing(open_recording(options.recording, tally)) as recording:
         yield from check_streams(recording, ingest, localizer)
+        yield from check_unread(recording, parameters)
         yield from check_clock(recording, use_sim_time=values.given.get("use_sim_time"))
         yield from check_publishers(recording, volatile_topics(options.recording), ingest.global_frame)

@@ -4,6 +4,7 @@ from probrob_ros.core.errors import InputError
 
 MOST_CELLS = 100_000_000
 MOST_BEAMS = 100_000
+MOST_POINTS = 20_000_000  # in a cloud
 MOST_PARTICLES = 1_000_000
 MOST_LANDMARKS = 1_000_000  # in a file; SLAM has `max_landmarks`
 MOST_SIGHTINGS = 1000  # in a message

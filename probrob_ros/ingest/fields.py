@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import BadMessageError
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.limits import FARTHEST
@@ -15,6 +16,7 @@ from probrob_ros.maps.grid import OccupancyGrid
 
 Message: TypeAlias = Any
 PLANAR = np.ix_((0, 1, 5), (0, 1, 5))  # x, y and yaw in ROS's 6×6 covariance
+_POINT_FORMATS = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"), 1))  # by PointField's datatype
 
 
 class Placement(NamedTuple):
@@ -48,6 +50,19 @@ def placement_of(position: Message, orientation: Message) -> Placement:
     if not 0.5 < math.hypot(*quaternion) < 2:
         raise BadMessageError("invalid quaternion", f"{quaternion}; no rotation is x=y=z=0, w=1")
     return Placement((x, y, z), quaternion)
+
+
+def cloud_field(message: Message, name: str) -> Array:
+    """A view (rows, columns) of a field that a PointCloud2 has."""
+    field = next(field for field in message.fields if field.name == name)
+    shape, strides = (message.height, message.width), (message.row_step, message.point_step)
+    if not message.height * message.width:
+        return np.empty(shape)
+    try:
+        kind = "<>"[bool(message.is_bigendian)] + _POINT_FORMATS[field.datatype]
+        return np.ndarray(shape, kind, message.data, field.offset, strides)
+    except (KeyError, TypeError, ValueError) as error:
+        raise BadMessageError("fields that do not fit its data") from error
 
 
 def belief_of(message: Message) -> PoseGaussian:

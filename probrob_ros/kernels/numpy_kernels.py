@@ -269,3 +269,25 @@ def add_rays(
         fresh = visits[rows, columns] != scan
         where = rows[fresh], columns[fresh]
         evidence[where], visits[where] = np.clip(evidence[where] + np.float32(change), -changes[2], changes[2]), scan
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def nearest_surfaces(
+    points: Array, rotation: Array, band: tuple[float, ...], depth: tuple[float, float], out: Array
+) -> None:
+    """For each of S sectors, centred from -π on, the sums (S, 3) of x, y and 1 over the points of its nearest surface.
+
+    The float32 points (3, N) may be overwritten; `rotation` (3, 3) turns them level. `band` is the lowest height, the
+    highest, the slope by which the lowest rises with range, and the nearest and the farthest range. A surface is as
+    deep as the larger of depth[0] metres and the share depth[1] of its range.
+    """
+    (lowest, highest, slope, nearest, farthest), (x, y, z), sectors = band, rotation @ points, len(out)
+    ranges = np.hypot(x, y)
+    kept = (z >= lowest + slope * ranges) & (z <= highest) & (ranges > nearest) & (ranges < farthest)
+    x, y, ranges = x[kept], y[kept], ranges[kept]
+    sector = ((np.arctan2(y, x) / math.tau + 0.5) * sectors + 0.5).astype(int) % sectors
+    limits = np.full(sectors, np.inf, np.float32)
+    np.minimum.at(limits, sector, ranges)
+    near = ranges <= (limits + np.maximum(depth[0], depth[1] * limits))[sector]
+    for column, weights in enumerate((x[near], y[near], None)):
+        out[:, column] = np.bincount(sector[near], weights, sectors)

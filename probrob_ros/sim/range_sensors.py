@@ -7,7 +7,7 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.rotations import quaternion_of, quaternion_of_angles, rotation_matrix
 from probrob_ros.core.se2 import Pose
-from probrob_ros.formats.bags.recording import CLOUD
+from probrob_ros.formats.bags.recording import CLOUD, ECHOES
 from probrob_ros.ingest import plain_messages as plain
 from probrob_ros.ingest.fields import Message, Placement
 from probrob_ros.sim import sensors
@@ -59,4 +59,4 @@ def _echo(scene: Scene, _: object, rng: np.random.Generator) -> dict[str, Messag
 
 RING_LIDAR = Device({"/points": CLOUD}, {"lidar_3d": _RING_MOUNT}, _spin)
 DEPTH_CAMERA = Device({"/depth/points": CLOUD}, {"depth_optical_frame": _CAMERA_MOUNT}, _expose)
-MULTI_ECHO_LIDAR = Device({"/echoes": "sensor_msgs/msg/MultiEchoLaserScan"}, {}, _echo)
+MULTI_ECHO_LIDAR = Device({"/echoes": ECHOES}, {}, _echo)

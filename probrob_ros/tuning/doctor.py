@@ -3,16 +3,17 @@
 import itertools
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Status
-from probrob_ros.formats.bags.recording import ODOMETRY, SCAN, TF, Recording
-from probrob_ros.formats.bags.replay import is_static, replay
+from probrob_ros.formats.bags.recording import CLOUD, ECHOES, ODOMETRY, SCAN, TF, Recording
+from probrob_ros.formats.bags.replay import find_inputs, is_static, replay
 from probrob_ros.ingest.fields import frame_name, stamp_of
 from probrob_ros.ingest.health.findings import Finding
-from probrob_ros.ingest.pipeline import Event, Ingest
+from probrob_ros.ingest.pipeline import Event, Ingest, IngestParameters
 from probrob_ros.ingest.sensors.table import SENSORS
 from probrob_ros.ingest.sync.clocks import sim_time_fault
 from probrob_ros.localization.amcl import Amcl
@@ -63,6 +64,17 @@ def check_streams(recording: Recording, ingest: Ingest, localizer: Amcl | None) 
         yield _fit(statuses, hits)
 
 
+def check_unread(recording: Recording, parameters: IngestParameters) -> Iterator[Finding]:
+    """Point to the range sensors of a recording in which none is read."""
+    unread = {topic for topic, kind in recording.topics.items() if kind in (CLOUD, ECHOES)}
+    with suppress(InputError):  # which `check_streams` tells of
+        routes = find_inputs(recording.topics, parameters, SENSORS)
+        if (unread := unread - routes.keys()) and all(role != "scan" for role, _ in routes.values()):
+            yield Finding(
+                "unread_scans", f"No scans are read; scan_topic could be {' or '.join(sorted(unread))}", False
+            )
+
+
 def _code(key: str, *, dropped: bool) -> str:
     """A warning's key as a code, without the name of any file."""
     kind = key if dropped else re.sub(r"^(grey|yaw) of .*", r"map \1", key).partition(":")[0]
@@ -86,7 +98,7 @@ def _fit(statuses: list[Status], hits: list[float]) -> Finding:
 
 def check_clock(recording: Recording, *, use_sim_time: bool | None) -> Iterator[Finding]:
     """Compare the stamps with the recorder's clock. `use_sim_time` is what the user's parameters say, if anything."""
-    sensors = [topic for topic, kind in recording.topics.items() if kind in (SCAN, ODOMETRY)]
+    sensors = [topic for topic, kind in recording.topics.items() if kind in (SCAN, ECHOES, ODOMETRY)]
     first = next((record for record in recording.read(sensors) if stamp_of(record.message)), None)
     if first is None:
         return

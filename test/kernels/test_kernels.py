@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from probrob_ros.api import DistanceField, OccupancyGrid, Pose
+from probrob_ros.core.rotations import rotation_matrix
 from probrob_ros.kernels import numpy_kernels
 
 native = pytest.importorskip("probrob_ros.kernels._native", reason="the C kernels are not built")
@@ -138,3 +139,15 @@ def test_add_rays(case):
             module.add_rays(evidence, field.frame, visits, scan, (x, y), ends, (scan % 2, -0.4, 1.5))
         results.append(evidence)
     assert np.allclose(*results)
+
+
+@pytest.mark.parametrize(("count", "sectors"), [(0, 8), (1, 1), (50, 720), (20_000, 97)])
+def test_nearest_surfaces(count, sectors):
+    rng = np.random.default_rng(count)
+    points = np.vstack([rng.normal(0, (4, 4, 1), (count, 3)), WILD[:5], [(-1, 0, 0), (-1, -0.0, 0), (0, 0, 0)]])
+    rotation = rotation_matrix((0.05, -0.1, 0.4, 0.9) if count else (0, 0, 0, 1)).astype(np.float32)
+    ours, theirs = np.ones((2, sectors, 3))
+    for module, out in ((native, ours), (numpy_kernels, theirs)):
+        module.nearest_surfaces(points.T.astype(np.float32, "C"), rotation, (-0.3, 1, 0.01, 0.2, 9), (0.1, 0.03), out)
+    assert theirs[:, 2].sum() > 0
+    assert np.mean(np.abs(ours - theirs).max(axis=1) < 1e-3) > 0.97  # a point may fall across a sector's edge

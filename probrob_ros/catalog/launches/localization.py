@@ -1,6 +1,6 @@
 """`localization.launch.py`."""
 
-from probrob_ros.catalog.launches.suite import COMMON, DETECTOR, REPLAY, Suite
+from probrob_ros.catalog.launches.suite import COMMON, DETECTOR, INPUTS, REPLAY, Suite
 from probrob_ros.catalog.lookup import entry_of, pose_topic_of
 from probrob_ros.core.errors import InputError
 from probrob_ros.localization.start import start_at
@@ -12,6 +12,7 @@ ARGUMENTS = {
     "map": ("", "The map's YAML file"),
     "initial_pose": ("", "'X Y YAW' to start from; by default the map is searched"),
     "models": ("false", "Also run motion_model and beam_model"),
+    **INPUTS,
     **REPLAY,
     **DETECTOR,
 }

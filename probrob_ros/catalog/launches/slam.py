@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from probrob_ros.catalog.launches.suite import COMMON, DETECTOR, REPLAY, Suite
+from probrob_ros.catalog.launches.suite import COMMON, DETECTOR, INPUTS, REPLAY, Suite
 from probrob_ros.catalog.lookup import entry_of, pose_topic_of
 from probrob_ros.core.errors import InputError
 
@@ -12,6 +12,7 @@ ARGUMENTS = {
     "continue_from": ("", "A saved map's folder, or a checkpoint, to go on mapping in"),
     "continue_grid_from": ("", "For ekf and fast: what occupancy_mapper saved; by default, any grid in continue_from"),
     "save_directory": ("", "Where maps are saved; by default ~/probrob_maps"),
+    **INPUTS,
     **REPLAY,
     **DETECTOR,
 }

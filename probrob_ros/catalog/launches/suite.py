@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from probrob_ros.catalog.lookup import defaults_of
 from probrob_ros.catalog.table import methods
 from probrob_ros.core.errors import InputError
 from probrob_ros.formats.files import existing
@@ -19,6 +20,9 @@ REPLAY = {
     "bag": ("", "A recording to replay instead of reading a robot"),
     "rate": ("1.0", "Speed of the replay"),
     "use_sim_time": ("", "Follow /clock; by default, only with bag:="),
+}
+INPUTS = {  # each sets the parameter of its name, on every node that has it
+    "scan_topic": ("", "The topic of laser scans, multi-echo scans or point clouds; by default scan"),
 }
 DETECTOR = {
     "detector": ("auto", "Find landmarks in the scans: true, false, or auto for while no other node publishes any")
@@ -71,7 +75,9 @@ class Suite:
         return str(existing(self.arguments[name], name).absolute())
 
     def add(self, node: str, **values: object) -> None:
-        self.nodes[node] = {"autostart_node": True, "use_sim_time": self.sim_time} | values
+        given = {name: self.arguments[name] for name in INPUTS if self.arguments.get(name)}
+        inputs = {name: value for name, value in given.items() if name in defaults_of(node).specs()}
+        self.nodes[node] = {"autostart_node": True, "use_sim_time": self.sim_time} | inputs | values
 
     def replay_settings(self) -> dict[str, object]:
         """For the owner of map→odom: a recording may lack odom→base, and must not replace a real robot's saved pose."""

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 from probrob_ros.ingest.fields import Message
 
 SCAN, ODOMETRY, TF = "sensor_msgs/msg/LaserScan", "nav_msgs/msg/Odometry", "tf2_msgs/msg/TFMessage"
-CLOUD = "sensor_msgs/msg/PointCloud2"
+CLOUD, ECHOES = "sensor_msgs/msg/PointCloud2", "sensor_msgs/msg/MultiEchoLaserScan"
 ROS1_ENDINGS = (".bag", ".bag.active")  # a recorder that is killed leaves the latter
 OWN_PICTURES = ("/expected_scan", "/beam_likelihoods")  # our nodes publish these as scans, but no lidar saw them
 

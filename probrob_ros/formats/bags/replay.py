@@ -79,11 +79,28 @@ def _sensor_topics(topics: Mapping[str, str], sensor: SensorInput, parameters: I
         eligible = {
             topic: kind
             for topic, kind in topics.items()
-            if not guessing or kind not in sensor.general_types or f"/{topic}".endswith(f"/{name}")
+            if not guessing or kind not in sensor.general_types + sensor.last_resort or f"/{topic}".endswith(f"/{name}")
         }
         if topic := find_topic(eligible, sensor.message_types, name, sensor.topic_parameter):
             routes[topic] = Route(sensor.name, name)
     return routes
+
+
+def _last_resort(
+    topics: Mapping[str, str], sensor: SensorInput, parameters: IngestParameters, routes: Mapping[str, Route]
+) -> dict[str, Route]:
+    """A topic for a sensor that has none, unless that would displace, or take from, a sensor with a type in common."""
+    sharing = [other for other in SENSORS.values() if set(other.message_types) & set(sensor.last_resort)]
+    if sensor.topics(parameters) != [sensor.name] or any(SENSORS[role] in sharing for role, _ in routes.values()):
+        return {}
+    taken = tuple("/" + name.lstrip("/") for other in sharing for name in other.topics(parameters))
+    for kind in sensor.last_resort:
+        free = {topic: kind for topic in topics if topics[topic] == kind and not f"/{topic}".endswith(taken)}
+        if len(free) == 1 or (free and not routes):  # of several, the user is asked to choose
+            return {
+                find_topic(free, (kind,), sensor.name, sensor.topic_parameter) or "": Route(sensor.name, sensor.name)
+            }
+    return {}
 
 
 def find_inputs(topics: Mapping[str, str], parameters: IngestParameters, inputs: Collection[str]) -> dict[str, Route]:
@@ -95,6 +112,8 @@ def find_inputs(topics: Mapping[str, str], parameters: IngestParameters, inputs:
     asked = [sensor_named(name) for name in inputs if name != TICKS]
     sensors = [sensor for sensor in SENSORS.values() if sensor in asked]
     routes = {t: route for sensor in sensors for t, route in _sensor_topics(topics, sensor, parameters).items()}
+    for sensor in sensors:
+        routes |= _last_resort(topics, sensor, parameters, routes)
     if sensors and not routes:
         wanted = " and no ".join(_describe(sensor) for sensor in sensors if sensor.topics(parameters))
         listed = ", ".join(sorted(topic for topic in topics if not topic.endswith(OWN_PICTURES))) or "none"
@@ -110,7 +129,7 @@ def find_inputs(topics: Mapping[str, str], parameters: IngestParameters, inputs:
 
 
 def _describe(sensor: SensorInput) -> str:
-    if len(sensor.message_types) == 1:
+    if len(sensor.message_types) - len(sensor.last_resort) == 1:
         return f"{sensor.message_types[0]} topic"
     return f"{sensor.name} (set {sensor.topic_parameter} if they go by another name)"
 

@@ -12,6 +12,11 @@ from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.fields import Message
 from probrob_ros.ingest.health.monitor import Lidars
 
+EXPECTED_TYPE = (  # describes a sensor's parameter `NAME_type`
+    "The type that a node subscribes to. It changes to another on seeing its publisher, "
+    "which a client of a Discovery Server never does."
+)
+
 
 class Reading(NamedTuple):
     """A message that has been checked, and waits for odometry and its sensor's mount.
@@ -59,6 +64,7 @@ class SensorInput:
         general_types: Those of the types that carry much else, so that a recording's topic must match by name.
         mount_advice: What to do if TF lacks the mount.
         for_playback: The type that `bag_player` sends, and a function that makes one from any of the others.
+        last_resort: Those of the types, best first, that serve unnamed only where a recording has nothing better.
     """
 
     name: str
@@ -69,6 +75,7 @@ class SensorInput:
     general_types: tuple[str, ...] = ()
     mount_advice: str = "publish the mount on tf_static"
     for_playback: tuple[str, Callable[[Message], Message | None]] | None = None
+    last_resort: tuple[str, ...] = ()
 
     @property
     def topic_parameter(self) -> str:

@@ -1,7 +1,6 @@
-"""From a LaserScan to a `Scan`: what each reading means, and where each beam points in the base frame."""
+"""From a range sensor's message to a `Scan`: what each reading means, and where each beam points in the base frame."""
 
 import functools
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,9 +14,12 @@ from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.fields import Message, frame_name, stamp_of
+from probrob_ros.ingest.sensors.clouds import CloudParameters, flatten, levelled, points_of
 from probrob_ros.ingest.sensors.deskew import SweepParameters, deskew, firing_times
-from probrob_ros.ingest.sensors.interface import Context, Reading, SensorInput
+from probrob_ros.ingest.sensors.echoes import ECHOES, single_echo
+from probrob_ros.ingest.sensors.interface import EXPECTED_TYPE, Context, Reading, SensorInput
 
+SCAN_TYPES = "sensor_msgs/msg/LaserScan", "sensor_msgs/msg/MultiEchoLaserScan", "sensor_msgs/msg/PointCloud2"
 _FARTHEST_RANGE = 1000.0  # metres; a header that claims more means no limit
 _ROLLED_OVER = np.diag([1.0, -1.0, -1.0, 1.0])
 _KINDS = np.array([TOO_CLOSE, INVALID, TOO_CLOSE, HIT, NO_RETURN, INVALID], np.uint8)
@@ -27,7 +29,14 @@ _KINDS = np.array([TOO_CLOSE, INVALID, TOO_CLOSE, HIT, NO_RETURN, INVALID], np.u
 class ScanInputParameters(Parameters):
     """How to read the lidar."""
 
-    scan_topic: str = parameter("scan", "The sensor_msgs/LaserScan topic, or several with commas between.", live=False)
+    scan_topic: str = parameter(
+        "scan", "The topic of scans or point clouds, or several with commas between.", live=False
+    )
+    scan_type: str = parameter(SCAN_TYPES[0], EXPECTED_TYPE, choices=SCAN_TYPES, live=False)
+    laser_echo: str = parameter(
+        ECHOES[0], "Which echo of a multi-echo lidar counts. The last looks through dust and rain.", choices=ECHOES
+    )
+    cloud: CloudParameters = CloudParameters()
     laser_pose: tuple[float, ...] = parameter(
         (), "The lidar's x, y and yaw in the base frame, for data without TF; if empty, TF's.", lengths=(0, 3)
     )
@@ -85,18 +94,20 @@ def check_scan(message: Message, tally: Tally) -> None:
         tally.note_once("scan angles", "A scan's angle_increment contradicts its angle limits; going by the increment")
 
 
-def clean_scan(message: Message, stamp: int, odom: Pose, mount: Array, parameters: ScanInputParameters) -> Scan:
-    """The scan in the base frame. `mount` (4, 4) is the lidar's full placement, so upside down works too."""
-    far = min(
-        message.range_max if message.range_max > 0 else math.inf,
-        parameters.laser_max_range if parameters.laser_max_range > 0 else math.inf,
-        _FARTHEST_RANGE,
-    )
-    near = max(message.range_min if message.range_min > 0 else 0.0, parameters.laser_min_range)
+def _reach(range_min: float, range_max: float, p: ScanInputParameters) -> tuple[float, float]:
+    """The nearest and the farthest range that count, given the sensor's own limits or zeros."""
+    far = min(limit for limit in (range_max, p.laser_max_range, _FARTHEST_RANGE) if limit > 0)
+    near = max(range_min if range_min > 0 else 0.0, p.laser_min_range)
     if near >= far:
         raise BadMessageError(
             "no usable range", f"from {near:g} to {far:g} m; check laser_min_range and laser_max_range"
         )
+    return near, far
+
+
+def clean_scan(message: Message, stamp: int, odom: Pose, mount: Array, parameters: ScanInputParameters) -> Scan:
+    """The scan in the base frame. `mount` (4, 4) is the lidar's full placement, so upside down works too."""
+    near, far = _reach(message.range_min, message.range_max, parameters)
     if (ranges := np.asarray(message.ranges)).dtype != float:
         with np.errstate(invalid="ignore"):  # a signalling NaN is as invalid as any other
             ranges = ranges.astype(float)
@@ -113,20 +124,28 @@ def clean_scan(message: Message, stamp: int, odom: Pose, mount: Array, parameter
 
 
 def read(message: Message, p: ScanInputParameters, received: int, context: Context) -> Reading:
-    """Check a LaserScan, and say how to clean and deskew it."""
-    frame, stamp = frame_name(message.header.frame_id), stamp_of(message)
-    check_scan(message, context.tally)
+    """Check a message of any of SCAN_TYPES, and say how to clean and deskew it."""
+    frame, stamp, points, times = frame_name(message.header.frame_id), stamp_of(message), None, None
+    if hasattr(message, "point_step"):
+        points = points_of(message)
+    else:
+        check_scan(message, context.tally)
+        if hasattr(message.ranges[0], "echoes"):
+            message = single_echo(message, p.laser_echo)
     if not stamp:
         if not (p.use_receipt_time and received):
             raise BadMessageError("no stamp", "mend the driver, or set use_receipt_time")
         context.tally.warn_once("receipt time", "Scans have no stamp; using their time of arrival")
     stamp = (stamp or received) + round(p.scan_time_offset * NANOSECONDS)
-    period = (stamp - context.latest_stamp("scan", frame)) / NANOSECONDS
-    times = firing_times(message, period, p.sweep, context.tally) if period > 0 else None
+    if points is None and (period := (stamp - context.latest_stamp("scan", frame)) / NANOSECONDS) > 0:
+        times = firing_times(message, period, p.sweep, context.tally)
 
     def convert(odom: Pose, mount: Array) -> Scan:
         mount = mount @ _ROLLED_OVER if p.laser_mirrored else mount
-        raw = clean_scan(message, stamp, odom, mount, p)
+        if points is None:
+            raw = clean_scan(message, stamp, odom, mount, p)
+        else:
+            raw, mount = flatten(points, frame, stamp, odom, mount, _reach(0, 0, p), p.cloud), levelled(mount)
         scan = context.lidars.hide_body(raw)
         if times is not None:
             scan = deskew(scan, context.odometry_around(stamp, times))
@@ -138,10 +157,11 @@ def read(message: Message, p: ScanInputParameters, received: int, context: Conte
 
 INPUT = SensorInput(
     "scan",
-    ("sensor_msgs/msg/LaserScan",),
+    SCAN_TYPES,
     ScanInputParameters(),
     read,
     times_out=True,
+    last_resort=SCAN_TYPES[1:],
     mount_advice="publish the mount on tf_static, or set laser_pose to [x, y, yaw]",
 )
 

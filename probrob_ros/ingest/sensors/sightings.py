@@ -14,9 +14,9 @@ from probrob_ros.core.measurements import NO_ID, Sightings
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.ingest.fields import Message, frame_name, placement_of, stamp_of
+from probrob_ros.ingest.fields import Message, cloud_field, frame_name, placement_of, stamp_of
 from probrob_ros.ingest.plain_messages import landmark_cloud
-from probrob_ros.ingest.sensors.interface import Context, Reading, SensorInput
+from probrob_ros.ingest.sensors.interface import EXPECTED_TYPE, Context, Reading, SensorInput
 
 # These carry much else besides, so a topic of theirs is taken for landmarks by its name only.
 GENERAL_TYPES = ("sensor_msgs/msg/PointCloud2", "visualization_msgs/msg/MarkerArray", "geometry_msgs/msg/PoseArray")
@@ -27,7 +27,6 @@ DEDICATED_TYPES = (
     "ros2_aruco_interfaces/msg/ArucoMarkers",
 )
 LANDMARK_TYPES = GENERAL_TYPES + DEDICATED_TYPES
-_POINT_FORMATS = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8"), 1))
 _ADD = 0  # a Marker's action
 
 
@@ -36,13 +35,7 @@ class LandmarkInputParameters(Parameters):
     """How to read the landmark sensor."""
 
     landmarks_topic: str = parameter("landmarks", "The topic of sightings; if empty, none is read.", live=False)
-    landmarks_type: str = parameter(
-        LANDMARK_TYPES[0],
-        "The type that a node subscribes to. It changes to another on seeing its publisher, "
-        "which a client of a Discovery Server never does.",
-        choices=LANDMARK_TYPES,
-        live=False,
-    )
+    landmarks_type: str = parameter(LANDMARK_TYPES[0], EXPECTED_TYPE, choices=LANDMARK_TYPES, live=False)
     landmark_frame_id: str = parameter("", "The frame that sightings are really in; if empty, their header's.")
     landmark_sensor_pose: tuple[float, ...] = parameter(
         (), "The sensor's x, y and yaw in the base frame, for data without TF; if empty, TF's.", lengths=(0, 3)
@@ -122,17 +115,12 @@ def _polar(distance: float, bearing: float, pitch: float, number: int) -> tuple[
 @np.errstate(invalid="ignore")
 def _cloud(message: Message) -> Array:
     _check_count(count := message.width * message.height)
-    rows, fields = np.full((count, 4), (0.0, 0.0, 0.0, NO_ID)), {field.name: field for field in message.fields}
-    if count and not {"x", "y"} <= fields.keys():
+    rows, fields = np.full((count, 4), (0.0, 0.0, 0.0, NO_ID)), [field.name for field in message.fields]
+    if count and not {"x", "y"} <= set(fields):
         raise BadMessageError("no x and y fields", f"it has {', '.join(fields) or 'none'}")
     for column, name in enumerate(("x", "y", "z", "id")):
-        if count and (field := fields.get(name)):
-            try:
-                kind = "<>"[bool(message.is_bigendian)] + _POINT_FORMATS[field.datatype]
-                shape, strides = (message.height, message.width), (message.row_step, message.point_step)
-                rows[:, column] = np.ndarray(shape, kind, bytes(message.data), field.offset, strides).ravel()
-            except (KeyError, TypeError, ValueError) as error:
-                raise BadMessageError("fields that do not fit its data") from error
+        if name in fields:
+            rows[:, column] = cloud_field(message, name).ravel()
     return rows
 
 

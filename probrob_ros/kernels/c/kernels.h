@@ -61,6 +61,11 @@ typedef struct {
     int iterations;
 } Refinement;
 
+/* The part of a cloud that counts, in metres from the sensor. The lowest height rises with range by `slope`. */
+typedef struct {
+    float lowest, highest, slope, nearest, farthest;
+} Band;
+
 int wall_distances(const uint8_t *walls, size_t width, size_t height, float cap, float *out);
 void field_scores(const Grid *table, const Pose *poses, size_t count, const double *points, size_t beams, double *out);
 void cast_rays(const Grid *distances, const Pose *poses, size_t count, const double *angles, size_t beams,
@@ -74,5 +79,7 @@ void refine_poses(const Grid *distances, Pose *poses, size_t count, const double
 void add_rays(const Grid *evidence, uint8_t *visits, uint8_t scan, double origin_x, double origin_y, const double *ends,
               size_t beams, float at_end, float on_way, float bound);
 long label_clusters(const Pose *poses, size_t count, double size, int sectors, int32_t *labels);
+int nearest_surfaces(float *points, size_t count, const float *rotation, Band band, float depth, float depth_share,
+                     int sectors, double *out);
 
 #endif

@@ -239,12 +239,32 @@ KERNEL(add_rays)
     return finish(&call, 0);
 }
 
+KERNEL(nearest_surfaces)
+{
+    Call call = {0};
+    Band band;
+    PyObject *points_in, *rotation_in, *out_in;
+    float depth, share;
+    long result = 0;
+    if (!PyArg_ParseTuple(args, "OO(fffff)(ff)O", &points_in, &rotation_in, &band.lowest, &band.highest, &band.slope,
+                          &band.nearest, &band.farthest, &depth, &share, &out_in))
+        return NULL;
+    float *points = take(&call, points_in, "points", 'f', WRITE, 2, 3, ANY, 0);
+    const Py_ssize_t count = call.shape[1];
+    const float *rotation = take(&call, rotation_in, "the rotation", 'f', READ, 2, 3, 3, 0);
+    double *out = take(&call, out_in, "out", 'd', WRITE, 2, ANY, 3, 0);
+    const Py_ssize_t sectors = call.shape[0];
+    require(&call, sectors > 0 && sectors <= MOST_BEAMS, "out");
+    RUN(result = nearest_surfaces(points, count, rotation, band, depth, share, (int)sectors, out))
+    return finish(&call, result);
+}
+
 #define METHOD(name) {#name, py_##name, METH_VARARGS, "See numpy_kernels." #name "."}
 
 static PyMethodDef methods[] = {
     METHOD(field_scores),    METHOD(cast_rays),    METHOD(beam_scores),
     METHOD(count_agreement), METHOD(refine_poses), METHOD(label_clusters),
-    METHOD(add_rays),        METHOD(wall_distances),
+    METHOD(add_rays),        METHOD(wall_distances), METHOD(nearest_surfaces),
     {NULL, NULL, 0, NULL},
 };
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from probrob_ros.catalog.programs.bag_player import BagPlayerSettings
 from probrob_ros.core.errors import InputError
-from probrob_ros.formats.bags.recording import ODOMETRY, SCAN, TF, Record
+from probrob_ros.formats.bags.recording import ODOMETRY, TF, Record
 from probrob_ros.formats.bags.replay import find_inputs, is_static, open_recording
 from probrob_ros.ingest.fields import frame_name, stamp_of
 from probrob_ros.ingest.plain_messages import TFMessage
@@ -27,10 +27,9 @@ class BagPlayerNode(ManagedNode[BagPlayerSettings]):
         self._inputs = find_inputs(self._recording.topics, self.settings.ingest, SENSORS)
         self._playback = playback = Playback(self, clock=True)
         for source, (role, name) in self._inputs.items():
-            if role in SENSORS and (converted := SENSORS[role].for_playback):
-                playback.route(source, converted[0], name, converted[1])
-            else:
-                playback.route(source, self._recording.topics[source], name)
+            sensor = SENSORS.get(role)
+            kind, conversion = (sensor and sensor.for_playback) or (self._recording.topics[source], None)
+            playback.route(source, kind, name, conversion, skippable=bool(sensor and sensor.times_out))
         playback.on_end = self._finished
         playback.play(self._read())
 
@@ -45,12 +44,8 @@ class BagPlayerNode(ManagedNode[BagPlayerSettings]):
     def _read(self) -> Iterator[Record]:
         """The records, timed by the sensors' own clock, with all static transforms first."""
         topics = self._recording.topics
-        first = next(
-            self._recording.read(
-                [topic for topic in self._inputs if topics[topic] in (SCAN, ODOMETRY)] or self._inputs
-            ),
-            None,
-        )
+        steady = [topic for topic, (role, _) in self._inputs.items() if role in ("scan", ODOMETRY)]
+        first = next(self._recording.read(steady or self._inputs), None)
         if first is None:
             raise InputError(f"none of the sensor messages in {self.settings.bag} can be read")
         stamp = stamp_of(first.message) if hasattr(first.message, "header") else 0

@@ -9,7 +9,7 @@ from rclpy.qos import QoSProfile
 from rosgraph_msgs.msg import Clock
 
 from probrob_ros.core.measurements import NANOSECONDS
-from probrob_ros.formats.bags.recording import SCAN, Record
+from probrob_ros.formats.bags.recording import Record
 from probrob_ros.formats.bags.replay import is_static
 from probrob_ros.ingest.fields import Message
 from probrob_ros.ingest.sync.track import CLOCK_JUMP
@@ -47,11 +47,16 @@ class Playback(Part):
         self.play(iter(()))
         node.every(_PERIOD, self._advance)
 
-    def route(self, source: str, kind: str, topic: str, conversion: Conversion = lambda message: message) -> None:
-        """Publish the records of one topic under a name, as what `conversion` makes of them, if anything."""
+    def route(
+        self, source: str, kind: str, topic: str, conversion: Conversion | None = None, *, skippable: bool = False
+    ) -> None:
+        """Publish the records of one topic under a name, as what `conversion` makes of them, if anything.
+
+        Nodes keep only a short queue of what is `skippable`.
+        """
         qos = STATIC_TF if is_static(topic) else QoSProfile(depth=100)
-        publisher, depth = self.node.advertise(message_type(kind), topic, qos), queue_depth(skippable=kind == SCAN)
-        self._routes[source] = message_type(kind), publisher, conversion, depth
+        publisher, depth = self.node.advertise(message_type(kind), topic, qos), queue_depth(skippable=skippable)
+        self._routes[source] = message_type(kind), publisher, conversion or (lambda message: message), depth
 
     def _send(self, record: Record) -> None:
         kind, publisher, conversion, depth = self._routes[record.topic]
