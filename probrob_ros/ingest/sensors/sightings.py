@@ -11,12 +11,13 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import BadMessageError
 from probrob_ros.core.limits import MOST_SIGHTINGS
 from probrob_ros.core.measurements import NO_ID, Sightings
-from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.parameters import Parameters, parameter, shared
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.fields import Message, cloud_field, frame_name, placement_of, stamp_of
 from probrob_ros.ingest.plain_messages import landmark_cloud
 from probrob_ros.ingest.sensors.interface import EXPECTED_TYPE, Context, Reading, SensorInput
+from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 
 # These carry much else besides, so a topic of theirs is taken for landmarks by its name only.
 GENERAL_TYPES = ("sensor_msgs/msg/PointCloud2", "visualization_msgs/msg/MarkerArray", "geometry_msgs/msg/PoseArray")
@@ -49,6 +50,7 @@ class LandmarkInputParameters(Parameters):
     use_landmark_ids: bool = parameter(
         True, "Trust the ids in sightings; else tell landmarks apart by position.", live=False
     )
+    landmark_model: str = shared(RangeBearingParameters, "landmark_model")
 
 
 class Detections(NamedTuple):
@@ -61,16 +63,19 @@ class Detections(NamedTuple):
     mount: tuple[float, ...] = ()
 
 
-def detections_of(message: Message) -> Detections | None:
-    """Read any of LANDMARK_TYPES by its fields. None for a MarkerArray that adds nothing, which has no stamp."""
+def detections_of(message: Message, *, ranged: bool = True) -> Detections | None:
+    """Read any of LANDMARK_TYPES by its fields. None for a MarkerArray that adds nothing, which has no stamp.
+
+    Unless they are `ranged`, types that have a field for the range may hold anything in it.
+    """
     source, mount = message, tuple[float, ...]()
     rows: list[tuple[float, ...]] | Array
     if hasattr(message, "point_step"):
         rows = _cloud(message)
     elif hasattr(message, "landmarks"):
-        rows = [_polar(entry.range, entry.bearing, 0.0, entry.id) for entry in message.landmarks]
+        rows = [_polar(entry.range if ranged else 1, entry.bearing, 0.0, entry.id) for entry in message.landmarks]
     elif hasattr(message, "sensed_data"):
-        rows = [_polar(entry.range, entry.yaw, entry.pitch, entry.id) for entry in message.sensed_data]
+        rows = [_polar(entry.range if ranged else 1, entry.yaw, entry.pitch, entry.id) for entry in message.sensed_data]
         sensor = message.sensor_pose_on_robot
         if any(given := placement_of(sensor.position, sensor.orientation).planar):
             mount = given
@@ -134,6 +139,8 @@ def clean_sightings(found: Detections, odom: Pose, mount: Array, p: LandmarkInpu
     readings = np.column_stack([np.hypot(x, y), np.arctan2(y, x)])
     ids = found.ids if p.use_landmark_ids else np.full(len(x), NO_ID)
     kept = (readings[:, 0] >= p.landmark_min_range) & (readings[:, 0] <= p.landmark_max_range)
+    if p.landmark_model == "bearing":
+        kept = (readings[:, 0] > 0) & np.isfinite(readings[:, 0])
     if not kept.all():
         broken = int(np.sum(~np.isfinite(readings[:, 0])))
         tally.drop("sighting", "not finite", count=broken)
@@ -150,7 +157,7 @@ def clean_sightings(found: Detections, odom: Pose, mount: Array, p: LandmarkInpu
 
 def read(message: Message, p: LandmarkInputParameters, _: int, context: Context) -> Reading | None:
     """Check a message of any of the landmark types, and say how to clean it."""
-    if (found := detections_of(message)) is None:
+    if (found := detections_of(message, ranged=p.landmark_model != "bearing")) is None:
         return None
     if not found.stamp:
         raise BadMessageError("no stamp", "mend the detector")

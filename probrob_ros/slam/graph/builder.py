@@ -7,6 +7,7 @@ import numpy as np
 from probrob_ros.core.se2 import Pose, between, compose
 from probrob_ros.slam.graph.factors import Factors
 from probrob_ros.slam.graph.pose_graph import PoseGraph
+from probrob_ros.slam.graph.scale import ranges_of, with_range_scale
 
 
 class GraphBuilder:
@@ -42,9 +43,11 @@ class GraphBuilder:
         return self._graph
 
     def adopt(self, snapshot: PoseGraph, revised: PoseGraph, last: int) -> None:
-        """Take over the revised vertices and pose factors. What was added since moves along with the pose `last`."""
+        """Take over the revised vertices, pose factors and range scale. What came since moves with the pose `last`."""
         graph, size = self.snapshot(), len(snapshot.vertices)
         later = compose(revised.vertices[last], between(graph.vertices[last], graph.vertices[size:]))
         later[graph.is_landmark[size:], 2] = 0
         steps = revised.pose_factors.joined(graph.pose_factors.where(slice(len(snapshot.pose_factors), None)))
+        if ranges := ranges_of(revised):
+            graph = with_range_scale(graph, ranges[1].scale)
         self._graph = replace(graph.with_pose_factors(steps), vertices=np.vstack([revised.vertices, later]))
