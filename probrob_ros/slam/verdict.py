@@ -11,7 +11,8 @@ from probrob_ros.core.measurements import NO_ID, Measurement, Scan, Sightings
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.filters.association import mahalanobis
 from probrob_ros.maps.landmarks import LandmarkMap
-from probrob_ros.models.landmark.range_bearing import RangeBearingModel, RangeBearingParameters
+from probrob_ros.models.landmark.partial import stated_model
+from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.slam.conflicts import conflicts
 from probrob_ros.slam.interface import Mapped
 
@@ -164,9 +165,9 @@ def _test_sightings(sample: list[_Seen], landmarks: LandmarkMap, sensor: RangeBe
     """Where each sighting was made (N, 2), and whether (N,) it fails the gate of its id's landmark, or the nearest."""
     from scipy.spatial import cKDTree
 
-    messages, model = [seen.measurement for seen in sample], RangeBearingModel(sensor)
+    messages, model = [seen.measurement for seen in sample], stated_model(sensor)
     owners = np.repeat(np.arange(len(sample)), [len(message.ids) for message in messages])
-    ids, readings = np.concatenate([m.ids for m in messages]), np.vstack([m.readings for m in messages])
+    ids, readings = np.concatenate([m.ids for m in messages]), model.measured(np.vstack([m.readings for m in messages]))
     poses = compose([seen.pose for seen in sample], [message.mount for message in messages])[owners]
     slots = cKDTree(landmarks.positions).query(model.initialize(poses, readings, Pose()).position)[1]
     slot_of = {number: slot for slot, number in enumerate(landmarks.ids.tolist())}

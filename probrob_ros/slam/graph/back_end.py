@@ -12,6 +12,7 @@ from probrob_ros.slam.graph.factors import PoseFactors
 from probrob_ros.slam.graph.loops import Closure, find_closure
 from probrob_ros.slam.graph.optimizer import marginal_covariances, optimize
 from probrob_ros.slam.graph.pose_graph import PoseGraph
+from probrob_ros.slam.graph.scale import rescaled
 
 KERNEL = "dcs"
 _DISAGREES = 30.0  # χ² from which an edge is taken for false; a true one gets there once in a million
@@ -35,7 +36,7 @@ def settle(graph: PoseGraph, fresh: Array, tolerance: float = _ROUGH) -> tuple[P
         best = min(best, optimize(pulled, kernel=KERNEL, guess=False, tolerance=tolerance), key=lambda s: s.cost)
     steps = best.graph.pose_factors
     false = steps.doubtful & (steps.chi2(best.graph.vertices) > _DISAGREES)
-    return best.graph.with_pose_factors(steps.where(~false)), steps.where(false)
+    return rescaled(best.graph.with_pose_factors(steps.where(~false))), steps.where(false)
 
 
 class Revision(NamedTuple):

@@ -153,7 +153,7 @@ class Relocation:
         elif (landmarks := self._landmarks()) and (self._hint or (self.state.records["id"] == NO_ID).any()):
             parameters = EkfLocalizerParameters(motion=p.motion, sensor=p.sensor)
             localizer = EkfLocalizer(
-                landmarks, parameters, motion_model=tools.motion_model, landmark_model=tools.sensor
+                landmarks, parameters, motion_model=tools.motion_model, landmark_model=tools.landmark_model
             )
         else:
             return None
