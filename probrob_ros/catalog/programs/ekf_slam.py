@@ -1,9 +1,9 @@
 """`ekf_slam`."""
 
 from probrob_ros.catalog.programs.landmark_slam import landmark_slam_entry
-from probrob_ros.slam.landmark.ekf import EkfSlam
-from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
+from probrob_ros.slam.landmark.local_maps.slam import LocalMapParameters, LocalMapSlam
 
 ENTRY = landmark_slam_entry(
-    LandmarkSlamParameters(), lambda parameters, setup, **where: EkfSlam(parameters, tally=setup.tally, **where)
+    LocalMapParameters(),
+    lambda parameters, setup, **where: LocalMapSlam(parameters, tally=setup.tally, runner=setup.runner, **where),
 )

@@ -73,6 +73,11 @@ class Itinerary:
         """The submap that the robot is in."""
         return self._stretches[-1].submap
 
+    @property
+    def next_submap(self) -> int:
+        """The one that it will be in if it leaves."""
+        return self._submaps
+
     def to_map(self, stamp: int) -> Pose | None:
         """The motion that takes a pose reported at this stamp into the map frame; None while its submap lies apart."""
         stretch = self._stretches[max(bisect.bisect(self._stretches, stamp, key=lambda s: s.since) - 1, 0)]
