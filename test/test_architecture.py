@@ -14,7 +14,7 @@ ROOT = Path(probrob_ros.__file__).parent
 LAYERS = [
     ["core", "kernels", "maps"],
     ["models", "filters", "perception"],
-    ["localization", "slam", "mapping"],
+    ["localization", "slam", "mapping", "planning"],
     ["ingest"],
     ["formats", "report", "sim", "tuning"],
     ["catalog", "offline"],
