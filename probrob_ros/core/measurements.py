@@ -54,6 +54,11 @@ class Tick(Measurement):
 
 
 @dataclass
+class OdometryTick(Tick):
+    """A tick for one message of odometry, where that is the only sensor."""
+
+
+@dataclass
 class Scan(Measurement):
     """One sweep of a lidar, projected onto the floor.
 
@@ -171,5 +176,5 @@ def _in_nanoseconds(stamp: Any) -> int:
 
 
 def is_sensed(measurement: Measurement) -> bool:
-    """Whether it stands for a sensor's message, and so gets a row in the results. A tick does not."""
-    return not isinstance(measurement, Tick)
+    """Whether it stands for a sensor's message, and so gets a row in the results. A plain tick does not."""
+    return type(measurement) is not Tick

@@ -100,6 +100,17 @@ class LaserEcho(NamedTuple):
     echoes: Sequence[float]
 
 
+class Imu(NamedTuple):
+    """sensor_msgs/Imu. A covariance that begins with -1 marks its quantity as not measured."""
+
+    header: Header
+    angular_velocity: _Vector
+    linear_acceleration: _Vector
+    orientation: _Vector = _Vector(0.0, 0.0)
+    orientation_covariance: Sequence[float] = (-1.0, *[0.0] * 8)
+    angular_velocity_covariance: Sequence[float] = (0.0,) * 9
+
+
 class _PointField(NamedTuple):
     name: str
     offset: int
@@ -131,6 +142,11 @@ def odometry(stamp: int, parent: str, child: str, pose: Pose, velocity: Pose | N
     twist = _TwistWithCovariance(_Twist(_Vector(*velocity[:2]), _Vector(0.0, 0.0, velocity.yaw))) if velocity else None
     placed = _Pose(_Vector(pose.x, pose.y), _Vector(*quaternion_of(pose.yaw)))
     return Odometry(header(stamp, parent), child, _PoseWithCovariance(placed), twist)
+
+
+def imu(stamp: int, frame: str, rates: Sequence[float], acceleration: Sequence[float]) -> Imu:
+    """The readings, along three axes, of an IMU that does not estimate its orientation."""
+    return Imu(header(stamp, frame), _Vector(*rates), _Vector(*acceleration))
 
 
 def transform(stamp: int, parent: str, child: str, pose: Pose | Placement) -> TransformStamped:
