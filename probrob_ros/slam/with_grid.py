@@ -57,6 +57,8 @@ class WithGrid:
         self.slam.odometry_jumped()
 
     def finish(self, mapping: MappingParameters | None = None) -> Mapped:
+        if self._own:
+            self._own.wrap_up()
         self._draw_recent(keep=0)
         self._draw_joined()
         grid, saved = self.mapper.grid(), self._own.saved_grid if self._own else None

@@ -101,6 +101,9 @@ class LandmarkSlam(LandmarkEstimator[P]):
         """The landmarks mapped so far, without the provisional ones, nor any that are not joined to the map."""
         return by_id(*(self._aside.get(HOME) or self._submap(self._listed))[:3])
 
+    def wrap_up(self) -> None:
+        """Finish whatever work was put off, so that the map and the itinerary are the best there are."""
+
     @property
     def apart(self) -> list[LandmarkMap]:
         """The submaps that are not joined to the map, each in a frame of its own."""
