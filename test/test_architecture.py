@@ -16,7 +16,7 @@ LAYERS = [
     ["models", "filters", "perception"],
     ["localization", "slam", "mapping", "planning"],
     ["ingest"],
-    ["formats", "report", "sim", "tuning"],
+    ["formats", "report", "sim", "tuning", "learning"],
     ["catalog", "offline"],
     ["nodes", "cli", "api", "__main__"],
 ]

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 from probrob_ros import __version__
 from probrob_ros.catalog.table import methods
+from probrob_ros.cli import train
 
 
 class _Parser(argparse.ArgumentParser):
@@ -93,6 +94,8 @@ def build_parser() -> argparse.ArgumentParser:
     evaluate.add_argument("reference", type=Path, help="a TUM file")
     evaluate.add_argument("--align", action="store_true", help="fit a rigid motion first, as SLAM calls for")
     evaluate.add_argument("--json", action="store_true", help="print JSON instead of a table")
+
+    train.add_arguments(command("train", "train a network, and write it as an ONNX file"))
 
     simulate = command("simulate", "record a simulated TurtleBot as a ROS 2 bag, with its map and true path")
     simulate.add_argument("--duration", type=positive, default=90.0, metavar="SECONDS", help="default: 90")
