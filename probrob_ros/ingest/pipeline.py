@@ -2,15 +2,15 @@
 
 import bisect
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import BadMessageError, InputError
-from probrob_ros.core.measurements import NANOSECONDS, Measurement, Tick
+from probrob_ros.core.measurements import NANOSECONDS, Measurement, OdometryTick, Tick
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.core.tally import Tally
@@ -19,10 +19,14 @@ from probrob_ros.ingest.health.monitor import Lidars
 from probrob_ros.ingest.sensors.interface import Reading
 from probrob_ros.ingest.sensors.table import SENSORS, TICKS, sensor_named
 from probrob_ros.ingest.sync.clocks import ClockWatch
+from probrob_ros.ingest.sync.gyro import Gyro
 from probrob_ros.ingest.sync.mounts import Mounts, planar
 from probrob_ros.ingest.sync.odometry import OdometryInputParameters, OdometrySource
 from probrob_ros.ingest.sync.track import CLOCK_JUMP, ClockJumpError, OdometryTrack
 from probrob_ros.ingest.sync.transforms import TransformBuffer
+
+if TYPE_CHECKING:
+    from probrob_ros.ingest.sync.laser_source import LaserSource
 
 _LONGEST_WAIT = 3 * NANOSECONDS // 2  # for odometry or a mount; longer than `auto` takes to settle for the topic
 _MOST_WAITING = 400  # readings, should their stamps not advance
@@ -52,6 +56,7 @@ class _Waiting(NamedTuple):
 
     what: str
     reading: Reading
+    made: Measurement | None = None  # at once, if it is a scan that odometry is made of
 
     @property
     def stamp(self) -> int:
@@ -71,9 +76,18 @@ class Ingest:
         self.odometry = OdometrySource(parameters.odometry, self.transforms)
         self.global_frame = frame_name(parameters.global_frame_id)
         self.lidars = Lidars(tally, self.odometry_around)
+        self.kept: dict[str, Any] = {}  # what sensor inputs need from one message to the next
         self._unusable = ""  # why the latest measurement could not be used, if it could not
         self.source = ""  # the name of the sensor whose measurement was drained last
+        self.ticks_at_every_pose = False  # of odometry, and not just a few times a second
         self._mounts = Mounts(self.transforms, self.odometry, tally)
+        self.gyro = Gyro(self.odometry, self._mounts, tally)
+        self.laser: LaserSource | None = None
+        if parameters.odometry.odom_source == "laser":
+            from probrob_ros.ingest.sync import laser_source
+
+            self.laser = laser_source.LaserSource(self.odometry, self._mounts, self.gyro, tally)
+        self._served: Collection[str] = SENSORS.keys()
         self._waiting: list[_Waiting] = []
         self._latest: dict[tuple[str, str], int] = {}
         self._released: dict[tuple[str, str], int] = {}
@@ -93,6 +107,11 @@ class Ingest:
         }
         self.lidars.configure(self._sensor_parameters["scan"].values() | parameters.odometry.values())
 
+    def serve(self, inputs: Collection[str]) -> list[str]:
+        """Hand on the measurements of these inputs only. Returns the inputs to read for that, and for odometry."""
+        self._served = inputs
+        return list(dict.fromkeys([*inputs, *["scan"] * bool(self.laser)]))
+
     def add_transforms(self, message: Message, *, static: bool = False) -> None:
         """Take a TFMessage. Transforms from the global frame are some localizer's opinion, and are left out."""
         for entry in message.transforms:
@@ -102,6 +121,8 @@ class Ingest:
             try:
                 stamp, placement = stamp_of(entry), placement_of(entry.transform.translation, entry.transform.rotation)
                 self.odometry.check_parent(parent, child)
+                if self.laser and not self.laser.admits(parent, child, stamp, placement):
+                    continue
                 self.transforms.add(parent, child, stamp, placement, static=static)
                 self.odometry.add_transform(child, stamp, placement)
             except BadMessageError as error:
@@ -126,36 +147,40 @@ class Ingest:
         read = sensor_named(sensor).read
         try:
             if reading := read(message, self._sensor_parameters[sensor], received, self):
+                if self.laser and sensor == "scan":
+                    self.laser.check_stamp(reading.stamp)
                 self._enqueue(_Waiting(sensor, reading))
         except InputError as error:
             self._drop(sensor, error)
+        except ClockJumpError:
+            self._restart()
 
     def add_tick(self) -> None:
         """Ask for a tick at the newest odometry, for what must go on between sensor messages."""
         stamps = self.odometry.track.stamps if self.odometry.choose("") else []
         if not (stamps and self.odometry.track.covers(stamps[-1], CLOCK_JUMP)):
             return
-        stamp = stamps[-1]
-        if all(abs(stamp - latest) >= _silence_before_a_tick(what) for (what, _), latest in self._latest.items()):
-            with suppress(BadMessageError):
-                self._enqueue(_Waiting(TICKS, Reading(stamp, "", lambda odom, _: Tick(stamp, odom), (0, 0, 0))))
+        if self.ticks_at_every_pose:
+            for stamp in stamps[bisect.bisect_right(stamps, self.latest_stamp(TICKS, "")) :]:
+                self._enqueue_tick(OdometryTick, stamp)
+        elif all(abs(stamps[-1] - last) >= _silence_before_a_tick(what) for (what, _), last in self._latest.items()):
+            self._enqueue_tick(Tick, stamps[-1])
 
     def drain(self, *, final: bool = False) -> Iterator[Measurement | Event]:
         """Whatever is ready. `final` says that no more messages will come."""
         if self._clock_was_reset:
             self._clock_was_reset = False
             yield Event.CLOCK_RESET
+        if self.laser:
+            self._match_scans(self.laser, final=final)
+        if self._waiting or final:
+            self.gyro.advance()
         while self._waiting:
             first = self._waiting[0]
-            overdue = (
-                final or len(self._waiting) > _MOST_WAITING or self._waiting[-1].stamp - first.stamp > _LONGEST_WAIT
-            )
             try:
-                measurement = self._convert(first, overdue=overdue)
+                measurement = first.made or self._convert(first, overdue=final or self._is_overdue(first))
             except InputError as error:
-                self._unusable = f"cannot use {first.what} messages: {error}"
-                self._drop(first.what, error)
-                del self._waiting[0]
+                self._refuse(first, error)
                 continue
             if measurement is None:
                 return
@@ -166,14 +191,12 @@ class Ingest:
             self.tally.used[first.what] += 1
             jumps = self.odometry.track.jumps
             while jumps and jumps[0] <= first.stamp:
-                self.tally.drop(
-                    "odometry",
-                    "jump",
-                    f"at {jumps.popleft() / NANOSECONDS:.3f} s, to zero or faster than max_speed; was it reset?",
-                )
+                cause = f"at {jumps.popleft() / NANOSECONDS:.3f} s, to zero or faster than max_speed; was it reset?"
+                self.tally.drop("odometry", "jump", cause, count=not self.laser)
                 yield Event.ODOMETRY_JUMP
             self.source = first.what
-            yield measurement
+            if first.what == TICKS or first.what in self._served:
+                yield measurement
         if final:
             self.lidars.finish()
 
@@ -182,18 +205,52 @@ class Ingest:
         source = self.odometry
         if not source.source or not source.track.stamps:
             return None
-        pose = source.track.at(stamp or source.track.stamps[-1])
-        if source.base_frame == source.carrier:
+        self.gyro.advance()
+        return self._base_at(self.gyro.track or source.track, stamp)
+
+    def own_odom(self, measurement: Measurement) -> Pose:
+        """The base at a measurement by the robot's own odom→base, which map→odom must make up for."""
+        if self.laser and (pose := self.laser.rivals_pose(measurement.stamp)):
             return pose
-        offset = self.transforms.lookup(source.carrier, source.base_frame, stamp)
-        return pose if offset is None else pose.compose(planar(offset))
+        track = self.odometry.track
+        return track.to_raw(self._base_at(track, measurement.stamp) if self.gyro.track else measurement.odom)
 
     def latest_stamp(self, sensor: str, frame: str) -> float:
         return self._latest.get((sensor, frame), -math.inf)
 
     def odometry_around(self, stamp: int, seconds: Array) -> Array:
-        track = self.odometry.track
-        return compose(track.around(stamp, seconds), track.at(stamp).step_to(self.odom_at(stamp) or track.at(stamp)))
+        track = self.gyro.track or self.odometry.track
+        if self.laser and not track.covers(stamp + 1):
+            return self.laser.expected(stamp, seconds)
+        return compose(track.around(stamp, seconds), track.at(stamp).step_to(self._base_at(track, stamp)))
+
+    def _base_at(self, track: OdometryTrack, stamp: int) -> Pose:
+        pose, source = track.at(stamp or track.stamps[-1]), self.odometry
+        if source.base_frame == source.carrier:
+            return pose
+        offset = self.transforms.lookup(source.carrier, source.base_frame, stamp)
+        return pose if offset is None else pose.compose(planar(offset))
+
+    def _match_scans(self, laser: "LaserSource", *, final: bool) -> None:
+        """Make odometry of the scans that wait, ahead of their turn, since what waits before them needs it."""
+        for entry in [entry for entry in self._waiting if entry.what == "scan" and not entry.made]:
+            try:
+                scan = laser.match(entry.reading, patient=not (final or self._is_overdue(entry)))
+            except InputError as error:
+                self._refuse(entry, error)
+                continue
+            if scan:
+                self._waiting[self._waiting.index(entry)] = entry._replace(made=scan)
+                if TICKS in self._served:
+                    self.add_tick()
+
+    def _is_overdue(self, entry: _Waiting) -> bool:
+        return len(self._waiting) > _MOST_WAITING or self._waiting[-1].stamp - entry.stamp > _LONGEST_WAIT
+
+    def _refuse(self, entry: _Waiting, error: InputError) -> None:
+        self._unusable = f"cannot use {entry.what} messages: {error}"
+        self._drop(entry.what, error)
+        self._waiting.remove(entry)
 
     def _drop(self, what: str, error: InputError) -> None:
         self.tally.drop(
@@ -211,9 +268,13 @@ class Ingest:
             self.tally.drop(entry.what, "overtaken by a clock reset", count=len(stale))
             del self._waiting[-len(stale) :]
         self._latest[stream] = entry.stamp
-        if entry.what in self._clocks and self.odometry.track.stamps:
+        if entry.what in self._clocks and self.odometry.track.stamps and not (self.laser and entry.what == "scan"):
             self._clocks[entry.what].observe(entry.stamp, self.odometry.track.stamps[-1])
         bisect.insort(self._waiting, entry, key=lambda other: other.stamp)
+
+    def _enqueue_tick(self, kind: type[Tick], stamp: int) -> None:
+        with suppress(BadMessageError):
+            self._enqueue(_Waiting(TICKS, Reading(stamp, "", lambda odom, _: kind(stamp, odom), (0, 0, 0))))
 
     def _restart(self) -> None:
         self.tally.warn_once(
@@ -221,6 +282,9 @@ class Ingest:
         )
         self.transforms.clear_dynamic()
         self.odometry.track = OdometryTrack()
+        self.gyro.restart()
+        if self.laser:
+            self.laser.restart()
         for entry in self._waiting:
             self.tally.drop(entry.what, "overtaken by a clock reset")
         self._waiting.clear()
@@ -231,6 +295,8 @@ class Ingest:
     def _convert(self, entry: _Waiting, *, overdue: bool) -> Measurement | None:
         """The measurement, or None if what it needs may yet come."""
         reading = entry.reading
+        if self.laser and entry.what == "scan":
+            return None
         chosen = self.odometry.choose(reading.frame, patient=not overdue)
         stamps = self.odometry.track.stamps
         covered = chosen and self.odometry.track.covers(entry.stamp + reading.lasts)

@@ -110,7 +110,8 @@ def of_standstill(uncounted: Uncounted) -> Iterator[Finding]:
             "odometry_frozen",
             f"Odometry is frozen: the scans show at least {uncounted.metres:.1f} m and {uncounted.radians:.1f} rad "
             "that it has not counted. Unless the robot is being carried, check the wheel encoders and their driver, "
-            "or set odom_source (tf or topic) and odom_topic to a source that moves",
+            "or set odom_source (tf or topic) and odom_topic to a source that moves. "
+            "If the robot has no encoders, set odom_source to laser",
         )
     elif uncounted.stalled:
         text = "Odometry stood still for a stretch while the scans moved. Unless the robot was carried, check why"

@@ -93,6 +93,8 @@ class LidarMonitor:
     def findings(self, settings: Mapping[str, Any], *, alone: bool) -> list[Finding]:
         inverted = bool(np.linalg.det(self.mount[:2, :2]) < 0)
         lidar = Lidar(self._frame, planar(self.mount), inverted, self._view_share, alone)
+        if settings["odom_source"] == "laser":  # there is no other odometry to hold the scans against
+            return [*of_body(self.body, lidar)]
         return [*of_standstill(self.uncounted), *of_motion(self.fit, lidar, settings), *of_body(self.body, lidar)]
 
     def _ends_step(self, start: Scan, scan: Scan, metres: float, radians: float) -> bool:
@@ -174,7 +176,8 @@ class Lidars:
             self._report()
 
     def measured(self) -> list[Finding]:
-        return [measured(monitor.fit, frame) for frame, monitor in self._monitors.items()]
+        monitors = {} if self._settings["odom_source"] == "laser" else self._monitors
+        return [measured(monitor.fit, frame) for frame, monitor in monitors.items()]
 
     def in_hindsight(self, items: Iterable[T]) -> Iterator[T]:
         """A recording's measurements, the first held back until the robot's body is known and can be left out."""

@@ -11,31 +11,41 @@ _APART, _STEADY = 0.6, 0.3  # seconds; an offset that keeps growing is a topic t
 ANOTHER_CLOCK = 30.0  # seconds between stamp and arrival that no delay explains
 
 
-class ClockWatch:
-    """Measures the offsets of one sensor's stamps, and warns once.
+class Offsets:
+    """The offsets of one sensor's stamps from odometry's.
 
     Of the messages that come while odometry stands, as a backlog does, only the nearest to it counts. The others are
     early or late, which is no fault of a clock.
+
+    Attributes:
+        steady: The seconds by which the sensor's clock is ahead, if it is another clock; else zero.
     """
 
-    def __init__(self, what: str, tally: Tally) -> None:
-        self._what, self._tally = what, tally
+    def __init__(self) -> None:
+        self.steady = 0.0
         self._leads: deque[float] = deque(maxlen=_SAMPLES)
         self._odometry: int | None = None
 
     def observe(self, stamp: int, newest_odometry: int) -> None:
-        lead = (stamp - newest_odometry) / NANOSECONDS
+        lead, leads = (stamp - newest_odometry) / NANOSECONDS, self._leads
         if newest_odometry == self._odometry:
-            self._leads[-1] = min(self._leads[-1], lead, key=abs)
+            leads[-1] = min(leads[-1], lead, key=abs)
             return
-        if len(self._leads) == _SAMPLES and abs(self._leads[-1]) > _APART:
-            self._warn_if_steady()
-        self._leads.append(lead)
+        apart = len(leads) == _SAMPLES and abs(leads[-1]) > _APART
+        self.steady = statistics.median(leads) if apart and max(leads) - min(leads) < _STEADY else self.steady * apart
+        leads.append(lead)
         self._odometry = newest_odometry
 
-    def _warn_if_steady(self) -> None:
-        if max(self._leads) - min(self._leads) < _STEADY:
-            offset = statistics.median(self._leads)
+
+class ClockWatch:
+    """Warns once if a sensor's stamps are of another clock than odometry's."""
+
+    def __init__(self, what: str, tally: Tally) -> None:
+        self._what, self._tally, self._offsets = what, tally, Offsets()
+
+    def observe(self, stamp: int, newest_odometry: int) -> None:
+        self._offsets.observe(stamp, newest_odometry)
+        if offset := self._offsets.steady:
             remedy = f", or set scan_time_offset to {-offset:.2f} more than it is" if self._what == "scan" else ""
             self._tally.warn_once(
                 f"{self._what} clock",

@@ -45,8 +45,7 @@ class OdometryTrack:
         Any other step is stretched by `scales`, of its distance and of its turn.
         """
         if self.stamps and stamp <= self.stamps[-1]:
-            self._make_room_before(stamp)
-        self._went_back_to = None
+            self.make_room_before(stamp)
         continuous = self.rebase.compose(pose) if self.rebase else pose
         if self.stamps:
             seconds = 0 if self._starts_again(stamp, pose) else (stamp - self.stamps[-1]) / NANOSECONDS
@@ -59,10 +58,26 @@ class OdometryTrack:
             elif scales != (1.0, 1.0):
                 continuous = self.poses[-1].compose(_stretched(self.poses[-1].step_to(continuous), *scales))
                 self.rebase = continuous.compose(pose.inverse())
+        self.append(stamp, continuous)
+
+    def append(self, stamp: int, pose: Pose) -> None:
+        """Add a continuous pose of a later stamp, as it is."""
+        self._went_back_to = None
         self.stamps.append(stamp)
-        self.poses.append(continuous)
+        self.poses.append(pose)
         if len(self.stamps) > 2 * _KEPT:
             del self.stamps[:_KEPT], self.poses[:_KEPT]
+
+    def cut(self, stamp: int) -> None:
+        """Forget the poses from a stamp on."""
+        first = bisect.bisect_left(self.stamps, stamp)
+        del self.stamps[first:], self.poses[first:]
+
+    def copy(self) -> "OdometryTrack":
+        """A track of the same poses."""
+        other = OdometryTrack()
+        other.stamps, other.poses = self.stamps.copy(), self.poses.copy()
+        return other
 
     def _starts_again(self, stamp: int, pose: Pose) -> bool:
         """Whether odometry reads zero after a pause, which then gave the robot no time to drive there."""
@@ -70,7 +85,7 @@ class OdometryTrack:
         paused = len(stamps) > 1 and stamp - stamps[-1] > 3 * (stamps[-1] - stamps[-2])
         return paused and pose.is_near(Pose(), *_AT_ZERO)
 
-    def _make_room_before(self, stamp: int) -> None:
+    def make_room_before(self, stamp: int) -> None:
         """Decide what a stamp out of order means. Only time that goes on from there proves that the clock was reset."""
         if self.stamps[-1] - stamp < CLOCK_JUMP:
             raise BadMessageError("stamp repeated or out of order")
@@ -119,7 +134,11 @@ class OdometryTrack:
         return self.rebase.step_to(pose) if self.rebase else pose
 
 
+def with_turn(step: Pose, turn: float) -> Pose:
+    """A step of the same length with another turn. An arc's chord points along half its turn, and so turns with it."""
+    return Pose(yaw=(turn - step.yaw) / 2).compose(step)._replace(yaw=turn)
+
+
 def _stretched(step: Pose, scale: float, turn_scale: float) -> Pose:
-    """An arc's chord points along half its turn, and so turns with it."""
-    x, y, _ = Pose(yaw=(turn_scale - 1) * step.yaw / 2).compose(step)
-    return Pose(scale * x, scale * y, turn_scale * step.yaw)
+    x, y, yaw = with_turn(step, turn_scale * step.yaw)
+    return Pose(scale * x, scale * y, yaw)

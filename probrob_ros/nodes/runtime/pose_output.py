@@ -48,9 +48,10 @@ class PoseOutput(Part):
         if estimate is None or self._sensors.stopped:  # landmarks alone must not hide a dead lidar
             return None
         self.estimate = estimate
+        self._sensors.ingest.gyro.learn_from(estimate)
         self._sensors.report.set(estimate.status, estimate.reason, estimate.figures)
         if estimate.has_fix and not (estimate.status is Status.LOST and self.node.settings.stop_tf_when_lost):
-            self.correction = estimate.pose.compose(self._odometry.track.to_raw(measurement.odom).inverse())
+            self.correction = estimate.pose.compose(self._sensors.ingest.own_odom(measurement).inverse())
             self._broadcast(estimate.stamp, self.correction)
             self._pose_out.publish(
                 pose_message(estimate.stamp, self._sensors.frame, estimate.pose, estimate.covariance)
@@ -81,10 +82,11 @@ class PoseOutput(Part):
                     "stop the other localizer, or replay bags through bag_player, or set tf_broadcast to false",
                 )
 
-    def _complete_the_tree(self, message: Message) -> None:
-        source, track = self._odometry, self._odometry.track
-        wanted = self.node.active and self.node.settings.publish_odom_tf and source.source == "topic"
-        if wanted and track.stamps[-1:] == [stamp_of(message)]:
-            self._tf_out.publish(
-                tf_message(track.stamps[-1], source.odom_frame, source.carrier, track.to_raw(track.poses[-1]))
-            )
+    def _complete_the_tree(self, stamp: int) -> None:
+        source, track, laser = self._odometry, self._odometry.track, self._sensors.ingest.laser
+        lacking = not laser.rival if laser else source.source == "topic"
+        if lacking and self.node.active and self.node.settings.publish_odom_tf and track.stamps[-1:] == [stamp]:
+            self._tf_out.publish(tf_message(stamp, source.odom_frame, source.carrier, track.to_raw(track.poses[-1])))
+        elif lacking and laser and self.node.settings.tf_broadcast and not self.node.settings.publish_odom_tf:
+            link = f"{source.odom_frame} → {source.carrier}"
+            self.node.tally.note_once("no odom tf", f"Nothing publishes {link} on TF; set publish_odom_tf to true")

@@ -17,6 +17,7 @@ from probrob_ros.perception.matching.visibility import witness
 
 SUBMAP_KEYFRAMES = 20  # some ten metres, over which matching drifts less than a cell
 FEWEST_POINTS = 10  # with fewer, one passer-by could decide a match
+KEYFRAME_EVERY = (0.5, 0.5)  # metres, radians between the scans that are kept
 _LEAST_OVERLAP = 0.2  # below this a match is not believed
 _FIRST_OVERLAP = 0.7  # share of a scan that is expected on the submap, until some have been matched
 _OVERLAP_GAIN = 0.2  # of the running average, which so spans about five matches
@@ -25,15 +26,20 @@ _FINE, _COARSE = 5e-4, 0.03  # metres of ICP's tolerance: for keyframes, whose e
 _TOLL = (0.05, 0.3)  # in overlap: outright, and for each metre
 _SURPRISE = 3.0  # χ² of a match against odometry, as one in ten has, from which it is checked for passers-by
 _WITNESSES = 10  # keyframes, some of which saw the ground clear before the people who walk along stood on it
+TIMING = np.diag([0.02**2, 0.02**2, 0.02**2])  # m², rad²: scan and odometry are never quite of the same moment
 SLIP = np.diag([0.15**2, 0.15**2, 0.2**2])  # how wrong odometry may be, beyond its model, when a scan does not fit
 
 
 class Keyframe(NamedTuple):
-    """A scan that is kept, the index of its pose in the graph, and its surface in the base frame."""
+    """A scan that is kept, the index of its pose in the graph, and its surface in the base frame.
+
+    Graph SLAM adds `intermediates`, some of the scans taken on the way there, which serve only to draw the map.
+    """
 
     vertex: int
     scan: Scan
     surface: Surface
+    intermediates: tuple[Array, ...] = ()
 
     @classmethod
     def of(cls, vertex: int, scan: Scan) -> "Keyframe":
@@ -68,6 +74,13 @@ class LaserOdometry:
             match = self._without_passers_by(match, points, submap, prior)
         self._usual_overlap += _OVERLAP_GAIN * (match.overlap - self._usual_overlap)
         return match if match.overlap >= _LEAST_OVERLAP else None
+
+    def search(self, scan: Scan, window: PoseGaussian) -> Match | None:
+        """The best fit anywhere in a wide window, however poor."""
+        points, submap = thin(scan.points), self._submap
+        if submap is None or min(len(points), len(submap.points)) < FEWEST_POINTS:
+            return None
+        return match_lines(points, submap, window, correlate(points, submap.points, window).pose, _FINE)
 
     def _without_passers_by(self, match: Match, points: Array, submap: Surface, prior: PoseGaussian) -> Match:
         """Along a corridor, people who walk with the robot drag a match. Try without what stands in free space."""
