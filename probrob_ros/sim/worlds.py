@@ -127,7 +127,15 @@ def _aisles() -> World:
     return World(plan.grid(), np.array([(12.0, 4.8), (12.0, 7.8), (12.0, 10.8)]), Pose(10.0, 7.0, 0.0))
 
 
-BUILT_IN = {"office": _office, "corridor": _corridor, "aisles": _aisles}
+def _room() -> World:
+    """Its tags are so close together that a camera mostly has two in view."""
+    plan = Plan(5, 4)
+    tags = [(x, y) for y in (0.15, 3.85) for x in (0.7, 1.9, 3.1, 4.3)]
+    tags += [(x, y) for x in (0.15, 4.85) for y in (0.8, 2.0, 3.2)]
+    return World(plan.grid(), np.array(tags), Pose(2.5, 2.0, 0.0), plan.as_built())
+
+
+BUILT_IN = {"office": _office, "room": _room, "corridor": _corridor, "aisles": _aisles}
 
 
 def load_world(name: str) -> World:

@@ -10,14 +10,15 @@ from installs.interpreters import interpreters
 from installs.scratch import ROOT, CheckError, MissingToolError, Scratch, expect
 
 _VERSIONS = """
-import platform, numpy, scipy
-print(f"Python {platform.python_version()}, numpy {numpy.__version__}, scipy {scipy.__version__}")
+import platform, cv2, numpy, scipy
+print(f"Python {platform.python_version()}, numpy {numpy.__version__}, scipy {scipy.__version__}", end=", ")
+print(f"OpenCV {cv2.__version__}")
 """
 _SANITIZERS = "-fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
 
 
 def oldest(scratch: Scratch) -> str:
-    """The tests without ROS, on Humble's Python, numpy and scipy."""
+    """The tests without ROS, on Humble's Python, numpy, scipy and OpenCV."""
     python = interpreters().get(10)
     if python is None:
         raise MissingToolError("there is no Python 3.10 with venv and headers on PATH or in pyenv")
@@ -34,7 +35,7 @@ def newest(scratch: Scratch) -> str:
 
 def _without_ros(scratch: Scratch, python: Path, *pins: object) -> str:
     scratch.create_venv(python)
-    scratch.install(*pins, "pytest", "pytest-xdist", "-e", f"{scratch.source}[offline]", PROBROB_REQUIRE_C="1")
+    scratch.install(*pins, "pytest", "pytest-xdist", "-e", f"{scratch.source}[offline,vision]", PROBROB_REQUIRE_C="1")
     versions = scratch.run(scratch.python, "-c", _VERSIONS).strip()
     return f"{versions}: {scratch.pytest('--numprocesses', 2, CI='')}"  # CI would insist on ROS
 
