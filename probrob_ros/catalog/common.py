@@ -38,7 +38,9 @@ class EstimatorSettings(SensingSettings):
     tf_broadcast: bool = parameter(True, "Broadcast map→odom.")
     transform_tolerance: float = parameter(1.0, "Seconds by which map→odom is dated ahead.", at_least=0, at_most=3600)
     stop_tf_when_lost: bool = parameter(False, "When lost, send no pose or TF, instead of the last good correction.")
-    publish_odom_tf: bool = parameter(False, "Also broadcast odom→base from the odometry topic, if TF lacks it.")
+    publish_odom_tf: bool = parameter(
+        False, "Also broadcast odom→base from the odometry topic or the scans, if TF lacks it."
+    )
     seed: Seed = Seed()
     start: StartParameters = StartParameters()
     parts: tuple[Parameters, ...] = ()  # those of the estimator, and of the node's parts

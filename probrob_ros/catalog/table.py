@@ -25,6 +25,7 @@ PROGRAMS = {
         Program("amcl", "localization.amcl:AmclNode", "localize", "mcl"),
         Program("grid_localization", "localization.grid_localization:GridLocalizationNode", "localize", "grid"),
         Program("ekf_localization", "localization.ekf_localization:EkfLocalizationNode", "localize", "ekf"),
+        Program("dead_reckoning", "localization.localizing:LocalizerNode", "localize", "odometry"),
         Program("ekf_slam", "slam.mapping:SlamNode", "slam", "ekf"),
         Program("fast_slam", "slam.mapping:SlamNode", "slam", "fast"),
         Program("graph_slam", "slam.graph_slam:GraphSlamNode", "slam", "graph"),

@@ -30,6 +30,7 @@ def run(options: argparse.Namespace) -> None:
     setup = _setup(options, entry, values, outcome)
     parameters, start = values.take(entry.parameters), values.take(StartParameters()).belief
     ingest = Ingest(values.take(IngestParameters()), outcome.tally)
+    outcome.on_estimate = ingest.gyro.learn_from
 
     def begin(_: object) -> Localizer:
         localizer = cast(Localizer, entry.create(parameters, setup))

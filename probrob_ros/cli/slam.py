@@ -25,6 +25,7 @@ def run(options: argparse.Namespace) -> None:
     entry, values = entry_of(node), Values(options, node)
     outcome = new_run("SLAM", options, values)
     ingest, rng = Ingest(values.take(IngestParameters()), outcome.tally), values.take(Seed()).generator()
+    outcome.on_estimate = ingest.gyro.learn_from
     start, mapping, parameters = (
         values.take(StartParameters()),
         values.take(MappingParameters()),

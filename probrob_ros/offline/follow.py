@@ -40,6 +40,7 @@ def follow(items: Iterable[Measurement | Event], begin: Callable[[Measurement], 
                 if run.tally.fault and estimate.status is Status.TRACKING:
                     estimate = replace(estimate, status=Status.LOST, reason=run.tally.fault)
                 run.poses.append(estimate)
+                run.on_estimate(estimate)
                 if (poses := poses + 1) > most:
                     longest, most = estimator, poses
     if longest is None:

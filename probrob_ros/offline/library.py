@@ -13,7 +13,6 @@ from probrob_ros.core.errors import InputError, require
 from probrob_ros.core.estimate import Estimator
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.parameters import Parameters
-from probrob_ros.core.tally import Tally
 from probrob_ros.formats.bags import replay as recordings
 from probrob_ros.formats.files import existing
 from probrob_ros.formats.tum import read_tum
@@ -44,11 +43,13 @@ class Replay:
         self._inputs = (*SENSORS, TICKS) if inputs is None else (inputs,) if isinstance(inputs, str) else tuple(inputs)
 
     def __iter__(self) -> Iterator[Measurement]:
-        return (item for item in self._items(Tally()) if not isinstance(item, Event))
+        return (item for item in self._items(Run("")) if not isinstance(item, Event))
 
-    def _items(self, tally: Tally) -> Iterator[Measurement | Event]:
+    def _items(self, outcome: Run) -> Iterator[Measurement | Event]:
+        ingest = Ingest(self._parameters, tally := outcome.tally)
+        outcome.on_estimate = ingest.gyro.learn_from
         with closing(recordings.open_recording(self._path, tally)) as recording:
-            for item in recordings.replay(recording, Ingest(self._parameters, tally), self._inputs):
+            for item in recordings.replay(recording, ingest, self._inputs):
                 if item is Event.CLOCK_RESET:
                     tally.warn_once("parts", "Time jumps back in this recording, so the replay ends there")
                     return
@@ -102,7 +103,7 @@ def run(
     if isinstance(measurements, str | PathLike) or not hasattr(estimator, "update"):
         raise InputError("run takes an estimator, then measurements such as Replay(path)")
     outcome = Run("")
-    items = measurements._items(outcome.tally) if isinstance(measurements, Replay) else measurements
+    items = measurements._items(outcome) if isinstance(measurements, Replay) else measurements
     if mapped := callable(getattr(estimator, "landmarks", None)):
         if isinstance(parameters := getattr(estimator, "parameters", None), Parameters):
             outcome.parameters = parameters.values()

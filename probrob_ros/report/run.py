@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,7 @@ import numpy as np
 
 from probrob_ros import __version__, kernels
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.estimate import Status
+from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.pose_log import PoseLog
 from probrob_ros.formats.tum import write_tum
@@ -40,6 +41,7 @@ class Run:
         comparison: With the reference, if there is one.
         verdict: On the map, if SLAM made it.
         command: That made the run, if one did.
+        on_estimate: Is called with each estimate that is logged.
     """
 
     title: str
@@ -54,6 +56,7 @@ class Run:
     timing: dict[str, float] = field(default_factory=dict)
     verdict: Verdict | None = None
     command: str = ""
+    on_estimate: Callable[[Estimate], None] = field(default=lambda _: None)
 
     @property
     def track(self) -> Array:

@@ -40,17 +40,20 @@ def check_streams(recording: Recording, ingest: Ingest, localizer: Amcl | None) 
                 and len(hits) < _MOST_SCANS_TRIED
                 and (estimate := localizer.update(item))
             ):
+                ingest.gyro.learn_from(estimate)
                 statuses.append(estimate.status)
                 hits.append(estimate.figures.get("hits", 0.0))
     except InputError as error:
         refusal = str(error)
     tally, source = ingest.tally, ingest.odometry
-    origin = "TF" if source.source == "tf" else "its topic"
     if used := ", ".join(f"{count:,} {what} messages" for what, count in tally.used.items()):
-        link = f"{source.odom_frame} → {source.base_frame}"
-        yield Finding("inputs", f"Used {used}, with odometry {link} from {origin}", False)
+        yield Finding("inputs", f"Used {used}, with odometry {source.describe()}", False)
     yield from ingest.lidars.measured()
+    if gyro := ingest.gyro.finding:
+        yield gyro
     for key, text in tally.warnings.items():
+        if gyro and key == gyro.code:
+            continue
         if finding := ingest.lidars.findings.get(key):
             yield finding
             continue

@@ -23,6 +23,8 @@ REPLAY = {
 }
 INPUTS = {  # each sets the parameter of its name, on every node that has it
     "scan_topic": ("", "The topic of laser scans, multi-echo scans or point clouds; by default scan"),
+    "odom_source": ("", "auto, tf, topic, or laser for a robot without wheel odometry; by default auto"),
+    "imu_topic": ("", "The gyro's topic, or none; by default imu"),
 }
 DETECTOR = {
     "detector": ("auto", "Find landmarks in the scans: true, false, or auto for while no other node publishes any")
@@ -75,8 +77,13 @@ class Suite:
         return str(existing(self.arguments[name], name).absolute())
 
     def add(self, node: str, **values: object) -> None:
-        given = {name: self.arguments[name] for name in INPUTS if self.arguments.get(name)}
+        given: dict[str, object] = {name: self.arguments[name] for name in INPUTS if self.arguments.get(name)}
+        if given.get("imu_topic") == "none":  # a launch argument cannot be empty
+            given["imu_topic"] = ""
+        if given.get("odom_source") == "laser":  # there is then no driver to publish odom→base
+            given["publish_odom_tf"] = True
         inputs = {name: value for name, value in given.items() if name in defaults_of(node).specs()}
+        defaults_of(node).taking(inputs)  # so that a bad value stops the launch, and not each node
         self.nodes[node] = {"autostart_node": True, "use_sim_time": self.sim_time} | inputs | values
 
     def replay_settings(self) -> dict[str, object]:

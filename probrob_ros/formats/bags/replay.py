@@ -14,6 +14,7 @@ from probrob_ros.formats.files import existing
 from probrob_ros.ingest.pipeline import Event, Ingest, IngestParameters
 from probrob_ros.ingest.sensors.interface import SensorInput
 from probrob_ros.ingest.sensors.table import SENSORS, TICKS, sensor_named
+from probrob_ros.ingest.sync.imu import IMU
 
 
 def open_recording(path: str | Path, tally: Tally) -> Recording:
@@ -66,7 +67,7 @@ def is_static(topic: str) -> bool:
 
 
 class Route(NamedTuple):
-    """What a recorded topic is for: a sensor's name, ODOMETRY or TF; and the name that the parameters give it."""
+    """What a recorded topic is for: a sensor's name, ODOMETRY, IMU or TF; and the name that the parameters give it."""
 
     role: str
     name: str
@@ -123,9 +124,18 @@ def find_inputs(topics: Mapping[str, str], parameters: IngestParameters, inputs:
     for topic in _tf_topics(topics, next(iter(routes), "")):
         routes[topic] = Route(TF, "/tf_static" if is_static(topic) else "/tf")
     p = parameters.odometry
-    if p.odom_source != "tf" and (found := find_topic(topics, (ODOMETRY,), p.odom_topic, "odom_topic")):
+    if p.reads_topic and (found := find_topic(topics, (ODOMETRY,), p.odom_topic, "odom_topic")):
         routes[found] = Route(ODOMETRY, p.odom_topic)
+    if found := _imu_topic(topics, p.imu_topic):
+        routes[found] = Route(IMU, p.imu_topic)
     return routes
+
+
+def _imu_topic(topics: Mapping[str, str], name: str) -> str | None:
+    """An IMU that nobody asked for must cause no error. Of several, the one with the plainest name is tried."""
+    if name != "imu":
+        return find_topic(topics, (IMU,), name, "imu_topic") if name else None
+    return min((t for t, kind in topics.items() if kind == IMU), key=lambda t: (len(t), t), default=None)
 
 
 def _describe(sensor: SensorInput) -> str:
@@ -140,7 +150,8 @@ def replay(recording: Recording, ingest: Ingest, inputs: Collection[str] = ("sca
     Raises:
         InputError: If the recording lacks what is needed, or none of its measurements could be used.
     """
-    routes, ticks = find_inputs(recording.topics, ingest.parameters, inputs), TICKS in inputs
+    routes, ticks = find_inputs(recording.topics, ingest.parameters, ingest.serve(inputs)), TICKS in inputs
+    ingest.ticks_at_every_pose = set(inputs) == {TICKS}
     carriers = {ODOMETRY: ingest.add_odometry, TF: ingest.add_transforms}
     if static := [topic for topic, route in routes.items() if route == (TF, "/tf_static")]:
         for record in recording.read(static):  # a bag may hold these anywhere, and only once
@@ -150,14 +161,15 @@ def replay(recording: Recording, ingest: Ingest, inputs: Collection[str] = ("sca
             carriers[role](message)
             if ticks:
                 ingest.add_tick()
+        elif role == IMU:
+            ingest.gyro.add(message)
         else:
             ingest.add(role, message, received)
         yield from ingest.drain()
     yield from ingest.drain(final=True)
     if not any(ingest.tally.used[name] for name in set(inputs) - {TICKS} or inputs):
-        raise InputError(
-            ingest.problem or next(iter(ingest.tally.warnings.values()), "the recording has no measurement")
-        )
+        absence = ingest.odometry.describe_absence() * ingest.ticks_at_every_pose or "the recording has no measurement"
+        raise InputError(ingest.problem or next(iter(ingest.tally.warnings.values()), absence))
 
 
 def sensors_in(path: str | Path, parameters: IngestParameters) -> set[str]:

@@ -107,7 +107,7 @@ class PoseListener(Part):
         if self._outdated:
             self._sensors.report.set(Status.SEARCHING, "the last pose is too old to carry on by odometry")
             return None
-        return given.compose(then.step_to(odom) if self._topic else self._sensors.ingest.odometry.track.to_raw(odom))
+        return given.compose(then.step_to(odom) if self._topic else self._sensors.ingest.own_odom(measurement))
 
     def _take_pose(self, message: Message) -> None:
         frame, wanted, pose = frame_name(message.header.frame_id), self._sensors.ingest.global_frame, message.pose.pose

@@ -7,12 +7,13 @@ from functools import partial
 from typing import Any
 
 from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
-from probrob_ros.catalog.common import SensingSettings
+from probrob_ros.catalog.common import EstimatorSettings, SensingSettings
 from probrob_ros.core.estimate import Status
 from probrob_ros.core.measurements import NANOSECONDS, Measurement
-from probrob_ros.ingest.fields import Message
+from probrob_ros.ingest.fields import Message, stamp_of
 from probrob_ros.ingest.pipeline import Event, Ingest
 from probrob_ros.ingest.sensors.interface import SensorInput
 from probrob_ros.ingest.sensors.table import SENSORS, TICKS, sensor_named
@@ -39,7 +40,7 @@ class Sensors(Part):
         report: The node's status.
         stopped: The sensors that were heard once, and have timed out since.
         on_transforms: Each is called with every message on `/tf`.
-        on_odometry: Each is called with every message on the odometry topic.
+        on_odometry: Each is called with the stamp of every message on the odometry topic, or made of a scan.
     """
 
     def __init__(
@@ -53,9 +54,11 @@ class Sensors(Part):
         settings: SensingSettings = node.settings
         self.ingest, self.report, self.stopped = Ingest(settings.ingest, node.tally), StatusReport(node), set[str]()
         self.on_transforms: list[Callable[[Message], None]] = []
-        self.on_odometry: list[Callable[[Message], None]] = []
+        self.on_odometry: list[Callable[[int], None]] = []
+        if self.ingest.laser:
+            self.ingest.laser.listeners = self.on_odometry
         self._measure, self._react, self._ticks = measure, react, TICKS in inputs
-        self._sensors = [sensor_named(name) for name in inputs if name != TICKS]
+        self._sensors = [sensor_named(name) for name in self.ingest.serve(inputs) if name != TICKS]
         self._heard: dict[str, int] = {}  # when each input that must keep coming last did, by ROS time
         self._odometry_stamp, self._busy_until, self._seconds = 0, 0.0, 0
         self._inbox = inbox = Inbox(node, self._pump)
@@ -63,8 +66,13 @@ class Sensors(Part):
         inbox.subscribe(TFMessage, "/tf_static", partial(self.ingest.add_transforms, static=True), STATIC_TF)
         inbox.subscribe(TFMessage, "/tf", self._take_transforms, deep := best_effort(_ODOMETRY_DEPTH))
         odometry, self._odometry_in = settings.ingest.odometry, None
-        if odometry.odom_source != "tf":
+        if odometry.reads_topic:
             self._odometry_in = inbox.subscribe(Odometry, odometry.odom_topic, self._take_odometry, deep)
+        self._imu_in = None
+        if odometry.imu_topic and isinstance(
+            settings, EstimatorSettings
+        ):  # no other node's result hangs on the heading
+            self._imu_in = inbox.subscribe(Imu, odometry.imu_topic, self.ingest.gyro.add, deep)
         for sensor in self._sensors:
             qos = best_effort(queue_depth(skippable=sensor.times_out))
             for topic in sensor.topics(settings.ingest):
@@ -102,6 +110,9 @@ class Sensors(Part):
         if self.ingest.odometry.source == "tf" and self._odometry_in:  # each message would cost as much as an update
             self._inbox.unsubscribe(self._odometry_in)
             self._odometry_in = None
+        if self.ingest.gyro.redundant and self._imu_in:
+            self._inbox.unsubscribe(self._imu_in)
+            self._imu_in = None
         self._seconds += 1
         if self._seconds % _COMPLAIN_EVERY == _FIRST_COMPLAINT:
             self._look_for_faults()
@@ -123,7 +134,7 @@ class Sensors(Part):
         if self._ticks:
             self.ingest.add_tick()
         for listener in self.on_odometry:
-            listener(message)
+            listener(stamp_of(message))
 
     def _take(self, sensor: str, message: Message) -> None:
         self.ingest.add(sensor, message, self.node.now)

@@ -61,6 +61,8 @@ class BagPlayerNode(ManagedNode[BagPlayerSettings]):
             yield self._without_map(timed) if topics[record.topic] == TF else timed
 
     def _without_map(self, record: Record) -> Record:
-        frame = frame_name(self.settings.ingest.global_frame_id)
-        kept = [entry for entry in record.message.transforms if frame_name(entry.header.frame_id) != frame]
+        """Without the transforms that the nodes will publish anew."""
+        frame, odometry = frame_name(self.settings.ingest.global_frame_id), self.settings.ingest.odometry
+        parents = [(entry, frame_name(entry.header.frame_id)) for entry in record.message.transforms]
+        kept = [entry for entry, parent in parents if parent != frame and not odometry.replaces_tf_from(parent)]
         return record._replace(message=TFMessage(kept))
