@@ -14,6 +14,7 @@ CATALOG = runpy.run_path(str(Path(__file__).resolve().parent / PACKAGE / "catalo
 FOR_NODES = ["numpy>=1.21", "scipy>=1.8", "PyYAML", "Pillow", "charset-normalizer"]
 FOR_RECORDINGS = ["rosbags>=0.11", "matplotlib", "rich"]
 FOR_TRAINING = ["torch>=2.5", "gymnasium>=1.1", "stable-baselines3>=2.7", "onnx", "onnxruntime"]
+FOR_CAMERAS = ["opencv-contrib-python-headless>=4.5"]  # before 4.7, only the contrib wheels have ArUco
 # colcon runs one of these commands, where pip builds a wheel. The programs that it installs may refuse to start
 # without every requirement, and apt has no rosbags.
 IN_WORKSPACE = not {"install", "develop"}.isdisjoint(sys.argv)
@@ -52,7 +53,12 @@ setup(
         (f"share/{PACKAGE}/config", glob("config/*.*")),
     ],
     install_requires=FOR_NODES if IN_WORKSPACE else FOR_NODES + FOR_RECORDINGS,
-    extras_require={"offline": FOR_RECORDINGS, "learn": FOR_RECORDINGS + FOR_TRAINING, "test": ["pytest"]},
+    extras_require={
+        "offline": FOR_RECORDINGS,
+        "vision": FOR_CAMERAS,
+        "learn": FOR_RECORDINGS + FOR_TRAINING,
+        "test": ["pytest"],
+    },
     ext_modules=[
         Extension(
             f"{PACKAGE}.kernels._native",

@@ -19,7 +19,7 @@ default_to_one_blas_thread()
 class SkipWhatNeedsPip:
     """A ROS workspace may lack these packages. A test, or a module of tests, that imports one is then skipped."""
 
-    missing = tuple(name for name in ("rosbags", "matplotlib") if not importlib.util.find_spec(name))
+    missing = tuple(name for name in ("rosbags", "matplotlib", "cv2") if not importlib.util.find_spec(name))
 
     def find_spec(self, name, *_):
         if name in self.missing:

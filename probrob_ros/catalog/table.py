@@ -31,6 +31,7 @@ PROGRAMS = {
         Program("graph_slam", "slam.graph_slam:GraphSlamNode", "slam", "graph"),
         Program("occupancy_mapper", "slam.occupancy_mapper:OccupancyMapperNode"),
         Program("landmark_detector", "tools.landmark_detector:LandmarkDetectorNode"),
+        Program("camera_landmarks", "tools.camera_landmarks:CameraLandmarksNode"),
         Program("motion_model", "localization.motion_model:MotionModelNode"),
         Program("beam_model", "localization.beam_model:BeamModelNode"),
         Program("map_server", "tools.map_server:MapServerNode"),

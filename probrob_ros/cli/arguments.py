@@ -102,6 +102,13 @@ def build_parser() -> argparse.ArgumentParser:
     _add_parameters(simulate)
     simulate.add_argument("--out", type=Path, required=True, metavar="DIR")
 
+    tags = command("tags", "write a sheet of AprilTag or ArUco markers, to print at true size")
+    tags.add_argument("--family", default="36h11", help="as the parameter tag_family; default: 36h11")
+    tags.add_argument("--size", type=positive, default=0.16, metavar="METRES", help="the black square's; default: 0.16")
+    tags.add_argument("--ids", default="0-11", metavar="LIST", help="such as 0-7,20; default: 0-11")
+    tags.add_argument("--paper", type=str.lower, choices=["a4", "a3", "letter", "tabloid"], default="a4")
+    tags.add_argument("--out", type=Path, required=True, metavar="FILE.pdf")
+
     demo = command("demo", "run the nodes against a simulated TurtleBot, and report their error")
     demo.add_argument("--duration", type=positive, default=120.0, metavar="SECONDS", help="simulated; default: 120")
     demo.add_argument("--offline", action="store_true", help="run the same estimators without ROS")

@@ -8,6 +8,7 @@ from contextlib import closing
 
 from probrob_ros.catalog.lookup import defaults_of, unknown_parameter
 from probrob_ros.catalog.table import PROGRAMS
+from probrob_ros.cli.camera import diagnose_camera
 from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.seed import Seed
@@ -83,7 +84,9 @@ def _check_recording(options: argparse.Namespace) -> Iterator[Finding]:
             localizer.set_pose(start)
     ingest = Ingest(parameters, tally)
     with closing(open_recording(options.recording, tally)) as recording:
-        yield from check_streams(recording, ingest, localizer)
+        inputs, of_camera = diagnose_camera(recording, parameters, values)
+        yield from check_streams(recording, ingest, localizer, inputs)
+        yield from of_camera
         yield from check_unread(recording, parameters)
         yield from check_clock(recording, use_sim_time=values.given.get("use_sim_time"))
         yield from check_publishers(recording, volatile_topics(options.recording), ingest.global_frame)

@@ -8,6 +8,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from probrob_ros import kernels
+from probrob_ros.cli.camera import camera_for
 from probrob_ros.cli.overwriting import set_earlier_results_aside
 from probrob_ros.cli.progress import progress_bar
 from probrob_ros.cli.values import Values, unused_assignments
@@ -33,24 +34,26 @@ def new_run(noun: str, options: argparse.Namespace, values: Values) -> Run:
 
 
 def stream(
-    path: Path, ingest: Ingest, inputs: Collection[str], values: Values, *, sighted: bool = False
+    path: Path, ingest: Ingest, inputs: Collection[str], values: Values, *, sighted: bool = False, slam: bool = False
 ) -> Iterator[Measurement | Event]:
     """The measurements of a recording, under a progress bar.
 
-    If they must be `sighted` and the recording has no landmarks, the detector finds some in each scan.
+    If they must be `sighted` and the recording has no landmarks, they come from its camera, or else from each scan.
     """
-    detector = None
-    if sighted and "landmarks" not in sensors_in(path, ingest.parameters):
-        print("The recording has no landmarks, so corners and poles in its scans will serve.")
-        detector, inputs = values.take(DetectorParameters()), {*inputs, "scan"}
+    detector = camera = None
     with closing(open_recording(path, ingest.tally)) as recording, progress_bar(path.name) as show:
-        for index, item in enumerate(ingest.lidars.in_hindsight(replay(recording, ingest, inputs))):
+        if "landmarks" in inputs:
+            camera = camera_for(recording, ingest.parameters, values, sighted=sighted, slam=slam)
+        if sighted and not camera and "landmarks" not in sensors_in(path, ingest.parameters):
+            print("The recording has no landmarks, so corners and poles in its scans will serve.")
+            detector, inputs = values.take(DetectorParameters()), {*inputs, "scan"}
+        for index, item in enumerate(ingest.lidars.in_hindsight((camera or replay)(recording, ingest, inputs))):
             if index % _PROGRESS_EVERY == 0:
                 show(recording.progress)
             if detector and isinstance(item, Scan):
                 yield detect(item, detector).as_sightings(item)
             yield item
-    if sighted and not detector and not ingest.tally.used["landmarks"]:
+    if sighted and not (detector or camera) and not ingest.tally.used["landmarks"]:
         raise unusable("landmark message", ingest.tally, "landmarks")
 
 

@@ -34,10 +34,11 @@ def run(options: argparse.Namespace) -> None:
 
     def begin(first: Measurement) -> Slam:
         setup = Setup(rng, outcome.tally, start=start.pose_or(first.odom), start_is_given=start.set_initial_pose)
-        return cast(Slam, entry.create(parameters, setup))
+        return cast(Slam, entry.create(values.take(parameters), setup))  # the camera may have changed a default
 
     with results(outcome, options, align=True) as folder:
-        items = stream(options.recording, ingest, {"scan", *entry.inputs}, values, sighted=entry.needs_sightings)
+        inputs = {"scan", *entry.inputs}
+        items = stream(options.recording, ingest, inputs, values, sighted=entry.needs_sightings, slam=True)
         mapped = follow_slam(items, begin, outcome, mapping)
         if mapped.track is not None and not mapped.graph:
             raise InputError(

@@ -17,7 +17,7 @@ from probrob_ros.formats.bags import replay as recordings
 from probrob_ros.formats.files import existing
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest.pipeline import Event, Ingest, IngestParameters
-from probrob_ros.ingest.sensors.table import SENSORS, TICKS
+from probrob_ros.ingest.sensors.table import TICKS, usual_sensors
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.inverse.ray import MappingParameters
@@ -32,7 +32,7 @@ class Replay:
 
     Args:
         path: A ROS 2 bag, a ROS 1 bag or a CARMEN log.
-        inputs: Of `scan`, `landmarks`, sensors that were added, and `odometry` for ticks. By default, all.
+        inputs: Of `scan`, `landmarks`, sensors that were added, and `odometry` for ticks. By default, these all.
         parameters: For reading it, by the names that nodes take, such as `scan_topic` or `laser_pose`.
     """
 
@@ -40,7 +40,8 @@ class Replay:
         self, path: str | Path, inputs: Sequence[str] | None = None, parameters: Mapping[str, object] | None = None
     ) -> None:
         self._path, self._parameters = existing(path, "recording"), IngestParameters().with_values(parameters or {})
-        self._inputs = (*SENSORS, TICKS) if inputs is None else (inputs,) if isinstance(inputs, str) else tuple(inputs)
+        inputs = (*usual_sensors(), TICKS) if inputs is None else inputs
+        self._inputs = (inputs,) if isinstance(inputs, str) else tuple(inputs)
 
     def __iter__(self) -> Iterator[Measurement]:
         return (item for item in self._items(Run("")) if not isinstance(item, Event))

@@ -47,6 +47,7 @@ class Device:
         sense: Takes a scene, the parameters and a generator of its own, and returns a message for some of the topics.
         every: Ticks from one measurement to the next.
         parameters: The defaults.
+        replaces: Topics of the robot's own sensors that are not sent beside it.
     """
 
     topics: Mapping[str, str]
@@ -54,3 +55,4 @@ class Device:
     sense: Callable[[Scene, Any, np.random.Generator], Mapping[str, Message]]
     every: int = 4
     parameters: Parameters = field(default_factory=Parameters)
+    replaces: tuple[str, ...] = ()

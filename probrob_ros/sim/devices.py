@@ -1,13 +1,14 @@
 """The optional sensors of the simulated robot, by their names in `extra_sensors`."""
 
 from probrob_ros.core.errors import InputError
-from probrob_ros.sim import imu, range_sensors
+from probrob_ros.sim import camera, imu, range_sensors
 from probrob_ros.sim.device import Device
 
 DEVICES = {
     "imu": imu.DEVICE,
     "lidar_3d": range_sensors.RING_LIDAR,
     "depth_camera": range_sensors.DEPTH_CAMERA,
+    "camera": camera.CAMERA,
     "multi_echo": range_sensors.MULTI_ECHO_LIDAR,
 }
 

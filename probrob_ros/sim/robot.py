@@ -35,7 +35,7 @@ _KIDNAP_DISTANCE = 5.0
 class SimulationParameters(Parameters):
     """The world and the robot."""
 
-    world: str = parameter("office", "`office`, `corridor`, `aisles`, or a map's YAML file.", live=False)
+    world: str = parameter("office", "`office`, `room`, `corridor`, `aisles`, or a map's YAML file.", live=False)
     start_pose: tuple[float, ...] = parameter((), "x, y and yaw; if empty, the world's.", lengths=(0, 3), live=False)
     tour_speed: float = parameter(
         0.4, "Metres a second on the tour; at 0 the robot waits for `cmd_vel`.", at_least=0, at_most=2
@@ -78,6 +78,8 @@ class Simulator:
             for name, device in devices_named(parameters.extra_sensors).items()
         ]
         self.topics = TOPICS | {topic: kind for _, device, _ in self._devices for topic, kind in device.topics.items()}
+        for topic in {topic for _, device, _ in self._devices for topic in device.replaces}:
+            del self.topics[topic]
         self._field = DistanceField(self.world.grid)
         self._seen = DistanceField(self.world.truth, 0.5) if self.world.truth else self._field
         self._tour = Tour(self._field, self.pose, rng)
@@ -121,7 +123,7 @@ class Simulator:
                 rates = Pose(*(value / TICK for value in driven))
                 scene = Scene(stamp, self.pose, rates, self.world, self._seen, self._crowd(), p.sensors)
                 messages |= device.sense(scene, p.devices[list(DEVICES).index(name)], rng)
-        return [Record(topic, stamp, message) for topic, message in messages.items()]
+        return [Record(topic, stamp, message) for topic, message in messages.items() if topic in self.topics]
 
     def run(self, seconds: float) -> Iterator[Record]:
         """All messages of a tour."""

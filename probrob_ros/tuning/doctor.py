@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -24,11 +24,13 @@ _MOST_SCANS_TRIED = 1500
 _LEAST_TRACKED = 0.5
 
 
-def check_streams(recording: Recording, ingest: Ingest, localizer: Amcl | None) -> Iterator[Finding]:
+def check_streams(
+    recording: Recording, ingest: Ingest, localizer: Amcl | None, inputs: Collection[str]
+) -> Iterator[Finding]:
     """Run the recording through the ingest, and its first scans through a localizer if there is a map."""
     statuses, hits, refusal = list[Status](), list[float](), ""
     try:
-        for item in ingest.lidars.in_hindsight(replay(recording, ingest, SENSORS)):
+        for item in ingest.lidars.in_hindsight(replay(recording, ingest, inputs)):
             if item is Event.CLOCK_RESET:
                 ingest.tally.warn_once(
                     "clock reset", "Time jumps back in this recording; estimates will start again there"

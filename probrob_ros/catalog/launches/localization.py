@@ -1,5 +1,6 @@
 """`localization.launch.py`."""
 
+from probrob_ros.catalog.launches.camera import add_camera
 from probrob_ros.catalog.launches.suite import COMMON, DETECTOR, INPUTS, REPLAY, Suite
 from probrob_ros.catalog.lookup import entry_of, pose_topic_of
 from probrob_ros.core.errors import InputError
@@ -30,6 +31,7 @@ def choose(arguments: dict[str, str]) -> Suite:
     if arguments["map"] or "grid" in entry.needs:
         suite.add("map_server", yaml_filename=suite.path("map"))
     suite.add(node, **start, **landmarks, **suite.replay_settings())
+    add_camera(suite, node)
     if entry.needs_sightings:
         suite.add_detector()
     if suite.flag("models"):

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from probrob_ros.catalog.launches.camera import add_camera
 from probrob_ros.catalog.launches.suite import COMMON, DETECTOR, INPUTS, REPLAY, Suite
 from probrob_ros.catalog.lookup import entry_of, pose_topic_of
 from probrob_ros.core.errors import InputError
@@ -34,6 +35,7 @@ def choose(arguments: dict[str, str]) -> Suite:
         raise InputError("continue_grid_from:= goes with continue_from:= and method:=ekf or fast")
     if "scan" not in entry.inputs:  # a method that reads scans draws the map itself
         suite.add("occupancy_mapper", pose_topic=pose_topic_of(node), **saving, **_saved_grid(suite))
+    add_camera(suite, node)
     if entry.needs_sightings or arguments["detector"] != "auto":
         suite.add_detector()
     suite.add_player()

@@ -25,9 +25,11 @@ INPUTS = {  # each sets the parameter of its name, on every node that has it
     "scan_topic": ("", "The topic of laser scans, multi-echo scans or point clouds; by default scan"),
     "odom_source": ("", "auto, tf, topic, or laser for a robot without wheel odometry; by default auto"),
     "imu_topic": ("", "The gyro's topic, or none; by default imu"),
+    "image_topic": ("", "For camera:=, the topic of raw or compressed images; by default camera/image_raw"),
 }
 DETECTOR = {
-    "detector": ("auto", "Find landmarks in the scans: true, false, or auto for while no other node publishes any")
+    "detector": ("auto", "Find landmarks in the scans: true, false, or auto for while no other node publishes any"),
+    "camera": ("false", "Take landmarks from the camera instead: tags, features, or tf for those of apriltag_ros"),
 }
 
 
@@ -45,6 +47,7 @@ class Suite:
     def __init__(self, arguments: dict[str, str]) -> None:
         self.arguments = arguments
         self.nodes: dict[str, dict[str, Any]] = {}
+        self.playing: dict[str, Any] = {"image_topic": ""}  # for the player; images are costly, and mostly unwanted
         self.sim_time = self.flag("use_sim_time") if arguments.get("use_sim_time") else bool(arguments.get("bag"))
         # The generic preset spells out amcl's defaults, and would only displace those of the landmark estimators.
         self.files = [] if arguments["robot"] == "generic" else [str(preset_file(arguments["robot"]))]
@@ -68,6 +71,8 @@ class Suite:
         return nodes[method]
 
     def add_detector(self) -> None:
+        if "camera_landmarks" in self.nodes:
+            return
         if self.arguments["detector"] == "auto" or self.flag("detector"):
             self.add("landmark_detector", yield_to_other_detectors=self.arguments["detector"] == "auto")
 
@@ -96,3 +101,4 @@ class Suite:
         if self.arguments["bag"]:
             listeners = len(self.nodes.keys() - {"map_server"})
             self.add("bag_player", bag=self.path("bag"), rate=self.number("rate"), wait_for_subscribers=listeners)
+            self.nodes["bag_player"] |= self.playing

@@ -73,7 +73,11 @@ class Route(NamedTuple):
     name: str
 
 
-def _sensor_topics(topics: Mapping[str, str], sensor: SensorInput, parameters: IngestParameters) -> dict[str, Route]:
+def recorded_topics(topics: Mapping[str, str], sensor: SensorInput, parameters: IngestParameters) -> dict[str, Route]:
+    """The topics of one sensor that a recording has."""
+    picked = sensor.recorded(topics, sensor.parameters.taking(parameters.values())) if sensor.recorded else None
+    if picked is not None:
+        return {picked: Route(sensor.name, names[0])} if picked and (names := sensor.topics(parameters)) else {}
     routes = {}
     for name in sensor.topics(parameters):
         guessing = name == sensor.name  # a general type then counts only under that very name
@@ -112,7 +116,7 @@ def find_inputs(topics: Mapping[str, str], parameters: IngestParameters, inputs:
     """
     asked = [sensor_named(name) for name in inputs if name != TICKS]
     sensors = [sensor for sensor in SENSORS.values() if sensor in asked]
-    routes = {t: route for sensor in sensors for t, route in _sensor_topics(topics, sensor, parameters).items()}
+    routes = {t: route for sensor in sensors for t, route in recorded_topics(topics, sensor, parameters).items()}
     for sensor in sensors:
         routes |= _last_resort(topics, sensor, parameters, routes)
     if sensors and not routes:

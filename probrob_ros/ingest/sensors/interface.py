@@ -1,6 +1,6 @@
 """What the ingest, the nodes and the readers of recordings ask of a sensor input."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -41,6 +41,7 @@ class Context(Protocol):
 
     tally: Tally
     lidars: Lidars
+    kept: dict[str, Any]  # whatever an input needs from one message to the next
 
     def latest_stamp(self, sensor: str, frame: str) -> float:
         """Of the previous reading in that frame; -inf if there was none."""
@@ -65,6 +66,9 @@ class SensorInput:
         mount_advice: What to do if TF lacks the mount.
         for_playback: The type that `bag_player` sends, and a function that makes one from any of the others.
         last_resort: Those of the types, best first, that serve unnamed only where a recording has nothing better.
+        on_request: Whether its messages are so large that they are left out when all sensors are asked for.
+        recorded: Takes the type of each recorded topic and the parameters, and returns the topic to read: empty for
+            none, or None to go by the name.
     """
 
     name: str
@@ -76,6 +80,8 @@ class SensorInput:
     mount_advice: str = "publish the mount on tf_static"
     for_playback: tuple[str, Callable[[Message], Message | None]] | None = None
     last_resort: tuple[str, ...] = ()
+    on_request: bool = False
+    recorded: Callable[[Mapping[str, str], Any], str | None] | None = None
 
     @property
     def topic_parameter(self) -> str:

@@ -1,7 +1,7 @@
 """The sensor inputs. Nodes, replay, `bag_player` and `doctor` know of a sensor only through this table."""
 
 from probrob_ros.core.errors import InputError
-from probrob_ros.ingest.sensors import scans, sightings
+from probrob_ros.ingest.sensors import images, scans, sightings
 from probrob_ros.ingest.sensors.interface import SensorInput
 
 TICKS = "odometry"  # among an estimator's inputs, it asks for a `Tick` whenever its sensors have been silent a moment
@@ -11,6 +11,8 @@ SENSORS = {
     for sensor in (
         scans.INPUT,
         sightings.INPUT,
+        images.INPUT,
+        images.CALIBRATION_INPUT,
     )
 }
 
@@ -24,6 +26,11 @@ def sensor_named(name: str) -> SensorInput:
     if name not in SENSORS:
         raise InputError(f"there is no sensor input '{name}'; there are {', '.join(SENSORS)}")
     return SENSORS[name]
+
+
+def usual_sensors() -> list[str]:
+    """The names of those that are read when none is named."""
+    return [name for name, sensor in SENSORS.items() if not sensor.on_request]
 
 
 def add_sensor(sensor: SensorInput) -> None:

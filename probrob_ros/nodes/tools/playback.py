@@ -12,6 +12,7 @@ from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.formats.bags.recording import Record
 from probrob_ros.formats.bags.replay import is_static
 from probrob_ros.ingest.fields import Message
+from probrob_ros.ingest.sensors import images
 from probrob_ros.ingest.sync.track import CLOCK_JUMP
 from probrob_ros.nodes.runtime.base import STATIC_TF, ManagedNode, Part, queue_depth
 from probrob_ros.nodes.runtime.diagnostics import warn_of_rival_clocks
@@ -41,6 +42,7 @@ class Playback(Part):
         self.on_begin: Callable[[], None] = lambda: None
         self.on_end: Callable[[], None] = lambda: None
         self._routes: dict[str, tuple[Any, Any, Conversion, int]] = {}
+        self._images: set[str] = set()  # the topics that are too costly to send to nobody
         self._clock_out = node.advertise(Clock, "/clock") if clock else None
         self._pacer = Pacer(node) if clock else None
         self._delay = 0.0  # seconds spent waiting for nodes
@@ -57,10 +59,13 @@ class Playback(Part):
         qos = STATIC_TF if is_static(topic) else QoSProfile(depth=100)
         publisher, depth = self.node.advertise(message_type(kind), topic, qos), queue_depth(skippable=skippable)
         self._routes[source] = message_type(kind), publisher, conversion or (lambda message: message), depth
+        if kind in images.INPUT.message_types:
+            self._images.add(source)
 
     def _send(self, record: Record) -> None:
         kind, publisher, conversion, depth = self._routes[record.topic]
-        if (message := conversion(record.message)) is not None:
+        unheard = record.topic in self._images and not publisher.get_subscription_count()
+        if not unheard and (message := conversion(record.message)) is not None:
             publisher.publish(convert(message, kind()))
         if self._pacer:
             self._pacer.count(record.topic, record.received, depth)

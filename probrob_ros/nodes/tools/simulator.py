@@ -7,6 +7,7 @@ from probrob_ros.core.errors import InputError
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.formats.bags.recording import TF, Record
 from probrob_ros.ingest.fields import Message
+from probrob_ros.ingest.image_messages import IMAGE
 from probrob_ros.ingest.sensors.scans import SCAN_TYPES
 from probrob_ros.nodes.runtime.base import ManagedNode, best_effort
 from probrob_ros.nodes.runtime.subscription import AnyTypeSubscription
@@ -31,7 +32,7 @@ class SimulatorNode(ManagedNode[SimulatorSettings]):
         self.apply(self.settings)
         self._command: tuple[float, float, float] | None = None  # with the second at which it came
         for topic, kind in self._simulator.topics.items():
-            skippable = kind in SCAN_TYPES and topic != "/landmarks"
+            skippable = kind in (*SCAN_TYPES, IMAGE) and topic != "/landmarks"
             self._playback.route(topic, kind, topic if kind == TF else topic.lstrip("/"), skippable=skippable)
         types = _COMMAND_TYPES[::-1] if self.settings.enable_stamped_cmd_vel else _COMMAND_TYPES
         AnyTypeSubscription(self, types, "cmd_vel", self._take_command, best_effort(1))
