@@ -50,11 +50,12 @@ class EstimatorEntry:
         inputs: The names of the sensor inputs that it reads, and `odometry` if it takes ticks.
         create: Makes it from parameters and a setup. A localizer has `set_pose`, and a SLAM method `landmarks`.
         needs: Which of the maps, `grid` and `landmarks`, a localizer cannot do without.
-        can_use: Which it takes if there is one. Given landmarks, it reads that input too.
+        can_use: Which it takes if there is one.
         reconfigure: Passes on new parameters or a new map while it runs. By default it sets `parameters`.
         libraries: What a node must load before its first message; in a callback, that would overflow the queues.
         node_parameters: What its node takes besides.
         pose_topic: Where its node publishes.
+        with_landmarks: The inputs that it reads besides if it is given landmarks.
     """
 
     parameters: Parameters
@@ -66,13 +67,14 @@ class EstimatorEntry:
     libraries: tuple[str, ...] = ()
     node_parameters: tuple[Parameters, ...] = ()
     pose_topic: str = "~/pose"
+    with_landmarks: tuple[str, ...] = ("landmarks",)
 
     def takes(self, kind: str) -> bool:
         """Whether it needs or can use this kind of map."""
         return kind in self.needs + self.can_use
 
     def inputs_given(self, landmarks: LandmarkMap | None) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*self.inputs, *["landmarks"] * bool(landmarks)]))
+        return tuple(dict.fromkeys([*self.inputs, *self.with_landmarks * bool(landmarks)]))
 
     @property
     def needs_sightings(self) -> bool:

@@ -44,7 +44,8 @@ def stream(
     with closing(open_recording(path, ingest.tally)) as recording, progress_bar(path.name) as show:
         if "landmarks" in inputs:
             camera = camera_for(recording, ingest.parameters, values, sighted=sighted, slam=slam)
-        if sighted and not camera and "landmarks" not in sensors_in(path, ingest.parameters):
+        sources = _sighting_sources(path, ingest, inputs) if sighted and not camera else []
+        if sighted and not (camera or sources):
             print("The recording has no landmarks, so corners and poles in its scans will serve.")
             detector, inputs = values.take(DetectorParameters()), {*inputs, "scan"}
         for index, item in enumerate(ingest.lidars.in_hindsight((camera or replay)(recording, ingest, inputs))):
@@ -53,8 +54,16 @@ def stream(
             if detector and isinstance(item, Scan):
                 yield detect(item, detector).as_sightings(item)
             yield item
-    if sighted and not (detector or camera) and not ingest.tally.used["landmarks"]:
-        raise unusable("landmark message", ingest.tally, "landmarks")
+    if sources and not any(ingest.tally.used[name] for name in sources):
+        raise unusable("landmark message", ingest.tally, sources[0])
+
+
+def _sighting_sources(path: Path, ingest: Ingest, inputs: Collection[str]) -> list[str]:
+    """Those of the inputs that bring sightings, and that the recording has."""
+    present = sensors_in(path, ingest.parameters)
+    if "ranges" in present - set(inputs) and not present & {"scan", "landmarks"}:
+        raise InputError("the recording has only ranges to beacons, which this method cannot map; use --method graph")
+    return sorted(present & {"landmarks", "ranges"} & set(inputs))
 
 
 @contextmanager

@@ -16,12 +16,13 @@ from probrob_ros.models.motion.bias import OdometryBias
 BIAS_PRIOR = np.diag([0.1**2, 0.2**2, 0.02**2])
 _WANDER = np.diag([0.002**2, 0.004**2, 0.0005**2])  # the same, gained per metre or radian: floors and loads change
 CREEP = 0.03  # metres or radians a second; odometry that is slower may be the drift of a robot that stands
+RANGE_SCALE = 6  # its place in the state
 _TURN_MEMORY = 0.5  # metres or radians of motion over which a turn is told from noise
 _CLEAR_TURN = 3.0  # standard deviations
 
 
 class BiasedPose(NamedTuple):
-    """A Gaussian over x, y and yaw, and the three terms of `OdometryBias`."""
+    """A Gaussian over x, y and yaw, the three terms of `OdometryBias`, and, among beacons, the range scale."""
 
     mean: Array
     covariance: Array
@@ -29,9 +30,25 @@ class BiasedPose(NamedTuple):
     @classmethod
     def of(cls, pose: PoseGaussian, like: BiasedPose | None = None) -> BiasedPose:
         """A pose that is independent of the bias. The bias is that of `like`, or else unknown."""
-        covariance = np.zeros((6, 6))
+        mean = np.array([*pose.mean, *(like.mean[3:] if like else OdometryBias())])
+        covariance = np.zeros((len(mean), len(mean)))
         covariance[:3, :3], covariance[3:, 3:] = pose.covariance, like.covariance[3:, 3:] if like else BIAS_PRIOR
-        return cls(np.array([*pose.mean, *(like.bias if like else OdometryBias())]), covariance)
+        return cls(mean, covariance)
+
+    @classmethod
+    def of_scaled(cls, mean: Array, covariance: Array) -> BiasedPose:
+        """From a Gaussian over x, y, yaw and the range scale. The bias is unknown."""
+        whole, entries = cls.of(PoseGaussian(Pose(), np.eye(3))).with_range_scale(0.0), [0, 1, 2, RANGE_SCALE]
+        whole.mean[entries], whole.covariance[np.ix_(entries, entries)] = mean, covariance
+        return whole
+
+    def with_range_scale(self, deviation: float) -> BiasedPose:
+        """With the factor by which ranges read long, as 1 give or take so much, unless it is there already."""
+        if len(self.mean) > RANGE_SCALE:
+            return self
+        covariance = np.pad(self.covariance, (0, 1))
+        covariance[RANGE_SCALE, RANGE_SCALE] = deviation**2
+        return BiasedPose(np.append(self.mean, 1.0), covariance)
 
     @property
     def pose(self) -> PoseGaussian:
@@ -39,21 +56,21 @@ class BiasedPose(NamedTuple):
 
     @property
     def bias(self) -> OdometryBias:
-        return OdometryBias(*self.mean[3:].tolist())
+        return OdometryBias(*self.mean[3:6].tolist())
 
     def moved(self, step: Pose, covariance: Array, by_bias: Array | None) -> tuple[BiasedPose, Array]:
         """μ = g(u, μ) and Σ = G Σ Gᵀ + V M Vᵀ; and G. Without the Jacobian `by_bias`, the step is taken as it is."""
         x, y, yaw, *bias = self.mean.tolist()
-        to = Pose(x, y, yaw).compose(step if by_bias is None else OdometryBias(*bias).correct(step))
-        cos, sin, by_state = math.cos(yaw), math.sin(yaw), _IDENTITY.copy()
+        to = Pose(x, y, yaw).compose(step if by_bias is None else OdometryBias(*bias[:3]).correct(step))
+        cos, sin, by_state = math.cos(yaw), math.sin(yaw), _IDENTITY[: len(self.mean), : len(self.mean)].copy()
         by_step = np.array((cos, -sin, 0.0, sin, cos, 0.0, 0.0, 0.0, 1.0)).reshape(3, 3)
         by_state[0, 2], by_state[1, 2] = y - to.y, to.x - x
         if by_bias is not None:
-            by_state[:3, 3:] = by_step.dot(by_bias)
+            by_state[:3, 3:6] = by_step.dot(by_bias)
         spread = by_state.dot(self.covariance).dot(by_state.T)  # `dot` is the quicker for small matrices
         spread[:3, :3] += by_step.dot(covariance).dot(by_step.T)
         if by_bias is not None:
-            spread[3:, 3:] += wander(step)
+            spread[3:6, 3:6] += wander(step)
         return BiasedPose(np.array([*to, *bias]), spread), by_state
 
 
@@ -83,4 +100,4 @@ class MotionDetector:
         return jacobian
 
 
-_IDENTITY = np.eye(len(BIAS_PRIOR) + len(Pose()))
+_IDENTITY = np.eye(RANGE_SCALE + 1)  # as large as a state gets

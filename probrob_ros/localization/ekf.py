@@ -12,19 +12,21 @@ from probrob_ros.core.arrays import Array, block_diagonal, carry
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Status
 from probrob_ros.core.gaussian import PoseGaussian, as_belief
-from probrob_ros.core.measurements import Sightings
+from probrob_ros.core.measurements import NO_ID, Ranges, Sightings
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose, wrap
 from probrob_ros.core.tally import Tally
 from probrob_ros.filters.association import UNMATCHED, best_assignments, mahalanobis
 from probrob_ros.filters.kalman import ExtendedKalmanFilter
-from probrob_ros.localization.biased_pose import BiasedPose
+from probrob_ros.localization.biased_pose import RANGE_SCALE, BiasedPose
 from probrob_ros.localization.corroboration import SAME_PLACE
 from probrob_ros.localization.landmark_estimator import LandmarkEstimator
+from probrob_ros.localization.landmark_search import WAITING, Search
 from probrob_ros.localization.landmark_seeds import seed_poses
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.landmark.likelihood import counted_candidates
+from probrob_ros.models.landmark.partial import PartialModel, RangeModel
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.kinematics import VelocityModel, velocity_alphas
@@ -63,11 +65,15 @@ class Hypothesis(NamedTuple):
 
 
 class _Component(NamedTuple):
-    """A hypothesis as the filter keeps it, with odometry's bias."""
+    """A hypothesis as the filter keeps it, with odometry's bias.
+
+    Of bearings or ranges alone, `fits` (2, N) says which of the latest passed the gate, and which were long.
+    """
 
     log_weight: float
     robot: BiasedPose
     matched: int = 0
+    fits: Array = np.empty((2, 0), bool)
 
 
 class EkfLocalizer(LandmarkEstimator[EkfLocalizerParameters]):
@@ -75,6 +81,8 @@ class EkfLocalizer(LandmarkEstimator[EkfLocalizerParameters]):
 
     Models that are given take the place of those that the parameters describe.
     """
+
+    landmark_models = ("range_bearing", "bearing", "range")
 
     def __init__(
         self,
@@ -91,18 +99,20 @@ class EkfLocalizer(LandmarkEstimator[EkfLocalizerParameters]):
         self.landmarks = landmarks
         self._mixture: list[_Component] = []
         self._belief: PoseGaussian | None = None  # the best component's
-        self._has_fix, self._strange_messages = False, 0
+        self._has_fix, self._strange_messages, self._search = False, 0, Search(landmarks)
+        self._heard = np.zeros(len(landmarks), bool)  # which landmarks have turned out to be beacons
 
     def set_pose(self, belief: PoseGaussian | PoseLike, odom: PoseLike | None = None) -> None:
         """Start again from the pose that the robot had at this odometry; by default, at the next measurement."""
         start = as_belief(belief)
         self.start_from(odom)
         self.hypotheses, self._has_fix, self.refusals = [Hypothesis(0.0, start)], True, 0
+        self._search = Search(self.landmarks)
 
     @property
     def hypotheses(self) -> list[Hypothesis]:
         """The best first, with log weight 0. Empty until there is a pose or a sighting."""
-        return [Hypothesis(log_weight, robot.pose, matched) for log_weight, robot, matched in self._mixture]
+        return [Hypothesis(log_weight, robot.pose, matched) for log_weight, robot, matched, _ in self._mixture]
 
     @hypotheses.setter
     def hypotheses(self, hypotheses: list[Hypothesis]) -> None:
@@ -134,27 +144,54 @@ class EkfLocalizer(LandmarkEstimator[EkfLocalizerParameters]):
         """The prediction of table 7.3: μ = g(u, μ) and Σ = G Σ Gᵀ + V M Vᵀ."""
         step, covariance = PoseGaussian(as_pose(step, "the step"), covariance)
         self._keep(
-            [_Component(weight, old.moved(step, covariance, by_bias)[0], seen) for weight, old, seen in self._mixture]
+            [_Component(h.log_weight, h.robot.moved(step, covariance, by_bias)[0], h.matched) for h in self._mixture]
         )
 
     def correct(self, sightings: Sightings) -> None:
         options = counted_candidates(sightings, self.landmarks, self.tally)
+        if isinstance(sightings, Ranges):
+            self._heard |= options.any(axis=0)
+        elif self._heard.any():  # a corner in a scan is not a beacon
+            options[sightings.ids == NO_ID] &= ~self._heard
         known = sightings.ids[options.any(axis=1)].tolist()
         if not known:
             self._strange_messages += bool(len(sightings.ids))
             return
-        before, steady = self.belief, bool(self._mixture) and not self.locked_out
-        parents = self._mixture if steady else self._widened(sightings)
+        if isinstance(model := self._stated(sightings), PartialModel):
+            self._correct_partly(model, sightings, options)
+            return
+        steady = bool(self._mixture) and not self.locked_out
+        matched = self._update(self._mixture if steady else self._widened(sightings), sightings, options, steady=steady)
+        self.count(matched, known[matched:])  # which ids were refused matters only if all were
+
+    def _correct_partly(self, model: PartialModel, sightings: Sightings, options: Array) -> None:
+        """By bearings or ranges alone. One message of those can neither give a pose nor refute one, but several can."""
+        if (self._search.lost or not self._mixture) and (seeds := self._search.seeds(sightings, model, self._motion)):
+            found = [_Component(weight, BiasedPose.of_scaled(*gaussian)) for weight, *gaussian in seeds]
+            self._keep(_reduce(found, self.parameters.max_hypotheses))
+        elif self._mixture:
+            if isinstance(model, RangeModel):
+                deviation = model.parameters.sigma_range_scale
+                self._keep([h._replace(robot=h.robot.with_range_scale(deviation)) for h in self._mixture])
+            rows = np.flatnonzero(options.any(axis=1))
+            self._tally_gate(matched := self._update(self._mixture, sightings, options), len(rows) - matched)
+            fitting, long = self._mixture[0].fits[:, rows]
+            self._search.review(sightings.ids[rows], fitting, long if isinstance(model, RangeModel) else None)
+
+    def _update(self, parents: list[_Component], sightings: Sightings, options: Array, *, steady: bool = True) -> int:
+        """Branch and reduce the mixture. Returns how many sightings the best hypothesis explains."""
+        before = self.belief
         children = [child for parent in parents for child in self._branch(parent, sightings, options)]
         self._keep(_reduce(children, self.parameters.max_hypotheses))
         if len(parents) == 1 and steady:
             self._noise.add_correction(before, self.belief)
-        matched = self._mixture[0].matched
-        self.count(matched, known[matched:])  # which ids were refused matters only if all were
+        return self._mixture[0].matched
 
     def judge(self) -> tuple[Status, str, bool]:
         if not self._mixture:
-            return Status.SEARCHING, "no landmark of the map has been seen", False
+            return Status.SEARCHING, WAITING if self._search.began else "no landmark of the map has been seen", False
+        if self._search.lost:
+            return Status.LOST, self._search.reason, self._has_fix
         if self._strange_messages > _MOST_STRANGE_MESSAGES and not self.tally.used["sighting"] and not self.locked_out:
             return Status.AMBIGUOUS, "none of the landmarks seen is in the map; is it the right file?", self._has_fix
         best = self.belief.mean
@@ -181,21 +218,40 @@ class EkfLocalizer(LandmarkEstimator[EkfLocalizerParameters]):
 
     def _branch(self, parent: _Component, sightings: Sightings, options: Array) -> list[_Component]:
         """The correction of EKF_localization (table 7.3), for each likely correspondence and not just the likeliest."""
-        (mean, covariance), model, columns = parent.robot, self._sensor, np.flatnonzero(options.any(axis=0))
+        (mean, covariance), columns = parent.robot, np.flatnonzero(options.any(axis=0))
+        model = (
+            self._sensor if (stated := self._stated(sightings)) is self._stated_sensor else self._noise.sensor(stated)
+        )
         positions, spreads = self.landmarks.positions[columns], self.landmarks.covariances[columns]
         expected, by_pose, by_landmark = model.observe(mean[:3], positions, sightings.mount)  # ẑ, H
+        by_state = np.zeros((*expected.shape, len(mean)))  # a sighting does not depend on odometry's bias
+        by_state[..., :3] = by_pose
+        if isinstance(stated, RangeModel):
+            by_state *= (scale := mean[RANGE_SCALE])
+            expected, by_state[..., RANGE_SCALE] = scale * expected, expected
         noise = model.noise(expected) + carry(by_landmark, spreads)  # Q, with the map's own error
         innovations = model.residual(model.measured(sightings.readings)[:, None], expected)  # z - ẑ
-        squared, scores = mahalanobis(innovations, carry(by_pose, covariance[:3, :3]) + noise)  # S = H Σ Hᵀ + Q
+        squared, scores = mahalanobis(innovations, carry(by_state, covariance) + noise)  # S = H Σ Hᵀ + Q
         allowed = options[:, columns] & (squared < self._gate)
         teaches = self._has_fix and parent is self._mixture[0]
-        return [
-            self._corrected(parent, matches, innovations, by_pose, noise, teaches=teaches and not rank)
+        children = [
+            self._corrected(parent, matches, innovations, by_state, noise, teaches=teaches and not rank)
             for rank, matches in enumerate(best_assignments(scores, allowed, _BRANCHES))  # j(i)
         ]
+        if isinstance(stated, PartialModel):
+            long = (options[:, columns] & (innovations[..., 0] > 0)).any(axis=1)
+            return [child._replace(fits=np.array([allowed.any(axis=1), long])) for child in children]
+        return children
 
     def _corrected(
-        self, parent: _Component, matches: list[int], innovations: Array, by_pose: Array, noise: Array, *, teaches: bool
+        self,
+        parent: _Component,
+        matches: list[int],
+        innovations: Array,
+        by_state: Array,
+        noise: Array,
+        *,
+        teaches: bool,
     ) -> _Component:
         """K = Σ Hᵀ S⁻¹, μ += K (z - ẑ) and Σ = (I - K H) Σ, for all matched sightings at once."""
         rows = [row for row, column in enumerate(matches) if column != UNMATCHED]
@@ -203,9 +259,7 @@ class EkfLocalizer(LandmarkEstimator[EkfLocalizerParameters]):
         log_weight = parent.log_weight + _CLUTTER * (len(matches) - len(rows))
         if rows:
             stacked, noise = innovations[rows, taken].ravel(), noise[taken]
-            jacobian = np.zeros((len(stacked), len(ekf.mean)))  # a sighting does not depend on the bias
-            jacobian[:, :3] = by_pose[taken].reshape(-1, 3)
-            correction = ekf.update(stacked, 0.0, jacobian, block_diagonal(noise))
+            correction = ekf.update(stacked, 0.0, by_state[taken].reshape(len(stacked), -1), block_diagonal(noise))
             log_weight += correction.log_likelihood
             if teaches:
                 self._noise.add_innovations(stacked, np.linalg.inv(correction.covariance), noise)
@@ -228,7 +282,7 @@ def _reduce(hypotheses: list[_Component], most: int) -> list[_Component]:
         shift = shares @ offsets[alike]
         spread = (offsets[alike] - shift).T * shares @ (offsets[alike] - shift)
         robot = BiasedPose(means[group[0]] + shift, spread + np.tensordot(shares, covariances[group], axes=1))
-        merged.append(_Component(math.log(weights[group].sum()), robot, ranked[group[0]].matched))
+        merged.append(ranked[group[0]]._replace(log_weight=math.log(weights[group].sum()), robot=robot))
         remaining = remaining[~alike]
     merged.sort(key=lambda hypothesis: -hypothesis.log_weight)
     return [hypothesis._replace(log_weight=hypothesis.log_weight - merged[0].log_weight) for hypothesis in merged]

@@ -13,15 +13,15 @@ from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.gaussian import PoseGaussian
-from probrob_ros.core.measurements import NANOSECONDS, NO_ID, Measurement, Sightings, Tick
+from probrob_ros.core.measurements import NANOSECONDS, NO_ID, Measurement, Ranges, Sightings, Tick
 from probrob_ros.core.parameters import Parameters, part_of
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.localization.biased_pose import BiasedPose, MotionDetector
+from probrob_ros.localization.biased_pose import RANGE_SCALE, BiasedPose, MotionDetector
 from probrob_ros.localization.corroboration import Corroboration
 from probrob_ros.localization.noise_factors import NoiseFactors
 from probrob_ros.models.landmark.interface import LandmarkModel
-from probrob_ros.models.landmark.partial import stated_model
+from probrob_ros.models.landmark.partial import PartialModel, RangeModel, stated_model
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.models.motion.bias import OdometryBias
 from probrob_ros.models.motion.gate import WAYPOINT_EVERY
@@ -82,7 +82,7 @@ class LandmarkEstimator(Generic[P]):
         warn_if_not_normal(motion, self.tally)
         self._motion = motion_model or self._default_motion(motion)
         self._stated_sensor, self._gate = landmark_model or stated_model(sensor), sensor.landmark_gate
-        self._sensor = self._noise.sensor(self._stated_sensor)
+        self._sensor, self._beacons = self._noise.sensor(self._stated_sensor), RangeModel(sensor)
 
     def _check_model(self, name: str) -> None:
         if name not in self.landmark_models:
@@ -111,7 +111,7 @@ class LandmarkEstimator(Generic[P]):
 
     def _named(self, sightings: Sightings) -> Mapping[int, Array]:
         """For each row whose id names one landmark of the map, that landmark's position."""
-        raise NotImplementedError
+        return {}
 
     def correct(self, sightings: Sightings) -> None:
         """Take in sightings, and `count` them."""
@@ -127,6 +127,9 @@ class LandmarkEstimator(Generic[P]):
 
     def update(self, measurement: Measurement) -> Estimate | None:
         """Take in a measurement; sightings and ticks yield an estimate."""
+        if isinstance(measurement, Ranges) and "range" not in self.landmark_models:
+            self.tally.drop("ranges", "of no use to this method", _TAKEN_BY["range"])
+            return None
         return dispatch(measurement, {Sightings: self._take_sightings, Tick: self._take_tick})
 
     def _take_sightings(self, sightings: Sightings) -> Estimate:
@@ -152,6 +155,8 @@ class LandmarkEstimator(Generic[P]):
 
     def _corroborated(self, sightings: Sightings) -> Sightings:
         """Without those that would move the pose far on their own word."""
+        if isinstance(sightings, Ranges) or isinstance(self._stated_sensor, PartialModel):
+            return sightings
         if not (Corroboration.is_needed(self.belief, self._gate) and (named := self._named(sightings))):
             return sightings
         if not (rows := self._corroboration.unsupported(sightings, named, self.belief, self._sensor, self._gate)):
@@ -165,10 +170,18 @@ class LandmarkEstimator(Generic[P]):
         self._bias, self._messages = robot.bias, self._messages + 1
         if self._messages % _REVIEW_EVERY == 0:
             self._figures = self._bias.figures | self._noise.figures
-            complaints = {"odometry bias": self._bias.complaint(robot.covariance[3:, 3:])} | self._noise.complaints()
+            if len(robot.mean) > RANGE_SCALE:
+                self._figures["range_scale"] = robot.mean.item(RANGE_SCALE)
+            complaints = {"odometry bias": self._bias.complaint(robot.covariance[3:6, 3:6])} | self._noise.complaints()
             for key, complaint in complaints.items():
                 if complaint:
                     self.tally.warn_once(key, complaint)
+
+    def _stated(self, sightings: Sightings) -> LandmarkModel:
+        """The model of some sightings, before any widening. Beacons may come beside landmarks of another kind."""
+        if isinstance(sightings, Ranges) and not isinstance(self._stated_sensor, RangeModel):
+            return self._beacons
+        return self._stated_sensor
 
     def step_covariance(self, step: PoseLike) -> Array:
         """Of a step by odometry, according to the motion model."""
@@ -184,9 +197,12 @@ class LandmarkEstimator(Generic[P]):
 
     def count(self, accepted: int, refused: Sequence[int]) -> None:
         """Note how many sightings of a message passed the gate, and the ids of those that did not."""
-        self.tally.used["sighting"] += accepted
-        self.tally.drop("sighting", "failed the gate", "a few are normal", len(refused))
+        self._tally_gate(accepted, len(refused))
         self._weigh_refusals(accepted, refused)
+
+    def _tally_gate(self, accepted: int, refused: int) -> None:
+        self.tally.used["sighting"] += accepted
+        self.tally.drop("sighting", "failed the gate", "a few are normal", refused)
 
     def _weigh_refusals(self, accepted: int, refused: Sequence[int]) -> None:
         named = sum(number != NO_ID for number in refused)

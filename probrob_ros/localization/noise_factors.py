@@ -45,6 +45,7 @@ class NoiseFactors:
 
     def __init__(self, dimension: int) -> None:
         self._sensor = [VarianceFactor(_SIGHTINGS_REMEMBERED) for _ in range(dimension)]
+        self._beacons = [VarianceFactor(_SIGHTINGS_REMEMBERED)]
         self._position, self._heading = (VarianceFactor(_STRETCHES_REMEMBERED) for _ in range(2))
         self._begin_stretch()
 
@@ -54,7 +55,7 @@ class NoiseFactors:
 
     def sensor(self, model: LandmarkModel) -> LandmarkModel:
         """A landmark model, widened."""
-        factors = [factor.value for factor in self._sensor]
+        factors = [factor.value for factor in self._factors(model.dimension)]
         return _Widened(model, factors) if max(factors) > 1 else model
 
     def add_innovations(self, innovations: Array, precision: Array, noises: Array) -> None:
@@ -64,8 +65,8 @@ class NoiseFactors:
         It counts by the square of the sensor's share in its variance, which is its Fisher information.
         """
         errors, precisions = precision.dot(innovations).tolist(), precision.diagonal().tolist()
-        variances, dimension = noises.diagonal(0, 1, 2).ravel().tolist(), len(self._sensor)
-        for first, factor in enumerate(self._sensor):
+        variances, dimension = noises.diagonal(0, 1, 2).ravel().tolist(), noises.shape[-1]
+        for first, factor in enumerate(self._factors(dimension)):
             total = weights = 0.0
             for k in range(first, len(errors), dimension):
                 weight = (variances[k] * precisions[k]) ** 2
@@ -90,7 +91,7 @@ class NoiseFactors:
     def figures(self) -> dict[str, float]:
         """The largest factor on a deviation, of the sensor and of odometry."""
         return {
-            "sighting_noise_factor": math.sqrt(max(factor.value for factor in self._sensor)),
+            "sighting_noise_factor": math.sqrt(max(factor.value for factor in self._sensor + self._beacons)),
             "odometry_noise_factor": math.sqrt(max(self._position.value, self._heading.value)),
         }
 
@@ -102,6 +103,10 @@ class NoiseFactors:
             for (name, factor), (what, cure) in zip(self.figures.items(), remedies, strict=True)
             if factor > _WORTH_MENDING
         }
+
+    def _factors(self, dimension: int) -> list[VarianceFactor]:
+        """Ranges to beacons, beside sightings of more entries, have a factor of their own."""
+        return self._sensor if dimension == len(self._sensor) else self._beacons
 
     def _begin_stretch(self) -> None:
         self._shift, self._turn, self._shift_variance, self._turn_variance, self._driven = 0j, 0.0, 0.0, 0.0, 0.0

@@ -26,6 +26,8 @@ INPUTS = {  # each sets the parameter of its name, on every node that has it
     "odom_source": ("", "auto, tf, topic, or laser for a robot without wheel odometry; by default auto"),
     "imu_topic": ("", "The gyro's topic, or none; by default imu"),
     "image_topic": ("", "For camera:=, the topic of raw or compressed images; by default camera/image_raw"),
+    "ranges_topic": ("", "The topic of ranges to beacons; by default ranges"),
+    "landmark_model": ("", "What of a landmark's sighting is used: range_bearing (the default), bearing or range"),
 }
 DETECTOR = {
     "detector": ("auto", "Find landmarks in the scans: true, false, or auto for while no other node publishes any"),
@@ -71,7 +73,8 @@ class Suite:
         return nodes[method]
 
     def add_detector(self) -> None:
-        if "camera_landmarks" in self.nodes:
+        partial = self.arguments.get("ranges_topic") or self.arguments.get("landmark_model") in ("bearing", "range")
+        if "camera_landmarks" in self.nodes or (partial and self.arguments["detector"] == "auto"):
             return
         if self.arguments["detector"] == "auto" or self.flag("detector"):
             self.add("landmark_detector", yield_to_other_detectors=self.arguments["detector"] == "auto")

@@ -21,6 +21,7 @@ from probrob_ros.formats.bags.salvage.ros1 import scan_ros1
 from probrob_ros.formats.bags.salvage.storage import salvaged
 from probrob_ros.formats.bags.sqlite import open_sqlite
 from probrob_ros.formats.bags.storage import DAMAGE, ZSTD_MAGIC, Raw, Storage, decompressor, indexed, was_set_back
+from probrob_ros.ingest.sensors.ranges import RANGE
 
 _RENAMED = {"tf/msg/tfMessage": TF}
 _PIECE = 1 << 16
@@ -44,7 +45,7 @@ class Bag:
         self._resources.close()
 
     def read(self, topics: Collection[str]) -> Iterator[Record]:
-        deserialize = self._types.deserialize_ros1 if self._ros1 else self._types.deserialize_cdr
+        deserialize = self._types.deserialize_ros1 if self._ros1 else self._deserialize_cdr
         for (topic, _, _), received, data in self._raw(topics):
             try:
                 packed = data[:4] == ZSTD_MAGIC and not self._ros1  # no CDR message begins so
@@ -53,6 +54,14 @@ class Bag:
                 self._tally.drop(topic, "undecodable message", one_line(error))
             else:
                 yield Record(topic, received, message)
+
+    def _deserialize_cdr(self, data: bytes, kind: str) -> Any:
+        try:
+            return self._types.deserialize_cdr(data, kind)
+        except DAMAGE:
+            if kind != RANGE:
+                raise
+            return self._types.deserialize_cdr(bytes(data) + bytes(4), kind)  # recorded before it had a variance
 
     def _raw(self, topics: Collection[str]) -> Iterator[Raw]:
         counts = [sum(n for c, n in storage.counts.items() if c.topic in topics) for _, storage in self._files]

@@ -9,6 +9,7 @@ from rosbags.typesys import Stores, TypesysError, get_types_from_msg, get_typest
 
 from probrob_ros.formats.bags.recording import TF
 from probrob_ros.formats.bags.storage import Channel
+from probrob_ros.ingest.sensors.ranges import RANGE
 from probrob_ros.ingest.sensors.table import SENSORS
 
 _HEADER = "std_msgs/Header header; "
@@ -35,6 +36,9 @@ def type_store(channels: Iterable[Channel] = (), *, ros1: bool = False) -> Any:
     for name, fields in _FALLBACK.items():
         if name not in definitions:
             definitions |= get_types_from_msg(fields.replace("; ", "\n"), name)
+    if not ros1:  # as it is since Iron; Humble's lacks the last field, and its readers skip that
+        constants, fields_of_range = definitions[RANGE]
+        definitions[RANGE] = constants, [*fields_of_range, ("variance", (Nodetype.BASE, ("float32", 0)))]
     kinds = []
     for channel in dict.fromkeys(channels):
         kinds.append(channel.kind)

@@ -179,4 +179,15 @@ def replay(recording: Recording, ingest: Ingest, inputs: Collection[str] = ("sca
 def sensors_in(path: str | Path, parameters: IngestParameters) -> set[str]:
     """The names of the sensors that a recording has topics of."""
     with closing(open_recording(path, Tally())) as recording:
-        return {route.role for route in find_inputs(recording.topics, parameters, SENSORS).values()} & SENSORS.keys()
+        roles = {topic: role for topic, (role, _) in find_inputs(recording.topics, parameters, SENSORS).items()}
+        return {
+            role
+            for topic, role in roles.items()
+            if role in SENSORS and not _is_foreign(recording, topic, SENSORS[role], parameters)
+        }
+
+
+def _is_foreign(recording: Recording, topic: str, sensor: SensorInput, parameters: IngestParameters) -> bool:
+    if sensor.is_foreign and (first := next(recording.read([topic]), None)):
+        return sensor.is_foreign(first.message, sensor.parameters.taking(parameters.values()))
+    return False

@@ -13,6 +13,7 @@ from probrob_ros.core.errors import InputError
 from probrob_ros.formats.files import read_text, write_atomically
 from probrob_ros.models.landmark.position import PositionModel
 from probrob_ros.slam.graph.factors import LandmarkFactors, PoseFactors
+from probrob_ros.slam.graph.partial import as_offsets
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 
 # For each kind of line: how many ids follow its tag, and what comes after them.
@@ -133,7 +134,7 @@ def write_g2o(path: str | Path, graph: PoseGraph, ids: Array | None = None) -> N
         for id_, (x, y, yaw), is_landmark in zip(ids.tolist(), graph.vertices.tolist(), graph.is_landmark, strict=True)
     ]
     kinds = [("EDGE_SE2", graph.pose_factors.ends, graph.pose_factors.steps, graph.pose_factors.information)]
-    kinds += [("EDGE_SE2_XY", block.ends, *block.offsets()) for block in graph.factors[1:]]
+    kinds += [("EDGE_SE2_XY", block.ends, *as_offsets(block, graph.vertices)) for block in graph.factors[1:]]
     for tag, ends, measured, information in kinds:
         i, j = np.triu_indices(measured.shape[1])
         rows = zip(ids[ends].tolist(), np.column_stack([measured, information[:, i, j]]).tolist(), strict=True)

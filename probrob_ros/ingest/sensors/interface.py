@@ -11,6 +11,7 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.fields import Message
 from probrob_ros.ingest.health.monitor import Lidars
+from probrob_ros.ingest.sync.transforms import TransformBuffer
 
 EXPECTED_TYPE = (  # describes a sensor's parameter `NAME_type`
     "The type that a node subscribes to. It changes to another on seeing its publisher, "
@@ -42,6 +43,7 @@ class Context(Protocol):
     tally: Tally
     lidars: Lidars
     kept: dict[str, Any]  # whatever an input needs from one message to the next
+    transforms: TransformBuffer
 
     def latest_stamp(self, sensor: str, frame: str) -> float:
         """Of the previous reading in that frame; -inf if there was none."""
@@ -69,6 +71,7 @@ class SensorInput:
         on_request: Whether its messages are so large that they are left out when all sensors are asked for.
         recorded: Takes the type of each recorded topic and the parameters, and returns the topic to read: empty for
             none, or None to go by the name.
+        is_foreign: Tells, from a message and the parameters, that a topic is another sensor's despite its name.
     """
 
     name: str
@@ -82,6 +85,7 @@ class SensorInput:
     last_resort: tuple[str, ...] = ()
     on_request: bool = False
     recorded: Callable[[Mapping[str, str], Any], str | None] | None = None
+    is_foreign: Callable[[Message, Any], bool] | None = None
 
     @property
     def topic_parameter(self) -> str:

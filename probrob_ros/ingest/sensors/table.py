@@ -1,7 +1,7 @@
 """The sensor inputs. Nodes, replay, `bag_player` and `doctor` know of a sensor only through this table."""
 
 from probrob_ros.core.errors import InputError
-from probrob_ros.ingest.sensors import images, scans, sightings
+from probrob_ros.ingest.sensors import images, ranges, scans, sightings
 from probrob_ros.ingest.sensors.interface import SensorInput
 
 TICKS = "odometry"  # among an estimator's inputs, it asks for a `Tick` whenever its sensors have been silent a moment
@@ -13,6 +13,7 @@ SENSORS = {
         sightings.INPUT,
         images.INPUT,
         images.CALIBRATION_INPUT,
+        ranges.INPUT,
     )
 }
 

@@ -4,12 +4,17 @@ A carry changes the whole view at once, but so does a corner. Such a change stay
 landmark from before it is seen where it should be. If such landmarks are seen where they cannot be, it was a break.
 """
 
-from collections import Counter
+from collections import Counter, deque
 from typing import NamedTuple
 
+import numpy as np
+
 from probrob_ros.core.arrays import Array
+from probrob_ros.localization.landmark_misfits import Misfits
 
 _PATIENCE = 16  # sightings of one landmark, with nothing else in view; it may have been moved, or be half hidden
+_REMEMBERED = 50  # messages of bearings or ranges; misfits come out sooner
+_MOSTLY = 0.7  # share of those that fit: more do while the pose is right, and fewer after a carry
 
 
 class Break(NamedTuple):
@@ -34,6 +39,8 @@ class LandmarkWatch:
         self._dissent: Counter[int] = Counter()  # by id
         self._unopposed = 0  # sightings that dissent, since one agreed
         self._agreed = 1  # landmarks in the last message
+        self._misfits = Misfits()
+        self._latest: deque[tuple[Break, float]] = deque(maxlen=_REMEMBERED)  # each with the share that fitted
 
     def take(self, agreeing: list[int], named: int, now: Break) -> None:
         """Take a message with so many ids. `agreeing` has the vertices of the landmarks that were where expected."""
@@ -46,6 +53,14 @@ class LandmarkWatch:
             self._breaks.pop()
             self._dissent.clear()
 
+    def take_partial(self, ids: Array, fitting: Array, long: Array | None, now: Break) -> None:
+        """Take bearings or ranges of mapped landmarks, as `Misfits.take` does. The break is where misfits set in."""
+        self._misfits.take(ids, fitting, long)
+        self._latest.append((now, float(fitting.mean())))
+        if self._misfits.contradicted:
+            since = np.cumsum([_MOSTLY - share for _, share in reversed(self._latest)])
+            self.carried = self._latest[-1 - int(since.argmax())][0]
+
     @property
     def breaks(self) -> list[int]:
         """The first vertex after each possible break, in order."""
@@ -54,6 +69,7 @@ class LandmarkWatch:
     def renumber(self, indices: Array) -> None:
         """The vertices whose new index is negative have left the graph."""
         self._breaks = [(n, Break(int((indices[: at.vertex] >= 0).sum()), at.time)) for n, at in self._breaks]
+        self._latest.clear()
 
     def could_be_carried_from(self, vertex: int) -> bool:
         return bool(self._breaks) and self._breaks[-1][1].vertex > vertex

@@ -10,7 +10,7 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import NO_ID, Ranges, Sightings
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.filters.association import UNMATCHED, assign, inverse, mahalanobis
-from probrob_ros.models.landmark.partial import PartialModel, stated_model
+from probrob_ros.models.landmark.partial import PartialModel, RangeModel, stated_model
 from probrob_ros.models.motion.slip import AFTER_JUMP
 from probrob_ros.slam.graph.back_end import KERNEL
 from probrob_ros.slam.graph.builder import GraphBuilder
@@ -21,6 +21,7 @@ from probrob_ros.slam.graph.landmark_watch import Break, LandmarkWatch
 from probrob_ros.slam.graph.optimizer import marginal_covariances
 from probrob_ros.slam.graph.partial import partial_factors, track
 from probrob_ros.slam.graph.pose_graph import PoseGraph
+from probrob_ros.slam.graph.scale import range_scale_of
 from probrob_ros.slam.graph.settings import Tools
 from probrob_ros.slam.landmark.registry import has_room
 
@@ -43,13 +44,14 @@ class LandmarkFrontEnd:
         self._builder, self.records, self._tools = builder, records.copy(), tools
         self._candidates, self.watch = Candidates(tools), LandmarkWatch()
         self._held = HeldBack(builder, tools.tally)
-        self._last_seen_from, self._covariances = np.full(len(records), -1), self.records["covariance"].copy()
+        self._last_seen_from = np.full(len(records), -1)
         self.refresh(builder.snapshot())
 
     def refresh(self, graph: PoseGraph) -> None:
         """Take over the optimized positions."""
         self._positions = graph.vertices[self.records["vertex"], :2]
         self._averaged = np.minimum(self.records["sightings"], _MOST_AVERAGED)
+        self._range_scale = range_scale_of(graph)
         self._held.poses.clear()
 
     def move_to(self, builder: GraphBuilder, indices: Array) -> None:
@@ -102,6 +104,8 @@ class LandmarkFrontEnd:
         """The model of these sightings, if they are bearings or ranges alone."""
         given = None if isinstance(sightings, Ranges) else self._tools.landmark_model
         model = given or stated_model(self._tools.parameters.landmarks.sensor, sightings)
+        if type(model) is RangeModel:
+            return RangeModel(model.parameters, self._range_scale)
         return model if isinstance(model, PartialModel) else None
 
     def _add_partial(
@@ -113,9 +117,10 @@ class LandmarkFrontEnd:
         same = (ids[:, None] == self.records["id"]) & (ids[:, None] != NO_ID)
         rows, slots = (same & (self._last_seen_from != vertex)).nonzero()
         if len(rows):
-            belief, self._positions[slots], self._covariances[slots], _ = track(
-                model, z[rows], mount, belief, self._positions[slots], self._covariances[slots]
-            )
+            covariances = self.records["covariance"]
+            tracked = track(model, z[rows], mount, belief, self._positions[slots], covariances[slots])
+            belief, self._positions[slots], covariances[slots], fitting, long = tracked
+            self.watch.take_partial(ids[rows], fitting, long, Break(len(self._builder), sightings.time))
         self._held.poses[vertex] = belief.mean
         edges = [(slot, Sighting(vertex, z[row], mount)) for row, slot in zip(rows, slots.tolist(), strict=True)]
         for row in np.flatnonzero(~same.any(axis=1) & (ids != NO_ID)).tolist():
@@ -204,7 +209,6 @@ class LandmarkFrontEnd:
         record = np.array([(vertex, number, 0, covariance)], RECORD)
         self.records, self._positions = np.append(self.records, record), np.vstack([self._positions, position])
         self._last_seen_from, self._averaged = np.append(self._last_seen_from, -1), np.append(self._averaged, 1)
-        self._covariances = np.concatenate([self._covariances, [covariance]])
 
     def _add_edges(self, edges: list[tuple[int, Sighting]], partial: PartialModel | None = None) -> None:
         """Add sightings, each of the landmark in a slot."""

@@ -24,6 +24,17 @@ def ranges_of(graph: PoseGraph) -> tuple[LandmarkFactors, RangeModel] | None:
     return None
 
 
+def range_scale_of(graph: PoseGraph) -> float:
+    """The factor by which the graph's ranges to beacons read long; 1 if it has none."""
+    return found[1].scale if (found := ranges_of(graph)) else 1.0
+
+
+def is_partial(graph: PoseGraph) -> bool:
+    """Whether the graph has sightings, and all are bearings or ranges alone."""
+    sightings = [block for block in graph.factors[1:] if len(block)]
+    return bool(sightings) and all(block.kind is RangeModel or is_bearings(block) for block in sightings)
+
+
 def with_range_scale(graph: PoseGraph, scale: float) -> PoseGraph:
     """The same graph with another factor on its ranges."""
     if not (found := ranges_of(graph)):
@@ -37,10 +48,7 @@ def rescaled(graph: PoseGraph) -> PoseGraph:
     """An optimized graph with its range scale and its size brought up to date. Any other kind is left as it is."""
     if found := ranges_of(graph):
         graph = _fit_range_scale(graph, *found)
-    sightings = [block for block in graph.factors[1:] if len(block)]
-    if sightings and all(block.kind is RangeModel or is_bearings(block) for block in sightings):
-        return _sized_by_path(graph)
-    return graph
+    return _sized_by_path(graph) if is_partial(graph) else graph
 
 
 def _fit_range_scale(graph: PoseGraph, ranges: LandmarkFactors, model: RangeModel) -> PoseGraph:

@@ -168,6 +168,3 @@ class BearingEkfSlam(LandmarkEstimator[LandmarkSlamParameters]):
         places = places[self._is_fixed(places)]
         points = zip(*self._state.points(places), strict=True)
         return dict(zip(self._records["id"][places].tolist(), points, strict=True))
-
-    def _named(self, sightings: Sightings) -> Mapping[int, Array]:
-        return {}
