@@ -1,7 +1,7 @@
 """`probrob localize`."""
 
 import argparse
-from typing import cast
+from typing import Any, cast
 
 from probrob_ros.catalog.entry import EstimatorEntry, Setup
 from probrob_ros.catalog.lookup import entry_of
@@ -27,26 +27,36 @@ def run(options: argparse.Namespace) -> None:
     if options.initial_pose:
         values.override(start_at(options.initial_pose))
     outcome = new_run("Localization", options, values)
-    setup = _setup(options, entry, values, outcome)
     parameters, start = values.take(entry.parameters), values.take(StartParameters()).belief
+    updates = bool(parameters.values().get("update_map"))
+    setup = _setup(options, entry, values, outcome, updates=updates)
     ingest = Ingest(values.take(IngestParameters()), outcome.tally)
     outcome.on_estimate = ingest.gyro.learn_from
+    last: Any = None  # the localizer since time last jumped back
+    if updates:
+        from probrob_ros.cli import updating
+
+        updating.refuse_to_replace(options.map, options.out)
 
     def begin(_: object) -> Localizer:
-        localizer = cast(Localizer, entry.create(parameters, setup))
+        nonlocal last
+        last = entry.create(parameters, setup._replace(grid=last.grid) if updates and last else setup)
+        localizer = cast(Localizer, last)
         if start:
             localizer.set_pose(start)
         return localizer
 
-    with results(outcome, options):
+    with results(outcome, options) as scratch:
         inputs = entry.inputs_given(setup.landmarks)
         follow(stream(options.recording, ingest, inputs, values, sighted=entry.needs_sightings), begin, outcome)
+        if updates:
+            updating.write_update(outcome, last.grid, options.map, scratch)
 
 
-def _setup(options: argparse.Namespace, entry: EstimatorEntry, values: Values, outcome: Run) -> Setup:
+def _setup(options: argparse.Namespace, entry: EstimatorEntry, values: Values, outcome: Run, *, updates: bool) -> Setup:
     """Load the maps. An occupancy map that the method does not take still shows in the report."""
     if options.map:
-        grey = values.take(MapFileParameters()).keep_grey_unknown
+        grey = values.take(MapFileParameters()).keep_grey_unknown or updates  # so that it is still grey afterwards
         outcome.grid = load_map(options.map, keep_grey_unknown=grey, tally=outcome.tally)
     if options.landmarks and not entry.takes("landmarks"):
         raise InputError(f"--method {options.method} uses no landmarks; leave --landmarks out, or choose mcl")

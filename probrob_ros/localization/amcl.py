@@ -23,6 +23,7 @@ from probrob_ros.localization.recovery.machine import State
 from probrob_ros.localization.recovery.relocalizer import SearchResult
 from probrob_ros.localization.recovery.supervisor import Supervisor, SupervisorParameters
 from probrob_ros.localization.scan_refinement import Anchored
+from probrob_ros.localization.upkeep import Upkeep, UpkeepParameters
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
@@ -46,12 +47,16 @@ class AmclParameters(Parameters):
     gate: MotionGate = MotionGate()
     supervisor: SupervisorParameters = SupervisorParameters()
     landmarks: RangeBearingParameters = RangeBearingParameters()
+    upkeep: UpkeepParameters = UpkeepParameters()
 
 
 class Amcl:
     """Localization in an occupancy grid, helped by landmarks if given. It searches until it has a pose.
 
     Models that are given take the place of those that the parameters describe.
+
+    Attributes:
+        upkeep: What keeps the map current, with `update_map`.
     """
 
     def __init__(
@@ -68,7 +73,7 @@ class Amcl:
         landmark_model: LandmarkModel | None = None,
     ) -> None:
         self._parameters = p = parameters or AmclParameters()
-        self._rng, self._tally = rng, tally or Tally()
+        self._rng, self._runner, self._tally = rng, runner, tally or Tally()
         self._landmarks, self._landmark_model = landmarks, landmark_model
         self._field = DistanceField(grid, p.filter.sensor.laser.laser_likelihood_max_dist)
         self._filter = MonteCarloFilter(
@@ -78,6 +83,7 @@ class Amcl:
         self._supervisor, self._blindness = Supervisor(self._field, p.supervisor, runner), Blindness()
         self._phantoms = Phantoms(self._field)
         self._trusted = Anchored(self._filter.belief, None)  # the last belief that no scan contradicted
+        self._begin_upkeep(grid, p.upkeep)
 
     def update(self, measurement: Measurement) -> Estimate | None:
         """Take in a measurement; each scan yields an estimate."""
@@ -117,12 +123,18 @@ class Amcl:
     def configure(self, grid: OccupancyGrid, parameters: AmclParameters) -> None:
         """Change the map or the parameters, and everything derived from them, keeping the belief."""
         reach = parameters.filter.sensor.laser.laser_likelihood_max_dist
-        if grid is not self._field.grid or reach != self._field.reach:
-            self._field = DistanceField(grid, reach)
-            self._supervisor.use_map(self._field)
-            self._phantoms = Phantoms(self._field)
+        if grid is not self._given or parameters.upkeep != self._parameters.upkeep:
+            self._begin_upkeep(grid, parameters.upkeep)
+            self._use_field(DistanceField(grid, reach))
+        elif reach != self._field.reach:
+            self._use_field(DistanceField(self._field.grid, reach))
         self._filter.configure(self._field, parameters.filter)
         self._parameters, self._supervisor.parameters = parameters, parameters.supervisor
+
+    @property
+    def grid(self) -> OccupancyGrid:
+        """The map that was given or, with `update_map`, the current one."""
+        return self.upkeep.grid() if self.upkeep else self._given
 
     @property
     def particles(self) -> tuple[Array, Array]:
@@ -147,7 +159,20 @@ class Amcl:
         elif fit and self._locator.updated:
             self._odometer.learn(belief, wheels)
             self._phantoms.observe(belief.mean, scan, fit)
+        if self.upkeep:
+            fits = bool(fit and self._parameters.supervisor.fit.convinces(fit))
+            if field := self.upkeep.follow(scan, belief, recovery.state, self._field, fits=fits):
+                self._use_field(field)
+                self._filter.configure(field, self._parameters.filter)
         return self._estimate(scan, belief, fit)
+
+    def _begin_upkeep(self, grid: OccupancyGrid, parameters: UpkeepParameters) -> None:
+        self._given = grid
+        self.upkeep = Upkeep(grid, parameters, self._runner, self._tally) if parameters.update_map else None
+
+    def _use_field(self, field: DistanceField) -> None:
+        self._field, self._phantoms = field, Phantoms(field)
+        self._supervisor.use_map(field)
 
     def _take_sightings(self, sightings: Sightings) -> None:
         """Keep them for the next filter update and the next search, and hold them against the pose."""
@@ -174,6 +199,8 @@ class Amcl:
         self._filter.place(poses)
         self._locator = Locator(self._filter, odom, self._rng)
         self._odometer.interrupt()
+        if self.upkeep:
+            self.upkeep.distrust()
 
     def _estimate(self, scan: Scan, belief: PoseGaussian, fit: Fit | None) -> Estimate:
         recovery = self._supervisor.recovery

@@ -99,8 +99,10 @@ class MonteCarloFilter:
     def configure(self, field: DistanceField, parameters: MclParameters) -> None:
         """Change the map or the parameters, keeping the particles."""
         motion_model, laser_model = self._given
-        if field is not self._sensor.field or parameters.sensor != self._parameters.sensor:
+        if parameters.sensor != self._parameters.sensor:
             self._sensor = TemperedLikelihood(field, parameters.sensor, laser_model)
+        elif field is not self._sensor.field:
+            self._sensor.use_map(field)
         self.motion, self._parameters = motion_model or OdometryModel(parameters.motion), parameters
 
     def place(self, poses: ArrayLike) -> None:

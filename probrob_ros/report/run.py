@@ -22,6 +22,7 @@ from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.report.scores import Comparison
 
 if TYPE_CHECKING:
+    from probrob_ros.mapping.updating.changes import MapChange
     from probrob_ros.slam.graph.graph_map import GraphMap
     from probrob_ros.slam.verdict import Verdict
 
@@ -41,6 +42,7 @@ class Run:
         comparison: With the reference, if there is one.
         verdict: On the map, if SLAM made it.
         command: That made the run, if one did.
+        change: What `update_map` did to the map.
         on_estimate: Is called with each estimate that is logged.
     """
 
@@ -56,6 +58,7 @@ class Run:
     timing: dict[str, float] = field(default_factory=dict)
     verdict: Verdict | None = None
     command: str = ""
+    change: MapChange | None = None
     on_estimate: Callable[[Estimate], None] = field(default=lambda _: None)
 
     @property
@@ -91,6 +94,8 @@ class Run:
         if self.comparison:
             form = " Error: {median_m:.3f} m median, {rmse_m:.3f} m and {rmse_deg:.2f}° RMS, {max_m:.3f} m at most."
             text += form.format(**self.comparison.figures())
+        if self.change:
+            text += f" {self.change.text}"
         if self.verdict:
             text += f" {self.verdict.text}"
         if self.graph and self.graph.apart:
@@ -106,6 +111,7 @@ class Run:
             "poses": len(self.poses),
             "status": dict(statuses),
             **({"verdict": self.verdict.summary()} if self.verdict else {}),
+            **({"map_update": self.change.summary()} if self.change else {}),
             "error": self.comparison.figures(self.covariances) if self.comparison else {},
             "used": dict(self.tally.used),
             "dropped": dict(self.tally.dropped),

@@ -24,6 +24,10 @@ def write_report(run: Run, path: Path) -> None:
         page.paragraph(_DISPUTE)
         rows = enumerate(places[:_MOST_PLACES], 1)
         page.table((number, f"({x:.1f}, {y:.1f})", f"{count} scans or sightings") for number, (x, y, count) in rows)
+    if run.change:
+        from probrob_ros.report.change_section import add_change_section
+
+        add_change_section(page, run.change)
     if run.graph:
         page.plot(closure_figure(run.graph, run.grid), "The map before and after loop closure")
     if run.comparison or run.poses.covariances.any():

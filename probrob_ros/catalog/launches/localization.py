@@ -12,6 +12,7 @@ ARGUMENTS = {
     "landmarks": ("", "A landmark map's CSV file"),
     "map": ("", "The map's YAML file"),
     "initial_pose": ("", "'X Y YAW' to start from; by default the map is searched"),
+    "update_map": ("", "Keep the map current and publish it on amcl/map; by default as the parameter file says"),
     "models": ("false", "Also run motion_model and beam_model"),
     **INPUTS,
     **REPLAY,
@@ -30,7 +31,7 @@ def choose(arguments: dict[str, str]) -> Suite:
     landmarks = {"landmarks_file": suite.path("landmarks")} if with_landmarks else {}
     if arguments["map"] or "grid" in entry.needs:
         suite.add("map_server", yaml_filename=suite.path("map"))
-    suite.add(node, **start, **landmarks, **suite.replay_settings())
+    suite.add(node, **start, **landmarks, **_upkeep(suite, node), **suite.replay_settings())
     add_camera(suite, node)
     if entry.needs_sightings:
         suite.add_detector()
@@ -39,6 +40,16 @@ def choose(arguments: dict[str, str]) -> Suite:
         suite.add("beam_model", pose_topic=pose_topic_of(node))
     suite.add_player()
     return suite
+
+
+def _upkeep(suite: Suite, node: str) -> dict[str, object]:
+    """A replay neither goes on from a real robot's updated map nor leaves one for it."""
+    asked = {"update_map": suite.flag("update_map")} if suite.arguments["update_map"] else {}
+    if node == "amcl":
+        return {**asked, **({"resume_updated_map": False} if suite.arguments["bag"] else {})}
+    if any(asked.values()):
+        raise InputError(f"method:={suite.arguments['method']} cannot update the map; choose mcl")
+    return {}
 
 
 def _start(text: str) -> dict[str, object]:

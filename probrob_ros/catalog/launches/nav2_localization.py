@@ -19,6 +19,7 @@ ARGUMENTS = {
     "use_respawn": ("false", "Restart a node that crashes"),
     "log_level": ("info", "Log level"),
     "auto_relocalize": ("", "Let the pose jump to a better place; off unless asked for here or in the parameter file"),
+    "update_map": ("", "Keep the map current and publish it on amcl/map; by default as the parameter file says"),
 }
 NODES = ["map_server", "amcl"]
 MANAGER = "lifecycle_manager_localization"
@@ -38,8 +39,7 @@ def choose(
         values.update(clock, autostart_node=autostart and not managed)
     if arguments["map"]:
         nodes["map_server"]["yaml_filename"] = arguments["map"]
-    if arguments["auto_relocalize"]:
-        nodes["amcl"]["auto_relocalize"] = as_flag(arguments, "auto_relocalize")
+    nodes["amcl"] |= {name: as_flag(arguments, name) for name in ("auto_relocalize", "update_map") if arguments[name]}
     if managed:
         given = {name: _filled_in(value, substitute) for name, value in values_in(sections, MANAGER, namespace).items()}
         nodes[MANAGER] = given | clock | {"autostart": autostart, "node_names": NODES}

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from probrob_ros.catalog.common import Saving
 from probrob_ros.catalog.entry import EstimatorEntry, Setup
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.localization.amcl import Amcl, AmclParameters
@@ -20,6 +21,18 @@ class PoseSaving(Parameters):
     )
 
 
+@dataclass(frozen=True)
+class Resuming(Parameters):
+    """How the updated map passes from one run to the next."""
+
+    resume_updated_map: bool = parameter(
+        True,
+        "With `update_map`, go on from the newest map that this node has made of the given one in `save_directory`. "
+        "If false, later runs do not go on from this run's maps either.",
+        live=False,
+    )
+
+
 def _create(parameters: AmclParameters, setup: Setup) -> Amcl:
     assert setup.grid
     return Amcl(
@@ -34,6 +47,6 @@ ENTRY = EstimatorEntry(
     needs=("grid",),
     can_use=("landmarks",),
     reconfigure=lambda amcl, parameters, setup: amcl.configure(setup.grid, parameters),
-    node_parameters=(PoseSaving(),),
+    node_parameters=(PoseSaving(), Saving(), Resuming()),
     pose_topic="amcl_pose",
 )

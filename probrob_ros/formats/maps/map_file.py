@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,7 @@ from probrob_ros.formats.yaml_file import yaml_mapping
 from probrob_ros.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
 
 _GREY = 205  # what map savers draw unknown cells in
+_FREEING_GREY = 0.25  # the free_thresh that Nav2's map saver long wrote
 _REQUIRED = ("image", "resolution", "origin")
 
 
@@ -69,12 +70,35 @@ def load_map(path: str | Path, *, keep_grey_unknown: bool = False, tally: Tally 
     return OccupancyGrid(np.ascontiguousarray(cells[::-1]), header.resolution, Pose(*header.origin))
 
 
-def save_map(grid: OccupancyGrid, path: str | Path) -> None:
-    """Write the YAML file at `path` and a PGM image beside it, each atomically."""
+def image_of(path: str | Path) -> Path:
+    """The image that a map's YAML file names."""
+    path = existing(path, "map")
+    return path.parent / os.path.expanduser(_read_header(path).image)
+
+
+def grey_loads_as_free(path: str | Path) -> bool:
+    """Whether Nav2 takes the unknown grey of this map for free space."""
+    header = _read_header(existing(path, "map"))
+    return bool(header.mode == "trinary" and _cell_values(header)[_GREY] == FREE)
+
+
+def save_map(grid: OccupancyGrid, path: str | Path, *, keep_shades: bool = False, grey_is_free: bool = False) -> None:
+    """Write the YAML file at `path` and a PGM image beside it, each atomically.
+
+    Args:
+        grid: The map.
+        path: Of the YAML file.
+        keep_shades: If some cells are neither 0, 100 nor unknown, write every value as it is, in the mode `raw`.
+        grey_is_free: Write the `free_thresh` with which Nav2 loads unknown cells as free.
+    """
     path = Path(path)
     pixels = np.full(grid.cells.shape, _GREY, np.uint8)
     pixels[grid.free], pixels[grid.occupied] = 254, 0
     header = _Header(image=f"{path.stem}.pgm", resolution=grid.resolution, origin=grid.origin)
+    if keep_shades and ((grid.cells > FREE) & (grid.cells < OCCUPIED)).any():
+        pixels, header = grid.cells.astype(np.uint8), replace(header, mode="raw")
+    elif grey_is_free:
+        header = replace(header, free_thresh=_FREEING_GREY)
     fields = header.values() | {"origin": [round(value, 9) for value in header.origin]}
     with staged(path.parent) as scratch:
         Image.fromarray(pixels[::-1]).save(scratch / header.image)

@@ -66,7 +66,6 @@ class TemperedLikelihood:
     def __init__(
         self, field: DistanceField, parameters: TemperingParameters, model: LaserModelLike | None = None
     ) -> None:
-        self.field = field
         self.noise = parameters.noise
         laser = parameters.laser
         total = laser.z_hit + laser.z_rand + (laser.z_short + laser.z_max) * (parameters.laser_model_type == "beam")
@@ -78,7 +77,13 @@ class TemperedLikelihood:
         is_made = hasattr(chosen, "log_likelihood") and not isinstance(chosen, type)
         if not (is_made or callable(chosen)):
             raise InputError(f"the laser model {chosen!r:.60} has no log_likelihood method")
-        self._model: LaserModel = chosen if is_made else chosen(field, laser)
+        self._model_for: Callable[[DistanceField], LaserModel] = lambda on: chosen if is_made else chosen(on, laser)
+        self.use_map(field)
+
+    def use_map(self, field: DistanceField) -> None:
+        """Weigh against another map. A model that was given ready-made keeps its own."""
+        self.field = field
+        self._model = self._model_for(field)
 
     def log_likelihood(self, poses: Array, scan: Scan) -> tuple[Array, float]:
         """The tempered sum (N,) for base poses (N, 3), and how many independent readings it stands for."""

@@ -62,6 +62,11 @@ class Localization(Part):
             raise InputError(self.node.missing())
         return self.start_pose.localizer
 
+    @property
+    def given(self) -> OccupancyGrid | None:
+        """The map that came from outside."""
+        return self.setup.grid
+
     def apply(self, settings: LocalizerSettings) -> None:
         if self.start_pose.localizer:
             self._entry.reconfigure(self.localizer, self._parameters(settings), self.setup)

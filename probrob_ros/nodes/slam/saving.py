@@ -41,9 +41,14 @@ class Snapshot(NamedTuple):
 
 
 class Saver(Part):
-    """Offers `~/save`, and writes on a thread of its own. `snapshot` raises InputError while there is no map."""
+    """Offers `~/save`, and writes on a thread of its own. `snapshot` raises InputError while there is no map.
 
-    def __init__(self, node: ManagedNode[Any], report: StatusReport, snapshot: Callable[[], Snapshot]) -> None:
+    A node that `resumes` takes up the checkpoint of an earlier run by itself, so its user is not told to.
+    """
+
+    def __init__(
+        self, node: ManagedNode[Any], report: StatusReport, snapshot: Callable[[], Snapshot], *, resumes: bool = False
+    ) -> None:
         super().__init__(node)
         self._report, self._snapshot, self._unsaved = report, snapshot, False
         self._place: Pose | None = None  # the odometry that the robot last moved to
@@ -53,7 +58,8 @@ class Saver(Part):
         self._kept: object = None  # the place and the number of landmarks at the last checkpoint
         answer_later(node.serve(Trigger, "~/save", lambda *_: None), self._answer)
         node.on_clean_up(self._leave)
-        self._tell_of_earlier_checkpoints()
+        if not resumes:
+            self._tell_of_earlier_checkpoints()
 
     def note(self, odom: Pose) -> None:
         """A measurement at this odometry has gone into the map."""
@@ -81,8 +87,14 @@ class Saver(Part):
             self._begin_save(snapshot, tell)
         self._kept = None
 
+    def save_now(self) -> None:
+        """Save whatever is new, because another map is about to take its place. Returns once it is on the disk."""
+        if snapshot := self._anything_new():
+            self._begin_save(snapshot, lambda *_: None).result()
+        self._kept = None
+
     @property
-    def _directory(self) -> Path:
+    def directory(self) -> Path:
         return Path(os.path.expanduser(part_of(self.node.settings, Saving).save_directory)).absolute()
 
     def _anything_new(self) -> Snapshot | None:
@@ -102,9 +114,9 @@ class Saver(Part):
         except Exception as error:
             tell(None, _failure(error))
 
-    def _begin_save(self, snapshot: Snapshot, tell: Callable[[Path | None, str], None]) -> None:
-        directory, self._unsaved = self._directory, False
-        self._thread.submit(lambda: tell(*self._save(snapshot, directory)))
+    def _begin_save(self, snapshot: Snapshot, tell: Callable[[Path | None, str], None]) -> Future[None]:
+        directory, self._unsaved = self.directory, False
+        return self._thread.submit(lambda: tell(*self._save(snapshot, directory)))
 
     def _save(self, snapshot: Snapshot, directory: Path) -> tuple[Path | None, str]:
         """The folder and what is wrong with its map, or None and the cause."""
@@ -126,7 +138,7 @@ class Saver(Part):
             self._checkpoint_time = time.monotonic()
             kept, self._kept = self._kept, (self._place, snapshot.landmarks)
             if kept != self._kept:  # a robot that stands all night must not wear out its SD card
-                self._checkpoint = self._thread.submit(self._write_checkpoint, snapshot, self._directory)
+                self._checkpoint = self._thread.submit(self._write_checkpoint, snapshot, self.directory)
 
     def _write_checkpoint(self, snapshot: Snapshot, directory: Path) -> None:
         try:
@@ -140,12 +152,12 @@ class Saver(Part):
         self._thread.shutdown()
         if snapshot := self._anything_new():
             log.info("Saving the map")
-            if not self._save(snapshot, self._directory)[0]:
+            if not self._save(snapshot, self.directory)[0]:
                 self._save(snapshot, Path(tempfile.gettempdir()))
 
     def _tell_of_earlier_checkpoints(self) -> None:
         source = Path(os.path.expanduser(self.node.settings.values().get("continue_from", ""))).absolute()
-        if left := [path for path in self._folders.checkpoints(self._directory) if path not in (source, source.parent)]:
+        if left := [path for path in self._folders.checkpoints(self.directory) if path not in (source, source.parent)]:
             older = f" ({len(left) - 1} older beside it)" * (len(left) > 1)
             self.node.tally.note_once(
                 "earlier checkpoint",

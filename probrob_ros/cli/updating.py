@@ -1,0 +1,28 @@
+"""What `update_map` adds to `probrob localize`."""
+
+import os
+from pathlib import Path
+
+from probrob_ros.core.errors import InputError
+from probrob_ros.formats.maps.map_file import grey_loads_as_free, image_of, save_map
+from probrob_ros.mapping.updating.changes import MapChange
+from probrob_ros.maps.grid import OccupancyGrid
+from probrob_ros.report.run import Run
+
+
+def refuse_to_replace(given: Path, out: Path) -> None:
+    """Stop before any work if the updated map would take the place of the given one, or of its image."""
+    for source in (given.expanduser(), image_of(given)):
+        for target in (out / "map.yaml", out / "map.pgm"):
+            if target.is_file() and os.path.samefile(source, target):
+                raise InputError(f"--out {out} would overwrite the input {source}; choose another --out")
+
+
+def write_update(run: Run, updated: OccupancyGrid, given: Path, folder: Path) -> None:
+    """Write the updated map so that it loads as the given one does, and put it and its changes into the run."""
+    assert run.grid
+    run.grid, run.change = updated, MapChange.between(run.grid, updated)
+    grey_is_free = grey_loads_as_free(given) and not run.parameters["keep_grey_unknown"]
+    save_map(updated, folder / "map.yaml", keep_shades=True, grey_is_free=grey_is_free)
+    if not run.tally.used["scan for the map"]:
+        run.tally.warn_once("no update", "No scan was localized well enough to update the map, so map.yaml is a copy")
