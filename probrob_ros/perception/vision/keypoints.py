@@ -8,10 +8,11 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.perception.vision.camera import Camera
 from probrob_ros.perception.vision.opencv import opencv
 
-_CORNERS = 1000  # in an image, at most
+_CORNERS = 1000  # in an image at most, counted at each level
 _LEVELS = 5  # of the pyramid, each 1.2 times as coarse; a corner of a coarser one is several pixels off
 _CONTRAST = 10  # grey levels by which a corner stands out; half of ORB's default, for dim rooms
 _SMOOTHING = 1.0  # pixels; the Gaussian's deviation, against sensor noise and JPEG's blocks
+_ONE_CORNER = 2.5  # pixels within which the finds of several levels are the same corner
 _RATIO = 0.8  # of the distances to the nearest descriptor and to the next, below which a match is distinct (Lowe)
 _TOLERANCE = 2.0  # pixels that an inlier may lie from its epipolar line, or from where a homography puts it
 _CONFIDENCE, _TRIALS = 0.99, 500  # of RANSAC
@@ -20,17 +21,19 @@ _PARALLAX = 4 * _TOLERANCE  # pixels from the homography, past which a match is 
 
 
 class Keypoints(NamedTuple):
-    """The corners of an image, the strongest first.
+    """The corners of an image, the sharpest first.
 
     Attributes:
         pixels: Where they are (N, 2).
         ideal: Where they would be (N, 2) without distortion, in pixels from the optical axis.
-        descriptors: Bytes (N, 32).
+        descriptors: Bytes (D, 32). A corner has one for each scale at which it was found.
+        owners: The corner (D,) of each.
     """
 
     pixels: Array
     ideal: Array
     descriptors: Array
+    owners: Array
 
 
 def find_keypoints(grey: Array, camera: Camera) -> Keypoints:
@@ -40,27 +43,45 @@ def find_keypoints(grey: Array, camera: Camera) -> Keypoints:
     orb = cv2.ORB_create(_CORNERS, nlevels=_LEVELS, fastThreshold=_CONTRAST)
     corners, descriptors = orb.detectAndCompute(smooth, None) if min(grey.shape) > orb.getPatchSize() else ((), None)
     if descriptors is None:
-        return Keypoints(np.empty((0, 2)), np.empty((0, 2)), np.empty((0, 32), np.uint8))
-    order = np.argsort([-corner.response for corner in corners], kind="stable")
-    pixels = np.array([corner.pt for corner in corners])[order]
-    return Keypoints(pixels, camera.normalized(pixels) * camera.focal_length, descriptors[order])
+        return Keypoints(np.empty((0, 2)), np.empty((0, 2)), np.empty((0, 32), np.uint8), np.empty(0, int))
+    order = sorted(range(len(corners)), key=lambda index: (corners[index].octave, -corners[index].response))
+    pixels = cv2.KeyPoint_convert(corners)[order].astype(float)
+    kept, owners = np.unique(_first_of_each_place(pixels), return_inverse=True)
+    return Keypoints(pixels[kept], camera.normalized(pixels[kept]) * camera.focal_length, descriptors[order], owners)
 
 
 def match(one: Keypoints, other: Keypoints) -> Array:
     """The indices (M, 2) of the pairs that pass the ratio test, and that one motion of the camera explains."""
-    pairs = _distinct_pairs(one.descriptors, other.descriptors)
+    pairs = _distinct_pairs(one, other)
     if len(pairs) >= _FEWEST:
         pairs = pairs[_consistent(one.ideal[pairs[:, 0]], other.ideal[pairs[:, 1]])]
     return pairs if len(pairs) >= _FEWEST else pairs[:0]
 
 
-def _distinct_pairs(one: Array, other: Array) -> Array:
-    """Each descriptor's nearest, if that is much nearer than the next and no other claims it."""
+def _first_of_each_place(pixels: Array) -> Array:
+    """For each of some pixels (N, 2), the index of the first that is the same corner."""
+    from scipy.spatial import cKDTree
+
+    first, (earlier, later) = np.arange(len(pixels)), cKDTree(pixels).query_pairs(_ONE_CORNER, output_type="ndarray").T
+    np.minimum.at(first, later, earlier)
+    return np.asarray(first[first])
+
+
+def _distinct_pairs(one: Keypoints, other: Keypoints) -> Array:
+    """Corners whose descriptors are much nearer to each other than to any other corner's. Each is in one pair."""
+    if not len(one.pixels) or len(other.descriptors) <= _LEVELS:
+        return np.empty((0, 2), int)
     cv2 = opencv()
-    nearest = cv2.BFMatcher(cv2.NORM_HAMMING).knnMatch(one, other, k=2) if len(one) and len(other) > 1 else ()
-    passed = sorted((a.distance, a.queryIdx, a.trainIdx) for a, b in nearest if a.distance < _RATIO * b.distance)
-    pairs = np.array(passed, dtype=int).reshape(-1, 3)[:, 1:]
-    return np.asarray(pairs[np.unique(pairs[:, 1], return_index=True)[1]])
+    distances, nearest = cv2.batchDistance(
+        one.descriptors, other.descriptors, cv2.CV_32S, normType=cv2.NORM_HAMMING, K=_LEVELS + 1
+    )
+    owners = other.owners[nearest]
+    rival = np.where(owners != owners[:, :1], distances, distances[:, -1:]).min(axis=1)
+    passed = np.flatnonzero(distances[:, 0] < _RATIO * rival)
+    pairs = np.column_stack([one.owners, owners[:, 0]])[passed[distances[passed, 0].argsort(kind="stable")]]
+    for side in (0, 1):
+        pairs = pairs[np.sort(np.unique(pairs[:, side], return_index=True)[1])]
+    return np.asarray(pairs)
 
 
 def _consistent(here: Array, there: Array) -> Array:

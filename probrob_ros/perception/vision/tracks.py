@@ -17,7 +17,7 @@ _SAME_VIEW = 2.0, 0.5  # metres and radians of odometry that count alike in choo
 _DISAPPOINTMENT = 0.5  # of those units, added to a keyframe's distance each time that it fails to match
 _PROVEN = 3  # images in which a corner must have been seen to become a landmark, once any has
 _SECTORS = 8  # across the image, over which new landmarks are spread
-_APART = 10.0  # pixels between landmarks, since ORB finds one corner at several scales
+_APART = 10.0  # pixels between landmarks; nearer ones err alike
 _ID_BLOCK, _ID_BLOCKS = 100_000, 20_000  # ids begin at a block chosen by the time, so that two runs share none
 
 
