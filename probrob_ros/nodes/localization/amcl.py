@@ -6,7 +6,9 @@ from std_srvs.srv import Empty
 from probrob_ros.catalog.common import LocalizerSettings
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.parameters import part_of
 from probrob_ros.localization.amcl import Amcl
+from probrob_ros.localization.upkeep import UpkeepParameters
 from probrob_ros.nodes.localization.localizing import Localization
 from probrob_ros.nodes.localization.pose_keeper import PoseKeeper
 from probrob_ros.nodes.runtime.base import ManagedNode, best_effort
@@ -18,7 +20,12 @@ class AmclNode(ManagedNode[LocalizerSettings]):
     """`Amcl`, with its particles, its saved pose and Nav2's services."""
 
     def set_up(self) -> None:
-        self._localization, self._keeper = Localization(self, self._show), PoseKeeper(self)
+        kind: type[Localization] = Localization
+        if part_of(self.settings, UpkeepParameters).update_map:
+            from probrob_ros.nodes.localization.updating import UpdatingLocalization
+
+            kind = UpdatingLocalization
+        self._localization, self._keeper = kind(self, self._show), PoseKeeper(self)
         self._localization.start_pose.recall = self._recall
         self._particles = Display(self, PoseArray, "~/particles")
         cloud = message_type("nav2_msgs/msg/ParticleCloud")
@@ -28,7 +35,7 @@ class AmclNode(ManagedNode[LocalizerSettings]):
 
     @property
     def _map_identity(self) -> str:
-        grid = self._localization.setup.grid
+        grid = self._localization.given
         return grid.identity if grid else ""
 
     def _recall(self, amcl: Amcl) -> bool:
