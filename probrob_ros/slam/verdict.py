@@ -7,13 +7,14 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array, carry, evenly
 from probrob_ros.core.estimate import Estimate, Status
-from probrob_ros.core.measurements import NO_ID, Measurement, Scan, Sightings
+from probrob_ros.core.measurements import NO_ID, Measurement, Ranges, Scan, Sightings
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.filters.association import mahalanobis
 from probrob_ros.maps.landmarks import LandmarkMap
-from probrob_ros.models.landmark.partial import stated_model
+from probrob_ros.models.landmark.partial import RangeModel, stated_model
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.slam.conflicts import conflicts
+from probrob_ros.slam.graph.scale import range_scale_of
 from probrob_ros.slam.interface import Mapped
 
 PLACE_RADIUS = 3.0  # metres: about a room
@@ -125,7 +126,8 @@ class Audit:
             sample = _on_track(list(self._sightings.kept), mapped.track)
             named = any((seen.measurement.ids != NO_ID).any() for seen in sample)
             if sample and (named or not conclusive):
-                positions, failed = _test_sightings(sample, mapped.landmarks, sensor or RangeBearingParameters())
+                scale = range_scale_of(mapped.graph.graph) if mapped.graph else 1.0
+                positions, failed = _test_sightings(sample, mapped.landmarks, sensor or RangeBearingParameters(), scale)
                 if len(failed) >= _FEWEST:
                     agreement["sightings"], conclusive = 1 - float(failed.mean()), conclusive or named
                     mostly = np.convolve(failed, np.ones(_STRETCH))[_STRETCH // 2 :][: len(failed)] > _STRETCH / 2
@@ -161,11 +163,20 @@ def _scans_in_dispute(scans: Sequence[Scan], poses: Array) -> Array:
     return failed
 
 
-def _test_sightings(sample: list[_Seen], landmarks: LandmarkMap, sensor: RangeBearingParameters) -> tuple[Array, Array]:
-    """Where each sighting was made (N, 2), and whether (N,) it fails the gate of its id's landmark, or the nearest."""
+def _test_sightings(
+    sample: list[_Seen], landmarks: LandmarkMap, sensor: RangeBearingParameters, range_scale: float
+) -> tuple[Array, Array]:
+    """Where each sighting was made (N, 2), and whether (N,) it fails the gate of its id's landmark, or the nearest.
+
+    Of beacons and other landmarks together, the kind with more messages is tested.
+    """
     from scipy.spatial import cKDTree
 
-    messages, model = [seen.measurement for seen in sample], stated_model(sensor)
+    beacons = 2 * sum(isinstance(seen.measurement, Ranges) for seen in sample) > len(sample)
+    sample = [seen for seen in sample if isinstance(seen.measurement, Ranges) == beacons]
+    messages = [seen.measurement for seen in sample]
+    if isinstance(model := stated_model(sensor, messages[0]), RangeModel):
+        model.scale = range_scale
     owners = np.repeat(np.arange(len(sample)), [len(message.ids) for message in messages])
     ids, readings = np.concatenate([m.ids for m in messages]), model.measured(np.vstack([m.readings for m in messages]))
     poses = compose([seen.pose for seen in sample], [message.mount for message in messages])[owners]

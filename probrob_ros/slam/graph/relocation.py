@@ -20,6 +20,7 @@ from probrob_ros.perception.matching.laser_odometry import SLIP
 from probrob_ros.slam.graph.graph_map import GraphMap
 from probrob_ros.slam.graph.mapper import Mapper
 from probrob_ros.slam.graph.parts import Tie
+from probrob_ros.slam.graph.scale import is_partial
 from probrob_ros.slam.graph.settings import Tools
 from probrob_ros.slam.graph.ties import tie_at, tie_by_ids, tie_by_scans
 
@@ -150,7 +151,9 @@ class Relocation:
         localizer: Amcl | EkfLocalizer
         if grid := self.state.grid():
             localizer = Amcl(grid, rng=tools.rng, runner=tools.runner, motion_model=tools.motion_model)
-        elif (landmarks := self._landmarks()) and (self._hint or (self.state.records["id"] == NO_ID).any()):
+        elif (landmarks := self._landmarks()) and (
+            self._hint or (self.state.records["id"] == NO_ID).any() or is_partial(self.state.graph)
+        ):
             parameters = EkfLocalizerParameters(motion=p.motion, sensor=p.sensor)
             localizer = EkfLocalizer(
                 landmarks, parameters, motion_model=tools.motion_model, landmark_model=tools.landmark_model
