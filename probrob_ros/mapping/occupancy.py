@@ -1,8 +1,10 @@
 """Occupancy mapping with known poses (Probabilistic Robotics, table 9.1), on a grid that grows as needed."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from probrob_ros import kernels
 from probrob_ros.core import limits
@@ -12,7 +14,7 @@ from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
-from probrob_ros.models.inverse.interface import InverseSensorModel
+from probrob_ros.models.inverse.interface import InverseSensorModel, Rays
 from probrob_ros.models.inverse.ray import MappingParameters, RayModel, log_odds
 
 _SPARE_CELLS = 64  # added on a side that must grow, so that growing is rare
@@ -38,8 +40,11 @@ class OccupancyMapper:
         Raises:
             InputError: If the map would pass the size limit. It is then unchanged.
         """
-        p, base = self.parameters, as_pose(pose)
-        origin, evidence = base.transform(np.array(scan.origin)), (self._model or RayModel(p)).evidence(scan)
+        self.add_rays(scan.origin, (self._model or RayModel(self.parameters)).evidence(scan), as_pose(pose))
+
+    def add_rays(self, start: ArrayLike, evidence: Sequence[Rays], base: Pose) -> None:
+        """As `add`, for what an inverse model has made of a scan. The rays `start` at a place in the base frame."""
+        p, origin = self.parameters, base.transform(np.array(start))
         placed = [floats(base.transform(rays.ends)) for rays in evidence]
         self._cover(np.vstack([origin, *placed]))
         self._scans = self._scans % 255 + 1
@@ -97,9 +102,13 @@ class OccupancyMapper:
         self._evidence, self._visits, self._corner = evidence, visits, start
 
 
-def add_scan(mapper: OccupancyMapper, scan: Scan, pose: Pose, tally: Tally) -> None:
-    """Map a scan, unless that would make the map too large."""
+def add_scan(mapper: OccupancyMapper, scan: Scan | Array, pose: Pose, tally: Tally) -> None:
+    """Map a scan, or just a lidar's position and its returns (1 + N, 2), unless that would make the map too large."""
     try:
-        mapper.add(scan, pose)
+        if isinstance(scan, Scan):
+            mapper.add(scan, pose)
+        else:
+            p = mapper.parameters
+            mapper.add_rays(scan[0], [Rays(scan[1:], log_odds(p.hit_probability), log_odds(p.pass_probability))], pose)
     except InputError as error:
         tally.drop("scan", "the map is full", str(error))

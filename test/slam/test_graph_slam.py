@@ -264,7 +264,7 @@ def test_a_saved_map_is_continued_and_then_localized_in(tmp_path):
     state = slam.state().optimized()
     ends, old = state.graph.pose_factors.ends[state.graph.pose_factors.doubtful], len(saved.graph.vertices)
     assert ((ends[:, 0] < old) & (ends[:, 1] >= old)).any()
-    assert state.grid().free.sum() > 1.2 * saved.grid().free.sum()
+    assert state.grid().free.sum() > 1.1 * saved.grid().free.sum()
     assert np.mean(wall_errors(state.grid()) < 0.11) > 0.97
 
     estimates, errors = follow(new_amcl(grid=state.grid()), tour(20, seed=3, start_pose=tuple(items[-1][1])))

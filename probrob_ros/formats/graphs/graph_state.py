@@ -42,7 +42,10 @@ _TABLES: dict[str, dict[str, tuple[str, tuple[int, ...]]]] = {
         "beams": ("i8", ()),
     },
     "beam": {"angle": ("f4", ()), "range": ("f4", ()), "kind": ("u1", ())},
+    "intermediate": {"scan": ("i8", ()), "points": ("i8", ())},
+    "point": {"position": ("i2", (2,))},
 }
+_OPTIONAL = ("intermediate", "point")  # tables that earlier releases neither write nor read
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,10 @@ def save_state(state: GraphMap, path: str | Path) -> None:
         for name, array in _arrays(part).items()
     }
     data = io.BytesIO()
-    np.savez_compressed(data, probrob_graph_version=VERSION, **arrays)
+    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:  # NumPy's level is slow
+        for name, array in {"probrob_graph_version": np.array(VERSION), **arrays}.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                np.lib.format.write_array(entry, array, allow_pickle=False)
     write_atomically(path, data.getvalue())
 
 
@@ -80,6 +86,7 @@ def _arrays(state: GraphMap) -> dict[str, Array]:
     if len(steps) + len(seen) < len(graph.ends) or seen.kind is not RangeBearingModel:
         raise InputError(f"{STATE_FILE} holds only relative poses, ranges and bearings, and this graph has more")
     beams = [(scan.angles, np.where(scan.kinds == HIT, scan.ranges, 0), scan.kinds) for scan in scans]
+    packed = [(row, each) for row, keyframe in enumerate(state.keyframes) for each in keyframe.intermediates]
     tables: dict[str, Any] = {
         "vertex": (graph.vertices, graph.is_landmark),
         "link": (steps.ends, steps.steps, steps.information, steps.doubtful),
@@ -91,12 +98,19 @@ def _arrays(state: GraphMap) -> dict[str, Array]:
             [len(scan.ranges) for scan in scans],
         ],
         "beam": [np.concatenate(column) for column in zip(*beams, strict=True)] or [np.empty(0)] * 3,
+        "intermediate": ([row for row, _ in packed], [len(each) for _, each in packed]),
+        "point": [np.concatenate([np.empty((0, 2), "i2"), *(_differences(each) for _, each in packed)])],
     }
     return {
         f"{table}_{name}": np.asarray(column, kind).reshape(-1, *shape)
         for table, columns in _TABLES.items()
         for (name, (kind, shape)), column in zip(columns.items(), tables[table], strict=True)
     }
+
+
+def _differences(points: Array) -> Array:
+    """Each from the one before, which compresses better. They wrap around as int16, and so do their sums."""
+    return np.diff(points, axis=0, prepend=np.zeros((1, 2), "i2"))
 
 
 def load_state(path: str | Path) -> GraphMap:
@@ -145,12 +159,13 @@ def _read_arrays(path: Path) -> dict[str, Array]:
 def _columns(arrays: Mapping[str, Array], table: str, prefix: str) -> list[Array]:
     columns: list[Array] = []
     for name, (kind, shape) in _TABLES[table].items():
-        column = arrays[f"{prefix}{table}_{name}"]
+        key = f"{prefix}{table}_{name}"
+        column = np.empty((0, *shape), kind) if table in _OPTIONAL and key not in arrays else arrays[key]
         rows = (columns[0] if columns else column).shape[:1]
         if not (rows and column.shape == (*rows, *shape) and np.can_cast(column.dtype, kind, "equiv")):
-            raise ValueError(f"{prefix}{table}_{name} has the wrong type or shape")
+            raise ValueError(f"{key} has the wrong type or shape")
         if not np.isfinite(column).all():
-            raise ValueError(f"{prefix}{table}_{name} is not finite")
+            raise ValueError(f"{key} is not finite")
         columns.append(column.astype(kind))
     return columns
 
@@ -192,4 +207,13 @@ def _assemble(tables: Mapping[str, list[Array]]) -> GraphMap:
         beams = slice(end - count, end)
         scan = Scan(stamp, Pose(), (x, y), directions[beams], ranges[beams], kinds[beams], reach)
         keyframes.append(Keyframe.of(vertex, scan))
-    return GraphMap(graph, tuple(keyframes), records)
+    return GraphMap(graph, _with_intermediates(keyframes, *tables["intermediate"], *tables["point"]), records)
+
+
+def _with_intermediates(keyframes: list[Keyframe], rows: Array, counts: Array, points: Array) -> tuple[Keyframe, ...]:
+    if not (np.isin(rows, range(len(keyframes))).all() and (counts > 0).all() and counts.sum() == len(points)):
+        raise ValueError("its tables contradict each other")
+    for row, differences in zip(rows.tolist(), np.split(points, counts.cumsum()), strict=False):
+        packed = differences.cumsum(axis=0, dtype="i2")
+        keyframes[row] = keyframes[row]._replace(intermediates=(*keyframes[row].intermediates, packed))
+    return tuple(keyframes)

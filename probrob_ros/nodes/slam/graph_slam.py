@@ -1,6 +1,5 @@
 """The `graph_slam` node."""
 
-import logging
 from collections.abc import Callable
 from concurrent.futures import Future
 
@@ -27,8 +26,7 @@ from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.slam import GraphSlam
 from probrob_ros.slam.interface import Mapped
 
-log = logging.getLogger(__name__)
-
+_LONGEST_TRACK = 100_000  # poses: some hours of scans, in 4 MB
 _MOST_EDGES_SHOWN = 3000  # of each kind
 
 
@@ -53,6 +51,8 @@ class GraphSlamNode(ManagedNode[EstimatorSettings]):
         if self._mapping.slam is not self._slam:
             self._slam, self._drawing, self._map_job = self._mapping.slam, Drawing(self.tally), None
             self._grid = None
+            if self._slam:
+                self._slam.limit_track(_LONGEST_TRACK)
         if self._map_job and self._map_job.done():
             job, self._map_job = self._map_job, None
             if drawn := job.result():
@@ -70,18 +70,11 @@ class GraphSlamNode(ManagedNode[EstimatorSettings]):
             self._map_job = run_on_thread(draw)
 
     def _freeze(self) -> tuple[Mapped, Callable[[], Mapped]]:
-        slam, mapping = self._mapping.slam, part_of(self.settings, MappingParameters)
-        state, sightings = slam.state(), slam.parameters.landmarks.confirm_sightings
-        if not (slam.mapping or any(len(part.rows) for part in state.apart)):
+        slam = self._mapping.slam
+        rough, finish = slam.freeze(part_of(self.settings, MappingParameters))
+        if not (slam.mapping or any(len(part.rows) for part in rough.graph.apart)):
             raise InputError("the robot has not been found in the saved map yet, so there is nothing new")
-
-        def finish() -> Mapped:
-            best = state.optimized()
-            if best.apart:
-                log.warning("What could not be placed in the map is saved beside it, as apart_1 and so on")
-            return Mapped(best.grid(mapping), best.landmarks(sightings) or None, best.track(), best)
-
-        return Mapped(self._grid, state.landmarks(sightings, exact=False) or None, state.track(), state), finish
+        return rough._replace(grid=self._grid), finish
 
     def _track(self) -> Array:
         slam = self._mapping.slam

@@ -1,6 +1,7 @@
 """The slow half of graph SLAM: closing loops, optimizing, and dropping closures that disagree with the rest."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import Pose
 from probrob_ros.perception.matching.laser_odometry import Keyframe
-from probrob_ros.slam.graph.factors import PoseFactors
+from probrob_ros.slam.graph.factors import F, PoseFactors
 from probrob_ros.slam.graph.loops import Closure, find_closure
 from probrob_ros.slam.graph.optimizer import marginal_covariances, optimize
 from probrob_ros.slam.graph.pose_graph import PoseGraph
@@ -37,6 +38,12 @@ def settle(graph: PoseGraph, fresh: Array, tolerance: float = _ROUGH) -> tuple[P
     steps = best.graph.pose_factors
     false = steps.doubtful & (steps.chi2(best.graph.vertices) > _DISAGREES)
     return rescaled(best.graph.with_pose_factors(steps.where(~false))), steps.where(false)
+
+
+def renumbered_block(block: F, indices: Array) -> F:
+    """With new indices for the vertices, and without the factors on one whose index is negative."""
+    block = block.where(indices[block.ends].min(axis=1) >= 0)
+    return replace(block, ends=indices[block.ends])  # type: ignore[type-var]
 
 
 class Revision(NamedTuple):
@@ -76,6 +83,13 @@ class BackEnd:
 
     def has_grown(self, vertices: int) -> bool:
         return vertices > _GROWTH * len(self._optimized.vertices) + _LEAST_GROWTH
+
+    def move_to(self, graph: PoseGraph, indices: Array) -> None:
+        """Go on with a graph that lacks some old poses. `indices` are the new ones, and negative for those."""
+        self._optimized, self._benched = graph, renumbered_block(self._benched, indices)
+        if held := self._held:
+            factor = renumbered_block(held.factor, indices)
+            self._held = held._replace(factor=factor) if len(factor) else None
 
     def revise(
         self, snapshot: PoseGraph, newest: int, old: Sequence[Keyframe], recent: Sequence[Keyframe], *, due: bool

@@ -15,6 +15,7 @@ from probrob_ros.models.motion.slip import AFTER_JUMP
 from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS, SLIP, Keyframe, LaserOdometry
 from probrob_ros.slam.graph.builder import GraphBuilder
 from probrob_ros.slam.graph.factors import PoseFactors
+from probrob_ros.slam.graph.intermediates import Intermediates
 from probrob_ros.slam.graph.scan_watch import ScanWatch
 
 _MATCH_EVERY = (0.1, 0.04)  # metres, radians; over less than this, odometry is as good as a match
@@ -30,6 +31,7 @@ class KeyframeParameters(Parameters):
 
     keyframe_distance: float = parameter(0.5, "Metres to drive before the next keyframe.", at_least=0.05, at_most=10)
     keyframe_angle: float = parameter(0.5, "Radians to turn before the next keyframe.", at_least=0.05, at_most=3)
+    replace_keyframes: bool = parameter(True, "Over known ground, let new poses replace old ones, to bound the graph.")
     detect_carrying: bool = parameter(True, "Map apart when the scans say that the robot was carried.")
 
 
@@ -53,13 +55,16 @@ class FrontEnd:
         self._odom = odom  # at the newest pose
         self._matched = PoseGaussian(Pose(), _LEAST), odom  # the offset at the last match, and the odometry then
         self._views: dict[str, Scan] = {}  # the last that was matched, of each lidar
+        self._passed = Intermediates()
         self._slip: Array | None = None
         self._heard: int | None = None  # the last scan's stamp
 
     def move_to(self, builder: GraphBuilder, indices: Array, belief: PoseGaussian) -> None:
-        """Go on in another graph, in which the vertices have these indices and the newest pose is `belief`."""
+        """Go on in another graph, in which the vertices have these indices, if any, and the newest pose is `belief`."""
         self._builder, self.vertex, self.belief = builder, int(indices[self.vertex]), belief
-        self.keyframes = [keyframe._replace(vertex=int(indices[keyframe.vertex])) for keyframe in self.keyframes]
+        self.keyframes = [
+            each._replace(vertex=int(indices[each.vertex])) for each in self.keyframes if indices[each.vertex] >= 0
+        ]
 
     def has_lidar(self, stamp: int) -> bool:
         return self._heard is not None and stamp - self._heard < _LIDAR_SILENCE
@@ -83,6 +88,7 @@ class FrontEnd:
         keep = last is None or self._slip is not None or not offset.is_near(last[1], *spacing)
         still = not keep and self.watch.doubted_since is None and scan.odom.is_near(self._matched[1], *_MATCH_EVERY)
         if still and not self._view_changed(scan):
+            self._passed.add_unmatched(scan, offset)
             return
         self._views[scan.sensor] = scan
         step = PoseGaussian(offset, self._drift(self._odom, scan.odom) + _TIMING)
@@ -94,6 +100,7 @@ class FrontEnd:
                 step, self.misfits = PoseGaussian(match.pose, match.covariance), 0
             else:
                 step, self.misfits = PoseGaussian(offset, step.covariance + SLIP), self.misfits + 1
+            self._passed.add_matched(scan, match if self.watch.doubted_since is None else None)
         if self.watch.doubted_since is not None:
             return
         if not keep:
@@ -134,6 +141,8 @@ class FrontEnd:
 
     def _advance(self, step: Pose, scan: Scan | None) -> None:
         if scan:
-            self.keyframes.append(Keyframe.of(self.vertex, scan))
+            passed = self._passed.for_keyframe(scan, step, len(self.keyframes))
+            self.keyframes.append(Keyframe.of(self.vertex, scan)._replace(intermediates=passed))
+        self._passed.clear()
         if self.keyframes:
             self._laser.advance(step, self.keyframes[-1] if scan else None)

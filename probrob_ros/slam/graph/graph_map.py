@@ -16,6 +16,7 @@ from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.perception.matching.laser_odometry import Keyframe
 from probrob_ros.slam.graph.back_end import KERNEL, settle
+from probrob_ros.slam.graph.intermediates import UNIT
 from probrob_ros.slam.graph.landmarks import RECORD
 from probrob_ros.slam.graph.optimizer import marginal_covariances
 from probrob_ros.slam.graph.pose_graph import PoseGraph
@@ -108,7 +109,9 @@ class Drawing:
         if outdated or parameters != self._mapper.parameters:
             self._mapper, self._drawn = OccupancyMapper(parameters), poses[:0]
         done = len(self._drawn)
-        for keyframe, pose in zip(state.keyframes[done:], poses[done:], strict=True):
-            add_scan(self._mapper, keyframe.scan, Pose.of(pose), self._tally)
+        for keyframe, pose in zip(state.keyframes[done:], map(Pose.of, poses[done:]), strict=True):
+            for packed in keyframe.intermediates:
+                add_scan(self._mapper, UNIT * packed, pose, self._tally)
+            add_scan(self._mapper, keyframe.scan, pose, self._tally)
         self._drawn = np.vstack([self._drawn, poses[done:]])
         return self._mapper.grid()

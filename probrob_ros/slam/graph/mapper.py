@@ -21,9 +21,12 @@ from probrob_ros.slam.graph.landmark_watch import Break
 from probrob_ros.slam.graph.landmarks import LandmarkFrontEnd
 from probrob_ros.slam.graph.parts import Tie, cut, join, with_track
 from probrob_ros.slam.graph.pose_graph import PoseGraph
+from probrob_ros.slam.graph.pruning import Pruning, prune
 from probrob_ros.slam.graph.settings import Tools
 
 _SEARCH_EVERY = 2  # keyframes between searches for a loop; neighbours would find the same one
+_PRUNE_AFTER = 1.1  # factor by which the graph must have grown since it was last pruned, to bound the cost
+_ROW = 5  # numbers for each sensor message, as in `GraphMap.rows`
 _LOST_AFTER = 3  # scans in a row that fit nothing; a door swinging past spoils fewer
 _DRIVEN = (0.5, 0.5)  # metres, radians by odometry; with less, all that a part holds is one view
 _MATCHED = np.diag([0.05**2, 0.05**2, 0.01**2])  # m², rad²: of a pose that a lidar tracks, among nearby landmarks
@@ -36,12 +39,14 @@ class Mapper:
         front: Follows the robot.
         landmarks: Takes the sightings.
         driven: Whether the wheels have moved the robot in this part.
+        renumberings: How often old poses have been replaced, which changes the indices of the vertices.
     """
 
     def __init__(self, state: GraphMap, odom: Pose, tools: Tools) -> None:
         self._tools, self._first_odom, self._builder = tools, odom, GraphBuilder(state.graph)
         self.front = FrontEnd(self._builder, len(self._builder) - 1, odom, tools.motion)
         self.driven = not self._builder[0].is_near(self.front.belief.mean, *_DRIVEN)
+        self.renumberings = 0
         self._take_over(state, state.graph)
 
     @classmethod
@@ -49,12 +54,16 @@ class Mapper:
         return cls(GraphMap(PoseGraph(np.array([start]), np.zeros(1, bool))), odom, tools)
 
     def _take_over(self, state: GraphMap, optimized: PoseGraph) -> None:
+        self._hold(state)
+        self._back, self._searched, self._due = BackEnd(optimized), 0, optimized is not state.graph
+        self._job: Future[Revision | Pruning | None] | None = None
+        self._pruned = 0  # how many vertices the last pruning saw, and left
+        self.landmarks = LandmarkFrontEnd(self._builder, state.records, self._tools)
+
+    def _hold(self, state: GraphMap) -> None:
         own = {keyframe.vertex for keyframe in self.front.keyframes}
         self._earlier = [keyframe for keyframe in state.keyframes if keyframe.vertex not in own]
-        self._rows = array.array("d", state.rows.ravel())
-        self._back, self._searched, self._due = BackEnd(optimized), 0, optimized is not state.graph
-        self._job: Future[Revision] | None = None
-        self.landmarks = LandmarkFrontEnd(self._builder, state.records, self._tools)
+        self._rows = array.array("d", state.rows.tobytes())
 
     def update(self, measurement: Measurement) -> Estimate | None:
         """Scans and sightings yield an estimate in this part's frame, and so do ticks until a lidar sets the pace."""
@@ -63,7 +72,7 @@ class Mapper:
         return dispatch(measurement, {Scan: self._take_scan, Sightings: self._take_sightings, Tick: self._take_tick})
 
     def state(self) -> GraphMap:
-        keyframes, rows = (*self._earlier, *self.front.keyframes), np.array(self._rows).reshape(-1, 5)
+        keyframes, rows = (*self._earlier, *self.front.keyframes), np.array(self._rows).reshape(-1, _ROW)
         return GraphMap(self._builder.snapshot(), keyframes, self.landmarks.records.copy(), rows)
 
     @property
@@ -122,6 +131,8 @@ class Mapper:
         self._keep_back_end_busy()
         if is_sensed(measurement):
             self._rows.extend((measurement.time, self.front.vertex, *self.front.offset(measurement.odom)))
+            if len(self._rows) > _ROW * self._tools.longest_track:
+                self._rows = array.array("d", np.reshape(self._rows, (-1, _ROW))[::2].tobytes())
         figures = {"conflict": self.front.watch.conflict} if self.front.keyframes else {}
         return Estimate(measurement.stamp, *self.front.locate(measurement.odom), *self._judge(), figures=figures)
 
@@ -142,9 +153,12 @@ class Mapper:
             self._job = self._tools.runner(
                 partial(self._back.revise, graph, vertex, old, recent if search else [], due=due)
             )
-        if self._job and self._job.done():
-            job, self._job = self._job, None
-            self._adopt(job.result())
+        while self._job and self._job.done():
+            outcome, self._job = self._job.result(), None
+            if isinstance(outcome, Revision):
+                self._adopt(outcome)
+            elif outcome:
+                self._replace_poses(outcome)
 
     def _adopt(self, revision: Revision) -> None:
         snapshot, graph, found, dropped, newest, covariance = revision
@@ -155,3 +169,24 @@ class Mapper:
         if covariance is not None:
             self.front.belief = PoseGaussian(self._builder[self.front.vertex], covariance + KNOWN)
             self.landmarks.refresh(self._builder.snapshot())
+            self._prune_if_due(graph, newest)
+
+    def _prune_if_due(self, optimized: PoseGraph, newest: int) -> None:
+        spacing, keyframes, size = self._tools.parameters.keyframes, self.front.keyframes, len(optimized.vertices)
+        if spacing.replace_keyframes and size > _PRUNE_AFTER * self._pruned:
+            old = [keyframe for keyframe in (*self._earlier, *keyframes[:-SUBMAP_KEYFRAMES]) if keyframe.vertex < size]
+            in_use = [newest, *(keyframe.vertex for keyframe in keyframes[-SUBMAP_KEYFRAMES:])]
+            job = partial(prune, optimized, old, in_use, self._pruned, self.landmarks.watch.breaks, spacing)
+            self._job, self._pruned = self._tools.runner(job), size
+
+    def _replace_poses(self, pruning: Pruning) -> None:
+        state, indices = pruning.applied_to(self.state())
+        unsearched, gone = len(self.front.keyframes) - self._searched, len(indices) - len(state.graph.vertices)
+        self._builder = GraphBuilder(state.graph)
+        self.front.move_to(self._builder, indices, self.front.belief)
+        self.landmarks.move_to(self._builder, indices)
+        self._back.move_to(state.graph, indices)
+        self._hold(state)
+        self._searched, self._pruned = len(self.front.keyframes) - unsearched, self._pruned - gone
+        self._tools.tally.used["replaced pose"] += gone
+        self.renumberings += 1

@@ -9,11 +9,13 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import NO_ID
 from probrob_ros.core.se2 import Pose, between, compose
+from probrob_ros.slam.graph.back_end import renumbered_block
 from probrob_ros.slam.graph.factors import PoseFactors
 from probrob_ros.slam.graph.graph_map import GraphMap
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 
 GONE = -1  # in place of a vertex's new index
+_AS_MAPPED = np.diag([0.3**2, 0.3**2, 0.05**2])  # m², rad²: of two poses in a map, with no factor left to tell
 _SAME_PLACE = 1.0  # metres; a scan is farther than that from the keyframe of its time only if others were replaced
 _SAME_LANDMARK = 0.5  # metres within which two landmarks without ids are one, at the accuracy of a tie
 
@@ -46,7 +48,22 @@ def cut(state: GraphMap, vertex: int, time: float) -> tuple[GraphMap, GraphMap]:
     rows[early, 1], rows[early, 2:] = first, between(graph.vertices[first], state.track()[early, 1:])
     state = replace(state, rows=rows)
     before, after = np.where(every < vertex, every, GONE), np.where(every >= first, every - first, GONE)
-    return renumbered(state, before), renumbered(state, after)
+    return _in_one_piece(renumbered(state, before)), _in_one_piece(renumbered(state, after))
+
+
+def _in_one_piece(state: GraphMap) -> GraphMap:
+    """Where poses have been replaced, a cut may part more than the path. Tie each piece to the pose before it."""
+    from scipy.sparse.csgraph import connected_components
+
+    graph, steps, poses = state.graph, state.graph.pose_factors, np.flatnonzero(~state.graph.is_landmark)
+    labels = connected_components(replace(graph, factors=(steps.where(~steps.doubtful),)).adjacency(), directed=False)[
+        1
+    ]
+    for row in np.sort(np.unique(labels[poses], return_index=True)[1])[1:].tolist():
+        first, second = poses[row - 1 : row + 1].tolist()
+        step = PoseGaussian(between(*graph.vertices[[first, second]]), _AS_MAPPED)
+        graph = graph.plus(PoseFactors.one(first, second, step, doubtful=False))
+    return replace(state, graph=graph)
 
 
 def with_track(state: GraphMap, track: Array) -> GraphMap:
@@ -117,8 +134,7 @@ def _twins(state: GraphMap, ids: Array, positions: Array) -> Array:
 def renumbered(state: GraphMap, indices: Array) -> GraphMap:
     """With new indices for the vertices, and without whatever touches one that is gone."""
     graph, kept = state.graph, indices != GONE
-    blocks = [block.where(kept[block.ends].all(axis=1)) for block in graph.factors]
-    factors = tuple(replace(block, ends=indices[block.ends]) for block in blocks)  # type: ignore[type-var]
+    factors = tuple(renumbered_block(block, indices) for block in graph.factors)
     keyframes = tuple(each._replace(vertex=int(indices[each.vertex])) for each in state.keyframes if kept[each.vertex])
     records, rows = state.records[kept[state.records["vertex"]]], state.rows[kept[state.rows[:, 1].astype(int)]]
     records["vertex"], rows[:, 1] = indices[records["vertex"]], indices[rows[:, 1].astype(int)]

@@ -54,6 +54,7 @@ class Relocation:
         self.state, self._tools, self._expected, self.reason = state, tools, expected, "searching the map"
         self._hint = expected.belief if expected and expected.odom is None else None
         self._first_odom: Pose | None = None
+        self._renumberings = 0
         self._has_walls = any(len(keyframe.scan.points) for keyframe in state.keyframes)
         self._making: Future[Amcl | EkfLocalizer | None] | None = None
         self.restart()
@@ -77,6 +78,8 @@ class Relocation:
     def update(self, measurement: Measurement, mapper: Mapper, *, inside: bool) -> Tie | None:
         """Take a measurement that the mapper has taken. `inside` says that the user has put the robot in this map."""
         self._first_odom = self._first_odom or measurement.odom
+        if self._renumberings != mapper.renumberings:  # the tie being sought would name the wrong pose
+            self._job, self._renumberings = None, mapper.renumberings
         found = self._localize(measurement, len(mapper.front.keyframes))
         if self._job is None and is_sensed(measurement):
             believed = inside or not self._has_walls or len(mapper.front.keyframes) >= _LEAST_KEYFRAMES

@@ -1,5 +1,6 @@
 """The parameters of graph SLAM, and the models and helpers that all its parts share."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -32,6 +33,7 @@ class Tools:
     tally: Tally
     motion_model: MotionModel | None
     landmark_model: LandmarkModel | None
+    longest_track: float = math.inf
     parameters: GraphSlamParameters = field(init=False)
     motion: MotionModel = field(init=False)
     sensor: LandmarkModel = field(init=False)

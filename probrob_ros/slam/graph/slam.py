@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -128,15 +129,27 @@ class GraphSlam:
         """The optimized `grid`, `landmarks` and `track`. Until the robot is found in a saved map there are no maps."""
         if self._starting:
             return Mapped(None, None, np.empty((0, 4)))
-        state = self.state().optimized()
-        if state.apart:
-            self.tally.warn_once(
-                "apart",
-                "What was mapped after the robot was carried could not be placed in the map. It is kept as apart_1 "
-                "and so on; to join it, continue this map and drive from the one into the other",
-            )
-        landmarks = state.landmarks(self.parameters.landmarks.confirm_sightings) or None
-        return Mapped(state.grid(mapping, self.tally), landmarks, state.track(), state)
+        return self.freeze(mapping)[1]()
+
+    def freeze(self, mapping: MappingParameters | None = None) -> tuple[Mapped, Callable[[], Mapped]]:
+        """The maps as they stand, without a grid; and a function, for any thread, that makes the best of them."""
+        state, sightings = self.state(), self.parameters.landmarks.confirm_sightings
+
+        def finish() -> Mapped:
+            best = state.optimized()
+            if best.apart:
+                self.tally.warn_once(
+                    "apart",
+                    "What was mapped after the robot was carried could not be placed in the map. It is kept as "
+                    "apart_1 and so on; to join it, continue this map and drive from the one into the other",
+                )
+            return Mapped(best.grid(mapping, self.tally), best.landmarks(sightings) or None, best.track(), best)
+
+        return Mapped(None, state.landmarks(sightings, exact=False) or None, state.track(), state), finish
+
+    def limit_track(self, poses: int) -> None:
+        """For a drive without end: whenever the track has so many poses, forget every other one."""
+        self._tools.longest_track = poses
 
     def _begin_a_part(self, mapper: Mapper, carried: Break, odom: Pose) -> None:
         """Set aside what was mapped before the carry, unless it is a single view, as from a desk or in mid-air."""

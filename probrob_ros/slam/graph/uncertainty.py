@@ -20,7 +20,7 @@ def chain_covariances(graph: PoseGraph, vertex: int) -> tuple[Array, Array]:
     from scipy.sparse.csgraph import dijkstra
 
     (first, second), size = graph.pose_factors.ends.T, len(graph.vertices)
-    covariances = np.linalg.inv(graph.pose_factors.information)
+    covariances = _inverses(graph.pose_factors.information)
     costs = np.einsum("nii,i->n", covariances, np.array([1, 1, _LEVER**2]))
     adjacency = csr_matrix((costs, (first, second)), shape=(size, size))
     lengths, parents = dijkstra(adjacency, directed=False, indices=vertex, return_predecessors=True)
@@ -38,3 +38,10 @@ def chain_covariances(graph: PoseGraph, vertex: int) -> tuple[Array, Array]:
     while (parents != vertex).any():  # sum along every chain at once, doubling the stride
         totals, parents = totals + totals.take(parents, axis=0), parents[parents]
     return totals, lengths
+
+
+def _inverses(matrices: Array) -> Array:
+    """Of symmetric matrices (N, 3, 3), by cofactors, which is several times quicker than LAPACK for each."""
+    a, b, c, _, d, e, _, _, f = matrices.reshape(-1, 9).T
+    xx, xy, xt, yy, yt, tt = d * f - e * e, c * e - b * f, b * e - c * d, a * f - c * c, b * c - a * e, a * d - b * b
+    return np.asarray(np.array([xx, xy, xt, xy, yy, yt, xt, yt, tt]) / (a * xx + b * xy + c * xt)).T.reshape(-1, 3, 3)
