@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import Pose
+from probrob_ros.formats.maps.map_file import load_map
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import FREE, OCCUPIED, OccupancyGrid
 from probrob_ros.sim.random_worlds import Places, random_world
@@ -18,8 +20,10 @@ _GOAL_DISTANCES = (2.0, 10.0)  # metres, least and most; a policy without a map 
 TRAINING, VALIDATION, TEST = 1, 2, 3
 
 
-def random_grids(count: int, seed: int, stream: int = TRAINING) -> list[OccupancyGrid]:
-    """The maps of some cluttered worlds."""
+def grids_of(map_file: str | Path | None, count: int, seed: int, stream: int = TRAINING) -> list[OccupancyGrid]:
+    """The map in a file, or without one the maps of so many random cluttered worlds."""
+    if map_file:
+        return [load_map(map_file, keep_grey_unknown=True)]
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, 0, 0)))
     return [random_world(rng).grid for _ in range(count)]
 

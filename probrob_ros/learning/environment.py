@@ -14,8 +14,7 @@ from gymnasium.vector.utils import batch_space
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
-from probrob_ros.formats.maps.map_file import load_map
-from probrob_ros.learning.arena import Arena, random_grids
+from probrob_ros.learning.arena import Arena, grids_of
 from probrob_ros.learning.fleet import Fleet, Outcome
 from probrob_ros.learning.layout import PolicyLayout
 
@@ -34,8 +33,7 @@ class _Navigation:
         if worlds < 1:
             raise InputError(f"worlds is {worlds}; it must be 1 or more")
         self.layout = PolicyLayout().with_values(layout)
-        grids = [load_map(map_file, keep_grey_unknown=True)] if map_file else random_grids(worlds, world_seed)
-        self.arena = Arena(grids, self.layout.limits.robot_radius)
+        self.arena = Arena(grids_of(map_file, worlds, world_seed), self.layout.limits.robot_radius)
         self.observation_space: gymnasium.Space[Any] = Box(-1, 1, (self.layout.size,), np.float32)
         self.action_space: gymnasium.Space[Any] = Box(-1, 1, (2,), np.float32)
         self._fleet: Fleet | None = None

@@ -1,7 +1,6 @@
 """Many simulated robots, each on its own way to a goal and unseen by the others, stepped as arrays."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.ingest.sensors.scans import make_scan
 from probrob_ros.learning.arena import Arena
 from probrob_ros.learning.layout import PolicyLayout
+from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.planning.policy import Situation, Velocity
 
 BEAMS_PER_SECTOR = 3
@@ -51,7 +51,6 @@ class Fleet:
 
     Attributes:
         step_seconds: How long an action lasts.
-        worlds: The index (N,) of each robot's world.
         poses: The true poses (N, 3) in the arena.
         goals: Positions (N, 2) in the arena.
         velocities: The last commands (N, 2), within the limits of acceleration.
@@ -61,7 +60,7 @@ class Fleet:
         self.arena, self.layout, self._rng = arena, layout, rng
         self.step_seconds = _STEP_LENGTH / layout.limits.max_speed
         self._beams = layout.bearings(BEAMS_PER_SECTOR)
-        self.worlds, self._steps_left = np.zeros((2, count), int)
+        self._worlds, self._steps_left = np.zeros((2, count), int)
         self.poses, self._readings = np.zeros((count, 3)), np.zeros((count, len(self._beams)))
         self.goals, self.velocities, self._wheel_gains = np.zeros((3, count, 2))
         self._range_noise, self._dropouts, self._position_noise, self._lag = np.zeros((4, count, 1))
@@ -70,7 +69,7 @@ class Fleet:
     def restart(self, robots: Array) -> None:
         """Begin a new episode, with its own noise, for the robots with these indices."""
         rng, count = self._rng, len(robots)
-        self.worlds[robots], self.poses[robots], self.goals[robots] = self.arena.draw(count, rng)
+        self._worlds[robots], self.poses[robots], self.goals[robots] = self.arena.draw(count, rng)
         self.velocities[robots] = 0
         self._steps_left[robots] = _PATIENCE + _DETOUR * self._distances()[robots] / _STEP_LENGTH
         self._wheel_gains[robots] = 1 + rng.uniform(-_WHEEL_ERROR, _WHEEL_ERROR, (count, 2))
@@ -113,6 +112,10 @@ class Fleet:
         )
         return Outcome(rewards, reached, collided, (self._steps_left <= 0) & ~reached & ~collided)
 
+    def grid_of(self, robot: int) -> OccupancyGrid:
+        """The map of a robot's world."""
+        return self.arena.grids[int(self._worlds[robot])]
+
     def situation(self, robot: int) -> Situation:
         """A robot's last observation as any `Policy` takes it, with the true pose."""
         pose, goal = Pose.of(self.poses[robot]), Pose.of([*self.goals[robot], 0])
@@ -130,28 +133,3 @@ class Fleet:
 
     def _distances(self) -> Array:
         return np.asarray(np.hypot(*(self.goals - self.poses[:, :2]).T))
-
-
-class Score(NamedTuple):
-    """The shares of episodes that ended in each way."""
-
-    reached: float
-    collided: float
-    timed_out: float
-
-
-# The speeds and turn rates (M, 2), as shares, for the observations (M, size) of the robots with some indices (M,).
-Driver = Callable[[Array, Array], Array]
-
-
-def score(fleet: Fleet, driver: Driver) -> Score:
-    """Drive each robot to the end of its episode."""
-    count = len(fleet.poses)
-    driving, endings = np.arange(count), np.zeros(len(Score._fields))
-    while len(driving):
-        shares = np.zeros((count, 2))
-        shares[driving] = driver(fleet.observe(driving), driving)
-        outcome = fleet.step(shares)
-        endings += [ending[driving].sum() for ending in (outcome.reached, outcome.collided, outcome.timed_out)]
-        driving = driving[~outcome.ended[driving]]
-    return Score(*(endings / count).tolist())

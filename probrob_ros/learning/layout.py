@@ -7,7 +7,7 @@ speed and turn rate as shares of their limits. A policy answers with a speed and
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +31,12 @@ class PolicyLayout(Parameters):
     reach: float = parameter(3.0, "Metres up to which obstacles and the goal's distance count.", at_least=1, at_most=30)
     limits: RobotLimits = RobotLimits()
 
+    @staticmethod
+    def seeing(field_of_view: float, reach: float, limits: RobotLimits) -> "PolicyLayout":
+        """A layout whose sectors are about as wide as by default."""
+        layout = PolicyLayout(field_of_view, reach=reach, limits=limits)
+        return replace(layout, sectors=max(8, 4 * round(layout.sectors / 4 * field_of_view / 180)))
+
     @property
     def size(self) -> int:
         """The length of an observation."""
@@ -41,13 +47,18 @@ class PolicyLayout(Parameters):
         """The speed and turn rate (2,) that shares refer to."""
         return np.array([self.limits.max_speed, self.limits.max_turn_rate])
 
+    def as_shares(self, velocities: Array) -> Array:
+        """Velocities (N, 2) as shares of the limits. Those beyond the limits are slowed down along the same curve."""
+        shares = velocities / self.top_velocity
+        return np.asarray(shares / np.abs(shares).max(axis=1, keepdims=True, initial=1))
+
     def bearings(self, per_sector: int = 1) -> Array:
         """Bearings spread evenly over the field of view; by default the sectors' middles."""
         count = self.sectors * per_sector
         return math.radians(self.field_of_view) * ((np.arange(count) + 0.5) / count - 0.5)
 
     def observations(self, ranges: Array, goals: ArrayLike, velocities: ArrayLike) -> Array:
-        """Observations (N, size) from sector ranges (N, sectors), goals (N, 2) in the base frame and velocities (N, 2)."""
+        """Observations (N, size) of ranges (N, sectors), goals (N, 2) in the base frame and velocities (N, 2)."""
         x, y = np.transpose(goals)
         bearings = np.arctan2(y, x)
         parts = ranges / self.reach, np.hypot(x, y) / self.reach, np.cos(bearings), np.sin(bearings)
