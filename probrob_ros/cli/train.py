@@ -13,7 +13,10 @@ from types import ModuleType
 from probrob_ros.core.errors import InputError
 
 # A sub-command's name and summary. Its module is `train_NAME`, with underscores for hyphens.
-TRAININGS: dict[str, str] = {}
+TRAININGS: dict[str, str] = {
+    "dqn": "learn to drive to goals by deep Q-learning, in the simulator",
+    "imitate": "learn to drive to goals as in recordings, or as the planner does",
+}
 _PACKAGES = ("torch", "gymnasium", "stable_baselines3", "onnx", "onnxruntime")
 
 
