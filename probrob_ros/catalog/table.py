@@ -25,6 +25,7 @@ PROGRAMS = {
         Program("amcl", "localization.amcl:AmclNode", "localize", "mcl"),
         Program("grid_localization", "localization.grid_localization:GridLocalizationNode", "localize", "grid"),
         Program("ekf_localization", "localization.ekf_localization:EkfLocalizationNode", "localize", "ekf"),
+        Program("landmark_mcl", "localization.landmark_mcl:LandmarkMclNode", "localize", "particles"),
         Program("dead_reckoning", "localization.localizing:LocalizerNode", "localize", "odometry"),
         Program("ekf_slam", "slam.mapping:SlamNode", "slam", "ekf"),
         Program("fast_slam", "slam.mapping:SlamNode", "slam", "fast"),
@@ -47,3 +48,8 @@ PLAIN_NODES = {"localize": "localization.localizing:LocalizerNode", "slam": "sla
 def methods(job: str) -> dict[str, str]:
     """The node of each method of a job."""
     return {program.method: program.name for program in PROGRAMS.values() if program.job == job}
+
+
+def localizer_for(node: str, *, has_grid: bool, has_landmarks: bool) -> str:
+    """The node of a method, except that Monte Carlo localization among landmarks alone has a node of its own."""
+    return "landmark_mcl" if node == "amcl" and has_landmarks and not has_grid else node

@@ -5,7 +5,7 @@ from typing import Any, cast
 
 from probrob_ros.catalog.entry import EstimatorEntry, Setup
 from probrob_ros.catalog.lookup import entry_of
-from probrob_ros.catalog.table import methods
+from probrob_ros.catalog.table import localizer_for, methods
 from probrob_ros.cli.offline import new_run, results, stream
 from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError
@@ -23,6 +23,7 @@ _FLAGS = {"grid": "a map; add --map MAP.yaml", "landmarks": "landmarks; add --la
 def run(options: argparse.Namespace) -> None:
     """Localize a recording in a map."""
     node = methods("localize")[options.method]
+    node = localizer_for(node, has_grid=bool(options.map), has_landmarks=bool(options.landmarks))
     entry, values = entry_of(node), Values(options, node)
     if options.initial_pose:
         values.override(start_at(options.initial_pose))

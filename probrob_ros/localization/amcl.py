@@ -13,7 +13,7 @@ from probrob_ros.core.measurements import Measurement, Scan, Sightings
 from probrob_ros.core.parameters import Parameters
 from probrob_ros.core.se2 import Pose, PoseLike
 from probrob_ros.core.tally import Tally
-from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
+from probrob_ros.localization.landmark_evidence import LandmarkEvidence
 from probrob_ros.localization.locator import SPREAD, Locator
 from probrob_ros.localization.mcl import MclParameters, MonteCarloFilter
 from probrob_ros.localization.odometer import Odometer
@@ -28,8 +28,7 @@ from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.interface import LandmarkModel
-from probrob_ros.models.landmark.likelihood import SightingLikelihood, counted_candidates
-from probrob_ros.models.landmark.range_bearing import RangeBearingModel, RangeBearingParameters
+from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.models.laser.interface import LaserModelLike
 from probrob_ros.models.motion.gate import MotionGate
 from probrob_ros.models.motion.interface import MotionModel
@@ -74,7 +73,7 @@ class Amcl:
     ) -> None:
         self._parameters = p = parameters or AmclParameters()
         self._rng, self._runner, self._tally = rng, runner, tally or Tally()
-        self._landmarks, self._landmark_model = landmarks, landmark_model
+        self._evidence = LandmarkEvidence(landmarks, landmark_model, self._tally) if landmarks else None
         self._field = DistanceField(grid, p.filter.sensor.laser.laser_likelihood_max_dist)
         self._filter = MonteCarloFilter(
             self._field, p.filter, rng=rng, poses=[grid.origin], motion_model=motion_model, laser_model=laser_model
@@ -176,16 +175,14 @@ class Amcl:
 
     def _take_sightings(self, sightings: Sightings) -> None:
         """Keep them for the next filter update and the next search, and hold them against the pose."""
-        if self._landmarks and counted_candidates(sightings, self._landmarks, self._tally).any():
-            noise, sightings = self._parameters.landmarks, self._odometer.corrected(sightings)
-            model = self._landmark_model or RangeBearingModel(noise)
-            self._locator.landmarks = seen = LandmarkLikelihood(
-                SightingLikelihood(self._landmarks, model, noise.landmark_gate), sightings
-            )
-            (mean, _), odom = self._trusted
-            self._supervisor.take_sightings(
-                seen, agree=bool(seen.agreement(np.array([mean]), odom or sightings.odom)[0])
-            )
+        if self._evidence is None:
+            return
+        sightings, ((mean, _), odom) = self._odometer.corrected(sightings), self._trusted
+        pose = mean.compose((odom or sightings.odom).step_to(sightings.odom))
+        tracking = self._supervisor.recovery.status is Status.TRACKING
+        if taken := self._evidence.take(sightings, self._parameters.landmarks, pose, tracking=tracking):
+            self._locator.landmarks, agree = taken
+            self._supervisor.take_sightings(self._locator.landmarks, agree=agree)
 
     def _move_to(self, found: SearchResult) -> None:
         """Share the particles among the leaders, the best getting most."""
@@ -214,6 +211,7 @@ class Amcl:
         figures |= {
             "uncharted": 1 - self._locator.coverage.charted,
             **self._odometer.figures,
+            **(self._evidence.figures if self._evidence else {}),
             **self._supervisor.figures,
         }
         return Estimate(scan.stamp, *belief, status, reason, recovery.has_fix, figures)

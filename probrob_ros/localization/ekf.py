@@ -21,7 +21,7 @@ from probrob_ros.filters.kalman import ExtendedKalmanFilter
 from probrob_ros.localization.biased_pose import RANGE_SCALE, BiasedPose
 from probrob_ros.localization.corroboration import SAME_PLACE
 from probrob_ros.localization.landmark_estimator import LandmarkEstimator
-from probrob_ros.localization.landmark_search import WAITING, Search
+from probrob_ros.localization.landmark_search import WAITING, Search, anywhere
 from probrob_ros.localization.landmark_seeds import seed_poses
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.interface import LandmarkModel
@@ -39,7 +39,6 @@ _MERGED = 1.0  # squared Mahalanobis distance within which two are one
 _ELSEWHERE = 12.0  # log odds against having been carried off, as opposed to having slipped
 _MOST_STRANGE_MESSAGES = 20  # whose ids are all unknown, before any known one; more suggest the wrong file
 _SURE = 0.99  # share of the weight in one place that makes a fix
-_ANYWHERE = 10.0  # metres beyond the landmarks' span, as the deviation of a pose of which nothing is known
 
 
 @dataclass(frozen=True)
@@ -128,12 +127,7 @@ class EkfLocalizer(LandmarkEstimator[EkfLocalizerParameters]):
 
     @property
     def belief(self) -> PoseGaussian:
-        if self._belief:
-            return self._belief
-        spread = float(np.ptp(self.landmarks.positions)) + _ANYWHERE
-        return PoseGaussian(
-            Pose(*self.landmarks.positions.mean(axis=0).tolist()), np.diag([spread**2, spread**2, math.pi**2])
-        )
+        return self._belief or anywhere(self.landmarks)
 
     def _default_motion(self, noise: OdometryParameters) -> MotionModel:
         if self.parameters.motion_model == "velocity":

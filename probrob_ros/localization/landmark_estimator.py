@@ -66,6 +66,7 @@ class LandmarkEstimator(Generic[P]):
         self._figures = self._bias.figures | self._noise.figures
         self.parameters = parameters
         self._refused: set[int] = set()
+        self._ranged = False  # whether any sighting was a range alone
         self._odom: Pose | None = None  # that the belief belongs to
         self._waypoints: deque[Tick] = deque()
 
@@ -135,6 +136,7 @@ class LandmarkEstimator(Generic[P]):
     def _take_sightings(self, sightings: Sightings) -> Estimate:
         self._follow_waypoints(sightings.stamp)
         self._move_to(sightings)
+        self._ranged = self._ranged or isinstance(self._stated(sightings), RangeModel)
         self.correct(self._corroborated(sightings))
         if len(sightings.ids):
             self._review()
@@ -170,7 +172,7 @@ class LandmarkEstimator(Generic[P]):
         self._bias, self._messages = robot.bias, self._messages + 1
         if self._messages % _REVIEW_EVERY == 0:
             self._figures = self._bias.figures | self._noise.figures
-            if len(robot.mean) > RANGE_SCALE:
+            if self._ranged and len(robot.mean) > RANGE_SCALE:
                 self._figures["range_scale"] = robot.mean.item(RANGE_SCALE)
             complaints = {"odometry bias": self._bias.complaint(robot.covariance[3:6, 3:6])} | self._noise.complaints()
             for key, complaint in complaints.items():

@@ -1,7 +1,11 @@
 """For a localizer on bearings or ranges: noticing that its pose is wrong, and finding the poses that would be right."""
 
+import numpy as np
+
 from probrob_ros.core.arrays import Array
+from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Sightings
+from probrob_ros.core.se2 import Pose
 from probrob_ros.localization.landmark_misfits import Misfits
 from probrob_ros.localization.landmark_window import Seed, Window
 from probrob_ros.maps.landmarks import LandmarkMap
@@ -9,7 +13,14 @@ from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.motion.interface import MotionModel
 
 _RETRY = 4  # messages between searches that find nothing, to bound their cost
+_ANYWHERE = 10.0  # metres beyond the landmarks' span, as the deviation of a pose of which nothing is known
 WAITING = "waiting for several sightings of at least two landmarks of the map, with ids, that agree on a pose"
+
+
+def anywhere(landmarks: LandmarkMap) -> PoseGaussian:
+    """The belief of a robot that is somewhere among these landmarks."""
+    spread = float(np.ptp(landmarks.positions)) + _ANYWHERE
+    return PoseGaussian(Pose(*landmarks.positions.mean(axis=0).tolist()), np.diag([spread**2, spread**2, np.pi**2]))
 
 
 class Search:

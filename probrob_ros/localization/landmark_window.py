@@ -35,6 +35,12 @@ class Seed(NamedTuple):
     covariance: Array
 
 
+def named_rows(sightings: Sightings, landmarks: LandmarkMap) -> tuple[Array, ...]:
+    """The rows of the sightings whose ids name one landmark each, and those landmarks' rows in the map."""
+    same: Array = (sightings.ids[:, None] == landmarks.ids) & (sightings.ids[:, None] != NO_ID)
+    return np.nonzero(same & (same.sum(axis=1, keepdims=True) == 1))
+
+
 class Window(NamedTuple):
     """N sightings, oldest first.
 
@@ -52,11 +58,10 @@ class Window(NamedTuple):
 
     def plus(self, sightings: Sightings, landmarks: LandmarkMap) -> "Window":
         """With those of some sightings whose ids name one landmark each."""
-        same = (sightings.ids[:, None] == landmarks.ids) & (sightings.ids[:, None] != NO_ID)
-        named, rows = (same & (same.sum(axis=1, keepdims=True) == 1)).nonzero()
-        new = [sightings.odom] * len(rows), [sightings.mount] * len(rows), sightings.readings[named], rows
-        joined = (np.concatenate(pair)[-_MOST_KEPT:] for pair in zip(self, new, strict=True))
-        return Window(*joined) if len(rows) else self
+        named, rows = named_rows(sightings, landmarks)
+        odoms, mounts = (np.tile(pose, (len(rows), 1)) for pose in (sightings.odom, sightings.mount))
+        new = Window(odoms, mounts, sightings.readings[named], rows)
+        return Window(*(np.concatenate(pair)[-_MOST_KEPT:] for pair in zip(self, new, strict=True)))
 
     @property
     def suffices(self) -> bool:

@@ -3,6 +3,7 @@
 from probrob_ros.catalog.launches.camera import add_camera
 from probrob_ros.catalog.launches.suite import COMMON, DETECTOR, INPUTS, REPLAY, Suite
 from probrob_ros.catalog.lookup import entry_of, pose_topic_of
+from probrob_ros.catalog.table import localizer_for
 from probrob_ros.core.errors import InputError
 from probrob_ros.localization.start import start_at
 
@@ -24,6 +25,7 @@ def choose(arguments: dict[str, str]) -> Suite:
     """The nodes to start."""
     suite = Suite(arguments)
     node, start = suite.estimator("localize"), _start(arguments["initial_pose"])
+    node = localizer_for(node, has_grid=bool(arguments["map"]), has_landmarks=bool(arguments["landmarks"]))
     entry = entry_of(node)
     if arguments["landmarks"] and not entry.takes("landmarks"):
         raise InputError(f"method:={arguments['method']} uses no landmarks; leave landmarks:= out, or choose mcl")

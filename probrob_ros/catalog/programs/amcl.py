@@ -49,4 +49,5 @@ ENTRY = EstimatorEntry(
     reconfigure=lambda amcl, parameters, setup: amcl.configure(setup.grid, parameters),
     node_parameters=(PoseSaving(), Saving(), Resuming()),
     pose_topic="amcl_pose",
+    with_landmarks=("landmarks", "ranges"),
 )

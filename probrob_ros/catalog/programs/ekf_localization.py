@@ -10,4 +10,4 @@ def _create(parameters: EkfLocalizerParameters, setup: Setup) -> EkfLocalizer:
     return EkfLocalizer(setup.landmarks, parameters, tally=setup.tally)
 
 
-ENTRY = EstimatorEntry(EkfLocalizerParameters(), ("landmarks", TICKS), _create, needs=("landmarks",))
+ENTRY = EstimatorEntry(EkfLocalizerParameters(), ("landmarks", "ranges", TICKS), _create, needs=("landmarks",))

@@ -9,7 +9,7 @@ from probrob_ros.filters.association import mahalanobis
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.interface import LandmarkModel
 
-_SLACK = 0.1**2 * np.eye(2)  # m²; the landmark map and the occupancy map never agree exactly
+SLACK = 0.1**2 * np.eye(2)  # m²; the landmark map and the occupancy map never agree exactly
 
 
 def candidates(sightings: Sightings, landmarks: LandmarkMap) -> Array:
@@ -49,6 +49,6 @@ class SightingLikelihood:
             if len(indices := np.flatnonzero(options)):
                 seen, positions = self.model.initialize(poses, z, sightings.mount), self.landmarks.positions[indices]
                 nearest = indices[cKDTree(positions).query(seen.position)[1] if len(indices) > 1 else 0]
-                spread = seen.covariance + self.landmarks.covariances[nearest] + _SLACK
+                spread = seen.covariance + self.landmarks.covariances[nearest] + SLACK
                 rows.append(mahalanobis(seen.position - self.landmarks.positions[nearest], spread)[0])
         return np.array(rows).reshape(-1, len(poses))

@@ -1,0 +1,83 @@
+"""Gathering sightings and ranges for a localizer that runs on scans, and learning the range scale from its pose."""
+
+import math
+
+import numpy as np
+
+from probrob_ros.core.measurements import Ranges, Sightings
+from probrob_ros.core.se2 import Pose
+from probrob_ros.core.tally import Tally
+from probrob_ros.localization.landmark_likelihood import FRESH, LandmarkLikelihood, LatestMessage, LatestOfEach
+from probrob_ros.localization.landmark_misfits import Misfits
+from probrob_ros.localization.landmark_window import Window
+from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.models.landmark.interface import LandmarkModel
+from probrob_ros.models.landmark.likelihood import SLACK, SightingLikelihood, counted_candidates
+from probrob_ros.models.landmark.partial import PartialModel, RangeModel, stated_model
+from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
+
+_LEAST_SCALE_DEVIATION = 0.005  # of the range scale, once learnt; no map's size is known better
+
+
+class LandmarkEvidence:
+    """Keeps the latest of each kind of measurement, and whether that agreed with the pose."""
+
+    def __init__(self, landmarks: LandmarkMap, model: LandmarkModel | None, tally: Tally) -> None:
+        self._landmarks, self._given, self._tally = landmarks, model, tally
+        self._latest: dict[type, tuple[LatestMessage | LatestOfEach, bool]] = {}
+        self._misfits = Misfits()
+        self._scale: tuple[float, float] | None = None  # its mean and deviation, once there is a sign of it
+
+    @property
+    def figures(self) -> dict[str, float]:
+        return {"range_scale": self._scale[0]} if self._scale else {}
+
+    def take(
+        self, sightings: Sightings, p: RangeBearingParameters, pose: Pose, *, tracking: bool
+    ) -> tuple[LandmarkLikelihood, bool] | None:
+        """The likelihood of all that is fresh, and whether it agrees with the pose at these sightings.
+
+        None if they are of no use.
+        """
+        if not counted_candidates(sightings, self._landmarks, self._tally).any():
+            return None
+        model = (None if isinstance(sightings, Ranges) else self._given) or stated_model(p, sightings)
+        fresh = {kind: each for kind, each in self._latest.items() if each[0].odom.is_near(sightings.odom, *FRESH)}
+        last, _ = fresh.pop(type(sightings), (None, True))
+        part: LatestMessage | LatestOfEach
+        if isinstance(model, PartialModel):
+            window = (last.window if isinstance(last, LatestOfEach) else Window()).plus(sightings, self._landmarks)
+            window = window.where(np.hypot(*(window.odoms[:, :2] - sightings.odom[:2]).T) <= FRESH[0])
+            if not len(window.rows):
+                return None
+            part = LatestOfEach(window, self._landmarks, model, self._scale or (1.0, p.sigma_range_scale))
+            agrees = self._review(part, sightings, pose, tracking=tracking)
+        else:
+            part = LatestMessage(SightingLikelihood(self._landmarks, model, p.landmark_gate), sightings)
+            agrees = bool(part.agreement(np.array([pose]), sightings.odom)[0])
+        self._latest = fresh | {type(sightings): (part, agrees)}
+        parts, verdicts = zip(*self._latest.values(), strict=True)
+        return LandmarkLikelihood(parts), all(verdicts)
+
+    def _review(self, part: LatestOfEach, sightings: Sightings, pose: Pose, *, tracking: bool) -> bool:
+        """Whether bearings or ranges bear the pose out. If not, the scale may have been learnt in a wrong place."""
+        (rows, (errors,)), model = part.errors(np.array([pose]), sightings.odom), part.model
+        new, ranged = np.isin(self._landmarks.ids[rows], sightings.ids), isinstance(model, RangeModel)
+        fitting = errors**2 < model.parameters.landmark_gate
+        self._misfits.take(self._landmarks.ids[rows[new]], fitting[new], errors[new] > 0 if ranged else None)
+        if self._misfits.contradicted:
+            self._scale = None
+        elif ranged and tracking and fitting.all() and len(part.window.rows) > len(rows) > 1:
+            self._learn_scale(part, pose.compose(sightings.mount))
+        return not self._misfits.contradicted
+
+    def _learn_scale(self, part: LatestOfEach, antenna: Pose) -> None:
+        """A Kalman update by the newest range."""
+        (mean, deviation), z = part.scale, part.model.measured(part.window.readings[-1:])[0]
+        distance = part.model.observe(
+            np.array(antenna), self._landmarks.positions[part.window.rows[-1]], Pose()
+        ).value.item()
+        noise = part.model.noise(z).item() + SLACK[0, 0]
+        gain = deviation**2 * distance / ((deviation * distance) ** 2 + noise)
+        least = min(_LEAST_SCALE_DEVIATION, deviation)
+        self._scale = mean + gain * (z.item() - mean * distance), max(deviation * math.sqrt(1 - gain * distance), least)
