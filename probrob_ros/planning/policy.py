@@ -26,10 +26,18 @@ class RobotLimits(Parameters):
     robot_radius: float = parameter(
         0.18, "Metres from the base frame's origin to the robot's farthest edge.", above=0, at_most=2, live=False
     )
-    max_speed: float = parameter(0.3, "Most metres a second.", above=0, at_most=2)
+    safety_margin: float = parameter(
+        0.05, "Metres that are kept between the robot's edge and any obstacle.", at_least=0, at_most=2, live=False
+    )
+    max_speed: float = parameter(0.3, "Most metres a second.", name="max_drive_speed", above=0, at_most=2)
     max_turn_rate: float = parameter(1.2, "Most radians a second.", above=0, at_most=6)
     max_acceleration: float = parameter(0.8, "Most change of speed, in m/s². The robot must brake this well.", above=0)
     max_turn_acceleration: float = parameter(3.0, "Most change of the turn rate, in rad/s².", above=0)
+
+    @property
+    def least_clearance(self) -> float:
+        """Metres from the robot's centre to any obstacle."""
+        return self.robot_radius + self.safety_margin
 
     def reachable(self, wanted: Velocity, current: Velocity, seconds: float) -> Velocity:
         """The velocity nearest to the wanted one that the limits allow so many seconds after the current one."""
@@ -66,6 +74,10 @@ class Situation(NamedTuple):
 
 class NoRouteError(Exception):
     """A goal cannot be reached. The message says why."""
+
+
+class BlockedError(NoRouteError):
+    """A goal cannot be reached for now, as when somebody stands in the door."""
 
 
 class Policy(Protocol):

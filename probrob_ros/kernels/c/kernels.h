@@ -81,5 +81,6 @@ void add_rays(const Grid *evidence, uint8_t *visits, uint8_t scan, double origin
 long label_clusters(const Pose *poses, size_t count, double size, int sectors, int32_t *labels);
 int nearest_surfaces(float *points, size_t count, const float *rotation, Band band, float depth, float depth_share,
                      int sectors, double *out);
+long grid_values(const float *costs, int width, int height, int32_t goal, double veer, double tolerance, double *out);
 
 #endif

@@ -259,13 +259,38 @@ KERNEL(nearest_surfaces)
     return finish(&call, result);
 }
 
+KERNEL(grid_values)
+{
+    Call call = {0};
+    Grid grid = {.resolution = 1};
+    PyObject *costs_in, *out_in;
+    int row, column;
+    double veer, tolerance;
+    long result = 0;
+    if (!PyArg_ParseTuple(args, "O(ii)ddO", &costs_in, &row, &column, &veer, &tolerance, &out_in))
+        return NULL;
+    take_grid(&call, costs_in, 'f', READ, &grid);
+    const float *costs = grid.cells;
+    const int width = grid.width, height = grid.height;
+    require(&call, row > 0 && column > 0 && row < height - 1 && column < width - 1, "the goal");
+    require(&call, veer >= 0 && veer <= 0.25 && tolerance > 0, "the veer or the tolerance");
+    for (int y = 0; y < height && !call.failed; y++)
+        for (int x = 0; x < width; x++) {
+            const int on_border = y == 0 || x == 0 || y == height - 1 || x == width - 1;
+            require(&call, on_border ? costs[y * width + x] == INFINITY : costs[y * width + x] > 0, "costs");
+        }
+    double *out = take(&call, out_in, "out", 'd', WRITE, 2, height, width, 0);
+    RUN(result = grid_values(costs, width, height, row * width + column, veer, tolerance, out))
+    return finish(&call, result);
+}
+
 #define METHOD(name) {#name, py_##name, METH_VARARGS, "See numpy_kernels." #name "."}
 
 static PyMethodDef methods[] = {
     METHOD(field_scores),    METHOD(cast_rays),    METHOD(beam_scores),
     METHOD(count_agreement), METHOD(refine_poses), METHOD(label_clusters),
     METHOD(add_rays),        METHOD(wall_distances), METHOD(nearest_surfaces),
-    {NULL, NULL, 0, NULL},
+    METHOD(grid_values),     {NULL, NULL, 0, NULL},
 };
 
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_size = 0, .m_methods = methods};

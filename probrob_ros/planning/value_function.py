@@ -1,0 +1,176 @@
+"""The expected cost of driving from every cell of a map to a goal (*Probabilistic Robotics*, section 14.4).
+
+The states are the cells, and the actions are moves to the eight neighbours. Motion noise makes a move veer. A move may
+also end in a collision, with the chance that the robot, whose position is uncertain, really is touching something.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from probrob_ros import kernels
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.se2 import Pose
+from probrob_ros.kernels.numpy_values import MOVES
+from probrob_ros.maps.grid import OccupancyGrid
+from probrob_ros.planning.policy import NoRouteError, RobotLimits
+
+REACH = 0.6  # metres that the robot drives on one decision at most, and so drifts over before it corrects
+_SPECK = 0.15  # metres; narrower unknown patches are gaps between the beams that drew the map
+_NEGLIGIBLE = 4.0  # deviations from a wall, beyond which a collision has no chance to speak of
+_MOST_VEER = 0.25  # to either side; with more, a move would miss its cell more often than not
+_TOLERANCE = 0.1  # of the cost of one move; any residual under 1 leaves no false minimum
+
+
+@dataclass(frozen=True)
+class PlannerParameters(Parameters):
+    """How the planner weighs a short way against a safe one."""
+
+    motion_noise: float = parameter(
+        0.1, "Metres by which the robot strays sideways over one metre, as a deviation.", above=0, at_most=1
+    )
+    collision_cost: float = parameter(
+        30.0, "Metres of detour that are worth avoiding one metre of certain collision.", at_least=0, at_most=1e4
+    )
+    allow_unknown: bool = parameter(False, "Plan through the map's unknown cells as if they were free.")
+
+
+class Terrain:
+    """Where in a map a robot fits, and what driving there costs.
+
+    Attributes:
+        grid: The map, with one more cell all round.
+        walls: Which cells the robot must keep off.
+        least_clearance: Metres that the robot's centre keeps from them in any case.
+    """
+
+    def __init__(self, grid: OccupancyGrid, parameters: PlannerParameters, limits: RobotLimits) -> None:
+        from scipy import ndimage
+
+        corner = grid.origin.compose(Pose(-grid.resolution, -grid.resolution))
+        self.grid = OccupancyGrid(np.pad(grid.cells, 1, constant_values=-1), grid.resolution, corner)
+        self.parameters, self._radius, self.least_clearance = parameters, limits.robot_radius, limits.least_clearance
+        walls = grid.occupied
+        if not parameters.allow_unknown:
+            side = round(_SPECK / grid.resolution / 2 - 0.01) * 2 + 1
+            walls = walls | ndimage.grey_opening(~grid.free, side)
+        self.walls: Array = np.pad(walls, 1, constant_values=True)
+
+    def cells_of(self, points: ArrayLike) -> tuple[Array, Array]:
+        """The rows and columns of positions (..., 2). Those off the map get the border's."""
+        cells = np.clip(self.grid.to_cells(points), 0, np.array(self.walls.shape[::-1]) - 1).astype(int)
+        return cells[..., 1], cells[..., 0]
+
+    def clearances(self, reach: float, obstacles: ArrayLike = ()) -> Array:
+        """Metres from each cell to a wall or one of the further obstacles (N, 2), at most `reach`."""
+        walls, distances = self.walls.copy(), np.empty(self.walls.shape, np.float32)
+        walls[self.cells_of(np.reshape(obstacles, (-1, 2)))] = True
+        kernels.active.wall_distances(walls, reach / self.grid.resolution, distances)
+        return np.asarray(distances * np.float32(self.grid.resolution))
+
+    def spread(self, deviation: float) -> float:
+        """By how many metres the robot may be off its route, given the deviation of its believed position."""
+        return math.hypot(deviation, self.parameters.motion_noise * math.sqrt(REACH))
+
+    def solve(self, goal: Pose, deviation: float = 0.0, obstacles: ArrayLike = ()) -> "ValueFunction":
+        """The value function of a goal, for a position that is known to within `deviation` metres."""
+        from scipy.special import ndtr
+
+        spread, resolution = self.spread(deviation), self.grid.resolution
+        reach = self.least_clearance + _NEGLIGIBLE * spread
+        clearances = self.clearances(reach + resolution, obstacles)
+        costs, near = np.ones_like(clearances), (clearances > 0) & (clearances < reach)
+        costs[near] += self.parameters.collision_cost * ndtr((self._radius - clearances[near]) / spread)
+        veer = min(self.parameters.motion_noise**2 / (2 * resolution), _MOST_VEER)  # for the same variance per metre
+        values, cell = np.full(costs.shape, np.inf), tuple(map(int, self.cells_of(goal[:2])))
+        if clearances[cell] >= self.least_clearance:
+            passable = np.where(clearances >= self.least_clearance, costs, np.float32(np.inf))
+            kernels.active.grid_values(passable, (cell[0], cell[1]), veer, _TOLERANCE, values)
+            values *= resolution
+        return ValueFunction(self, goal, values, costs, clearances)
+
+    def check_goal(self, goal: Pose) -> None:
+        """Raise NoRouteError if the map has no room for the robot there."""
+        (row, column), (height, width) = self.cells_of(goal[:2]), self.walls.shape
+        if not (0 < row < height - 1 and 0 < column < width - 1):
+            raise NoRouteError("the goal is off the map")
+        if self.grid.occupied[row, column]:
+            raise NoRouteError("the goal is in a wall")
+        if self.walls[row, column]:
+            raise NoRouteError("the goal is in unknown space; map it first, or set allow_unknown")
+        if (room := self.map_clearances[row, column]) < self.least_clearance:
+            raise NoRouteError(
+                f"the goal is {room:.2f} m from a wall or unknown space; the robot needs {self.least_clearance:.2f} m"
+            )
+
+    def check_way(self, start: Pose, goal: Pose) -> None:
+        """Raise NoRouteError if the map has no way that is wide enough, from a start at which the robot fits."""
+        from scipy import ndimage
+
+        here, there = self.cells_of(start[:2]), self.cells_of(goal[:2])
+        fits = self.map_clearances >= self.least_clearance
+        if not fits[here]:
+            return
+        parts = ndimage.label(~self.walls)[0]
+        if parts[here] != parts[there]:
+            raise NoRouteError("walls or unknown space lie between the robot and the goal")
+        parts = ndimage.label(fits, np.ones((3, 3)))[0]
+        if parts[here] != parts[there]:
+            raise NoRouteError(f"every way to the goal is narrower than the {2 * self.least_clearance:.2f} m needed")
+
+    @cached_property
+    def map_clearances(self) -> Array:
+        """Those of the map alone, up to a little more than the robot needs."""
+        return self.clearances(self.least_clearance + REACH)
+
+
+@dataclass(frozen=True, eq=False)
+class ValueFunction:
+    """The solution for one goal. Its tables have the shape of the terrain's grid.
+
+    Attributes:
+        terrain: The map.
+        goal: Where the value is 0.
+        values: The expected cost to the goal, in metres of open floor; infinite where there is no way.
+        costs: Of driving one metre, the risk of a collision included.
+        clearances: Metres to the nearest wall or obstacle.
+    """
+
+    terrain: Terrain
+    goal: Pose
+    values: Array
+    costs: Array
+    clearances: Array
+
+    def at(self, points: ArrayLike) -> Array:
+        """The values at positions (N, ..., 2), interpolated where the cells around all have one."""
+        from scipy import ndimage
+
+        cells = np.moveaxis(self.terrain.grid.to_cells(points)[..., ::-1] - 0.5, -1, 0)
+        smooth = ndimage.map_coordinates(self.values, cells, order=1, cval=np.inf)
+        return np.where(np.isfinite(smooth), smooth, self.values[self.terrain.cells_of(points)])
+
+    def route(self, start: ArrayLike, metres: float = math.inf) -> Array:
+        """The centres (N, 2) of the cells on the steepest way down from a position, for at most so many metres.
+
+        There are none if the position has no value.
+        """
+        values, width = self.values.ravel(), self.values.shape[1]
+        steps, lengths = MOVES @ (width, 1), np.hypot(*MOVES.T)
+        row, column = self.terrain.cells_of(start)
+        cells = [int(row * width + column)] if np.isfinite(self.values[row, column]) else []
+        while cells and metres > 0 and (slopes := (values[cells[-1] + steps] - values[cells[-1]]) / lengths).min() < 0:
+            cells.append(cells[-1] + steps[slopes.argmin()])
+            metres -= lengths[slopes.argmin()] * self.terrain.grid.resolution
+        return self.terrain.grid.to_world(np.column_stack(np.divmod(np.array(cells, int), width))[:, ::-1] + 0.5)
+
+    def picture(self) -> OccupancyGrid:
+        """The values as a grid for RViz's `costmap` colours: 1 at the goal to 98 at the farthest, and 0 for none."""
+        known = np.isfinite(self.values)
+        shades = np.zeros(known.shape, np.int8)
+        shades[known] = 1 + 97 * self.values[known] / self.values.max(initial=REACH, where=known)
+        return replace(self.terrain.grid, cells=shades)
