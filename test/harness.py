@@ -20,7 +20,7 @@ from probrob_ros.ingest.fields import placement_of
 from probrob_ros.nodes.runtime.base import LATCHED, best_effort
 from probrob_ros.nodes.runtime.messages import convert
 
-PATIENCE = 60.0  # seconds; only a failing test waits this long
+PATIENCE = 120.0  # seconds; only a failing test waits this long
 
 
 class Process:

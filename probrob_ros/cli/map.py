@@ -1,10 +1,12 @@
 """`probrob map`."""
 
 import argparse
+import copy
 from functools import partial
 
 import numpy as np
 
+from probrob_ros.catalog.programs.occupancy_mapper import InverseModels
 from probrob_ros.cli.offline import new_run, results, stream
 from probrob_ros.cli.values import Values
 from probrob_ros.core.arrays import Array
@@ -14,7 +16,6 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.maps.saved_maps import write_maps
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
-from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.offline.follow import follow
 from probrob_ros.report.scores import poses_at
 from probrob_ros.slam.known_poses import KnownPoseMapper
@@ -26,11 +27,13 @@ def run(options: argparse.Namespace) -> None:
     values = Values(options, "occupancy_mapper")
     outcome, track = new_run("Map", options, values), read_tum(options.poses) if options.poses else None
     ingest = Ingest(values.take(IngestParameters()), outcome.tally)
-    grid, landmarks = values.take(MappingParameters()), values.take(LandmarkSlamParameters())
+    empty, landmarks = values.take(InverseModels()).mapper(outcome.tally), values.take(LandmarkSlamParameters())
     pose_of = partial(_pose_on, track)
     with results(outcome, options) as folder:
-        items = stream(options.recording, ingest, ("scan", "landmarks"), values)
-        mapper = follow(items, lambda _: KnownPoseMapper(pose_of, grid, landmarks, outcome.tally), outcome)
+        items = stream(options.recording, ingest, ("scan", "sonar", "landmarks"), values)
+        mapper = follow(
+            items, lambda _: KnownPoseMapper(pose_of, copy.deepcopy(empty), landmarks, outcome.tally), outcome
+        )
         outcome.grid, outcome.landmarks = mapper.occupancy.grid(), mapper.landmarks.landmarks() or None
         if outcome.grid is None and outcome.landmarks is None:
             raise InputError("there is nothing to map: no scan has a return, and no landmark was seen")

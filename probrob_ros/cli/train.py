@@ -13,9 +13,10 @@ from types import ModuleType
 from probrob_ros.core.errors import InputError
 
 # A sub-command's name and summary. Its module is `train_NAME`, with underscores for hyphens.
-TRAININGS: dict[str, str] = {
+TRAININGS = {
     "dqn": "learn to drive to goals by deep Q-learning, in the simulator",
     "imitate": "learn to drive to goals as in recordings, or as the planner does",
+    "inverse-model": "learn, from known maps, what sonar or lidar readings say of the cells of a map",
 }
 _PACKAGES = ("torch", "gymnasium", "stable_baselines3", "onnx", "onnxruntime")
 

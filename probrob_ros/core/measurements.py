@@ -146,6 +146,25 @@ class Ranges(Sightings):
     """Distances to beacons, such as a radio measures. The bearings in `readings` mean nothing."""
 
 
+@dataclass
+class Sonar(Measurement):
+    """One reading of a range sensor with a wide beam.
+
+    Attributes:
+        mount: The sensor's pose in the base frame.
+        range: Metres to the nearest echo within the cone; infinite if there was none.
+        field_of_view: The cone's whole angle.
+        max_range: How far it hears.
+        sensor: Its frame, which tells those of a ring apart.
+    """
+
+    mount: Pose
+    range: float
+    field_of_view: float
+    max_range: float
+    sensor: str = ""
+
+
 def make_sightings(
     time: float, odom: PoseLike, readings: ArrayLike, ids: ArrayLike | None = None, mount: PoseLike = Pose()
 ) -> Sightings:

@@ -1,4 +1,4 @@
-"""Mapping with known poses: an occupancy grid from scans, and landmarks from sightings."""
+"""Mapping with known poses: an occupancy grid from scans and sonars, and landmarks from sightings."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,11 +7,10 @@ import numpy as np
 
 from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.estimate import Estimate
-from probrob_ros.core.measurements import Measurement, Scan, Sightings
+from probrob_ros.core.measurements import Measurement, Scan, Sightings, Sonar
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.mapping.occupancy import OccupancyMapper, add_scan
-from probrob_ros.models.inverse.ray import MappingParameters
+from probrob_ros.mapping.range_mapper import RangeMapper, add_reading
 from probrob_ros.slam.landmark.ekf import EkfSlam
 from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
 
@@ -22,11 +21,11 @@ class KnownPoseMapper:
     def __init__(
         self,
         pose_of: Callable[[Measurement], Pose | None],
-        grid: MappingParameters,
+        occupancy: RangeMapper,
         landmarks: LandmarkSlamParameters,
         tally: Tally,
     ) -> None:
-        self.occupancy, self.landmarks = OccupancyMapper(grid), EkfSlam(landmarks, tally=tally)
+        self.occupancy, self.landmarks = occupancy, EkfSlam(landmarks, tally=tally)
         self._pose_of, self._tally, self._stamp = pose_of, tally, -1
 
     def update(self, measurement: Measurement) -> Estimate | None:
@@ -35,10 +34,10 @@ class KnownPoseMapper:
             self._tally.drop("measurement", "no pose at its stamp", f"the first is at {measurement.time:.3f} s")
             return None
         draw, place = (
-            partial(add_scan, self.occupancy, pose=pose, tally=self._tally),
+            partial(add_reading, self.occupancy, pose=pose, tally=self._tally),
             partial(self.landmarks.map_from, pose),
         )
-        dispatch(measurement, {Scan: draw, Sightings: place})
+        dispatch(measurement, {Scan: draw, Sonar: draw, Sightings: place})
         repeated, self._stamp = measurement.stamp == self._stamp, measurement.stamp
         return None if repeated else Estimate(measurement.stamp, pose, np.zeros((3, 3)), reason="the pose is given")
 

@@ -28,7 +28,7 @@ def read(message, mount=LEVEL, **values):
     ingest.add_transforms(plain.TFMessage([plain.transform(0, "base", "laser", mount)]), static=True)
     ingest.add_odometry(odom_message(1))
     ingest.add("scan", message)
-    return next(ingest.drain(final=True), " ".join(ingest.tally.warnings.values()))
+    return next(ingest.drain(final=True), None) or " ".join(ingest.tally.warnings.values())
 
 
 def cloud(points, mount=LEVEL):

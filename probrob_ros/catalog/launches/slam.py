@@ -13,6 +13,8 @@ ARGUMENTS = {
     "continue_from": ("", "A saved map's folder, or a checkpoint, to go on mapping in"),
     "continue_grid_from": ("", "For ekf and fast: what occupancy_mapper saved; by default, any grid in continue_from"),
     "save_directory": ("", "Where maps are saved; by default ~/probrob_maps"),
+    "sonar_topic": ("", "For ekf and fast: sonars to draw the grid with, such as sonar_0..7"),
+    "inverse_model": ("", "For ekf and fast: the ONNX file of a learned inverse sensor model"),
     **INPUTS,
     **REPLAY,
     **DETECTOR,
@@ -33,8 +35,13 @@ def choose(arguments: dict[str, str]) -> Suite:
     suite.add(node, **saving, **saved, **suite.replay_settings())
     if arguments["continue_grid_from"] and ("scan" in entry.inputs or not saved):
         raise InputError("continue_grid_from:= goes with continue_from:= and method:=ekf or fast")
+    sonars = {"sonar_topic": arguments["sonar_topic"]} if arguments["sonar_topic"] else {}
+    drawing = sonars | ({"inverse_model": suite.path("inverse_model")} if arguments["inverse_model"] else {})
     if "scan" not in entry.inputs:  # a method that reads scans draws the map itself
-        suite.add("occupancy_mapper", pose_topic=pose_topic_of(node), **saving, **_saved_grid(suite))
+        suite.add("occupancy_mapper", pose_topic=pose_topic_of(node), **saving, **_saved_grid(suite), **drawing)
+        suite.playing |= sonars
+    elif drawing:
+        raise InputError(f"{next(iter(drawing))}:= goes with method:=ekf or fast; {node} draws its own map")
     add_camera(suite, node)
     if entry.needs_sightings or arguments["detector"] != "auto":
         suite.add_detector()

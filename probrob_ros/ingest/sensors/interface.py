@@ -1,5 +1,6 @@
 """What the ingest, the nodes and the readers of recordings ask of a sensor input."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -13,6 +14,7 @@ from probrob_ros.ingest.fields import Message
 from probrob_ros.ingest.health.monitor import Lidars
 from probrob_ros.ingest.sync.transforms import TransformBuffer
 
+_SERIES = re.compile(r"([^,]*?)(\d{1,3})\.\.(\d{1,3})([^,]*)")
 EXPECTED_TYPE = (  # describes a sensor's parameter `NAME_type`
     "The type that a node subscribes to. It changes to another on seeing its publisher, "
     "which a client of a Discovery Server never does."
@@ -92,5 +94,12 @@ class SensorInput:
         return f"{self.name}_topic"
 
     def topics(self, parameters: Parameters) -> list[str]:
-        """The names that some parameters give. None means that the sensor is not to be read."""
-        return [name.strip() for name in parameters.values()[self.topic_parameter].split(",") if name.strip()]
+        """The names that some parameters give, with `s_1..3` for `s_1,s_2,s_3`. None means that it is not read."""
+        names = _SERIES.sub(_spelt_out, parameters.values()[self.topic_parameter])
+        return [name.strip() for name in names.split(",") if name.strip()]
+
+
+def _spelt_out(series: re.Match[str]) -> str:
+    before, first, last, after = series.groups()
+    numbers = range(int(first), int(last) + 1)
+    return ",".join(f"{before}{number:0{len(first)}}{after}" for number in numbers) or series[0]

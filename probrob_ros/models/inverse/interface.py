@@ -15,6 +15,13 @@ class Rays(NamedTuple):
     on_way: float
 
 
+class Cells(NamedTuple):
+    """The log odds (N,) to add to distinct cells (N, 2), as column and row counted from the map frame's origin."""
+
+    places: Array
+    log_odds: Array
+
+
 class InverseSensorModel(Protocol):
     """p(cell occupied | scan, pose)."""
 

@@ -12,7 +12,7 @@ from probrob_ros.catalog.programs.occupancy_mapper import OccupancyMapperSetting
 from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Status
-from probrob_ros.core.measurements import NANOSECONDS, Scan
+from probrob_ros.core.measurements import NANOSECONDS, Scan, Sonar
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.files import existing
@@ -20,7 +20,7 @@ from probrob_ros.formats.maps.map_file import load_map
 from probrob_ros.formats.maps.saved_maps import write_maps
 from probrob_ros.ingest.fields import Message
 from probrob_ros.ingest.pipeline import Event
-from probrob_ros.mapping.occupancy import OccupancyMapper, add_scan
+from probrob_ros.mapping.range_mapper import RangeMapper, add_reading
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode, best_effort
 from probrob_ros.nodes.runtime.inputs import PoseListener
@@ -34,17 +34,18 @@ _LONGEST_DOUBT = 30 * NANOSECONDS  # for which scans are held while it is `ambig
 
 
 class OccupancyMapperNode(ManagedNode[OccupancyMapperSettings]):
-    """Draws each scan at an estimator's pose, and latches the map once a second.
+    """Draws each scan or sonar reading at an estimator's pose, and latches the map once a second.
 
     If the estimator is one of ours, scans are held for a moment, and dropped if it then says that it is lost.
     """
 
-    _mapper: OccupancyMapper
-    _held: deque[tuple[Scan, Pose]]
+    _mapper: RangeMapper
+    _held: deque[tuple[Scan | Sonar, Pose]]
     _unpublished: int  # the stamp of the newest scan that the published map lacks
 
     def set_up(self) -> None:
-        self._sensors = Sensors(self, ("scan",), lambda m: dispatch(m, {Scan: self._take}), self._react)
+        handlers = dict.fromkeys((Scan, Sonar), self._take)
+        self._sensors = Sensors(self, ("scan", "sonar"), lambda m: dispatch(m, handlers), self._react)
         self._pose = PoseListener(self, self._sensors, self.settings.pose)
         self._estimator_says, self._scanning = "", False
         status_topic, found = re.subn("[/_]pose$", "/status", self.settings.pose.pose_topic)
@@ -60,7 +61,7 @@ class OccupancyMapperNode(ManagedNode[OccupancyMapperSettings]):
             self._map_out.publish(grid_message(self.now, self._sensors.frame, grid))
 
     def apply(self, settings: OccupancyMapperSettings) -> None:
-        self._mapper.parameters = settings.mapping
+        self._mapper.parameters, self._mapper.cone = settings.models.mapping, settings.models.cone
 
     def tick(self) -> None:
         if not self._scanning and self._estimator_says == Status.TRACKING.value:
@@ -76,7 +77,7 @@ class OccupancyMapperNode(ManagedNode[OccupancyMapperSettings]):
             self._restart()
 
     def _restart(self) -> None:
-        self._mapper, self._held, self._unpublished = OccupancyMapper(self.settings.mapping), deque(), 0
+        self._mapper, self._held, self._unpublished = self.settings.models.mapper(self.tally), deque(), 0
         self._pose.forget()
 
     def _take_status(self, message: Message) -> None:
@@ -86,7 +87,7 @@ class OccupancyMapperNode(ManagedNode[OccupancyMapperSettings]):
             self._pose.forget()
         self._estimator_says = message.message
 
-    def _take(self, scan: Scan) -> None:
+    def _take(self, scan: Scan | Sonar) -> None:
         if not self.active:
             return
         if self._estimator_says == Status.LOST.value:
@@ -103,10 +104,10 @@ class OccupancyMapperNode(ManagedNode[OccupancyMapperSettings]):
     def _draw_held(self, age: int) -> None:
         while self._held and self._held[-1][0].stamp - self._held[0][0].stamp >= age:
             scan, pose = self._held.popleft()
-            add_scan(self._mapper, scan, pose, self.tally)
+            add_reading(self._mapper, scan, pose, self.tally)
             self._unpublished = scan.stamp
 
-    def _grid(self, mapper: OccupancyMapper) -> OccupancyGrid | None:
+    def _grid(self, mapper: RangeMapper) -> OccupancyGrid | None:
         grid = mapper.grid()
         return overlaid(self._saved, grid) if self._saved and grid else grid or self._saved
 
@@ -117,7 +118,7 @@ class OccupancyMapperNode(ManagedNode[OccupancyMapperSettings]):
 
         def write(folder: Path) -> None:
             while held:
-                add_scan(mapper, *held.pop(0), Tally())
+                add_reading(mapper, *held.pop(0), Tally())
             if (grid := self._grid(mapper)) is None:
                 raise InputError("nothing has been mapped yet; no scan has had a return")
             write_maps(folder, grid, None)
