@@ -19,3 +19,7 @@
     # For deskewing: its driver lists beams against their firing order, and stamps the end of the sweep.
     sweep_order: reverse
     sweep_stamp: end
+
+    # For the navigator: the Waffle's size and the Burger's top speed, so that it is safe for both.
+    robot_radius: 0.22
+    max_drive_speed: 0.22

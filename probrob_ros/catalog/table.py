@@ -35,6 +35,7 @@ PROGRAMS = {
         Program("camera_landmarks", "tools.camera_landmarks:CameraLandmarksNode"),
         Program("motion_model", "localization.motion_model:MotionModelNode"),
         Program("beam_model", "localization.beam_model:BeamModelNode"),
+        Program("navigator", "navigation.navigator:NavigatorNode"),
         Program("map_server", "tools.map_server:MapServerNode"),
         Program("simulator", "tools.simulator:SimulatorNode"),
         Program("bag_player", "tools.bag_player:BagPlayerNode"),

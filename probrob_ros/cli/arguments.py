@@ -95,6 +95,21 @@ def build_parser() -> argparse.ArgumentParser:
     evaluate.add_argument("--align", action="store_true", help="fit a rigid motion first, as SLAM calls for")
     evaluate.add_argument("--json", action="store_true", help="print JSON instead of a table")
 
+    plan = command("plan", "draw the route to a goal in a map, and the value function that it follows")
+    plan.add_argument("--map", type=Path, required=True, metavar="MAP.yaml", help="an occupancy map in Nav2's format")
+    for name in ("--start", "--goal"):
+        plan.add_argument(name, type=float, nargs=3, required=True, metavar=("X", "Y", "YAW"))
+    plan.add_argument("--deviation", type=float, default=0.0, metavar="METRES", help="of the position; default: 0")
+
+    drive = command("drive", "drive a simulated robot to random goals, with amcl in the loop, and report how it fared")
+    drive.add_argument("--map", type=Path, metavar="MAP.yaml", help="default: a new cluttered room for each goal")
+    drive.add_argument("--policy", metavar="FILE.onnx", help="a learned policy, or straight; default: planner")
+    drive.add_argument("--goals", type=int, default=20, metavar="N", help="default: 20")
+    for navigation in (plan, drive):
+        _add_parameters(navigation)
+        navigation.add_argument("--no-report", action="store_true", help="skip report.html")
+        navigation.add_argument("--out", type=Path, required=True, metavar="DIR")
+
     train.add_arguments(command("train", "train a network, and write it as an ONNX file"))
 
     simulate = command("simulate", "record a simulated TurtleBot as a ROS 2 bag, with its map and true path")

@@ -23,6 +23,8 @@ _WRITTEN = {  # into the folder `--out`
     "map": _RUN + _MAPS,
     "simulate": _MAPS,
     "edit": _MAPS,
+    "plan": ("route.csv", "value_function.npy", "summary.json", "report.html"),
+    "drive": ("trials.csv", "summary.json", "report.html"),
     "calibrate": ("calibration.yaml", "summary.json", "report.html"),
 }
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import between
-from probrob_ros.kernels.numpy_values import grid_values as grid_values  # noqa: PLC0414
+from probrob_ros.kernels.numpy_values import grid_values as grid_values
 
 Frame = tuple[float, ...]
 DIRECTIONS = 360

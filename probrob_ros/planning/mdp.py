@@ -47,7 +47,9 @@ class Mdp:
     def __post_init__(self) -> None:
         transitions, rewards = numbers(self.transitions, "the transitions"), numbers(self.rewards, "the rewards")
         if transitions.ndim != 3 or transitions.shape[0] != transitions.shape[2] or not transitions.size:
-            raise InputError(f"the transitions have the shape {transitions.shape}; it must be (states, actions, states)")
+            raise InputError(
+                f"the transitions have the shape {transitions.shape}; it must be (states, actions, states)"
+            )
         if transitions.min() < 0 or transitions.sum(axis=2).max() > 1 + _ROUNDING:
             raise InputError("the transitions of each state and action must be probabilities that sum to at most 1")
         if rewards.shape not in (shapes := (transitions.shape[:2], transitions.shape[:1])):

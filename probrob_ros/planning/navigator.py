@@ -102,6 +102,8 @@ class Navigator:
         """Change the map or the parameters, keeping the goal."""
         self._parameters, self._safety.parameters = parameters, parameters.safety
         limits, body = parameters.safety.limits, parameters.safety.body_radius
+        if self._policy:
+            self._policy.limits = limits
         if grid and self.planner:
             self.planner.terrain = Terrain(grid, parameters.planner, limits)
             self.planner.limits, self.planner.body_radius = limits, body
@@ -167,7 +169,7 @@ class Navigator:
         return self._safety.command(self._wanted, now, self._pose_stamp)
 
     def _drive(self, planner: Planner, situation: Situation) -> None:
-        planner.terrain.check_goal(situation.goal)
+        planner.terrain.check_place(situation.goal, "goal")
         p, goal = self._parameters, situation.relative_goal
         self._at_position = goal.length <= p.xy_goal_tolerance * (1 + self._at_position)  # turning shifts the pose
         if self._at_position and abs(goal.yaw) <= p.yaw_goal_tolerance:

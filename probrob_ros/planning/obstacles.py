@@ -25,7 +25,7 @@ class Obstacles:
         self.points, self.changed = np.empty((0, 2)), False
 
     def update(self, terrain: Terrain, scan: Scan, pose: Pose, seen: Array, tolerance: float) -> None:
-        """Take a scan and the points (N, 2) in it. Those within `tolerance` metres of a wall are taken for that wall."""
+        """Take a scan and the points (N, 2) in it. Those within `tolerance` metres of a wall count as that wall."""
         hits = pose.transform(seen[np.hypot(*seen.T) < _RANGE])
         new = hits[terrain.map_clearances[terrain.cells_of(hits)] > tolerance]
         if len(new) or len(self.points):

@@ -66,7 +66,7 @@ class Planner:
     def _next_move(self, situation: Situation) -> Pose | None:
         scan, pose, goal, _, deviation = situation
         if goal != self._goal:
-            self.terrain.check_goal(goal)
+            self.terrain.check_place(goal, "goal")
             self._aim_at(goal)
         seen = obstacles_in(scan, self.body_radius)
         tolerance = 0 if self._stalled else _WALL_TOLERANCE + 2 * deviation  # stalled, even a little matters
@@ -91,7 +91,9 @@ class Planner:
         due = self._job is None and abs(situation.scan.time - self._solved_at) >= _SOLVE_EVERY
         if due and (self._obstacles.changed or not same):
             self._solved_at, self._spread, self._obstacles.changed = situation.scan.time, spread, False
-            self._job = self._runner(partial(terrain.solve, situation.goal, situation.deviation, self._obstacles.points))
+            self._job = self._runner(
+                partial(terrain.solve, situation.goal, situation.deviation, self._obstacles.points)
+            )
         if self._job and self._job.done():
             job, self._job = self._job, None
             self.value_function, self._way_checked = job.result(), False
@@ -116,7 +118,7 @@ class Planner:
         """Why there is no move. If the map alone is the cause, NoRouteError is raised."""
         terrain = solution.terrain
         if not self._way_checked:
-            terrain.check_goal(solution.goal)
+            terrain.check_place(solution.goal, "goal")
             terrain.check_way(pose, solution.goal)
             self._way_checked = True
         if solution.clearances[terrain.cells_of(solution.goal[:2])] < terrain.least_clearance:

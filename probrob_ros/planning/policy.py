@@ -83,6 +83,8 @@ class BlockedError(NoRouteError):
 class Policy(Protocol):
     """Drives to the goal's position. Its caller tells when it has arrived, and turns it to the goal's heading."""
 
+    limits: RobotLimits
+
     def reset(self) -> None:
         """Forget what was seen so far: there is a new goal, or the robot was carried."""
 

@@ -84,7 +84,9 @@ class SafetyLayer:
             return self.stop(fault)
         speed, turn_rate = self.parameters.limits.reachable(wanted, self.velocity, min(max(seconds, 0), _LONGEST_STEP))
         safe, self.objection = self._safe_speed(speed, turn_rate) if speed else (0.0, "")
-        self.velocity = Velocity(math.copysign(min(abs(speed), safe), speed), turn_rate)  # a round robot can always turn
+        self.velocity = Velocity(
+            math.copysign(min(abs(speed), safe), speed), turn_rate
+        )  # a round robot can always turn
         return self.velocity
 
     def stop(self, objection: str = "") -> Velocity:
@@ -101,7 +103,9 @@ class SafetyLayer:
         inputs = [("scan", scan.stamp, p.scan_timeout) for scan in self._scans.values()]
         for name, stamp, timeout in inputs + ([] if pose_stamp is None else [("pose", pose_stamp, p.pose_timeout)]):
             if (age := (now - stamp) / NANOSECONDS) > timeout:
-                return f"the {name} is over {timeout:g} s old; if it keeps coming, sync the clocks or raise {name}_timeout"
+                return (
+                    f"the {name} is over {timeout:g} s old; if it keeps coming, sync the clocks or raise {name}_timeout"
+                )
             if age < -timeout:
                 return f"the {name} is stamped in the future; sync the clocks, and check use_sim_time"
         if any((scan.kinds == INVALID).all() for scan in self._scans.values()):

@@ -45,7 +45,8 @@ class Terrain:
     Attributes:
         grid: The map, with one more cell all round.
         walls: Which cells the robot must keep off.
-        least_clearance: Metres that the robot's centre keeps from them in any case.
+        radius: The robot's.
+        least_clearance: Metres that its centre keeps from them in any case.
     """
 
     def __init__(self, grid: OccupancyGrid, parameters: PlannerParameters, limits: RobotLimits) -> None:
@@ -53,7 +54,7 @@ class Terrain:
 
         corner = grid.origin.compose(Pose(-grid.resolution, -grid.resolution))
         self.grid = OccupancyGrid(np.pad(grid.cells, 1, constant_values=-1), grid.resolution, corner)
-        self.parameters, self._radius, self.least_clearance = parameters, limits.robot_radius, limits.least_clearance
+        self.parameters, self.radius, self.least_clearance = parameters, limits.robot_radius, limits.least_clearance
         walls = grid.occupied
         if not parameters.allow_unknown:
             side = round(_SPECK / grid.resolution / 2 - 0.01) * 2 + 1
@@ -84,7 +85,7 @@ class Terrain:
         reach = self.least_clearance + _NEGLIGIBLE * spread
         clearances = self.clearances(reach + resolution, obstacles)
         costs, near = np.ones_like(clearances), (clearances > 0) & (clearances < reach)
-        costs[near] += self.parameters.collision_cost * ndtr((self._radius - clearances[near]) / spread)
+        costs[near] += self.parameters.collision_cost * ndtr((self.radius - clearances[near]) / spread)
         veer = min(self.parameters.motion_noise**2 / (2 * resolution), _MOST_VEER)  # for the same variance per metre
         values, cell = np.full(costs.shape, np.inf), tuple(map(int, self.cells_of(goal[:2])))
         if clearances[cell] >= self.least_clearance:
@@ -93,18 +94,18 @@ class Terrain:
             values *= resolution
         return ValueFunction(self, goal, values, costs, clearances)
 
-    def check_goal(self, goal: Pose) -> None:
+    def check_place(self, place: Pose, name: str) -> None:
         """Raise NoRouteError if the map has no room for the robot there."""
-        (row, column), (height, width) = self.cells_of(goal[:2]), self.walls.shape
+        (row, column), (height, width) = self.cells_of(place[:2]), self.walls.shape
         if not (0 < row < height - 1 and 0 < column < width - 1):
-            raise NoRouteError("the goal is off the map")
+            raise NoRouteError(f"the {name} is off the map")
         if self.grid.occupied[row, column]:
-            raise NoRouteError("the goal is in a wall")
+            raise NoRouteError(f"the {name} is in a wall")
         if self.walls[row, column]:
-            raise NoRouteError("the goal is in unknown space; map it first, or set allow_unknown")
+            raise NoRouteError(f"the {name} is in unknown space; map it first, or set allow_unknown")
         if (room := self.map_clearances[row, column]) < self.least_clearance:
             raise NoRouteError(
-                f"the goal is {room:.2f} m from a wall or unknown space; the robot needs {self.least_clearance:.2f} m"
+                f"the {name} is {room:.2f} m from a wall or unknown space; the robot needs {self.least_clearance:.2f} m"
             )
 
     def check_way(self, start: Pose, goal: Pose) -> None:

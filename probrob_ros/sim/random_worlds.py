@@ -37,6 +37,11 @@ def random_world(rng: np.random.Generator) -> World:
     return World(grid, np.empty((0, 2)), Places(grid, 0.0).pair(rng)[0], plan.as_built())
 
 
+def world_of(grid: OccupancyGrid) -> World:
+    """A world that is just as its map shows, with no landmarks."""
+    return World(grid, np.empty((0, 2)), Pose(*Places(grid, 0.0).points[0].tolist()))
+
+
 class Places:
     """Where a robot of some radius can stand, in the largest part of a map that it can drive all over.
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +12,11 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.ingest.sensors.scans import make_scan
 from probrob_ros.localization.amcl import Amcl, AmclParameters
 from probrob_ros.maps.distance_field import DistanceField
+from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.planning.navigator import Fix, Navigator, NavigatorParameters, State
 from probrob_ros.planning.policy import Policy, Velocity
-from probrob_ros.planning.shortest import ShortestRoutes
+from probrob_ros.planning.shortest import ShortestRoutes, length_of
+from probrob_ros.planning.value_function import Terrain
 from probrob_ros.sim import sensors
 from probrob_ros.sim.random_worlds import Places
 from probrob_ros.sim.robot import EPOCH, SimulationParameters, Simulator
@@ -30,6 +31,7 @@ class Trial(NamedTuple):
     """One drive to a goal.
 
     Attributes:
+        grid: The map.
         goal: Where to.
         track: The true positions (N, 2).
         outcome: `reached`, `collision`, `missed` (stopped elsewhere), `unreachable` (given up) or `timeout`.
@@ -39,6 +41,7 @@ class Trial(NamedTuple):
         clearance: The least gap, in metres, between the robot's edge and an obstacle.
     """
 
+    grid: OccupancyGrid
     goal: Pose
     track: Array
     outcome: str
@@ -50,7 +53,7 @@ class Trial(NamedTuple):
     @property
     def length(self) -> float:
         """Metres driven."""
-        return float(np.hypot(*np.diff(self.track, axis=0).T).sum())
+        return length_of(self.track)
 
     @property
     def error(self) -> float:
@@ -76,12 +79,15 @@ class ClosedLoop:
         simulation: SimulationParameters = SimulationParameters(),
         localization: AmclParameters = AmclParameters(),
     ) -> None:
-        unmarked = replace(world, landmarks=np.empty((0, 2)))
-        self.simulator = Simulator(simulation, rng, EPOCH, unmarked)
+        self.simulator = Simulator(simulation, rng, EPOCH, world)
         self.amcl, self.navigator = Amcl(world.grid, localization, rng=rng), Navigator(navigation, policy)
         self.navigator.configure(world.grid, navigation)
-        self._rng, self._limits, self._truth = rng, navigation.safety.limits, DistanceField(world.truth or world.grid, 1)
-        self._shortest = ShortestRoutes(world.grid, navigation.planner, self._limits)
+        self._rng, self._limits, self._truth = (
+            rng,
+            navigation.safety.limits,
+            DistanceField(world.truth or world.grid, 1),
+        )
+        self._shortest = ShortestRoutes(Terrain(world.grid, navigation.planner, self._limits))
 
     def put(self, pose: Pose) -> None:
         """Set the robot down, and tell the localizer roughly where."""
@@ -95,7 +101,9 @@ class ClosedLoop:
         command = navigator.command(simulator.stamp)
         for sweep in (record.message for record in simulator.step(command) if record.topic == "/scan"):
             angles = sweep.angle_increment * np.arange(len(sweep.ranges))
-            scan = make_scan(simulator.stamp / 1e9, simulator.odom, angles, sweep.ranges, sweep.range_max, sensors.MOUNT)
+            scan = make_scan(
+                simulator.stamp / 1e9, simulator.odom, angles, sweep.ranges, sweep.range_max, sensors.MOUNT
+            )
             estimate = self.amcl.update(scan)
             assert estimate
             navigator.take_status(estimate.status, estimate.reason)
@@ -117,7 +125,7 @@ class ClosedLoop:
         arrival = "reached" if math.dist(track[-1], goal[:2]) <= REACHED else "missed"
         outcome = {State.ARRIVED: arrival, State.UNREACHABLE: "unreachable"}.get(navigator.state, "timeout")
         outcome, seconds = outcome if gap > 0 else "collision", simulator.seconds - began
-        trial = Trial(goal, np.array(track), outcome, navigator.reason, seconds, shortest, gap)
+        trial = Trial(simulator.world.grid, goal, np.array(track), outcome, navigator.reason, seconds, shortest, gap)
         navigator.cancel("the trial is over")
         return trial
 

@@ -5,12 +5,10 @@ import logging
 import time
 
 import numpy as np
-from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from nav_msgs.msg import Path
 from std_srvs.srv import Empty
-from visualization_msgs.msg import Marker
 
 from probrob_ros.catalog.programs.navigator import NavigatorSettings, policy_named
 from probrob_ros.core.arrays import evenly
@@ -18,26 +16,23 @@ from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.jobs import run_on_thread
 from probrob_ros.core.measurements import NANOSECONDS, Scan
-from probrob_ros.core.se2 import Pose
 from probrob_ros.ingest.fields import Message, frame_name, placement_of
 from probrob_ros.ingest.pipeline import Event
 from probrob_ros.nodes.navigation.belief import BeliefListener
+from probrob_ros.nodes.navigation.state import StateReport
 from probrob_ros.nodes.navigation.wheels import Wheels
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
 from probrob_ros.nodes.runtime.display import Display
 from probrob_ros.nodes.runtime.inputs import MapListener
-from probrob_ros.nodes.runtime.markers import GREEN, ORANGE, RED, text_marker
 from probrob_ros.nodes.runtime.messages import grid_message, path_message
 from probrob_ros.nodes.runtime.sensors import Sensors
-from probrob_ros.planning.navigator import Navigator, State
+from probrob_ros.planning.navigator import Navigator
 from probrob_ros.planning.policy import Velocity
 from probrob_ros.planning.safety import CONTROL_PERIOD
 
 log = logging.getLogger(__name__)
 
 _MOST_SHOWN = 200  # poses of the route
-_FINE, _TROUBLE, _FAILURE = (DiagnosticStatus.OK, GREEN), (DiagnosticStatus.WARN, ORANGE), (DiagnosticStatus.ERROR, RED)
-_LOOKS = dict.fromkeys((State.IDLE, State.DRIVING, State.ARRIVED), _FINE) | {State.UNREACHABLE: _FAILURE}
 
 
 class NavigatorNode(ManagedNode[NavigatorSettings]):
@@ -49,22 +44,21 @@ class NavigatorNode(ManagedNode[NavigatorSettings]):
         settings = self.settings
         policy = policy_named(settings.policy, settings.navigation.safety.limits)
         self._navigator = navigator = Navigator(settings.navigation, policy, run_on_thread)
-        self._sensors = Sensors(self, ("scan",), lambda m: dispatch(m, {Scan: self._take_scan}), self._react)
-        self._sensors.report.describe = self._describe
+        self._report = report = StateReport(self, navigator)
+        self._sensors = Sensors(self, ("scan",), lambda m: dispatch(m, {Scan: self._take_scan}), self._react, report)
         self._wheels = Wheels(self, self._sensors, stamped=settings.enable_stamped_cmd_vel)
         self._belief = BeliefListener(self, self._sensors, settings.pose.pose_topic, navigator.take_status)
         self._map = MapListener(self, self._sensors, lambda grid: navigator.configure(grid, self.settings.navigation))
-        self._pose, self._scanned_at, self._told, self._shown = Pose(), 0.0, navigator.state, object()
+        self._scanned_at, self._shown = 0.0, object()
         self._route_out = Display(self, Path, "~/route")
         self._values_out = self.advertise(GridMessage, "~/value_function", LATCHED)
-        self._marker_out = self.advertise(Marker, "~/status_marker")
         self.subscribe(PoseStamped, "goal_pose", self._take_goal)
         self.serve(Empty, "~/cancel", lambda *_: navigator.cancel("the goal was cancelled"))
         self.every(CONTROL_PERIOD, self._command)
 
     def stop(self) -> None:
         self._navigator.cancel("the node was deactivated")
-        self._sensors.report.publish()
+        self._report.publish_change()
 
     def apply(self, settings: NavigatorSettings) -> None:
         self._navigator.configure(self._map.grid, settings.navigation)
@@ -93,7 +87,7 @@ class NavigatorNode(ManagedNode[NavigatorSettings]):
 
     def _take_scan(self, scan: Scan) -> None:
         fix, self._scanned_at = self._belief.fix_at(scan), time.monotonic()
-        self._pose = fix.pose if fix else self._pose
+        self._report.pose = fix.pose if fix else self._report.pose
         self._navigator.take_scan(scan, fix)
         if self.active:
             self._command()
@@ -116,23 +110,11 @@ class NavigatorNode(ManagedNode[NavigatorSettings]):
             velocity = navigator.command(self.now)
         finally:
             self._wheels.send(velocity)
-        if navigator.state is not self._told:
-            self._told = navigator.state
-            log.log(logging.WARNING if self._told not in _LOOKS else logging.INFO, "%s: %s", self._told.value, navigator.reason)
-            self._sensors.report.publish()
-
-    def _describe(self) -> tuple[bytes, str, str]:
-        """The status, which is shown beside the robot too."""
-        state, reason = self._navigator.state, self._navigator.reason
-        level, colour = _LOOKS.get(state, _TROUBLE)
-        if self._marker_out.get_subscription_count():
-            below = Pose(self._pose.x, self._pose.y - 0.6)
-            self._marker_out.publish(text_marker(self._sensors.frame, "state", colour, 0.25, below, f"{state.value}\n{reason}"))
-        return level, state.value, reason
+        self._report.publish_change()
 
     def _route(self) -> Message:
         solution = self._navigator.value_function
-        points = solution.route(self._pose[:2]) if solution else np.empty((0, 2))
+        points = solution.route(self._report.pose[:2]) if solution else np.empty((0, 2))
         points = points[evenly(len(points), _MOST_SHOWN)]
         track = np.column_stack([np.full(len(points), self.now / NANOSECONDS), points, np.zeros(len(points))])
         return path_message(self.now, self._sensors.frame, track)

@@ -15,7 +15,7 @@ from probrob_ros.nodes.runtime.messages import header
 log = logging.getLogger(__name__)
 
 # Our own pictures have the types of scans and maps, and are no input.
-_PICTURES = (*OWN_PICTURES, "/likelihood_map", "/belief_map")
+_PICTURES = (*OWN_PICTURES, "/likelihood_map", "/belief_map", "/value_function")
 _LEVELS = {
     Status.TRACKING: DiagnosticStatus.OK,
     Status.LOST: DiagnosticStatus.ERROR,

@@ -49,10 +49,12 @@ class Sensors(Part):
         inputs: Collection[str],
         measure: Callable[[Measurement], object],
         react: Callable[[Event], object] = lambda _: None,
+        report: StatusReport | None = None,
     ) -> None:
         super().__init__(node)
         settings: SensingSettings = node.settings
-        self.ingest, self.report, self.stopped = Ingest(settings.ingest, node.tally), StatusReport(node), set[str]()
+        self.ingest, self.stopped = Ingest(settings.ingest, node.tally), set[str]()
+        self.report = report or StatusReport(node)
         self.on_transforms: list[Callable[[Message], None]] = []
         self.on_odometry: list[Callable[[int], None]] = []
         if self.ingest.laser:

@@ -1,0 +1,39 @@
+"""What `probrob plan` and `probrob drive` share."""
+
+import argparse
+import json
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from probrob_ros import kernels
+from probrob_ros.cli.overwriting import set_earlier_results_aside
+from probrob_ros.cli.values import Values, unused_assignments
+from probrob_ros.core.errors import require
+from probrob_ros.formats.files import staged
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def results(options: argparse.Namespace, values: Values) -> Iterator[Path]:
+    """Check what can be checked, then yield a scratch folder whose files go into `--out` if all goes well."""
+    if not options.no_report:
+        require("matplotlib", "The report (skip it with --no-report)")
+    if kernels.BACKEND == "numpy":
+        log.warning(kernels.FALLBACK_NOTICE)
+    if unused := unused_assignments(options, values.effective):
+        log.warning("This command has no use for --set %s", ", ".join(unused))
+    with staged(options.out) as scratch:
+        yield scratch
+        set_earlier_results_aside(options.out, scratch)
+        if options.no_report and (options.out / "summary.json").exists():
+            (options.out / "report.html").unlink(missing_ok=True)  # it would describe an earlier run
+    print(f"Results are in {options.out}" + ("" if options.no_report else f"; open {options.out / 'report.html'}"))
+
+
+def write_summary(folder: Path, command: str, figures: Mapping[str, object], values: Values) -> None:
+    """Write `summary.json`."""
+    summary = {"command": command, **figures, "parameters": values.effective}
+    (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")

@@ -1,0 +1,52 @@
+"""How the navigator's state is published."""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from visualization_msgs.msg import Marker
+
+from probrob_ros.core.estimate import Status
+from probrob_ros.core.se2 import Pose
+from probrob_ros.nodes.runtime.base import ManagedNode
+from probrob_ros.nodes.runtime.diagnostics import StatusReport
+from probrob_ros.nodes.runtime.markers import GREEN, ORANGE, RED, text_marker
+from probrob_ros.planning.navigator import Navigator, State
+
+log = logging.getLogger(__name__)
+
+_FINE, _TROUBLE, _FAILURE = (DiagnosticStatus.OK, GREEN), (DiagnosticStatus.WARN, ORANGE), (DiagnosticStatus.ERROR, RED)
+_LOOKS = dict.fromkeys((State.IDLE, State.DRIVING, State.ARRIVED), _FINE) | {State.UNREACHABLE: _FAILURE}
+
+
+class StateReport(StatusReport):
+    """The navigator's state in the place of a localizer's status, and as text in RViz.
+
+    Attributes:
+        pose: Where the robot was last believed to be.
+    """
+
+    def __init__(self, node: ManagedNode[Any], navigator: Navigator) -> None:
+        super().__init__(node)
+        self.pose, self._navigator, self._told = Pose(), navigator, navigator.state
+        self._marker_out = node.advertise(Marker, "~/status_marker")
+
+    def set(self, status: Status, reason: str = "", figures: Mapping[str, float] | None = None) -> None:
+        """The navigator tells of late sensors itself, and sooner."""
+
+    def publish_change(self) -> None:
+        """Log and publish the state, if it is a new one."""
+        if (state := self._navigator.state) is not self._told:
+            level = logging.INFO if _LOOKS.get(state) is _FINE else logging.WARNING
+            log.log(level, "%s: %s", state.value, self._navigator.reason)
+            self._told = state
+            self.publish()
+
+    def publish(self) -> None:
+        state, reason = self._navigator.state, "; ".join(filter(None, [self._node.missing(), self._navigator.reason]))
+        level, colour = _LOOKS.get(state, _TROUBLE)
+        self._board.publish(level, state.value, {"reason": reason})
+        if self._marker_out.get_subscription_count():
+            frame, below = self._node.settings.ingest.global_frame_id, Pose(self.pose.x, self.pose.y - 0.6)
+            self._marker_out.publish(text_marker(frame, "state", colour, 0.25, below, f"{state.value}\n{reason}"))
