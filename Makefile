@@ -2,12 +2,23 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard probrob_ros/kernels/c/*)
 
-.PHONY: setup demo test test-all lint check-installs benchmark clean
+.PHONY: setup setup-learn demo test test-slow test-all lint check-installs benchmark clean
 
 setup: .venv/ready
 
 .venv/ready: setup.py probrob_ros/catalog/table.py tools/setup_env.py $(wildcard requirements/*) $(KERNELS)
 	@$(PYTHON) tools/setup_env.py .venv
+	@touch $@
+
+# PyTorch's CPU build, without the gigabytes of CUDA. Unless pip knows of it, it comes from PyTorch's index.
+TORCH := torch==2.13.0
+
+setup-learn: .venv/ready-to-learn
+
+.venv/ready-to-learn: .venv/ready
+	$(BIN)/pip install --quiet $(TORCH)+cpu 2>/dev/null || \
+		$(BIN)/pip install --quiet $(TORCH) --index-url https://download.pytorch.org/whl/cpu
+	$(BIN)/pip install --quiet --use-pep517 -e ".[learn]"
 	@touch $@
 
 demo: setup
@@ -24,14 +35,16 @@ PYTEST := $(BIN)/pytest --numprocesses 4 --dist worksteal
 test: lint
 	$(PYTEST) -m "not slow"
 
-test-all: test
+test-slow: setup-learn
 	$(PYTEST) -m slow
+
+test-all: test test-slow
 
 # Makes its own environments, so it needs the network. CHECKS="wheel kilted" chooses some.
 check-installs:
 	$(PYTHON) tools/check_installs.py $(CHECKS)
 
-benchmark: setup
+benchmark: setup-learn
 	tools/loopback $(BIN)/python benchmarks/run.py $(if $(DATA),--data $(DATA)) $(ONLY)
 
 clean:

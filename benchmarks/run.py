@@ -19,6 +19,8 @@ BENCHMARKS = [
     "scaling",
     "graph_growth",
     "soak",
+    "environment",
+    "policies",
 ]
 
 

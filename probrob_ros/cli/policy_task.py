@@ -24,7 +24,9 @@ def add_task_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--worlds", type=count, default=200, metavar="N", help="random ones to train in; default: 200")
     parser.add_argument("--trials", type=count, default=200, metavar="N", help="goals for each score; default: 200")
     parser.add_argument("--field-of-view", type=float, default=180, metavar="DEGREES", help="used; default: 180")
-    parser.add_argument("--reach", type=float, default=3, metavar="METRES", help="of the lidar that is used; default: 3")
+    parser.add_argument(
+        "--reach", type=float, default=3, metavar="METRES", help="of the lidar that is used; default: 3"
+    )
     parser.add_argument(
         "--params", action="append", default=[], metavar="FILE.yaml", help="the navigator's; its size and limits count"
     )

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from probrob_ros.cli.policy_task import add_task_arguments, count, new_training, say_where
 
-_STEPS = 500_000
+_STEPS = 300_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -37,7 +37,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--episodes", type=count, metavar="N", help=f"of the planner, a round; default: {_EPISODES}")
     parser.add_argument(
-        "--dagger", type=count, nargs="?", const=3, default=0, metavar="ROUNDS", help="let the planner correct the clone; 3 rounds unless given"
+        "--dagger",
+        type=count,
+        nargs="?",
+        const=3,
+        default=0,
+        metavar="ROUNDS",
+        help="let the planner correct the clone; 3 rounds unless given",
     )
     parser.add_argument("--updates", type=count, default=3000, metavar="N", help="gradient steps a fit; default: 3000")
     add_task_arguments(parser)

@@ -58,7 +58,7 @@ class Fleet:
 
     def __init__(self, arena: Arena, layout: PolicyLayout, count: int, rng: np.random.Generator) -> None:
         self.arena, self.layout, self._rng = arena, layout, rng
-        self.step_seconds = _STEP_LENGTH / layout.limits.max_speed
+        self.step_seconds, self._seconds = _STEP_LENGTH / layout.limits.max_speed, 0.0
         self._beams = layout.bearings(BEAMS_PER_SECTOR)
         self._worlds, self._steps_left = np.zeros((2, count), int)
         self.poses, self._readings = np.zeros((count, 3)), np.zeros((count, len(self._beams)))
@@ -101,6 +101,7 @@ class Fleet:
             gaps = np.minimum(gaps, self.arena.clearance(self.poses[:, :2]) - layout.limits.robot_radius)
             nearest = np.minimum(nearest, self._distances())
         self._steps_left -= 1
+        self._seconds += self.step_seconds
         collided = gaps <= 0
         reached = (nearest <= GOAL_RADIUS) & ~collided
         rewards = (
@@ -119,7 +120,7 @@ class Fleet:
     def situation(self, robot: int) -> Situation:
         """A robot's last observation as any `Policy` takes it, with the true pose."""
         pose, goal = Pose.of(self.poses[robot]), Pose.of([*self.goals[robot], 0])
-        scan = make_scan(0, pose, self._beams, self._readings[robot], self.layout.reach)
+        scan = make_scan(self._seconds, pose, self._beams, self._readings[robot], self.layout.reach)
         return Situation(scan, pose, goal, Velocity(*self.velocities[robot].tolist()))
 
     def _drive(self, wanted: Array, seconds: float) -> None:

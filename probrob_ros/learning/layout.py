@@ -7,18 +7,24 @@ speed and turn rate as shares of their limits. A policy answers with a speed and
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from probrob_ros.core.arrays import Array
+from probrob_ros.core.errors import InputError
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.planning.policy import RobotLimits
 
 KIND = "policy"
 GOAL_INPUTS, VELOCITY_INPUTS = 3, 2
+# The fields in a file. They are listed, so that a new parameter of the robot does not change the format.
+_STORED = "field_of_view", "sectors", "reach"
+_STORED_LIMITS = "robot_radius", "max_speed", "max_turn_rate", "max_acceleration", "max_turn_acceleration"
 _WIDEST_GAP = math.radians(15)  # between a sector's middle and the nearest beam; a door's frame may hide in more
 
 
@@ -36,6 +42,23 @@ class PolicyLayout(Parameters):
         """A layout whose sectors are about as wide as by default."""
         layout = PolicyLayout(field_of_view, reach=reach, limits=limits)
         return replace(layout, sectors=max(8, 4 * round(layout.sectors / 4 * field_of_view / 180)))
+
+    @staticmethod
+    def from_stored(stored: Mapping[str, Any]) -> "PolicyLayout":
+        """The layout in a file.
+
+        Raises:
+            InputError: If a field is missing or has a bad value.
+        """
+        if missing := [name for name in _STORED + _STORED_LIMITS if name not in stored]:
+            raise InputError(f"there is no {', '.join(missing)}")
+        limits = RobotLimits(**{name: stored[name] for name in _STORED_LIMITS})
+        return PolicyLayout(**{name: stored[name] for name in _STORED}, limits=limits)
+
+    def stored(self) -> dict[str, float]:
+        """The layout as a file holds it."""
+        own = {name: getattr(self, name) for name in _STORED}
+        return own | {name: getattr(self.limits, name) for name in _STORED_LIMITS}
 
     @property
     def size(self) -> int:

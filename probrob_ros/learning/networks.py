@@ -58,4 +58,4 @@ def shares_of(policy: nn.Module, observations: Array) -> Array:
 
 def write_policy(path: Path, policy: nn.Module, layout: PolicyLayout) -> None:
     """Write a module that maps observations (N, size) to speeds and turn rates (N, 2), as shares of their limits."""
-    write_network(path, to_onnx(policy, {"observation": torch.ones(1, layout.size)}, "velocity"), KIND, layout.values())
+    write_network(path, to_onnx(policy, {"observation": torch.ones(1, layout.size)}, "velocity"), KIND, layout.stored())

@@ -29,7 +29,10 @@ class LearnedPolicy:
             InputError: If the file is no policy, or was trained for a smaller robot.
         """
         self._network = Network(path, KIND)
-        self.layout = _layout_of(self._network)
+        try:
+            self.layout = PolicyLayout.from_stored(self._network.layout)
+        except InputError as error:
+            raise self._network.refusal(f"in its layout, {error}") from error
         self._network.check((1, 2), observation=np.ones((1, self.layout.size)))
         self.limits = limits or self.layout.limits
         if self.limits.robot_radius > self.layout.limits.robot_radius + _RADIUS_TOLERANCE:
@@ -71,12 +74,3 @@ class LearnedPolicy:
             now.max_acceleration / then.max_acceleration, now.max_turn_acceleration / then.max_turn_acceleration
         )
         return min(1.0, now.max_speed / then.max_speed, now.max_turn_rate / then.max_turn_rate, math.sqrt(agility))
-
-
-def _layout_of(network: Network) -> PolicyLayout:
-    if missing := PolicyLayout().specs().keys() - network.layout.keys():
-        raise network.refusal(f"its layout lacks {', '.join(sorted(missing))}")
-    try:
-        return PolicyLayout().taking(network.layout)
-    except InputError as error:
-        raise network.refusal(f"in its layout, {error}") from error

@@ -104,7 +104,11 @@ class Training:
         trials, episodes = self.task.episodes_in(TEST, self.task.trials), {}
         where = "the map" if self.task.map_file else "unseen worlds"
         self.say(f"{trials.episodes} goals in {where}, without the safety layer:")
-        for name, driver in {"policy": by_observation(policy.shares), "straight": straight(), "planner": planner()}.items():
+        for name, driver in {
+            "policy": by_observation(policy.shares),
+            "straight": straight(),
+            "planner": planner(),
+        }.items():
             episodes[name] = trials.run(driver)
             self.say(f"  {name:<9}{_in_words(score(episodes[name]))}")
         return episodes

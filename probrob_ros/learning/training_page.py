@@ -35,7 +35,9 @@ def write_report(summary: Mapping[str, Any], episodes: Mapping[str, Sequence[Epi
         page.heading("Likeness to the driver")
         page.paragraph(f"Mean absolute differences on {summary['tested_on']}, which training did not use.")
         titles = {"policy": _DRIVERS["policy"][0], "goal_only": "The same network, shown only the goal"}
-        page.table([["", "Speed (m/s)", "Turn rate (rad/s)"], *([titles[name], *errors[name].values()] for name in titles)])
+        page.table(
+            [["", "Speed (m/s)", "Turn rate (rad/s)"], *([titles[name], *errors[name].values()] for name in titles)]
+        )
     if len(summary["curve"]) > 1:
         page.heading("Learning curve")
         page.plot(_curve_figure(summary), "The share of goals reached, and of collisions, as training went on")

@@ -83,7 +83,9 @@ class ByPolicy:
     def __call__(self, fleet: Fleet, observations: Array, robots: Array) -> Array:
         if fleet is not self._fleet:
             self._fleet = fleet
-            self._policies = [self._make(fleet.grid_of(robot), fleet.layout.limits) for robot in range(len(fleet.poses))]
+            self._policies = [
+                self._make(fleet.grid_of(robot), fleet.layout.limits) for robot in range(len(fleet.poses))
+            ]
         return fleet.layout.as_shares(np.array([self._act(fleet, robot) for robot in robots]))
 
     def _act(self, fleet: Fleet, robot: int) -> Velocity:
