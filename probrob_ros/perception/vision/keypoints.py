@@ -1,5 +1,6 @@
 """Natural features of one image, and which of two images' features are the same."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -90,8 +91,11 @@ def _consistent(here: Array, there: Array) -> Array:
     Two views of a wall, or from one place, fit many epipolar geometries, so that false matches would pass.
     """
     cv2 = opencv()
-    _, on_lines = cv2.findFundamentalMat(here, there, cv2.USAC_DEFAULT, _TOLERANCE, _CONFIDENCE, _TRIALS)
-    homography, _ = cv2.findHomography(here, there, cv2.USAC_DEFAULT, _TOLERANCE, None, _TRIALS, _CONFIDENCE)
+    on_lines = homography = None
+    with suppress(cv2.error):  # which it may raise, and not only return nothing, if the matches are degenerate
+        _, on_lines = cv2.findFundamentalMat(here, there, cv2.USAC_DEFAULT, _TOLERANCE, _CONFIDENCE, _TRIALS)
+    with suppress(cv2.error):
+        homography, _ = cv2.findHomography(here, there, cv2.USAC_DEFAULT, _TOLERANCE, None, _TRIALS, _CONFIDENCE)
     epipolar = np.zeros(len(here), bool) if on_lines is None else on_lines.ravel() > 0
     if homography is None:
         return epipolar

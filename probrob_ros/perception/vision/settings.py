@@ -14,7 +14,11 @@ FAMILIES = {
 }
 NO_MAP_OF_FEATURES = "natural features serve only SLAM, since they get new ids in each run; use tags"
 ENOUGH_TAGS = 3  # to be preferred to a lidar's corners; one or two are more likely a dock's than meant for mapping
-_SIGMA_BEARING = 0.005  # radians: a corner is good to a pixel or two, and the robot sways a little
+# An estimator's defaults for natural features.
+_NOISE_WITH_FEATURES = {
+    "sigma_bearing": 0.003,  # radians: a corner is good to a pixel or two
+    "alpha3": 0.0005,  # 2 cm in a metre; only the wheels tell the scale, and a filter that doubts them lets it drift
+}
 
 
 @dataclass(frozen=True)
@@ -48,4 +52,5 @@ class CameraParameters(Parameters):
 
 def for_features(given: Collection[str]) -> dict[str, object]:
     """The values that an estimator needs for natural features, when the user has set the parameters of these names."""
-    return {"landmark_model": "bearing"} | ({} if "sigma_bearing" in given else {"sigma_bearing": _SIGMA_BEARING})
+    noise = {name: value for name, value in _NOISE_WITH_FEATURES.items() if name not in given}
+    return {"landmark_model": "bearing", **noise}

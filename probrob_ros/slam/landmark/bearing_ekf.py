@@ -24,7 +24,7 @@ from probrob_ros.slam.landmark.standstill import Standstill
 
 _MOST_FOLLOWED = 120  # landmarks in the filter, whose update takes the cube of this
 _OUT_OF_VIEW = 3  # messages without a landmark, after which it may give its place to another
-# 1/m: a new landmark's inverse depth, and its deviation. One that is guessed too near would misjudge the robot's steps.
+# 1/m: the least of a new landmark's inverse depth, and of its deviation. A guess too near would misjudge the steps.
 _GUESS = (0.02, 0.5)
 _FIXED = 0.1  # deviation of a depth, as a share of it, from which the landmark is in the map
 _FIX_A_POSE = 3  # landmarks, whose bearings then tell whether the robot moves
@@ -120,11 +120,20 @@ class BearingEkfSlam(LandmarkEstimator[LandmarkSlamParameters]):
     def _begin(self, bearings: Mapping[int, float], mount: Pose) -> None:
         if not has_room(mapped := len(self._retired) + len(self._place_of), self.parameters.max_landmarks, self.tally):
             return
+        guess = self._usual_inverse_depth(mount)
         if len(places := self._claim(list(bearings)[: self.parameters.max_landmarks - mapped])):
             z = np.array([bearings[number] for number in self._records["id"][places].tolist()])
-            variances = np.array([self._sensor.noise(z[:1]).item(), _GUESS[1] ** 2])
-            self._state.add_rays(places, z, mount, variances, _GUESS[0])
+            variances = np.array([self._sensor.noise(z[:1]).item(), max(guess, _GUESS[1]) ** 2])
+            self._state.add_rays(places, z, mount, variances, guess)
             self.tally.used["sighting"] += len(places)
+
+    def _usual_inverse_depth(self, mount: Pose) -> float:
+        """That of the landmarks in view. Taken for far, a near wall would make each turn seem larger than it is."""
+        in_view = (self._records["id"] != NO_ID) & (self._records["seen"] == self._messages_seen)
+        x, y, direction, inverse_depth = self._state.rays[in_view].T
+        here = complex(*self.belief.mean.compose(mount)[:2])
+        from_here = inverse_depth / np.abs(inverse_depth * (x + 1j * y - here) + np.exp(1j * direction))
+        return max(float(np.median(from_here)), _GUESS[0]) if len(from_here) else _GUESS[0]
 
     def _recall(self, ids: list[int]) -> None:
         for place in self._claim(ids).tolist() if ids else ():
