@@ -18,6 +18,7 @@ BENCHMARKS = [
     "optimizer",
     "scaling",
     "graph_growth",
+    "thirty_days",
     "soak",
     "environment",
     "policies",

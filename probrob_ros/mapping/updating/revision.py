@@ -31,19 +31,24 @@ def context_in_cells(resolution: float) -> int:
 def revised(given: OccupancyGrid, evidence: Evidence, min_age: float) -> Array:
     """The current values of a map's cells, given the evidence for each."""
     radius, walls = tolerance_in_cells(given.resolution), given.occupied
-    steps, empty, surface = round(radius), evidence.gone, _surface(evidence, radius)
+    steps, hits = round(radius), evidence.hits * evidence.present
+    beside, around = (ndimage.maximum_filter(hits, 2 * round(reach) + 1) for reach in (radius / 2, 2 * radius))
+    stray = hits < _STRAY * around
+    surface = (hits >= _LEAST_HITS) & (hits >= _RIDGE * beside) & ~stray  # where the beams to something mostly end
 
     loose = walls & ~_wider_than(_FURNITURE / given.resolution, walls, 0)
-    gone = (walls & empty) | (loose & evidence.roughly_gone)
-    kept = walls & ~_grown(gone, steps, walls & ~surface, _EIGHT)  # a thing's stub at a wall goes with the thing
+    gone = (walls & evidence.gone) | (loose & evidence.roughly_gone)
+    remnants = (loose & ~surface) | (walls & evidence.present & stray)  # such as a thing's stub at a wall that stays
+    kept = walls & ~_grown(gone, steps, remnants, _EIGHT)
 
-    unexplained = surface & ~_grown(kept, 1, None, disc(radius))
+    dotted = (_count(kept, steps) <= steps) & (_count(surface, steps) > 2 * steps)  # a line, mapped for less than half
+    unexplained = surface & ~kept & (dotted | ~_grown(kept, 1, None, disc(radius)))
     fixtures = _wider_than(_PERSON / given.resolution, unexplained & ~evidence.was_vacant, steps)
     new = fixtures | (unexplained & (evidence.age >= min_age))
     new = _grown(new, steps, surface & ~kept, _EIGHT)  # up to the walls that it meets
 
     open_space = ~kept & ~surface
-    floor = _grown(empty & open_space, steps + 1, open_space)  # up to the outline, which views keep clear of
+    floor = _grown(evidence.gone & open_space, steps + 1, open_space)  # up to the outline, which views keep clear of
 
     cells = given.cells.copy()
     cells[(walls & ~kept & ~new) | (floor & (cells == UNKNOWN))] = FREE
@@ -51,11 +56,10 @@ def revised(given: OccupancyGrid, evidence: Evidence, min_age: float) -> Array:
     return cells
 
 
-def _surface(evidence: Evidence, radius: float) -> Array:
-    """The cells in which the beams to something present mostly end."""
-    hits = evidence.hits * evidence.present
-    beside, around = (ndimage.maximum_filter(hits, 2 * round(reach) + 1) for reach in (radius / 2, 2 * radius))
-    return np.asarray((hits >= _LEAST_HITS) & (hits >= _RIDGE * beside) & (hits >= _STRAY * around))
+def _count(mask: Array, reach: int) -> Array:
+    """How many cells are set in the square around each."""
+    side = 2 * reach + 1
+    return np.asarray(np.rint(ndimage.uniform_filter(mask.astype(np.float32), side) * side**2))
 
 
 def _grown(seeds: Array, steps: int, within: Array | None, neighbours: Array | None = None) -> Array:
