@@ -16,6 +16,7 @@ from probrob_ros.core.arrays import Array, carry
 from probrob_ros.core.se2 import between, compose
 from probrob_ros.slam.graph.back_end import KERNEL
 from probrob_ros.slam.graph.factors import Factors, LandmarkFactors, PoseFactors
+from probrob_ros.slam.graph.partial import is_bearings
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.robust import KERNELS
 
@@ -139,6 +140,8 @@ def _handed_over(block: LandmarkFactors, vertices: Array, successors: Array) -> 
     fused, to_reading = moved.where(rows), np.linalg.pinv(by_landmark[rows]).swapaxes(1, 2)
     information = _symmetric(carry(to_reading, hessians)) + _VAGUE**3 * np.eye(block.readings.shape[1])
     pulls = to_reading @ gradients[..., None]
+    if is_bearings(block):  # they stay bearings: their ranges are nominal, and parallax within one place is slight
+        information, pulls = information * np.diag([0, 1]) + fused.information * np.diag([1, 0]), pulls * [[0], [1]]
     errors = np.linalg.solve(information, pulls)
     errors = errors[..., 0] * np.sqrt(_MOST_CHI2 / np.maximum((errors * pulls).sum(axis=1), _MOST_CHI2))
     fused = replace(fused, readings=fused.readings + fused.errors(vertices) - errors, information=information)

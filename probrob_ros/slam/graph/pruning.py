@@ -20,7 +20,7 @@ _REPLACEMENTS = 3  # later keyframes near an old one, as two more drives past it
 _MOST_WITNESSES = 6  # of those, the nearest, to bound the cost
 _TESTED_POINTS = 64  # of the old one
 _COVERED, _CONFIRMED = 0.85, 0.5  # least shares of those that later scans reach, and that they end at
-_RECENT = 50  # vertices; sightings that wait to be confirmed still refer to them
+_RECENT = 50  # poses; sightings that wait to be confirmed still refer to them
 _LATER_VISIT = 30  # vertices between two poses at one place, from which the robot had left it meanwhile
 
 
@@ -67,13 +67,21 @@ def prune(
     """
     every = np.arange(len(graph.vertices))
     successors, stretches = every.copy(), np.searchsorted(breaks, every, "right")
-    bare = ~graph.is_landmark & (every < len(every) - _RECENT)
-    bare &= ~np.isin(every, [*graph.fixed, *in_use, *(keyframe.vertex for keyframe in old)])
-    if bare.any():
-        successors[bare] = _succeed_bare_poses(graph, every[bare], stretches, spacing)
+    bare = np.setdiff1d(_settled_poses(graph, spacing), [*graph.fixed, *in_use, *(each.vertex for each in old)])
+    if len(bare):
+        successors[bare] = _succeed_bare_poses(graph, bare, stretches, spacing)
     for vertex, successor in _succeed_keyframes(graph, old, since, stretches, spacing).items():
         successors[vertex] = vertex if vertex in graph.fixed else successor
     return Pruning(graph, marginalize(graph, successors), successors) if (successors != every).any() else None
+
+
+def _settled_poses(graph: PoseGraph, spacing: KeyframeParameters) -> Array:
+    """All but the last few metres of the path, which later sightings still move. As many keyframes are spared."""
+    poses = np.flatnonzero(~graph.is_landmark)
+    steps = np.abs(between(graph.vertices[poses[:-1]], graph.vertices[poses[1:]]))
+    keyframes = np.maximum(np.hypot(*steps.T[:2]) / spacing.keyframe_distance, steps[:, 2] / spacing.keyframe_angle)
+    recent = keyframes[::-1].cumsum().searchsorted(SUBMAP_KEYFRAMES)
+    return poses[: -max(int(recent), _RECENT)]
 
 
 def _succeed_bare_poses(graph: PoseGraph, poses: Array, stretches: Array, spacing: KeyframeParameters) -> Array:
@@ -84,7 +92,8 @@ def _succeed_bare_poses(graph: PoseGraph, poses: Array, stretches: Array, spacin
     first_seen = np.full(len(graph.vertices), len(graph.vertices))
     for block in graph.factors[1:]:
         np.minimum.at(first_seen, *block.ends.T)
-    cells = graph.vertices[poses] // (spacing.keyframe_distance, spacing.keyframe_distance, spacing.keyframe_angle)
+    reach = np.array([spacing.keyframe_distance, spacing.keyframe_distance, spacing.keyframe_angle])
+    cells = graph.vertices[poses] // reach
     keys = np.column_stack([cells.astype(int), first_seen[poses], stretches[poses]])
     order = np.lexsort(keys.T)
     starts = np.append(True, np.diff(keys[order], axis=0).any(axis=1))
