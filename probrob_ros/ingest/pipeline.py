@@ -86,7 +86,7 @@ class Ingest:
         if parameters.odometry.odom_source == "laser":
             from probrob_ros.ingest.sync import laser_source
 
-            self.laser = laser_source.LaserSource(self.odometry, self._mounts, self.gyro, tally)
+            self.laser = laser_source.LaserSource(self.odometry, self._mounts, self.gyro, self.lidars, tally)
         self._served: Collection[str] = SENSORS.keys()
         self._waiting: list[_Waiting] = []
         self._latest: dict[tuple[str, str], int] = {}

@@ -9,7 +9,7 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import NANOSECONDS, Scan
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.perception.matching.icp import Match
-from probrob_ros.perception.matching.laser_odometry import KEYFRAME_EVERY, TIMING, Keyframe, LaserOdometry
+from probrob_ros.perception.matching.laser_odometry import TIMING, Keyframe, LaserOdometry
 
 _ACCELERATION = np.array([1.0, 1.0, 2.5])  # m/s², m/s², rad/s²: the deviations of a brisk robot, or of a hand
 _SMOOTHING = 0.15  # seconds over which the velocity is averaged; one step of a fast lidar is mostly noise
@@ -43,12 +43,13 @@ class LidarOdometry:
         last = self._submap.last_of(scan.sensor)
         match = self._match(scan, prior, before) if last else None  # another lidar's view may share nothing
         offset = match.pose if match else prior.mean
+        self.unseen = 0.0 if last is None or (match and _is_measured(match)) else self.unseen + seconds
         if seconds:
-            velocity = np.array(before.step_to(offset)) / seconds if match else np.zeros(3)
-            self._velocity += min(seconds / (_SMOOTHING if match else _LONGEST_COAST), 1) * (velocity - self._velocity)
-        self.unseen = 0.0 if not last or (match and _is_measured(match)) else self.unseen + seconds
+            seen = np.array(before.step_to(offset)) / seconds
+            self._velocity += min(seconds / _SMOOTHING, 1) * (seen - self._velocity)
+            self._velocity *= 1 if match else math.exp(-seconds / _LONGEST_COAST)
         self._pose, self._stamp = self._kept.compose(offset), scan.stamp
-        if not (last and match and offset.is_near(last[1], *KEYFRAME_EVERY)):
+        if not match or self._submap.is_due(scan.sensor, offset):
             self._keep(scan, offset)
         return self._pose
 
@@ -77,5 +78,4 @@ class LidarOdometry:
 
 
 def _is_measured(match: Match) -> bool:
-    (xx, xy, _), (_, yy, _), _ = match.information.tolist()
-    return bool((xx + yy) / 2 - math.hypot((xx - yy) / 2, xy) > 1 / _UNSEEN)
+    return bool(np.linalg.eigvalsh(match.information[:2, :2])[0] > 1 / _UNSEEN)

@@ -1,19 +1,15 @@
 """Following the robot with no map, by matching each scan against the last few."""
 
-import numpy as np
-
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, compose_jacobians
 from probrob_ros.models.motion.interface import MotionModel
-from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS, Keyframe, LaserOdometry, surprise
+from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS, TIMING, Keyframe, LaserOdometry, surprise
 
 _MATCH_EVERY = (0.15, 0.1)  # metres, radians; over less than this, odometry is as good as a match
-_KEYFRAME_EVERY = (0.5, 0.5)  # the same, between the scans that are kept
 _LONGEST_WAIT = 1.0  # seconds without a match; the wheels may stand while the robot is moved
 _GATE = 16.3  # squared Mahalanobis distance of a pose, passed once in a thousand
-_TIMING = np.diag([0.02**2, 0.02**2, 0.02**2])  # m², rad²: scan and odometry are never quite of the same moment
 
 
 class ScanOdometry:
@@ -36,12 +32,12 @@ class ScanOdometry:
         Unless `slips` are to be followed, a match that contradicts the wheels is taken to be of something moving.
         """
         offset, last = self._kept.step_to(scan.odom), self._submap.last_of(scan.sensor)
-        keep = last is None or not offset.is_near(last[1], *_KEYFRAME_EVERY)
+        keep = self._submap.is_due(scan.sensor, offset)
         if not keep and offset.is_near(self._matched, *_MATCH_EVERY) and scan.time < self._time + _LONGEST_WAIT:
             return scan.odom
         self.information, self._time = None, scan.time
         if last is not None and len(scan.points) >= FEWEST_POINTS:
-            prior = PoseGaussian(offset, motion.covariance(offset) + _TIMING)
+            prior = PoseGaussian(offset, motion.covariance(offset) + TIMING)
             match = self._submap.match(scan, prior, self._matched, precise=keep)
             if match and (slips or surprise(prior, match.pose) < _GATE):
                 offset, turn = match.pose, compose_jacobians(match.pose, Pose())[1]

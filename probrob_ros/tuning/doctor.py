@@ -14,7 +14,8 @@ from probrob_ros.formats.bags.replay import find_inputs, is_static, replay
 from probrob_ros.ingest.fields import frame_name, stamp_of
 from probrob_ros.ingest.health.findings import Finding
 from probrob_ros.ingest.pipeline import Event, Ingest, IngestParameters
-from probrob_ros.ingest.sensors.table import SENSORS
+from probrob_ros.ingest.sensors.table import SENSORS, TICKS
+from probrob_ros.ingest.sync.imu import IMU
 from probrob_ros.ingest.sync.clocks import sim_time_fault
 from probrob_ros.localization.amcl import Amcl
 
@@ -47,6 +48,9 @@ def check_streams(
                 hits.append(estimate.figures.get("hits", 0.0))
     except InputError as error:
         refusal = str(error)
+        if IMU in recording.topics.values() and not ingest.gyro.finding:  # a gyro serves dead reckoning even so
+            with suppress(InputError):
+                deque(replay(recording, ingest, [TICKS]), maxlen=0)
     tally, source = ingest.tally, ingest.odometry
     if used := ", ".join(f"{count:,} {what} messages" for what, count in tally.used.items()):
         yield Finding("inputs", f"Used {used}, with odometry {source.describe()}", False)

@@ -37,6 +37,10 @@ _PAUSE = 5 * NANOSECONDS  # from then on, after each step that shows odometry to
 _IN_VAIN = 0.25  # of a match, that an attempt costs which tells nothing; it bounds the work in a featureless place
 _SAME_MOUNT = 0.01  # metres, and radians
 _MOST_HELD = 2000  # items that wait for the body to be recognized; some minutes of scans
+_GUESSING = (
+    "The scans do not show how the lidar moves, as in a bare corridor or in the open. "
+    "With odom_source laser, the distance driven there is a guess"
+)
 
 
 class _View(NamedTuple):
@@ -147,6 +151,7 @@ class Lidars:
         self._monitors: dict[str, LidarMonitor] = {}
         self._settings: Mapping[str, Any] = {}
         self._logged: set[tuple[str, bool]] = set()
+        self._guessing = False
 
     def configure(self, settings: Mapping[str, Any]) -> None:
         """Take the parameters of scans and odometry. Evidence gathered under other values no longer counts."""
@@ -155,6 +160,14 @@ class Lidars:
             self._monitors.clear()
             self._logged.clear()
             self._report()
+
+    def set_guessing(self, guessing: bool) -> None:
+        """Say whether odometry that is made of the scans is a guess for now, which no estimator can tell."""
+        if guessing != self._guessing:
+            self._guessing = guessing
+            if guessing:
+                self._tally.warn_once("unseen motion", _GUESSING)
+            self._set_fault()
 
     def hide_body(self, scan: Scan) -> Scan:
         monitor = self._monitors.get(scan.sensor)
@@ -183,11 +196,13 @@ class Lidars:
         """A recording's measurements, the first held back until the robot's body is known and can be left out."""
         rest, held = iter(items), []
         for item in rest:
-            held.append(item)
+            held.append((item, self._guessing))
             bodies = [monitor.body for monitor in self._monitors.values()]
             if len(held) >= _MOST_HELD or (bodies and all(body.settled for body in bodies)):
                 break
-        yield from (cast(T, self.hide_body(item)) if isinstance(item, Scan) else item for item in held)
+        for item, guessing in held:
+            self.set_guessing(guessing)
+            yield cast(T, self.hide_body(item)) if isinstance(item, Scan) else item
         held.clear()
         yield from rest
 
@@ -209,4 +224,8 @@ class Lidars:
             if not finding.is_problem:
                 tally.notes.add(key)
         self.findings = findings
-        self.fault = tally.fault = next((f.message for f in findings.values() if f.code in GRAVE), "")
+        self._set_fault()
+
+    def _set_fault(self) -> None:
+        grave = (finding.message for finding in self.findings.values() if finding.code in GRAVE)
+        self.fault = self._tally.fault = next(grave, _GUESSING if self._guessing else "")

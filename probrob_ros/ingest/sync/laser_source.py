@@ -11,6 +11,7 @@ from probrob_ros.core.measurements import NANOSECONDS, Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.fields import Placement
+from probrob_ros.ingest.health.monitor import Lidars
 from probrob_ros.ingest.sensors.interface import Reading
 from probrob_ros.ingest.sync.gyro import Gyro
 from probrob_ros.ingest.sync.mounts import Mounts, planar
@@ -19,7 +20,8 @@ from probrob_ros.ingest.sync.track import CLOCK_JUMP
 from probrob_ros.localization.lidar_odometry import LidarOdometry
 
 _UNSEEN_FOR = 0.5  # seconds of unseen motion that a robot needs to stray by what estimators allow for at a jump
-_WORTH_A_WARNING = 3.0  # seconds of it; a doorway or a passer-by takes less
+_ASTRAY_AFTER = 1.5  # seconds of it, in which a change of speed can put the pose half a metre off
+_ANYWHERE_AFTER = 60.0  # seconds of it, after which further jumps tell an estimator nothing new
 _RIVAL_SILENCE = 2 * NANOSECONDS  # after which another publisher of odom→base has stopped
 _SAME = (1e-4, 1e-4)  # metres, radians; what is left of a pose's digits after a round trip through TF
 
@@ -31,9 +33,9 @@ class LaserSource:
         listeners: Each is called with the stamp of every new pose.
     """
 
-    def __init__(self, source: OdometrySource, mounts: Mounts, gyro: Gyro, tally: Tally) -> None:
+    def __init__(self, source: OdometrySource, mounts: Mounts, gyro: Gyro, lidars: Lidars, tally: Tally) -> None:
         importlib.import_module("scipy.spatial")  # in a node's callback, that would overflow its queues
-        self._source, self._mounts, self._gyro, self._tally = source, mounts, gyro, tally
+        self._source, self._mounts, self._gyro, self._lidars, self._tally = source, mounts, gyro, lidars, tally
         self.listeners: list[Callable[[int], None]] = []
         self.restart()
 
@@ -103,12 +105,7 @@ class LaserSource:
         """Motion that the scans did not show is a guess, which estimators hear of as of a jump."""
         unseen = self._lidar.unseen
         self._reported = min(self._reported, unseen)
-        if unseen - self._reported >= _UNSEEN_FOR:
+        if self._reported + _UNSEEN_FOR <= unseen < _ANYWHERE_AFTER:
             self._reported = unseen
             self._source.track.jumps.append(stamp)
-        if unseen >= _WORTH_A_WARNING:
-            self._tally.warn_once(
-                "unseen motion",
-                f"For over {_WORTH_A_WARNING:g} s the scans did not show how the lidar moved, as in a bare corridor or "
-                "in the open. With odom_source laser, the distance driven there is a guess",
-            )
+        self._lidars.set_guessing(unseen >= _ASTRAY_AFTER)

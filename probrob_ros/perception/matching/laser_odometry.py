@@ -17,7 +17,7 @@ from probrob_ros.perception.matching.visibility import witness
 
 SUBMAP_KEYFRAMES = 20  # some ten metres, over which matching drifts less than a cell
 FEWEST_POINTS = 10  # with fewer, one passer-by could decide a match
-KEYFRAME_EVERY = (0.5, 0.5)  # metres, radians between the scans that are kept
+_KEYFRAME_EVERY = (0.5, 0.5)  # metres, radians between the scans that are kept
 _LEAST_OVERLAP = 0.2  # below this a match is not believed
 _FIRST_OVERLAP = 0.7  # share of a scan that is expected on the submap, until some have been matched
 _OVERLAP_GAIN = 0.2  # of the running average, which so spans about five matches
@@ -101,6 +101,11 @@ class LaserOdometry:
             if self._keyframes[index].scan.sensor == sensor:
                 return self._keyframes[index], Pose.of(self._poses[index])
         return None
+
+    def is_due(self, sensor: str, offset: Pose, spacing: tuple[float, float] = _KEYFRAME_EVERY) -> bool:
+        """Whether a scan from here would be that lidar's first keyframe, or far enough from its last."""
+        last = self.last_of(sensor)
+        return last is None or not offset.is_near(last[1], *spacing)
 
     def advance(self, step: Pose, keyframe: Keyframe | None) -> None:
         """The graph has a new pose, `step` from the last one."""
