@@ -40,6 +40,7 @@ from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters
 from probrob_ros.offline.library import Replay, run
 from probrob_ros.perception.features.lines import extract_lines
 from probrob_ros.perception.matching.icp import match_points
+from probrob_ros.planning.mdp import Mdp, q_learning, value_iteration
 from probrob_ros.slam.graph.by_hand import PoseGraphBuilder
 from probrob_ros.slam.graph.optimizer import marginal_covariances, optimize
 from probrob_ros.slam.graph.slam import GraphSlam, GraphSlamParameters
@@ -76,6 +77,7 @@ __all__ = [
     "Linearized",
     "MappingParameters",
     "MclParameters",
+    "Mdp",
     "Measurement",
     "MonteCarloFilter",
     "MotionModel",
@@ -115,6 +117,7 @@ __all__ = [
     "observe",
     "optimize",
     "parameter",
+    "q_learning",
     "read_g2o",
     "read_tum",
     "rejection_sample",
@@ -122,6 +125,7 @@ __all__ = [
     "save_landmarks",
     "save_map",
     "tricycle_motion",
+    "value_iteration",
     "velocity_motion",
     "write_g2o",
 ]

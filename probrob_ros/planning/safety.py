@@ -34,8 +34,12 @@ class SafetyParameters(Parameters):
 
 
 def obstacles_in(scan: Scan, body_radius: float = 0.0) -> Array:
-    """Positions (N, 2), in the base frame, of the hits and of whatever is too close to be measured."""
-    seen = (scan.kinds == HIT) | (scan.kinds == TOO_CLOSE)
+    """Positions (N, 2), in the base frame, of all that reflected a beam, even if too close to be measured.
+
+    That includes the returns which the ingest has ruled out as moving with the robot, for so may someone walking ahead.
+    """
+    ruled_out = (scan.kinds == INVALID) & (scan.ranges > 0) & (scan.ranges < scan.max_range)
+    seen = (scan.kinds == HIT) | (scan.kinds == TOO_CLOSE) | ruled_out
     ranges = scan.ranges[seen]
     points = scan.directions[seen] * np.where(ranges > 0, ranges, _TOO_CLOSE_RANGE)[:, None] + scan.origin
     return np.asarray(points[np.hypot(*points.T) >= body_radius])

@@ -1,0 +1,44 @@
+import pytest
+
+from probrob_ros.api import InputError
+from probrob_ros.catalog.launches import localization, navigate, slam
+from probrob_ros.catalog.lookup import defaults_of
+
+FILE = __file__
+
+
+def chosen(launch=navigate, **given):
+    return launch.choose({name: default for name, (default, _) in launch.ARGUMENTS.items()} | given).nodes
+
+
+@pytest.mark.parametrize(
+    ("given", "nodes", "topic"),
+    [({"map": FILE}, "map_server amcl navigator", "amcl_pose"), ({"method": "graph"}, "graph_slam navigator", "graph_slam/pose")],
+)
+def test_the_navigator_follows_the_estimator_that_is_started(given, nodes, topic):
+    started = chosen(**given, policy=FILE, active_localization="true", scan_topic="front")
+    assert list(started) == nodes.split()
+    values = defaults_of("navigator").taking(started["navigator"]).values()
+    names = "pose_topic", "policy", "active_localization", "scan_topic"
+    assert [values[name] for name in names] == [topic, FILE, True, "front"]
+
+
+def test_nothing_that_publishes_cmd_vel_is_started_with_a_recording():
+    with pytest.raises(InputError, match="never drive a robot"):
+        chosen(map=FILE, bag=FILE)
+    for started in (chosen(localization, map=FILE, bag=FILE), chosen(slam, method="graph", bag=FILE)):
+        assert "navigator" not in started
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({}, "add map:="),
+        ({"method": "ekf"}, "one of mcl, graph"),
+        ({"method": "graph", "map": FILE}, "no use for map:="),
+        ({"map": FILE, "policy": "absent.onnx"}, "does not exist"),
+    ],
+)
+def test_a_bad_argument_is_named(given, cause):
+    with pytest.raises(InputError, match=cause):
+        chosen(**given)

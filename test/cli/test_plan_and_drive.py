@@ -1,0 +1,74 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from helpers import OFFICE
+from probrob_ros.api import save_map
+
+
+@pytest.fixture
+def plan(probrob, tmp_path):
+    save_map(OFFICE.grid, tmp_path / "map.yaml")
+    files = "--map", tmp_path / "map.yaml", "--out", tmp_path / "out"
+    return lambda *words: probrob("plan", *files, "--start", *OFFICE.start, *words)
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def trials(folder):
+    return list(csv.DictReader((folder / "trials.csv").read_text().splitlines()))
+
+
+def test_plan_writes_the_route_its_value_function_and_a_picture(plan, tmp_path):
+    assert plan("--goal", 3, 10, 0)[0] == 0
+    out = tmp_path / "out"
+    route, values = np.loadtxt(out / "route.csv", delimiter=",", skiprows=1), np.load(out / "value_function.npy")
+    assert route[[0, -1]] == approx(np.array([OFFICE.start[:2], (3, 10)]))
+    columns, rows = OFFICE.grid.to_cells(route).astype(int).T
+    assert (values.shape, values[rows[-1], columns[-1]]) == (OFFICE.grid.cells.shape, 0)
+    assert (np.diff(values[rows, columns]) < 0).all()
+    assert 1 < summary(out)["length_m"] / summary(out)["shortest_m"] < 1.2
+    assert "data:image/png" in (out / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("--goal 8 3.5 0", "the goal is in unknown space"),
+        ("--goal 2 9 0 --start 4 1 0", "the start is in a wall"),
+        ("--goal 3 9.5 0 --set robot_radius=0.6", "narrower than the 1.30 m"),
+        ("--goal nan 0 0", "--goal"),
+        ("--goal 3 9.5 0 --deviation -1", "--deviation"),
+    ],
+)
+def test_plan_says_why_there_is_no_route(plan, tmp_path, words, cause):
+    status, _, error = plan(*words.split())
+    assert (status, cause in error, (tmp_path / "out").exists()) == (2, True, False), error
+
+
+def test_drive_gives_every_policy_the_same_goals_in_random_worlds(probrob, tmp_path):
+    for name, more in (("planner", []), ("straight", ["--no-report", "--set", "patience=2"])):
+        assert probrob("drive", "--policy", name, "--goals", 2, "--seed", 3, "--out", tmp_path / name, *more)[0] == 0
+    figures = summary(tmp_path / "planner")
+    assert (figures["reached"], figures["collisions"], 0.95 < figures["route_ratio"] < 1.2) == (1, 0, True)
+    goals = [[(row["start_x"], row["goal_y"]) for row in trials(tmp_path / name)] for name in ("planner", "straight")]
+    assert (goals[0] == goals[1], len(set(goals[0]))) == (True, 2)
+    assert "data:image/png" in (tmp_path / "planner" / "report.html").read_text()
+
+
+def test_drive_counts_the_collisions_of_a_robot_that_cannot_see(probrob, tmp_path):
+    save_map(OFFICE.grid, tmp_path / "map.yaml")
+    words = ["--map", tmp_path / "map.yaml", "--policy", "straight", "--set", "body_radius=50", "--no-report"]
+    assert probrob("drive", *words, "--goals", 2, "--out", tmp_path / "out")[0] == 0
+    assert summary(tmp_path / "out")["collisions"] == [row["outcome"] for row in trials(tmp_path / "out")].count("collision") > 0
+
+
+@pytest.mark.parametrize(("words", "cause"), [("--goals 0", "at least 1"), ("--policy absent.onnx", "onnx")])
+def test_drive_refuses_bad_input(probrob, tmp_path, words, cause):
+    status, _, error = probrob("drive", *words.split(), "--out", tmp_path / "out")
+    assert (status, cause in error) == (2, True), error
