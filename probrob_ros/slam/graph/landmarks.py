@@ -10,12 +10,14 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import NO_ID, Ranges, Sightings
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.filters.association import UNMATCHED, assign, inverse, mahalanobis
-from probrob_ros.models.landmark.partial import PartialModel, RangeModel, stated_model
+from probrob_ros.filters.kalman import ExtendedKalmanFilter
+from probrob_ros.models.landmark.partial import BearingModel, PartialModel, RangeModel, stated_model
 from probrob_ros.models.motion.slip import AFTER_JUMP
 from probrob_ros.slam.graph.back_end import KERNEL
 from probrob_ros.slam.graph.builder import GraphBuilder
 from probrob_ros.slam.graph.candidates import Candidate, Candidates, Sighting
-from probrob_ros.slam.graph.factors import LandmarkFactors
+from probrob_ros.slam.graph.factors import LandmarkFactors, PoseFactors
+from probrob_ros.slam.graph.heading_guide import HeadingGuide
 from probrob_ros.slam.graph.held_back import HeldBack
 from probrob_ros.slam.graph.landmark_watch import Break, LandmarkWatch
 from probrob_ros.slam.graph.optimizer import marginal_covariances
@@ -43,7 +45,7 @@ class LandmarkFrontEnd:
     def __init__(self, builder: GraphBuilder, records: Array, tools: Tools) -> None:
         self._builder, self.records, self._tools = builder, records.copy(), tools
         self._candidates, self.watch = Candidates(tools), LandmarkWatch()
-        self._held = HeldBack(builder, tools.tally)
+        self._held, self._guide = HeldBack(builder, tools.tally), HeadingGuide(tools)
         self._last_seen_from = np.full(len(records), -1)
         self.refresh(builder.snapshot())
 
@@ -60,12 +62,18 @@ class LandmarkFrontEnd:
         self._last_seen_from = np.where(self._last_seen_from < 0, -1, indices[self._last_seen_from])
         self._candidates.renumber(indices)
         self._held.move_to(builder, indices)
+        self._guide.forget_pose()
         self.watch.renumber(indices)
 
-    def add(self, sightings: Sightings, vertex: int, offset: Pose, belief: PoseGaussian) -> PoseGaussian:
-        """Add the edges from a pose, at `offset` from which the sightings were made. Returns the corrected belief."""
+    def add(self, sightings: Sightings, vertex: int, offset: Pose, belief: PoseGaussian, *, by_lidar: bool = False) -> PoseGaussian:
+        """Add the edges from a pose, at `offset` from which the sightings were made. Returns the corrected belief.
+
+        `by_lidar` says that the path comes from matching scans, and so needs no help.
+        """
         mount = offset.compose(sightings.mount)
         if partial := self._partial_model(sightings):
+            if isinstance(partial, BearingModel) and not by_lidar:
+                belief = self._guided(sightings, vertex, offset, belief)
             return self._add_partial(partial, sightings, vertex, mount, belief)
         z = self._tools.sensor.measured(sightings.readings)
         named = sightings.ids != NO_ID
@@ -107,6 +115,18 @@ class LandmarkFrontEnd:
         if type(model) is RangeModel:
             return RangeModel(model.parameters, self._range_scale)
         return model if isinstance(model, PartialModel) else None
+
+    def _guided(self, sightings: Sightings, vertex: int, offset: Pose, belief: PoseGaussian) -> PoseGaussian:
+        """Add the turn that the held-back bearings tell, if they do, and correct the belief by it."""
+        mapped = int(np.isin(sightings.ids, self.records["id"]).sum())
+        if not (found := self._guide.follow(sightings, vertex, offset, mapped)):
+            return belief
+        earlier, step = found
+        self._builder.add(PoseFactors.one(earlier, vertex, step, doubtful=False))
+        ekf = ExtendedKalmanFilter(np.array(belief.mean), belief.covariance)
+        heading = self._held.pose(earlier).yaw + step.mean.yaw
+        ekf.update(heading, belief.mean.yaw, [0, 0, 1], step.covariance[2, 2], angles=[0])
+        return PoseGaussian(Pose.of(ekf.mean), ekf.covariance)
 
     def _add_partial(
         self, model: PartialModel, sightings: Sightings, vertex: int, mount: Pose, belief: PoseGaussian

@@ -37,6 +37,9 @@ class BearingEkfSlam(LandmarkEstimator[LandmarkSlamParameters]):
     """A landmark steadies the heading from its first sighting on, and is in the map once parallax has fixed its depth.
 
     The filter follows a bounded number. Those that have left the view make room, and are kept without correlations.
+
+    Attributes:
+        matched: How many of the latest bearings corrected the pose.
     """
 
     landmark_models = ("bearing",)
@@ -56,7 +59,7 @@ class BearingEkfSlam(LandmarkEstimator[LandmarkSlamParameters]):
         super().__init__(parameters, tally, motion_model, None)
         first = as_pose(Pose() if start is None else start, "the start")
         self._state = InverseDepthGaussian(BiasedPose.of(PoseGaussian(first, KNOWN)))
-        self._records, self._messages_seen = np.zeros(0, _RECORD), 0
+        self._records, self._messages_seen, self.matched = np.zeros(0, _RECORD), 0, 0
         self._standstill, self._has_depth = Standstill(), False
         self._place_of: dict[int, int] = {}
         self._retired: dict[int, tuple[Array, Array]] = {}  # position and covariance, by id
@@ -74,6 +77,10 @@ class BearingEkfSlam(LandmarkEstimator[LandmarkSlamParameters]):
         known = self._retired | self._fixed(np.array(list(self._place_of.values()), int))
         positions, covariances = (np.array([each[part] for each in known.values()]) for part in (0, 1))
         return numbered_map(np.array(list(known), int), positions.reshape(-1, 2), covariances.reshape(-1, 2, 2))
+
+    def forget_retired(self) -> None:
+        """Give up the landmarks that have left the filter, as when only the path is wanted."""
+        self._retired.clear()
 
     def predict(self, step: PoseLike, covariance: ArrayLike, by_bias: Array | None = None) -> None:
         """As in `EkfSlam`, but bearings cannot tell the size of the world, so odometry's scale is taken as right."""
@@ -93,7 +100,7 @@ class BearingEkfSlam(LandmarkEstimator[LandmarkSlamParameters]):
         named = sightings.ids != NO_ID
         self.tally.drop("sighting", "no id", "mapping by bearings needs ids", int(np.count_nonzero(~named)))
         bearings = dict(zip(sightings.ids[named].tolist(), sightings.readings[named, 1].tolist(), strict=True))
-        self._messages_seen += bool(bearings)
+        self._messages_seen, self.matched = self._messages_seen + bool(bearings), 0
         self._recall([number for number in bearings if number in self._retired])
         if followed := [number for number in bearings if number in self._place_of]:
             self._update(followed, np.array([bearings[number] for number in followed]), sightings.mount)
@@ -110,6 +117,7 @@ class BearingEkfSlam(LandmarkEstimator[LandmarkSlamParameters]):
             precision = self._state.correct(expected, rows, innovations, variances)
             self._noise.add_innovations(innovations[rows], precision, noise[rows])
             self._noise.add_correction(before, self.belief)
+        self.matched = len(rows)
         self.count(len(rows), self._records["id"][places[~fits]].tolist())
         evidence, self._records["seen"][places] = self._records["evidence"], self._messages_seen
         evidence[places] = np.minimum(evidence[places] + np.where(fits, 1, -1), _MOST_EVIDENCE)
