@@ -9,6 +9,7 @@ from probrob_ros.core.measurements import Measurement, Scan, Sightings, Tick, ma
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.filters.histogram import HistogramFilter
+from probrob_ros.filters.information import ExtendedInformationFilter
 from probrob_ros.filters.kalman import ExtendedKalmanFilter, KalmanFilter
 from probrob_ros.filters.particle import ParticleFilter
 from probrob_ros.filters.sampling import effective_size, importance_sample, low_variance_indices, rejection_sample
@@ -46,7 +47,9 @@ from probrob_ros.slam.graph.optimizer import marginal_covariances, optimize
 from probrob_ros.slam.graph.slam import GraphSlam, GraphSlamParameters
 from probrob_ros.slam.landmark.ekf import EkfSlam
 from probrob_ros.slam.landmark.fast import FastSlam, FastSlamParameters
+from probrob_ros.slam.landmark.local_maps.slam import LocalMapParameters, LocalMapSlam
 from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
+from probrob_ros.slam.landmark.seif import Seif, SeifParameters
 
 __all__ = [
     "Amcl",
@@ -58,6 +61,7 @@ __all__ = [
     "EkfSlam",
     "Estimate",
     "EstimatorEntry",
+    "ExtendedInformationFilter",
     "ExtendedKalmanFilter",
     "FastSlam",
     "FastSlamParameters",
@@ -75,6 +79,8 @@ __all__ = [
     "LaserParameters",
     "LikelihoodField",
     "Linearized",
+    "LocalMapParameters",
+    "LocalMapSlam",
     "MappingParameters",
     "MclParameters",
     "Mdp",
@@ -95,6 +101,8 @@ __all__ = [
     "Reading",
     "Replay",
     "Scan",
+    "Seif",
+    "SeifParameters",
     "SensorInput",
     "Sightings",
     "Status",

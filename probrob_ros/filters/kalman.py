@@ -28,16 +28,19 @@ class Correction(NamedTuple):
 class _Gaussian:
     def __init__(self, mean: ArrayLike, covariance: ArrayLike) -> None:
         self.mean: Array = np.array(mean, dtype=float, ndmin=1)
-        self.covariance: Array = _matrix(covariance, len(self.mean), len(self.mean), "the covariance")
+        self.covariance: Array = as_matrix(covariance, len(self.mean), len(self.mean), "the covariance")
 
     def _propagate(self, mean: Array, jacobian: ArrayLike, noise: ArrayLike) -> None:
         size = len(self.mean)
-        f, q = _matrix(jacobian, size, size, "the transition"), _matrix(noise, size, size, "the process noise")
+        f, q = as_matrix(jacobian, size, size, "the transition"), as_matrix(noise, size, size, "the process noise")
         self.mean, self.covariance = mean, f @ self.covariance @ f.T + q
 
     def _correct(self, y: Array, jacobian: ArrayLike, noise: ArrayLike) -> Correction:
         p = self.covariance
-        h, r = _matrix(jacobian, len(y), len(p), "the measurement matrix"), _matrix(noise, len(y), len(y), "its noise")
+        h, r = (
+            as_matrix(jacobian, len(y), len(p), "the measurement matrix"),
+            as_matrix(noise, len(y), len(y), "its noise"),
+        )
         s = h @ p @ h.T + r
         try:
             solved = np.linalg.solve(s, np.column_stack([h @ p, y]))
@@ -57,13 +60,13 @@ class KalmanFilter(_Gaussian):
 
     def predict(self, transition: ArrayLike, noise: ArrayLike, control: ArrayLike = 0.0) -> None:
         """Take F, Q, and the product B u."""
-        f = _matrix(transition, len(self.mean), len(self.mean), "the transition")
+        f = as_matrix(transition, len(self.mean), len(self.mean), "the transition")
         self._propagate(f @ self.mean + np.asarray(control, dtype=float), f, noise)
 
     def update(self, measurement: ArrayLike, model: ArrayLike, noise: ArrayLike) -> Correction:
         """Take z, H and R."""
         z = np.array(measurement, dtype=float, ndmin=1)
-        h = _matrix(model, len(z), len(self.mean), "the measurement matrix")
+        h = as_matrix(model, len(z), len(self.mean), "the measurement matrix")
         return self._correct(z - h @ self.mean, h, noise)
 
 
@@ -88,7 +91,8 @@ class ExtendedKalmanFilter(_Gaussian):
         return self._correct(y, jacobian, noise)
 
 
-def _matrix(values: ArrayLike, rows: int, columns: int, what: str) -> Array:
+def as_matrix(values: ArrayLike, rows: int, columns: int, what: str) -> Array:
+    """A user's values as a matrix of this shape, or else an InputError."""
     matrix = np.array(values, dtype=float, ndmin=2)
     if matrix.shape != (rows, columns):
         raise InputError(f"{what} has the shape {matrix.shape}; it must be {(rows, columns)}")

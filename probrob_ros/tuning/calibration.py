@@ -13,7 +13,7 @@ from probrob_ros.tuning.motion_fit import ALPHAS
 
 # The alphas mean different things to the two families, so each has sections of its own.
 GATED_NODES = ("amcl", "grid_localization", "motion_model")
-LANDMARK_NODES = ("ekf_localization", "ekf_slam", "fast_slam")
+LANDMARK_NODES = ("ekf_localization", "ekf_slam", "fast_slam", "seif_slam")
 _AMPLE = 200  # data, from which a variance is known to about a tenth
 _PREAMBLE = "# Fitted by `probrob calibrate`. Give it after your own parameter file, so that these values win.\n"
 

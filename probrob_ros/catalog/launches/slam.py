@@ -9,12 +9,15 @@ from probrob_ros.core.errors import InputError
 
 ARGUMENTS = {
     **COMMON,
-    "method": ("ekf", "graph, ekf or fast"),
+    "method": ("ekf", "graph, ekf, fast or seif"),
     "continue_from": ("", "A saved map's folder, or a checkpoint, to go on mapping in"),
-    "continue_grid_from": ("", "For ekf and fast: what occupancy_mapper saved; by default, any grid in continue_from"),
+    "continue_grid_from": (
+        "",
+        "For ekf, fast and seif: what occupancy_mapper saved; by default, any grid in continue_from",
+    ),
     "save_directory": ("", "Where maps are saved; by default ~/probrob_maps"),
-    "sonar_topic": ("", "For ekf and fast: sonars to draw the grid with, such as sonar_0..7"),
-    "inverse_model": ("", "For ekf and fast: the ONNX file of a learned inverse sensor model"),
+    "sonar_topic": ("", "For ekf, fast and seif: sonars to draw the grid with, such as sonar_0..7"),
+    "inverse_model": ("", "For ekf, fast and seif: the ONNX file of a learned inverse sensor model"),
     **INPUTS,
     **REPLAY,
     **DETECTOR,
@@ -30,18 +33,18 @@ def choose(arguments: dict[str, str]) -> Suite:
         {"save_directory": arguments["save_directory"]} if arguments["save_directory"] else {},
     )
     if arguments["continue_from"] and "continue_from" not in entry.parameters.specs():
-        raise InputError(f"method:={arguments['method']} cannot continue a map; choose graph, ekf or fast")
+        raise InputError(f"method:={arguments['method']} cannot continue a map; choose graph, ekf, fast or seif")
     saved = {"continue_from": suite.path("continue_from")} if arguments["continue_from"] else {}
     suite.add(node, **saving, **saved, **suite.replay_settings())
     if arguments["continue_grid_from"] and ("scan" in entry.inputs or not saved):
-        raise InputError("continue_grid_from:= goes with continue_from:= and method:=ekf or fast")
+        raise InputError("continue_grid_from:= goes with continue_from:= and method:=ekf, fast or seif")
     sonars = {"sonar_topic": arguments["sonar_topic"]} if arguments["sonar_topic"] else {}
     drawing = sonars | ({"inverse_model": suite.path("inverse_model")} if arguments["inverse_model"] else {})
     if "scan" not in entry.inputs:  # a method that reads scans draws the map itself
         suite.add("occupancy_mapper", pose_topic=pose_topic_of(node), **saving, **_saved_grid(suite), **drawing)
         suite.playing |= sonars
     elif drawing:
-        raise InputError(f"{next(iter(drawing))}:= goes with method:=ekf or fast; {node} draws its own map")
+        raise InputError(f"{next(iter(drawing))}:= goes with method:=ekf, fast or seif; {node} draws its own map")
     add_camera(suite, node)
     if entry.needs_sightings or arguments["detector"] != "auto":
         suite.add_detector()

@@ -23,6 +23,7 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.mapped import write_mapped
 from probrob_ros.formats.tum import write_tum
 from probrob_ros.ingest.pipeline import Event
+from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode, Part
@@ -36,7 +37,7 @@ from probrob_ros.slam.interface import GridSlam, Mapped
 from probrob_ros.slam.verdict import Audit, Verdict
 
 _PATH_STEP = (0.05, 0.1)  # metres, radians
-_MOST_SHOWN = 500  # poses of the path
+_MOST_SHOWN = 500  # poses of the path, and landmarks; more would take long enough to hold up TF
 
 
 class Mapping(Part):
@@ -48,6 +49,7 @@ class Mapping(Part):
         output: The pose and TF.
         track: Gives the path (N, 4) to show and save; by default, the one believed at the time.
         freeze: Gives the method's maps as they stand, and a function, for any thread, that makes the best of them.
+        landmarks: Gives the landmarks to show.
         show: Is called with the method and each estimate that was published.
     """
 
@@ -59,6 +61,7 @@ class Mapping(Part):
         self.slam: Any = None
         self.track: Callable[[], Array] = lambda: np.array(self._path).reshape(-1, 4)
         self.freeze: Callable[[], tuple[Mapped, Callable[[], Mapped]]] = self._freeze
+        self.landmarks: Callable[[], LandmarkMap] = lambda: self.slam.landmarks()
         self.show: Callable[[Any, Estimate], None] = lambda *_: None
         self._path: list[tuple[float, float, float, float]] = []
         self._audit = Audit()
@@ -106,7 +109,7 @@ class Mapping(Part):
         if moved and estimate.status not in (Status.LOST, Status.SEARCHING):
             self._path.append((seconds, *estimate.pose))
         self._path_out.show(lambda: path_message(estimate.stamp, frame, _thinned(self.track())))
-        self._landmarks_out.show(lambda: landmark_markers(frame, self.slam.landmarks()))
+        self._landmarks_out.show(lambda: landmark_markers(frame, _nearest(self.landmarks(), estimate.pose)))
         self.show(self.slam, estimate)
 
     def _snapshot(self) -> Snapshot:
@@ -138,6 +141,11 @@ def _write(mapped: Mapped, path: Array, folder: Path) -> None:
 def by_time(track: Array) -> Array:
     """A track (N, 4) with one pose for each time, in order."""
     return np.asarray(track[np.unique(track[:, 0], return_index=True)[1]])
+
+
+def _nearest(landmarks: LandmarkMap, pose: Pose) -> LandmarkMap:
+    rows = np.sort(np.hypot(*(landmarks.positions - pose[:2]).T).argsort()[:_MOST_SHOWN])
+    return LandmarkMap(landmarks.ids[rows], landmarks.positions[rows], landmarks.covariances[rows])
 
 
 def _thinned(track: Array) -> Array:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,21 +14,18 @@ from probrob_ros.core.measurements import NO_ID
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.motion.slip import AFTER_JUMP
-from probrob_ros.slam.graph.factors import PoseFactors
-from probrob_ros.slam.graph.optimizer import optimize
-from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.landmark.local_maps.copies import Copies
 from probrob_ros.slam.landmark.local_maps.local_map import (
+    BENDS,
     SAMPLES,
     Closed,
     LocalMap,
     SampledPose,
     covariance_of,
     local_maps,
-    rotation,
 )
+from probrob_ros.slam.landmark.local_maps.network import Network
 from probrob_ros.slam.landmark.local_maps.overlap import align, find_overlap, twins
-from probrob_ros.slam.landmark.local_maps.propagation import vertex_errors
 from probrob_ros.slam.landmark.map_matching import Points, match_maps
 from probrob_ros.slam.landmark.submaps import HOME
 
@@ -57,7 +53,7 @@ class MapGraph:
     A graph never changes, so that threads can share it: `plus` makes another.
 
     Attributes:
-        graph: The vertices and edges.
+        network: The vertices and edges.
         parts: The part (V,) that each vertex is in. Each part has a frame of its own; that of HOME is the map frame.
         copies: The landmarks of all local maps.
         mergers: Of parts, in order.
@@ -65,13 +61,16 @@ class MapGraph:
     """
 
     def __init__(self) -> None:
-        self.graph, self.parts = PoseGraph(np.zeros((1, 3)), np.zeros(1, bool)), np.array([HOME])
+        origin = SampledPose(Pose(), np.zeros((3, SAMPLES)))
+        self.network, self.parts = (
+            Network().with_frames([origin], [np.zeros((BENDS, SAMPLES))], [True]),
+            np.array([HOME]),
+        )
         self.copies, self.overruled = Copies(), 0
         self.mergers: tuple[Merger, ...] = ()
         self._maps: dict[int, LocalMap] = {}
         self._last: tuple[int, ...] = ()  # for each Gaussian that was added, the vertex that holds its end pose
         self._radii = np.zeros(1)
-        self._errors, self._edge_errors = np.zeros((1, 3, SAMPLES)), np.empty((0, 3, SAMPLES), np.float32)
 
     def __len__(self) -> int:
         """How many Gaussians were added."""
@@ -100,22 +99,19 @@ class MapGraph:
     def end(self) -> PoseGaussian:
         """Where the robot was when the last local map was closed."""
         station = self._maps[self._last[-1]].end
-        return self._frame(self._last[-1]).compose(SampledPose(station.pose, station.errors)).belief
+        return self.network.frame(self._last[-1]).compose(SampledPose(station.pose, station.errors)).belief
 
     def placement(self, index: int) -> Pose:
         """For one of the Gaussians that were added, the motion from the filter's frame into that of its part."""
         vertex = self._last[index]
-        return Pose.of(self.graph.vertices[vertex]).compose(self._maps[vertex].centre.inverse())
+        return Pose.of(self.network.frames[vertex]).compose(self._maps[vertex].centre.inverse())
 
     def landmarks(self, part: int = HOME) -> LandmarkMap:
         """Those of one part, in its frame."""
-        return self.copies.fused(self.graph.vertices, covariance_of(self._errors), self.parts == part)
-
-    def _frame(self, vertex: int) -> SampledPose:
-        return SampledPose(Pose.of(self.graph.vertices[vertex]), self._errors[vertex])
+        return self.copies.fused(self.network.frames, covariance_of(self.network.errors), self.parts == part)
 
     def _prior(self, old: int, new: int) -> PoseGaussian:
-        pose, covariance = self._frame(old).step_to(self._frame(new)).belief
+        pose, covariance = self.network.frame(old).step_to(self.network.frame(new)).belief
         return PoseGaussian(pose, _LOOSER * covariance)
 
     # New vertices
@@ -127,44 +123,39 @@ class MapGraph:
         pose, covariance = SampledPose(old.end.pose, old.end.errors).compose(start.inverse()).belief
         pairs = find_overlap(local, old, PoseGaussian(pose, _LOOSER * covariance))
         step = align(local, old, pairs, pose, follows=True)
-        new = self._add_vertices([local], [self._frame(last).compose(step)], self.parts[last])
-        self._add_edges([(last, new, step)])
+        new = self._add_vertices([local], [self.network.frame(last).compose(step)], self.parts[last], [False])
+        self.network = self.network.with_edges([(last, new, step)])
         self.copies = self.copies.identified(new, last, pairs)
         return new
 
     def _begin_part(self, part: int, placement: Pose, maps: list[tuple[LocalMap, Array]]) -> int:
         """Add the tiles of a part's first Gaussian. The best known is tied to the origin, or else is fixed."""
-        into_part = SampledPose(placement, self._errors[_ORIGIN])
+        into_part = SampledPose(placement, self.network.errors[_ORIGIN])
         frames = [into_part.compose(SampledPose(local.centre, errors)) for local, errors in maps]
-        first = self._add_vertices([local for local, _ in maps], frames, part)
         centres = np.array([complex(*frame.pose[:2]) for frame in frames])
         root = int(np.argmin([np.square(frame.errors[:2]).sum() for frame in frames]))
+        fixed = [part != HOME and tile == root for tile in range(len(maps))]
+        first = self._add_vertices([local for local, _ in maps], frames, part, fixed)
         order, edges = abs(centres - centres[root]).argsort(kind="stable").tolist(), []
         for count, tile in enumerate(order):
             for nearer in abs(centres[order[:count]] - centres[tile]).argsort()[:_TILE_EDGES].tolist():
                 edges.append((first + order[nearer], first + tile, frames[order[nearer]].step_to(frames[tile])))
         if part == HOME:
             edges.append((_ORIGIN, first + root, frames[root]))
-        else:
-            self.graph = replace(self.graph, fixed=(*self.graph.fixed, first + root))
-        self._add_edges(edges)
+        if edges:
+            self.network = self.network.with_edges(edges)
         return first + len(maps) - 1
 
-    def _add_vertices(self, maps: list[LocalMap], frames: list[SampledPose], part: int) -> int:
+    def _add_vertices(self, maps: list[LocalMap], frames: list[SampledPose], part: int, fixed: list[bool]) -> int:
         """Returns the first of them."""
-        first, vertices = len(self.parts), np.vstack([self.graph.vertices, [frame.pose for frame in frames]])
+        first, self.network = (
+            len(self.parts),
+            self.network.with_frames(frames, [local.bends() for local in maps], fixed),
+        )
         self._maps.update(enumerate(maps, first))
-        self.graph = replace(self.graph, vertices=vertices, is_landmark=np.zeros(len(vertices), bool))
-        self._errors = np.concatenate([self._errors, [frame.errors for frame in frames]])
         self._radii = np.append(self._radii, [local.radius for local in maps])
         self.parts, self.copies = np.append(self.parts, [part] * len(maps)), self.copies.plus(first, maps)
         return first
-
-    def _add_edges(self, edges: list[tuple[int, int, SampledPose]]) -> None:
-        if edges:
-            self.graph = self.graph.plus(*(PoseFactors.one(a, b, step.belief, doubtful=False) for a, b, step in edges))
-            errors = [rotation(-step.pose.yaw) @ step.errors for *_, step in edges]  # in the frame of an edge's error
-            self._edge_errors = np.concatenate([self._edge_errors, np.array(errors, np.float32)])
 
     # Loops
 
@@ -174,7 +165,7 @@ class MapGraph:
         priors = {old: self._prior(old, new) for old in compared}
         tied = [old for old in compared if self._tie(new, old, priors[old]) or self._overrule(new, old)]
         if tied:
-            self._optimize()
+            self.network = self.network.optimized()
         for old in compared:
             if old not in tied:
                 pairs = twins(self._maps[new], self._maps[old], self._prior(old, new))
@@ -182,11 +173,11 @@ class MapGraph:
 
     def _neighbours(self, new: int) -> list[int]:
         """The local maps that first mapped most of the ground that a new one may cover, or of the ids in it."""
-        offsets = (self.graph.vertices[:, :2] - self.graph.vertices[new, :2]) @ (1, 1j)
-        x, y, yaw = self._errors[new]
+        offsets = (self.network.frames[:, :2] - self.network.frames[new, :2]) @ (1, 1j)
+        x, y, yaw = self.network.errors[new]
         drift = (
-            self._errors[:, 0] - x + offsets.imag[:, None] * yaw,
-            self._errors[:, 1] - y - offsets.real[:, None] * yaw,
+            self.network.errors[:, 0] - x + offsets.imag[:, None] * yaw,
+            self.network.errors[:, 1] - y - offsets.real[:, None] * yaw,
         )
         slack = _REACH * np.sqrt(_LOOSER * sum(np.einsum("vk,vk->v", part, part) for part in drift) / SAMPLES)
         overlaps = 1 - abs(offsets) / (self._radii + self._radii[new] + slack + self._maps[new].deviation)
@@ -196,21 +187,22 @@ class MapGraph:
         scores = overlaps.clip(0) * np.sqrt(self.copies.originals(len(offsets))) + self.copies.holding(
             ids, len(offsets)
         )
-        ends = self.graph.pose_factors.ends
+        ends = self.network.edges.ends
         scores[self.parts != self.parts[new]] = scores[new] = scores[ends[ends[:, 1] == new, 0]] = 0
         return [old for old in np.argsort(-scores)[:_MOST_COMPARED].tolist() if scores[old] > 0]
 
     def _tie(self, new: int, old: int, prior: PoseGaussian) -> bool:
         """Add an edge between two local maps, if they overlap."""
         if len(pairs := find_overlap(self._maps[new], self._maps[old], prior)):
-            self._add_edges([(old, new, align(self._maps[new], self._maps[old], pairs, prior.mean))])
+            step = align(self._maps[new], self._maps[old], pairs, prior.mean)
+            self.network = self.network.with_edges([(old, new, step)])
             self.copies = self.copies.identified(new, old, pairs)
         return bool(len(pairs))
 
     def _overrule(self, new: int, old: int) -> bool:
         """Believe ids that fit each other but not the graph: the robot was carried while it saw nothing."""
         here, there = self._maps[new], self._maps[old]
-        leading = self.graph.pose_factors.ends[:, 1] == new
+        leading = self.network.edges.ends[:, 1] == new
         shared = np.isin(here.ids, there.ids) & (here.ids != NO_ID)
         if shared.sum() < _FEWEST_AGAINST or leading.sum() != 1:
             return False
@@ -218,41 +210,30 @@ class MapGraph:
         match = match_maps(own, Points(there.ids, there.points), here.deviation, None)
         if not (match and len(match.twins) >= _FEWEST_AGAINST):
             return False
-        edges = self.graph.pose_factors
-        weakened = edges.information * np.where(leading, _DISBELIEF, 1.0)[:, None, None]
-        self.graph, self.overruled = (
-            self.graph.with_pose_factors(replace(edges, information=weakened)),
-            self.overruled + 1,
-        )
+        self.network, self.overruled = self.network.weakened(leading, _DISBELIEF), self.overruled + 1
         return self._tie(new, old, _near(match.motion, here))
-
-    def _optimize(self) -> None:
-        self.graph = optimize(self.graph, guess=False, tolerance=1e-3).graph
-        self._errors = vertex_errors(self.graph, self._edge_errors)
 
     # Parts
 
     def _seek_in(self, part: int, new: int, may_have_slipped: bool) -> None:
         """Seek a new local map all over another part. If it is found, the younger part moves into the older."""
-        local, frame, own_part = self._maps[new], self._frame(new).pose, int(self.parts[new])
-        ids, positions, holders = self.copies.placed(self.graph.vertices, self.parts == part)
+        local, frame, own_part = self._maps[new], self.network.frame(new).pose, int(self.parts[new])
+        ids, positions, holders = self.copies.placed(self.network.frames, self.parts == part)
         guess = self.end.moved(Pose(), _LOOSER * AFTER_JUMP) if may_have_slipped else None
         order = np.hypot(*(local.points - local.end.pose[:2]).T).argsort()
         own = Points(local.ids[order], frame.transform(local.points[order]))
         if not (match := match_maps(own, Points(ids, positions), local.deviation, guess)):
             return
         old = int(np.bincount(holders[match.twins[:, 1]]).argmax())
-        if not self._tie(new, old, _near(self._frame(old).pose.step_to(match.motion.compose(frame)), local)):
+        if not self._tie(new, old, _near(self.network.frame(old).pose.step_to(match.motion.compose(frame)), local)):
             return
         motion = match.motion if own_part > part else match.motion.inverse()
         merger = Merger(max(own_part, part), min(own_part, part), motion, len(match.twins))
-        moved, vertices = self.parts == merger.moved, self.graph.vertices
-        fixed = tuple(vertex for vertex in self.graph.fixed if not moved[vertex])
-        self.graph = replace(
-            self.graph, vertices=np.where(moved[:, None], compose(motion, vertices), vertices), fixed=fixed
-        )
+        moved, frames = self.parts == merger.moved, self.network.frames
+        frames = np.where(moved[:, None], compose(motion, frames), frames)
+        self.network = self.network._replace(frames=frames, fixed=self.network.fixed & ~moved)
         self.parts, self.mergers = np.where(moved, merger.fixed, self.parts), (*self.mergers, merger)
-        self._optimize()
+        self.network = self.network.optimized()
         self._close_loops(new)
 
 

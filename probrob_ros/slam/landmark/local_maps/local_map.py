@@ -14,6 +14,7 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.filters.association import inverse
 
 SAMPLES = 128  # of each error; a deviation is then right to 6%
+BENDS = 3  # ways in which a local map may bend
 LANDMARKS = 40  # in a local map: an update of so few costs hardly more than one of ten
 _JITTER = 1e-10  # m², rad²; keeps the covariance of a robot that has not moved positive definite
 _LEAST_NOISE = 0.1  # of a sighting's deviation: no landmark weighs more, since real errors persist between sightings
@@ -80,6 +81,11 @@ class LocalMap(NamedTuple):
     @property
     def radius(self) -> float:
         return float(np.hypot(*self.points.T).max(initial=0.0))
+
+    def bends(self) -> Array:
+        """The principal components (B, K) of its errors, each landmark's being measured against its own noise."""
+        whitened = (np.linalg.inv(np.linalg.cholesky(self.noise)) @ self.errors).reshape(-1, SAMPLES)
+        return np.asarray(np.linalg.eigh(whitened.T @ whitened)[1].T[-BENDS:] * SAMPLES**0.5)
 
 
 def local_maps(closed: Closed, rng: np.random.Generator) -> list[tuple[LocalMap, Array]]:

@@ -33,6 +33,7 @@ from probrob_ros.slam.landmark.registry import LandmarkSlamParameters, saved_rec
 from probrob_ros.slam.landmark.submaps import HOME, Submap
 
 _VIEWS = 4  # times the landmarks seen at once that a local map holds at least, so that most are not in the next too
+_GOOD_VIEW = 0.7  # of the most landmarks that were seen at once
 _LIFETIME = 300  # messages after which a local map is closed though it is not full, since it may close a loop
 _FIRST_SEARCH = 5  # the same for the first one of a lost robot
 # Stands for the map among the parts set aside, which is how `LandmarkSlam` knows that the robot is not in it.
@@ -108,12 +109,14 @@ class LocalMapSlam(EkfSlam):
             if total < cast(LocalMapParameters, self.parameters).local_maps_from:
                 return False
             self._turn_to_local_maps()
-        if count >= min(max(LANDMARKS, _VIEWS * self._most_seen), self.parameters.max_landmarks):
-            self._lifetime = min(self._lifetime, _LIFETIME)
-            return True
-        if due := bool(count and self._age >= self._lifetime):
-            self._lifetime *= 2  # a robot that stays in one room makes ever fewer
-        return due
+        fullness = count / min(max(LANDMARKS, _VIEWS * self._most_seen), self.parameters.max_landmarks)
+        ripeness = max(fullness, self._age / self._lifetime)
+        # Only the landmarks in view tie one local map to the next, so it waits for a good view, though not for ever.
+        if not count or ripeness < 1 or len(self._in_view) < (2 - ripeness) * _GOOD_VIEW * self._most_seen:
+            return False
+        # A robot that stays in one room makes ever fewer.
+        self._lifetime = min(self._lifetime, _LIFETIME) if fullness >= 1 else 2 * self._lifetime
+        return True
 
     def _turn_to_local_maps(self) -> None:
         """What was mapped apart or saved goes into the graph, where each is a part."""
