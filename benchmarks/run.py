@@ -20,8 +20,10 @@ BENCHMARKS = [
     "graph_growth",
     "thirty_days",
     "soak",
+    "navigation",
     "environment",
     "policies",
+    "inverse_model",
 ]
 
 

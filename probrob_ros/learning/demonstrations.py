@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def read_commands(path: Path, topic: str, parameters: IngestParameters) -> dict[
         in_force, latest = {}, None
         for name, received, message in recording.read([commands, *(t for t in routes if routes[t].role == "scan")]):
             if name == commands:
-                twist = getattr(message, "twist", message)
+                twist: Any = getattr(message, "twist", message)
                 latest = Velocity(twist.linear.x, twist.angular.z)
             elif latest is not None:
                 in_force[(stamp_of(message) or received) + offset] = latest

@@ -10,7 +10,7 @@ from probrob_ros.learning.arena import Arena
 from probrob_ros.learning.fleet import Fleet
 from probrob_ros.learning.layout import PolicyLayout
 from probrob_ros.maps.grid import OccupancyGrid
-from probrob_ros.planning.planner import Planner, PlannerParameters
+from probrob_ros.planning.planner import Planner
 from probrob_ros.planning.policy import NoRouteError, Policy, RobotLimits, StraightPolicy, Velocity
 
 ENDINGS = "reached", "collided", "timed_out"
@@ -102,4 +102,4 @@ def straight() -> Driver:
 
 def planner() -> Driver:
     """The driver that plans by value iteration."""
-    return ByPolicy(lambda grid, limits: Planner(grid, PlannerParameters(), limits))
+    return ByPolicy(lambda grid, limits: Planner(grid, limits=limits))

@@ -121,7 +121,8 @@ class Navigator:
 
     def start_over(self) -> None:
         """Stop, and forget all that rests on the poses so far."""
-        self._wanted, self._pose_stamp = Velocity(), None
+        self._wanted = Velocity()
+        self._pose_stamp: int | None = None
         self._spot: tuple[Pose, float] | None = None  # the odometry at the last progress, and its time
         self._unsure_since: float | None = None
         self._localizing: ActiveLocalization | None = None

@@ -104,7 +104,7 @@ class Planner:
         cells, here = solution.terrain.cells_of(ends), solution.terrain.cells_of(pose[:2])
         near = seen[np.hypot(*seen.T) < REACH + least + _BERTH]
         clear = free_distances(near, _BEARINGS, least + _BERTH)[:, None] >= _LENGTHS
-        room = max(min(least, solution.clearances[here]) - _STEP, _STEP / 2)  # a robot that is too near may back off
+        room = max(min(least, float(solution.clearances[here])) - _STEP, _STEP / 2)  # one too near may back off
         clear &= np.logical_and.accumulate(solution.clearances[cells] >= room, axis=1)
         values = solution.at(ends)
         totals = values + _STEP * (solution.costs[cells] - _DISCOUNT).cumsum(axis=1)

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import deque
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 
@@ -15,8 +16,8 @@ from probrob_ros.ingest.fields import frame_name, stamp_of
 from probrob_ros.ingest.health.findings import Finding
 from probrob_ros.ingest.pipeline import Event, Ingest, IngestParameters
 from probrob_ros.ingest.sensors.table import SENSORS, TICKS
-from probrob_ros.ingest.sync.imu import IMU
 from probrob_ros.ingest.sync.clocks import sim_time_fault
+from probrob_ros.ingest.sync.imu import IMU
 from probrob_ros.localization.amcl import Amcl
 
 _GRID = "nav_msgs/msg/OccupancyGrid"

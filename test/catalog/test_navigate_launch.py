@@ -13,7 +13,10 @@ def chosen(launch=navigate, **given):
 
 @pytest.mark.parametrize(
     ("given", "nodes", "topic"),
-    [({"map": FILE}, "map_server amcl navigator", "amcl_pose"), ({"method": "graph"}, "graph_slam navigator", "graph_slam/pose")],
+    [
+        ({"map": FILE}, "map_server amcl navigator", "amcl_pose"),
+        ({"method": "graph"}, "graph_slam navigator", "graph_slam/pose"),
+    ],
 )
 def test_the_navigator_follows_the_estimator_that_is_started(given, nodes, topic):
     started = chosen(**given, policy=FILE, active_localization="true", scan_topic="front")

@@ -65,7 +65,11 @@ def test_drive_counts_the_collisions_of_a_robot_that_cannot_see(probrob, tmp_pat
     save_map(OFFICE.grid, tmp_path / "map.yaml")
     words = ["--map", tmp_path / "map.yaml", "--policy", "straight", "--set", "body_radius=50", "--no-report"]
     assert probrob("drive", *words, "--goals", 2, "--out", tmp_path / "out")[0] == 0
-    assert summary(tmp_path / "out")["collisions"] == [row["outcome"] for row in trials(tmp_path / "out")].count("collision") > 0
+    assert (
+        summary(tmp_path / "out")["collisions"]
+        == [row["outcome"] for row in trials(tmp_path / "out")].count("collision")
+        > 0
+    )
 
 
 @pytest.mark.parametrize(("words", "cause"), [("--goals 0", "at least 1"), ("--policy absent.onnx", "onnx")])

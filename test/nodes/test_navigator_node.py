@@ -23,7 +23,9 @@ class Drive:
     def __init__(self, ros, localizer="amcl", rate=3.0, **values):
         self.ros, stamped = ros, values.get("enable_stamped_cmd_vel", False)
         common = {"use_sim_time": True, "enable_stamped_cmd_vel": stamped}
-        self.simulator = ros.start("simulator", tour_speed=0.0, rate=rate, wait_for_subscribers=2, random_seed=1, **common)
+        self.simulator = ros.start(
+            "simulator", tour_speed=0.0, rate=rate, wait_for_subscribers=2, random_seed=1, **common
+        )
         self.localizer = ros.start(localizer, use_sim_time=True, random_seed=1, **start_at(OFFICE.start))
         self.navigator = ros.start("navigator", **common | values)
         self.commands = ros.listen(TwistStamped if stamped else Twist, "cmd_vel", QoSProfile(depth=1000))

@@ -35,7 +35,8 @@ def commands(wishes, view=scan, layer=None):
 @pytest.fixture
 def moving():
     """At full speed, with inputs of the time 2."""
-    assert commands([AHEAD] * 21, layer=(layer := SafetyLayer()))[-1] == approx(AHEAD)
+    layer = SafetyLayer()
+    assert commands([AHEAD] * 21, layer=layer)[-1] == approx(AHEAD)
     return layer
 
 

@@ -61,7 +61,7 @@ class Mapping(Part):
         self.slam: Any = None
         self.track: Callable[[], Array] = lambda: np.array(self._path).reshape(-1, 4)
         self.freeze: Callable[[], tuple[Mapped, Callable[[], Mapped]]] = self._freeze
-        self.landmarks: Callable[[], LandmarkMap] = lambda: self.slam.landmarks()
+        self.landmarks: Callable[[], LandmarkMap] = lambda: self.slam.landmarks()  # noqa: PLW0108 (it comes later)
         self.show: Callable[[Any, Estimate], None] = lambda *_: None
         self._path: list[tuple[float, float, float, float]] = []
         self._audit = Audit()

@@ -65,7 +65,9 @@ class LandmarkFrontEnd:
         self._guide.forget_pose()
         self.watch.renumber(indices)
 
-    def add(self, sightings: Sightings, vertex: int, offset: Pose, belief: PoseGaussian, *, by_lidar: bool = False) -> PoseGaussian:
+    def add(
+        self, sightings: Sightings, vertex: int, offset: Pose, belief: PoseGaussian, *, by_lidar: bool = False
+    ) -> PoseGaussian:
         """Add the edges from a pose, at `offset` from which the sightings were made. Returns the corrected belief.
 
         `by_lidar` says that the path comes from matching scans, and so needs no help.

@@ -122,7 +122,9 @@ class Mapper:
         if sighted and not (has_lidar and front.watch.doubted_since is not None):
             offset = front.offset(sightings.odom)
             if has_lidar:  # it knows the recent path better than they do
-                self.landmarks.add(sightings, front.vertex, offset, PoseGaussian(front.belief.mean, _MATCHED), by_lidar=True)
+                self.landmarks.add(
+                    sightings, front.vertex, offset, PoseGaussian(front.belief.mean, _MATCHED), by_lidar=True
+                )
             else:
                 front.belief = self.landmarks.add(sightings, front.vertex, offset, front.belief)
         return self._estimate(sightings)

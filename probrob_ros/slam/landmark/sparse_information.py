@@ -29,6 +29,7 @@ class SparseInformation:
     def __init__(self, robot: BiasedPose) -> None:
         from scipy.sparse import csr_matrix
 
+        self.robot: BiasedPose = robot
         self._mean, self._variables = np.array(robot.mean), np.empty(0, int)  # of each slot, or -1
         self._blocks = np.empty((0, 2, 2))  # each variable's covariance when it was last in the window
         self._rest: Any = csr_matrix((_HEAD, _HEAD))  # Ω without the window's block
