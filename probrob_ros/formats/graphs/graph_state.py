@@ -18,14 +18,16 @@ from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.files import existing, write_atomically
 from probrob_ros.formats.maps.saved_maps import STATE_FILE
-from probrob_ros.models.landmark.range_bearing import RangeBearingModel
+from probrob_ros.models.landmark.partial import RangeModel
+from probrob_ros.models.landmark.range_bearing import RangeBearingModel, RangeBearingParameters
 from probrob_ros.perception.matching.laser_odometry import Keyframe
 from probrob_ros.slam.graph.factors import LandmarkFactors, PoseFactors
 from probrob_ros.slam.graph.graph_map import GraphMap
 from probrob_ros.slam.graph.landmarks import RECORD
 from probrob_ros.slam.graph.pose_graph import PoseGraph
+from probrob_ros.slam.graph.scale import ranges_of
 
-VERSION = 1
+VERSION = 2  # adds the ranges to beacons. A file without any says 1, so that every release opens it.
 _LARGEST = 1 << 31  # bytes, unpacked
 
 # The arrays are named table_column. For each column: its type, and the shape of one row.
@@ -44,8 +46,10 @@ _TABLES: dict[str, dict[str, tuple[str, tuple[int, ...]]]] = {
     "beam": {"angle": ("f4", ()), "range": ("f4", ()), "kind": ("u1", ())},
     "intermediate": {"scan": ("i8", ()), "points": ("i8", ())},
     "point": {"position": ("i2", (2,))},
+    "range": {"ends": ("i8", (2,)), "reading": ("f8", (1,)), "information": ("f8", (1, 1)), "mount": ("f8", (3,))},
+    "radio": {"scale": ("f8", ()), "sigma_scale": ("f8", ()), "height": ("f8", ())},
 }
-_OPTIONAL = ("intermediate", "point")  # tables that earlier releases neither write nor read
+_OPTIONAL = ("intermediate", "point", "range", "radio")  # tables that earlier releases neither write nor read
 
 
 @dataclass(frozen=True)
@@ -67,9 +71,9 @@ def save_state(state: GraphMap, path: str | Path) -> None:
         for number, part in enumerate((state, *state.apart))
         for name, array in _arrays(part).items()
     }
-    data = io.BytesIO()
+    version, data = VERSION if any(ranges_of(part.graph) for part in (state, *state.apart)) else 1, io.BytesIO()
     with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:  # NumPy's level is slow
-        for name, array in {"probrob_graph_version": np.array(VERSION), **arrays}.items():
+        for name, array in {"probrob_graph_version": np.array(version), **arrays}.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
                 np.lib.format.write_array(entry, array, allow_pickle=False)
     write_atomically(path, data.getvalue())
@@ -82,15 +86,17 @@ def _prefix(number: int) -> str:
 
 def _arrays(state: GraphMap) -> dict[str, Array]:
     graph, scans = state.graph, [keyframe.scan for keyframe in state.keyframes]
-    steps, seen = graph.pose_factors, graph.landmark_factors
-    if len(steps) + len(seen) < len(graph.ends) or seen.kind is not RangeBearingModel:
+    steps, seen, ranges = graph.pose_factors, _block(graph, RangeBearingModel), _block(graph, RangeModel)
+    if len(steps) + len(seen[0]) + len(ranges[0]) < len(graph.ends):
         raise InputError(f"{STATE_FILE} holds only relative poses, ranges and bearings, and this graph has more")
     beams = [(scan.angles, np.where(scan.kinds == HIT, scan.ranges, 0), scan.kinds) for scan in scans]
     packed = [(row, each) for row, keyframe in enumerate(state.keyframes) for each in keyframe.intermediates]
     tables: dict[str, Any] = {
         "vertex": (graph.vertices, graph.is_landmark),
         "link": (steps.ends, steps.steps, steps.information, steps.doubtful),
-        "sight": (seen.ends, seen.readings, seen.information, seen.mounts),
+        "sight": seen,
+        "range": ranges,
+        "radio": _radio(graph),
         "landmark": [state.records[name] for name in _TABLES["landmark"]],
         "scan": [
             [keyframe.vertex for keyframe in state.keyframes],
@@ -106,6 +112,31 @@ def _arrays(state: GraphMap) -> dict[str, Array]:
         for table, columns in _TABLES.items()
         for (name, (kind, shape)), column in zip(columns.items(), tables[table], strict=True)
     }
+
+
+def _block(graph: PoseGraph, kind: type) -> list[Array]:
+    """The columns of the sightings by one model, which are empty if there are none."""
+    for block in graph.factors:
+        if isinstance(block, LandmarkFactors) and block.kind is kind:
+            return [block.ends, block.readings, block.information, block.mounts]
+    return [np.empty(0)] * 4
+
+
+def _radio(graph: PoseGraph) -> list[Any]:
+    """What the geometry of the ranges depends on, as the columns of one row or none."""
+    if not (found := ranges_of(graph)):
+        return [()] * 3
+    return [found[1].scale, found[1].parameters.sigma_range_scale, found[1].parameters.beacon_height]
+
+
+def _range_factors(columns: list[Array], scales: Array, sigmas: Array, heights: Array) -> LandmarkFactors:
+    ends, readings, information, mounts = columns
+    if not len(ends):
+        return LandmarkFactors(ends, readings, information, mounts, RangeModel())
+    if len(scales) != 1 or scales[0] <= 0:
+        raise ValueError("its tables contradict each other")
+    parameters = RangeBearingParameters(sigma_range_scale=sigmas.item(), beacon_height=heights.item())
+    return LandmarkFactors(ends, readings, information, mounts, RangeModel(parameters, scales.item()))
 
 
 def _differences(points: Array) -> Array:
@@ -181,10 +212,11 @@ def _assemble(tables: Mapping[str, list[Array]]) -> GraphMap:
     for name, column in zip(_TABLES["landmark"], tables["landmark"], strict=True):
         records[name] = column
 
-    of_poses = np.concatenate([[0], steps.ends.ravel(), seen.ends[:, 0], vertices])
-    of_landmarks = np.concatenate([seen.ends[:, 1], records["vertex"]])
-    matrices = steps.information, seen.information, records["covariance"]
-    graph = PoseGraph(poses, is_landmark).plus(steps, seen)
+    ranged = _range_factors(tables["range"], *tables["radio"])
+    of_poses = np.concatenate([[0], steps.ends.ravel(), seen.ends[:, 0], ranged.ends[:, 0], vertices])
+    of_landmarks = np.concatenate([seen.ends[:, 1], ranged.ends[:, 1], records["vertex"]])
+    matrices = steps.information, seen.information, ranged.information, records["covariance"]
+    graph = PoseGraph(poses, is_landmark).plus(steps, seen, ranged)
     if not (
         np.isin(of_poses, np.flatnonzero(~is_landmark)).all()
         and np.isin(of_landmarks, np.flatnonzero(is_landmark)).all()
