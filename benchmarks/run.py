@@ -18,6 +18,7 @@ BENCHMARKS = [
     "optimizer",
     "scaling",
     "graph_growth",
+    "large_maps",
     "thirty_days",
     "soak",
     "navigation",

@@ -84,7 +84,7 @@ def test_a_pose_may_be_a_list_or_an_array_and_anything_else_is_an_input_error(ca
         (lambda: api.EkfSlam().update([1, 2]), "no measurement"),
         (lambda: api.LandmarkMap([1, 2], [[0, 0]]), "ids"),
         (lambda: api.Replay("nowhere"), "does not exist"),
-        (lambda: new_ingest().add("sonar", None), "no sensor input 'sonar'"),
+        (lambda: new_ingest().add("radar", None), "no sensor input 'radar'"),
         (lambda: api.run(api.EkfSlam(), []), "no measurement"),
         (lambda: api.match_points([[0, 0]], RING), "two points"),
         (lambda: api.PoseGraphBuilder().add_step(0, 1, [1, 0, 0], EYE), "no pose of this graph"),

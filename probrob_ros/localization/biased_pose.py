@@ -58,7 +58,15 @@ class BiasedPose(NamedTuple):
     def bias(self) -> OdometryBias:
         return OdometryBias(*self.mean[3:6].tolist())
 
-    def moved(self, step: Pose, covariance: Array, by_bias: Array | None) -> tuple[BiasedPose, Array]:
+    def half_forgotten(self) -> BiasedPose:
+        """With half the information that was gained on the bias, which must be independent of the pose."""
+        covariance = self.covariance.copy()
+        covariance[3:6, 3:6] = 2 * np.linalg.inv(np.linalg.inv(covariance[3:6, 3:6]) + np.linalg.inv(BIAS_PRIOR))
+        return BiasedPose(self.mean, covariance)
+
+    def moved(
+        self, step: Pose, covariance: Array, by_bias: Array | None, *, wanders: bool = True
+    ) -> tuple[BiasedPose, Array]:
         """μ = g(u, μ) and Σ = G Σ Gᵀ + V M Vᵀ; and G. Without the Jacobian `by_bias`, the step is taken as it is."""
         x, y, yaw, *bias = self.mean.tolist()
         to = Pose(x, y, yaw).compose(step if by_bias is None else OdometryBias(*bias[:3]).correct(step))
@@ -69,7 +77,7 @@ class BiasedPose(NamedTuple):
             by_state[:3, 3:6] = by_step.dot(by_bias)
         spread = by_state.dot(self.covariance).dot(by_state.T)  # `dot` is the quicker for small matrices
         spread[:3, :3] += by_step.dot(covariance).dot(by_step.T)
-        if by_bias is not None:
+        if by_bias is not None and wanders:
             spread[3:6, 3:6] += wander(step)
         return BiasedPose(np.array([*to, *bias]), spread), by_state
 

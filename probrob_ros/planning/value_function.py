@@ -30,7 +30,7 @@ _TOLERANCE = 0.1  # of the cost of one move; any residual under 1 leaves no fals
 class PlannerParameters(Parameters):
     """How the planner weighs a short way against a safe one."""
 
-    motion_noise: float = parameter(
+    lateral_noise: float = parameter(
         0.1, "Metres by which the robot strays sideways over one metre, as a deviation.", above=0, at_most=1
     )
     collision_cost: float = parameter(
@@ -75,7 +75,7 @@ class Terrain:
 
     def spread(self, deviation: float) -> float:
         """By how many metres the robot may be off its route, given the deviation of its believed position."""
-        return math.hypot(deviation, self.parameters.motion_noise * math.sqrt(REACH))
+        return math.hypot(deviation, self.parameters.lateral_noise * math.sqrt(REACH))
 
     def solve(self, goal: Pose, deviation: float = 0.0, obstacles: ArrayLike = ()) -> "ValueFunction":
         """The value function of a goal, for a position that is known to within `deviation` metres."""
@@ -86,7 +86,7 @@ class Terrain:
         clearances = self.clearances(reach + resolution, obstacles)
         costs, near = np.ones_like(clearances), (clearances > 0) & (clearances < reach)
         costs[near] += self.parameters.collision_cost * ndtr((self.radius - clearances[near]) / spread)
-        veer = min(self.parameters.motion_noise**2 / (2 * resolution), _MOST_VEER)  # for the same variance per metre
+        veer = min(self.parameters.lateral_noise**2 / (2 * resolution), _MOST_VEER)  # for the same variance per metre
         values, cell = np.full(costs.shape, np.inf), tuple(map(int, self.cells_of(goal[:2])))
         if clearances[cell] >= self.least_clearance:
             passable = np.where(clearances >= self.least_clearance, costs, np.float32(np.inf))

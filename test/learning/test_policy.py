@@ -45,7 +45,7 @@ def test_every_lidar_gives_about_the_same_sectors(degrees, beams, mount):
     assert not LAYOUT.lidar_fault(scan)
     misses = np.abs(LAYOUT.sector_ranges(scan) - exact.reshape(32, 20).min(axis=1))
     assert np.median(misses) < 0.05
-    assert np.percentile(misses, 85) < 0.15  # the rest are at the edges of obstacles
+    assert np.percentile(misses, 85) < max(0.15, 1.5 * math.tau / beams)  # the rest are at the edges of obstacles
 
 
 def test_a_wall_has_no_holes_where_beams_are_sparse_or_drop_out():

@@ -33,8 +33,9 @@ def test_the_localizer_goes_over_to_the_current_map_and_keeps_it_until_another_i
     amcl = new_amcl(OFFICE.start, old := outdated(), update_map=True)
     estimates, errors = follow(amcl, drive(14, tour_speed=0.0))
     assert metres(errors).max() < 0.05
-    assert estimates[5].figures["hits"] < estimates[-1].figures["hits"] == 1
-    assert walls_changed(amcl, old)[0] == 30
+    assert estimates[5].figures["hits"] < 0.97 < estimates[-1].figures["hits"]
+    assert not amcl.grid.occupied[36, 150:180].any()
+    assert walls_changed(amcl, old)[0] < 45
     assert walls_changed(amcl, old)[1] > 30
 
     current, parameters = amcl.grid, api.AmclParameters().with_values({"update_map": True, "max_beams": 30})

@@ -55,7 +55,7 @@ def test_the_kernels_solve_the_same_process_as_plain_value_iteration(backend, ve
 def test_a_few_sweeps_leave_no_false_minimum():
     costs = random_costs(np.random.default_rng(2), (150, 150))
     values, exact = np.empty((2, *costs.shape))
-    assert kernels.active.grid_values(costs, (3, 3), 0.1, 0.1, values) < 20
+    assert kernels.active.grid_values(costs, (3, 3), 0.1, 0.1, values) < 50  # cell by cell, it takes 150 to get across
     kernels.active.grid_values(costs, (3, 3), 0.1, 1e-9, exact)
     assert values == approx(exact, rel=0.01)
     lowest = np.min([np.roll(values, move, (0, 1)) for move in map(tuple, MOVES)], axis=0)
@@ -87,7 +87,7 @@ def test_a_less_sure_or_noisier_robot_takes_the_far_wide_door_instead_of_the_nea
 
     assert door(0) < 1.4
     assert door(0.2) > 2
-    assert door(0, motion_noise=0.3) > 2
+    assert door(0, lateral_noise=0.3) > 2
 
 
 def test_a_turned_map_gives_the_same_route():

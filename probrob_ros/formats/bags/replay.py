@@ -78,13 +78,14 @@ def recorded_topics(topics: Mapping[str, str], sensor: SensorInput, parameters: 
     picked = sensor.recorded(topics, sensor.parameters.taking(parameters.values())) if sensor.recorded else None
     if picked is not None:
         return {picked: Route(sensor.name, names[0])} if picked and (names := sensor.topics(parameters)) else {}
-    routes = {}
+    routes, others = {}, set(SENSORS) - {sensor.name}
     for name in sensor.topics(parameters):
         guessing = name == sensor.name  # a general type then counts only under that very name
         eligible = {
             topic: kind
             for topic, kind in topics.items()
-            if not guessing or kind not in sensor.general_types + sensor.last_resort or f"/{topic}".endswith(f"/{name}")
+            if f"/{topic}".endswith("/" + name.lstrip("/"))
+            or not (topic.lstrip("/") in others or (guessing and kind in sensor.general_types + sensor.last_resort))
         }
         if topic := find_topic(eligible, sensor.message_types, name, sensor.topic_parameter):
             routes[topic] = Route(sensor.name, name)

@@ -62,8 +62,6 @@ def match_lines(
         tolerance: Stop once new pairs move the points less than this, in metres. What is left leans towards the start.
         noise: What the scan is worth.
     """
-    from scipy.linalg.lapack import dgesv  # np.linalg.solve without its checks, which take longer than solving
-
     prior_information, pose = np.linalg.inv(prior.covariance), start or prior.mean
     worth, scale = noise.weight(len(points), residual=0.0), _FIRST_SCALE  # the kernel discounts what is off its line
     for _ in range(_MOST_PAIRINGS):
@@ -74,7 +72,9 @@ def match_lines(
             errors = residuals + jacobian.dot(step)
             weighted = jacobian.T * (worth / (1 + (errors / scale) ** 2) ** 2)
             information = weighted.dot(jacobian)
-            step = -dgesv(information + prior_information, weighted.dot(residuals) + prior_information.dot(offset))[2]
+            step = -np.linalg.solve(
+                information + prior_information, weighted.dot(residuals) + prior_information.dot(offset)
+            )
         pose = Pose.of(step + pose)
         moved = math.hypot(step[0], step[1]) + _LEVER * abs(step[2])
         if moved < tolerance:

@@ -8,6 +8,7 @@ from functools import partial
 from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
@@ -16,7 +17,7 @@ from probrob_ros.core.gaussian import KNOWN, PoseGaussian
 from probrob_ros.core.jobs import Runner, run_inline
 from probrob_ros.core.measurements import Sightings
 from probrob_ros.core.parameters import parameter
-from probrob_ros.core.se2 import Pose, PoseLike
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.localization.biased_pose import BiasedPose
 from probrob_ros.localization.recovery.machine import Finding
@@ -85,6 +86,11 @@ class LocalMapSlam(EkfSlam):
         if saved is not None:
             self._continue_from(saved, start_is_known=start is not None)
 
+    def predict(self, step: PoseLike, covariance: ArrayLike, by_bias: Array | None = None) -> None:
+        """Odometry's bias holds still within a local map, or it would bend the map, which no later loop can mend."""
+        motion = PoseGaussian(as_pose(step, "the step"), covariance)
+        self._state.set_robot(*self._state.robot.moved(*motion, by_bias, wanders=not self._is_local))
+
     def correct(self, sightings: Sightings) -> None:
         """EKF-SLAM's correction. Then the local map is closed if it is due, and the graph's news is taken in."""
         super().correct(sightings)
@@ -130,13 +136,13 @@ class LocalMapSlam(EkfSlam):
         self._lifetime = _FIRST_SEARCH if self._aside else _LIFETIME
 
     def _close(self) -> None:
-        """Empty the filter, all but the bias of odometry."""
+        """Empty the filter, all but the bias of odometry, which may have changed a little by the next."""
         self._waiting.append(self._closed(self._registry.confirmed))
         self._anchor, self._start, self._part = self._in_map(self.belief), self.belief.mean, None
         for slot in np.flatnonzero(self._registry.records["used"]).tolist():
             self._remove(slot)
         self._registry.records = self._registry.records[:0]
-        self._state = JointGaussian(BiasedPose.of(PoseGaussian(self._start, KNOWN), self._robot))
+        self._state = JointGaussian(BiasedPose.of(PoseGaussian(self._start, KNOWN), self._robot).half_forgotten())
         self._age, self._most_seen, self._distinct = 0, 0, set()
         self._begin_afresh()
         self._report()

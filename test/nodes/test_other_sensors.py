@@ -1,0 +1,80 @@
+"""The camera, beacons, the gyro and a lidar without wheels, over DDS."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from sensor_msgs.msg import Image
+from std_srvs.srv import Trigger
+
+from harness import pose_of, values_of
+from helpers import OFFICE
+from probrob_ros.api import load_landmarks, read_tum
+from probrob_ros.ingest.fields import stamp_of
+from probrob_ros.localization.start import start_at
+from probrob_ros.report.scores import poses_at
+from probrob_ros.sim.worlds import load_world
+
+
+def test_images_go_through_camera_landmarks_to_ekf_slam_whose_tag_map_is_within_five_centimetres(ros, tmp_path):
+    pytest.importorskip("cv2")
+    room, clock = load_world("room"), {"use_sim_time": True}
+    poses, annotated = (
+        ros.listen(PoseWithCovarianceStamped, "ekf_slam/pose"),
+        ros.listen(Image, "camera_landmarks/annotated"),
+    )
+    ros.start("camera_landmarks", landmarks_topic="tags", **clock)
+    ros.start("ekf_slam", landmarks_topic="tags", save_directory=str(tmp_path), **start_at(room.start), **clock)
+    camera = {"world": "room", "extra_sensors": "camera", "camera_width": 480, "random_seed": 1}
+    ros.start("simulator", rate=2.0, wait_for_subscribers=2, **camera, **clock)
+    ros.until(lambda: poses and stamp_of(poses[-1]) - stamp_of(poses[0]) > 45e9)
+    mapped = load_landmarks(Path(ros.call(Trigger, "ekf_slam/save").message.splitlines()[0]) / "landmarks.csv")
+    ours, true = (z - z.mean() for z in (mapped.positions @ (1, 1j), room.landmarks[mapped.ids] @ (1, 1j)))
+    misses = np.abs(ours * np.exp(1j * np.angle(np.vdot(ours, true))) - true)  # after one rigid alignment
+    assert len(mapped) >= 6
+    assert np.sqrt(np.mean(misses**2)) < 0.05
+    assert annotated[-1].width == 480
+
+
+def play(ros, folder, node, poses, **values):
+    """The last pose of a replay, and the true one."""
+    statuses = ros.statuses(node)
+    ros.until(lambda: statuses)
+    ros.start("bag_player", bag=str(folder / "recording"), rate=4.0, wait_for_subscribers=1, **values)
+    ros.until(lambda: poses and stamp_of(poses[-1]) > 1022e9)
+    return pose_of(poses[-1]), poses_at(read_tum(folder / "reference.tum"), [stamp_of(poses[-1]) / 1e9])[0][0]
+
+
+@pytest.mark.parametrize("node", ["ekf_localization", "landmark_mcl"])
+def test_beacons_are_replayed_and_localize_the_robot(ros, probrob, tmp_path, node):
+    probrob("simulate", "--duration", 25, "--seed", 1, "--set", "extra_sensors=beacons", "--out", tmp_path)
+    poses, known = ros.listen(PoseWithCovarianceStamped, f"{node}/pose"), str(tmp_path / "landmarks.csv")
+    ros.start(node, use_sim_time=True, landmarks_file=known, landmarks_topic="", **start_at(OFFICE.start))
+    pose, truth = play(ros, tmp_path, node, poses)
+    assert pose.is_near(truth, 0.2, 0.2)
+
+
+def test_with_a_gyro_map_to_odom_fits_the_robots_own_odometry(ros, probrob, tmp_path):
+    poor = "--set", "extra_sensors=imu", "--set", "odometry_bias=0.15"
+    probrob("simulate", "--duration", 25, "--seed", 1, *poor, "--out", tmp_path)
+    poses, statuses = ros.listen(PoseWithCovarianceStamped, "dead_reckoning/pose"), ros.statuses("dead_reckoning")
+    corrections, wheels = ros.corrections(), ros.corrections(parent="odom")
+    ros.start("dead_reckoning", use_sim_time=True, transform_tolerance=0.0, **start_at(OFFICE.start))
+    play(ros, tmp_path, "dead_reckoning", poses)
+    by_stamp = [{stamp_of(message): pose_of(message) for message in each} for each in (poses, corrections, wheels)]
+    pose, correction, odom = (each[max(set.intersection(*map(set, by_stamp)))] for each in by_stamp)
+    assert "The gyro gives the heading" in f"{values_of(statuses[-1])}{ros.logs}"
+    assert not correction.is_near(pose_of(corrections[0]), 10, 0.02)
+    assert correction.compose(odom).is_near(pose, 0.001, 0.001)
+
+
+def test_amcl_tracks_by_the_lidar_alone_and_publishes_that_odometry(ros, simulated):
+    poses, own = ros.listen(PoseWithCovarianceStamped, "amcl_pose"), ros.corrections(parent="laser_odom")
+    frames = {"odom_frame_id": "laser_odom", "base_frame_id": "base_footprint", "publish_odom_tf": True}
+    ros.start("map_server", yaml_filename=str(simulated / "map.yaml"))
+    amcl = ros.start("amcl", use_sim_time=True, odom_source="laser", **frames, **start_at(OFFICE.start))
+    ros.until(lambda: "Received a map" in amcl.log)
+    pose, truth = play(ros, simulated, "amcl", poses)
+    assert pose.is_near(truth, 0.1, 0.05)
+    assert pose_of(own[-1]).length > 1
