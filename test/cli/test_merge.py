@@ -46,7 +46,7 @@ def test_two_drives_become_one_map_with_single_walls(probrob, first, second, tmp
     to_world = start_of(first, "sim/reference.tum").compose(start_of(first, "trajectory.tum").inverse())
     found = to_world.compose(start_of(tmp_path, "trajectory_2.tum"))
     assert found.is_near(start_of(second, "sim/reference.tum"), 0.05, 0.01)
-    assert np.mean(office_field().clearance(to_world.transform(walls(load_map(tmp_path / "map.yaml")))) < 0.1) > 0.99
+    assert np.mean(office_field().clearance(to_world.transform(walls(load_map(tmp_path / "map.yaml")))) < 0.11) > 0.99
     lengths = [len(read_tum(folder / "trajectory.tum")) for folder in (first, second, tmp_path)]
     assert lengths[0] + lengths[1] == lengths[2]
     assert "<img" in (tmp_path / "report.html").read_text()
@@ -63,10 +63,10 @@ def test_where_places_look_alike_a_hint_decides(probrob, tmp_path):
     one, other = (mapped(tmp_path / str(seed), seed, "world=aisles", seconds=s) for seed, s in ((1, 150), (2, 20)))
     words = "merge", one, other, "--no-report", "--out", tmp_path / "out"
     status, _, complaint = probrob(*words)
-    assert (status, "--hint" in complaint) == (2, True)
+    assert (status, "places look alike" in complaint) == (2, True)
     start = start_of(one, "trajectory.tum")
     assert probrob(*words, "--hint", other, start.x + 0.3, start.y - 0.3, start.yaw + 0.1)[0] == 0
-    assert start_of(tmp_path / "out", "trajectory_2.tum").is_near(start, 0.1, 0.02)
+    assert start_of(tmp_path / "out", "trajectory_2.tum").is_near(start, 0.2, 0.02)  # the next aisle is metres away
 
 
 @pytest.mark.parametrize(

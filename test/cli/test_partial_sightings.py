@@ -52,7 +52,7 @@ def test_amcl_weighs_beacons_along_with_the_laser(run, site):
     maps = "--map", site / "map.yaml", "--landmarks", site / "landmarks.csv"
     summary = run("localize", *maps, *BEACONS)
     assert summary["error"]["median_m"] < 0.03
-    assert summary["used"]["sighting"] > 100
+    assert summary["used"]["ranges"] > 100
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,7 @@ def test_a_graph_of_beacons_is_saved_whole_and_continued(run, tmp_path):
     run(*words, out=tmp_path / "first")
     state = load_state(tmp_path / "first")
     assert range_scale_of(state.graph) == approx(1.05 / 1.02, abs=0.01)
-    assert state.graph.chi2().mean() < 10
+    assert np.median(state.graph.chi2()) < 3
     save_state(state, tmp_path / "copy.npz")
     stored, copy = np.load(tmp_path / "first" / "graph_state.npz"), np.load(tmp_path / "copy.npz")
     assert all(np.array_equal(stored[name], copy[name]) for name in stored)

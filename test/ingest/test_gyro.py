@@ -5,12 +5,13 @@ import json
 import numpy as np
 import pytest
 
-from helpers import OFFICE, drive, follow, metres, new_amcl
+from helpers import OFFICE, drive, follow, metres
+from probrob_ros.api import EkfLocalizer, LandmarkMap, PoseGaussian
 from probrob_ros.core.se2 import wrap
 from probrob_ros.ingest import plain_messages as plain
 from probrob_ros.ingest.fields import stamp_of
 
-POOR_WHEELS = {"extra_sensors": "imu", "odometry_noise": 0.08, "odometry_bias": 0.1}
+POOR_WHEELS = {"extra_sensors": "imu", "odometry_noise": 0.03, "odometry_bias": 0.1}
 NO_GYRO = {"imu_topic": ""}
 
 
@@ -29,11 +30,16 @@ def test_a_biased_gyro_on_its_edge_gives_a_better_heading_than_the_wheels():
     assert with_gyro < without / 3
 
 
-def test_a_robot_with_slipping_wheels_tracks_better_with_it():
-    values, errors = POOR_WHEELS | {"slip_time": 50.0, "lidar_range": 1.5}, []
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_robot_with_slipping_wheels_tracks_better_with_it(seed):
+    """Between tags that are seen only from nearby, the heading rests on odometry."""
+    values, errors = POOR_WHEELS | {"odometry_noise": 0.05, "gyro_bias": 0.0, "tag_range": 1.5}, []
     for ingest in ({}, NO_GYRO):
-        errors.append(metres(follow(new_amcl(OFFICE.start), drive(90, ingest=ingest, **values))[1]).mean())
-    assert errors[0] < errors[1]
+        localizer = EkfLocalizer(LandmarkMap(np.arange(len(OFFICE.landmarks)), OFFICE.landmarks))
+        localizer.set_pose(PoseGaussian.checked(OFFICE.start))
+        missed = follow(localizer, drive(120, seed, uses=("landmarks",), ingest=ingest, **values))[1]
+        errors.append(np.array([metres(missed).mean(), np.abs(missed[:, 2]).mean()]))
+    assert (errors[0] < errors[1]).all()
 
 
 def test_the_wheels_bridge_a_gap():
@@ -63,15 +69,27 @@ def test_an_imu_that_is_wrong_changes_nothing(edit):
 
 
 def test_odometry_that_already_holds_the_gyro_is_left_as_it_is():
-    values = {"extra_sensors": "imu", "odometry_noise": 0.0, "odometry_bias": 0.0, "gyro_noise": 0.0, "gyro_bias": 0.0}
-    assert [item.odom for item, _ in drive(40, **values)] == [
-        item.odom for item, _ in drive(40, ingest=NO_GYRO, **values)
-    ]
+    headings = {}
+
+    def as_on_a_turtlebot3(record):
+        """Odometry's heading is the IMU's own orientation."""
+        if record.topic == "/odom":
+            headings[record.received] = record.message.pose.pose.orientation
+        if record.topic != "/imu":
+            return record
+        rates = [0.0, 0.0, record.message.angular_velocity.y]
+        message = plain.imu(record.received, "base_footprint", rates, [0.0, 0.0, 9.81])
+        return record._replace(
+            message=message._replace(orientation=headings[record.received], orientation_covariance=np.zeros(9))
+        )
+
+    both, wheels = (drive(40, edit=as_on_a_turtlebot3, ingest=ingest, extra_sensors="imu") for ingest in ({}, NO_GYRO))
+    assert [item.odom for item, _ in both] == [item.odom for item, _ in wheels]
 
 
 def test_dead_reckoning_gives_a_pose_for_each_message_of_odometry(probrob, tmp_path):
     pytest.importorskip("rosbags")
-    settings = [f"--set={name}={value}" for name, value in (POOR_WHEELS | {"odometry_bias": 0.0}).items()]
+    settings = [f"--set={name}={value}" for name, value in (POOR_WHEELS | {"gyro_bias": 0.0}).items()]
     assert probrob("simulate", "--duration", 90, "--seed", 1, *settings, "--out", tmp_path)[0] == 0
     errors = []
     for topic in ("imu", "''"):

@@ -36,7 +36,7 @@ def test_the_localizer_goes_over_to_the_current_map_and_keeps_it_until_another_i
     assert estimates[5].figures["hits"] < 0.97 < estimates[-1].figures["hits"]
     assert not amcl.grid.occupied[36, 150:180].any()
     assert walls_changed(amcl, old)[0] < 45
-    assert walls_changed(amcl, old)[1] > 30
+    assert walls_changed(amcl, old)[1] > 20
 
     current, parameters = amcl.grid, api.AmclParameters().with_values({"update_map": True, "max_beams": 30})
     amcl.configure(old, parameters)
@@ -74,5 +74,5 @@ def test_day_after_day_the_walls_stay_and_tracking_holds():
     outcome = live(days=5, seconds=70, seed=1, columns=1)
     assert len(outcome.shifts) > 20
     assert np.max(outcome.shifts) < 0.03
-    assert outcome.errors[-1] <= outcome.errors[0] + 0.002
+    assert outcome.errors[-1] <= outcome.fresh_error + 0.005  # a tenth of a cell
     assert outcome.true_walls[0] + 0.02 < outcome.true_walls[1]

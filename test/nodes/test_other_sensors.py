@@ -14,6 +14,7 @@ from probrob_ros.api import load_landmarks, read_tum
 from probrob_ros.ingest.fields import stamp_of
 from probrob_ros.localization.start import start_at
 from probrob_ros.report.scores import poses_at
+from probrob_ros.sim.sensors import MOUNT
 from probrob_ros.sim.worlds import load_world
 
 
@@ -71,7 +72,8 @@ def test_with_a_gyro_map_to_odom_fits_the_robots_own_odometry(ros, probrob, tmp_
 
 def test_amcl_tracks_by_the_lidar_alone_and_publishes_that_odometry(ros, simulated):
     poses, own = ros.listen(PoseWithCovarianceStamped, "amcl_pose"), ros.corrections(parent="laser_odom")
-    frames = {"odom_frame_id": "laser_odom", "base_frame_id": "base_footprint", "publish_odom_tf": True}
+    frames = {"odom_frame_id": "laser_odom", "base_frame_id": "handle", "publish_odom_tf": True}  # not the wheels' own
+    frames["laser_pose"] = list(MOUNT)
     ros.start("map_server", yaml_filename=str(simulated / "map.yaml"))
     amcl = ros.start("amcl", use_sim_time=True, odom_source="laser", **frames, **start_at(OFFICE.start))
     ros.until(lambda: "Received a map" in amcl.log)

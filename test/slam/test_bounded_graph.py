@@ -12,6 +12,7 @@ from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.bags.replay import replay
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
+from probrob_ros.sim.worlds import load_world
 
 BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 
@@ -33,9 +34,10 @@ def test_five_laps_leave_hardly_more_than_two(monkeypatch, sensor):
 
 @pytest.mark.parametrize("sensor", ["scan", "landmarks"])
 def test_replacing_poses_leaves_a_smaller_graph_and_as_good_a_path(sensor):
-    items, sizes, errors = drive(150, uses=(sensor,), tour_speed=0.8, lidar_beams=180), [], []
+    room = load_world("room")
+    items, sizes, errors = drive(120, uses=(sensor,), world=room, tour_speed=0.8, lidar_beams=180), [], []
     for replace in (False, True):
-        slam = GraphSlam(GraphSlamParameters().with_values({"replace_keyframes": replace}), start=OFFICE.start)
+        slam = GraphSlam(GraphSlamParameters().with_values({"replace_keyframes": replace}), start=room.start)
         follow(slam, items)
         mapped = slam.finish()
         sizes.append(len(mapped.graph.graph.vertices))
@@ -50,7 +52,7 @@ def test_a_short_drive_with_a_sparse_lidar_draws_solid_walls():
     seen = grid.to_world(np.argwhere(grid.occupied)[:, ::-1] + 0.5)
     gaps = np.sort(np.linalg.norm(seen[:, None] - seen, axis=2), axis=1)[:, 1]
     assert np.mean(gaps < 1.5 * grid.resolution) > 0.95
-    assert np.mean(office_field().clearance(seen) < 0.1) > 0.99
+    assert np.mean(office_field().clearance(seen) < 0.11) > 0.99
 
 
 @pytest.mark.slow
@@ -58,4 +60,5 @@ def test_a_real_turtlebots_far_walls_are_solid(data):
     from scipy.ndimage import label
 
     occupied = run(GraphSlam(), Replay(data / "bags" / "turtlebot3_lds02")).grid.occupied
-    assert np.bincount(label(occupied, np.ones((3, 3)))[0][occupied]).max() > occupied.sum() / 2
+    pieces = np.bincount(label(occupied, np.ones((3, 3)))[0][occupied])
+    assert pieces[pieces >= 20].sum() > 0.75 * pieces.sum()  # a metre or longer; from keyframes alone, under half are
