@@ -14,12 +14,13 @@ sys.path.insert(0, str(Path(__file__).parent))  # for the helpers; Humble's pyte
 from probrob_ros.core.threads import default_to_one_blas_thread
 
 default_to_one_blas_thread()
+WANTED = ("rosbags", "matplotlib", "cv2", "evo", "mcap", "mcap_ros2", "selenium")
 
 
 class SkipWhatNeedsPip:
     """A ROS workspace may lack these packages. A test, or a module of tests, that imports one is then skipped."""
 
-    missing = tuple(name for name in ("rosbags", "matplotlib", "cv2") if not importlib.util.find_spec(name))
+    missing = tuple(name for name in WANTED if not importlib.util.find_spec(name))
 
     def find_spec(self, name, *_):
         if name in self.missing:
@@ -67,6 +68,18 @@ def simulated(tmp_path_factory):
 
     folder = tmp_path_factory.mktemp("simulated")
     assert main(["simulate", "--duration", "40", "--seed", "1", "--out", str(folder)]) == 0
+    return folder
+
+
+@pytest.fixture(scope="session")
+def demonstrated(tmp_path_factory):
+    """The folder that the offline demo leaves: the robot is kidnapped after 48 of 60 s."""
+    pytest.importorskip("rosbags")
+    pytest.importorskip("matplotlib")
+    from probrob_ros.cli.main import main
+
+    folder = tmp_path_factory.mktemp("demonstrated")
+    assert main(["demo", "--offline", "--duration", "60", "--out", str(folder)]) == 0
     return folder
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 import re
 from pathlib import Path
 from typing import Any, NoReturn
@@ -25,6 +26,13 @@ def positive(text: str) -> float:
     if not 0 < (value := float(text)) < math.inf:
         raise ValueError
     return value
+
+
+def mcap_file(text: str) -> Path:
+    """A name that Foxglove and `ros2 bag play` will know for an MCAP file."""
+    if (path := Path(os.path.expanduser(text))).suffix != ".mcap" or path.is_dir():
+        raise argparse.ArgumentTypeError(f"{text} is not the name of a file that ends in .mcap")
+    return path
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -89,9 +97,14 @@ def build_parser() -> argparse.ArgumentParser:
     calibrate.add_argument("--no-report", action="store_true", help="skip report.html")
     calibrate.add_argument("--out", type=Path, required=True, metavar="DIR")
 
-    evaluate = command("evaluate", "score a path against a reference")
-    evaluate.add_argument("path", type=Path, help="a TUM file, or the output folder of a run")
-    evaluate.add_argument("reference", type=Path, help="a TUM file")
+    evaluate = command("evaluate", "score one path, or several side by side, against a reference")
+    evaluate.add_argument("path", type=Path, nargs="+", help="a TUM file, or the output folder of a run")
+    evaluate.add_argument("reference", type=Path, help="a TUM file, or with --relations a relations file")
+    evaluate.add_argument("--relations", action="store_true", help="the reference is in Kümmerle's format")
+    evaluate.add_argument(
+        "--delta", type=positive, default=1.0, metavar="METRES", help="for relative error; default: 1"
+    )
+    evaluate.add_argument("--out", type=Path, metavar="DIR", help="for comparison.html, with an overlay of the paths")
     evaluate.add_argument("--align", action="store_true", help="fit a rigid motion first, as SLAM calls for")
     evaluate.add_argument("--json", action="store_true", help="print JSON instead of a table")
 
@@ -177,5 +190,6 @@ def _add_map(parser: argparse.ArgumentParser) -> None:
 
 def _add_results(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--reference", type=Path, metavar="FILE.tum", help="a path to score against")
+    parser.add_argument("--export", type=mcap_file, metavar="FILE.mcap", help="also write the run as ROS 2 messages")
     parser.add_argument("--no-report", action="store_true", help="skip report.html")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR")

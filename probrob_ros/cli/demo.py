@@ -27,6 +27,10 @@ from probrob_ros.sim.worlds import load_world
 _RATE = 3.0
 _WORLD = "office"
 _KIDNAP_SHARE = 0.8  # of the duration
+_LINKS = {
+    "localize": {"The same drive with no map given: EKF-SLAM": "slam/report.html"},
+    "slam": {"The same drive in a given map: localization": "../report.html"},
+}
 
 
 def run(options: argparse.Namespace) -> None:
@@ -47,7 +51,8 @@ def _offline(options: argparse.Namespace, folder: Path) -> None:
     jobs = [(localize, "localize", [*start, "--out", options.out]), (slam, "slam", ["--out", options.out / "slam"])]
     for module, command, more in jobs:
         words = [command, folder / "recording", "--reference", folder / "reference.tum", "--seed", options.seed, *more]
-        module.run(build_parser().parse_args([*map(str, words), "--params", str(preset_file("turtlebot3"))]))
+        job = build_parser().parse_args([*map(str, words), "--params", str(preset_file("turtlebot3"))])
+        module.run(argparse.Namespace(**vars(job), links=_LINKS[command]))
 
 
 def _live(options: argparse.Namespace, folder: Path) -> None:
@@ -61,6 +66,7 @@ def _live(options: argparse.Namespace, folder: Path) -> None:
     mapped = Run(
         "EKF-SLAM of a simulated TurtleBot", {k: v for k, v in nodes["ekf_slam"].items() if k != "save_directory"}
     )
+    located.links, mapped.links = _LINKS["localize"], _LINKS["slam"]
     runs = {"amcl": located, "ekf_slam": mapped}
     print(f"Running {', '.join(nodes)} over DDS, at {_RATE:g}× speed.", flush=True)
     with staged(options.out) as scratch, staged(options.out / "slam") as slam_scratch:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from probrob_ros.catalog.programs.navigator import NavigatorSettings, policy_named
-from probrob_ros.cli.navigation import results, write_summary
+from probrob_ros.cli.output import results, write_summary
 from probrob_ros.cli.progress import progress_bar
 from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError

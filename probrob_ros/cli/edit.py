@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from probrob_ros.cli.overwriting import set_earlier_results_aside
-from probrob_ros.core.errors import InputError, require
+from probrob_ros.cli.output import output_folder, say_where
+from probrob_ros.core.errors import InputError
 from probrob_ros.core.limits import FARTHEST
 from probrob_ros.core.se2 import Pose
-from probrob_ros.formats.files import existing, staged
+from probrob_ros.formats.files import existing
 from probrob_ros.formats.maps.landmark_file import load_landmarks
 from probrob_ros.formats.maps.map_file import load_map
 from probrob_ros.formats.maps.saved_maps import STATE_FILE, write_maps
@@ -27,8 +27,6 @@ log = logging.getLogger(__name__)
 def run(options: argparse.Namespace) -> None:
     """Edit a map. Every coordinate on the command line is in the frame of the map that is given."""
     _check_numbers(options)
-    if not options.no_report:
-        require("matplotlib", "The report (skip it with --no-report)")
     file, landmark_file = _files(options)
     old = load_map(file, keep_grey_unknown=True)
     landmarks = load_landmarks(landmark_file) if landmark_file else None
@@ -36,7 +34,7 @@ def run(options: argparse.Namespace) -> None:
     moved = _frame_text(old_frame)
     if ((new.cells != UNKNOWN) & ~new.free & ~new.occupied).any():
         log.warning("The map has cells that are neither free nor occupied; they are saved as unknown")
-    with staged(options.out) as scratch:
+    with output_folder(options) as scratch:
         write_maps(scratch, new, landmarks and transformed(landmarks, old_frame))
         summary = {"command": "edit", "old_frame": old_frame._asdict(), "resolution": new.resolution, "size": new.size}
         (scratch / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
@@ -44,11 +42,10 @@ def run(options: argparse.Namespace) -> None:
             from probrob_ros.report.edit_page import write_edit_report
 
             write_edit_report(f"Edit of {file.name}", moved, old, new, scratch / "report.html")
-        set_earlier_results_aside(options.out, scratch)
     print(f"The map is {new.size[0]:.2f} × {new.size[1]:.2f} m in cells of {new.resolution:g} m. {moved}")
     if (file.parent / STATE_FILE).exists():
         print(f"The pose graph is not edited; to go on mapping, continue from {file.parent}.")
-    print(f"Results are in {options.out}" + ("" if options.no_report else f"; open {options.out / 'report.html'}"))
+    say_where(options)
 
 
 def _edited(grid: OccupancyGrid, options: argparse.Namespace) -> tuple[OccupancyGrid, Pose]:

@@ -2,18 +2,51 @@
 
 import argparse
 import json
+from collections.abc import Mapping
+from pathlib import Path
 
+from probrob_ros.core.errors import InputError, require
+from probrob_ros.formats.files import staged
+from probrob_ros.formats.relations import read_relations
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.report.page import shown
-from probrob_ros.report.scores import compare
+from probrob_ros.report.scores import Comparison, compare, relation_figures
 
 
 def run(options: argparse.Namespace) -> None:
-    """Print how far a path is from a reference."""
-    path = options.path / "trajectory.tum" if options.path.is_dir() else options.path
-    figures = compare(read_tum(path), read_tum(options.reference), align=options.align).figures()
-    print(
-        json.dumps(figures)
-        if options.json
-        else "\n".join(f"{name:16}{shown(value)}" for name, value in figures.items())
-    )
+    """Print how far each path is from a reference."""
+    tracks = {str(path): read_tum(_path_file(path)) for path in options.path}
+    reference = read_relations(options.reference) if options.relations else read_tum(_path_file(options.reference))
+    figures, comparisons = {}, dict[str, Comparison]()
+    for name, track in tracks.items():
+        try:
+            if options.relations:
+                figures[name] = relation_figures(track, reference)
+            else:
+                comparisons[name] = comparison = compare(track, reference, align=options.align)
+                figures[name] = comparison.figures() | comparison.relative_figures(track, options.delta)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    if options.out:
+        require("matplotlib", "The comparison page")
+        from probrob_ros.report.comparison_page import write_comparison
+
+        with staged(options.out) as scratch:
+            write_comparison(scratch / "comparison.html", figures, tracks, comparisons)
+    several = len(options.path) > 1
+    print(json.dumps(figures if several else next(iter(figures.values()))) if options.json else _table(figures))
+    if options.out and not options.json:
+        print(f"Open {options.out / 'comparison.html'}")
+
+
+def _path_file(path: Path) -> Path:
+    return path / "trajectory.tum" if path.is_dir() else path
+
+
+def _table(figures: Mapping[str, Mapping[str, float]]) -> str:
+    """A column for each run, under its name if there are several."""
+    keys = dict.fromkeys(key for scores in figures.values() for key in scores)
+    rows = [["", *figures]] if len(figures) > 1 else []
+    rows += [[key, *(shown(scores.get(key, "")) for scores in figures.values())] for key in keys]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -16,9 +16,13 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.gaussian import PoseGaussian
-from probrob_ros.core.measurements import NANOSECONDS
+from probrob_ros.core.measurements import NANOSECONDS, Scan
+from probrob_ros.core.se2 import Pose, between, compose
 from probrob_ros.formats.pose_log import FIGURES
+from probrob_ros.ingest.sensors.scans import make_scan
+from probrob_ros.report.footage import Footage
 from probrob_ros.report.run import Run
+from probrob_ros.sim.sensors import MOUNT
 
 _PATIENCE = 90.0  # seconds without a word from the simulator, which itself waits up to 30 for a node
 _SLOW_START = 30.0  # seconds between remarks while nodes start
@@ -31,7 +35,7 @@ class _Heard:
 
     def __init__(self, runs: Mapping[str, Run]) -> None:
         self.truth: list[tuple[float, ...]] = []
-        self._runs = runs
+        self._runs, self._scans, self._particles = runs, dict[int, Scan](), dict[int, Array]()
         self._statuses = {name: (Status.TRACKING, dict[str, str]()) for name in runs}
 
     @property
@@ -41,7 +45,26 @@ class _Heard:
     def take(self, line: dict[str, Any]) -> None:
         if line["kind"] == "truth":
             self.truth.append((line["stamp"] / NANOSECONDS, *line["pose"]))
-            return
+        elif line["kind"] == "scan":
+            angles, seconds = line["first"] + line["step"] * np.arange(len(line["ranges"])), line["stamp"] / NANOSECONDS
+            self._scans[line["stamp"]] = make_scan(seconds, Pose(), angles, line["ranges"], line["reach"], MOUNT)
+        elif line["kind"] == "particles":
+            self._particles[line["stamp"]] = np.array(line["poses"])
+        else:
+            self._take_answer(line)
+
+    def film(self) -> None:
+        """Give each run its footage. Particles are published seldom, so in between they move with the pose."""
+        for name, run in self._runs.items():
+            run.footage, offsets, stamps = Footage(), np.empty((0, 3)), np.array(sorted(self._scans))
+            for row, (seconds, *pose) in enumerate(run.poses.track if len(stamps) else ()):
+                stamp = int(stamps[np.abs(stamps / NANOSECONDS - seconds).argmin()])
+                if name == "amcl" and stamp in self._particles:
+                    offsets = between(pose, self._particles[stamp])
+                run.footage.see(self._scans[stamp])
+                run.footage.add(row, self._scans[stamp], run.tally, compose(pose, offsets))
+
+    def _take_answer(self, line: dict[str, Any]) -> None:
         run = self._runs[line["node"]]
         if line["kind"] == "status":
             self._statuses[line["node"]] = Status(line["status"]), line["values"]
@@ -88,6 +111,7 @@ def run_nodes(
             if time.monotonic() > deadline:
                 cause = "the simulator has fallen silent" if known else "no messages arrive over DDS on this machine"
                 raise InputError(f"the nodes have started, but {cause}; try `probrob demo --offline`")
+    heard.film()
     return np.array(heard.truth)
 
 

@@ -22,7 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         load_plugins()
         options = build_parser().parse_args(arguments)
-        if "out" in options:
+        if getattr(options, "out", None):
             options.out = Path(os.path.expanduser(options.out))
             refuse_to_overwrite_inputs(options)
         return int(importlib.import_module(f"probrob_ros.cli.{options.command}").run(options) or 0)

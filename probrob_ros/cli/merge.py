@@ -12,12 +12,11 @@ from typing import Any
 import numpy as np
 
 from probrob_ros import __version__
-from probrob_ros.cli.overwriting import set_earlier_results_aside
+from probrob_ros.cli.output import output_folder, say_where
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.errors import InputError, require
+from probrob_ros.core.errors import InputError
 from probrob_ros.core.se2 import Pose, as_pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.formats.files import staged
 from probrob_ros.formats.graphs.graph_state import load_state
 from probrob_ros.formats.mapped import write_mapped
 from probrob_ros.formats.maps.saved_maps import STATE_FILE
@@ -36,12 +35,10 @@ def run(options: argparse.Namespace) -> None:
     """Join saved graph maps in the first one's frame."""
     files, mapping = _state_files(options.folders, options.out), MappingParameters(resolution=options.resolution)
     hints, names = _hints(options.hint, files), list(map(str, options.folders))
-    if not options.no_report:
-        require("matplotlib", "The report (skip it with --no-report)")
     sources = [Source(name, load_state(file), hints.get(file)) for name, file in zip(names, files, strict=True)]
     rows = [rows_for(source.state, _track(file.parent)) for source, file in zip(sources, files, strict=True)]
     cpu = time.process_time()
-    with staged(options.out) as scratch:
+    with output_folder(options) as scratch:
         merged = merge(sources)
         state, tracks = merged.state, [_placed(each, merged, index) for index, each in enumerate(rows)]
         mapped = Mapped(state.grid(mapping, Tally()), state.landmarks() or None, None, state)
@@ -62,11 +59,10 @@ def run(options: argparse.Namespace) -> None:
             from probrob_ros.report.merge_page import write_merge_report
 
             write_merge_report(scratch / "report.html", headline, mapped, list(zip(names, tracks, strict=True)), maps)
-        set_earlier_results_aside(options.out, scratch)
     if state.apart:
         log.warning("What was mapped apart, and overlaps nothing, is kept as apart_1 and so on")
     print(headline)
-    print(f"Results are in {options.out}" + ("" if options.no_report else f"; open {options.out / 'report.html'}"))
+    say_where(options)
 
 
 def _state_file(path: Path) -> Path:

@@ -1,18 +1,17 @@
 """What the commands that run an estimator over a recording share."""
 
 import argparse
-import logging
+import math
 import time
 from collections.abc import Collection, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 
-from probrob_ros import kernels
 from probrob_ros.cli.camera import camera_for
-from probrob_ros.cli.overwriting import set_earlier_results_aside
+from probrob_ros.cli.output import output_folder, say_where
 from probrob_ros.cli.progress import progress_bar
 from probrob_ros.cli.values import Values, unused_assignments
-from probrob_ros.core.errors import InputError, require
+from probrob_ros.core.errors import InputError
 from probrob_ros.core.measurements import Measurement, Scan
 from probrob_ros.formats.bags.replay import open_recording, replay, sensors_in
 from probrob_ros.formats.files import staged
@@ -20,17 +19,17 @@ from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest.pipeline import Event, Ingest
 from probrob_ros.offline.follow import unusable
 from probrob_ros.perception.features.detector import DetectorParameters, detect
+from probrob_ros.report.footage import Footage
 from probrob_ros.report.run import Run
 from probrob_ros.report.scores import compare
-
-log = logging.getLogger(__name__)
 
 _PROGRESS_EVERY = 32  # measurements
 
 
 def new_run(noun: str, options: argparse.Namespace, values: Values) -> Run:
     """An empty run, named after the recording."""
-    return Run(f"{noun} of {options.recording.resolve().name}", values.effective, command=options.command)
+    title, links = f"{noun} of {options.recording.resolve().name}", getattr(options, "links", {})
+    return Run(title, values.effective, command=options.command, links=links)
 
 
 def stream(
@@ -73,12 +72,13 @@ def results(run: Run, options: argparse.Namespace, *, align: bool = False) -> It
     Yields a scratch folder for further files. Nothing in the output folder changes unless all goes well.
     """
     reference = read_tum(options.reference) if options.reference else None
-    if not options.no_report:
-        require("matplotlib", "The report (skip it with --no-report)")
-    if kernels.BACKEND == "numpy":
-        log.warning(kernels.FALLBACK_NOTICE)
+    if options.export or not options.no_report:
+        run.footage = Footage(math.inf) if options.export else Footage()
     wall, cpu = time.perf_counter(), time.process_time()
-    with staged(options.out) as scratch:
+    with (
+        output_folder(options) as scratch,
+        staged(options.export.parent) if options.export else nullcontext() as beside,
+    ):
         yield scratch
         run.timing = {"wall_s": round(time.perf_counter() - wall, 3), "cpu_s": round(time.process_time() - cpu, 3)}
         if unused := unused_assignments(options, run.parameters):
@@ -93,10 +93,11 @@ def results(run: Run, options: argparse.Namespace, *, align: bool = False) -> It
             from probrob_ros.report.run_page import write_report
 
             write_report(run, scratch / "report.html")
-        set_earlier_results_aside(options.out, scratch)
-        if options.no_report and (options.out / "summary.json").exists():
-            (options.out / "report.html").unlink(missing_ok=True)  # it would describe an earlier run
+        if beside and run.footage:
+            from probrob_ros.report.export import export
+
+            export(run, run.footage, beside / options.export.name)
     print(run.headline())
     if dropped := sum(run.tally.dropped.values()):
         print(f"Dropped {dropped:,} inputs; summary.json says why.")
-    print(f"Results are in {options.out}" + ("" if options.no_report else f"; open {options.out / 'report.html'}"))
+    say_where(options)

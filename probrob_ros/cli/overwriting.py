@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 _PATH_FILE = "trajectory.tum"
 _RUN = (_PATH_FILE, "poses.csv", "summary.json", "report.html")
 _MAPS = ("map.yaml", "map.pgm", "landmarks.csv", "graph.g2o", "graph_state.npz")
+_OUTPUTS = ("out", "export")  # options
 _APART = "apart_[0-9]*.*"  # the maps and paths of parts that graph SLAM could not join
 _WRITTEN = {  # into the folder `--out`
     "localize": _RUN,
@@ -25,6 +26,7 @@ _WRITTEN = {  # into the folder `--out`
     "edit": _MAPS,
     "plan": ("route.csv", "value_function.npy", "summary.json", "report.html"),
     "drive": ("trials.csv", "summary.json", "report.html"),
+    "evaluate": ("comparison.html",),
     "calibrate": ("calibration.yaml", "summary.json", "report.html"),
 }
 
@@ -36,10 +38,15 @@ def refuse_to_overwrite_inputs(options: argparse.Namespace) -> None:
     for given, target in itertools.product(_inputs(options), filter(os.path.isfile, written)):
         if os.path.isfile(given) and os.path.samefile(given, target):
             raise InputError(f"--out {options.out} would overwrite the input {given}; choose another --out")
+    if export := getattr(options, "export", None):
+        for given in map(Path, _inputs(options)):
+            same = export.exists() and given.exists() and export.samefile(given)
+            if same or (given == options.recording.expanduser() and export.resolve().parent == given.resolve()):
+                raise InputError(f"--export {export} would change the input {given}; choose another place")
 
 
 def _inputs(options: argparse.Namespace) -> Iterator[str]:
-    paths = [value for name, value in vars(options).items() if isinstance(value, Path) and name != "out"]
+    paths = [value for name, value in vars(options).items() if isinstance(value, Path) and name not in _OUTPUTS]
     return map(os.path.expanduser, [*paths, *getattr(options, "params", ())])
 
 

@@ -4,7 +4,7 @@ import argparse
 
 import numpy as np
 
-from probrob_ros.cli.navigation import results, write_summary
+from probrob_ros.cli.output import results, write_summary
 from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.se2 import as_pose

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -15,18 +16,12 @@ _LATEST = 2.0  # seconds by which one sensor's messages may trail another's
 
 
 def read_tum(path: str | Path) -> Array:
-    """The track in a file, by time. Blank lines, `#` comments and a first line of column names are skipped."""
+    """The track in a file, by time."""
     rows: list[tuple[float, ...]] = []
-    for number, line in enumerate(read_text(path, "path file").split("\n"), 1):
-        words = _words(line.partition("#")[0])
-        if not words or (not rows and not any(re.match(r"[-+.\d]", word) for word in words[:1])):
-            continue
-        try:
-            time, x, y, _, qx, qy, qz, qw = values = [float(word) for word in words]
-            if not all(map(math.isfinite, values)) or not 0.5 < math.hypot(qx, qy, qz, qw) < 2:
-                raise ValueError
-        except ValueError:
-            raise InputError(f"{path}, line {number}, is not `time x y z qx qy qz qw` with a unit quaternion") from None
+    for number, values in lines_of_numbers(path, "path file", (8,)):
+        if not 0.5 < math.hypot(*values[4:]) < 2:
+            raise InputError(f"{path}, line {number}, is not `time x y z qx qy qz qw` with a unit quaternion")
+        time, x, y, _, qx, qy, qz, qw = values
         rows.append((time, x, y, yaw_of((qx, qy, qz, qw))))
     if not rows:
         raise InputError(f"{path} holds no poses; each line must be `time x y z qx qy qz qw`")
@@ -34,10 +29,27 @@ def read_tum(path: str | Path) -> Array:
     return np.asarray(track[np.argsort(track[:, 0], kind="stable")])
 
 
-def _words(line: str) -> list[str]:
+def lines_of_numbers(path: str | Path, what: str, widths: Collection[int]) -> Iterator[tuple[int, list[float]]]:
+    """Each line's number and values; no values unless they are finite, and as many as one of the `widths`.
+
+    Blank lines, `#` comments and a first line of column names are skipped.
+    """
+    begun = False
+    for number, line in enumerate(read_text(path, what).split("\n"), 1):
+        words = _words(line.partition("#")[0], widths)
+        if not words or not (begun := begun or bool(re.match(r"[-+.\d]", words[0]))):
+            continue
+        try:
+            values = [float(word) for word in words]
+        except ValueError:
+            values = []
+        yield number, values if len(values) in widths and all(map(math.isfinite, values)) else []
+
+
+def _words(line: str, widths: Collection[int]) -> list[str]:
     """Split at blanks or semicolons, where a comma is a decimal mark; failing that, at commas."""
     words = re.findall(r"[^\s;\"]+", line)
-    if len(words) == 8 and not any(word.endswith(",") for word in words):
+    if len(words) in widths and not any(word.endswith(",") for word in words):
         return [word.replace(",", ".") for word in words]
     return re.findall(r"[^\s;,\"]+", line)
 

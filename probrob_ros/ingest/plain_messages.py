@@ -137,11 +137,15 @@ def header(stamp: int, frame: str) -> Header:
     return Header(_Time(*divmod(stamp, NANOSECONDS)), frame)
 
 
+def placed(pose: Pose) -> _Pose:
+    """geometry_msgs/Pose from a planar one."""
+    return _Pose(_Vector(pose.x, pose.y), _Vector(*quaternion_of(pose.yaw)))
+
+
 def odometry(stamp: int, parent: str, child: str, pose: Pose, velocity: Pose | None = None) -> Odometry:
     """Odometry from a planar pose, and the rates of x, y and yaw in the child frame."""
     twist = _TwistWithCovariance(_Twist(_Vector(*velocity[:2]), _Vector(0.0, 0.0, velocity.yaw))) if velocity else None
-    placed = _Pose(_Vector(pose.x, pose.y), _Vector(*quaternion_of(pose.yaw)))
-    return Odometry(header(stamp, parent), child, _PoseWithCovariance(placed), twist)
+    return Odometry(header(stamp, parent), child, _PoseWithCovariance(placed(pose)), twist)
 
 
 def imu(stamp: int, frame: str, rates: Sequence[float], acceleration: Sequence[float]) -> Imu:

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Estimate, Estimator, Status
 from probrob_ros.core.measurements import Measurement, is_sensed
@@ -36,9 +37,13 @@ def follow(items: Iterable[Measurement | Event], begin: Callable[[Measurement], 
         else:
             if estimator is None:
                 estimator, poses = begin(item), 0
+            if run.footage:
+                run.footage.see(item)
             if (estimate := estimator.update(item)) and is_sensed(item):
                 if run.tally.fault and estimate.status is Status.TRACKING:
                     estimate = replace(estimate, status=Status.LOST, reason=run.tally.fault)
+                if run.footage:
+                    run.footage.add(len(run.poses), item, run.tally, _particles_of(estimator))
                 run.poses.append(estimate)
                 run.on_estimate(estimate)
                 if (poses := poses + 1) > most:
@@ -49,6 +54,12 @@ def follow(items: Iterable[Measurement | Event], begin: Callable[[Measurement], 
         part = f"{most:,} of {len(run.poses):,} poses"
         run.tally.warn_once("parts", f"Each part between jumps stands alone; any map made is the longest's ({part})")
     return longest
+
+
+def _particles_of(estimator: Estimator) -> Array | None:
+    """The states of an estimator's `particles`, which are a filter, or a pair of states and weights."""
+    particles = getattr(estimator, "particles", None)
+    return particles[0] if isinstance(particles, tuple) else getattr(particles, "states", None)
 
 
 def unusable(what: str, tally: Tally, source: str = "") -> InputError:

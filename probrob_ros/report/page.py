@@ -2,16 +2,12 @@
 
 import base64
 import io
+import json
 from collections.abc import Iterable, Mapping
 from html import escape
+from importlib import resources
 from pathlib import Path
 from typing import Any
-
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1d2530; max-width: 1050px; margin: 2em auto; padding: 0 1em }
-img { max-width: 100% } h2 { margin-top: 1.6em } summary { cursor: pointer; font-weight: 600; margin-top: 1.4em }
-table { border-collapse: collapse } td { padding: .15em 1.6em .15em 0; border-bottom: 1px solid #e3e7ec }
-"""
 
 
 class Page:
@@ -20,6 +16,7 @@ class Page:
     def __init__(self, title: str) -> None:
         self._title = escape(title)
         self._parts = [f"<h1>{self._title}</h1>"]
+        self._style = _asset("page.css")
 
     def heading(self, text: str) -> None:
         self._parts.append(f"<h2>{escape(text)}</h2>")
@@ -27,9 +24,29 @@ class Page:
     def paragraph(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")
 
-    def table(self, rows: Iterable[Iterable[object]]) -> None:
-        cells = ("".join(f"<td>{escape(shown(cell))}</td>" for cell in row) for row in rows)
-        self._parts.append("<table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>")
+    def verdict(self, paragraphs: Iterable[str]) -> None:
+        self._parts.append('<div class="verdict">')
+        for text in paragraphs:
+            self.paragraph(text)
+        self._parts.append("</div>")
+
+    def link(self, text: str, address: str) -> None:
+        self._parts.append(f'<p><a href="{escape(address)}">{escape(text)}</a></p>')
+
+    def player(self, data: Mapping[str, Any]) -> None:
+        """Add the player, which `report.player` makes the data for."""
+        packed = json.dumps(data, separators=(",", ":")).replace("<", r"\u003c")  # so that no text can end the element
+        self._style += _asset("player.css")
+        self._parts += [
+            _asset("player.html"),
+            f'<script type="application/json" id="player-data">{packed}</script>',
+            f'<script id="player">{_asset("player.js")}</script>',
+        ]
+
+    def table(self, rows: Iterable[Iterable[object]], head: Iterable[str] = ()) -> None:
+        lines = ["".join(f"<th>{escape(cell)}</th>" for cell in head)]
+        lines += ["".join(f"<td>{escape(shown(cell))}</td>" for cell in row) for row in rows]
+        self._parts.append("<table>" + "".join(f"<tr>{line}</tr>" for line in lines if line) + "</table>")
 
     def folded_table(self, title: str, rows: Mapping[str, object]) -> None:
         self._parts.append(f"<details><summary>{escape(title)}</summary>")
@@ -44,9 +61,14 @@ class Page:
 
     def write(self, path: Path) -> None:
         head = (
-            f'<!DOCTYPE html><html lang="en"><meta charset="utf-8"><title>{self._title}</title><style>{_STYLE}</style>'
+            '<!DOCTYPE html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+            f"<title>{self._title}</title><style>{self._style}</style>"
         )
         path.write_text("\n".join([head, *self._parts, "</html>\n"]), encoding="utf-8", errors="replace")
+
+
+def _asset(name: str) -> str:
+    return (resources.files("probrob_ros.report") / "assets" / name).read_text(encoding="utf-8")
 
 
 def shown(value: object) -> str:

@@ -22,12 +22,18 @@ STATUS_COLOURS = {Status.TRACKING: BLUE, Status.SEARCHING: GREY, Status.AMBIGUOU
 _MOST_PIXELS = 2000
 
 
-def draw_grid(axes: Any, grid: OccupancyGrid) -> None:
-    """Draw a map in its true place, and zoom to its walls."""
+def shades_of(grid: OccupancyGrid) -> tuple[Array, int]:
+    """A map's picture, and how many cells a side each of its pixels covers."""
     shade = np.where(grid.occupied, np.uint8(30), np.where(grid.free, np.uint8(255), np.uint8(225)))
     if (stride := max(shade.shape) // _MOST_PIXELS + 1) > 1:  # keep thin walls
         for axis in (0, 1):
             shade = np.minimum.reduceat(shade, np.arange(0, shade.shape[axis], stride), axis)
+    return shade, stride
+
+
+def draw_grid(axes: Any, grid: OccupancyGrid) -> None:
+    """Draw a map in its true place, and zoom to its walls."""
+    shade, stride = shades_of(grid)
     placement = Affine2D().rotate(grid.origin.yaw).translate(grid.origin.x, grid.origin.y)
     width, height = grid.size
     extent = (0, width, 0, height)
@@ -60,7 +66,8 @@ def _legend_above(axes: Any, handles: list[Patch] | None = None) -> None:
     axes.legend(handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncol=7, frameon=False)
 
 
-def _broken_at_jumps(track: Array) -> Array:
+def broken_at_jumps(track: Array) -> Array:
+    """With a row of NaN, where a plotted line ends, wherever the track leaps over 2 m."""
     return np.insert(track, np.flatnonzero(np.hypot(*np.diff(track[:, 1:3], axis=0).T) > 2) + 1, np.nan, axis=0)
 
 
@@ -71,13 +78,11 @@ def path_figure(run: Run) -> Figure:
     if run.grid:
         draw_grid(axes, run.grid)
     if run.comparison:
-        axes.plot(
-            *_broken_at_jumps(run.comparison.reference)[:, 1:3].T, color=GREEN, lw=3, alpha=0.4, label="reference"
-        )
+        axes.plot(*broken_at_jumps(run.comparison.reference)[:, 1:3].T, color=GREEN, lw=3, alpha=0.4, label="reference")
     track, statuses = run.track, run.statuses
     for status, colour in STATUS_COLOURS.items():
         if (chosen := statuses == status.value).any():
-            part = _broken_at_jumps(np.where(chosen[:, None], track, np.nan))
+            part = broken_at_jumps(np.where(chosen[:, None], track, np.nan))
             style = "-" if status is Status.TRACKING else "."
             axes.plot(part[:, 1], part[:, 2], style, color=colour, lw=1.1, ms=4, label=status.value)
     if run.landmarks:

@@ -19,6 +19,8 @@ from probrob_ros.formats.pose_log import PoseLog
 from probrob_ros.formats.tum import write_tum
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.report.footage import Footage
+from probrob_ros.report.outcome import outcome_of
 from probrob_ros.report.scores import Comparison
 
 if TYPE_CHECKING:
@@ -44,6 +46,8 @@ class Run:
         command: That made the run, if one did.
         change: What `update_map` did to the map.
         on_estimate: Is called with each estimate that is logged.
+        footage: For the report's player and for export, if either is wanted.
+        links: The addresses of related pages, by their titles.
     """
 
     title: str
@@ -60,6 +64,8 @@ class Run:
     command: str = ""
     change: MapChange | None = None
     on_estimate: Callable[[Estimate], None] = field(default=lambda _: None)
+    footage: Footage | None = None
+    links: dict[str, str] = field(default_factory=dict)
 
     @property
     def track(self) -> Array:
@@ -91,9 +97,14 @@ class Run:
         text = f"{len(self.poses):,} poses, {tracking:.1%} of them tracking."
         if self.landmarks:
             text += f" {len(self.landmarks)} landmarks."
-        if self.comparison:
+        outcome = outcome_of(self)
+        if outcome.errors and tracking < 1:
+            text += " Error while tracking: {median_m:.3f} m median, 95% under {p95_m:.3f} m.".format(**outcome.errors)
+        elif self.comparison:
             form = " Error: {median_m:.3f} m median, {rmse_m:.3f} m and {rmse_deg:.2f}° RMS, {max_m:.3f} m at most."
             text += form.format(**self.comparison.figures())
+        if outcome.longest_recovery is not None:
+            text += f" Longest recovery: {outcome.longest_recovery:.1f} s."
         if self.change:
             text += f" {self.change.text}"
         if self.verdict:
@@ -113,6 +124,7 @@ class Run:
             **({"verdict": self.verdict.summary()} if self.verdict else {}),
             **({"map_update": self.change.summary()} if self.change else {}),
             "error": self.comparison.figures(self.covariances) if self.comparison else {},
+            "tracking": outcome_of(self).summary(),
             "used": dict(self.tally.used),
             "dropped": dict(self.tally.dropped),
             "warnings": list(self.tally.warnings.values()),

@@ -3,9 +3,12 @@
 from pathlib import Path
 
 from probrob_ros.report.closure_plot import closure_figure
+from probrob_ros.report.outcome import outcome_of, verdict_in_words
 from probrob_ros.report.page import Page
+from probrob_ros.report.player import player_data
 from probrob_ros.report.plots import path_figure, timeline_figure
 from probrob_ros.report.run import Run
+from probrob_ros.report.scores import LABELS
 
 _MOST_CHANGES, _MOST_PLACES = 40, 10
 _DISPUTE = (
@@ -17,6 +20,12 @@ _DISPUTE = (
 def write_report(run: Run, path: Path) -> None:
     """Write the page."""
     page, summary = Page(run.title), run.summary()
+    page.verdict(verdict_in_words(run, outcome_of(run)))
+    for title, address in run.links.items():
+        page.link(title, address)
+    if run.footage and (data := player_data(run, run.footage)):
+        page.player(data)
+    page.heading("The whole run")
     page.paragraph(run.headline())
     page.plot(path_figure(run), "The path on the map")
     if run.verdict and (places := run.verdict.places):
@@ -32,9 +41,13 @@ def write_report(run: Run, path: Path) -> None:
         page.plot(closure_figure(run.graph, run.grid), "The map before and after loop closure")
     if run.comparison or run.poses.covariances.any():
         page.plot(timeline_figure(run), "Error, fit and uncertainty over time")
-    if summary["error"]:
-        page.heading("Against the reference")
-        page.table(summary["error"].items())
+    for title, figures in (
+        ("While tracking", summary["tracking"]),
+        ("All poses against the reference", summary["error"]),
+    ):
+        if figures:
+            page.heading(title)
+            page.table((LABELS[key], value) for key, value in figures.items() if value is not None)
     page.heading("Status")
     start, changes = run.poses.changes[0][0], run.poses.changes
     page.table((f"{time - start:.1f} s", status.value, reason) for time, status, reason in changes[:_MOST_CHANGES])

@@ -8,10 +8,28 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.gaussian import CHI2_95_2D
-from probrob_ros.core.se2 import Pose, compose, wrap
+from probrob_ros.core.se2 import Pose, between, compose, wrap
 from probrob_ros.perception.matching.alignment import align_points
 
 _SAME_TIME, _LONGEST_GAP = 0.02, 0.5  # seconds
+LABELS = {  # what tables call the keys of `summary.json`
+    "poses_compared": "Poses compared",
+    "rmse_m": "Position error, RMS (m)",
+    "median_m": "Position error, median (m)",
+    "p95_m": "Position error, 95th percentile (m)",
+    "max_m": "Position error, largest (m)",
+    "rmse_deg": "Heading error, RMS (°)",
+    "inside_95": "Share of true positions inside the 95% ellipse",
+    "first_fix_s": "Time to the first fix (s)",
+    "interruptions": "Times that tracking was interrupted",
+    "longest_recovery_s": "Longest time to recover (s)",
+    "far_off_s": "Time spent tracking while far off (s)",
+    "pairs_compared": "Pairs of poses compared",
+    "relative_rmse_m": "Relative position error, RMS (m)",
+    "relative_mean_m": "Relative position error, mean (m)",
+    "relative_rmse_deg": "Relative heading error, RMS (°)",
+    "relative_mean_deg": "Relative heading error, mean (°)",
+}
 
 
 class Comparison(NamedTuple):
@@ -21,11 +39,13 @@ class Comparison(NamedTuple):
         rows: Indices (M,) into the track.
         errors: x, y and yaw (M, 3) of the track less the reference, in the track's frame.
         reference: The whole reference, in the track's frame.
+        shift: The reference's own frame, in the track's.
     """
 
     rows: Array
     errors: Array
     reference: Array
+    shift: Pose = Pose()
 
     @property
     def distances(self) -> Array:
@@ -45,6 +65,47 @@ class Comparison(NamedTuple):
             figures["inside_95"] = float(np.mean(np.einsum("ni,nij,nj->n", offsets, information, offsets) < CHI2_95_2D))
         return figures
 
+    def relative_figures(self, track: Array, delta: float) -> dict[str, float]:
+        """The relative pose error over consecutive stretches of `delta` metres of the track, as evo cuts them."""
+        poses, ends, driven = track[self.rows, 1:], [0], 0.0
+        for index, step in enumerate(np.hypot(*np.diff(poses[:, :2], axis=0, prepend=poses[:1, :2]).T).tolist()):
+            if (driven := driven + step) >= delta:
+                ends.append(index)
+                driven = 0.0
+        ours, true = poses[ends], (poses - self.errors)[ends]
+        return _relative_figures(between(ours[:-1], ours[1:]), between(true[:-1], true[1:])) if len(ends) > 1 else {}
+
+    def distances_among(self, track: Array, chosen: Array) -> Array:
+        """Those of the rows that a mask (M,) chooses. An alignment is made anew, so that the others do not bend it."""
+        ours = track[self.rows[chosen], 1:3]
+        true = ours - self.errors[chosen, :2]
+        return np.asarray(np.hypot(*(ours - (align_points(true, ours).transform(true) if any(self.shift) else true)).T))
+
+    def in_frame_of_reference(self, track: Array) -> Array:
+        return np.column_stack([track[:, 0], compose(self.shift.inverse(), track[:, 1:])])
+
+
+def relation_figures(track: Array, relations: Array) -> dict[str, float]:
+    """The relative pose error over those relations (N, 5) whose two times the track covers."""
+    (first, has_first), (second, has_second) = (poses_at(track, times) for times in relations[:, :2].T)
+    if not (both := has_first & has_second).any():
+        raise _no_shared_time("relations file", relations[:, :2], track)
+    return _relative_figures(between(first[both], second[both]), relations[both, 2:])
+
+
+def _relative_figures(steps: Array, true_steps: Array) -> dict[str, float]:
+    errors, figures = between(true_steps, steps), {"pairs_compared": len(steps)}
+    sizes = {"m": np.hypot(errors[:, 0], errors[:, 1]), "deg": np.degrees(np.abs(wrap(errors[:, 2])))}
+    rms = {f"relative_rmse_{unit}": math.sqrt(np.mean(size**2)) for unit, size in sizes.items()}
+    return {**figures, **rms, **{f"relative_mean_{unit}": float(size.mean()) for unit, size in sizes.items()}}
+
+
+def _no_shared_time(what: str, times: Array, track: Array) -> InputError:
+    return InputError(
+        f"the {what} ({times.min():.1f} to {times.max():.1f} s) shares no time with the path "
+        f"({track[0, 0]:.1f} to {track[-1, 0]:.1f} s); both need the recording's stamps, in seconds"
+    )
+
 
 def poses_at(track: Array, times: Array) -> tuple[Array, Array]:
     """Poses (M, 3) interpolated along a track that is ordered by time, and whether (M,) it has samples near enough."""
@@ -63,14 +124,10 @@ def compare(track: Array, reference: Array, *, align: bool = False) -> Compariso
     """Match by time. `align` first moves the reference rigidly onto the track, as SLAM's own frame calls for."""
     truth, covered = poses_at(reference, track[:, 0])
     if not covered.any():
-        raise InputError(
-            f"the reference ({reference[0, 0]:.1f} to {reference[-1, 0]:.1f} s) shares no time with the path "
-            f"({track[0, 0]:.1f} to {track[-1, 0]:.1f} s); both need the recording's stamps, in seconds"
-        )
+        raise _no_shared_time("reference", reference[:, 0], track)
     poses, truth = track[covered, 1:], truth[covered]
     shift = align_points(truth[:, :2], poses[:, :2]) if align else Pose()
     errors = poses - compose(shift, truth)
     errors[:, 2] = wrap(errors[:, 2])
-    return Comparison(
-        np.flatnonzero(covered), errors, np.column_stack([reference[:, 0], compose(shift, reference[:, 1:])])
-    )
+    moved = np.column_stack([reference[:, 0], compose(shift, reference[:, 1:])])
+    return Comparison(np.flatnonzero(covered), errors, moved, shift)

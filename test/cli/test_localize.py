@@ -48,7 +48,7 @@ def test_a_run_leaves_poses_path_summary_and_report(probrob, simulated, tmp_path
     assert lines[0] == "time,x,y,yaw,cov_xx,cov_xy,cov_xyaw,cov_yy,cov_yyaw,cov_yawyaw,status"
     assert (len(lines), lines[1][:12], lines[1][-9:]) == (201, "1000.050000,", ",tracking")
     assert summary(tmp_path)["error"]["rmse_m"] < 0.02
-    assert (tmp_path / "report.html").read_text().count("data:image/png") == 2
+    assert (tmp_path / "report.html").read_text().count("<img ") == 2
     scores = json.loads(probrob("evaluate", tmp_path, reference, "--json")[1])
     assert scores["rmse_m"] == approx(summary(tmp_path)["error"]["rmse_m"], abs=1e-5)
 
@@ -155,7 +155,7 @@ def test_simulate_never_overwrites_a_recording(probrob, simulated):
 
 def test_the_offline_demo_reports_its_error(probrob, tmp_path):
     status, printed, _ = probrob("demo", "--offline", "--duration", 20, "--out", tmp_path)
-    assert (status, "Error: 0.0" in printed, (tmp_path / "report.html").exists()) == (0, True, True)
+    assert (status, "Error while tracking: 0.0" in printed, (tmp_path / "report.html").exists()) == (0, True, True)
 
 
 @pytest.mark.parametrize(("name", "mark"), [("turtlebot4", 0.05), ("stage", 0.06), ("racecar", 0.15), ("csail", 0.04)])

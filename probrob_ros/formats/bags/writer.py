@@ -3,7 +3,7 @@
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -39,12 +39,25 @@ def write_bag(folder: Path, topics: Mapping[str, str], records: Iterable[Record]
         shutil.copytree(plain, folder)
 
 
-def _write(folder: Path, topics: Mapping[str, str], records: Iterable[Record]) -> None:
-    types = type_store()
-    with rosbag2.Writer(folder, version=8) as writer:
+def write_mcap(path: Path, topics: Mapping[str, str], records: Iterable[Record], latched: Collection[str]) -> None:
+    """As `write_bag`, into one MCAP file. `ros2 bag play` offers the `latched` topics to late subscribers."""
+    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+        _write(Path(scratch, "bag"), topics, records, latched, rosbag2.StoragePlugin.MCAP)
+        Path(scratch, "bag", "bag.mcap").rename(path)
+
+
+def _write(
+    folder: Path,
+    topics: Mapping[str, str],
+    records: Iterable[Record],
+    latched: Collection[str] = (),
+    storage: rosbag2.StoragePlugin = rosbag2.StoragePlugin.SQLITE3,
+) -> None:
+    types, latched = type_store(), {*latched, *(topic for topic in topics if topic.endswith("tf_static"))}
+    with rosbag2.Writer(folder, version=8, storage_plugin=storage) as writer:
         connections = {
             topic: writer.add_connection(
-                topic, kind, typestore=types, offered_qos_profiles=[_LATCHED] if topic.endswith("tf_static") else []
+                topic, kind, typestore=types, offered_qos_profiles=[_LATCHED] if topic in latched else []
             )
             for topic, kind in topics.items()
         }

@@ -11,19 +11,25 @@ from typing import Any, TextIO
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.signals import SignalHandlerOptions
+from sensor_msgs.msg import LaserScan
 
 from probrob_ros.catalog.lookup import pose_topic_of
+from probrob_ros.core.arrays import evenly
 from probrob_ros.ingest.fields import Message, belief_of, placement_of, stamp_of
 from probrob_ros.nodes.runtime.base import best_effort
+
+_PARTICLES = 150  # written of each cloud
 
 
 class _Observer:
     def __init__(self, node: Any, file: TextIO, names: list[str]) -> None:
         self._file = file
         node.create_subscription(Odometry, "ground_truth", self._take_truth, best_effort(100))
+        node.create_subscription(LaserScan, "scan", self._take_scan, best_effort(100))
+        node.create_subscription(PoseArray, "amcl/particles", self._take_particles, best_effort(1))
         for name in names:
             node.create_subscription(
                 DiagnosticStatus, f"{name}/status", partial(self._take_status, name), best_effort(100)
@@ -35,6 +41,15 @@ class _Observer:
     def _take_truth(self, message: Message) -> None:
         stamp, pose = stamp_of(message), message.pose.pose
         self._write(kind="truth", stamp=stamp, pose=placement_of(pose.position, pose.orientation).planar)
+
+    def _take_scan(self, message: Message) -> None:
+        beams = {"first": message.angle_min, "step": message.angle_increment, "ranges": message.ranges.tolist()}
+        self._write(kind="scan", stamp=stamp_of(message), reach=message.range_max, **beams)
+
+    def _take_particles(self, message: Message) -> None:
+        some = [message.poses[index] for index in evenly(len(message.poses), _PARTICLES)]
+        poses = [placement_of(pose.position, pose.orientation).planar for pose in some]
+        self._write(kind="particles", stamp=stamp_of(message), poses=poses)
 
     def _take_status(self, name: str, message: Message) -> None:
         self._write(kind="status", node=name, status=message.message, values={e.key: e.value for e in message.values})

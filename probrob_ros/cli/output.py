@@ -1,4 +1,4 @@
-"""What `probrob plan` and `probrob drive` share."""
+"""The output folder of a command: nothing in it changes unless all goes well."""
 
 import argparse
 import json
@@ -17,20 +17,32 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def results(options: argparse.Namespace, values: Values) -> Iterator[Path]:
+def output_folder(options: argparse.Namespace) -> Iterator[Path]:
     """Check what can be checked, then yield a scratch folder whose files go into `--out` if all goes well."""
     if not options.no_report:
         require("matplotlib", "The report (skip it with --no-report)")
     if kernels.BACKEND == "numpy":
         log.warning(kernels.FALLBACK_NOTICE)
-    if unused := unused_assignments(options, values.effective):
-        log.warning("This command has no use for --set %s", ", ".join(unused))
     with staged(options.out) as scratch:
         yield scratch
         set_earlier_results_aside(options.out, scratch)
         if options.no_report and (options.out / "summary.json").exists():
             (options.out / "report.html").unlink(missing_ok=True)  # it would describe an earlier run
+
+
+def say_where(options: argparse.Namespace) -> None:
+    """Tell the user what to open."""
     print(f"Results are in {options.out}" + ("" if options.no_report else f"; open {options.out / 'report.html'}"))
+
+
+@contextmanager
+def results(options: argparse.Namespace, values: Values) -> Iterator[Path]:
+    """`output_folder`, for a command that has taken all its parameters."""
+    if unused := unused_assignments(options, values.effective):
+        log.warning("This command has no use for --set %s", ", ".join(unused))
+    with output_folder(options) as scratch:
+        yield scratch
+    say_where(options)
 
 
 def write_summary(folder: Path, command: str, figures: Mapping[str, object], values: Values) -> None:

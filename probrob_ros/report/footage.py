@@ -1,0 +1,79 @@
+"""What the robot saw and believed along a run, kept for the report's player and for export."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array, evenly
+from probrob_ros.core.measurements import Measurement, Ranges, Scan, Sightings
+from probrob_ros.core.tally import Tally
+
+PLAYER_FRAMES = 2000  # at most; a frame takes about 1.5 kB of the page
+_PARTICLES = 150  # kept of each frame
+_NO_POSES = np.empty((0, 3), np.float32)
+
+
+class Frame(NamedTuple):
+    """One moment: its row in the run's poses, the measurement, and some particles (N, 3) in the map frame."""
+
+    row: int
+    measurement: Measurement
+    particles: Array
+
+    @property
+    def sighted(self) -> Array:
+        """Where (N, 2) in the base frame landmarks were seen."""
+        seen = self.measurement
+        if not isinstance(seen, Sightings) or isinstance(seen, Ranges):
+            return np.empty((0, 2))
+        ranges, bearings = seen.readings.T
+        return seen.mount.transform(np.column_stack([ranges * np.cos(bearings), ranges * np.sin(bearings)]))
+
+
+class Remark(NamedTuple):
+    """Something that happened at a time: its `kind` is `loop closed`, `warning` or a status."""
+
+    time: float
+    kind: str
+    text: str
+
+
+class Footage:
+    """Frames spread evenly over a run of unknown length: whenever there are too many, every other one goes.
+
+    Attributes:
+        scans: For each frame's row, the latest scan, where the estimator answers to another sensor.
+    """
+
+    def __init__(self, most: float = PLAYER_FRAMES) -> None:
+        self.frames: list[Frame] = []
+        self.scans: dict[int, Scan] = {}
+        self.remarks: list[Remark] = []
+        self._most, self._stride, self._warnings, self._closures = most, 1, 0, 0
+        self._scan: Scan | None = None
+
+    def see(self, measurement: Measurement) -> None:
+        """Take any measurement, before the estimator does."""
+        if isinstance(measurement, Scan):
+            self._scan = measurement
+
+    def add(self, row: int, measurement: Measurement, tally: Tally, particles: Array | None = None) -> None:
+        """Take the measurement that gave a row of the poses."""
+        self._remark(measurement.time, tally)
+        if row % self._stride:
+            return
+        some = _NO_POSES if particles is None else particles[evenly(len(particles), _PARTICLES), :3].astype(np.float32)
+        self.frames.append(Frame(row, measurement, some))
+        if self._scan:
+            self.scans[row] = self._scan
+        if len(self.frames) > self._most:
+            self._stride *= 2
+            self.frames = [frame for frame in self.frames if frame.row % self._stride == 0]
+            self.scans = {row: scan for row, scan in self.scans.items() if row % self._stride == 0}
+
+    def _remark(self, time: float, tally: Tally) -> None:
+        if (closures := tally.used["loop closure"]) > self._closures:
+            self.remarks.append(Remark(time, "loop closed", "the robot knows a place again"))
+        if len(tally.warnings) > self._warnings:
+            self.remarks += [Remark(time, "warning", text) for text in list(tally.warnings.values())[self._warnings :]]
+        self._closures, self._warnings = closures, len(tally.warnings)
