@@ -20,7 +20,7 @@ from probrob_ros.formats.tum import write_tum
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.report.footage import Footage
-from probrob_ros.report.outcome import outcome_of
+from probrob_ros.report.outcome import Outcome, outcome_of
 from probrob_ros.report.scores import Comparison
 
 if TYPE_CHECKING:
@@ -91,13 +91,20 @@ class Run:
         """The word (N,) for each row of `track`."""
         return np.asarray(np.array([status.value for status in self.poses.statuses])[self.rows])
 
+    def outcome(self) -> Outcome:
+        rows = distances = np.empty(0, int)
+        if self.comparison and (tracking := self.statuses[self.comparison.rows] == Status.TRACKING.value).any():
+            rows = self.rows[self.comparison.rows[tracking]]
+            distances = self.comparison.distances_among(self.track, tracking)
+        return outcome_of(self.poses, rows, distances)
+
     def headline(self) -> str:
         """The outcome in a sentence or two."""
         tracking = self.poses.statuses.count(Status.TRACKING) / len(self.poses)
         text = f"{len(self.poses):,} poses, {tracking:.1%} of them tracking."
         if self.landmarks:
             text += f" {len(self.landmarks)} landmarks."
-        outcome = outcome_of(self)
+        outcome = self.outcome()
         if outcome.errors and tracking < 1:
             text += " Error while tracking: {median_m:.3f} m median, 95% under {p95_m:.3f} m.".format(**outcome.errors)
         elif self.comparison:
@@ -124,7 +131,7 @@ class Run:
             **({"verdict": self.verdict.summary()} if self.verdict else {}),
             **({"map_update": self.change.summary()} if self.change else {}),
             "error": self.comparison.figures(self.covariances) if self.comparison else {},
-            "tracking": outcome_of(self).summary(),
+            "tracking": self.outcome().summary(),
             "used": dict(self.tally.used),
             "dropped": dict(self.tally.dropped),
             "warnings": list(self.tally.warnings.values()),

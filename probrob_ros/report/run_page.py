@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from probrob_ros.report.closure_plot import closure_figure
-from probrob_ros.report.outcome import outcome_of, verdict_in_words
+from probrob_ros.report.in_words import verdict_in_words
 from probrob_ros.report.page import Page
 from probrob_ros.report.player import player_data
 from probrob_ros.report.plots import path_figure, timeline_figure
@@ -20,7 +20,7 @@ _DISPUTE = (
 def write_report(run: Run, path: Path) -> None:
     """Write the page."""
     page, summary = Page(run.title), run.summary()
-    page.verdict(verdict_in_words(run, outcome_of(run)))
+    page.verdict(verdict_in_words(run))
     for title, address in run.links.items():
         page.link(title, address)
     if run.footage and (data := player_data(run, run.footage)):

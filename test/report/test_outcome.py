@@ -6,7 +6,7 @@ from pytest import approx
 from probrob_ros.api import Estimate, Pose, Status, make_scan
 from probrob_ros.core.tally import Tally
 from probrob_ros.report.footage import Footage
-from probrob_ros.report.outcome import outcome_of, verdict_in_words
+from probrob_ros.report.in_words import verdict_in_words
 from probrob_ros.report.run import Run
 from probrob_ros.report.scores import compare
 
@@ -23,7 +23,7 @@ def run_of(letters, errors):
 
 
 def words_of(run):
-    return " ".join(verdict_in_words(run, outcome_of(run)))
+    return " ".join(verdict_in_words(run))
 
 
 def test_tracking_and_recovery_are_judged_apart():
@@ -39,7 +39,7 @@ def test_tracking_and_recovery_are_judged_apart():
 def test_poses_that_were_lost_do_not_bend_the_alignment_of_the_others():
     run = run_of("tttlttt", [1, 1, 1, 9, 1, 1, 1])
     run.comparison = compare(run.track, run.track * (1, 1, 0, 1), align=True)
-    assert outcome_of(run).errors["rmse_m"] == approx(0, abs=1e-9)
+    assert run.outcome().errors["rmse_m"] == approx(0, abs=1e-9)
 
 
 def test_being_sure_and_wrong_is_not_hidden():
