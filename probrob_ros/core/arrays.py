@@ -27,7 +27,9 @@ def numbers(values: ArrayLike, what: str, shape: tuple[int, ...] = (), *, finite
     except (TypeError, ValueError):
         raise InputError(f"{what} must be numbers, in rows of equal length; got {values!r:.60}") from None
     ending = array.shape[array.ndim - len(shape) :]
-    if array.ndim < len(shape) or any(wanted not in (-1, size) for wanted, size in zip(shape, ending, strict=True)):
+    if ending != shape and (
+        array.ndim < len(shape) or any(wanted not in (-1, size) for wanted, size in zip(shape, ending, strict=True))
+    ):
         form = ", ".join("N" if size < 0 else str(size) for size in shape)
         raise InputError(f"{what} must have the shape ({form}), not {array.shape}")
     if finite and not np.isfinite(array).all():
@@ -56,6 +58,16 @@ def integers(values: ArrayLike, what: str, count: int) -> Array:
 def carry(jacobians: Array, covariances: Array) -> Array:
     """J Σ Jᵀ, for stacks of either."""
     return np.asarray(jacobians @ covariances @ jacobians.swapaxes(-1, -2))
+
+
+def inverse(symmetric: Array) -> Array:
+    """Of a positive definite matrix (3, 3), by its LDLᵀ factors, written out: a call to LAPACK takes thrice as long."""
+    a, b, c, _, d, e, _, _, f = symmetric.ravel().tolist()
+    u, v = b / a, c / a
+    w = (e - v * b) / (second := d - u * b)
+    tt, s = 1 / (f - v * c - w * w * second), u * w - v
+    xx, xy, yy = 1 / a + u * u / second + s * s * tt, -u / second - s * w * tt, 1 / second + w * w * tt
+    return np.array((xx, xy, s * tt, xy, yy, -w * tt, s * tt, -w * tt, tt)).reshape(3, 3)
 
 
 @functools.lru_cache(maxsize=256)

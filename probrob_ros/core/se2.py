@@ -6,22 +6,24 @@
 from __future__ import annotations
 
 import math
+from math import pi, tau
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array, numbers
+from probrob_ros.core.arrays import Array, floats, numbers
 from probrob_ros.core.errors import InputError
 
+_new = tuple.__new__  # makes a pose in half the time, where every message passes
 Angle = TypeVar("Angle", float, Array)
 
 
 def wrap(angle: Angle) -> Angle:
     """The same direction in [-π, π)."""
-    if isinstance(angle, np.ndarray):
-        return np.asarray(angle - math.tau * np.floor(angle / math.tau + 0.5))
-    return (angle + math.pi) % math.tau - math.pi
+    if isinstance(angle, float) or not isinstance(angle, np.ndarray):
+        return (angle + pi) % tau - pi
+    return np.asarray(angle - tau * np.floor(angle / tau + 0.5))
 
 
 class Pose(NamedTuple):
@@ -44,13 +46,13 @@ class Pose(NamedTuple):
         """Self ⊕ step: a pose given in this frame, in the parent frame."""
         (x, y, yaw), (dx, dy, turn) = self, step if type(step) is Pose else as_pose(step)
         cos, sin = math.cos(yaw), math.sin(yaw)
-        return Pose(x + cos * dx - sin * dy, y + sin * dx + cos * dy, wrap(yaw + turn))
+        return _new(Pose, (x + cos * dx - sin * dy, y + sin * dx + cos * dy, (yaw + turn + pi) % tau - pi))
 
     def step_to(self, other: PoseLike) -> Pose:
         """self⁻¹ ⊕ other: the other pose in this frame."""
         (x, y, yaw), to = self, other if type(other) is Pose else as_pose(other)
         cos, sin, dx, dy = math.cos(yaw), math.sin(yaw), to.x - x, to.y - y
-        return Pose(cos * dx + sin * dy, cos * dy - sin * dx, wrap(to.yaw - yaw))
+        return _new(Pose, (cos * dx + sin * dy, cos * dy - sin * dx, (to.yaw - yaw + pi) % tau - pi))
 
     def inverse(self) -> Pose:
         return self.step_to(Pose())
@@ -62,7 +64,7 @@ class Pose(NamedTuple):
 
     def is_near(self, other: PoseLike, metres: float, radians: float) -> bool:
         x, y, yaw = other if type(other) is Pose else as_pose(other)
-        return math.hypot(x - self.x, y - self.y) <= metres and abs(wrap(yaw - self.yaw)) <= radians
+        return math.hypot(x - self.x, y - self.y) <= metres and abs((yaw - self.yaw + pi) % tau - pi) <= radians
 
     @property
     def length(self) -> float:
@@ -74,7 +76,9 @@ class Pose(NamedTuple):
         given = (
             points if isinstance(points, np.ndarray) and points.shape[-1:] == (2,) else numbers(points, "points", (2,))
         )
-        return np.asarray(given @ np.array([[cos, sin], [-sin, cos]]) + (self.x, self.y))
+        moved = floats(given).view(complex) * complex(cos, sin)  # numpy is slow along an axis of 2
+        moved += complex(self.x, self.y)
+        return np.asarray(moved.view(float))
 
 
 PoseLike: TypeAlias = ArrayLike  # a Pose, or any three numbers

@@ -7,6 +7,7 @@ import numpy as np
 from probrob_ros import kernels
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.se2 import Pose
 
 _BIN_METRES, _BIN_SECTORS = 0.5, 36  # Nav2's bins, which its pf_err and pf_z are tuned to
 
@@ -21,10 +22,8 @@ class Mode(NamedTuple):
 
 def main_mode(poses: Array, weights: Array) -> Mode:
     """Poses in touching bins of 0.5 m and 10° form a cluster. Taking just one, we never average two modes."""
-    labels = np.empty(len(poses), np.int32)
+    labels, moments = np.empty(len(poses), np.int32), np.empty(13)
     bins = kernels.active.label_clusters(poses, _BIN_METRES, _BIN_SECTORS, labels)
-    members = weights * (labels == labels[weights.argmax()])
-    if (mass := float(members.sum())) <= weights.sum() / 2:  # else no other cluster can be heavier
-        masses = np.bincount(labels, weights)
-        members, mass = weights * (labels == masses.argmax()), float(masses.max())
-    return Mode(PoseGaussian.of_samples(poses, members), mass, bins)
+    kernels.active.heaviest_cluster(poses, weights, labels, moments)
+    mass, *mean = moments[:4].tolist()
+    return Mode(PoseGaussian(Pose(*mean), moments[4:].reshape(3, 3)), mass, bins)

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array
+from probrob_ros import kernels
+from probrob_ros.core.arrays import Array, floats
 from probrob_ros.core.errors import InputError
 
 Density = Callable[[Array], Array]
@@ -42,9 +43,9 @@ def importance_sample(
 
 def low_variance_indices(weights: ArrayLike, count: int, offset: float) -> Array:
     """The samples chosen by a comb of `count` teeth, 1 / count apart, the first at `offset` in [0, 1 / count)."""
-    edges = np.cumsum(weights, dtype=float)
-    teeth_below = np.ceil(edges * (count / edges[-1]) - offset * count).astype(np.intp)
-    return np.bincount(teeth_below[:-1], minlength=count)[:count].cumsum()
+    chosen = np.empty(count, np.int32)
+    kernels.active.comb(floats(weights).ravel(), offset, chosen)
+    return chosen.astype(np.intp)
 
 
 def effective_size(weights: ArrayLike) -> float:

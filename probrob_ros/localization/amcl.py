@@ -78,7 +78,7 @@ class Amcl:
         self._filter = MonteCarloFilter(
             self._field, p.filter, rng=rng, poses=[grid.origin], motion_model=motion_model, laser_model=laser_model
         )
-        self._locator, self._odometer = Locator(self._filter, None, rng), Odometer(runner, self._tally)
+        self._locator, self._odometer = Locator(self._filter, None, rng), Odometer(self._tally)
         self._supervisor, self._blindness = Supervisor(self._field, p.supervisor, runner), Blindness()
         self._phantoms = Phantoms(self._field)
         self._trusted = Anchored(self._filter.belief, None)  # the last belief that no scan contradicted

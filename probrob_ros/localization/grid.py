@@ -88,7 +88,7 @@ class GridLocalizer:
         tally: Tally | None = None,
     ) -> None:
         self._rng, self._blindness, self._given = rng, Blindness(), (motion_model, laser_model)
-        self._runner, self._odometer = runner, Odometer(runner, tally or Tally())
+        self._runner, self._odometer = runner, Odometer(tally or Tally())
         self.configure(grid, parameters or GridParameters())
         self._start(self._everywhere, None, State.SEARCHING)
 

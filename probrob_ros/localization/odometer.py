@@ -1,23 +1,18 @@
 """The odometry that a laser localizer goes by: the wheels' without their bias, and the scans' where the map is thin."""
 
-import importlib
 from collections.abc import Callable
-from concurrent.futures import Future
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from probrob_ros.core.gaussian import PoseGaussian
-from probrob_ros.core.jobs import Runner
 from probrob_ros.core.measurements import Measurement, Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
+from probrob_ros.localization.scan_odometry import ScanOdometry
 from probrob_ros.models.motion.bias_filter import BiasFilter
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.matched import MatchedMotion
-
-if TYPE_CHECKING:
-    from probrob_ros.localization.scan_odometry import ScanOdometry
 
 M = TypeVar("M", bound=Measurement)
 
@@ -29,12 +24,11 @@ _BROKEN_AFTER = 3  # scans in a row that fit nothing; a door swinging past spoil
 class Odometer:
     """Gives measurements a corrected odometry pose, in a frame of its own that begins as the wheels'."""
 
-    def __init__(self, runner: Runner, tally: Tally) -> None:
-        self._runner, self._tally, self._learner = runner, tally, BiasFilter()
+    def __init__(self, tally: Tally) -> None:
+        self._tally, self._learner = tally, BiasFilter()
         self._counted: Pose | None = None  # by the wheels, at the last scan
         self._last: Scan | None = None  # that scan, corrected
         self._sighted: tuple[Pose, PoseGaussian] | None = None  # the wheels' pose and the true one, where a step began
-        self._loading: Future[Any] | None = None
         self._scans: ScanOdometry | None = None
 
     def at(self, odom: Pose) -> Pose:
@@ -56,8 +50,9 @@ class Odometer:
         corrected = self.corrected(scan)
         if to_match is None:
             self._scans = None
-        elif scans := self._scans or self._begin_matching(to_match):
-            corrected.odom = scans.correct(to_match(corrected), wheels, slips=slips)
+        elif self._last:
+            self._scans = self._scans or ScanOdometry(to_match(self._last))
+            corrected.odom = self._scans.correct(to_match(corrected), wheels, slips=slips)
         self._counted, self._last = scan.odom, corrected
         return corrected
 
@@ -107,12 +102,3 @@ class Odometer:
     def interrupt(self) -> None:
         """The pose has jumped, or is in doubt, so the step under way teaches nothing."""
         self._sighted = None
-
-    def _begin_matching(self, to_match: Callable[[Scan], Scan]) -> "ScanOdometry | None":
-        """Matching needs SciPy, which most robots never have to load, and which a node must not wait for."""
-        self._loading = self._loading or self._runner(lambda: importlib.import_module("scipy.spatial"))
-        if self._last and self._loading.done():
-            from probrob_ros.localization.scan_odometry import ScanOdometry
-
-            self._scans = ScanOdometry(to_match(self._last))
-        return self._scans

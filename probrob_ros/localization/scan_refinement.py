@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array
+from probrob_ros.core.arrays import Array, inverse
 from probrob_ros.core.gaussian import KNOWN, PoseGaussian, as_belief
 from probrob_ros.core.measurements import Scan
-from probrob_ros.core.se2 import Pose, PoseLike, as_pose
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose, wrap
 from probrob_ros.localization.recovery.fit_monitor import FEWEST_POINTS
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.models.laser.noise import ScanNoise
@@ -106,9 +106,9 @@ class ScanRefiner:
         """
         seen = wall_variance(field, fit)
         self.residual = seen if self.residual is None else (self.residual + seen) / 2
-        after, before, carried = np.linalg.inv([refined, prior, self._prior + KNOWN])
+        after, before, carried = map(inverse, (refined, prior, self._prior + KNOWN))
         information = (after - before) * (noise.variance(cell_variance(field)) / noise.variance(self.residual))
-        self._posterior, published = np.linalg.inv([carried + information, before + information])
+        self._posterior, published = inverse(carried + information), inverse(before + information)
         return np.asarray(published - refined)
 
     def _settle(
@@ -116,7 +116,8 @@ class ScanRefiner:
     ) -> tuple[PoseGaussian, Fit]:
         points = scan.some_points(_REFINED_POINTS)
         poses, covariances = refine(
-            field, np.array([prior.mean]), prior.covariance, points, noise, cell_variance(field)
+            field, np.array(prior.mean[:], ndmin=2), prior.covariance, points, noise, cell_variance(field)
         )
         fit = measure_fit(field, poses, scan.some_points(JUDGED_POINTS), scan.origin)
-        return PoseGaussian(Pose.of(poses[0]), covariances[0]), Fit(*fit[0].tolist())
+        x, y, yaw = poses[0].tolist()
+        return PoseGaussian(Pose(x, y, wrap(yaw)), covariances[0]), Fit(*fit[0].tolist())

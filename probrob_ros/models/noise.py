@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from probrob_ros import kernels
 from probrob_ros.core.arrays import Array
 
 DISTRIBUTIONS = ("normal", "triangular")
 _HALF_WIDTH = math.sqrt(6)  # of the triangle with unit variance
-_MANY = 3000  # samples, from which Box and Muller are quicker
 _FLAT = 9.0  # deviations, past which the normal's tail is below 1e-18
 
 
@@ -17,13 +17,10 @@ def unit_noise(distribution: str, shape: tuple[int, ...], rng: np.random.Generat
     """Samples of variance one, as float32."""
     if distribution == "triangular":
         return (rng.random(shape, np.float32) - rng.random(shape, np.float32)) * np.float32(_HALF_WIDTH)
-    if (count := math.prod(shape)) < _MANY:
-        return rng.standard_normal(shape, np.float32)
-    # Box and Muller, because numpy vectorizes these float32 functions and not its own normal sampler
-    words = rng.integers(1 << 64, size=(count + 1) // 2, dtype=np.uint64).view(np.int32)  # two numbers a draw
-    first, second = words.astype(np.float32).reshape(2, -1) * np.float32(2**-31)  # from -1 to 1
-    radius, angle = np.sqrt(-2 * np.log(np.maximum(abs(first), 2**-31))), second * np.float32(math.pi)
-    return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])[:count].reshape(shape)
+    count = math.prod(shape)
+    samples = np.empty(count + count % 2, np.float32)
+    kernels.active.box_muller(rng.random(len(samples) // 2), samples)  # several times quicker than numpy's sampler
+    return samples[:count].reshape(shape)
 
 
 def normal_cdf(x: ArrayLike) -> Array:

@@ -1,6 +1,5 @@
 """`odom_source: laser`: the odometry track is made of the scans themselves."""
 
-import importlib
 from collections.abc import Callable
 
 import numpy as np
@@ -34,7 +33,7 @@ class LaserSource:
     """
 
     def __init__(self, source: OdometrySource, mounts: Mounts, gyro: Gyro, lidars: Lidars, tally: Tally) -> None:
-        importlib.import_module("scipy.spatial")  # in a node's callback, that would overflow its queues
+
         self._source, self._mounts, self._gyro, self._lidars, self._tally = source, mounts, gyro, lidars, tally
         self.listeners: list[Callable[[int], None]] = []
         self.restart()

@@ -33,15 +33,6 @@ VECTORIZED static void add_beams(const Grid *table, const float (*frames)[BLOCK]
                 sums[i] += cells[index[k][i]];
 }
 
-/* The sine of an angle in turns, to within 2e-7, in a form that vectorizes. */
-static inline float sine(float turns)
-{
-    turns -= rintf(turns);
-    const float folded = fabsf(turns) > 0.25f ? copysignf(0.5f, turns) - turns : turns;
-    const float x = (float)TAU * folded, s = x * x; /* within a quarter turn, where Taylor's series is short */
-    return x * (1 + s * (-1 / 6.f + s * (1 / 120.f + s * (-1 / 5040.f + s * (1 / 362880.f - s * (1 / 39916800.f))))));
-}
-
 /* Each pose in cells: x, y, and the cosine and sine of its heading. */
 VECTORIZED static void fill_frames(const Grid *table, const Pose *poses, int count, float (*restrict frames)[BLOCK])
 {

@@ -1,4 +1,4 @@
-/* The hot loops. Each has a counterpart in numpy_kernels.py, which documents it. Nothing here touches Python. */
+/* The hot loops. Each has a counterpart in a numpy_*.py, which documents it. Nothing here touches Python. */
 #ifndef PROBROB_KERNELS_H
 #define PROBROB_KERNELS_H
 
@@ -40,7 +40,61 @@ static inline int is_inside(const Grid *grid, double x, double y)
     return x >= 0 && y >= 0 && x < grid->width && y < grid->height;
 }
 
-enum { DIRECTIONS = 360, SECTOR = 24 };
+/* The sine of an angle in turns, to within 2e-7, in a form that vectorizes. */
+static inline float sine(float turns)
+{
+    turns -= rintf(turns);
+    const float folded = fabsf(turns) > 0.25f ? copysignf(0.5f, turns) - turns : turns;
+    const float x = (float)TAU * folded, s = x * x; /* within a quarter turn, where Taylor's series is short */
+    return x * (1 + s * (-1 / 6.f + s * (1 / 120.f + s * (-1 / 5040.f + s * (1 / 362880.f - s * (1 / 39916800.f))))));
+}
+
+static inline double wrapped(double angle)
+{
+    return angle - TAU * floor(angle * (1 / TAU) + 0.5);
+}
+
+static inline void invert_symmetric(const double *m, double *out)
+{
+    double a = m[4] * m[8] - m[5] * m[5], b = m[2] * m[5] - m[1] * m[8], c = m[1] * m[5] - m[2] * m[4];
+    double scale = 1 / (m[0] * a + m[1] * b + m[2] * c);
+    out[0] = a * scale;
+    out[1] = out[3] = b * scale;
+    out[2] = out[6] = c * scale;
+    out[4] = (m[0] * m[8] - m[2] * m[2]) * scale;
+    out[5] = out[7] = (m[1] * m[2] - m[0] * m[5]) * scale;
+    out[8] = (m[0] * m[4] - m[1] * m[1]) * scale;
+}
+
+/* Points (N, 2) and their unit normals (N, 2). */
+typedef struct {
+    const double *points, *normals;
+    size_t count;
+} Surface;
+
+typedef struct {
+    double left, bottom, right, top;
+} Box;
+
+/* Near enough to the origin to be cast to a cell. False for NaN. */
+static inline int is_sane(const double *point)
+{
+    return fabs(point[0]) < 2e7 && fabs(point[1]) < 2e7;
+}
+
+/* Around the sane points, or the origin if there are none. */
+static inline Box box_around(const double *points, size_t count)
+{
+    Box box = {INFINITY, INFINITY, -INFINITY, -INFINITY};
+    for (const double *p = points; p < points + 2 * count; p += 2)
+        if (is_sane(p)) {
+            box.left = p[0] < box.left ? p[0] : box.left, box.right = p[0] > box.right ? p[0] : box.right;
+            box.bottom = p[1] < box.bottom ? p[1] : box.bottom, box.top = p[1] > box.top ? p[1] : box.top;
+        }
+    return box.left <= box.right ? box : (Box){0, 0, 0, 0};
+}
+
+enum { STRIP = 16, DIRECTIONS = 360, SECTOR = 24 };
 
 /* Ranges by block of cells and direction. A block's slot follows from its coordinates modulo `side`. */
 typedef struct {
@@ -82,5 +136,16 @@ long label_clusters(const Pose *poses, size_t count, double size, int sectors, i
 int nearest_surfaces(float *points, size_t count, const float *rotation, Band band, float depth, float depth_share,
                      int sectors, double *out);
 long grid_values(const float *costs, int width, int height, int32_t goal, double veer, double tolerance, double *out);
+long fit_to_lines(const double *points, size_t count, const Surface *surface, Pose pose, Pose mean, const double *prior,
+                  double worth, double tolerance, double *out);
+long fit_normals(const double *points, size_t count, double origin_x, double origin_y, double reach, double growth,
+                 double *out);
+long average_pieces(const Surface *surface, double spacing, double alike, double *points, double *normals);
+void window_sums(const uint8_t *image, size_t stride, const int32_t *corners, size_t count, size_t height, size_t width,
+                 uint16_t *out);
+void box_muller(const double *uniform, size_t count, float *out);
+void drive_poses(const Pose *poses, size_t count, const float *noise, const double *model, Pose *out);
+void comb(const double *weights, size_t size, double offset, size_t count, int32_t *out);
+long heaviest_cluster(const Pose *poses, const double *weights, const int32_t *labels, size_t count, double *out);
 
 #endif

@@ -6,18 +6,6 @@
 #define LEAK 0.02
 #define SET_BACK 6.0
 
-static void invert_symmetric(const double *m, double *out)
-{
-    double a = m[4] * m[8] - m[5] * m[5], b = m[2] * m[5] - m[1] * m[8], c = m[1] * m[5] - m[2] * m[4];
-    double scale = 1 / (m[0] * a + m[1] * b + m[2] * c);
-    out[0] = a * scale;
-    out[1] = out[3] = b * scale;
-    out[2] = out[6] = c * scale;
-    out[4] = (m[0] * m[8] - m[2] * m[2]) * scale;
-    out[5] = out[7] = (m[1] * m[2] - m[0] * m[5]) * scale;
-    out[8] = (m[0] * m[4] - m[1] * m[1]) * scale;
-}
-
 /* The slope of the field near a point, over a base wide enough to smooth the steps of a slanted wall. */
 static void smooth_slope(const Grid *grid, double x, double y, double *gx, double *gy)
 {

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from probrob_ros import kernels
 from probrob_ros.core.arrays import Array, numbers, rows
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose, between, compose_jacobians, wrap
@@ -92,24 +93,15 @@ class OdometryModel(MotionModel):
     def sample(self, poses: ArrayLike, step: PoseLike, rng: np.random.Generator) -> Array:
         """Where each of the poses (N, 3) might be after the step."""
         poses, step = rows(poses, "the poses", 3, finite=False), as_pose(step, "the step")
-        noise = self._noise(step)
-        first, second, third = unit_noise(self.parameters.noise_distribution, (3, len(poses)), rng) * np.array(
-            noise.deviations, np.float32
-        ).reshape(3, 1)
-        heading = (poses[:, 2] + noise.direction).astype(np.float32)  # float32 sines are vectorized, and precise enough
-        if noise.polar:
-            heading += first
-            trans, turn = second + noise.trans, first + third
-            dx, dy = trans * np.cos(heading), trans * np.sin(heading)
+        polar, direction, trans, (a, b, c) = self._noise(step)
+        model: ArrayLike
+        if polar:  # the rows are the direction to drive in, the way along and across it, and the turn
+            model = (direction, a, 0, 0), (trans, 0, b, 0), (0, 0, 0, 0), (step.yaw, a, 0, c)
         else:
-            mean = Pose(yaw=noise.direction).step_to(step)
-            along, across, turn = first + mean.x, second + mean.y, third
-            cos, sin = np.cos(heading), np.sin(heading)
-            dx, dy = along * cos - across * sin, along * sin + across * cos
-        moved = np.empty((len(poses), 3))
-        np.add(poses[:, 0], dx, out=moved[:, 0])
-        np.add(poses[:, 1], dy, out=moved[:, 1])
-        moved[:, 2] = wrap(poses[:, 2] + step.yaw + turn)
+            along, across, _ = Pose(yaw=direction).step_to(step)
+            model = (direction, 0, 0, 0), (along, a, 0, 0), (across, 0, b, 0), (step.yaw, 0, 0, c)
+        noise, moved = unit_noise(self.parameters.noise_distribution, (3, len(poses)), rng), np.empty((len(poses), 3))
+        kernels.active.drive_poses(poses, noise, np.array(model, float), moved)
         return moved
 
     def density(self, poses: ArrayLike, previous: ArrayLike, step: PoseLike) -> Array:

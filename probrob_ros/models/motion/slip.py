@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array
-from probrob_ros.core.se2 import Pose, wrap
+from probrob_ros import kernels
+from probrob_ros.core.arrays import Array, floats
+from probrob_ros.core.se2 import Pose
 from probrob_ros.models.noise import unit_noise
 
 AFTER_JUMP = np.diag([0.2**2, 0.2**2, 0.2**2])  # the covariance of the motion that a reset of odometry hides
@@ -25,12 +26,12 @@ def add_slip(before: Array, after: Array, step: Pose, share: float, rng: np.rand
     log_weights = np.zeros(len(before))
     if count := int(share * len(before)):
         stride = len(before) // count
-        chosen = slice(rng.integers(stride), count * stride, stride)
+        first = int(rng.random() * stride)
+        chosen, reversing = (slice(first, count * stride, every * stride) for every in (1, _REVERSE_EVERY))
         metres, radians = (a * step.length + b * abs(step.yaw) for a, b in (_SLIP_METRES, _SLIP_RADIANS))
-        slips = unit_noise("normal", (3, count), rng) * np.array([[metres], [metres], [radians]])
-        slips[2, ::_REVERSE_EVERY] = 0
-        slips[:2, ::_REVERSE_EVERY] = 2 * (before[chosen][::_REVERSE_EVERY, :2] - after[chosen][::_REVERSE_EVERY, :2]).T
-        after[chosen] += slips.T
-        after[chosen, 2] = wrap(after[chosen, 2])
+        slipped, scatter = np.empty((count, 3)), np.diag((0.0, metres, metres, radians))
+        kernels.active.drive_poses(floats(after[chosen]), unit_noise("normal", (3, count), rng), scatter, slipped)
+        slipped[::_REVERSE_EVERY] = after[reversing] * (-1, -1, 1) + before[reversing] * (2, 2, 0)
+        after[chosen] = slipped
         log_weights[chosen] = math.log(_WEIGHT)
     return log_weights

@@ -1,15 +1,16 @@
 """Correlative scan matching (Olson, 2009): score every pose of a lattice, which no local minimum can trap."""
 
+import itertools
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from probrob_ros import kernels
-from probrob_ros.core.arrays import Array, evenly, floats
+from probrob_ros.core.arrays import Array, evenly
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose, wrap
+from probrob_ros.kernels.numpy_matching import STRIP
 
 _PIXEL, _BLUR = 0.1, 0.15  # metres; the blur covers half a step of the lattice
 _STEP, _TURN = 0.2, 0.03  # of the lattice: metres, radians
@@ -17,6 +18,10 @@ _MOST_POINTS, _FARTHEST_POINT = 150, 15.0  # a count, and the metres at which a 
 _DEVIATIONS = 3.5  # of the prior that a search covers: 99.95% along each axis
 WIDEST = 30.0  # metres to each side
 _SAME_PEAK = (0.7, 0.2)  # metres, radians: about the width of a peak
+_RADIUS = math.ceil(2.5 * _BLUR / _PIXEL)  # pixels, past which closeness counts as 0
+_SQUARE = itertools.product(range(-_RADIUS, _RADIUS + 1), repeat=2)
+_SPOT = np.array(sorted(_SQUARE, key=lambda offset: -math.hypot(*offset)))  # nearer values overwrite farther ones
+_SPOT_VALUES = np.rint(255 * np.exp(-0.5 * (np.hypot(*_SPOT.T) * _PIXEL / _BLUR) ** 2)).astype(np.uint8)
 
 
 class Peak(NamedTuple):
@@ -33,46 +38,71 @@ def search_window(covariance: Array) -> tuple[float, float, float]:
     return min(x, WIDEST), min(y, WIDEST), min(yaw, math.pi)
 
 
-def correlate(
-    points: Array, target: Array, prior: PoseGaussian, allowed: Callable[[Array], Array] | None = None
-) -> Peak:
+def correlate(points: Array, target: Array, prior: PoseGaussian, near: tuple[Array, float] | None = None) -> Peak:
     """The pose, among those that the prior allows, at which points (N, 2) come closest to the target's (M, 2).
 
-    `allowed` narrows a wide search further, by flagging the positions (P, 2) that are worth a try.
+    `near` narrows a wide search further, to so many metres from some positions (P, 2).
     """
     points = points[np.hypot(*points.T) < _FARTHEST_POINT]
-    points, window = floats(points[evenly(len(points), _MOST_POINTS)]), search_window(prior.covariance)
-    target = target[(np.abs(target - prior.mean[:2]) < np.add(window[:2], _FARTHEST_POINT)).all(axis=1)]
+    points, window = points[evenly(len(points), _MOST_POINTS)], search_window(prior.covariance)
     xs, ys, yaws = (
         centre + step * np.arange(-(half // step), half // step + 1)
         for centre, half, step in zip(prior.mean, window, (_STEP, _STEP, _TURN), strict=True)
     )
-    places = np.column_stack([np.repeat(xs, len(ys)), np.tile(ys, len(xs))])
-    places = places[allowed(places)] if allowed else places
-    if not (len(points) and len(target) and len(places)):
+    allowed = _near(xs, ys, *near) if near else np.ones((len(ys), len(xs)), bool)
+    if not (len(points) and allowed.any()):
         return Peak(prior.mean, 0.0, 0.0)
+    rows, columns = (slice(used[0], used[-1] + 1) for used in (np.flatnonzero(allowed.any(axis)) for axis in (1, 0)))
+    xs, ys, allowed = xs[columns], ys[rows], allowed[rows, columns]
+    scores = _scores(np.exp(1j * yaws)[:, None] * (points @ (1, 1j)), target, xs, ys)
+    scores *= allowed
 
-    table, frame = _closeness(target)
-    poses, scores = np.column_stack([places, np.zeros(len(places))]), np.empty((len(yaws), len(places)))
-    for yaw, row in zip(yaws, scores, strict=True):
-        poses[:, 2] = yaw
-        kernels.active.field_scores(table, frame, poses, points, row)
-    scores /= 255 * len(points)
-
-    turn, place = divmod(int(scores.argmax()), len(places))
-    shifted = np.hypot(*(places - places[place]).T) > _SAME_PEAK[0]
-    turned = np.abs(wrap(yaws - yaws[turn])) > _SAME_PEAK[1]
-    runner_up = scores.max(initial=0, where=turned[:, None] | shifted)
-    return Peak(Pose.of([*places[place], yaws[turn]]), float(scores[turn, place]), float(runner_up))
+    turn, row, column = np.unravel_index(scores.argmax(), scores.shape)
+    if not (best := int(scores[turn, row, column])):
+        return Peak(prior.mean, 0.0, 0.0)
+    shifted = np.hypot(xs - xs[column], ys[:, None] - ys[row]) > _SAME_PEAK[0]
+    scores[np.abs(wrap(yaws - yaws[turn])) <= _SAME_PEAK[1]] *= shifted
+    full = 255 * len(points)
+    return Peak(Pose.of([xs[column], ys[row], yaws[turn]]), best / full, int(scores.max()) / full)
 
 
-def _closeness(target: Array) -> tuple[Array, tuple[float, float, float, float]]:
-    """A uint8 table that falls off as a Gaussian of the distance to the nearest point, and where it lies."""
-    radius = math.ceil(2.5 * _BLUR / _PIXEL)
-    corner = target.min(axis=0) - (radius + 1.5) * _PIXEL
-    columns, rows = ((target - corner) / _PIXEL).astype(int).T
-    table = np.zeros((rows.max() + radius + 2, columns.max() + radius + 2), np.uint8)
-    stamp = [(math.hypot(i, j) * _PIXEL, i, j) for i in range(-radius, radius + 1) for j in range(-radius, radius + 1)]
-    for distance, i, j in sorted(stamp, reverse=True):  # nearer values overwrite farther ones
-        table[rows + i, columns + j] = round(255 * math.exp(-0.5 * (distance / _BLUR) ** 2))
-    return table, (float(corner[0]), float(corner[1]), 0.0, _PIXEL)
+def _near(xs: Array, ys: Array, positions: Array, metres: float) -> Array:
+    """Which places (Y, X) of a lattice are within so many metres of a position, to within a step."""
+    rim = math.ceil(metres / _STEP)
+    marked = np.zeros((len(ys) + 2 * rim, len(xs) + 2 * rim), bool)
+    cells = np.rint((positions - (xs[0], ys[0])) / _STEP)[:, ::-1] + rim
+    marked[tuple(cells[((cells >= 0) & (cells < marked.shape)).all(axis=1)].astype(int).T)] = True
+    steps = np.empty(marked.shape, np.float32)
+    kernels.active.wall_distances(marked, rim + 1, steps)
+    return steps[rim:-rim, rim:-rim] < metres / _STEP
+
+
+def _scores(turned: Array, target: Array, xs: Array, ys: Array) -> Array:
+    """The summed closeness (K, Y, X) of each set of complex points (K, N), moved to each place of the lattice.
+
+    One step is two pixels. With the picture split by even and odd rows and columns, a point's closeness at all places
+    is thus one window of one part, and the scores are a sum of windows.
+    """
+    low = np.array([turned.real.min(), turned.imag.min()]) - _PIXEL / 2
+    columns, rows = (
+        ((part - start) / _PIXEL).astype(np.int32) for part, start in ((turned.real, low[0]), (turned.imag, low[1]))
+    )
+    across = STRIP * math.ceil(len(xs) / STRIP)
+    height, width = rows.max() // 2 + len(ys), columns.max() // 2 + across
+    picture = _closeness((target - low - (xs[0], ys[0])) / _PIXEL, 2 * height, 2 * width)
+    parts = np.vstack([picture[row::2, column::2] for row in (0, 1) for column in (0, 1)])
+    corners = ((rows % 2 * 2 + columns % 2) * height + rows // 2) * width + columns // 2
+    scores = np.empty((len(turned), len(ys), across), np.uint16)
+    kernels.active.window_sums(parts, corners.astype(np.int32), scores)
+    return np.ascontiguousarray(scores[..., : len(xs)])
+
+
+def _closeness(pixels: Array, height: int, width: int) -> Array:
+    """A uint8 picture that falls off as a Gaussian of the distance to the nearest of some pixels (M, 2)."""
+    rim, picture = 2 * _RADIUS, np.zeros((height + 4 * _RADIUS, width + 4 * _RADIUS), np.uint8)
+    x, y = pixels.T + rim
+    shown = (x >= _RADIUS) & (y >= _RADIUS) & (x < width + rim + _RADIUS) & (y < height + rim + _RADIUS)
+    centres = y[shown].astype(int) * picture.shape[1] + x[shown].astype(int)
+    for offset, value in zip((_SPOT @ (picture.shape[1], 1)).tolist(), _SPOT_VALUES, strict=True):
+        picture.ravel()[centres + offset] = value
+    return picture[rim:-rim, rim:-rim]

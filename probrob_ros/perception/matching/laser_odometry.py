@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array
+from probrob_ros.core.arrays import Array, inverse
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, between
@@ -120,7 +120,7 @@ class LaserOdometry:
 def surprise(prior: PoseGaussian, pose: Pose) -> float:
     """The χ² of a pose under a prior."""
     shift = np.array([pose.x - prior.mean.x, pose.y - prior.mean.y, prior.mean.step_to(pose).yaw])
-    return float(shift @ np.linalg.solve(prior.covariance, shift))
+    return float(shift.dot(inverse(prior.covariance)).dot(shift))
 
 
 def _second_opinions(points: Array, submap: Surface, prior: PoseGaussian, last: Pose) -> list[Match]:

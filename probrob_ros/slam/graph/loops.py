@@ -105,12 +105,7 @@ def _verified(match: Match, prior: PoseGaussian, new: Submap, old: Submap, *, se
 
 def _search(new: Submap, old: Submap, path: Array, prior: PoseGaussian) -> Pose | None:
     """The one place near a path (N, 3) where the new submap fits the old; None if several do, as in a corridor."""
-    from scipy.spatial import cKDTree
-
-    def near_path(places: Array) -> Array:
-        return np.asarray(cKDTree(path[:, :2]).query(places, distance_upper_bound=_NEAR)[0] < _NEAR)
-
-    peak = correlate(new.points, old.surface.points, prior, near_path)
+    peak = correlate(new.points, old.surface.points, prior, (path[:, :2], _NEAR))
     return peak.pose if peak.runner_up < _AMBIGUOUS * peak.score else None
 
 

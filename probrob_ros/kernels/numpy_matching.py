@@ -1,0 +1,101 @@
+"""The kernels of scan matching in NumPy. A `surface` is points (M, 2) and their unit normals (M, 2)."""
+
+import math
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.se2 import Pose, wrap
+
+STRIP = 16  # sums that `window_sums` makes at once; a window's width must be a multiple
+_MOST_PAIRINGS = 20  # point to line converges in a handful
+_STEPS_PER_PAIRING = 2  # pairing is the dear part, and a second step lets the kernel's weights settle
+_LEVER = 4.0  # metres: a typical range, which compares turns with shifts
+_REACH = 0.25  # metres within which a point finds a partner, at least
+_REACH_IN_SCALES = 3.0  # at which the kernel leaves a point a hundredth of its weight
+_FIRST_SCALE, _LAST_SCALE = 0.3, 0.06  # metres off its line at which a point counts a quarter
+_NARROWING = 0.8  # a factor on the scale at each pairing; faster, and true pairs are shed before they close
+_ON_THE_LINE = 0.1  # metres; three deviations of a point
+_NEIGHBOURS, _FEWEST = 5, 3  # points to a normal; more would round corners off
+
+
+def fit_to_lines(
+    points: Array,
+    surface: tuple[Array, Array],
+    pose: Pose,
+    prior: tuple[Pose, Array],
+    worth: float,
+    tolerance: float,
+    out: Array,
+) -> None:
+    """Point-to-line ICP from a pose, by Gauss-Newton steps under a Geman-McClure kernel that narrows.
+
+    `prior` is a mean and its information (3, 3), and `worth` the information of a point on its line. It stops once the
+    points move less than `tolerance`. `out` (14,) gets the pose; the number of points on their lines, and the sum of
+    their squared distances; and the scan's information.
+    """
+    from scipy.spatial import cKDTree
+
+    (pieces, normals), (mean, prior_information), scale = surface, prior, _FIRST_SCALE
+    tree, lines = cKDTree(pieces), np.vstack([np.column_stack([normals, (normals * pieces).sum(axis=1)]), np.zeros(3)])
+    for _ in range(_MOST_PAIRINGS):
+        placed = pose.transform(points)
+        a, b, c = lines[tree.query(placed, distance_upper_bound=max(_REACH, _REACH_IN_SCALES * scale))[1]].T
+        (x, y), paired = placed.T, a * pose.x + b * pose.y > c  # else it is the far side of a wall, or there is none
+        residuals, jacobian = (
+            (a * x + b * y - c)[paired],
+            np.array([a, b, b * (x - pose.x) - a * (y - pose.y)]).T[paired],
+        )
+        pull, step = prior_information @ (pose.x - mean.x, pose.y - mean.y, wrap(pose.yaw - mean.yaw)), np.zeros(3)
+        for _ in range(_STEPS_PER_PAIRING):
+            errors = residuals + jacobian @ step
+            weighted = jacobian.T * (worth / (1 + (errors / scale) ** 2) ** 2)
+            information = weighted @ jacobian
+            step = -np.linalg.solve(information + prior_information, weighted @ residuals + pull)
+        pose, moved = Pose.of(step + pose), math.hypot(step[0], step[1]) + _LEVER * abs(step[2])
+        if moved < tolerance:
+            break
+        scale = max(min(_NARROWING * scale, _REACH_IN_SCALES * moved), _LAST_SCALE)
+    near = errors[np.abs(errors) < _ON_THE_LINE]
+    out[:] = *pose, len(near), near @ near, *information.ravel()
+
+
+def fit_normals(points: Array, origin: tuple[float, float], reach: tuple[float, float], out: Array) -> None:
+    """The normal (N, 2), facing `origin`, of a line through each point's neighbours; zeros where they are too few.
+
+    A neighbour lies within reach[0] metres, and reach[1] more for each metre from the origin.
+    """
+    from scipy.spatial import cKDTree
+
+    distances, neighbours = cKDTree(points).query(points, _NEIGHBOURS)
+    beams = points - origin
+    near = distances < (reach[0] + reach[1] * np.hypot(*beams.T))[:, None]
+    counts, around = near.sum(axis=1), np.append(points @ (1, 1j), 0)[neighbours]
+    around -= ((around * near).sum(axis=1) / counts)[:, None]
+    along = np.angle((around**2 * near).sum(axis=1)) / 2  # the principal axis, as ½ atan2(2 Sxy, Sxx - Syy)
+    out[:] = np.column_stack([-np.sin(along), np.cos(along)]) * (counts >= _FEWEST)[:, None]
+    out[(out * beams).sum(axis=1) > 0] *= -1
+
+
+def average_pieces(surface: tuple[Array, Array], spacing: float, alike: float, out: Array) -> int:
+    """Average each square cell's pieces, of those whose normal has a cosine over `alike` with that of its first.
+
+    `out` (2, M, 2) gets the points and the normals, row by row of cells. Returns how many there are.
+    """
+    points, normals = surface
+    _, first, members = np.unique(np.floor(points / spacing) @ (1j, 1), return_index=True, return_inverse=True)
+    counted = (normals * normals[first][members]).sum(axis=1) > alike
+    x, y, nx, ny, counts = (np.bincount(members, values * counted) for values in (*points.T, *normals.T, 1))
+    out[:, : len(first)] = np.transpose([x / counts, y / counts]), np.transpose([nx, ny] / np.hypot(nx, ny))
+    return len(first)
+
+
+def window_sums(image: Array, corners: Array, out: Array) -> None:
+    """For each row of int32 `corners` (K, M), the uint16 sum (K, H, W) of M windows of a uint8 image.
+
+    A corner is the flat index at which a window begins.
+    """
+    (_, height, width), stride = out.shape, image.shape[1]
+    windows = np.lib.stride_tricks.sliding_window_view(image, (height, width))
+    for sums, flat in zip(out, corners, strict=True):
+        windows[np.divmod(flat, stride)].sum(axis=0, dtype=np.uint16, out=sums)

@@ -1,0 +1,47 @@
+"""The kernels that sample, move and sum up particles, in NumPy."""
+
+import math
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.se2 import wrap
+
+_LEVELS = 1 << 24  # of the first of the two numbers that one draw is split into; the second has 29 bits
+
+
+def box_muller(uniform: Array, out: Array) -> None:
+    """Twice as many float32 standard normal numbers as there are uniform ones (Box and Muller, 1958)."""
+    whole = np.rint(uniform * _LEVELS)
+    radius = np.sqrt(-2 * np.log(np.maximum(whole, 0.5).astype(np.float32) / _LEVELS))
+    angle = (math.tau * (uniform * _LEVELS - whole)).astype(np.float32)
+    out[:] = np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])
+
+
+def drive_poses(poses: Array, noise: Array, model: Array, out: Array) -> None:
+    """Move each pose by a step that is linear in its float32 noise (3, N).
+
+    The rows of `model` (4, 4) are an angle from the heading; the metres along and across that direction; and the turn.
+    Its columns are the mean, and the factor of each noise.
+    """
+    swing, along, across, turn = model[:, :1] + model[:, 1:] @ noise
+    heading = (poses[:, 2] + swing).astype(np.float32)  # float32 sines are vectorized, and precise enough
+    cos, sin = np.cos(heading), np.sin(heading)
+    out[:] = poses + np.column_stack([along * cos - across * sin, along * sin + across * cos, turn])
+    out[:, 2] = wrap(out[:, 2])
+
+
+def comb(weights: Array, offset: float, out: Array) -> None:
+    """The int32 index of the weight under each of N teeth, 1 / N of the total apart and the first at `offset`."""
+    edges, count = np.cumsum(weights), len(out)
+    teeth_below = np.ceil(edges * (count / edges[-1]) - offset * count).astype(np.intp)
+    out[:] = np.bincount(teeth_below[:-1].clip(0), minlength=count)[:count].cumsum()
+
+
+def heaviest_cluster(poses: Array, weights: Array, labels: Array, out: Array) -> None:
+    """The weight, mean and covariance (13,) of the poses with the int32 label, below N, that weighs most."""
+    masses = np.bincount(labels, weights)
+    members = labels == masses.argmax()
+    mean, covariance = PoseGaussian.of_samples(poses[members], weights[members])
+    out[:] = masses.max(), *mean, *covariance.ravel()
