@@ -94,7 +94,7 @@ static inline Box box_around(const double *points, size_t count)
     return box.left <= box.right ? box : (Box){0, 0, 0, 0};
 }
 
-enum { STRIP = 16, DIRECTIONS = 360, SECTOR = 24 };
+enum { STRIP = 32, DIRECTIONS = 360, SECTOR = 24 };
 
 /* Ranges by block of cells and direction. A block's slot follows from its coordinates modulo `side`. */
 typedef struct {
@@ -141,8 +141,8 @@ long fit_to_lines(const double *points, size_t count, const Surface *surface, Po
 long fit_normals(const double *points, size_t count, double origin_x, double origin_y, double reach, double growth,
                  double *out);
 long average_pieces(const Surface *surface, double spacing, double alike, double *points, double *normals);
-void window_sums(const uint8_t *image, size_t stride, const int32_t *corners, size_t count, size_t height, size_t width,
-                 uint16_t *out);
+void window_sums(const uint8_t *image, size_t stride, const int32_t *corners, size_t count, const uint8_t *wanted,
+                 size_t height, size_t width, uint16_t *out);
 void box_muller(const double *uniform, size_t count, float *out);
 void drive_poses(const Pose *poses, size_t count, const float *noise, const double *model, Pose *out);
 void comb(const double *weights, size_t size, double offset, size_t count, int32_t *out);

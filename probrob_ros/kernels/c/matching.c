@@ -87,19 +87,29 @@ long fit_to_lines(const double *points, size_t count, const Surface *surface, Po
     return ready ? 0 : -1;
 }
 
-VECTORIZED void window_sums(const uint8_t *image, size_t stride, const int32_t *corners, size_t count, size_t height,
-                            size_t width, uint16_t *out)
+/* Bytes are added as 16-bit words, in which the even ones' carries spoil the odd ones. A second sum of the odd ones
+   alone, which only takes a shift, then tells both. */
+VECTORIZED void window_sums(const uint8_t *image, size_t stride, const int32_t *corners, size_t count,
+                            const uint8_t *wanted, size_t height, size_t width, uint16_t *out)
 {
-    for (size_t row = 0; row < height; row++)
-        for (size_t column = 0; column < width; column += STRIP) {
-            uint16_t sums[STRIP] = {0};
-            const uint8_t *start = image + row * stride + column;
+    typedef uint16_t Words __attribute__((vector_size(STRIP), aligned(1), may_alias));
+    const int low_first = __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__;
+    memset(out, 0, height * width * sizeof *out);
+    for (size_t column = 0; column < width; column += STRIP)
+        for (size_t row = 0; row < height; row++) {
+            const uint8_t *start = image + row * stride + column, *flags = wanted + row * width + column;
+            if (!memchr(flags, 1, STRIP))
+                continue;
+            Words both = {0}, high = {0};
             for (size_t i = 0; i < count; i++) {
-                const uint8_t *strip = start + corners[i];
-#pragma GCC unroll 1 /* unrolled first, it would not become one vector */
-                for (int k = 0; k < STRIP; k++)
-                    sums[k] += strip[k];
+                const Words strip = *(const Words *)(start + corners[i]);
+                both += strip, high += strip >> 8;
             }
-            memcpy(out + row * width + column, sums, sizeof sums);
+            const Words low = both - (high << 8);
+            uint16_t *sums = out + row * width + column;
+            for (int k = 0; k < STRIP / 2; k++)
+                sums[2 * k + !low_first] = low[k], sums[2 * k + low_first] = high[k];
+            for (int k = 0; k < STRIP; k++)
+                sums[k] *= flags[k];
         }
 }

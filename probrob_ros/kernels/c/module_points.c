@@ -63,8 +63,8 @@ KERNEL(average_pieces)
 KERNEL(window_sums)
 {
     Call call = {0};
-    PyObject *image_in, *corners_in, *out_in;
-    if (!PyArg_ParseTuple(args, "OOO", &image_in, &corners_in, &out_in))
+    PyObject *image_in, *corners_in, *wanted_in, *out_in;
+    if (!PyArg_ParseTuple(args, "OOOO", &image_in, &corners_in, &wanted_in, &out_in))
         return NULL;
     const uint8_t *image = take(&call, image_in, "the image", 'B', READ, 2, ANY, ANY, 0);
     const Py_ssize_t rows = call.shape[0], stride = call.shape[1];
@@ -72,11 +72,12 @@ KERNEL(window_sums)
     const Py_ssize_t sets = call.shape[0], count = call.shape[1];
     uint16_t *out = take(&call, out_in, "out", 'H', WRITE, 3, sets, ANY, ANY);
     const Py_ssize_t height = call.shape[1], width = call.shape[2];
+    const uint8_t *wanted = take(&call, wanted_in, "wanted", '?', READ, 2, height, width, 0);
     require(&call, height <= rows && width <= stride && width % STRIP == 0, "out");
     for (Py_ssize_t k = 0; k < sets * count && !call.failed; k++)
         require(&call, corners[k] >= 0 && corners[k] + (height - 1) * stride + width <= rows * stride, "corners");
     RUN(for (Py_ssize_t k = 0; k < sets; k++)
-            window_sums(image, stride, corners + k * count, count, height, width, out + k * height * width))
+            window_sums(image, stride, corners + k * count, count, wanted, height, width, out + k * height * width))
     return finish(&call, 0);
 }
 

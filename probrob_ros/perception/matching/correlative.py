@@ -54,14 +54,13 @@ def correlate(points: Array, target: Array, prior: PoseGaussian, near: tuple[Arr
         return Peak(prior.mean, 0.0, 0.0)
     rows, columns = (slice(used[0], used[-1] + 1) for used in (np.flatnonzero(allowed.any(axis)) for axis in (1, 0)))
     xs, ys, allowed = xs[columns], ys[rows], allowed[rows, columns]
-    scores = _scores(np.exp(1j * yaws)[:, None] * (points @ (1, 1j)), target, xs, ys)
-    scores *= allowed
+    scores = _scores(np.exp(1j * yaws)[:, None] * (points @ (1, 1j)), target, (xs[0], ys[0]), allowed)
 
     turn, row, column = np.unravel_index(scores.argmax(), scores.shape)
     if not (best := int(scores[turn, row, column])):
         return Peak(prior.mean, 0.0, 0.0)
-    shifted = np.hypot(xs - xs[column], ys[:, None] - ys[row]) > _SAME_PEAK[0]
-    scores[np.abs(wrap(yaws - yaws[turn])) <= _SAME_PEAK[1]] *= shifted
+    same = np.argwhere(np.hypot(xs - xs[column], ys[:, None] - ys[row]) <= _SAME_PEAK[0]).T
+    scores[np.flatnonzero(np.abs(wrap(yaws - yaws[turn])) <= _SAME_PEAK[1])[:, None], same[0], same[1]] = 0
     full = 255 * len(points)
     return Peak(Pose.of([xs[column], ys[row], yaws[turn]]), best / full, int(scores.max()) / full)
 
@@ -77,8 +76,8 @@ def _near(xs: Array, ys: Array, positions: Array, metres: float) -> Array:
     return steps[rim:-rim, rim:-rim] < metres / _STEP
 
 
-def _scores(turned: Array, target: Array, xs: Array, ys: Array) -> Array:
-    """The summed closeness (K, Y, X) of each set of complex points (K, N), moved to each place of the lattice.
+def _scores(turned: Array, target: Array, first: tuple[float, float], allowed: Array) -> Array:
+    """The summed closeness (K, Y, X) of each set of complex points (K, N), moved to each allowed place of the lattice.
 
     One step is two pixels. With the picture split by even and odd rows and columns, a point's closeness at all places
     is thus one window of one part, and the scores are a sum of windows.
@@ -87,14 +86,15 @@ def _scores(turned: Array, target: Array, xs: Array, ys: Array) -> Array:
     columns, rows = (
         ((part - start) / _PIXEL).astype(np.int32) for part, start in ((turned.real, low[0]), (turned.imag, low[1]))
     )
-    across = STRIP * math.ceil(len(xs) / STRIP)
-    height, width = rows.max() // 2 + len(ys), columns.max() // 2 + across
-    picture = _closeness((target - low - (xs[0], ys[0])) / _PIXEL, 2 * height, 2 * width)
+    wanted = np.zeros((len(allowed), STRIP * math.ceil(allowed.shape[1] / STRIP)), bool)
+    wanted[:, : allowed.shape[1]] = allowed
+    height, width = rows.max() // 2 + wanted.shape[0], columns.max() // 2 + wanted.shape[1]
+    picture = _closeness((target - low - first) / _PIXEL, 2 * height, 2 * width)
     parts = np.vstack([picture[row::2, column::2] for row in (0, 1) for column in (0, 1)])
     corners = ((rows % 2 * 2 + columns % 2) * height + rows // 2) * width + columns // 2
-    scores = np.empty((len(turned), len(ys), across), np.uint16)
-    kernels.active.window_sums(parts, corners.astype(np.int32), scores)
-    return np.ascontiguousarray(scores[..., : len(xs)])
+    scores = np.empty((len(turned), *wanted.shape), np.uint16)
+    kernels.active.window_sums(parts, corners.astype(np.int32), wanted, scores)
+    return scores
 
 
 def _closeness(pixels: Array, height: int, width: int) -> Array:
