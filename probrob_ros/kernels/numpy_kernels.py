@@ -12,9 +12,9 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import between
 from probrob_ros.kernels.numpy_matching import average_pieces as average_pieces
+from probrob_ros.kernels.numpy_matching import best_window_sums as best_window_sums
 from probrob_ros.kernels.numpy_matching import fit_normals as fit_normals
 from probrob_ros.kernels.numpy_matching import fit_to_lines as fit_to_lines
-from probrob_ros.kernels.numpy_matching import window_sums as window_sums
 from probrob_ros.kernels.numpy_particles import box_muller as box_muller
 from probrob_ros.kernels.numpy_particles import comb as comb
 from probrob_ros.kernels.numpy_particles import drive_poses as drive_poses

@@ -7,7 +7,7 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import Pose, wrap
 
-STRIP = 32  # sums that `window_sums` makes at once; a window's width must be a multiple
+STRIP = 32  # sums that `best_window_sums` makes at once; a window's width must be a multiple
 _MOST_PAIRINGS = 20  # point to line converges in a handful
 _STEPS_PER_PAIRING = 2  # pairing is the dear part, and a second step lets the kernel's weights settle
 _LEVER = 4.0  # metres: a typical range, which compares turns with shifts
@@ -90,13 +90,17 @@ def average_pieces(surface: tuple[Array, Array], spacing: float, alike: float, o
     return len(first)
 
 
-def window_sums(image: Array, corners: Array, wanted: Array, out: Array) -> None:
-    """For each row of int32 `corners` (K, M), the uint16 sum (K, H, W) of M windows of a uint8 image.
+def best_window_sums(image: Array, corners: Array, wanted: Array, by_place: Array, by_set: Array) -> None:
+    """Sum each set of windows of a uint8 image, and keep the largest sums, among the places (H, W) that are `wanted`.
 
-    A corner is the flat index at which a window begins. Sums that the flags (H, W) say are not `wanted` are 0.
+    `corners` (K, M) are the int32 flat indices at which the M windows of each set begin. `by_place` (H, W) gets the
+    largest uint16 sum at each place, and `by_set` (K, 2) each set's largest with its flat place, as int32.
     """
-    (_, height, width), stride = out.shape, image.shape[1]
-    windows = np.lib.stride_tricks.sliding_window_view(image, (height, width))
-    for sums, flat in zip(out, corners, strict=True):
-        windows[np.divmod(flat, stride)].sum(axis=0, dtype=np.uint16, out=sums)
-    out *= wanted
+    places = np.flatnonzero(wanted)
+    offsets = places // wanted.shape[1] * image.shape[1] + places % wanted.shape[1]
+    by_place[:] = by_set[:] = 0
+    for best, starts in zip(by_set, corners, strict=True):
+        sums = image.ravel()[starts[:, None] + offsets].sum(axis=0, dtype=np.uint16)
+        by_place.ravel()[places] = np.maximum(by_place.ravel()[places], sums)
+        if sums.any():
+            best[:] = sums.max(), places[sums.argmax()]

@@ -68,10 +68,15 @@ def test_wild_points_are_nobodys_neighbours(count, rng):
 def test_window_sums(rng):
     image = rng.integers(256, size=(40, 50), dtype=np.uint8)
     corners = (rng.integers(34, size=(3, 150)) * 50 + rng.integers(19, size=(3, 150))).astype(np.int32)
-    assert np.array_equal(*both("window_sums", (3, 7, 32), image, corners, rng.random((7, 32)) < 0.1, dtype=np.uint16))
+    wanted = rng.random((7, 32)) < 0.1
+    ours, theirs = ((np.ones((7, 32), np.uint16), np.ones((3, 2), np.int32)) for _ in range(2))
+    native.best_window_sums(image, corners, wanted, *ours)
+    numpy_kernels.best_window_sums(image, corners, wanted, *theirs)
+    assert all(map(np.array_equal, ours, theirs))
     for corner in (-1, 33 * 50 + 19):
+        corners[2, 5] = corner
         with pytest.raises(ValueError, match="corners"):
-            native.window_sums(image, np.array([[corner]], np.int32), np.ones((7, 32), bool), np.zeros((1, 7, 32), np.uint16))
+            native.best_window_sums(image, corners, wanted, *ours)
 
 
 def test_box_muller(count, rng):

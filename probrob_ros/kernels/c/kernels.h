@@ -141,8 +141,8 @@ long fit_to_lines(const double *points, size_t count, const Surface *surface, Po
 long fit_normals(const double *points, size_t count, double origin_x, double origin_y, double reach, double growth,
                  double *out);
 long average_pieces(const Surface *surface, double spacing, double alike, double *points, double *normals);
-void window_sums(const uint8_t *image, size_t stride, const int32_t *corners, size_t count, const uint8_t *wanted,
-                 size_t height, size_t width, uint16_t *out);
+void best_window_sums(const uint8_t *image, size_t stride, const int32_t *corners, size_t sets, size_t count,
+                      const uint8_t *wanted, size_t height, size_t width, uint16_t *by_place, int32_t *by_set);
 void box_muller(const double *uniform, size_t count, float *out);
 void drive_poses(const Pose *poses, size_t count, const float *noise, const double *model, Pose *out);
 void comb(const double *weights, size_t size, double offset, size_t count, int32_t *out);

@@ -87,29 +87,41 @@ long fit_to_lines(const double *points, size_t count, const Surface *surface, Po
     return ready ? 0 : -1;
 }
 
-/* Bytes are added as 16-bit words, in which the even ones' carries spoil the odd ones. A second sum of the odd ones
+typedef uint16_t Words __attribute__((vector_size(STRIP), aligned(1), may_alias));
+
+/* Bytes are added as 16-bit words, in which the low ones' carries spoil the high ones. A second sum of the high ones
    alone, which only takes a shift, then tells both. */
-VECTORIZED void window_sums(const uint8_t *image, size_t stride, const int32_t *corners, size_t count,
-                            const uint8_t *wanted, size_t height, size_t width, uint16_t *out)
+static inline void sum_strips(const uint8_t *start, const int32_t *corners, size_t count, uint16_t *sums)
 {
-    typedef uint16_t Words __attribute__((vector_size(STRIP), aligned(1), may_alias));
     const int low_first = __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__;
-    memset(out, 0, height * width * sizeof *out);
-    for (size_t column = 0; column < width; column += STRIP)
-        for (size_t row = 0; row < height; row++) {
-            const uint8_t *start = image + row * stride + column, *flags = wanted + row * width + column;
-            if (!memchr(flags, 1, STRIP))
-                continue;
-            Words both = {0}, high = {0};
-            for (size_t i = 0; i < count; i++) {
-                const Words strip = *(const Words *)(start + corners[i]);
-                both += strip, high += strip >> 8;
+    Words both = {0}, high = {0};
+    for (size_t i = 0; i < count; i++) {
+        const Words strip = *(const Words *)(start + corners[i]);
+        both += strip, high += strip >> 8;
+    }
+    const Words low = both - (high << 8);
+    for (int k = 0; k < STRIP / 2; k++)
+        sums[2 * k + !low_first] = low[k], sums[2 * k + low_first] = high[k];
+}
+
+VECTORIZED void best_window_sums(const uint8_t *image, size_t stride, const int32_t *corners, size_t sets, size_t count,
+                                 const uint8_t *restrict wanted, size_t height, size_t width, uint16_t *restrict by_place,
+                                 int32_t *restrict by_set)
+{
+    memset(by_place, 0, height * width * sizeof *by_place);
+    memset(by_set, 0, 2 * sets * sizeof *by_set);
+    for (size_t place = 0; place < height * width; place += STRIP) {
+        const uint8_t *start = image + place / width * stride + place % width, *flags = wanted + place;
+        for (size_t set = memchr(flags, 1, STRIP) ? 0 : sets; set < sets; set++) {
+            uint16_t sums[STRIP], best = 0;
+            sum_strips(start, corners + set * count, count, sums);
+            for (int k = 0; k < STRIP; k++) {
+                sums[k] *= flags[k], best = sums[k] > best ? sums[k] : best;
+                by_place[place + k] = sums[k] > by_place[place + k] ? sums[k] : by_place[place + k];
             }
-            const Words low = both - (high << 8);
-            uint16_t *sums = out + row * width + column;
-            for (int k = 0; k < STRIP / 2; k++)
-                sums[2 * k + !low_first] = low[k], sums[2 * k + low_first] = high[k];
-            for (int k = 0; k < STRIP; k++)
-                sums[k] *= flags[k];
+            for (int k = 0; k < STRIP && best > by_set[2 * set]; k++)
+                if (sums[k] == best)
+                    by_set[2 * set] = best, by_set[2 * set + 1] = (int32_t)place + k;
         }
+    }
 }

@@ -60,24 +60,24 @@ KERNEL(average_pieces)
     return finish(&call, result);
 }
 
-KERNEL(window_sums)
+KERNEL(best_window_sums)
 {
     Call call = {0};
-    PyObject *image_in, *corners_in, *wanted_in, *out_in;
-    if (!PyArg_ParseTuple(args, "OOOO", &image_in, &corners_in, &wanted_in, &out_in))
+    PyObject *image_in, *corners_in, *wanted_in, *by_place_in, *by_set_in;
+    if (!PyArg_ParseTuple(args, "OOOOO", &image_in, &corners_in, &wanted_in, &by_place_in, &by_set_in))
         return NULL;
     const uint8_t *image = take(&call, image_in, "the image", 'B', READ, 2, ANY, ANY, 0);
     const Py_ssize_t rows = call.shape[0], stride = call.shape[1];
     const int32_t *corners = take(&call, corners_in, "corners", 'i', READ, 2, ANY, ANY, 0);
     const Py_ssize_t sets = call.shape[0], count = call.shape[1];
-    uint16_t *out = take(&call, out_in, "out", 'H', WRITE, 3, sets, ANY, ANY);
-    const Py_ssize_t height = call.shape[1], width = call.shape[2];
-    const uint8_t *wanted = take(&call, wanted_in, "wanted", '?', READ, 2, height, width, 0);
-    require(&call, height <= rows && width <= stride && width % STRIP == 0, "out");
+    const uint8_t *wanted = take(&call, wanted_in, "wanted", '?', READ, 2, ANY, ANY, 0);
+    const Py_ssize_t height = call.shape[0], width = call.shape[1];
+    require(&call, height <= rows && width <= stride && width % STRIP == 0 && height * width < INT32_MAX, "wanted");
+    uint16_t *by_place = take(&call, by_place_in, "by_place", 'H', WRITE, 2, height, width, 0);
+    int32_t *by_set = take(&call, by_set_in, "by_set", 'i', WRITE, 2, sets, 2, 0);
     for (Py_ssize_t k = 0; k < sets * count && !call.failed; k++)
         require(&call, corners[k] >= 0 && corners[k] + (height - 1) * stride + width <= rows * stride, "corners");
-    RUN(for (Py_ssize_t k = 0; k < sets; k++)
-            window_sums(image, stride, corners + k * count, count, wanted, height, width, out + k * height * width))
+    RUN(best_window_sums(image, stride, corners, sets, count, wanted, height, width, by_place, by_set))
     return finish(&call, 0);
 }
 
@@ -146,6 +146,7 @@ KERNEL(heaviest_cluster)
 }
 
 PyMethodDef point_methods[] = {
-    METHOD(fit_to_lines), METHOD(fit_normals), METHOD(average_pieces), METHOD(window_sums),      METHOD(box_muller),
-    METHOD(drive_poses),  METHOD(comb),        METHOD(heaviest_cluster), {NULL, NULL, 0, NULL},
+    METHOD(fit_to_lines), METHOD(fit_normals), METHOD(average_pieces), METHOD(best_window_sums),
+    METHOD(box_muller),   METHOD(drive_poses), METHOD(comb),           METHOD(heaviest_cluster),
+    {NULL, NULL, 0, NULL},
 };

@@ -16,7 +16,7 @@ _PIXEL, _BLUR = 0.1, 0.15  # metres; the blur covers half a step of the lattice
 _STEP, _TURN = 0.2, 0.03  # of the lattice: metres, radians
 _MOST_POINTS, _FARTHEST_POINT = 150, 15.0  # a count, and the metres at which a turn of the lattice skips the blur
 _DEVIATIONS = 3.5  # of the prior that a search covers: 99.95% along each axis
-WIDEST = 30.0  # metres to each side
+WIDEST = 100.0  # metres to each side
 _SAME_PEAK = (0.7, 0.2)  # metres, radians: about the width of a peak
 _RADIUS = math.ceil(2.5 * _BLUR / _PIXEL)  # pixels, past which closeness counts as 0
 _SQUARE = itertools.product(range(-_RADIUS, _RADIUS + 1), repeat=2)
@@ -54,15 +54,16 @@ def correlate(points: Array, target: Array, prior: PoseGaussian, near: tuple[Arr
         return Peak(prior.mean, 0.0, 0.0)
     rows, columns = (slice(used[0], used[-1] + 1) for used in (np.flatnonzero(allowed.any(axis)) for axis in (1, 0)))
     xs, ys, allowed = xs[columns], ys[rows], allowed[rows, columns]
-    scores = _scores(np.exp(1j * yaws)[:, None] * (points @ (1, 1j)), target, (xs[0], ys[0]), allowed)
+    by_place, by_turn = _best_scores(np.exp(1j * yaws)[:, None] * (points @ (1, 1j)), target, (xs[0], ys[0]), allowed)
 
-    turn, row, column = np.unravel_index(scores.argmax(), scores.shape)
-    if not (best := int(scores[turn, row, column])):
+    best, place = by_turn[turn := by_turn[:, 0].argmax()].tolist()
+    if not best:
         return Peak(prior.mean, 0.0, 0.0)
-    same = np.argwhere(np.hypot(xs - xs[column], ys[:, None] - ys[row]) <= _SAME_PEAK[0]).T
-    scores[np.flatnonzero(np.abs(wrap(yaws - yaws[turn])) <= _SAME_PEAK[1])[:, None], same[0], same[1]] = 0
-    full = 255 * len(points)
-    return Peak(Pose.of([xs[column], ys[row], yaws[turn]]), best / full, int(scores.max()) / full)
+    row, column = divmod(place, by_place.shape[1])
+    shifted = (xs - xs[column]) ** 2 + (ys[:, None] - ys[row]) ** 2 > _SAME_PEAK[0] ** 2
+    turned, full = np.abs(wrap(yaws - yaws[turn])) > _SAME_PEAK[1], 255 * len(points)
+    runner_up = max(by_turn[turned, 0].max(initial=0), (by_place[:, : len(xs)] * shifted).max())
+    return Peak(Pose.of([xs[column], ys[row], yaws[turn]]), best / full, int(runner_up) / full)
 
 
 def _near(xs: Array, ys: Array, positions: Array, metres: float) -> Array:
@@ -76,8 +77,8 @@ def _near(xs: Array, ys: Array, positions: Array, metres: float) -> Array:
     return steps[rim:-rim, rim:-rim] < metres / _STEP
 
 
-def _scores(turned: Array, target: Array, first: tuple[float, float], allowed: Array) -> Array:
-    """The summed closeness (K, Y, X) of each set of complex points (K, N), moved to each allowed place of the lattice.
+def _best_scores(turned: Array, target: Array, first: tuple[float, float], allowed: Array) -> tuple[Array, Array]:
+    """Of complex points (K, N) in K headings, the best summed closeness by place and by heading.
 
     One step is two pixels. With the picture split by even and odd rows and columns, a point's closeness at all places
     is thus one window of one part, and the scores are a sum of windows.
@@ -92,9 +93,9 @@ def _scores(turned: Array, target: Array, first: tuple[float, float], allowed: A
     picture = _closeness((target - low - first) / _PIXEL, 2 * height, 2 * width)
     parts = np.vstack([picture[row::2, column::2] for row in (0, 1) for column in (0, 1)])
     corners = ((rows % 2 * 2 + columns % 2) * height + rows // 2) * width + columns // 2
-    scores = np.empty((len(turned), *wanted.shape), np.uint16)
-    kernels.active.window_sums(parts, corners.astype(np.int32), wanted, scores)
-    return scores
+    by_place, by_turn = np.empty(wanted.shape, np.uint16), np.empty((len(turned), 2), np.int32)
+    kernels.active.best_window_sums(parts, corners.astype(np.int32), wanted, by_place, by_turn)
+    return by_place, by_turn
 
 
 def _closeness(pixels: Array, height: int, width: int) -> Array:

@@ -19,6 +19,7 @@ SUBMAP_KEYFRAMES = 20  # some ten metres, over which matching drifts less than a
 FEWEST_POINTS = 10  # with fewer, one passer-by could decide a match
 _KEYFRAME_EVERY = (0.5, 0.5)  # metres, radians between the scans that are kept
 _LEAST_OVERLAP = 0.2  # below this a match is not believed
+_BEYOND_LUCK = 0.4  # overlap; a search reaches less than this even among bushes, or on the ground
 _FIRST_OVERLAP = 0.7  # share of a scan that is expected on the submap, until some have been matched
 _OVERLAP_GAIN = 0.2  # of the running average, which so spans about five matches
 _SUSPECT = 0.8  # of the usual overlap, below which a search looks for better
@@ -69,7 +70,8 @@ class LaserOdometry:
             return None
         match = match_lines(points, submap, prior, tolerance=_FINE if precise else _COARSE)
         if match.overlap < _SUSPECT * self._usual_overlap:  # a new view, or odometry far worse than it claims
-            match = max(match, *_second_opinions(points, submap, prior, last), key=partial(_merit, match))
+            others = [each for each in _second_opinions(points, submap, prior, last) if each.overlap >= _BEYOND_LUCK]
+            match = max([match, *others], key=partial(_merit, match))
         if surprise(prior, match.pose) > _SURPRISE:
             match = self._without_passers_by(match, points, submap, prior)
         self._usual_overlap += _OVERLAP_GAIN * (match.overlap - self._usual_overlap)

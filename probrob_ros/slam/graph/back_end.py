@@ -20,6 +20,7 @@ _DISAGREES = 30.0  # χ² from which an edge is taken for false; a true one gets
 _STRAIN = (0.15, 0.03)  # metres and radians by which a closure must move the robot to be optimized at once
 _SAME_CORRECTION = (0.3, 0.05)  # metres, radians; two closures that are true differ by the drift between them
 _CONFIRM_WITHIN = 8.0  # metres, over which that drift stays so small
+_LASTING = (3, 8)  # closures, and the poses that they must span: most of those that a search matches as one
 _GROWTH = 1.25  # a factor on the vertices; all rounds together then cost five times the last
 _LEAST_GROWTH = 10  # vertices, so that a young graph is not solved at every pose
 _ROUGH = 1e-3  # share of the cost, as the optimizer's tolerance while mapping goes on
@@ -78,7 +79,7 @@ class BackEnd:
 
     def __init__(self, graph: PoseGraph) -> None:
         self._optimized = graph
-        self._held: Closure | None = None
+        self._held: list[Closure] = []
         self._benched = PoseFactors()
 
     def has_grown(self, vertices: int) -> bool:
@@ -87,9 +88,8 @@ class BackEnd:
     def move_to(self, graph: PoseGraph, indices: Array) -> None:
         """Go on with a graph that lacks some old poses. `indices` are the new ones, and negative for those."""
         self._optimized, self._benched = graph, renumbered_block(self._benched, indices)
-        if held := self._held:
-            factor = renumbered_block(held.factor, indices)
-            self._held = held._replace(factor=factor) if len(factor) else None
+        moved = [held._replace(factor=renumbered_block(held.factor, indices)) for held in self._held]
+        self._held = [held for held in moved if len(held.factor)]
 
     def revise(
         self, snapshot: PoseGraph, newest: int, old: Sequence[Keyframe], recent: Sequence[Keyframe], *, due: bool
@@ -110,21 +110,28 @@ class BackEnd:
         return Revision(snapshot, graph, len(closures), int(np.count_nonzero(~young)), newest, covariance)
 
     def _confirmed(self, graph: PoseGraph, closure: Closure | None) -> list[Closure]:
-        """A closure that took a search and would move the robot waits until a later keyframe finds the same."""
+        """A closure that took a search and would move the robot waits until later keyframes find the same.
+
+        Two that fit amply suffice. Narrow ones must keep coming until the robot has mostly new things in view.
+        """
         if closure is None:
             return []
         if not (closure.searched and _strains(graph, closure)):
             return [closure]
-        held, self._held = self._held, closure
-        if held is None:
+        agreeing = [held for held in self._held if _agree(graph, held, closure)]
+        self._held = run = [*agreeing, closure]
+        lasting = len(run) >= _LASTING[0] and closure.factor.ends[0, 1] - run[0].factor.ends[0, 1] >= _LASTING[1]
+        if not lasting and sum(not each.narrow for each in run) < 2:
             return []
-        anchor, then, now = map(Pose.of, graph.vertices[[*held.factor.ends[0], closure.factor.ends[0, 1]]])
-        since = then.step_to(now)
-        implied = anchor.compose(Pose.of(held.factor.steps[0])).compose(since)
-        if since.length > _CONFIRM_WITHIN or not closure.pose.is_near(implied, *_SAME_CORRECTION):
-            return []
-        self._held = None
-        return [held, closure]
+        self._held = []
+        return run
+
+
+def _agree(graph: PoseGraph, earlier: Closure, later: Closure) -> bool:
+    anchor, then, now = map(Pose.of, graph.vertices[[*earlier.factor.ends[0], later.factor.ends[0, 1]]])
+    since = then.step_to(now)
+    implied = anchor.compose(Pose.of(earlier.factor.steps[0])).compose(since)
+    return since.length <= _CONFIRM_WITHIN and later.pose.is_near(implied, *_SAME_CORRECTION)
 
 
 def _strains(graph: PoseGraph, closure: Closure) -> bool:

@@ -10,7 +10,7 @@ from probrob_ros.core.arrays import Array, evenly
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose, between
 from probrob_ros.perception.matching.correlative import WIDEST, correlate, search_window
-from probrob_ros.perception.matching.icp import Match, match_lines
+from probrob_ros.perception.matching.icp import match_lines
 from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS, Keyframe, surprise
 from probrob_ros.slam.graph.factors import PoseFactors
 from probrob_ros.slam.graph.pose_graph import PoseGraph
@@ -24,7 +24,7 @@ _TRIES = 2  # groups of old keyframes: the loosely tied, then the rest
 _SLACK = np.diag([0.05**2, 0.05**2, 0.01**2])  # for strain that is not yet optimized away
 _ICP_BASIN = (0.6, 0.6, 0.15)  # a search window so small needs no search
 _AMBIGUOUS = 0.9  # the runner-up's score over the best
-_STANDARDS, _SEARCHED_STANDARDS = (0.4, 0.1), (0.5, 0.07)  # least share of the points that overlap, most denied
+_STANDARDS, _AMPLE = (0.4, 0.1), (0.5, 0.07)  # least share of the points that overlap, most denied
 _BIAS = 2.0  # a factor on variances, because the errors along a chain are not quite independent
 _GATE = 21.1  # χ² of three dimensions at 99.99%
 _DEVIATIONS = 3.0  # of the drift, within which an old keyframe is a candidate
@@ -33,11 +33,15 @@ _VAGUE = np.diag([1 / 3.0**2, 1 / 3.0**2, 1.0])  # information that keeps a corr
 
 
 class Closure(NamedTuple):
-    """A verified factor, where it puts the newest keyframe in the map, and whether finding it took a search."""
+    """A verified factor, where it puts the newest keyframe in the map, and whether finding it took a search.
+
+    The best of a whole search may fit by chance. It is `narrow` if it fits no better than any match must.
+    """
 
     factor: PoseFactors
     pose: Pose
     searched: bool
+    narrow: bool = False
 
 
 def find_closure(graph: PoseGraph, old: Sequence[Keyframe], recent: Sequence[Keyframe]) -> Closure | None:
@@ -80,27 +84,17 @@ def _close(
     if min(len(new.points), len(submap.points)) < FEWEST_POINTS:
         return None
     match = match_lines(new.points, submap.surface, prior, start)
-    if not _verified(match, prior, new, submap, searched=searched):
+    if match.overlap < _STANDARDS[0] or surprise(prior, match.pose) > _GATE:
+        return None
+    denied = submap.denies(match.pose.transform(new.points))  # walls where the other side saw free space
+    if searched and denied <= _STANDARDS[1]:
+        denied = max(denied, new.denies(match.pose.inverse().transform(submap.points)))
+    if denied > _STANDARDS[1]:
         return None
     belief = PoseGaussian(match.pose, np.linalg.inv(match.information + _VAGUE))
     step = belief.seen_from(Pose.of(poses[nearest]).inverse())
-    return Closure(
-        PoseFactors.one(old[group[nearest]].vertex, recent[-1].vertex, step, doubtful=True), match.pose, searched
-    )
-
-
-def _verified(match: Match, prior: PoseGaussian, new: Submap, old: Submap, *, searched: bool) -> bool:
-    """Whether the match is within the uncertainty, has walls on walls, and none where the other side saw nothing.
-
-    The best of a whole search may fit by chance, so it must meet higher standards.
-    """
-    least_overlap, most_denied = _SEARCHED_STANDARDS if searched else _STANDARDS
-    return bool(
-        match.overlap >= least_overlap
-        and surprise(prior, match.pose) <= _GATE
-        and old.denies(match.pose.transform(new.points)) <= most_denied
-        and (not searched or new.denies(match.pose.inverse().transform(old.points)) <= most_denied)
-    )
+    factor = PoseFactors.one(old[group[nearest]].vertex, recent[-1].vertex, step, doubtful=True)
+    return Closure(factor, match.pose, searched, match.overlap < _AMPLE[0] or denied > _AMPLE[1])
 
 
 def _search(new: Submap, old: Submap, path: Array, prior: PoseGaussian) -> Pose | None:
