@@ -9,18 +9,25 @@ from contextlib import contextmanager
 import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
+from rclpy.serialization import deserialize_message
 from tf2_msgs.msg import TFMessage
 
 from probrob_ros.ingest.fields import placement_of
 from probrob_ros.nodes.runtime.base import LATCHED, best_effort
+from probrob_ros.nodes.runtime.cdr import packed_pose
 from probrob_ros.nodes.runtime.messages import convert
 
 PATIENCE = 120.0  # seconds; only a failing test waits this long
+
+
+def pose_message(*arguments):
+    return deserialize_message(packed_pose(*arguments), PoseWithCovarianceStamped)
 
 
 class Process:

@@ -6,10 +6,11 @@ from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
 import helpers
+from harness import pose_message
 from helpers import ANGLES, OFFICE, ns, office_field
 from probrob_ros.api import Pose, PoseGaussian
 from probrob_ros.nodes.runtime.base import LATCHED, best_effort
-from probrob_ros.nodes.runtime.messages import grid_message, pose_message
+from probrob_ros.nodes.runtime.messages import grid_message
 
 
 class Puppet:

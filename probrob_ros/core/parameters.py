@@ -7,6 +7,7 @@ sets. Users see one flat namespace.
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
@@ -119,6 +120,10 @@ class Parameters:
         return {name: spec for name, spec, _ in self._entries()}
 
     def values(self) -> dict[str, Any]:
+        return dict(self._values)
+
+    @functools.cached_property
+    def _values(self) -> dict[str, Any]:
         return {name: value for name, _, value in self._entries()}
 
     def with_values(self: P, values: Mapping[str, object]) -> P:

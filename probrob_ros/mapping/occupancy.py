@@ -1,7 +1,9 @@
 """Occupancy mapping with known poses (Probabilistic Robotics, table 9.1), on a grid that grows as needed."""
 
 import math
+import mmap
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,13 +51,20 @@ class OccupancyMapper:
         self._cover(np.vstack([origin, *placed]))
         self._scans = self._scans % 255 + 1
         if self._scans == 1:
-            self._visits[:] = 0
+            self._visits = _zeros(self._evidence.shape, np.uint8)
         frame = (*(self._corner * p.resolution).tolist(), 0.0, p.resolution)
         bound = log_odds(p.most_certainty)
         for ends, (_, at_end, on_way) in zip(placed, evidence, strict=True):
             kernels.active.add_rays(
                 self._evidence, frame, self._visits, self._scans, tuple(origin), ends, (at_end, on_way, bound)
             )
+
+    def make_room(self, points: Array) -> None:
+        """Grow at once to hold positions (N, 2) that are about to be mapped, since growing needs the map twice over."""
+        seen = self._seen
+        with suppress(InputError):  # the scans that do not fit will say so
+            self._cover(points)
+        self._seen = seen
 
     def probability(self, x: float, y: float) -> float:
         """That the cell at a position is occupied."""
@@ -65,21 +74,27 @@ class OccupancyMapper:
 
     def grid(self) -> OccupancyGrid | None:
         """The map, cropped to what has been seen; None if nothing has."""
-        rows, columns = (np.flatnonzero(self._evidence.any(axis=axis)) for axis in (1, 0))
+        if not np.isfinite(self._seen).all():
+            return None
+        window = self._seen_slices(self._corner)
+        rows, columns = (np.flatnonzero(self._evidence[window].any(1 - k)) + window[k].start for k in (0, 1))
         if not len(rows):
             return None
         seen = self._evidence[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
         border = _BORDER if math.prod(side + 2 * _BORDER for side in seen.shape) <= limits.MOST_CELLS else 0
-        evidence = np.pad(seen, border)
-        cells = np.full(evidence.shape, UNKNOWN, np.int8)
-        cells[evidence < 0], cells[evidence > 0] = FREE, OCCUPIED
+        cells = np.full(np.add(seen.shape, 2 * border), UNKNOWN, np.int8)
+        for row, evidence in zip(
+            cells[border:, border : border + seen.shape[1]], seen, strict=False
+        ):  # to bound memory
+            row[evidence < 0], row[evidence > 0] = FREE, OCCUPIED
         corner = (self._corner + np.array([columns[0], rows[0]]) - border) * self.parameters.resolution
         return OccupancyGrid(cells, self.parameters.resolution, Pose(*corner.tolist()))
 
     def _cover(self, points: Array) -> None:
         """Grow to hold the points, with room to spare so that growing is rare. That room gives way to the limit."""
-        cells, size = np.floor(points / self.parameters.resolution), np.array(self._evidence.shape[::-1])
-        low, high = np.minimum(self._seen[0], cells.min(axis=0)), np.maximum(self._seen[1], cells.max(axis=0) + 1)
+        cells = np.floor(np.ascontiguousarray(points.T) / self.parameters.resolution)
+        low, high = np.minimum(self._seen[0], cells.min(axis=1)), np.maximum(self._seen[1], cells.max(axis=1) + 1)
+        size = np.array(self._evidence.shape[::-1])
         start, end = (self._corner, self._corner + size) if size.any() else (low, low)
         if (low < start).any() or (high > end).any():
             limits.check_map_size(*(high - low))
@@ -95,11 +110,22 @@ class OccupancyMapper:
     def _move(self, start: Array, end: Array) -> None:
         """Copy what has been seen into arrays that span these columns and rows."""
         shape = (end - start)[::-1]
-        evidence, visits = np.zeros(shape, np.float32), np.zeros(shape, np.uint8)
-        if self._evidence.size:
-            old, new = (tuple(map(slice, *(self._seen.astype(int) - at)[:, ::-1])) for at in (self._corner, start))
-            evidence[new], visits[new] = self._evidence[old], self._visits[old]
-        self._evidence, self._visits, self._corner = evidence, visits, start
+        evidence = _zeros(shape, np.float32)
+        if np.isfinite(self._seen).all():
+            old = self._evidence[self._seen_slices(self._corner)]
+            np.copyto(evidence[self._seen_slices(start)], old, where=old != 0)
+        self._evidence, self._visits, self._corner = evidence, _zeros(shape, np.uint8), start
+
+    def _seen_slices(self, corner: Array) -> tuple[slice, ...]:
+        """The rows and columns that have been seen, in an array that begins at this corner."""
+        return tuple(map(slice, *(self._seen.astype(int) - corner)[:, ::-1]))
+
+
+def _zeros(shape: Sequence[int] | Array, dtype: type) -> Array:
+    """An array that takes memory only where it is written. numpy's take it in pages of 2 MB, and so everywhere."""
+    size = math.prod(shape)
+    pages = mmap.mmap(-1, max(size * np.dtype(dtype).itemsize, 1), mmap.MAP_PRIVATE)
+    return np.frombuffer(pages, dtype, size).reshape(shape)
 
 
 def add_scan(mapper: OccupancyMapper, scan: Scan | Array, pose: Pose, tally: Tally) -> None:

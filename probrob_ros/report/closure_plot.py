@@ -6,16 +6,19 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from probrob_ros.maps.grid import OccupancyGrid
+from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.report.plots import BLUE, PURPLE, RED, draw_grid
 from probrob_ros.slam.graph.graph_map import GraphMap
 from probrob_ros.slam.graph.pose_graph import PoseGraph
+
+_PIXELS = 2000  # along the map, at most
 
 
 def closure_figure(state: GraphMap, grid: OccupancyGrid | None) -> Figure:
     """Side by side: the map by the chain of poses alone, and the optimized one, whose occupancy map is `grid`."""
     figure, unclosed = Figure((11, 6), constrained_layout=True), state.unclosed()
     before, after = figure.subplots(1, 2, sharex=True, sharey=True)
-    _draw(before, unclosed.graph, unclosed.grid(), "before loop closure")
+    _draw(before, unclosed.graph, unclosed.grid(_sketch(grid)), "before loop closure")
     _draw(after, state.graph, grid, "after")
     if len(state.records):
         after.plot(*state.landmarks(exact=False).positions.T, "+", color=PURPLE, ms=5, label="landmarks")
@@ -24,6 +27,11 @@ def closure_figure(state: GraphMap, grid: OccupancyGrid | None) -> Figure:
     (xs, ys), margin = zip(*places, strict=True), 5.0 if grid else 1.0
     after.set(xlim=(min(xs) - margin, max(xs) + margin), ylim=(min(ys) - margin, max(ys) + margin))
     return figure
+
+
+def _sketch(grid: OccupancyGrid | None) -> MappingParameters:
+    """Cells no finer than the plot can show, since a large map takes seconds and hundreds of megabytes to draw."""
+    return MappingParameters(resolution=max(grid.resolution, max(grid.size) / _PIXELS)) if grid else MappingParameters()
 
 
 def _draw(axes: Any, graph: PoseGraph, grid: OccupancyGrid | None, title: str) -> None:

@@ -8,13 +8,13 @@ from sensor_msgs.msg import LaserScan
 from std_srvs.srv import Empty
 from tf2_msgs.msg import TFMessage
 
-from harness import pose_of, values_of
+from harness import pose_message, pose_of, values_of
 from helpers import ANGLES, OFFICE, ns, office_field, scan_message, tf_message
 from probrob_ros.api import Pose
 from probrob_ros.ingest.fields import stamp_of
 from probrob_ros.localization.start import start_at
 from probrob_ros.nodes.runtime.base import LATCHED
-from probrob_ros.nodes.runtime.messages import grid_message, pose_message
+from probrob_ros.nodes.runtime.messages import grid_message
 from probrob_ros.sim.worlds import Plan
 
 START = start_at(OFFICE.start)

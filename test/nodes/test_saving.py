@@ -12,7 +12,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid
 from std_srvs.srv import Trigger
 
-from harness import pose_of, values_of
+from harness import pose_message, pose_of, values_of
 from helpers import OFFICE, ns, office_field
 from probrob_ros.api import Pose, load_map, save_map
 from probrob_ros.formats.graphs.graph_state import load_state
@@ -20,7 +20,6 @@ from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest.fields import grid_of
 from probrob_ros.localization.start import start_at
 from probrob_ros.nodes.runtime.base import LATCHED
-from probrob_ros.nodes.runtime.messages import pose_message
 
 START = start_at(OFFICE.start)
 

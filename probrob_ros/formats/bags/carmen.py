@@ -118,7 +118,7 @@ def _front_laser(line: str) -> _Laser:
     _, number, text = front.split(None, 2)
     if not 2 <= (count := int(number)) <= len(text):
         raise ValueError
-    ranges = np.array(text.split(), dtype=float).reshape(count)
+    ranges = np.loadtxt([text], comments=None).reshape(count)
     increment = math.pi / (count - count % 2)
     geometry = -math.pi / 2, increment * (count - 1) - math.pi / 2, increment, 0.0, _NO_RETURN
     return geometry, ranges, rest[:3], rest[6]

@@ -12,8 +12,9 @@ from probrob_ros.localization.upkeep import UpkeepParameters
 from probrob_ros.nodes.localization.localizing import Localization
 from probrob_ros.nodes.localization.pose_keeper import PoseKeeper
 from probrob_ros.nodes.runtime.base import ManagedNode, best_effort
+from probrob_ros.nodes.runtime.cdr import packed_poses
 from probrob_ros.nodes.runtime.display import Display
-from probrob_ros.nodes.runtime.messages import message_type, packed_poses
+from probrob_ros.nodes.runtime.messages import message_type
 
 
 class AmclNode(ManagedNode[LocalizerSettings]):

@@ -8,9 +8,9 @@ from probrob_ros.core.estimate import Estimate
 from probrob_ros.localization.landmark_mcl import LandmarkMcl
 from probrob_ros.nodes.localization.localizing import Localization
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
+from probrob_ros.nodes.runtime.cdr import packed_poses
 from probrob_ros.nodes.runtime.display import Display
 from probrob_ros.nodes.runtime.markers import landmark_markers
-from probrob_ros.nodes.runtime.messages import packed_poses
 
 
 class LandmarkMclNode(ManagedNode[LocalizerSettings]):

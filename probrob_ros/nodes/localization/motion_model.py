@@ -15,8 +15,8 @@ from probrob_ros.ingest.sensors.table import TICKS
 from probrob_ros.localization.dead_reckoning import DeadReckoning
 from probrob_ros.models.motion.odometry import OdometryModel
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
+from probrob_ros.nodes.runtime.cdr import packed_pose, packed_poses
 from probrob_ros.nodes.runtime.display import Display
-from probrob_ros.nodes.runtime.messages import packed_poses, pose_message
 from probrob_ros.nodes.runtime.sensors import Sensors
 
 _CERTAIN = 1e-8 * np.eye(3)
@@ -53,7 +53,7 @@ class MotionModelNode(ManagedNode[MotionModelSettings]):
             if self._start
             else (source.odom_frame, source.track.to_raw(Pose()))
         )
-        self._pose_out.publish(pose_message(measurement.stamp, frame, *belief.seen_from(origin)))
+        self._pose_out.publish(packed_pose(measurement.stamp, frame, *belief.seen_from(origin)))
         particles = self._reckoning.particles
         self._particles.show(lambda: packed_poses(measurement.stamp, frame, compose(origin, particles)))
         self._sensors.report.set(Status.TRACKING, "predicting from odometry alone")

@@ -108,8 +108,10 @@ class ManagedNode(LifecycleNode, Hooks, Generic[S]):  # type: ignore[misc]
         self.on_clean_up(self.destroy_publisher, publisher)
         return publisher
 
-    def subscribe(self, kind: Any, topic: str, callback: Callable[[Any], object], qos: Any = RELIABLE) -> Any:
-        subscription = self.create_subscription(kind, topic, self.guarded(topic, callback), qos)
+    def subscribe(
+        self, kind: Any, topic: str, callback: Callable[[Any], object], qos: Any = RELIABLE, *, raw: bool = False
+    ) -> Any:
+        subscription = self.create_subscription(kind, topic, self.guarded(topic, callback), qos, raw=raw)
         self.on_clean_up(self.destroy_subscription, subscription)
         return subscription
 

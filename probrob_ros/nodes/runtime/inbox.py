@@ -23,8 +23,10 @@ class Inbox:
         self._callbacks: dict[Any, Callable[[Message], None]] = {}  # by subscription
         self._overflows: Counter[str] = Counter()
 
-    def subscribe(self, kind: Any, topic: str, callback: Callable[[Message], None], qos: Any) -> Any:
-        subscription = self._node.subscribe(kind, topic, lambda message: self._deliver({subscription: [message]}), qos)
+    def subscribe(
+        self, kind: Any, topic: str, callback: Callable[[Message], None], qos: Any, *, raw: bool = False
+    ) -> Any:
+        subscription = self._node.subscribe(kind, topic, lambda one: self._deliver({subscription: [one]}), qos, raw=raw)
         self._callbacks[subscription] = self._node.guarded(topic, callback)
         return subscription
 

@@ -2,22 +2,20 @@
 
 import array
 import importlib
-import struct
 from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TransformStamped
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from nav_msgs.msg import Path
 from std_msgs.msg import Header
-from tf2_msgs.msg import TFMessage
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.core.rotations import quaternion_of
 from probrob_ros.core.se2 import Pose
-from probrob_ros.ingest.fields import PLANAR, Message
+from probrob_ros.ingest.fields import Message
 from probrob_ros.maps.grid import OccupancyGrid
 
 
@@ -38,24 +36,10 @@ def place(position: Message, orientation: Message, pose: Pose) -> None:
     orientation.z, orientation.w = quaternion_of(pose.yaw)[2:]
 
 
-def pose_message(stamp: int, frame: str, pose: Pose, covariance: Array) -> Message:
-    """A PoseWithCovarianceStamped, with the whole 3×3 covariance in its places."""
-    message = PoseWithCovarianceStamped(header=header(stamp, frame))
-    place(message.pose.pose.position, message.pose.pose.orientation, pose)
-    message.pose.covariance.reshape(6, 6)[PLANAR] = covariance
-    return message
-
-
-def tf_message(stamp: int, parent: str, child: str, pose: Pose) -> Message:
-    """A TFMessage of one transform."""
-    transform = TransformStamped(header=header(stamp, parent), child_frame_id=child)
-    place(transform.transform.translation, transform.transform.rotation, pose)
-    return TFMessage(transforms=[transform])
-
-
 def grid_message(stamp: int, frame: str, grid: OccupancyGrid) -> Message:
     """An OccupancyGrid."""
-    message = GridMessage(header=header(stamp, frame), data=array.array("b", grid.cells.astype(np.int8).tobytes()))
+    message = GridMessage(header=header(stamp, frame), data=array.array("b"))
+    message.data.frombytes(np.ascontiguousarray(grid.cells, np.int8).data.cast("B"))
     info = message.info
     info.map_load_time, info.resolution, (info.height, info.width) = (
         time_message(stamp),
@@ -69,20 +53,6 @@ def grid_message(stamp: int, frame: str, grid: OccupancyGrid) -> Message:
 def float_array(values: Array) -> "array.array[float]":
     """The content of a float32[] field."""
     return array.array("f", values.astype(np.float32).tobytes())
-
-
-def packed_poses(stamp: int, frame: str, poses: Array, weights: Array | None = None) -> bytes:
-    """A serialized PoseArray, or with weights a ParticleCloud: some 200 times faster than one object a pose."""
-    rows = np.zeros((len(poses), 7 if weights is None else 8), "<f8")
-    rows[:, :2], rows[:, 5], rows[:, 6] = poses[:, :2], np.sin(poses[:, 2] / 2), np.cos(poses[:, 2] / 2)
-    if weights is not None:
-        rows[:, 7] = weights
-    name = frame.encode() + b"\0"
-    body = struct.pack("<iII", *divmod(stamp, NANOSECONDS), len(name)) + name
-    body += bytes(-len(body) % 4) + struct.pack("<I", len(poses))
-    return (
-        b"\0\1\0\0" + body + bytes(-len(body) % 8) + rows.tobytes()
-    )  # little-endian CDR aligns each field to its size
 
 
 def message_type(name: str) -> Any:

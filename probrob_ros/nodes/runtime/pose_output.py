@@ -14,8 +14,8 @@ from probrob_ros.core.measurements import NANOSECONDS, Measurement
 from probrob_ros.core.se2 import Pose
 from probrob_ros.ingest.fields import Message, frame_name, stamp_of
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode, Part
+from probrob_ros.nodes.runtime.cdr import packed_pose, packed_transform
 from probrob_ros.nodes.runtime.markers import status_marker
-from probrob_ros.nodes.runtime.messages import pose_message, tf_message
 from probrob_ros.nodes.runtime.sensors import Sensors
 
 
@@ -53,9 +53,7 @@ class PoseOutput(Part):
         if estimate.has_fix and not (estimate.status is Status.LOST and self.node.settings.stop_tf_when_lost):
             self.correction = estimate.pose.compose(self._sensors.ingest.own_odom(measurement).inverse())
             self._broadcast(estimate.stamp, self.correction)
-            self._pose_out.publish(
-                pose_message(estimate.stamp, self._sensors.frame, estimate.pose, estimate.covariance)
-            )
+            self._pose_out.publish(packed_pose(estimate.stamp, self._sensors.frame, estimate.pose, estimate.covariance))
         return estimate
 
     def time_jumped(self) -> None:
@@ -71,7 +69,7 @@ class PoseOutput(Part):
         stamp += round(self.node.settings.transform_tolerance * NANOSECONDS)
         if self.node.settings.tf_broadcast and stamp not in self._sent:
             self._sent.append(stamp)
-            self._tf_out.publish(tf_message(stamp, self._sensors.frame, self._odometry.odom_frame, correction))
+            self._tf_out.publish(packed_transform(stamp, self._sensors.frame, self._odometry.odom_frame, correction))
 
     def _look_for_a_second_publisher(self, message: Message) -> None:
         for entry in message.transforms if self.node.active and self.node.settings.tf_broadcast else ():
@@ -86,7 +84,9 @@ class PoseOutput(Part):
         source, track, laser = self._odometry, self._odometry.track, self._sensors.ingest.laser
         lacking = not laser.rival if laser else source.source == "topic"
         if lacking and self.node.active and self.node.settings.publish_odom_tf and track.stamps[-1:] == [stamp]:
-            self._tf_out.publish(tf_message(stamp, source.odom_frame, source.carrier, track.to_raw(track.poses[-1])))
+            self._tf_out.publish(
+                packed_transform(stamp, source.odom_frame, source.carrier, track.to_raw(track.poses[-1]))
+            )
         elif lacking and laser and self.node.settings.tf_broadcast and not self.node.settings.publish_odom_tf:
             link = f"{source.odom_frame} → {source.carrier}"
             self.node.tally.note_once("no odom tf", f"Nothing publishes {link} on TF; set publish_odom_tf to true")

@@ -31,8 +31,8 @@ def guard_transitions(node: Any) -> None:
 def take(subscription: Any, most: int) -> list[Any]:
     """The messages that wait in a subscription's queue, up to so many."""
     messages: list[Any] = []
-    with subscription.handle:
-        while len(messages) < most and (taken := subscription.handle.take_message(subscription.msg_type, False)):
+    with (handle := subscription.handle):
+        while len(messages) < most and (taken := handle.take_message(subscription.msg_type, subscription.raw)):
             messages.append(taken[0])
     return messages
 

@@ -19,6 +19,7 @@ from probrob_ros.ingest.sensors.interface import SensorInput
 from probrob_ros.ingest.sensors.table import SENSORS, TICKS, sensor_named
 from probrob_ros.ingest.sync.clocks import sim_time_fault
 from probrob_ros.nodes.runtime.base import STATIC_TF, ManagedNode, Part, best_effort, queue_depth
+from probrob_ros.nodes.runtime.cdr import unpacked_transforms
 from probrob_ros.nodes.runtime.diagnostics import StatusReport, qos_faults, silence, warn_of_rival_clocks
 from probrob_ros.nodes.runtime.inbox import Inbox
 from probrob_ros.nodes.runtime.pacing import Follower
@@ -66,7 +67,7 @@ class Sensors(Part):
         self._inbox = inbox = Inbox(node, self._pump)
         self._follower = Follower(node, inbox.catch_up)
         inbox.subscribe(TFMessage, "/tf_static", partial(self.ingest.add_transforms, static=True), STATIC_TF)
-        inbox.subscribe(TFMessage, "/tf", self._take_transforms, deep := best_effort(_ODOMETRY_DEPTH))
+        inbox.subscribe(TFMessage, "/tf", self._take_transforms, deep := best_effort(_ODOMETRY_DEPTH), raw=True)
         odometry, self._odometry_in = settings.ingest.odometry, None
         if odometry.reads_topic:
             self._odometry_in = inbox.subscribe(Odometry, odometry.odom_topic, self._take_odometry, deep)
@@ -124,7 +125,8 @@ class Sensors(Part):
         expected = self.ingest.parameters.values().get(f"{sensor.name}_type", sensor.message_types[0])
         return [expected, *sensor.message_types]
 
-    def _take_transforms(self, message: Message) -> None:
+    def _take_transforms(self, data: bytes) -> None:
+        message = unpacked_transforms(data)
         for listener in self.on_transforms:
             listener(message)
         self.ingest.add_transforms(message)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.measurements import NO_ID
+from probrob_ros.core.measurements import HIT, NO_ID
 from probrob_ros.core.se2 import Pose, between, compose
 from probrob_ros.core.tally import Tally
 from probrob_ros.mapping.occupancy import OccupancyMapper, add_scan
@@ -22,6 +22,7 @@ from probrob_ros.slam.graph.optimizer import marginal_covariances
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.landmark.registry import numbered_map
 
+_MARGIN = 2.0  # metres by which the scans between keyframes may reach farther than those
 _LEVER = 5.0  # metres: the range at which a scan's turn is compared with a cell
 
 
@@ -109,7 +110,10 @@ class Drawing:
         if outdated or parameters != self._mapper.parameters:
             self._mapper, self._drawn = OccupancyMapper(parameters), poses[:0]
         done = len(self._drawn)
-        for keyframe, pose in zip(state.keyframes[done:], map(Pose.of, poses[done:]), strict=True):
+        if fresh := state.keyframes[done:]:
+            reach = _MARGIN + max(each.scan.ranges.max(initial=0, where=each.scan.kinds == HIT) for each in fresh)
+            self._mapper.make_room(np.vstack([poses[done:, :2] - reach, poses[done:, :2] + reach]))
+        for keyframe, pose in zip(fresh, map(Pose.of, poses[done:]), strict=True):
             for packed in keyframe.intermediates:
                 add_scan(self._mapper, UNIT * packed, pose, self._tally)
             add_scan(self._mapper, keyframe.scan, pose, self._tally)
