@@ -13,10 +13,8 @@ _SUPPORTED = 0.7  # share of the beams that must hit, for the pose to be above s
 _BEAMS = 90  # of a scan, each a ray cast
 _NEAR = 0.2  # metres around a crossing that it speaks against, and around an end point that it speaks for
 _BEYOND = 0.5  # metres that a beam must go on past a wall, which may else be merely out of place
-_REFUTED, _MOST_VOTES = (
-    2,
-    4,
-)  # scans against a cell, net, that take it out; and the bound, so that a door can shut again
+_REFUTED = 2  # scans against a cell, net, that take it out
+_MOST_VOTES = 4  # either way, so that a door can shut again
 
 
 class Phantoms:
@@ -26,7 +24,7 @@ class Phantoms:
         self._field = field
         self._votes: Array | None = None
         reach = max(round(_NEAR / field.grid.resolution), 1)
-        self._around = np.indices((2 * reach + 1,) * 2).reshape(2, -1).T - reach
+        self._around = np.arange(-reach, reach + 1)
 
     def observe(self, pose: Pose, scan: Scan, fit: Fit) -> None:
         """Take a scan at a tracked pose. A beam that goes through a wall refutes it, unless others end there."""
@@ -37,6 +35,7 @@ class Phantoms:
         field, points = self._field, scan.some_points(_BEAMS)
         if self._votes is None:
             self._votes, self._walls = np.zeros(field.grid.cells.size, np.int8), field.grid.occupied.ravel()
+            self._trusted = self._walls.copy()
         beams = (points - scan.origin) @ (1, 1j)
         walls = field.cast(pose.compose(Pose(*scan.origin)), np.angle(beams), scan.max_range)[0]
         crossed = (beams / abs(beams) * walls)[(abs(beams) > walls + _BEYOND) & crossing]
@@ -48,14 +47,13 @@ class Phantoms:
             before + np.where(np.isin(cells, supported), -1, 1), -_MOST_VOTES, _MOST_VOTES
         )
         if len(changed := cells[(before >= _REFUTED) != (after >= _REFUTED)]):
-            shape = field.grid.cells.shape
-            field.redraw(
-                (self._walls & (self._votes < _REFUTED)).reshape(shape), np.column_stack(np.divmod(changed, shape[1]))
-            )
+            shape, self._trusted[changed] = field.grid.cells.shape, self._votes[changed] < _REFUTED
+            field.redraw(self._trusted.reshape(shape), np.column_stack(np.divmod(changed, shape[1])))
 
     def _wall_cells(self, points: Array) -> Array:
         """The flat indices of the map's occupied cells near some positions."""
         grid = self._field.grid
-        columns, rows = (np.floor(grid.to_cells(points)).astype(int)[:, None] + self._around).reshape(-1, 2).T
-        cells = np.ravel_multi_index((rows, columns), grid.cells.shape, mode="clip")
+        columns, rows = np.floor(grid.to_cells(points)).astype(int).T[..., None] + self._around
+        height, width = grid.cells.shape
+        cells = (rows.clip(0, height - 1)[:, :, None] * width + columns.clip(0, width - 1)[:, None]).ravel()
         return np.asarray(cells[self._walls[cells]])

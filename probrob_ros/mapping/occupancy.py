@@ -2,8 +2,9 @@
 
 import math
 import mmap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,7 @@ from probrob_ros.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
 from probrob_ros.models.inverse.interface import InverseSensorModel, Rays
 from probrob_ros.models.inverse.ray import MappingParameters, RayModel, log_odds
 
+R = TypeVar("R")
 _SPARE_CELLS = 64  # added on a side that must grow, so that growing is rare
 _BORDER = 2  # unknown cells around a finished map, so that its outer walls show as walls
 
@@ -43,6 +45,11 @@ class OccupancyMapper:
             InputError: If the map would pass the size limit. It is then unchanged.
         """
         self.add_rays(scan.origin, (self._model or RayModel(self.parameters)).evidence(scan), as_pose(pose))
+
+    def add_returns(self, points: Array, base: Pose) -> None:
+        """As `add`, for just a lidar's position and its returns (1 + N, 2)."""
+        p = self.parameters
+        self.add_rays(points[0], [Rays(points[1:], log_odds(p.hit_probability), log_odds(p.pass_probability))], base)
 
     def add_rays(self, start: ArrayLike, evidence: Sequence[Rays], base: Pose) -> None:
         """As `add`, for what an inverse model has made of a scan. The rays `start` at a place in the base frame."""
@@ -128,13 +135,9 @@ def _zeros(shape: Sequence[int] | Array, dtype: type) -> Array:
     return np.frombuffer(pages, dtype, size).reshape(shape)
 
 
-def add_scan(mapper: OccupancyMapper, scan: Scan | Array, pose: Pose, tally: Tally) -> None:
-    """Map a scan, or just a lidar's position and its returns (1 + N, 2), unless that would make the map too large."""
+def add_reading(add: Callable[[R, Pose], None], reading: R, pose: Pose, tally: Tally) -> None:
+    """Map a reading by a mapper's method, unless that would make the map too large."""
     try:
-        if isinstance(scan, Scan):
-            mapper.add(scan, pose)
-        else:
-            p = mapper.parameters
-            mapper.add_rays(scan[0], [Rays(scan[1:], log_odds(p.hit_probability), log_odds(p.pass_probability))], pose)
+        add(reading, pose)
     except InputError as error:
         tally.drop("scan", "the map is full", str(error))

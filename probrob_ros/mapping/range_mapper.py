@@ -9,7 +9,6 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.measurements import Scan, Sonar
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
-from probrob_ros.core.tally import Tally
 from probrob_ros.mapping.occupancy import OccupancyMapper
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.models.inverse.cone import ConeParameters, cone_evidence, cone_of
@@ -85,11 +84,3 @@ class RangeMapper(OccupancyMapper):
         window, self._window = self._window, Window()
         if self._learned:
             self.add_cells(self._learned.evidence(window, self.parameters.resolution))
-
-
-def add_reading(mapper: RangeMapper, reading: Scan | Sonar, pose: Pose, tally: Tally) -> None:
-    """Map a reading, unless that would make the map too large."""
-    try:
-        mapper.add(reading, pose)
-    except InputError as error:
-        tally.drop("scan", "the map is full", str(error))

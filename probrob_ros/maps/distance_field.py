@@ -37,7 +37,10 @@ class DistanceField:
         pad, size = math.ceil(cap) + 2, self.cells.shape
         low, high = changed.min(axis=0) + _MARGIN - pad, changed.max(axis=0) + _MARGIN + pad + 1
         (top, left), (bottom, right) = start, _ = np.maximum(low - pad, 0), np.minimum(high + pad, size)
-        walls = np.ascontiguousarray(_surfaces(np.pad(occupied, _MARGIN)[top:bottom, left:right]))
+        walls, (y, x) = np.zeros((bottom - top, right - left), bool), np.maximum(_MARGIN - start, 0)
+        part = occupied[top + y - _MARGIN : bottom - _MARGIN, left + x - _MARGIN : right - _MARGIN]
+        walls[y : y + part.shape[0], x : x + part.shape[1]] = part
+        walls = _surfaces(walls)
         window = np.empty(walls.shape, np.float32)
         kernels.active.wall_distances(walls, cap, window)
         (y0, x0), (y1, x1) = np.maximum(low, 0) - start, np.minimum(high, size) - start

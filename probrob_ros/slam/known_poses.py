@@ -10,7 +10,8 @@ from probrob_ros.core.estimate import Estimate
 from probrob_ros.core.measurements import Measurement, Scan, Sightings, Sonar
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.mapping.range_mapper import RangeMapper, add_reading
+from probrob_ros.mapping.occupancy import add_reading
+from probrob_ros.mapping.range_mapper import RangeMapper
 from probrob_ros.slam.landmark.ekf import EkfSlam
 from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
 
@@ -34,7 +35,7 @@ class KnownPoseMapper:
             self._tally.drop("measurement", "no pose at its stamp", f"the first is at {measurement.time:.3f} s")
             return None
         draw, place = (
-            partial(add_reading, self.occupancy, pose=pose, tally=self._tally),
+            partial(add_reading, self.occupancy.add, pose=pose, tally=self._tally),
             partial(self.landmarks.map_from, pose),
         )
         dispatch(measurement, {Scan: draw, Sonar: draw, Sightings: place})

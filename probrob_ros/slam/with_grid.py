@@ -11,7 +11,7 @@ from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.measurements import NANOSECONDS, Measurement, Scan, is_sensed
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.mapping.occupancy import OccupancyMapper, add_scan
+from probrob_ros.mapping.occupancy import OccupancyMapper, add_reading
 from probrob_ros.maps.grid import UNKNOWN, OccupancyGrid
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.models.motion.gate import WAYPOINT_EVERY
@@ -96,7 +96,7 @@ class WithGrid:
 
     def _draw(self, placed: _Placed) -> bool:
         if to_map := self._itinerary.to_map(placed.scan.stamp):
-            add_scan(self.mapper, placed.scan, to_map.compose(placed.pose), self._tally)
+            add_reading(self.mapper.add, placed.scan, to_map.compose(placed.pose), self._tally)
         return to_map is not None
 
 

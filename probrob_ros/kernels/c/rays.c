@@ -3,7 +3,7 @@
 
 #include "kernels.h"
 
-enum { FAN = 128 };
+enum { FAN = 128, MEMO = 4096 };
 
 /* Rays from one point, in cells. They advance in turns, so that one's memory latency hides behind the others. */
 typedef struct {
@@ -118,17 +118,25 @@ int beam_scores(const Grid *distances, const RangeCache *cache, const Pose *pose
         units[k][0] = cos(TAU * k / DIRECTIONS), units[k][1] = sin(TAU * k / DIRECTIONS);
 
     Fan fan;
+    struct { int32_t block, heading; uint32_t pose; } memo[MEMO]; /* most particles share both with an earlier one */
+    memset(memo, -1, sizeof memo);
     for (size_t i = 0; i < count; i++) {
         Pose pose = to_cells(distances, poses[i]);
         out[i] = off_the_map;
         if (!is_inside(distances, pose.x, pose.y) || !isfinite(pose.yaw))
             continue;
         const int column = (int)pose.x / cache->pitch, row = (int)pose.y / cache->pitch, heading = direction_of(pose.yaw);
+        const int32_t block = row * distances->width + column, at = (row % 8 * 8 + column % 8) * 64 + heading % 64;
+        if (memo[at].block == block && memo[at].heading == heading) {
+            out[i] = out[memo[at].pose];
+            continue;
+        }
+        memo[at].block = block, memo[at].heading = heading, memo[at].pose = (uint32_t)i;
         const size_t slot = (size_t)(row % cache->side) * cache->side + column % cache->side;
         int32_t *owner = cache->owners + 2 * slot, *filled = owner + 1;
         uint16_t *ranges = cache->ranges + slot * DIRECTIONS, turned[DIRECTIONS];
-        if (*owner != row * distances->width + column)
-            *owner = row * distances->width + column, *filled = 0;
+        if (*owner != block)
+            *owner = block, *filled = 0;
         if (!needed[heading])
             for (int k = 0; k < DIRECTIONS; k++)
                 needed[heading] |= (uint32_t)in_scan[k] << (heading + k) % DIRECTIONS / SECTOR;

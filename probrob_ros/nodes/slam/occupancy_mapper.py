@@ -20,7 +20,8 @@ from probrob_ros.formats.maps.map_file import load_map
 from probrob_ros.formats.maps.saved_maps import write_maps
 from probrob_ros.ingest.fields import Message
 from probrob_ros.ingest.pipeline import Event
-from probrob_ros.mapping.range_mapper import RangeMapper, add_reading
+from probrob_ros.mapping.occupancy import add_reading
+from probrob_ros.mapping.range_mapper import RangeMapper
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode, best_effort
 from probrob_ros.nodes.runtime.inputs import PoseListener
@@ -104,7 +105,7 @@ class OccupancyMapperNode(ManagedNode[OccupancyMapperSettings]):
     def _draw_held(self, age: int) -> None:
         while self._held and self._held[-1][0].stamp - self._held[0][0].stamp >= age:
             scan, pose = self._held.popleft()
-            add_reading(self._mapper, scan, pose, self.tally)
+            add_reading(self._mapper.add, scan, pose, self.tally)
             self._unpublished = scan.stamp
 
     def _grid(self, mapper: RangeMapper) -> OccupancyGrid | None:
@@ -118,7 +119,7 @@ class OccupancyMapperNode(ManagedNode[OccupancyMapperSettings]):
 
         def write(folder: Path) -> None:
             while held:
-                add_reading(mapper, *held.pop(0), Tally())
+                add_reading(mapper.add, *held.pop(0), Tally())
             if (grid := self._grid(mapper)) is None:
                 raise InputError("nothing has been mapped yet; no scan has had a return")
             write_maps(folder, grid, None)

@@ -10,7 +10,7 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.measurements import HIT, NO_ID
 from probrob_ros.core.se2 import Pose, between, compose
 from probrob_ros.core.tally import Tally
-from probrob_ros.mapping.occupancy import OccupancyMapper, add_scan
+from probrob_ros.mapping.occupancy import OccupancyMapper, add_reading
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.inverse.ray import MappingParameters
@@ -115,7 +115,7 @@ class Drawing:
             self._mapper.make_room(np.vstack([poses[done:, :2] - reach, poses[done:, :2] + reach]))
         for keyframe, pose in zip(fresh, map(Pose.of, poses[done:]), strict=True):
             for packed in keyframe.intermediates:
-                add_scan(self._mapper, UNIT * packed, pose, self._tally)
-            add_scan(self._mapper, keyframe.scan, pose, self._tally)
+                add_reading(self._mapper.add_returns, UNIT * packed, pose, self._tally)
+            add_reading(self._mapper.add, keyframe.scan, pose, self._tally)
         self._drawn = np.vstack([self._drawn, poses[done:]])
         return self._mapper.grid()
