@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from measuring import cpu_seconds
+from measuring import median_seconds
 
 from probrob_ros.api import Pose, PoseGaussian, RangeBearingModel, observe
 from probrob_ros.core.arrays import Array, block_diagonal
@@ -47,8 +47,10 @@ def measure(data: Path | None) -> Iterator[tuple[str, str]]:
     )
     jacobian[:, :3] = seen.by_pose.reshape(20, 3)
     jacobian[:, (3 + 2 * slots[:, None] + np.arange(2)).ravel()] = block_diagonal(seen.by_other)
-    ours = cpu_seconds(lambda: update(state), 20)
-    stacked = cpu_seconds(lambda: textbook(covariance, jacobian), 3)
-    singly = cpu_seconds(lambda: [textbook(covariance, rows) for rows in np.split(jacobian, 10)])
+    ours, stacked, singly = median_seconds(
+        lambda: update(state),
+        lambda: textbook(covariance, jacobian),
+        lambda: [textbook(covariance, rows) for rows in np.split(jacobian, 10)],
+    )
     for what, theirs in (("all ten stacked", stacked), ("one sighting at a time", singly)):
         yield f"Textbook, {what}", f"ours is {theirs / ours:.0f}× as fast ({ours * 1e3:.1f} ms, {theirs * 1e3:.0f} ms)"

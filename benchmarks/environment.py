@@ -5,14 +5,14 @@ import importlib.util
 import io
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 import yaml
-from measuring import cpu_seconds
+from measuring import median_seconds
 
-ROBOTS, STEPS, REPEATS = 128, 200, 3
+ROBOTS, STEPS = 128, 200
 SIDE, OBSTACLES = 8.0, 14  # metres and a count, as in the average random world
 
 
@@ -35,17 +35,14 @@ def measure(data: Path | None) -> Iterator[tuple[str, str]]:
                 single.reset()
 
     beams = fleet.layout.sectors * BEAMS_PER_SECTOR
-    vectorized = ROBOTS * STEPS / cpu_seconds(lambda: [fleet.step(action) for action in actions], REPEATS)
-    yield f"{ROBOTS} robots at once, {beams} beams", f"{vectorized:,.0f} steps a second"
-    yield "One robot", f"{STEPS / cpu_seconds(step_single, REPEATS):,.0f} steps a second"
-    if not importlib.util.find_spec("irsim"):
-        yield "ir-sim", "skipped: ir-sim is not installed"
-        return
-    peer = _ir_sim_rate(fleet.layout, beams, rng)
-    yield "Vectorized ÷ ir-sim (mark: 20×)", f"{vectorized / peer:.0f}× (ir-sim makes {peer:,.0f} steps a second)"
+    peers = [_ir_sim(fleet.layout, beams, rng)] if importlib.util.find_spec("irsim") else []
+    many, one, *peer = median_seconds(lambda: [fleet.step(action) for action in actions], step_single, *peers)
+    yield f"{ROBOTS} robots at once, {beams} beams", f"{ROBOTS * STEPS / many:,.0f} steps a second"
+    yield "One robot", f"{STEPS / one:,.0f} steps a second"
+    yield "Vectorized ÷ ir-sim (mark: 20×)", f"{ROBOTS * peer[0] / many:.0f}×" if peer else "skipped: no ir-sim"
 
 
-def _ir_sim_rate(layout, beams: int, rng: np.random.Generator) -> float:
+def _ir_sim(layout, beams: int, rng: np.random.Generator) -> Callable[[], None]:
     """One robot without a display, which circles in the room's middle, so that it never has to be reset."""
     lidar = {"name": "lidar2d", "range_max": layout.reach, "number": beams, "noise": True, "std": 0.015, "angle_std": 0}
     robot = {
@@ -73,10 +70,8 @@ def _ir_sim_rate(layout, beams: int, rng: np.random.Generator) -> float:
     def step() -> None:
         for _ in range(STEPS):
             simulator.step(np.array([[0.2], [0.8]]))
-            simulator.get_lidar_scan()
+            ranges = simulator.get_lidar_scan()["ranges"]
+        if len(ranges) != beams or ranges.min() >= layout.reach or simulator.robot.collision:
+            raise RuntimeError("ir-sim did not do the work that it was meant to")
 
-    rate = STEPS / cpu_seconds(step, REPEATS)
-    ranges = simulator.get_lidar_scan()["ranges"]
-    if len(ranges) != beams or ranges.min() >= layout.reach or simulator.robot.collision:
-        raise RuntimeError("ir-sim did not do the work that it was meant to")
-    return rate
+    return step

@@ -1,10 +1,11 @@
 """One full particle filter update (resample, move, weigh, cluster), on the C kernels and on the NumPy ones."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measuring import cpu_seconds, scan_from
+from measuring import cpu_seconds, medians, scan_from
 
 from probrob_ros import kernels
 from probrob_ros.api import DistanceField, Pose, PoseGaussian
@@ -26,18 +27,21 @@ def seconds_per_update(model: str, particles: int, beams: int, updates: int) -> 
     return cpu_seconds(lambda: [mcl.update(STEP, scan) for scan in scans]) / updates
 
 
+def _on_numpy(model: str, particles: int, beams: int, updates: int) -> float:
+    native, kernels.active = kernels.active, kernels.numpy_kernels
+    seconds, kernels.active = seconds_per_update(model, particles, beams, updates), native
+    return seconds
+
+
 def measure(data: Path | None) -> Iterator[tuple[str, str]]:
     """Rows of the table."""
-    native = kernels.active
-    if native is kernels.numpy_kernels:
+    if kernels.active is kernels.numpy_kernels:
         yield "C against NumPy", "skipped: the C kernels are not built"
         return
     for model in ("likelihood_field", "beam"):
         for particles, beams in ((2000, 60), (2000, 360), (20_000, 60)):
-            fast = seconds_per_update(model, particles, beams, 40)
-            kernels.active = kernels.numpy_kernels
-            slow = seconds_per_update(model, particles, beams, 3)
-            kernels.active = native
+            size = model, particles, beams
+            fast, slow = medians(partial(seconds_per_update, *size, 40), partial(_on_numpy, *size, 3))
             yield (
                 f"{model}, {particles:,} × {beams}",
                 f"C is {slow / fast:.0f}× as fast ({fast * 1e3:.2f} ms, {slow * 1e3:.0f} ms)",

@@ -4,6 +4,7 @@ import math
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +14,21 @@ from probrob_ros.core.measurements import Scan
 from probrob_ros.sim.worlds import Plan
 
 
-def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
-    """The least CPU time of several runs."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
+def cpu_seconds(work: Callable[[], object]) -> float:
+    """The CPU time of one run."""
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def medians(*trials: Callable[[], float], rounds: int = 3) -> list[float]:
+    """Of what each trial returns. They take turns, so that a machine whose speed wanders treats them alike."""
+    return np.median([[trial() for trial in trials] for _ in range(rounds)], axis=0).tolist()
+
+
+def median_seconds(*works: Callable[[], object], rounds: int = 3) -> list[float]:
+    """The same, of each work's CPU time."""
+    return medians(*(partial(cpu_seconds, work) for work in works), rounds=rounds)
 
 
 def peak_megabytes(work: Callable[[], object]) -> float:

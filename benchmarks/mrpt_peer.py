@@ -14,11 +14,12 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import yaml
+from measuring import medians
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.formats.tum import read_tum
@@ -76,22 +77,27 @@ def measure(data: Path | None) -> Iterator[tuple[str, str]]:
         yield "MRPT pf-localization", f"skipped: no data folder with cases/{' or cases/'.join(CASES)}"
     else:
         for case in cases:
-            with tempfile.TemporaryDirectory() as scratch:
-                yield from _compare(case.resolve(), Path(scratch))
+            yield from _compare(case.resolve())
 
 
-def _compare(folder: Path, scratch: Path) -> Iterator[tuple[str, str]]:
+def _compare(folder: Path) -> Iterator[tuple[str, str]]:
     case = yaml.safe_load((folder / "case.yaml").read_text())
     reference, grid, start = read_tum(folder / case["reference"]), folder / case["map"], case["initial_pose"]
     scans = list(_thinned(folder / case["recording"], reference[:, 0]))
-    _write_log(scratch / "thinned.log", scans)
-    ours, our_seconds = _probrob(scratch, grid, start)
-    theirs, their_seconds = _mrpt(scratch, grid, start, scans)
+    tracks = {}
+
+    def timed(name: str, program: Callable[..., tuple[Array, float]], *more: object) -> float:
+        with tempfile.TemporaryDirectory() as scratch:
+            _write_log(Path(scratch, "thinned.log"), scans)
+            tracks[name], seconds = program(Path(scratch), grid, start, *more)
+        return seconds
+
+    our_seconds, their_seconds = medians(lambda: timed("probrob", _probrob), lambda: timed("MRPT", _mrpt, scans))
     yield (
         f"{folder.name}: CPU of MRPT ÷ probrob, {len(scans):,} scans, {PARTICLES:,} particles",
         f"{their_seconds / our_seconds:.1f}× ({their_seconds:.1f} s and {our_seconds:.1f} s)",
     )
-    for name, track in (("probrob", ours), ("MRPT", theirs)):
+    for name, track in tracks.items():
         figures = compare(track, reference).figures()
         yield (
             f"{folder.name}: error of {name}",

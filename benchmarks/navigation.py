@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measuring import cpu_seconds
+from measuring import median_seconds
 from scipy.sparse import csgraph
 
 from probrob_ros.api import OccupancyGrid, load_map
@@ -42,7 +42,7 @@ def solving(grid: OccupancyGrid) -> str:
     times = []
     for goal in (places.pair(rng)[1] for _ in range(SOLVED)):
         dijkstra = partial(csgraph.dijkstra, graph, indices=nodes[terrain.cells_of(goal[:2])])
-        times.append((cpu_seconds(partial(terrain.solve, goal), 3), cpu_seconds(dijkstra, 3)))
+        times.append(median_seconds(partial(terrain.solve, goal), dijkstra))
     ours, theirs = np.mean(times, axis=0)
     figures = f"{ours / theirs:.1f}× Dijkstra ({ours * 1e3:.0f} ms against {theirs * 1e3:.0f} ms)"
     return figures + _verdict(holds=ours <= SLOWEST_SOLUTION * theirs)

@@ -4,13 +4,12 @@ Reading the file is not timed. GTSAM is timed in each of three ways, since which
 """
 
 import importlib.util
-import math
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from measuring import cpu_seconds
+from measuring import median_seconds
 
 from probrob_ros.api import optimize, read_g2o, write_g2o
 
@@ -32,15 +31,16 @@ def compare(path: Path) -> str:
         "Levenberg-Marquardt": lambda: gtsam.LevenbergMarquardtOptimizer(factors, start).optimize(),
         "LAGO, Gauss-Newton": lambda: gtsam.GaussNewtonOptimizer(factors, gtsam.lago.initialize(factors)).optimize(),
     }
-    ours, chi2, quickest = cpu_seconds(lambda: optimize(graph), REPEATS), optimize(graph).cost, math.inf
+    chi2, equals = optimize(graph).cost, []
     for peer in peers.values():
         try:
             theirs = replace(graph, vertices=gtsam.utilities.extractPose2(peer())).chi2().sum()
         except (RuntimeError, ValueError, IndexError, AttributeError):  # not every way suits every graph
             continue
         if theirs <= SAME_CHI2 * chi2:
-            quickest = min(quickest, cpu_seconds(peer, REPEATS))
-    ratio = f"{ours / quickest:.2f}× GTSAM's time" if quickest < math.inf else "GTSAM's χ² is higher"
+            equals.append(peer)
+    ours, *others = median_seconds(lambda: optimize(graph), *equals, rounds=REPEATS)
+    ratio = f"{ours / min(others):.2f}× GTSAM's time" if others else "GTSAM's χ² is higher"
     return f"{ratio} (χ² {chi2:.1f} in {ours * 1e3:.0f} ms)"
 
 

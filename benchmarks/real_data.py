@@ -26,6 +26,7 @@ RUNS = [
     ),
     *((case, "slam", method, NO_IDS) for case in ("woods", "victoria") for method in ("ekf", "fast")),
     ("turtlebot4", "slam", "ekf"),
+    ("clinic", "slam", "graph"),
     *((case, "slam", "graph") for case in ("intel", "csail", "mrclam6", "woods")),
 ]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import ekf_update
 import numpy as np
 from filter_update import seconds_per_update
-from measuring import cpu_seconds, growth, hall, peak_megabytes, scan_from
+from measuring import growth, hall, median_seconds, medians, peak_megabytes, scan_from
 from soak import localize_for
 
 from probrob_ros.api import Amcl, DistanceField, Pose, Status
@@ -38,14 +38,14 @@ def measure(data: Path | None) -> Iterator[tuple[str, str]]:
     updates = [partial(seconds_per_update, "likelihood_field", count, 60, 20) for count in (20_000, 200_000)]
     yield (
         "Particles, 20,000 to 200,000: an update",
-        growth([work() for work in updates], [*map(peak_megabytes, updates)]),
+        growth(medians(*updates), [*map(peak_megabytes, updates)]),
     )
     searches = [cold_start(side) for side in (250 / 10**0.5, 250)]
     yield (
         "Map area, to 250 × 250 m at 5 cm: a cold start",
-        growth([*map(cpu_seconds, searches)], [*map(peak_megabytes, searches)]),
+        growth(median_seconds(*searches), [*map(peak_megabytes, searches)]),
     )
-    times = [cpu_seconds(partial(ekf_update.update, ekf_update.filled(count)), 10) for count in (100, 1000)]
+    times = median_seconds(*(partial(ekf_update.update, ekf_update.filled(n)) for n in (100, 1000)), rounds=11)
     yield (
         "Landmarks, 100 to 1,000: an EKF-SLAM update",
         growth(times, [peak_megabytes(partial(ekf_update.filled, n)) for n in (100, 1000)]),
@@ -53,5 +53,5 @@ def measure(data: Path | None) -> Iterator[tuple[str, str]]:
     drives = [lambda seconds=seconds: sum(1 for _ in localize_for(seconds, faults=False)) for seconds in (60, 600)]
     yield (
         "Drive, 1 to 10 minutes: simulating and localizing",
-        growth([*map(cpu_seconds, drives)], [*map(peak_megabytes, drives)]),
+        growth(median_seconds(*drives), [*map(peak_megabytes, drives)]),
     )

@@ -42,12 +42,12 @@ def child_process(command: Sequence[str], log: Path) -> Iterator["subprocess.Pop
 
 
 def node_process(
-    name: str, values: Mapping[str, object], folder: Path
+    name: str, values: Mapping[str, object], folder: Path, preset: str = "turtlebot3"
 ) -> AbstractContextManager["subprocess.Popen[bytes]"]:
-    """One of our nodes, active, with the TurtleBot3 preset. It logs to NAME.log in the folder."""
+    """One of our nodes, active, with a robot's preset. It logs to NAME.log in the folder."""
     file = folder / f"{name}.yaml"
     file.write_text(yaml.safe_dump({"/**": {"ros__parameters": {"autostart_node": True, **values}}}))
-    files = ["--params-file", str(preset_file("turtlebot3")), "--params-file", str(file)]
+    files = ["--params-file", str(preset_file(preset)), "--params-file", str(file)]
     return child_process(
         [sys.executable, "-m", "probrob_ros.nodes.main", name, "--ros-args", *files], folder / f"{name}.log"
     )

@@ -20,9 +20,12 @@ def thin(points: Array) -> Array:
     """Average each run of a scan's points (N, 2) within one cell, so that a near wall cannot outvote the room."""
     if not len(points):
         return points
-    cells = np.floor(points / SPACING) @ (1, 1e6)
-    bounds = np.concatenate([[True], cells[1:] != cells[:-1], [True]]).nonzero()[0]
-    return np.asarray(np.add.reduceat(points, bounds[:-1]) / (bounds[1:] - bounds[:-1])[:, None])
+    cells = np.floor(floats(points) / SPACING).view(complex)[:, 0]  # numpy is slow along an axis of 2
+    begins = np.ones(len(cells) + 1, bool)
+    np.not_equal(cells[1:], cells[:-1], out=begins[1:-1])
+    (bounds,) = begins.nonzero()
+    means = np.add.reduceat(floats(points).view(complex)[:, 0], bounds[:-1]) / (bounds[1:] - bounds[:-1])
+    return np.asarray(means.view(float).reshape(-1, 2))
 
 
 class Surface(NamedTuple):

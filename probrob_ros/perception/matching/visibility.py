@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array
+from probrob_ros.core.arrays import Array, floats
 from probrob_ros.core.measurements import Scan
 
 _SEEN_THROUGH = 0.3  # metres by which a beam must pass a point to deny it, if the scans are far apart in time
@@ -18,12 +18,13 @@ def witness(scan: Scan, points: Array, margin: float = _SEEN_THROUGH) -> Array:
     """
     if len(scan.points) < 2:
         return np.zeros((2, len(points)), bool)
-    ends, places = ((each - scan.origin) @ (1, 1j) for each in (scan.points, points))
-    bearings = np.angle(ends)
+    ends, places = (floats(each).view(complex)[:, 0] - complex(*scan.origin) for each in (scan.points, points))
+    bearings = np.arctan2(ends.imag, ends.real)
     order = bearings.argsort()
     bearings, reaches = bearings[order], np.abs(ends)[order]
-    after = bearings.searchsorted(np.angle(places)) % len(ends)
-    covered = (bearings[after] - bearings[after - 1]) % math.tau < _WIDEST_GAP
-    left, right, ranges = reaches[after], reaches[after - 1], np.abs(places)
+    before = bearings.searchsorted(np.arctan2(places.imag, places.real)) - 1
+    after = (before + 1) % len(ends)
+    covered = (bearings[after] - bearings[before]) % math.tau < _WIDEST_GAP
+    left, right, ranges = reaches[after], reaches[before], np.abs(places)
     through = ranges < np.minimum(left, right) - margin
     return np.asarray(np.array([through, ~through & (ranges < np.maximum(left, right) + margin)]) & covered)

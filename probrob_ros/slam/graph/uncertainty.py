@@ -25,18 +25,20 @@ def chain_covariances(graph: PoseGraph, vertex: int) -> tuple[Array, Array]:
     adjacency = csr_matrix((costs, (first, second)), shape=(size, size))
     lengths, parents = dijkstra(adjacency, directed=False, indices=vertex, return_predecessors=True)
 
-    used = (parents[second] == first) | (parents[first] == second)
+    forward = parents[second] == first
+    used = np.flatnonzero(forward | (parents[first] == second))
     x, y, yaw = graph.vertices[second[used]].T  # a factor's error swings all that lies beyond about its second pose
     cos, sin, zero = np.cos(yaw), np.sin(yaw), np.zeros(len(yaw))
     here_x, here_y, _ = graph.vertices[vertex]
     swings = np.column_stack([cos, -sin, y - here_y, sin, cos, here_x - x, zero, zero, zero + 1]).reshape(-1, 3, 3)
     totals = np.zeros((size, 3, 3))
-    children = np.where(parents[second] == first, second, first)[used]
+    children = np.where(forward, second, first)[used]
     totals[children] = swings @ covariances[used] @ swings.swapaxes(1, 2).copy()
 
     parents[parents < 0] = vertex
     while (parents != vertex).any():  # sum along every chain at once, doubling the stride
-        totals, parents = totals + totals.take(parents, axis=0), parents[parents]
+        totals += totals.take(parents, axis=0)
+        parents = parents.take(parents)
     return totals, lengths
 
 
