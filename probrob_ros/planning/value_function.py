@@ -173,5 +173,5 @@ class ValueFunction:
         """The values as a grid for RViz's `costmap` colours: 1 at the goal to 98 at the farthest, and 0 for none."""
         known = np.isfinite(self.values)
         shades = np.zeros(known.shape, np.int8)
-        shades[known] = 1 + 97 * self.values[known] / self.values.max(initial=REACH, where=known)
+        shades[known] = np.rint(1 + 97 * self.values[known] / self.values.max(initial=REACH, where=known))
         return replace(self.terrain.grid, cells=shades)

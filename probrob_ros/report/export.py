@@ -12,6 +12,7 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.bags.recording import TF, Record
 from probrob_ros.formats.bags.writer import write_mcap
 from probrob_ros.ingest import plain_messages as plain
+from probrob_ros.ingest.fields import PLANAR
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.report.footage import Footage
@@ -29,7 +30,6 @@ _TOPICS = {
 }
 _LATCHED = ("/map", "/landmark_map", "/amcl_pose")
 _CYLINDER, _TEXT = 3, 9  # Marker's codes
-_PLANAR = np.ix_([0, 1, 5], [0, 1, 5])  # of a covariance in three dimensions
 _GREEN, _RED, _PURPLE = (0.1, 0.7, 0.3), (0.9, 0.1, 0.1), (0.6, 0.2, 0.75)
 
 
@@ -50,7 +50,7 @@ def _records(run: Run, footage: Footage) -> Iterator[Record]:
     for row, measurement, particles in frames:
         stamp, odom, pose = measurement.stamp, measurement.odom, Pose.of(track[final[row], 1:])
         header, covariance, status = plain.header(stamp, "map"), np.zeros((6, 6)), str(statuses[final[row]])
-        covariance[_PLANAR] = covariances[final[row]]
+        covariance[PLANAR] = covariances[final[row]]
         links = [("map", "odom", pose.compose(odom.inverse())), ("odom", "base_link", odom)]
         label = _marker(stamp, "status", 0, _TEXT, _GREEN if status == "tracking" else _RED, pose, (0.1, 0, 0.3))
         label.text, label.pose = status, plain.placed(Pose(pose.x, pose.y + 0.6))

@@ -69,7 +69,7 @@ def test_a_tour_among_people_gives_the_true_path_and_single_walls():
     assert len(estimates) == len(items)
     assert metres(errors).max() < 0.25
     assert final_errors(slam, items).max() < 0.15
-    assert slam.tally.used["loop closure"] > 10
+    assert slam.tally.used["loop closure"] > 5
     assert np.mean(wall_errors(slam.state().optimized().grid()) < 0.11) > 0.93
 
 

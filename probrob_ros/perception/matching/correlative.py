@@ -19,9 +19,9 @@ _DEVIATIONS = 3.5  # of the prior that a search covers: 99.95% along each axis
 WIDEST = 100.0  # metres to each side
 _SAME_PEAK = (0.7, 0.2)  # metres, radians: about the width of a peak
 _RADIUS = math.ceil(2.5 * _BLUR / _PIXEL)  # pixels, past which closeness counts as 0
-_SQUARE = itertools.product(range(-_RADIUS, _RADIUS + 1), repeat=2)
-_SPOT = np.array(sorted(_SQUARE, key=lambda offset: -math.hypot(*offset)))  # nearer values overwrite farther ones
-_SPOT_VALUES = np.rint(255 * np.exp(-0.5 * (np.hypot(*_SPOT.T) * _PIXEL / _BLUR) ** 2)).astype(np.uint8)
+# The pixels around a point, farthest first so that nearer values overwrite farther ones; and the closeness of each.
+_SPOT = np.array(sorted(itertools.product(range(-_RADIUS, _RADIUS + 1), repeat=2), key=lambda at: -math.hypot(*at)))
+_SPOT_VALUES = np.rint(255 * np.exp(-0.5 * (np.hypot(*_SPOT.T) * _PIXEL / _BLUR) ** 2)).astype(np.uint8)  # 0 to 255
 
 
 class Peak(NamedTuple):
