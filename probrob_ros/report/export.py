@@ -42,7 +42,7 @@ def _records(run: Run, footage: Footage) -> Iterator[Record]:
     track, statuses, covariances = run.track, run.statuses, run.covariances
     final, shown = dict(zip(run.rows.tolist(), range(len(track)), strict=True)), None
     frames = sorted((frame for frame in footage.frames if frame.row in final), key=lambda f: f.measurement.stamp)
-    first = frames[0].measurement.stamp if frames else 0
+    first, cloud = frames[0].measurement.stamp if frames else 0, np.empty(0)
     if run.grid:
         yield Record("/map", first, _grid(first, run.grid))
     if run.landmarks:
@@ -61,7 +61,8 @@ def _records(run: Run, footage: Footage) -> Iterator[Record]:
         if (scan := footage.scans.get(row)) and scan is not shown and len(scan.ranges) > 1:
             links.append(("base_link", "laser", odom.step_to(scan.odom).compose(Pose(*scan.origin))))
             messages["/scan"], shown = _scan(stamp, scan), scan
-        if len(particles):
+        if len(particles) and not np.array_equal(particles, cloud):  # they change only when the filter updates
+            cloud = particles
             messages["/amcl/particles"] = Fields(header=header, poses=[plain.placed(Pose.of(p)) for p in particles])
         yield Record("/tf", stamp, plain.TFMessage([plain.transform(stamp, *link) for link in links]))
         yield from (Record(topic, stamp, message) for topic, message in messages.items())
