@@ -42,9 +42,11 @@ class ParticleFilter:
         if not math.isfinite(best):
             raise InputError("the likelihood is NaN, infinite, or zero for every particle; the belief is unchanged")
         log_weights -= best
-        weights = np.exp(np.maximum(log_weights, -300.0))  # subnormal numbers would slow every later step
-        total = float(weights.sum())
-        self.weights, self._log_weights = weights / total, log_weights - math.log(total)
+        weights = np.maximum(log_weights, -300.0)  # subnormal numbers would slow every later step
+        total = float(np.exp(weights, out=weights).sum())
+        weights *= 1 / total
+        log_weights -= math.log(total)
+        self.weights, self._log_weights = weights, log_weights
         return best + math.log(total)
 
     def resample(self, count: int | None = None) -> Array:

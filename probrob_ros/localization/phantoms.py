@@ -37,15 +37,15 @@ class Phantoms:
             self._votes, self._walls = np.zeros(field.grid.cells.size, np.int8), field.grid.occupied.ravel()
             self._trusted = self._walls.copy()
         beams = (points - scan.origin) @ (1, 1j)
+        beams = beams if crossing else beams[:0]
         walls = field.cast(pose.compose(Pose(*scan.origin)), np.angle(beams), scan.max_range)[0]
-        crossed = (beams / abs(beams) * walls)[(abs(beams) > walls + _BEYOND) & crossing]
+        crossed = (beams / abs(beams) * walls)[abs(beams) > walls + _BEYOND]
         supported = self._wall_cells(pose.transform(points))
         refuted = self._wall_cells(pose.transform(np.column_stack([crossed.real, crossed.imag]) + scan.origin))
-        cells = np.union1d(supported, refuted)
-        before = self._votes[cells]
-        self._votes[cells] = after = np.clip(
-            before + np.where(np.isin(cells, supported), -1, 1), -_MOST_VOTES, _MOST_VOTES
-        )
+        before = self._votes[cells := np.concatenate([refuted, supported])]
+        self._votes[refuted] = np.minimum(before[: len(refuted)] + 1, _MOST_VOTES)
+        self._votes[supported] = np.maximum(before[len(refuted) :] - 1, -_MOST_VOTES)  # last, so that support wins
+        after = self._votes[cells]
         if len(changed := cells[(before >= _REFUTED) != (after >= _REFUTED)]):
             shape, self._trusted[changed] = field.grid.cells.shape, self._votes[changed] < _REFUTED
             field.redraw(self._trusted.reshape(shape), np.column_stack(np.divmod(changed, shape[1])))

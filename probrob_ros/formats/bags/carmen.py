@@ -6,6 +6,7 @@ Each laser line carries the laser's own pose, which serves as odometry, so the l
 import bz2
 import gzip
 import io
+import itertools
 import lzma
 import math
 import zlib
@@ -28,6 +29,7 @@ from probrob_ros.ingest.sync.track import WILD_LEAP
 _PACKED: dict[bytes, Callable[[Any], Any]] = {GZIP_MAGIC: gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
 _BASE = "base_link"
 _NO_RETURN = 80.0  # metres; SICK scanners report about 81
+_BATCH = 256  # records parsed in one go; taking turns with the estimator, each would find the CPU's caches cold
 _LONGEST_LINE = 1 << 21
 _LEAST_INTERVAL, _LONGEST_INTERVAL = NANOSECONDS // 1000, 2 * NANOSECONDS  # of those that are made up
 _BRISK = 2.0  # metres or radians a second
@@ -53,6 +55,11 @@ class CarmenLog:
         self._file.close()
 
     def read(self, topics: Collection[str]) -> Iterator[Record]:
+        records = self._records(topics)
+        while batch := list(itertools.islice(records, _BATCH)):
+            yield from batch
+
+    def _records(self, topics: Collection[str]) -> Iterator[Record]:
         parse, clock = _front_laser if self._tag == "FLASER" else _robot_laser, _LineClock(self._tally)
         for number, line in enumerate(self._lines(), 1):
             if not line.startswith(self._tag):

@@ -132,8 +132,17 @@ class OdometryModel(MotionModel):
 
     def covariance(self, step: PoseLike) -> Array:
         """The step's own covariance (3, 3), to first order."""
-        root = self._noise_to_step(as_pose(step, "the step"))
-        return np.asarray(root.dot(root.T))
+        polar, direction, trans, (a, b, c) = self._noise(as_pose(step, "the step"))
+        # R Rᵀ with the R of `_noise_to_step`, written out since every message comes here
+        along, across, swing = (b * b, (trans * a) ** 2, a * a) if polar else (a * a, b * b, 0.0)
+        cos, sin = math.cos(direction), math.sin(direction)
+        xx, xy, yy = (
+            cos * cos * along + sin * sin * across,
+            cos * sin * (along - across),
+            sin * sin * along + cos * cos * across,
+        )
+        xt, yt = -sin * trans * swing, cos * trans * swing
+        return np.array((xx, xy, xt, xy, yy, yt, xt, yt, swing + c * c)).reshape(3, 3)
 
     def _noise_to_step(self, step: Pose) -> Array:
         polar, direction, trans, (a, b, c) = self._noise(step)

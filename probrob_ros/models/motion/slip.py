@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from probrob_ros import kernels
-from probrob_ros.core.arrays import Array, floats
+from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import Pose
 from probrob_ros.models.noise import unit_noise
 
@@ -30,8 +30,11 @@ def add_slip(before: Array, after: Array, step: Pose, share: float, rng: np.rand
         chosen, reversing = (slice(first, count * stride, every * stride) for every in (1, _REVERSE_EVERY))
         metres, radians = (a * step.length + b * abs(step.yaw) for a, b in (_SLIP_METRES, _SLIP_RADIANS))
         slipped, scatter = np.empty((count, 3)), np.diag((0.0, metres, metres, radians))
-        kernels.active.drive_poses(floats(after[chosen]), unit_noise("normal", (3, count), rng), scatter, slipped)
-        slipped[::_REVERSE_EVERY] = after[reversing] * (-1, -1, 1) + before[reversing] * (2, 2, 0)
-        after[chosen] = slipped
+        starts = after.take(np.arange(first, count * stride, stride), axis=0)
+        kernels.active.drive_poses(starts, unit_noise("normal", (3, count), rng), scatter, slipped)
+        for axis in range(3):  # numpy is slow along an axis of 3
+            back = 2 * before[reversing, axis] - after[reversing, axis] if axis < 2 else after[reversing, axis]
+            slipped[::_REVERSE_EVERY, axis] = back
+            after[chosen, axis] = slipped[:, axis]
         log_weights[chosen] = math.log(_WEIGHT)
     return log_weights
