@@ -10,7 +10,7 @@ from probrob_ros.formats.files import staged
 from probrob_ros.formats.relations import read_relations
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.report.page import shown
-from probrob_ros.report.scores import Comparison, compare, relation_figures
+from probrob_ros.report.scores import Comparison, compare, relation_figures, side_by_side
 
 
 def run(options: argparse.Namespace) -> None:
@@ -45,8 +45,7 @@ def _path_file(path: Path) -> Path:
 
 def _table(figures: Mapping[str, Mapping[str, float]]) -> str:
     """A column for each run, under its name if there are several."""
-    keys = dict.fromkeys(key for scores in figures.values() for key in scores)
     rows = [["", *figures]] if len(figures) > 1 else []
-    rows += [[key, *(shown(scores.get(key, "")) for scores in figures.values())] for key in keys]
+    rows += [[key, *map(shown, values)] for key, values in side_by_side(figures).items()]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -7,11 +7,9 @@ from matplotlib.figure import Figure
 
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.models.inverse.ray import MappingParameters
-from probrob_ros.report.plots import BLUE, PURPLE, RED, draw_grid
+from probrob_ros.report.plots import BLUE, MOST_PIXELS, PURPLE, RED, draw_grid
 from probrob_ros.slam.graph.graph_map import GraphMap
 from probrob_ros.slam.graph.pose_graph import PoseGraph
-
-_PIXELS = 2000  # along the map, at most
 
 
 def closure_figure(state: GraphMap, grid: OccupancyGrid | None) -> Figure:
@@ -31,7 +29,9 @@ def closure_figure(state: GraphMap, grid: OccupancyGrid | None) -> Figure:
 
 def _sketch(grid: OccupancyGrid | None) -> MappingParameters:
     """Cells no finer than the plot can show, since a large map takes seconds and hundreds of megabytes to draw."""
-    return MappingParameters(resolution=max(grid.resolution, max(grid.size) / _PIXELS)) if grid else MappingParameters()
+    if grid is None:
+        return MappingParameters()
+    return MappingParameters(resolution=max(grid.resolution, max(grid.size) / MOST_PIXELS))
 
 
 def _draw(axes: Any, graph: PoseGraph, grid: OccupancyGrid | None, title: str) -> None:

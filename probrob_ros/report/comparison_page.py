@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from probrob_ros.core.arrays import Array
 from probrob_ros.report.page import Page
 from probrob_ros.report.plots import broken_at_jumps
-from probrob_ros.report.scores import LABELS, Comparison
+from probrob_ros.report.scores import LABELS, Comparison, side_by_side
 
 
 def write_comparison(
@@ -18,8 +18,8 @@ def write_comparison(
     comparisons: Mapping[str, Comparison],
 ) -> None:
     """All are by the run's name. Runs that were scored by relations have no comparison."""
-    page, keys = Page("Runs compared"), dict.fromkeys(key for scores in figures.values() for key in scores)
-    page.table(([LABELS[key], *(scores.get(key, "") for scores in figures.values())] for key in keys), ["", *figures])
+    page = Page("Runs compared")
+    page.table(([LABELS[key], *values] for key, values in side_by_side(figures).items()), ["", *figures])
     page.plot(_overlay(tracks, comparisons), "The paths over each other, and their errors over time")
     page.write(path)
 

@@ -40,17 +40,16 @@ def export(run: Run, footage: Footage, path: Path) -> None:
 
 def _records(run: Run, footage: Footage) -> Iterator[Record]:
     track, statuses, covariances = run.track, run.statuses, run.covariances
-    final, shown = dict(zip(run.rows.tolist(), range(len(track)), strict=True)), None
-    frames = sorted((frame for frame in footage.frames if frame.row in final), key=lambda f: f.measurement.stamp)
-    first, cloud = frames[0].measurement.stamp if frames else 0, np.empty(0)
+    frames, shown, cloud = footage.on_path(run.rows), None, np.empty(0)
+    first = frames[0][0].measurement.stamp if frames else 0
     if run.grid:
         yield Record("/map", first, _grid(first, run.grid))
     if run.landmarks:
         yield Record("/landmark_map", first, _landmarks(first, run.landmarks))
-    for row, measurement, particles in frames:
-        stamp, odom, pose = measurement.stamp, measurement.odom, Pose.of(track[final[row], 1:])
-        header, covariance, status = plain.header(stamp, "map"), np.zeros((6, 6)), str(statuses[final[row]])
-        covariance[PLANAR] = covariances[final[row]]
+    for (row, measurement, particles), final in frames:
+        stamp, odom, pose = measurement.stamp, measurement.odom, Pose.of(track[final, 1:])
+        header, covariance, status = plain.header(stamp, "map"), np.zeros((6, 6)), str(statuses[final])
+        covariance[PLANAR] = covariances[final]
         links = [("map", "odom", pose.compose(odom.inverse())), ("odom", "base_link", odom)]
         label = _marker(stamp, "status", 0, _TEXT, _GREEN if status == "tracking" else _RED, pose, (0.1, 0, 0.3))
         label.text, label.pose = status, plain.placed(Pose(pose.x, pose.y + 0.6))

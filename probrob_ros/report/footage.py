@@ -9,7 +9,7 @@ from probrob_ros.core.measurements import Measurement, Ranges, Scan, Sightings
 from probrob_ros.core.tally import Tally
 
 PLAYER_FRAMES = 2000  # at most; a frame takes about 1.5 kB of the page
-_PARTICLES = 150  # kept of each frame
+FRAME_PARTICLES = 150  # at most
 _NO_POSES = np.empty((0, 3), np.float32)
 
 
@@ -62,7 +62,11 @@ class Footage:
         self._remark(measurement.time, tally)
         if row % self._stride:
             return
-        some = _NO_POSES if particles is None else particles[evenly(len(particles), _PARTICLES), :3].astype(np.float32)
+        some = (
+            _NO_POSES
+            if particles is None
+            else particles[evenly(len(particles), FRAME_PARTICLES), :3].astype(np.float32)
+        )
         self.frames.append(Frame(row, measurement, some))
         if self._scan:
             self.scans[row] = self._scan
@@ -70,6 +74,12 @@ class Footage:
             self._stride *= 2
             self.frames = [frame for frame in self.frames if frame.row % self._stride == 0]
             self.scans = {row: scan for row, scan in self.scans.items() if row % self._stride == 0}
+
+    def on_path(self, rows: Array) -> list[tuple[Frame, int]]:
+        """By time, the frames that a final path has, each with its index in it. `rows` (N,) are that path's poses'."""
+        final = {row: index for index, row in enumerate(rows.tolist())}
+        found = [(frame, final[frame.row]) for frame in self.frames if frame.row in final]
+        return sorted(found, key=lambda pair: pair[0].measurement.stamp)
 
     def _remark(self, time: float, tally: Tally) -> None:
         if (closures := tally.used["loop closure"]) > self._closures:

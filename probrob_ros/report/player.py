@@ -26,11 +26,11 @@ _MOST_CLOSURES, _MOST_EVENTS = 40, 200
 def player_data(run: Run, footage: Footage) -> dict[str, Any] | None:
     """Times count from the first pose, and places from its position, since the page's numbers have 32 bits."""
     track, statuses, covariances = run.track, run.statuses, run.covariances
-    final = dict(zip(run.rows.tolist(), range(len(track)), strict=True))  # SLAM's frames stand on its final path
-    frames = sorted((frame for frame in footage.frames if frame.row in final), key=lambda f: f.measurement.stamp)
-    if not (frames := [frames[index] for index in evenly(len(frames), PLAYER_FRAMES)] if frames else []):
+    if not (found := footage.on_path(run.rows)):
         return None
-    rows, start, centre = [final[frame.row] for frame in frames], run.poses.changes[0][0], track[0, 1:3]
+    chosen = [found[index] for index in evenly(len(found), PLAYER_FRAMES)]
+    frames, rows = [frame for frame, _ in chosen], [row for _, row in chosen]
+    start, centre = run.poses.changes[0][0], track[0, 1:3]
     poses = [Pose.of(pose) for pose in track[rows, 1:]]
     reference = run.comparison.reference if run.comparison else np.empty((0, 4))
     return {
@@ -41,16 +41,16 @@ def player_data(run: Run, footage: Footage) -> dict[str, Any] | None:
         "scans": _ragged(_scan_points(footage, frame) for frame in frames),
         "sightings": _ragged(frame.sighted for frame in frames),
         "particles": _ragged(p.inverse().transform(f.particles[:, :2]) for f, p in zip(frames, poses, strict=True)),
-        "reference": _packed(reference[evenly(len(reference), _PATH), 1:3] - centre, "<f4") if len(reference) else "",
+        "reference": _packed(reference[evenly(len(reference), _PATH), 1:3] - centre, "<f4"),
         "landmarks": _packed(run.landmarks.positions - centre, "<f4") if run.landmarks else "",
         "map": _picture(run.grid, centre) if run.grid else None,
-        "events": [[round(time - start, 3), kind, text] for time, kind, text in events_of(run, footage)],
+        "events": [[round(time - start, 3), kind, text] for time, kind, text in _events(run, footage)],
         "spans": [[round(time - start, 3), status.value] for time, status, _ in run.poses.changes],
         "colours": {status.value: colour for status, colour in STATUS_COLOURS.items()},
     }
 
 
-def events_of(run: Run, footage: Footage) -> list[Remark]:
+def _events(run: Run, footage: Footage) -> list[Remark]:
     """By time: changes of status, warnings, and loop closures, which are thinned where they are many."""
     changes = [
         Remark(time, "found" if status is Status.TRACKING else status.value, reason)
@@ -58,7 +58,7 @@ def events_of(run: Run, footage: Footage) -> list[Remark]:
         if index or status is not Status.TRACKING
     ]
     closures = [remark for remark in footage.remarks if remark.kind == "loop closed"]
-    closures = [closures[index] for index in evenly(len(closures), _MOST_CLOSURES)] if closures else []
+    closures = [closures[index] for index in evenly(len(closures), _MOST_CLOSURES)]
     warnings = [remark for remark in footage.remarks if remark.kind == "warning"]
     return sorted(changes[:_MOST_EVENTS] + closures + warnings, key=lambda remark: remark.time)
 

@@ -19,13 +19,13 @@ from probrob_ros.slam.verdict import PLACE_RADIUS, Place
 BLUE, ORANGE, GREEN, RED, GREY = "#1565c0", "#ef8a00", "#2e9e5b", "#d32f2f", "#8a94a0"
 PURPLE = "#8e24aa"
 STATUS_COLOURS = {Status.TRACKING: BLUE, Status.SEARCHING: GREY, Status.AMBIGUOUS: ORANGE, Status.LOST: RED}
-_MOST_PIXELS = 2000
+MOST_PIXELS = 2000  # along a map
 
 
 def shades_of(grid: OccupancyGrid) -> tuple[Array, int]:
     """A map's picture, and how many cells a side each of its pixels covers."""
     shade = np.where(grid.occupied, np.uint8(30), np.where(grid.free, np.uint8(255), np.uint8(225)))
-    if (stride := max(shade.shape) // _MOST_PIXELS + 1) > 1:  # keep thin walls
+    if (stride := max(shade.shape) // MOST_PIXELS + 1) > 1:  # keep thin walls
         for axis in (0, 1):
             shade = np.minimum.reduceat(shade, np.arange(0, shade.shape[axis], stride), axis)
     return shade, stride

@@ -1,6 +1,7 @@
 """How far a path is from a reference. A track is (N, 4): time, x, y and yaw."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -105,6 +106,12 @@ def _no_shared_time(what: str, times: Array, track: Array) -> InputError:
         f"the {what} ({times.min():.1f} to {times.max():.1f} s) shares no time with the path "
         f"({track[0, 0]:.1f} to {track[-1, 0]:.1f} s); both need the recording's stamps, in seconds"
     )
+
+
+def side_by_side(figures: Mapping[str, Mapping[str, float]]) -> dict[str, list[float | str]]:
+    """From each run's figures to each figure's values, with a blank for a run that lacks it."""
+    keys = dict.fromkeys(key for scores in figures.values() for key in scores)
+    return {key: [scores.get(key, "") for scores in figures.values()] for key in keys}
 
 
 def poses_at(track: Array, times: Array) -> tuple[Array, Array]:

@@ -20,8 +20,7 @@ from probrob_ros.catalog.lookup import pose_topic_of
 from probrob_ros.core.arrays import evenly
 from probrob_ros.ingest.fields import Message, belief_of, placement_of, stamp_of
 from probrob_ros.nodes.runtime.base import best_effort
-
-_PARTICLES = 150  # written of each cloud
+from probrob_ros.report.footage import FRAME_PARTICLES
 
 
 class _Observer:
@@ -47,7 +46,7 @@ class _Observer:
         self._write(kind="scan", stamp=stamp_of(message), reach=message.range_max, **beams)
 
     def _take_particles(self, message: Message) -> None:
-        some = [message.poses[index] for index in evenly(len(message.poses), _PARTICLES)]
+        some = [message.poses[index] for index in evenly(len(message.poses), FRAME_PARTICLES)]
         poses = [placement_of(pose.position, pose.orientation).planar for pose in some]
         self._write(kind="particles", stamp=stamp_of(message), poses=poses)
 
