@@ -34,7 +34,7 @@ def verdict_in_words(run: Run) -> list[str]:
     if run.verdict and run.verdict.places:
         advice.append("Map again, and drive slowly through the places that are ringed in red.")
     if outcome.far_off and not advice:
-        advice.append("Check the reference, then fit the noise parameters to this robot with `probrob calibrate`.")
+        advice.append("Check the reference, then fit the noise parameters to this robot with “probrob calibrate”.")
     return paragraphs + ["What to do: " + " ".join(advice)] * bool(advice)
 
 
