@@ -14,6 +14,7 @@ ROOT = Path(probrob_ros.__file__).parent
 LAYERS = [
     ["core", "kernels", "maps"],
     ["models", "filters", "perception"],
+    ["odometry", "recovery", "atlas"],
     ["localization", "slam", "mapping", "planning"],
     ["ingest"],
     ["formats", "report", "sim", "tuning", "learning"],

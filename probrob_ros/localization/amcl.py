@@ -16,7 +16,6 @@ from probrob_ros.core.tally import Tally
 from probrob_ros.localization.landmark_evidence import LandmarkEvidence
 from probrob_ros.localization.locator import SPREAD, Locator
 from probrob_ros.localization.mcl import MclParameters, MonteCarloFilter
-from probrob_ros.localization.odometer import Odometer
 from probrob_ros.localization.phantoms import Phantoms
 from probrob_ros.localization.recovery.blindness import Blindness
 from probrob_ros.localization.recovery.machine import State
@@ -33,6 +32,7 @@ from probrob_ros.models.laser.interface import LaserModelLike
 from probrob_ros.models.motion.gate import MotionGate
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.slip import AFTER_JUMP
+from probrob_ros.odometry.odometer import Odometer
 from probrob_ros.perception.matching.fit import Fit
 
 _PREFERENCE = 5.0  # per unit of summed fit score; the last leader still gets a fifth of the best one's particles

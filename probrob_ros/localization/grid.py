@@ -17,7 +17,6 @@ from probrob_ros.core.tally import Tally
 from probrob_ros.filters.clusters import main_mode
 from probrob_ros.filters.pose_cells import PoseCells, cell_sizes
 from probrob_ros.localization.coverage import Coverage, without_companions
-from probrob_ros.localization.odometer import Odometer
 from probrob_ros.localization.recovery.blindness import Blindness
 from probrob_ros.localization.recovery.evidence import SUFFICIENT
 from probrob_ros.localization.recovery.fit_monitor import FitMonitor, FitParameters
@@ -32,6 +31,7 @@ from probrob_ros.models.motion.gate import MotionGate
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters
 from probrob_ros.models.motion.slip import AFTER_JUMP, add_slip
+from probrob_ros.odometry.odometer import Odometer
 from probrob_ros.perception.matching.fit import Fit
 
 _MOST_COARSE_CELLS = 200_000  # in the uniform belief; weighing them takes about as long as a scan period

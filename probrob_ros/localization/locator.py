@@ -9,9 +9,9 @@ from probrob_ros.localization.coverage import Coverage, without_companions
 from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
 from probrob_ros.localization.matched_track import MatchedTrack
 from probrob_ros.localization.mcl import MonteCarloFilter
-from probrob_ros.localization.odometer import Odometer
 from probrob_ros.localization.scan_refinement import ASTRAY, Anchored, ScanRefiner
 from probrob_ros.models.motion.gate import MotionGate, ScanGate
+from probrob_ros.odometry.odometer import Odometer
 from probrob_ros.perception.matching.fit import Fit
 
 SPREAD = np.diag([0.05**2, 0.05**2, 0.03**2])  # m², rad²; of particles put about a refined pose

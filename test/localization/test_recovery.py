@@ -13,7 +13,7 @@ from probrob_ros.core.gaussian import CHI2_95_2D
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.ingest.fields import placement_of
 from probrob_ros.ingest.pipeline import Event
-from probrob_ros.localization.recovery.search import LatticeSearch, _dilated
+from probrob_ros.recovery.matchers.lattice import LatticeSearch, _dilated
 from probrob_ros.sim.worlds import Plan, load_world
 
 START, SEEDS = OFFICE.start, [1, 2, 3]

@@ -16,7 +16,7 @@ from probrob_ros.ingest.sync.gyro import Gyro
 from probrob_ros.ingest.sync.mounts import Mounts, planar
 from probrob_ros.ingest.sync.odometry import OdometrySource
 from probrob_ros.ingest.sync.track import CLOCK_JUMP
-from probrob_ros.localization.lidar_odometry import LidarOdometry
+from probrob_ros.odometry.lidar_odometry import LidarOdometry
 
 _UNSEEN_FOR = 0.5  # seconds of unseen motion that a robot needs to stray by what estimators allow for at a jump
 _ASTRAY_AFTER = 1.5  # seconds of it, in which a change of speed can put the pose half a metre off

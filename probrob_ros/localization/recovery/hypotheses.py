@@ -9,10 +9,10 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, compose, wrap
 from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
-from probrob_ros.localization.recovery.search import LatticeSearch
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.perception.matching.fit import Fit, measure_fit
 from probrob_ros.perception.matching.refinement import refine
+from probrob_ros.recovery.matchers.lattice import LatticeSearch
 
 SAME_PLACE = (0.5, 0.3)  # metres, radians: the basin within which refinement finds the same pose
 _SEARCHED = 1000  # lattice poses refined; the true one ranks poorly where it lies between lattice points

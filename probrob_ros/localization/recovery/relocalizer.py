@@ -13,9 +13,9 @@ from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
 from probrob_ros.localization.recovery.evidence import Trial, log_odds
 from probrob_ros.localization.recovery.hypotheses import SAME_PLACE, TAG_WORTH, PoseHypothesis, rank_hypotheses
-from probrob_ros.localization.recovery.search import LatticeSearch
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.perception.matching.fit import uncharted_share
+from probrob_ros.recovery.matchers.lattice import LatticeSearch
 
 _WINDOW = 8  # scans in a search; some two metres of driving, over which odometry still holds them together
 _NEW_VIEW = (0.3, 0.4)  # metres, radians; nearer scans see the same things

@@ -11,11 +11,11 @@ from probrob_ros.core.arrays import Array, evenly, floats
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import NO_ID
 from probrob_ros.core.se2 import Pose
-from probrob_ros.localization.recovery.search import LatticeSearch
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.perception.matching.correlative import correlate
 from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS, Keyframe, surprise
+from probrob_ros.recovery.matchers.lattice import LatticeSearch
 from probrob_ros.slam.graph.graph_map import GraphMap
 from probrob_ros.slam.graph.parts import Tie
 from probrob_ros.slam.graph.submap import Submap

@@ -1,0 +1,1 @@
+"""Place matchers: where some views or a small map may lie in another map."""
