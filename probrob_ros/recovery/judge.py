@@ -1,0 +1,125 @@
+"""The judge: the one place that decides how far a pose is trusted, for every estimator.
+
+Estimators say how well each measurement fitted. The judge sums that into the log odds that the pose is right, between
+two bounds, which makes it Page's cumulative sum test (1954) in both directions. `docs/models.md` derives it.
+"""
+
+import math
+from typing import NamedTuple
+
+from probrob_ros.core.estimate import Status
+from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.recovery.placement import DECISIVE, Placement, Ranking
+
+CERTAIN = math.log(1e4)  # the bound on the log odds: a pose goes wrong about once in so many views
+LIKELY = math.log(19)  # log odds of 95%: above this the status is `tracking`, and below its negative `lost`
+MOST_EVIDENCE = 5.0  # log likelihood ratio of one view, since no model of a sensor is right in its tails
+
+_FITS = "the measurements fit the map"
+
+
+class Evidence(NamedTuple):
+    """How well one measurement fitted.
+
+    Attributes:
+        log_ratio: ln p(z | the pose is right) / p(z | it is wrong), if the measurement were wholly new.
+        novelty: How much of it is new, from 0 to 1. A standing robot sees the same things again and again.
+        doubt: What speaks against the pose, in words. It is shown if the status comes to depend on it.
+    """
+
+    log_ratio: float
+    novelty: float = 1.0
+    doubt: str = ""
+
+
+class Verdict(NamedTuple):
+    """The fields of an `Estimate` that say how far to trust it."""
+
+    status: Status
+    reason: str
+    has_fix: bool
+
+
+class Judge:
+    """Keeps the log odds that one pose is right. It starts without a pose, until `trust` or `hear` gives it one.
+
+    Args:
+        widest: The deviation of the position, in metres, above which a pose is too vague to be called tracked.
+
+    Attributes:
+        log_odds: That the pose is right.
+        has_fix: Whether a pose has been given or found.
+        doubted_since: The stamp since which the odds have been below their bound: the likeliest time of a carry.
+    """
+
+    def __init__(self, *, widest: float = math.inf) -> None:
+        self._widest = widest
+        self.search()
+
+    def search(self, reason: str = "searching the map") -> None:
+        """There is no pose. Only a place matcher or the user can give one: a good fit alone may be luck."""
+        self.log_odds, self.has_fix, self._candidates, self._doubt = -CERTAIN, False, False, reason
+        self.doubted_since: int | None = None
+
+    def trust(self, log_odds: float = CERTAIN, doubt: str = "") -> None:
+        """A pose has been given or found, or a new map begins where the robot stands."""
+        self.log_odds, self.has_fix, self.doubted_since = _bounded(log_odds, CERTAIN), True, None
+        self._doubt = doubt or self._doubt
+
+    def weigh(self, stamp: int, evidence: Evidence) -> None:
+        """Take the fit of one measurement. This goes on while lost, so a pose that fits again is trusted again."""
+        if not self.has_fix:
+            return
+        change = evidence.novelty * _bounded(evidence.log_ratio, MOST_EVIDENCE)
+        self.log_odds = _bounded(self.log_odds + change, CERTAIN)
+        if self.log_odds == CERTAIN:
+            self.doubted_since = None
+        elif change < 0:
+            self.doubted_since = stamp if self.doubted_since is None else self.doubted_since
+            self._doubt = evidence.doubt or self._doubt
+
+    def hear(self, ranking: Ranking[Placement]) -> bool:
+        """Take the outcome of a search for a first pose. Returns whether its best placement is now trusted."""
+        if ranking.decisive:
+            self.trust()
+        elif not ranking.placements or ranking.best.log_weight < 0:
+            self.search("no place in the map fits well; is it the right map?")
+        else:
+            count, self._candidates = len(ranking.contenders), True
+            self._doubt = f"{count} places fit alike" if count > 1 else "the best place may fit by chance; drive on"
+        return ranking.decisive
+
+    @property
+    def tracking(self) -> bool:
+        return self.log_odds >= LIKELY
+
+    @property
+    def lost(self) -> bool:
+        return self.has_fix and self.log_odds <= -LIKELY
+
+    def verdict(self, belief: PoseGaussian, *, lead: float = math.inf, apart: str = "", fits: str = _FITS) -> Verdict:
+        """The status of a belief.
+
+        Args:
+            belief: The pose that is published.
+            lead: Its log odds against the estimator's other hypotheses, if it keeps any.
+            apart: Why the pose is in a map that is not yet joined to the user's, if it is.
+            fits: The reason to give when all is well.
+        """
+        if not self.has_fix:
+            return Verdict(Status.AMBIGUOUS if self._candidates else Status.SEARCHING, self._doubt, False)
+        if apart or self.lost:
+            return Verdict(Status.LOST, apart or self._doubt, True)
+        if not self.tracking:
+            return Verdict(Status.AMBIGUOUS, self._doubt, True)
+        if lead < DECISIVE:
+            return Verdict(Status.AMBIGUOUS, "several poses fit alike", True)
+        deviation = math.sqrt(max(belief.covariance[0, 0] + belief.covariance[1, 1], 0.0))
+        if deviation > self._widest:
+            reason = f"too little of the map is in view; the position is known to within {deviation:.1f} m"
+            return Verdict(Status.AMBIGUOUS, reason, True)
+        return Verdict(Status.TRACKING, fits, True)
+
+
+def _bounded(value: float, bound: float) -> float:
+    return min(max(value, -bound), bound)
