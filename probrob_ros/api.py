@@ -21,8 +21,8 @@ from probrob_ros.ingest.sensors.interface import Reading, SensorInput
 from probrob_ros.ingest.sensors.scans import make_scan
 from probrob_ros.ingest.sensors.table import add_sensor
 from probrob_ros.localization.amcl import Amcl, AmclParameters
-from probrob_ros.localization.ekf import EkfLocalizer, EkfLocalizerParameters
 from probrob_ros.localization.grid import GridLocalizer, GridParameters
+from probrob_ros.localization.landmark.ekf import EkfLocalizer, EkfLocalizerParameters
 from probrob_ros.localization.mcl import MclParameters, MonteCarloFilter
 from probrob_ros.mapping.occupancy import OccupancyMapper
 from probrob_ros.maps.distance_field import DistanceField

@@ -81,7 +81,7 @@ def test_the_settings_of_a_node_load_no_other_estimator():
     )
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "probrob_ros.localization.amcl" in loaded
-    assert not {"probrob_ros.slam", "probrob_ros.sim", "probrob_ros.localization.ekf", "scipy"} & set(loaded)
+    assert not {"probrob_ros.slam", "probrob_ros.sim", "probrob_ros.localization.landmark.ekf", "scipy"} & set(loaded)
 
 
 def test_every_node_is_in_the_catalog_and_is_installed_as_a_program():

@@ -21,7 +21,7 @@ from probrob_ros.formats.parameter_file import addresses, read_sections
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.ingest.sensors.table import TICKS
 from probrob_ros.localization.amcl import Amcl, AmclParameters
-from probrob_ros.localization.ekf import EkfLocalizer, EkfLocalizerParameters
+from probrob_ros.localization.landmark.ekf import EkfLocalizer, EkfLocalizerParameters
 from probrob_ros.localization.start import Localizer, StartParameters, start_at
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid

@@ -13,7 +13,7 @@ from probrob_ros.core.measurements import Measurement, Scan, Sightings
 from probrob_ros.core.parameters import Parameters
 from probrob_ros.core.se2 import Pose, PoseLike
 from probrob_ros.core.tally import Tally
-from probrob_ros.localization.landmark_evidence import LandmarkEvidence
+from probrob_ros.localization.landmark.evidence import LandmarkEvidence
 from probrob_ros.localization.locator import SPREAD, Locator
 from probrob_ros.localization.mcl import MclParameters, MonteCarloFilter
 from probrob_ros.localization.phantoms import Phantoms

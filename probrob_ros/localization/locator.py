@@ -6,7 +6,7 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.localization.coverage import Coverage, without_companions
-from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
+from probrob_ros.localization.landmark.likelihood import LandmarkLikelihood
 from probrob_ros.localization.matched_track import MatchedTrack
 from probrob_ros.localization.mcl import MonteCarloFilter
 from probrob_ros.localization.scan_refinement import ASTRAY, Anchored, ScanRefiner

@@ -16,7 +16,7 @@ from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.filters.adaptive import LikelihoodTrend, kld_sample_size
 from probrob_ros.filters.clusters import main_mode
 from probrob_ros.filters.particle import ParticleFilter
-from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
+from probrob_ros.localization.landmark.likelihood import LandmarkLikelihood
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.models.laser.interface import LaserModelLike
 from probrob_ros.models.laser.noise import ScanNoise

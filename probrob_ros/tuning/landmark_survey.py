@@ -9,7 +9,7 @@ from probrob_ros.core.arrays import Array, carry
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.measurements import Measurement, Sightings, is_sensed
 from probrob_ros.core.se2 import Pose, compose_jacobians, wrap
-from probrob_ros.localization.ekf import EkfLocalizer
+from probrob_ros.localization.landmark.ekf import EkfLocalizer
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.landmark.likelihood import candidates

@@ -2,7 +2,7 @@
 
 from probrob_ros.catalog.entry import EstimatorEntry, Setup
 from probrob_ros.ingest.sensors.table import TICKS
-from probrob_ros.localization.ekf import EkfLocalizer, EkfLocalizerParameters
+from probrob_ros.localization.landmark.ekf import EkfLocalizer, EkfLocalizerParameters
 
 
 def _create(parameters: EkfLocalizerParameters, setup: Setup) -> EkfLocalizer:

@@ -2,7 +2,7 @@
 
 from probrob_ros.catalog.entry import EstimatorEntry, Setup
 from probrob_ros.ingest.sensors.table import TICKS
-from probrob_ros.localization.landmark_mcl import LandmarkMcl, LandmarkMclParameters
+from probrob_ros.localization.landmark.mcl import LandmarkMcl, LandmarkMclParameters
 
 
 def _create(parameters: LandmarkMclParameters, setup: Setup) -> LandmarkMcl:

@@ -8,7 +8,7 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, compose, wrap
-from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
+from probrob_ros.localization.landmark.likelihood import LandmarkLikelihood
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.perception.matching.fit import Fit, measure_fit
 from probrob_ros.perception.matching.refinement import refine

@@ -10,7 +10,7 @@ import numpy as np
 from probrob_ros.core.jobs import Runner
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, compose
-from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
+from probrob_ros.localization.landmark.likelihood import LandmarkLikelihood
 from probrob_ros.localization.recovery.evidence import Trial, log_odds
 from probrob_ros.localization.recovery.hypotheses import SAME_PLACE, TAG_WORTH, PoseHypothesis, rank_hypotheses
 from probrob_ros.maps.distance_field import DistanceField

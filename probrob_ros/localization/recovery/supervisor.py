@@ -10,7 +10,7 @@ from probrob_ros.core.jobs import Runner
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
-from probrob_ros.localization.landmark_likelihood import LandmarkLikelihood
+from probrob_ros.localization.landmark.likelihood import LandmarkLikelihood
 from probrob_ros.localization.recovery.continuity import Continuity
 from probrob_ros.localization.recovery.evidence import NEARBY, SUFFICIENT
 from probrob_ros.localization.recovery.fit_monitor import FitMonitor, FitParameters

@@ -6,7 +6,7 @@ from visualization_msgs.msg import MarkerArray
 
 from probrob_ros.catalog.common import LocalizerSettings
 from probrob_ros.ingest.fields import Message
-from probrob_ros.localization.ekf import EkfLocalizer
+from probrob_ros.localization.landmark.ekf import EkfLocalizer
 from probrob_ros.nodes.localization.localizing import Localization
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
 from probrob_ros.nodes.runtime.display import Display

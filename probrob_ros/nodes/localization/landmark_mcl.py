@@ -5,7 +5,7 @@ from visualization_msgs.msg import MarkerArray
 
 from probrob_ros.catalog.common import LocalizerSettings
 from probrob_ros.core.estimate import Estimate
-from probrob_ros.localization.landmark_mcl import LandmarkMcl
+from probrob_ros.localization.landmark.mcl import LandmarkMcl
 from probrob_ros.nodes.localization.localizing import Localization
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
 from probrob_ros.nodes.runtime.cdr import packed_poses

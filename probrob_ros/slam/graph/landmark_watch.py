@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.localization.landmark_misfits import Misfits
+from probrob_ros.localization.landmark.misfits import Misfits
 
 _PATIENCE = 16  # sightings of one landmark, with nothing else in view; it may have been moved, or be half hidden
 _REMEMBERED = 50  # messages of bearings or ranges; misfits come out sooner

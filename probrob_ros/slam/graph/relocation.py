@@ -14,7 +14,7 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import NO_ID, Measurement, Scan, is_sensed
 from probrob_ros.core.se2 import Pose
 from probrob_ros.localization.amcl import Amcl
-from probrob_ros.localization.ekf import EkfLocalizer, EkfLocalizerParameters
+from probrob_ros.localization.landmark.ekf import EkfLocalizer, EkfLocalizerParameters
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.perception.matching.laser_odometry import SLIP
 from probrob_ros.slam.graph.graph_map import GraphMap

@@ -14,7 +14,7 @@ from probrob_ros.core.measurements import NO_ID, Sightings
 from probrob_ros.core.parameters import part_of
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.localization.landmark_estimator import LandmarkEstimator, P
+from probrob_ros.localization.landmark.estimator import LandmarkEstimator, P
 from probrob_ros.localization.recovery.machine import Finding, Recovery, State
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap

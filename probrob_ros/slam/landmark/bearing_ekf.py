@@ -14,8 +14,8 @@ from probrob_ros.core.measurements import NO_ID, Sightings
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose, wrap
 from probrob_ros.core.tally import Tally
 from probrob_ros.filters.association import compatible
-from probrob_ros.localization.biased_pose import BiasedPose
-from probrob_ros.localization.landmark_estimator import LandmarkEstimator
+from probrob_ros.localization.landmark.biased_pose import BiasedPose
+from probrob_ros.localization.landmark.estimator import LandmarkEstimator
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.slam.landmark.inverse_depth import InverseDepthGaussian

@@ -11,7 +11,7 @@ from probrob_ros.core.measurements import NO_ID, Sightings
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.filters.association import UNMATCHED, assign, mahalanobis
-from probrob_ros.localization.biased_pose import BiasedPose
+from probrob_ros.localization.landmark.biased_pose import BiasedPose
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.interface import Initialized, LandmarkModel, Linearized
 from probrob_ros.models.motion.interface import MotionModel

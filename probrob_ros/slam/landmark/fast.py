@@ -13,7 +13,7 @@ from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.filters.association import inverse, mahalanobis
-from probrob_ros.localization.biased_pose import BiasedPose
+from probrob_ros.localization.landmark.biased_pose import BiasedPose
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.motion.interface import MotionModel

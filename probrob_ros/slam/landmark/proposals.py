@@ -6,7 +6,7 @@ from probrob_ros.core.arrays import Array, carry
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose, wrap
 from probrob_ros.filters.particle import ParticleFilter
-from probrob_ros.localization.biased_pose import BiasedPose, wander
+from probrob_ros.localization.landmark.biased_pose import BiasedPose, wander
 from probrob_ros.slam.landmark.submaps import Placement
 
 _JITTER = np.diag([1e-10] * 6)  # m², rad²; keeps a covariance of no motion positive definite

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from probrob_ros.core.arrays import Array, block_diagonal, carry
-from probrob_ros.localization.biased_pose import BiasedPose
+from probrob_ros.localization.landmark.biased_pose import BiasedPose
 from probrob_ros.models.landmark.interface import Initialized, Linearized
 from probrob_ros.slam.graph.linear import factorize
 

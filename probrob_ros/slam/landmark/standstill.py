@@ -4,7 +4,7 @@ import numpy as np
 
 from probrob_ros.core.measurements import NANOSECONDS, Sightings
 from probrob_ros.core.se2 import Pose, wrap
-from probrob_ros.localization.biased_pose import CREEP
+from probrob_ros.localization.landmark.biased_pose import CREEP
 
 
 class Standstill:

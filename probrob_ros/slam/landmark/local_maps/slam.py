@@ -19,7 +19,7 @@ from probrob_ros.core.measurements import Sightings
 from probrob_ros.core.parameters import parameter
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.localization.biased_pose import BiasedPose
+from probrob_ros.localization.landmark.biased_pose import BiasedPose
 from probrob_ros.localization.recovery.machine import Finding
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.interface import LandmarkModel

@@ -10,8 +10,8 @@ import numpy as np
 from probrob_ros.core.arrays import Array, carry
 from probrob_ros.core.measurements import Sightings
 from probrob_ros.core.se2 import Pose, compose
-from probrob_ros.localization.landmark_seeds import seed_poses
-from probrob_ros.localization.landmark_window import Window
+from probrob_ros.localization.landmark.seeds import seed_poses
+from probrob_ros.localization.landmark.window import Window
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.likelihood import SLACK, SightingLikelihood
 from probrob_ros.models.landmark.partial import PartialModel, RangeModel

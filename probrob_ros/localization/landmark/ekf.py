@@ -18,11 +18,11 @@ from probrob_ros.core.se2 import Pose, PoseLike, as_pose, wrap
 from probrob_ros.core.tally import Tally
 from probrob_ros.filters.association import UNMATCHED, best_assignments, mahalanobis
 from probrob_ros.filters.kalman import ExtendedKalmanFilter
-from probrob_ros.localization.biased_pose import RANGE_SCALE, BiasedPose
-from probrob_ros.localization.corroboration import SAME_PLACE
-from probrob_ros.localization.landmark_estimator import LandmarkEstimator
-from probrob_ros.localization.landmark_search import WAITING, Search, anywhere
-from probrob_ros.localization.landmark_seeds import seed_poses
+from probrob_ros.localization.landmark.biased_pose import RANGE_SCALE, BiasedPose
+from probrob_ros.localization.landmark.corroboration import SAME_PLACE
+from probrob_ros.localization.landmark.estimator import LandmarkEstimator
+from probrob_ros.localization.landmark.search import WAITING, Search, anywhere
+from probrob_ros.localization.landmark.seeds import seed_poses
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.landmark.likelihood import counted_candidates

@@ -17,9 +17,9 @@ from probrob_ros.core.measurements import NANOSECONDS, NO_ID, Measurement, Range
 from probrob_ros.core.parameters import Parameters, part_of
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.localization.biased_pose import RANGE_SCALE, BiasedPose, MotionDetector
-from probrob_ros.localization.corroboration import Corroboration
-from probrob_ros.localization.noise_factors import NoiseFactors
+from probrob_ros.localization.landmark.biased_pose import RANGE_SCALE, BiasedPose, MotionDetector
+from probrob_ros.localization.landmark.corroboration import Corroboration
+from probrob_ros.localization.landmark.noise_factors import NoiseFactors
 from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.landmark.partial import PartialModel, RangeModel, stated_model
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters

@@ -6,8 +6,8 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Sightings
 from probrob_ros.core.se2 import Pose
-from probrob_ros.localization.landmark_misfits import Misfits
-from probrob_ros.localization.landmark_window import Seed, Window
+from probrob_ros.localization.landmark.misfits import Misfits
+from probrob_ros.localization.landmark.window import Seed, Window
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.motion.interface import MotionModel

@@ -7,9 +7,9 @@ import numpy as np
 from probrob_ros.core.measurements import Ranges, Sightings
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.localization.landmark_likelihood import FRESH, LandmarkLikelihood, LatestMessage, LatestOfEach
-from probrob_ros.localization.landmark_misfits import Misfits
-from probrob_ros.localization.landmark_window import Window
+from probrob_ros.localization.landmark.likelihood import FRESH, LandmarkLikelihood, LatestMessage, LatestOfEach
+from probrob_ros.localization.landmark.misfits import Misfits
+from probrob_ros.localization.landmark.window import Window
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.landmark.likelihood import SLACK, SightingLikelihood, counted_candidates

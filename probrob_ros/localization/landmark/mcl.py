@@ -19,11 +19,11 @@ from probrob_ros.filters.association import mahalanobis
 from probrob_ros.filters.clusters import main_mode
 from probrob_ros.filters.particle import ParticleFilter
 from probrob_ros.filters.sampling import effective_size
-from probrob_ros.localization.biased_pose import RANGE_SCALE, BiasedPose, wander
-from probrob_ros.localization.corroboration import SAME_PLACE
-from probrob_ros.localization.landmark_estimator import LandmarkEstimator
-from probrob_ros.localization.landmark_search import WAITING, Search, anywhere
-from probrob_ros.localization.landmark_window import named_rows
+from probrob_ros.localization.landmark.biased_pose import RANGE_SCALE, BiasedPose, wander
+from probrob_ros.localization.landmark.corroboration import SAME_PLACE
+from probrob_ros.localization.landmark.estimator import LandmarkEstimator
+from probrob_ros.localization.landmark.search import WAITING, Search, anywhere
+from probrob_ros.localization.landmark.window import named_rows
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.landmark.likelihood import counted_candidates
