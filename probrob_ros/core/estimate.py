@@ -9,6 +9,8 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.se2 import Pose
 
+HOME = "map"  # the name of the map whose frame is the map frame
+
 
 class Status(str, Enum):
     """How far the pose can be trusted."""
@@ -32,6 +34,7 @@ class Estimate:
         reason: The status in words.
         has_fix: False while the pose is only the best guess so far, which nodes do not publish.
         figures: The numbers that the status rests on.
+        map: The name of the map that the pose is in. After a carry, SLAM maps apart in another for a while.
     """
 
     stamp: int
@@ -41,6 +44,7 @@ class Estimate:
     reason: str = ""
     has_fix: bool = True
     figures: Mapping[str, float] = field(default_factory=dict)
+    map: str = HOME
 
 
 class Estimator(Protocol):
