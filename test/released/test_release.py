@@ -43,7 +43,9 @@ def test_the_library_keeps_its_names_and_arguments(offered):
     assert not [name for name, old in offered["library"].items() if name not in now or not still_takes(old, now[name])]
 
 
-def test_the_programs_of_its_manual_run(release):
+def test_the_programs_of_its_manual_run(release, simulated, tmp_path, monkeypatch):
+    (tmp_path / "sim").symlink_to(simulated)
+    monkeypatch.chdir(tmp_path)
     programs = re.findall(r"```python\n(.*?)```", (release / "programs.md").read_text(), re.DOTALL)
     assert programs
     for program in programs:
@@ -79,7 +81,7 @@ def test_a_version_1_pose_opens(release):
     )
 
 
-def test_a_version_1_graph_opens_whole_and_is_continued(release, probrob, simulated, tmp_path):
+def test_its_graph_opens_whole_and_is_continued(release, probrob, simulated, tmp_path):
     stored, state = np.load(release / "graph_state.npz"), load_state(release)
     assert np.array_equal(state.graph.vertices, stored["vertex_pose"])
     assert np.array_equal(state.graph.ends, np.concatenate([stored["link_ends"], stored["sight_ends"]]))
