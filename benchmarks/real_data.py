@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import yaml
@@ -17,7 +18,7 @@ from probrob_ros.report.scores import compare
 
 NO_IDS = "--set=use_landmark_ids=false"
 RUNS = [
-    *((case, "localize", "mcl") for case in ("intel", "csail", "turtlebot4", "stage", "racecar")),
+    *((case, "localize", "mcl") for case in ("intel", "csail", "turtlebot4", "stage", "racecar", "uji")),
     ("csail", "localize", "grid"),
     *(
         (case, *words)
@@ -31,7 +32,18 @@ RUNS = [
 ]
 
 
-def run(folder: Path, command: str, method: str, *more: str) -> str:
+class Figures(NamedTuple):
+    """The RMS error, the share of poses that were said to be tracked, and seconds of recording per CPU second."""
+
+    metres: float
+    tracking: float
+    speed: float
+
+    def __str__(self) -> str:
+        return f"{self.metres:.3f} m, {self.tracking:.1%} tracking, {self.speed:,.0f}× real time"
+
+
+def score(folder: Path, command: str, method: str, *more: str) -> Figures:
     """One command on one case, scored at the reference's stamps if those are the sparser."""
     case = yaml.safe_load((folder / "case.yaml").read_text())
     words = [command, folder / case["recording"], "--method", method, *more, "--seed", 1, "--no-report"]
@@ -51,7 +63,7 @@ def run(folder: Path, command: str, method: str, *more: str) -> str:
     pair = sorted([track, read_tum(folder / case["reference"])], key=len)
     error = compare(*pair, align=command == "slam").figures()["rmse_m"]
     tracking = summary["status"].get("tracking", 0) / summary["poses"]
-    return f"{error:.3f} m, {tracking:.1%} tracking, {np.ptp(track[:, 0]) / cpu:,.0f}× real time"
+    return Figures(error, tracking, np.ptp(track[:, 0]) / cpu)
 
 
 def measure(data: Path | None) -> Iterator[tuple[str, str]]:
@@ -61,4 +73,4 @@ def measure(data: Path | None) -> Iterator[tuple[str, str]]:
         return
     for case, command, method, *more in RUNS:
         folder, what = data / "cases" / case, f"{case}: {command} {method}{', no ids' if more else ''}"
-        yield what, run(folder, command, method, *more) if folder.exists() else f"skipped: no {folder}"
+        yield what, str(score(folder, command, method, *more)) if folder.exists() else f"skipped: no {folder}"
