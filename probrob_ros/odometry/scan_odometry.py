@@ -1,51 +1,170 @@
-"""Following the robot with no map, by matching each scan against the last few."""
+"""Following the robot with no map, by matching each scan against the last few keyframes."""
+
+from typing import NamedTuple
+
+import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.gaussian import PoseGaussian
-from probrob_ros.core.measurements import Scan
+from probrob_ros.core.measurements import HIT, Scan
 from probrob_ros.core.se2 import Pose, compose_jacobians
 from probrob_ros.models.motion.interface import MotionModel
-from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS, TIMING, Keyframe, LaserOdometry, surprise
+from probrob_ros.models.motion.slip import AFTER_JUMP
+from probrob_ros.odometry.constant_velocity import ConstantVelocity
+from probrob_ros.perception.matching.icp import Match
+from probrob_ros.perception.matching.laser_odometry import (
+    FEWEST_POINTS,
+    SLIP,
+    TIMING,
+    Keyframe,
+    LaserOdometry,
+    surprise,
+)
 
-_MATCH_EVERY = (0.15, 0.1)  # metres, radians; over less than this, odometry is as good as a match
-_LONGEST_WAIT = 1.0  # seconds without a match; the wheels may stand while the robot is moved
+_KEYFRAME_EVERY = (0.5, 0.5)  # metres, radians
+_MATCH_EVERY = (0.1, 0.04)  # metres, radians; over less than this, the wheels are as good as a match
 _GATE = 16.3  # squared Mahalanobis distance of a pose, passed once in a thousand
+_AT_THE_ANCHOR = PoseGaussian(Pose(), 1e-6 * np.eye(3))  # not quite certain, so that a standstill has an inverse
+
+
+class Located(NamedTuple):
+    """Where a scan was taken, in the frame of the anchor.
+
+    Attributes:
+        scan: The scan.
+        prior: By the wheels, or by constant velocity.
+        belief: By prior and match. Along a bare corridor it is as wide as the prior, and without a match wider.
+        match: None if the scan fitted nothing, or was not tried.
+        last: The same lidar's newest keyframe and its pose, if the scan has returns and is not its first.
+        due: Whether the scan should be the next keyframe.
+    """
+
+    scan: Scan
+    prior: PoseGaussian
+    belief: PoseGaussian
+    match: Match | None
+    last: tuple[Keyframe, Pose] | None
+    due: bool
 
 
 class ScanOdometry:
-    """Corrects odometry, in the frame of the first scan's.
+    """Knows the robot relative to an anchor, which moves to each new keyframe.
+
+    `follow` does it all. Who wants to judge a match first, or to keep the keyframes, calls `locate`, then `accept`, and
+    `move_anchor` when one is due. Each takes the model of the wheels, or None to go by constant velocity.
+
+    Args:
+        odom: The wheels' pose at the first anchor.
 
     Attributes:
-        information: What the last match told of the pose (3, 3), in the base frame; None if it failed.
+        anchor: In a frame that begins as the wheels'.
+        pose: At the last scan that was followed, in that frame.
+        information: What the last match alone told of the pose (3, 3), in the base frame; None if it failed.
         misfits: Scans in a row that had returns, yet fitted nothing.
+        velocity: The prior where there are no wheels.
     """
 
-    def __init__(self, first: Scan) -> None:
-        self._submap, self._kept, self._matched, self._time = LaserOdometry(), first.odom, Pose(), first.time
-        self._submap.advance(Pose(), Keyframe.of(0, first))
+    def __init__(self, odom: Pose | Scan = Pose()) -> None:
+        first, odom = (odom, odom.odom) if isinstance(odom, Scan) else (None, odom)
+        self.anchor = self.pose = self._anchor_odom = self._followed_odom = odom
         self.information: Array | None = None
-        self.misfits = 0
+        self.misfits, self.velocity = 0, ConstantVelocity()
+        self._submap, self._jumped = LaserOdometry(), False
+        self._matched, self._matched_odom = _AT_THE_ANCHOR, odom
+        self._views: dict[str, Scan] = {}  # the last that was located, of each lidar
+        if first:
+            self._views[first.sensor] = first
+            self.move_anchor(Pose(), odom, Keyframe.of(0, first))
 
     def correct(self, scan: Scan, motion: MotionModel, *, slips: bool) -> Pose:
-        """The pose at this scan, whose `odom` is where the wheels lead from the pose last returned.
+        """As `follow`, for a scan whose `odom` is where the wheels lead from the pose last returned."""
+        self.follow(scan, motion, slips=slips)
+        self._anchor_odom, self._matched_odom = self.anchor, self.anchor.compose(self._matched.mean)
+        return self.pose
+
+    def follow(self, scan: Scan, wheels: MotionModel | None, *, slips: bool = True) -> PoseGaussian:
+        """The step since the last scan, with its covariance.
 
         Unless `slips` are to be followed, a match that contradicts the wheels is taken to be of something moving.
         """
-        offset, last = self._kept.step_to(scan.odom), self._submap.last_of(scan.sensor)
-        keep = self._submap.is_due(scan.sensor, offset)
-        if not keep and offset.is_near(self._matched, *_MATCH_EVERY) and scan.time < self._time + _LONGEST_WAIT:
-            return scan.odom
-        self.information, self._time = None, scan.time
-        if last is not None and len(scan.points) >= FEWEST_POINTS:
-            prior = PoseGaussian(offset, motion.covariance(offset) + TIMING)
-            match = self._submap.match(scan, prior, self._matched, precise=keep)
-            if match and (slips or surprise(prior, match.pose) < _GATE):
-                offset, turn = match.pose, compose_jacobians(match.pose, Pose())[1]
-                self.information, self.misfits = turn.T.dot(match.information).dot(turn), 0
-            elif not match:
-                self.misfits += 1
-        pose, self._matched = self._kept.compose(offset), offset
-        if keep:
-            self._submap.advance(offset, Keyframe.of(0, scan))
-            self._kept, self._matched = pose, Pose()
-        return pose
+        before, counted, self._followed_odom = self.pose, self._followed_odom.step_to(scan.odom), scan.odom
+        covariance = wheels.covariance(counted) if wheels else self.velocity.step_to(scan.stamp).covariance
+        if (found := self.locate(scan, wheels)) is None:
+            assert wheels
+            self.pose = self.anchor.compose(self.offset(scan.odom, wheels).mean)
+            return PoseGaussian(before.step_to(self.pose), covariance)
+        if found.match and not slips and surprise(found.prior, found.match.pose) > _GATE:
+            found = found._replace(belief=found.prior, match=None, last=None)
+        self.accept(found)
+        self.pose = self.anchor.compose(found.belief.mean)
+        if self.information is not None:
+            covariance = np.linalg.inv(np.linalg.inv(covariance + TIMING) + self.information)
+        if found.due:
+            self.move_anchor(found.belief.mean, scan.odom, Keyframe.of(0, scan))
+        if wheels is None:
+            self.velocity.update(scan.stamp, before.step_to(self.pose), self.information)
+        return PoseGaussian(before.step_to(self.pose), covariance)
+
+    def offset(self, odom: Pose, wheels: MotionModel) -> PoseGaussian:
+        """The robot in the frame of the anchor, by the last match and the wheels since."""
+        step = self._matched_odom.step_to(odom)
+        covariance = self._matched.covariance + wheels.covariance(step) + self._jumped * AFTER_JUMP
+        return PoseGaussian(self._matched.mean.compose(wheels.mean(step)), covariance)
+
+    def locate(
+        self,
+        scan: Scan,
+        wheels: MotionModel | None,
+        spacing: tuple[float, float] = _KEYFRAME_EVERY,
+        *,
+        always: bool = False,
+    ) -> Located | None:
+        """Match a scan. None if neither the wheels nor the view say that the robot has moved, unless `always`."""
+        prior, last = self._prior(scan, wheels), self._submap.last_of(scan.sensor)
+        due = last is None or self._jumped or not prior.mean.is_near(last[1], *spacing)
+        if wheels and not (due or always or self._has_moved(scan)):
+            return None
+        self._views[scan.sensor] = scan
+        if last is None or len(scan.points) < FEWEST_POINTS:  # another lidar's view may share nothing
+            return Located(scan, prior, prior, None, None, due)
+        if match := self._submap.match(scan, prior, self._matched.mean, precise=due or not wheels):
+            return Located(scan, prior, PoseGaussian(match.pose, match.covariance), match, last, due)
+        return Located(scan, prior, PoseGaussian(prior.mean, prior.covariance + SLIP), None, last, due or not wheels)
+
+    def accept(self, found: Located) -> None:
+        """Go on from where a scan was located."""
+        self._matched, self._matched_odom, self.information = found.belief, found.scan.odom, None
+        if found.match:
+            turn = compose_jacobians(found.match.pose, Pose())[1]
+            self.information, self.misfits = turn.T.dot(found.match.information).dot(turn), 0
+        elif found.last:
+            self.misfits += 1
+
+    def move_anchor(self, offset: Pose, odom: Pose, keyframe: Keyframe | None) -> None:
+        """Move the anchor by an offset, to where the wheels read `odom`, and keep the scan that was taken there."""
+        self._submap.advance(offset, keyframe)
+        self.anchor, self._anchor_odom, self._jumped = self.anchor.compose(offset), odom, False
+        self._matched, self._matched_odom = _AT_THE_ANCHOR, odom
+
+    def odometry_jumped(self) -> None:
+        """The wheels have missed some motion. The next scan is due, and is looked for farther afield."""
+        self._jumped = True
+
+    def _prior(self, scan: Scan, wheels: MotionModel | None) -> PoseGaussian:
+        """The wheels' prior is as wide as their drift since the anchor, so that one poor match misleads no more."""
+        if wheels is None:
+            step = self.velocity.step_to(scan.stamp)
+            return PoseGaussian(self._matched.mean.compose(step.mean), step.covariance + TIMING)
+        drift = wheels.covariance(self._anchor_odom.step_to(scan.odom)) + self._jumped * AFTER_JUMP
+        return PoseGaussian(self.offset(scan.odom, wheels).mean, drift + TIMING)
+
+    def _has_moved(self, scan: Scan) -> bool:
+        """By the wheels, or else by most of the beams, as when odometry stalls or the robot is pushed."""
+        if not scan.odom.is_near(self._matched_odom, *_MATCH_EVERY):
+            return True
+        last = self._views.get(scan.sensor, scan)
+        if len(last.ranges) != len(scan.ranges):
+            return False
+        both = (scan.kinds == HIT) & (last.kinds == HIT)
+        changed = np.abs(scan.ranges[both] - last.ranges[both]) > _MATCH_EVERY[0]
+        return bool(2 * np.count_nonzero(changed) > len(changed))

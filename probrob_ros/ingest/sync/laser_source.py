@@ -7,7 +7,7 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import BadMessageError
 from probrob_ros.core.measurements import NANOSECONDS, Scan
-from probrob_ros.core.se2 import Pose
+from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.fields import Placement
 from probrob_ros.ingest.health.monitor import Lidars
@@ -16,7 +16,7 @@ from probrob_ros.ingest.sync.gyro import Gyro
 from probrob_ros.ingest.sync.mounts import Mounts, planar
 from probrob_ros.ingest.sync.odometry import OdometrySource
 from probrob_ros.ingest.sync.track import CLOCK_JUMP
-from probrob_ros.odometry.lidar_odometry import LidarOdometry
+from probrob_ros.odometry.scan_odometry import ScanOdometry
 
 _UNSEEN_FOR = 0.5  # seconds of unseen motion that a robot needs to stray by what estimators allow for at a jump
 _ASTRAY_AFTER = 1.5  # seconds of it, in which a change of speed can put the pose half a metre off
@@ -45,7 +45,7 @@ class LaserSource:
         return bool(edge and stamps and (edge.static or abs(stamps[-1] - edge.samples[-1][0]) < _RIVAL_SILENCE))
 
     def restart(self) -> None:
-        self._lidar, self._reported = LidarOdometry(), 0.0
+        self._scans, self._reported = ScanOdometry(), 0.0
 
     def check_stamp(self, stamp: int) -> None:
         """With no other odometry, it is the scans that show a reset of the clock. Raises as the track does."""
@@ -55,7 +55,7 @@ class LaserSource:
 
     def expected(self, stamp: int, offsets: Array) -> Array:
         """The base's poses (N, 3) at offsets (N,) in seconds from the stamp of a scan that is not matched yet."""
-        return self._lidar.expected(stamp, offsets)
+        return compose(self._scans.pose, self._scans.velocity.steps(stamp, offsets))
 
     def match(self, reading: Reading, *, patient: bool) -> Scan | None:
         """The scan of a reading, with its odometry. None while the lidar's mount may yet come."""
@@ -70,7 +70,9 @@ class LaserSource:
         scan = reading.convert(Pose.of(self.expected(stamp, np.zeros(1))[0]), mount)
         assert isinstance(scan, Scan)
         stamps = source.track.stamps
-        scan.odom = self._lidar.follow(scan, self._gyro.turn(stamps[-1], stamp) if stamps else None)
+        self._scans.velocity.turned(self._gyro.turn(stamps[-1], stamp) if stamps else None)
+        self._scans.follow(scan, None)
+        scan.odom = self._scans.pose
         if not stamps or stamp > stamps[-1]:  # a second lidar's scan may be of the same moment
             offset = source.transforms.lookup(source.base_frame, source.carrier, stamp)
             source.track.append(stamp, scan.odom if offset is None else scan.odom.compose(planar(offset)))
@@ -102,7 +104,7 @@ class LaserSource:
 
     def _report_unseen(self, stamp: int) -> None:
         """Motion that the scans did not show is a guess, which estimators hear of as of a jump."""
-        unseen = self._lidar.unseen
+        unseen = self._scans.velocity.unseen
         self._reported = min(self._reported, unseen)
         if self._reported + _UNSEEN_FOR <= unseen < _ANYWHERE_AFTER:
             self._reported = unseen

@@ -17,7 +17,6 @@ from probrob_ros.perception.matching.visibility import witness
 
 SUBMAP_KEYFRAMES = 20  # some ten metres, over which matching drifts less than a cell
 FEWEST_POINTS = 10  # with fewer, one passer-by could decide a match
-_KEYFRAME_EVERY = (0.5, 0.5)  # metres, radians between the scans that are kept
 _LEAST_OVERLAP = 0.2  # below this a match is not believed
 _BEYOND_LUCK = 0.4  # overlap; a search reaches less than this even among bushes, or on the ground
 _FIRST_OVERLAP = 0.7  # share of a scan that is expected on the submap, until some have been matched
@@ -77,13 +76,6 @@ class LaserOdometry:
         self._usual_overlap += _OVERLAP_GAIN * (match.overlap - self._usual_overlap)
         return match if match.overlap >= _LEAST_OVERLAP else None
 
-    def search(self, scan: Scan, window: PoseGaussian) -> Match | None:
-        """The best fit anywhere in a wide window, however poor."""
-        points, submap = thin(scan.points), self._submap
-        if submap is None or min(len(points), len(submap.points)) < FEWEST_POINTS:
-            return None
-        return match_lines(points, submap, window, correlate(points, submap.points, window).pose, _FINE)
-
     def _without_passers_by(self, match: Match, points: Array, submap: Surface, prior: PoseGaussian) -> Match:
         """Along a corridor, people who walk with the robot drag a match. Try without what stands in free space."""
         standing = points
@@ -103,11 +95,6 @@ class LaserOdometry:
             if self._keyframes[index].scan.sensor == sensor:
                 return self._keyframes[index], Pose.of(self._poses[index])
         return None
-
-    def is_due(self, sensor: str, offset: Pose, spacing: tuple[float, float] = _KEYFRAME_EVERY) -> bool:
-        """Whether a scan from here would be that lidar's first keyframe, or far enough from its last."""
-        last = self.last_of(sensor)
-        return last is None or not offset.is_near(last[1], *spacing)
 
     def advance(self, step: Pose, keyframe: Keyframe | None) -> None:
         """The graph has a new pose, `step` from the last one."""
