@@ -9,9 +9,9 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Measurement, Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.models.motion.bias_filter import BiasFilter
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.matched import MatchedMotion
+from probrob_ros.odometry.bias import BiasFilter
 from probrob_ros.odometry.scan_odometry import ScanOdometry
 
 M = TypeVar("M", bound=Measurement)

@@ -12,8 +12,7 @@ from helpers import OFFICE, drive, follow, metres, new_amcl, scan_at
 from probrob_ros.api import DistanceField, GridLocalizer, OccupancyGrid, Pose, Status
 from probrob_ros.localization.phantoms import Phantoms
 from probrob_ros.localization.recovery.evidence import SUFFICIENT, Trial, log_odds, surprise
-from probrob_ros.models.motion.bias import OdometryBias
-from probrob_ros.models.motion.bias_filter import BiasFilter
+from probrob_ros.odometry.bias import BiasFilter, OdometryBias
 from probrob_ros.perception.matching.fit import Fit
 from probrob_ros.sim.worlds import load_world
 

@@ -8,7 +8,7 @@ from field_of_landmarks import FIELD, RING, as_map, laps, sighted, tour
 from helpers import follow, metres
 from probrob_ros.api import EkfLocalizer, EkfSlam, FastSlam, Pose, PoseGaussian, Status, make_sightings
 from probrob_ros.localization.landmark.biased_pose import BiasedPose
-from probrob_ros.models.motion.bias import OdometryBias
+from probrob_ros.odometry.bias import OdometryBias
 from probrob_ros.slam.landmark.proposals import Proposals
 
 METHODS = ["localizer", "ekf", "fast"]

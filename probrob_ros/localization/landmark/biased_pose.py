@@ -10,7 +10,7 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose
-from probrob_ros.models.motion.bias import OdometryBias
+from probrob_ros.odometry.bias import OdometryBias
 
 # Of scale, turn scale and drift (rad/m) before anything is known. Skid steering spoils turns far more than distances.
 BIAS_PRIOR = np.diag([0.1**2, 0.2**2, 0.02**2])

@@ -23,11 +23,11 @@ from probrob_ros.localization.landmark.noise_factors import NoiseFactors
 from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.landmark.partial import PartialModel, RangeModel, stated_model
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
-from probrob_ros.models.motion.bias import OdometryBias
 from probrob_ros.models.motion.gate import WAYPOINT_EVERY
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters, warn_if_not_normal
 from probrob_ros.models.motion.slip import AFTER_JUMP
+from probrob_ros.odometry.bias import OdometryBias
 
 P = TypeVar("P", bound=Parameters)
 _LATENCY = NANOSECONDS  # how late a sighting may come and still find the path to it unspent

@@ -29,9 +29,9 @@ from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.landmark.likelihood import counted_candidates
 from probrob_ros.models.landmark.partial import RangeModel
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
-from probrob_ros.models.motion.bias import OdometryBias
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.odometry import PER_DISTANCE, OdometryParameters
+from probrob_ros.odometry.bias import OdometryBias
 
 _RESAMPLE_BELOW = 0.5  # effective sample size, as a share of the particles
 _SHARPEST = 0.25  # share of that size which one message must leave; a sharper likelihood is tempered

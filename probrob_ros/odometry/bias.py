@@ -1,0 +1,87 @@
+"""The systematic part of odometry's error: wheels of another size or spacing than the driver thinks.
+
+This is the one model of it: its terms, their prior and how they wander. A Kalman filter over landmarks keeps the terms
+beside its pose, `HeadingFilter` keeps them beside a gyro's, and `BiasFilter` keeps them alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.se2 import Pose, wrap
+
+# Of scale, turn scale and drift (rad/m) before anything is known. Skid steering spoils turns far more than distances.
+BIAS_PRIOR = np.diag([0.1**2, 0.2**2, 0.02**2])
+_WANDER = np.diag([0.002**2, 0.004**2, 0.0005**2])  # the same, gained per metre or radian: floors and loads change
+_TAIL = 4.0  # degrees of freedom of a step's error, so that a slip teaches next to nothing
+_SURE = 3.0  # standard deviations
+_WORTH_MENDING = (0.05, 0.1, 0.1)  # of each term; real robots that serve well are off by up to this
+
+
+class OdometryBias(NamedTuple):
+    """How the true step follows from odometry's. The defaults are those of a robot without any.
+
+    Attributes:
+        scale: True metres for each metre counted.
+        turn_scale: True radians for each radian counted.
+        drift: Radians that the robot truly turns left for each metre counted forwards, as with unequal wheels.
+    """
+
+    scale: float = 1.0
+    turn_scale: float = 1.0
+    drift: float = 0.0
+
+    def correct(self, step: Pose) -> Pose:
+        return Pose(self.scale * step.x, self.scale * step.y, self.turn_scale * step.yaw + self.drift * step.x)
+
+    @staticmethod
+    def jacobian(step: Pose) -> Array:
+        """Of the corrected step (3, 3) by the three terms, in which it is linear."""
+        return np.array([[step.x, 0.0, 0.0], [step.y, 0.0, 0.0], [0.0, step.yaw, step.x]])
+
+    @property
+    def figures(self) -> dict[str, float]:
+        """What a status shows."""
+        return {"odometry_scale": self.scale, "odometry_turn_scale": self.turn_scale, "odometry_drift": self.drift}
+
+    def complaint(self, covariance: Array) -> str:
+        """What is off by enough to mend, beyond the doubt of an estimate with this covariance (3, 3); or nothing."""
+        off = np.abs(np.subtract(self, OdometryBias())) - _SURE * np.sqrt(np.diag(covariance)) > _WORTH_MENDING
+        findings = (
+            f"drives {self.scale:.2f} m for each metre counted (check the wheel radius, and the map's resolution)",
+            f"turns {self.turn_scale:.2f} rad for each radian counted (check the wheel separation)",
+            f"veers {self.drift:+.3f} rad on each metre (check that the wheels are alike)",
+        )
+        return "The robot " + ", and ".join(np.compress(off, findings)) if off.any() else ""
+
+
+def wander(step: Pose) -> Array:
+    """What the bias's covariance (3, 3) gains over a step."""
+    return np.asarray(_WANDER * (step.length + abs(step.yaw)))
+
+
+def robust_update(covariance: Array, jacobian: Array, innovation: Array, noise: Array) -> tuple[Array, Array]:
+    """A Kalman update with Student's t for the noise: the change of the mean, and the new covariance."""
+    cross = jacobian.dot(covariance)
+    explained = cross.dot(jacobian.T)
+    inverse = np.linalg.inv(explained + noise)
+    if (surprise := (_TAIL + innovation.dot(inverse).dot(innovation)) / (_TAIL + len(innovation))) > 1:
+        inverse = np.linalg.inv(explained + surprise * noise)
+    gain = cross.T.dot(inverse)
+    return gain.dot(innovation), covariance - gain.dot(cross)
+
+
+class BiasFilter:
+    """Learns the bias from steps whose true length and turn are known by other means."""
+
+    def __init__(self) -> None:
+        self.bias, self.covariance = OdometryBias(), _SURE**2 * BIAS_PRIOR  # a radius may be taken for a diameter
+
+    def update(self, counted: Pose, true: Pose, noise: Array) -> None:
+        """Take a step as odometry counted it and as it was, with the covariance (3, 3) of their difference."""
+        innovation = np.subtract(true, self.bias.correct(counted))
+        innovation[2] = wrap(innovation[2])
+        prior = self.covariance + wander(counted)
+        change, self.covariance = robust_update(prior, OdometryBias.jacobian(counted), innovation, noise)
+        self.bias = OdometryBias(*(change + self.bias).tolist())
