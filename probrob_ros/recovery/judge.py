@@ -82,7 +82,7 @@ class Judge:
         """Take the outcome of a search for a first pose. Returns whether its best placement is now trusted."""
         if ranking.decisive:
             self.trust()
-        elif not ranking.placements or ranking.best.log_weight < 0:
+        elif not ranking.placements or ranking.best.log_weight < -DECISIVE:
             self.search("no place in the map fits well; is it the right map?")
         else:
             count, self._candidates = len(ranking.contenders), True
@@ -97,21 +97,24 @@ class Judge:
     def lost(self) -> bool:
         return self.has_fix and self.log_odds <= -LIKELY
 
-    def verdict(self, belief: PoseGaussian, *, lead: float = math.inf, apart: str = "", fits: str = _FITS) -> Verdict:
+    def verdict(
+        self, belief: PoseGaussian, *, lead: float = math.inf, apart: str = "", unseen: str = "", fits: str = _FITS
+    ) -> Verdict:
         """The status of a belief.
 
         Args:
             belief: The pose that is published.
             lead: Its log odds against the estimator's other hypotheses, if it keeps any.
             apart: Why the pose is in a map that is not yet joined to the user's, if it is.
+            unseen: Why the measurements cannot vouch for any pose just now, as off the map, if they cannot.
             fits: The reason to give when all is well.
         """
         if not self.has_fix:
             return Verdict(Status.AMBIGUOUS if self._candidates else Status.SEARCHING, self._doubt, False)
         if apart or self.lost:
             return Verdict(Status.LOST, apart or self._doubt, True)
-        if not self.tracking:
-            return Verdict(Status.AMBIGUOUS, self._doubt, True)
+        if unseen or not self.tracking:
+            return Verdict(Status.AMBIGUOUS, unseen or self._doubt, True)
         if lead < DECISIVE:
             return Verdict(Status.AMBIGUOUS, "several poses fit alike", True)
         deviation = math.sqrt(max(belief.covariance[0, 0] + belief.covariance[1, 1], 0.0))
@@ -119,6 +122,11 @@ class Judge:
             reason = f"too little of the map is in view; the position is known to within {deviation:.1f} m"
             return Verdict(Status.AMBIGUOUS, reason, True)
         return Verdict(Status.TRACKING, fits, True)
+
+
+def overruled(status: Status, reason: str, fault: str) -> tuple[Status, str]:
+    """No pose is trusted while the inputs are known to be at fault, as with a mirrored lidar or a robot on its side."""
+    return (Status.LOST, fault) if fault and status is not Status.STALE else (status, reason)
 
 
 def _bounded(value: float, bound: float) -> float:
