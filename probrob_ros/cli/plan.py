@@ -10,7 +10,7 @@ from probrob_ros.core.errors import InputError
 from probrob_ros.core.se2 import as_pose
 from probrob_ros.formats.maps.map_file import load_map
 from probrob_ros.planning.policy import NoRouteError, RobotLimits
-from probrob_ros.planning.shortest import ShortestRoutes, length_of
+from probrob_ros.planning.shortest import length_of, shortest_length
 from probrob_ros.planning.value_function import PlannerParameters, Terrain
 
 
@@ -29,11 +29,12 @@ def run(options: argparse.Namespace) -> None:
     except NoRouteError as error:
         raise InputError(f"there is no route: {error}") from None
     with results(options, values) as scratch:
+        shortest = shortest_length(terrain, start, goal)  # first, so that only one table of values is held at a time
         solution = terrain.solve(goal, options.deviation)
         route = np.array([start[:2], *solution.route(start[:2])[1:-1], goal[:2]])
         figures = {
             "length_m": length_of(route),
-            "shortest_m": ShortestRoutes(terrain).length(start, goal),
+            "shortest_m": shortest,
             "expected_cost_m": float(solution.at([start[:2]])[0]),
             "least_clearance_m": float(terrain.map_clearances[terrain.cells_of(route)].min()) - limits.robot_radius,
         }

@@ -4,13 +4,10 @@ import math
 
 import numpy as np
 
+from probrob_ros import kernels
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import Pose
-from probrob_ros.kernels.numpy_values import MOVES, grid_graph
-from probrob_ros.planning.value_function import Terrain
-
-# With the knight's moves, a line on the grid is at most 3% longer than the straight one; without them, 8%.
-_MOVES = np.concatenate([MOVES, MOVES + np.roll(MOVES, 1, axis=0)])
+from probrob_ros.planning.value_function import Terrain, ValueFunction
 
 
 def length_of(route: Array) -> float:
@@ -18,18 +15,30 @@ def length_of(route: Array) -> float:
     return float(np.hypot(*np.diff(route, axis=0).T).sum())
 
 
-class ShortestRoutes:
-    """Dijkstra's algorithm over the cells where the robot fits, with no margin."""
+def shortest_length(terrain: Terrain, start: Pose, goal: Pose) -> float:
+    """Metres over the cells where the robot fits with no margin, or infinity if there is no such route.
 
-    def __init__(self, terrain: Terrain) -> None:
-        self._terrain = terrain
-        self._graph, self._nodes = grid_graph(terrain.map_clearances >= terrain.radius, _MOVES)
+    The shortest way from cell to cell is up to 8% too long, so it is then pulled taut like a string, from both ends.
+    """
+    fits, (row, column) = terrain.map_clearances >= terrain.radius, terrain.cells_of(goal[:2])
+    if not fits[row, column]:
+        return math.inf
+    costs, values = np.where(fits, np.float32(1), np.float32(np.inf)), np.empty(fits.shape)
+    kernels.active.grid_values(costs, (int(row), int(column)), 0.0, 1.0, values)
+    route = ValueFunction(terrain, goal, values, costs, terrain.map_clearances).route(start[:2])
+    return length_of(_taut(terrain, _taut(terrain, route)[::-1])) if len(route) else math.inf
 
-    def length(self, start: Pose, goal: Pose) -> float:
-        """Metres, or infinity if there is no route."""
-        from scipy.sparse import csgraph
 
-        first, last = self._nodes[self._terrain.cells_of([start[:2], goal[:2]])]
-        if min(first, last) < 0:
-            return math.inf
-        return float(csgraph.dijkstra(self._graph, indices=first)[last]) * self._terrain.grid.resolution
+def _taut(terrain: Terrain, route: Array) -> Array:
+    """The route (N, 2) with each stretch made straight for as long as the robot fits, and a point for each cell."""
+
+    def line(first: int, last: int) -> Array:
+        return np.linspace(route[first], route[last], last - first + 1)[1:]
+
+    lines, corner = [route[:1]], 0
+    for end in range(1, len(route)):
+        ahead = line(corner, end + 1) if end + 1 < len(route) else None
+        if ahead is None or terrain.map_clearances[terrain.cells_of(ahead)].min() < terrain.radius:
+            lines.append(line(corner, end))
+            corner = end
+    return np.concatenate(lines)

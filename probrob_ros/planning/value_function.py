@@ -16,11 +16,12 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.kernels.numpy_values import MOVES
+from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.planning.policy import NoRouteError, RobotLimits
 
 REACH = 0.6  # metres that the robot drives on one decision at most, and so drifts over before it corrects
-_SPECK = 0.15  # metres; narrower unknown patches are gaps between the beams that drew the map
+_SPECK = 0.15  # metres; unknown patches no longer and no wider than this are gaps between the beams that drew the map
 _NEGLIGIBLE = 4.0  # deviations from a wall, beyond which a collision has no chance to speak of
 _MOST_VEER = 0.25  # to either side; with more, a move would miss its cell more often than not
 _TOLERANCE = 0.1  # of the cost of one move; any residual under 1 leaves no false minimum
@@ -39,6 +40,15 @@ class PlannerParameters(Parameters):
     allow_unknown: bool = parameter(False, "Plan through the map's unknown cells as if they were free.")
 
 
+def _unknown_space(grid: OccupancyGrid) -> Array:
+    """The cells that are neither free nor occupied, without the specks."""
+    from scipy import ndimage
+
+    patches, most = ndimage.label(~(grid.free | grid.occupied), np.ones((3, 3)))[0], _SPECK / grid.resolution + 0.01
+    large = [max(side.stop - side.start for side in box) > most for box in ndimage.find_objects(patches)]
+    return np.asarray(np.array([False, *large])[patches])
+
+
 class Terrain:
     """Where in a map a robot fits, and what driving there costs.
 
@@ -50,15 +60,10 @@ class Terrain:
     """
 
     def __init__(self, grid: OccupancyGrid, parameters: PlannerParameters, limits: RobotLimits) -> None:
-        from scipy import ndimage
-
         corner = grid.origin.compose(Pose(-grid.resolution, -grid.resolution))
         self.grid = OccupancyGrid(np.pad(grid.cells, 1, constant_values=-1), grid.resolution, corner)
         self.parameters, self.radius, self.least_clearance = parameters, limits.robot_radius, limits.least_clearance
-        walls = grid.occupied
-        if not parameters.allow_unknown:
-            side = round(_SPECK / grid.resolution / 2 - 0.01) * 2 + 1
-            walls = walls | ndimage.grey_opening(~grid.free, side)
+        walls = grid.occupied if parameters.allow_unknown else grid.occupied | _unknown_space(grid)
         self.walls: Array = np.pad(walls, 1, constant_values=True)
 
     def cells_of(self, points: ArrayLike) -> tuple[Array, Array]:
@@ -71,7 +76,8 @@ class Terrain:
         walls, distances = self.walls.copy(), np.empty(self.walls.shape, np.float32)
         walls[self.cells_of(np.reshape(obstacles, (-1, 2)))] = True
         kernels.active.wall_distances(walls, reach / self.grid.resolution, distances)
-        return np.asarray(distances * np.float32(self.grid.resolution))
+        distances *= self.grid.resolution
+        return distances
 
     def spread(self, deviation: float) -> float:
         """By how many metres the robot may be off its route, given the deviation of its believed position."""
@@ -127,6 +133,11 @@ class Terrain:
     def map_clearances(self) -> Array:
         """Those of the map alone, up to a little more than the robot needs."""
         return self.clearances(self.least_clearance + REACH)
+
+    @cached_property
+    def field(self) -> DistanceField:
+        """The walls that a lidar can see, which unknown space is not."""
+        return DistanceField(self.grid)
 
 
 @dataclass(frozen=True, eq=False)

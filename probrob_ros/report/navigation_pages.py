@@ -16,6 +16,7 @@ from probrob_ros.report.plots import BLUE, GREEN, ORANGE, RED, draw_grid
 from probrob_ros.sim.trials import REACHED, Trial
 
 _MOST_PANELS = 9
+_MOST_PIXELS = 1500  # along a side; matplotlib takes some 50 bytes for each
 _COLOURS = {"reached": BLUE, "collision": RED}
 _NAMES = {
     "length_m": "Length of the route (m)",
@@ -37,7 +38,8 @@ def write_plan_report(
     figure, grid = Figure((9.5, 7.5), constrained_layout=True), solution.terrain.grid
     axes = figure.subplots()
     placement = Affine2D().rotate(grid.origin.yaw).translate(*grid.origin[:2]) + axes.transData
-    values, extent = np.ma.masked_invalid(solution.values), (0.0, grid.size[0], 0.0, grid.size[1])
+    stride = max(solution.values.shape) // _MOST_PIXELS + 1
+    values, extent = np.ma.masked_invalid(solution.values[::stride, ::stride]), (0.0, grid.size[0], 0.0, grid.size[1])
     image = axes.imshow(values, "viridis_r", origin="lower", extent=extent, transform=placement, zorder=1)
     draw_grid(axes, grid)
     figure.colorbar(image, label="expected cost to the goal (m)", shrink=0.7)

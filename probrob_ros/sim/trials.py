@@ -15,8 +15,7 @@ from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.planning.navigator import Fix, Navigator, NavigatorParameters, State
 from probrob_ros.planning.policy import Policy, Velocity
-from probrob_ros.planning.shortest import ShortestRoutes, length_of
-from probrob_ros.planning.value_function import Terrain
+from probrob_ros.planning.shortest import length_of, shortest_length
 from probrob_ros.sim import sensors
 from probrob_ros.sim.random_worlds import Places
 from probrob_ros.sim.robot import EPOCH, SimulationParameters, Simulator
@@ -87,7 +86,6 @@ class ClosedLoop:
             navigation.safety.limits,
             DistanceField(world.truth or world.grid, 1),
         )
-        self._shortest = ShortestRoutes(Terrain(world.grid, navigation.planner, self._limits))
 
     def put(self, pose: Pose) -> None:
         """Set the robot down, and tell the localizer roughly where."""
@@ -113,7 +111,9 @@ class ClosedLoop:
     def drive(self, goal: Pose) -> Trial:
         """Drive from where the robot is. A collision ends the trial."""
         simulator, navigator = self.simulator, self.navigator
-        shortest, began, track = self._shortest.length(simulator.pose, goal), simulator.seconds, [simulator.pose[:2]]
+        assert navigator.planner
+        shortest = shortest_length(navigator.planner.terrain, simulator.pose, goal)
+        began, track = simulator.seconds, [simulator.pose[:2]]
         way = shortest if shortest < math.inf else 0
         deadline, gap = began + _TIME_ALLOWED[0] + _TIME_ALLOWED[1] * way / self._limits.max_speed, math.inf
         reach = self._limits.robot_radius + self._truth.grid.resolution / 2  # to the centre of a cell that is touched

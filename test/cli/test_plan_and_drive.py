@@ -1,12 +1,16 @@
 import csv
 import json
+import tracemalloc
 
 import numpy as np
 import pytest
 from pytest import approx
 
 from helpers import OFFICE
+from probrob_ros import kernels
 from probrob_ros.api import save_map
+from probrob_ros.kernels import numpy_kernels
+from probrob_ros.sim.worlds import Plan
 
 
 @pytest.fixture
@@ -61,18 +65,27 @@ def test_drive_gives_every_policy_the_same_goals_in_random_worlds(probrob, tmp_p
     assert "data:image/png" in (tmp_path / "planner" / "report.html").read_text()
 
 
-def test_drive_counts_the_collisions_of_a_robot_that_cannot_see(probrob, tmp_path):
+def test_in_drive_a_robot_that_cannot_see_does_not_move(probrob, tmp_path):
     save_map(OFFICE.grid, tmp_path / "map.yaml")
-    words = ["--map", tmp_path / "map.yaml", "--policy", "straight", "--set", "body_radius=50", "--no-report"]
-    assert probrob("drive", *words, "--goals", 2, "--out", tmp_path / "out")[0] == 0
-    assert (
-        summary(tmp_path / "out")["collisions"]
-        == [row["outcome"] for row in trials(tmp_path / "out")].count("collision")
-        > 0
-    )
+    words = ["--map", tmp_path / "map.yaml", "--policy", "straight", "--set", "body_radius=50", "--set", "patience=2"]
+    assert probrob("drive", *words, "--goals", 1, "--no-report", "--out", tmp_path / "out")[0] == 0
+    ((outcome, length),) = [(row["outcome"], float(row["length_m"])) for row in trials(tmp_path / "out")]
+    assert (outcome, length) == ("unreachable", 0)
 
 
 @pytest.mark.parametrize(("words", "cause"), [("--goals 0", "at least 1"), ("--policy absent.onnx", "onnx")])
 def test_drive_refuses_bad_input(probrob, tmp_path, words, cause):
     status, _, error = probrob("drive", *words.split(), "--out", tmp_path / "out")
     assert (status, cause in error) == (2, True), error
+
+
+@pytest.mark.skipif(kernels.active is numpy_kernels, reason="the NumPy kernel builds the graph of all cells")
+def test_plan_takes_a_few_tables_of_memory(probrob, tmp_path):
+    save_map(grid := Plan(30, 30).grid(), tmp_path / "map.yaml")
+    words = "plan", "--map", tmp_path / "map.yaml", "--start", 1, 1, 0, "--goal", 29, 15, 0, "--no-report"
+    probrob(*words, "--out", tmp_path / "imports")
+    tracemalloc.start()
+    status, peak = probrob(*words, "--out", tmp_path / "out")[0], tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (status, peak < 40 * grid.cells.size) == (0, True)
+    assert summary(tmp_path / "out")["shortest_m"] == approx(np.hypot(28, 14))

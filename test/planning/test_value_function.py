@@ -9,7 +9,7 @@ from probrob_ros.api import Mdp, Pose, value_iteration
 from probrob_ros.kernels import numpy_kernels
 from probrob_ros.kernels.numpy_values import MOVES
 from probrob_ros.planning.policy import NoRouteError, RobotLimits
-from probrob_ros.planning.shortest import ShortestRoutes, length_of
+from probrob_ros.planning.shortest import length_of, shortest_length
 from probrob_ros.planning.value_function import PlannerParameters, Terrain
 from probrob_ros.sim.worlds import Plan
 
@@ -97,10 +97,10 @@ def test_a_turned_map_gives_the_same_route():
     assert route == approx(frame.transform(room.solve(GOAL).route(START[:2])))
 
 
-def test_the_shortest_route_is_within_a_few_percent_of_geometry():
+def test_the_shortest_route_is_that_of_geometry():
     room = terrain((2.5, 6))
     around_the_corner = length_of(np.array([START[:2], (3, 2.5 + 0.22), GOAL[:2]]))
-    assert ShortestRoutes(room).length(START, GOAL) == approx(around_the_corner, rel=0.035)
+    assert shortest_length(room, START, GOAL) == approx(around_the_corner, rel=0.015)
 
 
 @pytest.mark.parametrize(
@@ -121,11 +121,18 @@ def test_it_says_why_a_goal_cannot_be_reached(doors, goal, cause):
     assert not len(room.solve(Pose(*goal)).route(START[:2]))
 
 
-def test_unknown_space_bars_the_way_unless_it_is_a_speck_or_is_allowed():
-    def passes(width, **values):
-        grid = terrain((2, 3)).grid
-        cells = grid.cells.copy()
-        cells[:, 100 : 100 + width] = np.where(grid.free, -1, cells)[:, 100 : 100 + width]
-        return bool(len(terrain(grid=replace(grid, cells=cells), **values).solve(GOAL).route(START[:2])))
+@pytest.mark.parametrize(("width", "slant"), [(1, 0), (2, 0), (4, 0), (1, 1)])
+def test_a_strip_of_unknown_space_bars_the_way_however_thin_unless_that_is_allowed(width, slant):
+    grid = terrain((2, 3)).grid
+    rows, columns = np.indices(grid.cells.shape)
+    strip = np.isin(columns + slant * rows, range(100, 100 + width)) & grid.free
+    grid = replace(grid, cells=np.where(strip, -1, grid.cells))
+    routes = [terrain(grid=grid, allow_unknown=allowed).solve(GOAL).route(START[:2]) for allowed in (False, True)]
+    assert [bool(len(route)) for route in routes] == [False, True]
 
-    assert (passes(2), passes(4), passes(4, allow_unknown=True)) == (True, False, True)
+
+@pytest.mark.parametrize(("size", "barred"), [((3, 3), False), ((1, 4), True)])
+def test_only_a_speck_of_unknown_space_is_driven_over(size, barred):
+    grid = terrain((2, 3)).grid
+    grid.cells[50 : 50 + size[0], 50 : 50 + size[1]] = -1
+    assert terrain(grid=grid).walls[51, 51] == barred
