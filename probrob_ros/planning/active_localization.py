@@ -94,6 +94,10 @@ class ActiveLocalization:
             self._trip = None
         return Velocity()
 
+    def pose_at(self, scan: Scan) -> Pose | None:
+        """The pose under the hypothesis that the robot drives by, if it has one."""
+        return self._trip.frame.compose(scan.odom) if self._trip else None
+
     def _revised(self, trip: _Trip, odom: Pose) -> _Trip | None:
         """The trip with its hypothesis as the last search has refined it; None if that has ruled it out."""
         pose = trip.frame.compose(odom)

@@ -18,13 +18,16 @@ from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.planning.active_localization import ActiveLocalization
 from probrob_ros.planning.planner import Planner
 from probrob_ros.planning.policy import BlockedError, NoRouteError, Policy, Situation, Velocity, steer_to, turn_by
-from probrob_ros.planning.safety import SafetyLayer, SafetyParameters, free_distances, obstacles_in
+from probrob_ros.planning.safety import OUT_OF_VIEW, SafetyLayer, SafetyParameters, free_distances
+from probrob_ros.planning.sight import obstacles_in
+from probrob_ros.planning.traction import Traction
 from probrob_ros.planning.value_function import PlannerParameters, Terrain, ValueFunction
 
 _APPROACH = 0.4  # metres from the goal, within which the robot drives straight to it if it can
 _APPROACH_TIME = 0.8  # seconds; it then drives no faster than would take it there in this time
 _PROGRESS = 0.5  # metres that the robot must get away from a spot within its patience
 _SETTLING = 3.0  # seconds that the localizer gets to make up its mind before the robot moves to help it
+_GLANCE = 1.4  # radians to each side, by which a lidar with a narrow view is turned to see beside the way
 _LONGEST_LOCALIZING = 300.0  # seconds; some 40 m at the careful speed
 
 
@@ -113,6 +116,7 @@ class Navigator:
     def go_to(self, goal: Pose) -> None:
         """Take a goal in the map frame, in place of any other."""
         self.goal: Pose | None = goal
+        self._traction: dict[str, Traction] = {}  # by lidar
         self.start_over()
 
     def cancel(self, reason: str) -> None:
@@ -127,6 +131,7 @@ class Navigator:
         self._unsure_since: float | None = None
         self._localizing: ActiveLocalization | None = None
         self._at_position = False
+        self._glances: list[Pose] = []  # the headings, by odometry, that the robot is still to look along
         for policy in filter(None, (self.planner, self._policy)):
             policy.reset()
         if self.goal:
@@ -141,11 +146,12 @@ class Navigator:
 
     def take_scan(self, scan: Scan, fix: Fix | None) -> None:
         """Decide what to do until the next one."""
-        self._safety.see(scan)
+        self._safety.see(scan, self._walls_along(scan, fix))
         self._wanted = Velocity()
         if self.goal is None:
             return
         try:
+            self._traction.setdefault(scan.sensor, Traction(scan)).see(scan, self._safety.velocity)
             if self.planner is None:
                 self.state, self._reason = State.WAITING, "for the map"
             elif self._status is not Status.TRACKING:
@@ -155,8 +161,14 @@ class Navigator:
             else:
                 self._pose_stamp = fix.stamp
                 self._drive(self.planner, Situation(scan, fix.pose, self.goal, self._safety.velocity, fix.deviation))
+            self._look_around(scan)
         except (NoRouteError, InputError) as error:
             self._end(State.UNREACHABLE, str(error))
+
+    def give_up(self, reason: str) -> None:
+        """Stop, and drop the goal if there is one, since trying again would do harm."""
+        if self.goal:
+            self._end(State.UNREACHABLE, reason)
 
     def hold(self, reason: str) -> None:
         """Stand still until the next scan."""
@@ -168,6 +180,24 @@ class Navigator:
         if self.state not in (State.DRIVING, State.LOCALIZING):
             return self._safety.stop()
         return self._safety.command(self._wanted, now, self._pose_stamp)
+
+    def _walls_along(self, scan: Scan, fix: Fix | None) -> Array | None:
+        """The ranges (N,) that the map expects of a scan, from the pose that the robot drives by."""
+        pose = self._localizing.pose_at(scan) if self._localizing else fix and fix.pose
+        if not (self.goal and self.planner and pose):
+            return None
+        lidar = pose.compose(Pose(*scan.origin))
+        return np.asarray(self.planner.terrain.field.cast(lidar, scan.angles, scan.max_range)[0])
+
+    def _look_around(self, scan: Scan) -> None:
+        """Turn to both sides if the safety layer holds the robot up for want of a view there."""
+        if self._safety.objection == OUT_OF_VIEW and not self._glances:
+            self._glances = [scan.odom.compose(Pose(yaw=yaw)) for yaw in (_GLANCE, -_GLANCE, 0.0)]
+        if self._glances:
+            angle = scan.odom.step_to(self._glances[0]).yaw
+            self._wanted = Velocity(0.0, turn_by(angle, self._parameters.safety.limits))
+            if abs(angle) < _GLANCE / 4:
+                del self._glances[0]
 
     def _drive(self, planner: Planner, situation: Situation) -> None:
         planner.terrain.check_place(situation.goal, "goal")
@@ -220,7 +250,7 @@ class Navigator:
             self._spot = scan.odom, scan.time
         elif scan.time - self._spot[1] > (patience := self._parameters.patience):
             hindered = self.state is State.BLOCKED or self._safety.objection
-            cause = self.reason if hindered else "the robot finds no way on, or its wheels do not follow cmd_vel"
+            cause = self.reason if hindered else "the robot finds no way on"
             raise NoRouteError(f"no progress for {patience:g} s: {cause}")
 
     def _end(self, state: State, reason: str) -> None:

@@ -5,12 +5,12 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.measurements import HIT, TOO_CLOSE, Scan
 from probrob_ros.core.se2 import Pose
+from probrob_ros.planning.sight import WIDEST_GAP
 from probrob_ros.planning.value_function import Terrain
 
 _RANGE = 3.0  # metres; farther off, an error of heading misplaces a hit, and thin things slip between the beams
 _BEYOND = 0.15  # metres past an obstacle that the beams must reach to show that it has gone
 _BEAMS = np.arange(-2, 2)  # the four around its bearing, all of which must; one alone may be a dropout
-_WIDEST_GAP = 0.2  # radians between beams; a wider one is outside the lidar's view
 
 
 class Obstacles:
@@ -41,5 +41,5 @@ class Obstacles:
         order = angles.argsort()
         around = order[(angles[order].searchsorted(np.arctan2(y, x))[:, None] + _BEAMS) % len(order)]
         reached = np.select([scan.kinds == HIT, scan.kinds == TOO_CLOSE], [scan.ranges, 0], scan.max_range)
-        in_view = (angles[around[:, 2]] - angles[around[:, 1]]) % (2 * np.pi) < _WIDEST_GAP
+        in_view = (angles[around[:, 2]] - angles[around[:, 1]]) % (2 * np.pi) < WIDEST_GAP
         return np.asarray(in_view & (distances < _RANGE) & (reached[around].min(axis=1) > distances + _BEYOND))

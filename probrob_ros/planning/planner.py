@@ -12,7 +12,8 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.planning.obstacles import Obstacles
 from probrob_ros.planning.policy import BlockedError, RobotLimits, Situation, Velocity, steer_to
-from probrob_ros.planning.safety import free_distances, obstacles_in
+from probrob_ros.planning.safety import free_distances
+from probrob_ros.planning.sight import obstacles_in
 from probrob_ros.planning.value_function import REACH, PlannerParameters, Terrain, ValueFunction
 
 _BEARINGS = np.linspace(-math.pi, math.pi, 72, endpoint=False)  # of the straight moves that are compared

@@ -7,16 +7,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.measurements import HIT, INVALID, NANOSECONDS, TOO_CLOSE, Scan
+from probrob_ros.core.measurements import NANOSECONDS, Scan
 from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.se2 import Pose
 from probrob_ros.planning.policy import RobotLimits, Velocity
+from probrob_ros.planning.sight import Sight, obstacles_in
 
 CONTROL_PERIOD = 0.05  # seconds between commands
 _LONGEST_STEP = 0.25  # seconds; a longer pause between commands allows no greater change of velocity
-_TOO_CLOSE_RANGE = 0.1  # metres, for a reading that says only that it is under the lidar's least range
-_IN_VIEW = math.cos(0.3)  # some beam must point within 0.3 rad of the way that the robot is to move
 _CHORDS = np.linspace(0, 1, 5)  # shares of an arc, to whose ends straight lines stand in for it
 _CRAWL = 0.01  # m/s; where only less is safe, the robot stands
+_PROBE_STEP = 0.025  # metres between the places at which the robot's front is tested for being in free space
+_FRONT = np.exp(1j * np.arcsin(np.linspace(-0.9, 0.9, 13)))  # points across that front, for a radius of 1
+_AHEAD = np.abs(_FRONT.imag) < 0.2  # the middle ones, which a lidar must show now and not just lately
+_BLIND = "the lidar is blind where the robot is to move; is it covered, or is laser_max_range beyond its reach?"
+OUT_OF_VIEW = "the lidar has not lately shown the space beside the way to be free"
 
 
 @dataclass(frozen=True)
@@ -31,18 +36,6 @@ class SafetyParameters(Parameters):
         0.0, "Readings within so many metres of the base frame's origin are of the robot itself.", at_least=0
     )
     limits: RobotLimits = RobotLimits()
-
-
-def obstacles_in(scan: Scan, body_radius: float = 0.0) -> Array:
-    """Positions (N, 2), in the base frame, of all that reflected a beam, even if too close to be measured.
-
-    That includes the returns which the ingest has ruled out as moving with the robot, for so may someone walking ahead.
-    """
-    ruled_out = (scan.kinds == INVALID) & (scan.ranges > 0) & (scan.ranges < scan.max_range)
-    seen = (scan.kinds == HIT) | (scan.kinds == TOO_CLOSE) | ruled_out
-    ranges = scan.ranges[seen]
-    points = scan.directions[seen] * np.where(ranges > 0, ranges, _TOO_CLOSE_RANGE)[:, None] + scan.origin
-    return np.asarray(points[np.hypot(*points.T) >= body_radius])
 
 
 def free_distances(points: Array, bearings: ArrayLike, radius: float) -> Array:
@@ -66,19 +59,16 @@ class SafetyLayer:
 
     def __init__(self, parameters: SafetyParameters = SafetyParameters()) -> None:
         self.parameters, self.velocity, self.objection = parameters, Velocity(), ""
-        self._scans: dict[str, Scan] = {}  # each lidar's newest
-        self._points = np.empty((0, 2))  # what they show, in the base frame of the very newest
+        self._lidars: dict[str, Sight] = {}
+        self._odom, self._points = Pose(), np.empty((0, 2))  # at the very newest scan: odometry, and all obstacles
         self._commanded: int | None = None
 
-    def see(self, scan: Scan) -> None:
-        """Take a scan of any of the robot's lidars."""
-        self._scans[scan.sensor] = scan
-        self._points = np.concatenate(
-            [
-                scan.odom.step_to(each.odom).transform(obstacles_in(each, self.parameters.body_radius))
-                for each in self._scans.values()
-            ]
-        )
+    def see(self, scan: Scan, walls: Array | None = None) -> None:
+        """Take a scan of any of the robot's lidars, and the range (N,) of the map's wall along each beam, if known."""
+        body, self._odom = self.parameters.body_radius, scan.odom
+        self._lidars.setdefault(scan.sensor, Sight(scan)).see(scan, walls, body)
+        scans = [lidar.scan for lidar in self._lidars.values()]
+        self._points = np.concatenate([scan.odom.step_to(s.odom).transform(obstacles_in(s, body)) for s in scans])
 
     def command(self, wanted: Velocity, now: int, pose_stamp: int | None) -> Velocity:
         """What to send at a time. `pose_stamp` is that of the pose that the wish rests on, if there is one."""
@@ -102,9 +92,9 @@ class SafetyLayer:
         p = self.parameters
         if not math.isfinite(wanted.speed + wanted.turn_rate):
             return "the policy's command is not a number"
-        if not self._scans:
+        if not self._lidars:
             return "no scan has come"
-        inputs = [("scan", scan.stamp, p.scan_timeout) for scan in self._scans.values()]
+        inputs = [("scan", lidar.scan.stamp, p.scan_timeout) for lidar in self._lidars.values()]
         for name, stamp, timeout in inputs + ([] if pose_stamp is None else [("pose", pose_stamp, p.pose_timeout)]):
             if (age := (now - stamp) / NANOSECONDS) > timeout:
                 return (
@@ -112,17 +102,37 @@ class SafetyLayer:
                 )
             if age < -timeout:
                 return f"the {name} is stamped in the future; sync the clocks, and check use_sim_time"
-        if any((scan.kinds == INVALID).all() for scan in self._scans.values()):
-            return "the scan has no valid reading; is the lidar covered?"
+        if not all(lidar.shows_anything for lidar in self._lidars.values()):
+            return "the scan shows no free space; is the lidar covered?"
         return ""
 
     def _safe_speed(self, speed: float, turn_rate: float) -> tuple[float, str]:
         """The speed from which the robot can stop in time, even if this scan is the last; and why it is 0, if so."""
         limits, way = self.parameters.limits, math.copysign(1, speed)
-        if not any((way * scan.directions[:, 0]).max() > _IN_VIEW for scan in self._scans.values()):
-            return 0.0, "no lidar looks the way that the robot is to move"
         delay, braking = self.parameters.scan_timeout + CONTROL_PERIOD, limits.max_acceleration
         turn = turn_rate * (delay + abs(speed) / braking)
         room = free_distances(way * self._points, _CHORDS * turn / 2, limits.least_clearance).min()
+        objection, needed = "the lidar sees something in the way", abs(speed) * delay + speed**2 / (2 * braking)
+        if room and (unseen := self._first_unseen(way, turn, min(room, needed))):
+            room, objection = unseen
         safe = braking * (math.sqrt(delay**2 + 2 * room / braking) - delay)  # room = v·delay + v² / (2·braking)
-        return (safe, "") if safe >= _CRAWL else (0.0, "the lidar sees something in the way")
+        return (safe, "") if safe >= _CRAWL else (0.0, objection)
+
+    def _first_unseen(self, way: float, turn: float, length: float) -> tuple[float, str] | None:
+        """After how many metres of an arc the robot would enter space that is not shown to be free, and why."""
+        shares = np.linspace(0, 1, math.ceil(length / _PROBE_STEP) + 1)[1:, None]
+        centres = length * shares * np.exp(0.5j * turn * shares)
+        fronts = way * (centres + self.parameters.limits.robot_radius * _FRONT * np.exp(0.5j * turn * shares))
+        if ((now := self._room_beyond(fronts, lately=False)) > 0).all():
+            return None
+        blind = np.asarray(((now <= 0) | (np.isnan(now) & _AHEAD)).any(axis=1))
+        if (free := ~blind & (self._room_beyond(fronts, lately=True) > 0).all(axis=1)).all():
+            return None
+        first = int(free.argmin())
+        return length * first / len(free), _BLIND if blind[first] else OUT_OF_VIEW
+
+    def _room_beyond(self, places: Array, *, lately: bool) -> Array:
+        """For complex positions in the base frame, the most that any lidar shows."""
+        points = places.reshape(-1, 1).view(float)
+        rooms = [lidar.room_beyond(self._odom, points, lately=lately) for lidar in self._lidars.values()]
+        return np.asarray(np.fmax.reduce(rooms).reshape(places.shape))

@@ -65,7 +65,7 @@ def test_it_stops_at_once_unless_the_localizer_is_tracking_and_goes_on_afterward
 
 
 def test_it_solves_again_when_the_pose_grows_uncertain_or_the_map_changes():
-    navigator, solutions = ready(), []
+    navigator, solutions = ready(max_drive_speed=0.01, max_turn_rate=0.01), []  # so standing is no stall
     navigator.go_to(GOAL)
     for time, deviation in enumerate((0.01, 0.02, 0.2, 0.2, 0.2), 1):
         if time == 5:
@@ -97,11 +97,10 @@ def test_a_policy_that_refuses_the_lidar_ends_the_goal_with_its_reason():
     assert (command(navigator, 1), navigator.state, navigator.reason) == (STILL, State.UNREACHABLE, "too few beams")
 
 
-def test_it_gives_up_when_the_wheels_do_not_follow():
-    navigator = ready()
-    navigator.go_to(GOAL)
-    assert [any(command(navigator, time)) for time in (1, 30, 32)] == [True, True, False]
-    assert "wheels do not follow" in navigator.reason
+def test_a_trial_counts_a_collision_with_what_the_lidar_cannot_see():
+    closed = loop(room(unmapped=[(2, 0, 2, 2)]))
+    closed.simulator._seen = DistanceField(room().truth)
+    assert closed.drive(Pose(3, 1)).outcome == "collision"
 
 
 def test_it_arrives_facing_the_right_way_from_a_start_against_a_wall():
