@@ -27,6 +27,10 @@ _BATCH = 1 << 18  # poses × beams at a time, to bound memory
 _LEAK, _SET_BACK = 0.02, 6.0
 _BIN_LIMIT = 1 << 20
 _BAND_CELLS = 1 << 18  # SciPy's transform takes about 30 bytes a cell, so it gets one band of rows at a time
+HALF_TURN = 1 << 16  # at which an int16 bearing wraps, so that both sides of a pane agree
+SAME_FACE, _OWN_ANGLE, _MOST_ECHOES = HALF_TURN // 12, HALF_TURN // 90, 1000  # 15° and 2°
+_RINGS_PER_ROOT_METRE, _LAST_RING = 48, 100  # so a ring is 4 cm deep at 1 m, and 13 cm at 10 m
+_FEWEST, _SPARSE = 3, 6
 
 
 def _to_cells(frame: Frame, poses: Array) -> tuple[Array, Array, Array]:
@@ -260,11 +264,15 @@ def add_rays(
     origin: tuple[float, ...],
     ends: Array,
     changes: tuple[float, float, float],
+    echoes: Array | None = None,
 ) -> None:
     """Change a float32 grid along the beams from `origin` to `ends` (M, 2), skipping beams that leave it.
 
     `changes` are what a beam adds at its end and on its way, and the bound on the sum. A cell whose uint8 entry in
     `visits` is `scan` already is left alone, and any other that changes gets that entry.
+
+    The int16 `echoes` (rows, columns, 2) hold the mean bearing of the beams that ended in each cell, and their count.
+    An end from within SAME_FACE of the mean adds one, and any other takes one off. A pass within _OWN_ANGLE halves it.
     """
     points = np.vstack([origin, ends])
     cells = np.hstack(_to_cells(frame, np.column_stack([points, np.zeros(len(points))]))[:2])
@@ -273,30 +281,64 @@ def add_rays(
     steps = np.ceil(np.abs(stops - start).max(axis=1, initial=0))
     beams, k = np.nonzero(np.arange(steps.max(initial=0)) < steps[:, None] - 1)
     on_way = start + k[:, None] * ((stops - start)[beams] / steps[beams, None])
-    for places, change in ((stops if changes[0] else stops[:0], changes[0]), (on_way, changes[1])):
+    bearings = (np.arctan2(*(stops - start).T[::-1]) * (2 * HALF_TURN / math.tau)).astype(int).astype(np.int16)
+    ending = np.arange(len(stops) if changes[0] else 0)
+    for places, of, change, note in (
+        (stops[ending], ending, changes[0], _note_echoes),
+        (on_way, beams, changes[1], _note_passes),
+    ):
         columns, rows = places.astype(int).T
-        fresh = visits[rows, columns] != scan
+        fresh = np.flatnonzero(visits[rows, columns] != scan)
         where = rows[fresh], columns[fresh]
         evidence[where], visits[where] = np.clip(evidence[where] + np.float32(change), -changes[2], changes[2]), scan
+        if echoes is not None:
+            first = fresh[np.unique(np.ravel_multi_index(where, visits.shape), return_index=True)[1]]
+            where = rows[first], columns[first]
+            echoes[where] = np.column_stack(note(bearings[of[first]], *echoes[where].T))
+
+
+def _note_echoes(bearings: Array, means: Array, counts: Array) -> tuple[Array, Array]:
+    off, new = (bearings - means).astype(int), counts <= 0
+    same = np.abs(off) <= SAME_FACE
+    counts = np.where(new, 1, np.minimum(counts + 2 * same - 1, _MOST_ECHOES))
+    moved = (means + same * np.trunc(off / np.maximum(counts, 1)).astype(int)).astype(np.int16)
+    return np.where(new, bearings, moved), counts
+
+
+def _note_passes(bearings: Array, means: Array, counts: Array) -> tuple[Array, Array]:
+    return means, np.where((counts > 0) & (np.abs((bearings - means).astype(int)) <= _OWN_ANGLE), counts // 2, counts)
 
 
 @np.errstate(invalid="ignore", over="ignore")
 def nearest_surfaces(
-    points: Array, rotation: Array, band: tuple[float, ...], depth: tuple[float, float], out: Array
+    points: Array, rotation: Array, band: tuple[float, ...], surface: tuple[float, ...], out: Array
 ) -> None:
     """For each of S sectors, centred from -π on, the sums (S, 3) of x, y and 1 over the points of its nearest surface.
 
     The float32 points (3, N) may be overwritten; `rotation` (3, 3) turns them level. `band` is the lowest height, the
     highest, the slope by which the lowest rises with range, and the nearest and the farthest range. A surface is as
-    deep as the larger of depth[0] metres and the share depth[1] of its range.
+    deep as the larger of surface[0] metres and the share surface[1] of its range.
+
+    A point counts only if it has company in the band at its range. Of the n points, at any height, in its own sector
+    and the two beside it, that is surface[2] · √n and at least _FEWEST; or in a sparse cloud, n / _SPARSE.
     """
     (lowest, highest, slope, nearest, farthest), (x, y, z), sectors = band, rotation @ points, len(out)
     ranges = np.hypot(x, y)
-    kept = (z >= lowest + slope * ranges) & (z <= highest) & (ranges > nearest) & (ranges < farthest)
-    x, y, ranges = x[kept], y[kept], ranges[kept]
+    seen = (ranges > nearest) & (ranges < farthest)
+    x, y, z, ranges = x[seen], y[seen], z[seen], ranges[seen]
     sector = ((np.arctan2(y, x) / math.tau + 0.5) * sectors + 0.5).astype(int) % sectors
+    kept = np.flatnonzero((z >= lowest + slope * ranges) & (z <= highest))
+    ring = 1 + (_RINGS_PER_ROOT_METRE * np.sqrt(np.minimum(ranges[kept], _LAST_RING))).astype(int)
+    rings, totals = ring.max(initial=0) + 2, np.bincount(sector, minlength=sectors)
+    counts, beside = np.bincount(sector[kept] * rings + ring, minlength=sectors * rings), (-1, 0, 1)
+    company = sum(counts[(sector[kept] + a) % sectors * rings + ring + b] for a in beside for b in beside)
+    totals = np.roll(totals, -1) + totals + np.roll(totals, 1)
+    kept = kept[
+        company >= np.minimum(totals / _SPARSE, np.maximum(surface[2] * np.sqrt(totals), _FEWEST))[sector[kept]]
+    ]
+    x, y, ranges, sector = x[kept], y[kept], ranges[kept], sector[kept]
     limits = np.full(sectors, np.inf, np.float32)
     np.minimum.at(limits, sector, ranges)
-    near = ranges <= (limits + np.maximum(depth[0], depth[1] * limits))[sector]
+    near = ranges <= (limits + np.maximum(surface[0], surface[1] * limits))[sector]
     for column, weights in enumerate((x[near], y[near], None)):
         out[:, column] = np.bincount(sector[near], weights, sectors)

@@ -16,6 +16,7 @@ from probrob_ros.core.errors import InputError
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
+from probrob_ros.mapping.glass import DRIVEN_OVER, panes
 from probrob_ros.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
 from probrob_ros.models.inverse.interface import InverseSensorModel, Rays
 from probrob_ros.models.inverse.ray import MappingParameters, RayModel, log_odds
@@ -23,6 +24,9 @@ from probrob_ros.models.inverse.ray import MappingParameters, RayModel, log_odds
 R = TypeVar("R")
 _SPARE_CELLS = 64  # added on a side that must grow, so that growing is rare
 _BORDER = 2  # unknown cells around a finished map, so that its outer walls show as walls
+_UNDER_THE_ROBOT = 0.08  # metres from its centre; no robot with a lidar is smaller
+_LANE = 0.35  # metres to either side of the path: what the planner needs to follow it, for a robot of the usual size
+_LONGEST_STEP = 1.0  # metres between two scans; a longer one was perhaps not driven
 
 
 class OccupancyMapper:
@@ -34,9 +38,11 @@ class OccupancyMapper:
         self.parameters, self._model = parameters or MappingParameters(), inverse_model
         self._evidence: Array = np.zeros((0, 0), np.float32)
         self._visits: Array = np.zeros((0, 0), np.uint8)  # the number of the last scan that changed each cell
+        self._echoes: Array = np.zeros((0, 0, 2), np.int16)  # the bearing and the count, by which glass is told
         self._corner = np.zeros(2, int)  # the first cell's column and row, counted from the world's origin
         self._seen = np.array([[np.inf] * 2, [-np.inf] * 2])  # the least column and row, and one past the greatest
-        self._scans = 0
+        self._scans, self._sensed = 0, False
+        self._driven_to: complex | None = None
 
     def add(self, scan: Scan, pose: PoseLike) -> None:
         """Take in a scan from a base pose.
@@ -44,7 +50,10 @@ class OccupancyMapper:
         Raises:
             InputError: If the map would pass the size limit. It is then unchanged.
         """
-        self.add_rays(scan.origin, (self._model or RayModel(self.parameters)).evidence(scan), as_pose(pose))
+        base = as_pose(pose)
+        self.add_rays(scan.origin, (self._model or RayModel(self.parameters)).evidence(scan), base)
+        if not self._model:
+            self._drive_to(base, np.abs(scan.points.view(complex)).min(initial=_LANE))
 
     def add_returns(self, points: Array, base: Pose) -> None:
         """As `add`, for just a lidar's position and its returns (1 + N, 2)."""
@@ -62,8 +71,9 @@ class OccupancyMapper:
         frame = (*(self._corner * p.resolution).tolist(), 0.0, p.resolution)
         bound = log_odds(p.most_certainty)
         for ends, (_, at_end, on_way) in zip(placed, evidence, strict=True):
+            changes, self._sensed = (at_end, on_way, bound), self._sensed or bool(at_end and len(ends))
             kernels.active.add_rays(
-                self._evidence, frame, self._visits, self._scans, tuple(origin), ends, (at_end, on_way, bound)
+                self._evidence, frame, self._visits, self._scans, tuple(origin), ends, changes, self._echoes
             )
 
     def make_room(self, points: Array) -> None:
@@ -80,22 +90,46 @@ class OccupancyMapper:
         return 1 / (1 + math.exp(-self._evidence[row, column])) if inside else 0.5
 
     def grid(self) -> OccupancyGrid | None:
-        """The map, cropped to what has been seen; None if nothing has."""
-        if not np.isfinite(self._seen).all():
+        """The map, cropped to what has been seen; None until something has echoed."""
+        if not self._sensed:
             return None
         window = self._seen_slices(self._corner)
         rows, columns = (np.flatnonzero(self._evidence[window].any(1 - k)) + window[k].start for k in (0, 1))
         if not len(rows):
             return None
-        seen = self._evidence[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        window = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        seen = self._evidence[window]
         border = _BORDER if math.prod(side + 2 * _BORDER for side in seen.shape) <= limits.MOST_CELLS else 0
         cells = np.full(np.add(seen.shape, 2 * border), UNKNOWN, np.int8)
         for row, evidence in zip(
             cells[border:, border : border + seen.shape[1]], seen, strict=False
         ):  # to bound memory
             row[evidence < 0], row[evidence > 0] = FREE, OCCUPIED
+        cells[border:, border:][panes(seen, self._echoes[window], self.parameters.resolution)] = OCCUPIED
         corner = (self._corner + np.array([columns[0], rows[0]]) - border) * self.parameters.resolution
         return OccupancyGrid(cells, self.parameters.resolution, Pose(*corner.tolist()))
+
+    def _drive_to(self, base: Pose, clearance: float) -> None:
+        """Free the ground under the robot, and whatever is unknown within a clearance of its way there."""
+        p, here = self.parameters, complex(base.x, base.y)
+        last = self._driven_to if self._driven_to is not None and abs(self._driven_to - here) < _LONGEST_STEP else None
+        if last is not None and abs(last - here) < _UNDER_THE_ROBOT:
+            return
+        self._driven_to, way = here, 0 if last is None else last - here
+        ends = np.array([here, here + way]).view(float).reshape(2, 2)
+        box = np.array([ends.min(axis=0) - clearance, ends.max(axis=0) + clearance])
+        if 2 * self._evidence.size < limits.MOST_CELLS:  # the last room is for what the lidar sees
+            self._cover(box)
+        cells = np.floor(box / p.resolution).clip(self._seen[0], self._seen[1] - 1)
+        (left, bottom), (right, top) = cells.astype(int)
+        rows, columns = np.ogrid[bottom : top + 1, left : right + 1]
+        offsets = (columns + 0.5 + 1j * (rows + 0.5)) * p.resolution - here
+        aside = np.abs(offsets - way * (offsets / way).real.clip(0, 1) if way else offsets)
+        window = rows - self._corner[1], columns - self._corner[0]
+        evidence, under = self._evidence[window], np.abs(offsets) < min(_UNDER_THE_ROBOT, clearance)
+        free = (under & (evidence > 0)) | ((aside < clearance) & (evidence == 0))
+        self._evidence[window] = np.where(free, log_odds(p.pass_probability), evidence)
+        self._echoes[(*window, 1)] = np.where(under, DRIVEN_OVER, self._echoes[(*window, 1)])
 
     def _cover(self, points: Array) -> None:
         """Grow to hold the points, with room to spare so that growing is rare. That room gives way to the limit."""
@@ -117,11 +151,12 @@ class OccupancyMapper:
     def _move(self, start: Array, end: Array) -> None:
         """Copy what has been seen into arrays that span these columns and rows."""
         shape = (end - start)[::-1]
-        evidence = _zeros(shape, np.float32)
+        evidence, echoes = _zeros(shape, np.float32), _zeros((*shape, 2), np.int16)
         if np.isfinite(self._seen).all():
-            old = self._evidence[self._seen_slices(self._corner)]
-            np.copyto(evidence[self._seen_slices(start)], old, where=old != 0)
-        self._evidence, self._visits, self._corner = evidence, _zeros(shape, np.uint8), start
+            for new, layer in ((evidence, self._evidence), (echoes, self._echoes)):
+                old = layer[self._seen_slices(self._corner)]
+                np.copyto(new[self._seen_slices(start)], old, where=old != 0)
+        self._evidence, self._echoes, self._visits, self._corner = evidence, echoes, _zeros(shape, np.uint8), start
 
     def _seen_slices(self, corner: Array) -> tuple[slice, ...]:
         """The rows and columns that have been seen, in an array that begins at this corner."""

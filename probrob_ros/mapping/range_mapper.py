@@ -57,6 +57,7 @@ class RangeMapper(OccupancyMapper):
         """
         if len(cells.places):
             self._cover((cells.places + 0.5) * self.parameters.resolution)
+            self._sensed = True
             (columns, rows), bound = (cells.places - self._corner).T, log_odds(self.parameters.most_certainty)
             self._evidence[rows, columns] = np.clip(self._evidence[rows, columns] + cells.log_odds, -bound, bound)
 

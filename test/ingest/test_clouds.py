@@ -55,6 +55,20 @@ def test_a_floor_that_seems_to_rise_stays_out_and_the_band_can_be_set():
         read(message, cloud_min_height=2.0)
 
 
+@pytest.mark.parametrize("width", [160, 640])
+def test_the_speckle_of_a_depth_camera_is_no_surface_but_a_thin_pole_and_a_rail_are(width):
+    rng = np.random.default_rng(0)
+    left, up = np.meshgrid(np.linspace(-0.9, 0.9, width), np.linspace(-0.7, 0.7, width * 3 // 4))
+    pole, rail = np.abs(left - 0.5) < 0.006, (left < -0.4) & (np.abs(up) < 0.012)
+    depths = np.select([pole, rail], [1.5, 2.0], 3.0) + rng.normal(0, 0.01, left.shape)
+    depths = np.where(rng.random(left.shape) < 0.005, rng.uniform(0.3, 3, left.shape), depths)
+    x, y = read(cloud(np.dstack([depths, depths * left, 0.5 + depths * up]))).points.T
+    on_pole, on_rail = np.hypot(x - 1.5, y - 0.75) < 0.1, y / x < -0.42
+    assert on_pole.any()
+    assert x[on_rail] == approx(2, abs=0.15)
+    assert np.count_nonzero(x[~on_pole & (y / x > -0.38)] < 2.8) <= 1
+
+
 def test_a_noisy_wall_is_not_drawn_nearer():
     rng = np.random.default_rng(0)
     wall = np.column_stack([rng.normal(3, 0.015, 9000), rng.uniform(-1, 1, 9000), rng.uniform(0.3, 1.3, 9000)])

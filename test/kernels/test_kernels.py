@@ -134,10 +134,13 @@ def test_add_rays(case):
     results = []
     for module in (native, numpy_kernels):
         evidence, visits = np.zeros(field.cells.shape, np.float32), np.zeros(field.cells.shape, np.uint8)
-        for scan, (x, y, _) in enumerate(poses[-12:], 1):
+        echoes = np.zeros((*field.cells.shape, 2), np.int16)
+        for scan, (x, y, _) in enumerate(np.repeat(poses[-12:], 4, axis=0), 1):
             ends = np.vstack([np.add(points, (x, y)), np.array(WILD)[:, :2]])
-            module.add_rays(evidence, field.frame, visits, scan, (x, y), ends, (scan % 2, -0.4, 1.5))
-        results.append(evidence)
+            module.add_rays(
+                evidence, field.frame, visits, scan, (x + scan % 4 / 20, y), ends, (scan % 3, -0.4, 1.5), echoes
+            )
+        results.append(np.dstack([evidence, echoes]))
     assert np.allclose(*results)
 
 
@@ -148,6 +151,8 @@ def test_nearest_surfaces(count, sectors):
     rotation = rotation_matrix((0.05, -0.1, 0.4, 0.9) if count else (0, 0, 0, 1)).astype(np.float32)
     ours, theirs = np.ones((2, sectors, 3))
     for module, out in ((native, ours), (numpy_kernels, theirs)):
-        module.nearest_surfaces(points.T.astype(np.float32, "C"), rotation, (-0.3, 1, 0.01, 0.2, 9), (0.1, 0.03), out)
+        module.nearest_surfaces(
+            points.T.astype(np.float32, "C"), rotation, (-0.3, 1, 0.01, 0.2, 9), (0.1, 0.03, 0.1), out
+        )
     assert theirs[:, 2].sum() > 0
     assert np.mean(np.abs(ours - theirs).max(axis=1) < 1e-3) > 0.97  # a point may fall across a sector's edge

@@ -35,12 +35,43 @@ def test_a_box_that_has_moved_clears_however_long_it_stood():
     assert mapped([2] * 600 + [4] * 10).probability(2.02, 0.02) < 0.5
 
 
-def test_no_return_clears_only_if_asked_weakly_and_within_its_cap():
+def test_no_return_clears_weakly_and_within_its_cap():
     assert mapped([np.inf]).grid() is None
-    assert mapped([np.nan], no_return_clears=5).grid() is None
-    mapper = mapped([np.inf], no_return_clears=5)
-    assert 0.45 < mapper.probability(4.5, 0.02) < mapper.probability(5.5, 0.02) == 0.5
-    assert mapped([1, *[np.inf] * 9] * 20, no_return_clears=5).probability(1.02, 0.02) > 0.9  # a dark wall stays
+    assert mapped([np.nan]).probability(1, 0.02) == 0.5
+    assert 0.45 < mapped([np.inf]).probability(1.9, 0.02) < mapped([np.inf]).probability(2.1, 0.02) == 0.5
+    assert mapped([np.inf], no_return_clears=0).probability(1, 0.02) == 0.5
+    assert mapped([1, *[np.inf] * 9] * 20).probability(1.02, 0.02) > 0.9  # a dark wall stays
+
+
+def test_dropouts_and_a_dark_patch_clear_nothing_behind_their_wall():
+    angles, mapper = np.radians(np.arange(-60.0, 60)), OccupancyMapper()
+    ranges = 1 / np.cos(angles)
+    ranges[::7] = ranges[50:70] = np.inf
+    mapper.add(make_scan(0, Pose(), angles, ranges, 10), HERE)
+    grid = mapper.grid()
+    assert grid.to_world(np.argwhere(grid.free)[:, ::-1] + 0.5)[:, 0].max() < 1.1
+
+
+@pytest.mark.parametrize("nothing", [np.inf, 0.0, np.nan])
+def test_open_ground_can_be_driven_again_however_the_lidar_says_that_it_saw_nothing(nothing):
+    mapper = mapped([1.0])
+    for x in np.arange(0, -6, -0.5):
+        mapper.add(make_scan(0, Pose(), np.radians(np.arange(360)), [nothing] * 360, 3.5), Pose(x, x / 2))
+    grid = mapper.grid()
+    lane = [(x, x / 2 + aside) for x in np.arange(0, -5.5, -0.05) for aside in (-0.33, 0, 0.33)]
+    assert not grid.is_unknown(lane).any()
+
+
+def test_what_stood_where_the_robot_now_is_has_gone_but_a_wall_beside_it_hides_what_is_behind():
+    mapper = mapped([2] * 50)
+    mapper.add(make_scan(0, Pose(), [math.pi / 2], [0.15], 10), Pose(2.025, 0.025))
+    assert mapper.probability(2.02, 0.02) < mapper.probability(2.02, 0.27) == 0.5 < mapper.probability(2.02, 0.17)
+
+
+def test_no_lane_is_drawn_across_a_jump():
+    mapper = mapped([1.0])
+    mapper.add(make_scan(0, Pose(), [0], [1], 10), Pose(0, 3))
+    assert mapper.probability(0, 1.5) == 0.5
 
 
 def test_the_grid_grows_in_every_direction_and_keeps_its_walls_in_place():

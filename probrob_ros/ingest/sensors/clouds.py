@@ -17,6 +17,7 @@ from probrob_ros.ingest.sync.mounts import planar
 
 _FLOOR_SLOPE = 0.01  # radians by which a mount or a floor may be off level, so that far floor seems to rise
 _SURFACE_DEPTH = 0.1, 0.03  # metres, or else this share of the range: what noise spreads one surface's points over
+_SUPPORT = 0.2  # times the root of the points in a direction: those at one range that make a surface, and no speckle
 _NEAREST = 0.05  # metres; many drivers put the points without a return at the origin
 
 
@@ -55,16 +56,18 @@ def flatten(
     """The scan of a level lidar at the same place: in each sector, the nearest surface within the band of heights.
 
     A beam ends at the mean of that surface's points, since the nearest of many noisy points lies before the wall. A
-    sector without any is invalid rather than free, for a cloud does not tell where its sensor cannot look.
+    lone point in a dense cloud is no surface. A sector without any is invalid rather than free, for a cloud does not
+    tell where its sensor cannot look.
     """
     height, sums = mount.item(2, 3), np.empty((p.cloud_beams, 3))
     band = p.cloud_min_height - height, p.cloud_max_height - height, _FLOOR_SLOPE, max(reach[0], _NEAREST), reach[1]
-    kernels.active.nearest_surfaces(points, mount[:3, :3].astype(np.float32), band, _SURFACE_DEPTH, sums)
+    kernels.active.nearest_surfaces(points, mount[:3, :3].astype(np.float32), band, (*_SURFACE_DEPTH, _SUPPORT), sums)
     increment, seen, sensor = math.tau / p.cloud_beams, sums[:, 2] > 0, planar(mount)
     centres = np.exp(1j * (increment * np.arange(p.cloud_beams) - math.pi))
     ends = np.where(seen, (sums[:, 0] + 1j * sums[:, 1]) / np.maximum(sums[:, 2], 1), centres)
     ranges, kinds = np.abs(ends), np.where(seen, HIT, INVALID).astype(np.uint8)
     directions, sweep = (ends / ranges).view(float).reshape(-1, 2), (-math.pi - sensor.yaw, increment)
+    ranges[~seen] = np.inf
     return Scan(stamp, odom, (sensor.x, sensor.y), directions, ranges, kinds, reach[1], None, frame_name(frame), sweep)
 
 

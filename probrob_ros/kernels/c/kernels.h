@@ -120,6 +120,11 @@ typedef struct {
     float lowest, highest, slope, nearest, farthest;
 } Band;
 
+/* Of a cell: the mean bearing of the beams that ended there, and how many are not yet gainsaid. */
+typedef struct {
+    int16_t bearing, count;
+} Echoes;
+
 int wall_distances(const uint8_t *walls, size_t width, size_t height, float cap, float *out);
 void field_scores(const Grid *table, const Pose *poses, size_t count, const double *points, size_t beams, double *out);
 void cast_rays(const Grid *distances, const Pose *poses, size_t count, const double *angles, size_t beams,
@@ -131,10 +136,10 @@ void count_agreement(const Grid *distances, const Pose *poses, size_t count, con
 void refine_poses(const Grid *distances, Pose *poses, size_t count, const double *points, size_t beams,
                   const double *prior, Refinement settings, double *covariances);
 void add_rays(const Grid *evidence, uint8_t *visits, uint8_t scan, double origin_x, double origin_y, const double *ends,
-              size_t beams, float at_end, float on_way, float bound);
+              size_t beams, float at_end, float on_way, float bound, Echoes *echoes);
 long label_clusters(const Pose *poses, size_t count, double size, int sectors, int32_t *labels);
 int nearest_surfaces(float *points, size_t count, const float *rotation, Band band, float depth, float depth_share,
-                     int sectors, double *out);
+                     float support, int sectors, double *out);
 long grid_values(const float *costs, int width, int height, int32_t goal, double veer, double tolerance, double *out);
 long fit_to_lines(const double *points, size_t count, const Surface *surface, Pose pose, Pose mean, const double *prior,
                   double worth, double tolerance, double *out);

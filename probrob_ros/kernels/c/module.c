@@ -140,18 +140,19 @@ KERNEL(add_rays)
 {
     Call call = {0};
     Grid grid;
-    PyObject *cells, *visits_in, *ends_in;
+    PyObject *cells, *visits_in, *ends_in, *echoes_in = NULL;
     Py_ssize_t beams;
     uint8_t scan;
     double x, y;
     float at_end, on_way, bound;
-    if (!PyArg_ParseTuple(args, GRID "Ob(dd)O(fff)", GRID_ARGUMENTS, &visits_in, &scan, &x, &y, &ends_in, &at_end, &on_way,
-                          &bound))
+    if (!PyArg_ParseTuple(args, GRID "Ob(dd)O(fff)|O", GRID_ARGUMENTS, &visits_in, &scan, &x, &y, &ends_in, &at_end, &on_way,
+                          &bound, &echoes_in))
         return NULL;
     take_grid(&call, cells, 'f', WRITE, &grid);
     uint8_t *visits = take(&call, visits_in, "visits", 'B', WRITE, 2, grid.height, grid.width, 0);
     const double *ends = take_beams(&call, ends_in, 2, &beams);
-    RUN(add_rays(&grid, visits, scan, x, y, ends, beams, at_end, on_way, bound))
+    Echoes *echoes = echoes_in ? take(&call, echoes_in, "echoes", 'h', WRITE, 3, grid.height, grid.width, 2) : NULL;
+    RUN(add_rays(&grid, visits, scan, x, y, ends, beams, at_end, on_way, bound, echoes))
     return finish(&call, 0);
 }
 
@@ -160,10 +161,10 @@ KERNEL(nearest_surfaces)
     Call call = {0};
     Band band;
     PyObject *points_in, *rotation_in, *out_in;
-    float depth, share;
+    float depth, share, support;
     long result = 0;
-    if (!PyArg_ParseTuple(args, "OO(fffff)(ff)O", &points_in, &rotation_in, &band.lowest, &band.highest, &band.slope,
-                          &band.nearest, &band.farthest, &depth, &share, &out_in))
+    if (!PyArg_ParseTuple(args, "OO(fffff)(fff)O", &points_in, &rotation_in, &band.lowest, &band.highest, &band.slope,
+                          &band.nearest, &band.farthest, &depth, &share, &support, &out_in))
         return NULL;
     float *points = take(&call, points_in, "points", 'f', WRITE, 2, 3, ANY, 0);
     const Py_ssize_t count = call.shape[1];
@@ -171,7 +172,7 @@ KERNEL(nearest_surfaces)
     double *out = take(&call, out_in, "out", 'd', WRITE, 2, ANY, 3, 0);
     const Py_ssize_t sectors = call.shape[0];
     require(&call, sectors > 0 && sectors <= MOST_BEAMS, "out");
-    RUN(result = nearest_surfaces(points, count, rotation, band, depth, share, (int)sectors, out))
+    RUN(result = nearest_surfaces(points, count, rotation, band, depth, share, support, (int)sectors, out))
     return finish(&call, result);
 }
 
