@@ -22,7 +22,6 @@ def write_update(run: Run, updated: OccupancyGrid, given: Path, folder: Path) ->
     """Write the updated map so that it loads as the given one does, and put it and its changes into the run."""
     assert run.grid
     run.grid, run.change = updated, MapChange.between(run.grid, updated)
-    grey_is_free = grey_loads_as_free(given) and not run.parameters["keep_grey_unknown"]
-    save_map(updated, folder / "map.yaml", keep_shades=True, grey_is_free=grey_is_free)
+    save_map(updated, folder / "map.yaml", keep_shades=True, grey_is_free=grey_loads_as_free(given))
     if not run.tally.used["scan for the map"]:
         run.tally.warn_once("no update", "No scan was localized well enough to update the map, so map.yaml is a copy")

@@ -31,7 +31,7 @@ def choose(
     """The parameters of our nodes and, if they are `managed`, of the manager. `substitute` fills in `$(var x)`."""
     sections = read_sections(arguments["params_file"]) if arguments["params_file"] else {}
     autostart, clock = as_flag(arguments, "autostart"), {"use_sim_time": as_flag(arguments, "use_sim_time")}
-    nodes: dict[str, dict[str, Any]] = {"map_server": {}, "amcl": {"auto_relocalize": False}}
+    nodes: dict[str, dict[str, Any]] = {"map_server": {"keep_grey_unknown": False}, "amcl": {"auto_relocalize": False}}
     for node, values in nodes.items():
         texts = {name for name, spec in defaults_of(node).specs().items() if spec.kind is str}
         for name, value in values_in(sections, node, namespace).items():

@@ -33,7 +33,7 @@ class MapFileParameters(Parameters):
     """How to read a map file."""
 
     keep_grey_unknown: bool = parameter(
-        False, "Load grey 205 as unknown even where the map's free_thresh makes Nav2 load it as free.", live=False
+        True, "Load grey 205 as unknown even where the map's free_thresh makes Nav2 load it as free.", live=False
     )
 
 
@@ -54,12 +54,14 @@ def load_map(path: str | Path, *, keep_grey_unknown: bool = False, tally: Tally 
     header = _read_header(path)
     grey, opaque = _read_image(path.parent / os.path.expanduser(header.image))
     values = _cell_values(header)
-    if header.mode == "trinary" and values[_GREY] == FREE and np.count_nonzero(grey == _GREY) > grey.size / 1000:
+    if header.mode == "trinary" and values[_GREY] == FREE and (grey == _GREY).any():
+        key = f"grey of {path}"
+        cause = f"In {path.name}, free_thresh {header.free_thresh:g} loads the unknown grey (205) as free"
         if keep_grey_unknown:
             values[_GREY] = UNKNOWN
+            tally.note_once(key, f"{cause} in Nav2, unless you set it to 0.196; here it stays unknown")
         else:
-            cause = f"In {path.name}, free_thresh {header.free_thresh:g} loads the unknown grey (205) as free"
-            tally.warn_once(f"grey of {path}", f"{cause}; set it to 0.196, or set keep_grey_unknown")
+            tally.warn_once(key, f"{cause}; set it to 0.196, or set keep_grey_unknown")
     if header.origin[2]:
         tally.note_once(
             f"yaw of {path}", f"The origin of {path.name} has a yaw, which we honour but Nav2's costmaps may ignore"
