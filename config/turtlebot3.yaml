@@ -23,3 +23,6 @@
     # For the navigator: the Waffle's size and the Burger's top speed, so that it is safe for both.
     robot_radius: 0.22
     max_drive_speed: 0.22
+
+    # For the navigator and the watchdog: the base takes Twist on Humble, and TwistStamped from this distribution on.
+    stamped_cmd_vel_from: jazzy

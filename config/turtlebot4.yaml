@@ -19,3 +19,6 @@
     # For deskewing: its driver lists beams against their firing order, and stamps the start of the sweep.
     sweep_order: reverse
     sweep_stamp: start
+
+    # For the navigator and the watchdog: the base takes Twist on Humble, and TwistStamped from this distribution on.
+    stamped_cmd_vel_from: jazzy

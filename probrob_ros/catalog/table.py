@@ -37,6 +37,7 @@ PROGRAMS = {
         Program("motion_model", "localization.motion_model:MotionModelNode"),
         Program("beam_model", "localization.beam_model:BeamModelNode"),
         Program("navigator", "navigation.navigator:NavigatorNode"),
+        Program("watchdog", "navigation.watchdog:WatchdogNode"),
         Program("map_server", "tools.map_server:MapServerNode"),
         Program("simulator", "tools.simulator:SimulatorNode"),
         Program("bag_player", "tools.bag_player:BagPlayerNode"),

@@ -3,6 +3,8 @@ import pytest
 from probrob_ros.api import InputError
 from probrob_ros.catalog.launches import localization, navigate, slam
 from probrob_ros.catalog.lookup import defaults_of
+from probrob_ros.formats.parameter_file import read_sections, values_in
+from probrob_ros.formats.share import preset_file
 
 FILE = __file__
 
@@ -14,8 +16,8 @@ def chosen(launch=navigate, **given):
 @pytest.mark.parametrize(
     ("given", "nodes", "topic"),
     [
-        ({"map": FILE}, "map_server amcl navigator", "amcl_pose"),
-        ({"method": "graph"}, "graph_slam navigator", "graph_slam/pose"),
+        ({"map": FILE}, "map_server amcl navigator watchdog", "amcl_pose"),
+        ({"method": "graph"}, "graph_slam navigator watchdog", "graph_slam/pose"),
     ],
 )
 def test_the_navigator_follows_the_estimator_that_is_started(given, nodes, topic):
@@ -24,6 +26,24 @@ def test_the_navigator_follows_the_estimator_that_is_started(given, nodes, topic
     values = defaults_of("navigator").taking(started["navigator"]).values()
     names = "pose_topic", "policy", "active_localization", "scan_topic"
     assert [values[name] for name in names] == [topic, FILE, True, "front"]
+
+
+@pytest.mark.parametrize("node", ["navigator", "watchdog"])
+@pytest.mark.parametrize(
+    ("robot", "flag", "stamped_on"),
+    [
+        ("generic", "", ""),
+        ("generic", "true", "humble iron jazzy kilted rolling"),
+        ("turtlebot3", "", "jazzy kilted rolling"),
+        ("turtlebot4", "", "jazzy kilted rolling"),
+        ("turtlebot4", "false", ""),
+    ],
+)
+def test_preset_and_distribution_choose_the_type_of_cmd_vel_unless_the_user_does(node, robot, flag, stamped_on):
+    values = values_in(read_sections(preset_file(robot)), node) | chosen(map=FILE, enable_stamped_cmd_vel=flag)[node]
+    command, given = defaults_of(node).taking(values).command, "enable_stamped_cmd_vel" in values
+    distributions = "humble", "iron", "jazzy", "kilted", "rolling"
+    assert [name for name in distributions if command.is_stamped(name, given=given)] == stamped_on.split()
 
 
 def test_nothing_that_publishes_cmd_vel_is_started_with_a_recording():

@@ -9,7 +9,7 @@ from probrob_ros.core.errors import InputError
 
 _FLAGS = {  # each sets the navigator's parameter of its name
     "active_localization": ("", "With a goal but no sure pose, drive slowly to find it; by default false"),
-    "enable_stamped_cmd_vel": ("", "Publish TwistStamped, which TurtleBots take from Jazzy on; by default false"),
+    "enable_stamped_cmd_vel": ("", "Publish TwistStamped; by default for a TurtleBot's preset from Jazzy on"),
 }
 _METHODS: dict[str, tuple[Arguments, Callable[[dict[str, str]], Suite], tuple[str, ...]]] = {
     "mcl": (localization.ARGUMENTS, localization.choose, ("map", "initial_pose")),
@@ -42,4 +42,5 @@ def choose(arguments: dict[str, str]) -> Suite:
     if policy := arguments["policy"]:
         values["policy"] = policy if policy in ("planner", "straight") else suite.path("policy")
     suite.add("navigator", pose_topic=pose_topic_of("amcl" if method == "mcl" else "graph_slam"), **values)
+    suite.add("watchdog", **{name: value for name, value in values.items() if name == "enable_stamped_cmd_vel"})
     return suite

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from probrob_ros.catalog.common import MapInput, PoseInput, SensingSettings
+from probrob_ros.catalog.programs.watchdog import CommandType
 from probrob_ros.core.parameters import parameter
 from probrob_ros.planning.navigator import NavigatorParameters
 from probrob_ros.planning.policy import Policy, RobotLimits, StraightPolicy
@@ -15,7 +16,7 @@ class NavigatorSettings(SensingSettings):
     policy: str = parameter(
         "planner", "What drives: `planner`, `straight`, or the ONNX file of a learned policy.", live=False
     )
-    enable_stamped_cmd_vel: bool = parameter(False, "Publish TwistStamped on `cmd_vel`, instead of Twist.", live=False)
+    command: CommandType = CommandType()
     map: MapInput = MapInput()
     pose: PoseInput = PoseInput()
     navigation: NavigatorParameters = NavigatorParameters()

@@ -18,8 +18,10 @@ from probrob_ros.core.jobs import run_on_thread
 from probrob_ros.core.measurements import NANOSECONDS, Scan
 from probrob_ros.ingest.fields import Message, frame_name, placement_of
 from probrob_ros.ingest.pipeline import Event
+from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.nodes.navigation.belief import BeliefListener
 from probrob_ros.nodes.navigation.state import StateReport
+from probrob_ros.nodes.navigation.unknown_space import UnknownSpace
 from probrob_ros.nodes.navigation.wheels import Wheels
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
 from probrob_ros.nodes.runtime.display import Display
@@ -46,9 +48,11 @@ class NavigatorNode(ManagedNode[NavigatorSettings]):
         self._navigator = navigator = Navigator(settings.navigation, policy, run_on_thread)
         self._report = report = StateReport(self, navigator)
         self._sensors = Sensors(self, ("scan",), lambda m: dispatch(m, {Scan: self._take_scan}), self._react, report)
-        self._wheels = Wheels(self, self._sensors, stamped=settings.enable_stamped_cmd_vel)
+        self._wheels = Wheels(self, lambda: self._sensors.ingest.odometry.base_frame)
         self._belief = BeliefListener(self, self._sensors, settings.pose.pose_topic, navigator.take_status)
-        self._map = MapListener(self, self._sensors, lambda grid: navigator.configure(grid, self.settings.navigation))
+        self._grid: OccupancyGrid | None = None
+        self._unknown = UnknownSpace(self, settings.map.map_topic, self._take_map)
+        MapListener(self, self._sensors, self._unknown.take)
         self._scanned_at, self._shown = 0.0, object()
         self._route_out = Display(self, Path, "~/route")
         self._values_out = self.advertise(GridMessage, "~/value_function", LATCHED)
@@ -61,13 +65,17 @@ class NavigatorNode(ManagedNode[NavigatorSettings]):
         self._report.publish_change()
 
     def apply(self, settings: NavigatorSettings) -> None:
-        self._navigator.configure(self._map.grid, settings.navigation)
+        self._navigator.configure(self._grid, settings.navigation)
 
     def tick(self) -> None:
         solution = self._navigator.value_function
         if solution and solution is not self._shown and self._values_out.get_subscription_count():
             self._values_out.publish(grid_message(self.now, self._sensors.frame, solution.picture()))
             self._shown = solution
+
+    def _take_map(self, grid: OccupancyGrid) -> None:
+        self._grid = grid
+        self.apply(self.settings)
 
     def _take_goal(self, message: Message) -> None:
         """Even a goal that is refused ends the one before, which the user no longer wants."""
@@ -105,6 +113,8 @@ class NavigatorNode(ManagedNode[NavigatorSettings]):
         try:
             if fault := self.tally.fault:
                 navigator.hold(fault)
+            elif self._unknown.is_asking:
+                navigator.hold("for the map's server to name its file")
             elif time.monotonic() - self._scanned_at > self.settings.sensor_timeout:  # even if `/clock` has stopped
                 navigator.hold("no usable scan is coming")
             velocity = navigator.command(self.now)
