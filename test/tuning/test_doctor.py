@@ -101,7 +101,7 @@ def test_a_faulty_parameter_file(doctor, tmp_path, text, words):
 def test_a_map_whose_grey_loads_as_free(doctor, tmp_path):
     save_map(OFFICE.grid, tmp_path / "map.yaml")
     (tmp_path / "map.yaml").write_text((tmp_path / "map.yaml").read_text().replace("0.196", "0.25"))
-    assert "loads the unknown grey (205) as free" in doctor("--map", tmp_path / "map.yaml")
+    assert "grey (205) as free" in doctor("--map", tmp_path / "map.yaml", "--set", "keep_grey_unknown=false")
 
 
 def test_scans_that_do_not_fit_the_map(doctor, tmp_path):
