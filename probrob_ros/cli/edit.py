@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import logging
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -15,13 +14,11 @@ from probrob_ros.core.limits import FARTHEST
 from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.files import existing
 from probrob_ros.formats.maps.landmark_file import load_landmarks
-from probrob_ros.formats.maps.map_file import load_map
+from probrob_ros.formats.maps.map_file import load_map, save_map
 from probrob_ros.formats.maps.saved_maps import STATE_FILE, write_maps
 from probrob_ros.mapping import editing
 from probrob_ros.maps.grid import FREE, UNKNOWN, OccupancyGrid
 from probrob_ros.maps.landmarks import transformed
-
-log = logging.getLogger(__name__)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -32,10 +29,9 @@ def run(options: argparse.Namespace) -> None:
     landmarks = load_landmarks(landmark_file) if landmark_file else None
     new, old_frame = _edited(old, options)
     moved = _frame_text(old_frame)
-    if ((new.cells != UNKNOWN) & ~new.free & ~new.occupied).any():
-        log.warning("The map has cells that are neither free nor occupied; they are saved as unknown")
     with output_folder(options) as scratch:
-        write_maps(scratch, new, landmarks and transformed(landmarks, old_frame))
+        save_map(new, scratch / "map.yaml", keep_shades=True)
+        write_maps(scratch, None, landmarks and transformed(landmarks, old_frame))
         summary = {"command": "edit", "old_frame": old_frame._asdict(), "resolution": new.resolution, "size": new.size}
         (scratch / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
         if not options.no_report:

@@ -72,7 +72,7 @@ def wall_direction(grid: OccupancyGrid) -> float:
 
 
 def resampled(grid: OccupancyGrid, resolution: float) -> OccupancyGrid:
-    """The same map in cells of this size that run along the frame's axes. No obstacle is lost, and no wall opens."""
+    """The same map in cells of this size that run along the frame's axes. No wall opens, nor a strip of unknown."""
     from scipy import ndimage
 
     height, width = grid.cells.shape
@@ -84,11 +84,14 @@ def resampled(grid: OccupancyGrid, resolution: float) -> OccupancyGrid:
     matrix = (steps - first).T
     ndimage.affine_transform(grid.cells, matrix, first, output=new.cells, order=0, mode="grid-constant", cval=UNKNOWN)
 
-    walls = grid.occupied  # the nearest cell alone would skip some, and part those that touch at a corner
-    touching = (walls[:-1, :-1] & walls[1:, 1:]) | (walls[1:, :-1] & walls[:-1, 1:])
-    places = np.vstack([np.argwhere(walls) + 0.5, np.argwhere(touching) + 1.0])[:, ::-1]
-    columns, rows = np.minimum(new.to_cells(grid.to_world(places)), size - 1).astype(int).T
-    new.cells[rows, columns] = OCCUPIED
+    unknown, around = grid.cells == UNKNOWN, np.ones((3, 3))
+    unknown &= ~_small(ndimage.label(unknown, around)[0], round(_APART / grid.resolution) - 1)
+    for kept, value in ((unknown & ndimage.binary_dilation(grid.free, around), UNKNOWN), (grid.occupied, OCCUPIED)):
+        # The nearest cell alone would skip some, and part those that touch at a corner.
+        touching = (kept[:-1, :-1] & kept[1:, 1:]) | (kept[1:, :-1] & kept[:-1, 1:])
+        places = np.vstack([np.argwhere(kept) + 0.5, np.argwhere(touching) + 1.0])[:, ::-1]
+        columns, rows = np.minimum(new.to_cells(grid.to_world(places)), size - 1).astype(int).T
+        new.cells[rows, columns] = value
     return new
 
 

@@ -131,3 +131,16 @@ def test_the_given_map_is_never_written_and_the_report_shows_both(probrob, tmp_p
         assert "would overwrite the input" in probrob("edit", given, "--crop", "--out", tmp_path)[2]
     assert "The frame is unchanged" in probrob("edit", tmp_path, "--crop", "--out", tmp_path / "out")[1]
     assert (tmp_path / "out" / "report.html").read_text().count("<img") == 2
+
+
+@pytest.mark.parametrize("options", [["--resolution", 0.2], ["--origin", 0, 0, 0.4, "--resolution", 0.1]])
+def test_a_thin_strip_of_unknown_space_stays_closed(edit, options):
+    cells = np.full((60, 60), FREE, np.int8)
+    cells[:, 28] = UNKNOWN
+    assert ndimage.label(edit(OccupancyGrid(cells, 0.05), *options)[0].free)[1] == 2
+
+
+def test_the_shades_of_a_map_are_kept(probrob, tmp_path):
+    save_map(OccupancyGrid([[-1, -1, -1], [0, 40, 100]], 0.05), tmp_path / "in.yaml", keep_shades=True)
+    assert probrob("edit", tmp_path / "in.yaml", "--crop", "--no-report", "--out", tmp_path / "out")[0] == 0
+    assert load_map(tmp_path / "out" / "map.yaml").cells.tolist() == [[0, 40, 100]]
