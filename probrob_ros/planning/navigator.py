@@ -214,10 +214,12 @@ class Navigator:
         self._check_progress(situation.scan)
 
     def _act(self, planner: Planner, situation: Situation) -> Velocity:
-        if not (self._policy and (distance := self._parameters.waypoint_distance)):
-            return (self._policy or planner).act(situation)
-        waypoint = planner.waypoint(situation, distance)
-        return self._policy.act(situation._replace(goal=waypoint)) if waypoint else Velocity()
+        if not self._policy:
+            return planner.act(situation)
+        distance = self._parameters.waypoint_distance
+        if not (waypoint := planner.waypoint(situation, distance) if distance else situation.goal):
+            return Velocity()
+        return planner.within_the_map(situation.pose, self._policy.act(situation._replace(goal=waypoint)))
 
     def _approach(self, situation: Situation) -> Velocity | None:
         """The last stretch and the last turn, which are the same for every policy; None until then."""

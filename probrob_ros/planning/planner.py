@@ -24,6 +24,7 @@ _DISCOUNT = 0.3  # off the cost of each metre of a move, since a long one gives 
 _TURN_COST = 0.05  # metres for a quarter turn, so that the robot does not waver between two equal ways
 _BERTH = 0.01  # metres more than the safety layer asks for, so that a move is not at the very edge of what it allows
 _WALL_TOLERANCE = 0.1  # metres, plus twice the pose's deviation, within which a hit is taken for the mapped wall
+_BRAKING_TIME = 0.8  # seconds in which a policy may at most cover the way to a mapped wall
 _SOLVE_EVERY = 1.0  # seconds at least between solutions for one goal
 _SPREAD_CHANGE = 1.25  # the factor by which the robot's uncertainty must change to be worth a new solution
 
@@ -63,6 +64,16 @@ class Planner:
         start = situation.pose.compose(move)[:2]
         x, y = [start, *self.value_function.route(start, distance - move.length).tolist()][-1]
         return Pose(x, y, situation.goal.yaw)
+
+    def within_the_map(self, pose: Pose, wanted: Velocity) -> Velocity:
+        """A policy's wish, slowed so that the robot stops short of drawn walls and unknown space, unseen by a lidar."""
+        lengths, terrain = np.append(0, _LENGTHS), self.terrain
+        ahead = pose.transform(np.outer(lengths, (math.copysign(1, wanted.speed), 0)))
+        clearances = terrain.map_clearances[terrain.cells_of(ahead)]
+        if not (barred := clearances < min(terrain.radius, clearances[0])).any():
+            return wanted
+        most = float(lengths[barred.argmax() - 1]) / _BRAKING_TIME
+        return wanted._replace(speed=math.copysign(min(abs(wanted.speed), most), wanted.speed))
 
     def _next_move(self, situation: Situation) -> Pose | None:
         scan, pose, goal, _, deviation = situation

@@ -128,6 +128,13 @@ def test_with_a_narrow_view_it_looks_to_both_sides_first_and_so_misses_what_stan
     assert (robot.navigator.state, min(gaps) > 0, robot.time < 30) == (State.ARRIVED, True, True), robot.time
 
 
+def test_a_policy_that_has_no_map_stops_short_of_unknown_space():
+    cells = ROOM.cells.copy()
+    cells[:, 80] = -1  # at x = 3
+    robot = Robot(replace(ROOM, cells=cells), policy=StraightPolicy())
+    assert 0.7 < robot.drive(8) < 1 - 0.17
+
+
 @pytest.mark.parametrize("heading", [0, math.pi], ids=["driving", "turning"])
 @pytest.mark.parametrize(("fault", "cause"), [("wheels_turn", "stalled"), ("grips", "the scans stand still")])
 def test_it_gives_up_within_two_seconds_when_it_is_stuck_and_tries_again_only_for_a_new_goal(fault, cause, heading):
