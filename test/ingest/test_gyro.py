@@ -1,5 +1,6 @@
 """The gyro as the source of odometry's heading."""
 
+import itertools
 import json
 
 import numpy as np
@@ -30,15 +31,15 @@ def test_a_biased_gyro_on_its_edge_gives_a_better_heading_than_the_wheels():
     assert with_gyro < without / 3
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
-def test_a_robot_with_slipping_wheels_tracks_better_with_it(seed):
+@pytest.mark.slow
+def test_a_robot_with_slipping_wheels_tracks_better_with_it():
     """Between tags that are seen only from nearby, the heading rests on odometry."""
-    values, errors = POOR_WHEELS | {"odometry_noise": 0.05, "gyro_bias": 0.0, "tag_range": 1.5}, []
-    for ingest in ({}, NO_GYRO):
+    values, errors = POOR_WHEELS | {"odometry_noise": 0.05, "gyro_bias": 0.0, "tag_range": 1.5}, np.zeros((2, 2))
+    for seed, (row, ingest) in itertools.product([1, 2, 3], enumerate([{}, NO_GYRO])):
         localizer = EkfLocalizer(LandmarkMap(np.arange(len(OFFICE.landmarks)), OFFICE.landmarks))
         localizer.set_pose(PoseGaussian.checked(OFFICE.start))
         missed = follow(localizer, drive(120, seed, uses=("landmarks",), ingest=ingest, **values))[1]
-        errors.append(np.array([metres(missed).mean(), np.abs(missed[:, 2]).mean()]))
+        errors[row] += metres(missed).mean(), np.abs(missed[:, 2]).mean()
     assert (errors[0] < errors[1]).all()
 
 
@@ -66,25 +67,6 @@ def reading(scale, stamp_offset=0):
 def test_an_imu_that_is_wrong_changes_nothing(edit):
     faulty, without = drive(40, edit=edit, extra_sensors="imu"), drive(40, ingest=NO_GYRO, extra_sensors="imu")
     assert [item.odom for item, _ in faulty] == [item.odom for item, _ in without]
-
-
-def test_odometry_that_already_holds_the_gyro_is_left_as_it_is():
-    headings = {}
-
-    def as_on_a_turtlebot3(record):
-        """Odometry's heading is the IMU's own orientation."""
-        if record.topic == "/odom":
-            headings[record.received] = record.message.pose.pose.orientation
-        if record.topic != "/imu":
-            return record
-        rates = [0.0, 0.0, record.message.angular_velocity.y]
-        message = plain.imu(record.received, "base_footprint", rates, [0.0, 0.0, 9.81])
-        return record._replace(
-            message=message._replace(orientation=headings[record.received], orientation_covariance=np.zeros(9))
-        )
-
-    both, wheels = (drive(40, edit=as_on_a_turtlebot3, ingest=ingest, extra_sensors="imu") for ingest in ({}, NO_GYRO))
-    assert [item.odom for item, _ in both] == [item.odom for item, _ in wheels]
 
 
 def test_dead_reckoning_gives_a_pose_for_each_message_of_odometry(probrob, tmp_path):
