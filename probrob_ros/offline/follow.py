@@ -8,12 +8,13 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
-from probrob_ros.core.estimate import Estimate, Estimator, Status
+from probrob_ros.core.estimate import Estimate, Estimator
 from probrob_ros.core.measurements import Measurement, is_sensed
 from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.pipeline import Event
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
+from probrob_ros.recovery.judge import overruled
 from probrob_ros.report.run import Run
 from probrob_ros.slam.interface import Mapped, Slam
 from probrob_ros.slam.verdict import Audit
@@ -40,8 +41,8 @@ def follow(items: Iterable[Measurement | Event], begin: Callable[[Measurement], 
             if run.footage:
                 run.footage.see(item)
             if (estimate := estimator.update(item)) and is_sensed(item):
-                if run.tally.fault and estimate.status is Status.TRACKING:
-                    estimate = replace(estimate, status=Status.LOST, reason=run.tally.fault)
+                status, reason = overruled(estimate.status, estimate.reason, run.tally.fault)
+                estimate = replace(estimate, status=status, reason=reason) if run.tally.fault else estimate
                 if run.footage:
                     run.footage.add(len(run.poses), item, run.tally, _particles_of(estimator))
                 run.poses.append(estimate)

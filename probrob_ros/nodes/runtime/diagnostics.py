@@ -11,6 +11,7 @@ from probrob_ros.core.estimate import Status
 from probrob_ros.formats.bags.recording import OWN_PICTURES
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
 from probrob_ros.nodes.runtime.messages import header
+from probrob_ros.recovery.judge import overruled
 
 log = logging.getLogger(__name__)
 
@@ -63,8 +64,7 @@ class StatusReport:
 
     def set(self, status: Status, reason: str = "", figures: Mapping[str, float] | None = None) -> None:
         """A change of status is published at once."""
-        if self._node.tally.fault and status is not Status.STALE:
-            status, reason = Status.LOST, "no pose can be trusted until the lidar and odometry agree"
+        status, reason = overruled(status, reason, self._node.tally.fault)
         changed = status is not self.status
         self.status, self._reason, self._figures = status, reason, figures or {}
         if changed:
@@ -72,7 +72,7 @@ class StatusReport:
             self.publish()
 
     def publish(self) -> None:
-        reason = "; ".join(filter(None, [self._node.missing(), self._reason]))
+        reason = "; ".join(filter(None, dict.fromkeys([self._node.missing(), self._reason])))
         values = {"reason": reason, **self.remarks} | {name: f"{value:.4g}" for name, value in self._figures.items()}
         self._board.publish(_LEVELS.get(self.status, DiagnosticStatus.WARN), self.status.value, values)
         for listener in self.listeners:
