@@ -15,7 +15,7 @@ from probrob_ros.core.se2 import Pose, wrap
 BIAS_PRIOR = np.diag([0.1**2, 0.2**2, 0.02**2])
 _WANDER = np.diag([0.002**2, 0.004**2, 0.0005**2])  # the same, gained per metre or radian: floors and loads change
 _TAIL = 4.0  # degrees of freedom of a step's error, so that a slip teaches next to nothing
-_SURE = 3.0  # standard deviations
+SURE = 3.0  # standard deviations
 _WORTH_MENDING = (0.05, 0.1, 0.1)  # of each term; real robots that serve well are off by up to this
 
 
@@ -47,7 +47,7 @@ class OdometryBias(NamedTuple):
 
     def complaint(self, covariance: Array) -> str:
         """What is off by enough to mend, beyond the doubt of an estimate with this covariance (3, 3); or nothing."""
-        off = np.abs(np.subtract(self, OdometryBias())) - _SURE * np.sqrt(np.diag(covariance)) > _WORTH_MENDING
+        off = np.abs(np.subtract(self, OdometryBias())) - SURE * np.sqrt(np.diag(covariance)) > _WORTH_MENDING
         findings = (
             f"drives {self.scale:.2f} m for each metre counted (check the wheel radius, and the map's resolution)",
             f"turns {self.turn_scale:.2f} rad for each radian counted (check the wheel separation)",
@@ -62,12 +62,10 @@ def wander(step: Pose) -> Array:
 
 
 def robust_update(covariance: Array, jacobian: Array, innovation: Array, noise: Array) -> tuple[Array, Array]:
-    """A Kalman update with Student's t for the noise: the change of the mean, and the new covariance."""
+    """A Kalman update with Student's t for the innovation: the change of the mean, and the new covariance."""
     cross = jacobian.dot(covariance)
-    explained = cross.dot(jacobian.T)
-    inverse = np.linalg.inv(explained + noise)
-    if (surprise := (_TAIL + innovation.dot(inverse).dot(innovation)) / (_TAIL + len(innovation))) > 1:
-        inverse = np.linalg.inv(explained + surprise * noise)
+    inverse = np.linalg.inv(cross.dot(jacobian.T) + noise)
+    inverse /= max((_TAIL + innovation.dot(inverse).dot(innovation)) / (_TAIL + len(innovation)), 1)
     gain = cross.T.dot(inverse)
     return gain.dot(innovation), covariance - gain.dot(cross)
 
@@ -76,7 +74,7 @@ class BiasFilter:
     """Learns the bias from steps whose true length and turn are known by other means."""
 
     def __init__(self) -> None:
-        self.bias, self.covariance = OdometryBias(), _SURE**2 * BIAS_PRIOR  # a radius may be taken for a diameter
+        self.bias, self.covariance = OdometryBias(), SURE**2 * BIAS_PRIOR  # a radius may be taken for a diameter
 
     def update(self, counted: Pose, true: Pose, noise: Array) -> None:
         """Take a step as odometry counted it and as it was, with the covariance (3, 3) of their difference."""

@@ -26,6 +26,7 @@ _ROUNDS = 4  # of reweighting, from a start at the median
 _UNEXPLAINED = (0.3, 0.15)  # of a typical turn and drive; with larger residuals, the steps agree on nothing
 _WIDEST = (0.1, 1.0)  # the priors' deviations of drift in rad/m and of the mount in metres, for drives that hide them
 _REJECTED = 8.0  # fall in log-likelihood at which a delay is ruled out: four deviations
+_CARRY, _LEAD = 10.0, 3  # seconds for which a hand may move the robot in one way; votes that decide
 _MAD, _QUARTILE = 1.4826, 3.138  # deviations of a Gaussian for each median, and lower quartile, of absolute errors
 
 
@@ -37,14 +38,12 @@ class Turns(NamedTuple):
         deviation: Of that scale.
         delay: The index into DELAYS that fits best, or that of zero while zero is not ruled out.
         least_delay: The seconds, regardless of sign, of the shortest delay that is not ruled out.
-        steps: How many turning steps there were.
     """
 
     scale: float
     deviation: float
     delay: int
     least_delay: float
-    steps: int
 
 
 class Drives(NamedTuple):
@@ -64,15 +63,29 @@ class Drives(NamedTuple):
     position: complex
     position_deviation: float
 
-    def step(self, counted: complex, turn: float) -> complex:
-        """What the lidar should see of a step."""
-        return cmath.exp(-1j * self.yaw) * (self.scale * counted + (cmath.exp(1j * turn) - 1) * self.position)
+    def steps(self, counted: Array, turns: Array) -> Array:
+        """What the lidar should see (N,) of odometry's steps (N,), both complex, in which it turns so far (N,)."""
+        return np.asarray(cmath.exp(-1j * self.yaw) * (self.scale * counted + (np.exp(1j * turns) - 1) * self.position))
+
+
+def explains_better(times: Array, seen: Array, fault: Array, rival: Array) -> bool:
+    """Whether what was seen (N,) at some times (N,) is clearly as one fault predicts (N,), and not as a rival does.
+
+    Each step on which the two differ by more than the noise has a vote. It is for the fault if that leaves less than
+    half of the rival's error. If neither fits, it is against, for then the cause is none of these. A robot that is
+    carried may move in any way, so the stretch of time that speaks most for the fault is left out.
+    """
+    errors = np.abs(seen - fault)
+    differ = np.abs(fault - rival) > 2 * max(np.median(errors), _NOISE[1])
+    votes = differ * np.where(2 * errors < np.abs(seen - rival), 1, -1)
+    since = times - times[:, None]
+    return bool(votes.sum() - max((((since >= 0) & (since < _CARRY)) @ votes).max(), 0) >= _LEAD)
 
 
 def fit_turns(seen: Array, counted: Array) -> Turns | None:
     """From the lidar's turns (N,) and odometry's steps (N, D, 3) under each delay. None if they do not tell."""
     turning = np.abs(seen) > TURNING
-    if (count := int(np.count_nonzero(turning))) < _FEWEST_TURNS:
+    if np.count_nonzero(turning) < _FEWEST_TURNS:
         return None
     design = counted[:, :, [2, 0]].transpose(1, 0, 2)
     ratios = np.median(design[:, turning, 0] / seen[turning], axis=1)
@@ -84,7 +97,7 @@ def fit_turns(seen: Array, counted: Array) -> Turns | None:
     best = int(costs.argmin()) if least > 1e-9 else len(DELAYS) // 2
     if best in (0, len(DELAYS) - 1) or np.median(errors[best, turning] / np.abs(seen[turning])) > _UNEXPLAINED[0]:
         return None
-    return Turns(float(terms[best, 0]), math.sqrt(variances[best, 0]), best, float(least), count)
+    return Turns(float(terms[best, 0]), math.sqrt(variances[best, 0]), best, float(least))
 
 
 def fit_drives(seen: Array, counted: Array) -> Drives | None:

@@ -1,6 +1,7 @@
 """From what was fitted to what a robot's owner should hear: each cause, and the parameters that mend it.
 
-A value is named only if it is off by more than its doubt, and by more than working robots are.
+A value is named only if it is off by more than its doubt, and by more than working robots are, and only if that
+fault explains the steps clearly better than any other, than a carry, and than none that is known.
 """
 
 import math
@@ -12,11 +13,10 @@ import numpy as np
 from probrob_ros.core.se2 import Pose, wrap
 from probrob_ros.ingest.health.body import Body
 from probrob_ros.ingest.health.motion import MotionFit, Uncounted
-from probrob_ros.perception.hand_eye import DELAYS, Drives, Turns
+from probrob_ros.odometry.bias import SURE
+from probrob_ros.perception.hand_eye import Drives, Turns
 
 GRAVE = ("lidar_mirrored", "lidar_turned", "odometry_frozen")  # under these, no pose or map deserves trust
-_SURE = 3.0  # deviations
-_ENOUGH_TURNS = 12  # steps; fewer may be one bend, in which a delay, a scale and a lever look alike
 # What real robots that localize well are off by, at most.
 _SCALE, _TURN_SCALE = 0.1, 0.15  # as logarithms
 _YAW = 0.1  # radians
@@ -62,12 +62,21 @@ class Lidar(NamedTuple):
 
 
 def of_motion(fit: MotionFit, lidar: Lidar, settings: Mapping[str, float]) -> Iterator[Finding]:
-    """What is wrong with a lidar's mount, with odometry's scales, or with the stamps."""
-    turns, drives = fit.turns, fit.drives
-    moved = _moved(drives, turns, lidar.mount) if drives else None
+    """What is wrong with a lidar's mount, with odometry, or with the stamps."""
+    mirrored = fit.turns is not None and fit.mirrored and fit.turns_favour(fit.turns.scale, -fit.turns.scale)
+    if fit.mirrored and not mirrored:  # all else would rest on that
+        return
+    yield from _of_mount(fit, lidar, settings)
+    yield from _of_drives(fit, lidar.mount, settings)
+    if fit.turns:
+        yield from _of_turns(fit, fit.turns, lidar, settings)
+
+
+def _of_mount(fit: MotionFit, lidar: Lidar, settings: Mapping[str, float]) -> Iterator[Finding]:
+    moved = _moved(fit, fit.drives, lidar.mount) if fit.drives else None
     # laser_pose replaces all of TF's mount, and so also its being upside down.
     mirror = lidar.inverted != fit.mirrored if moved else not settings["laser_mirrored"]
-    if turns and fit.mirrored:
+    if fit.mirrored:
         remedy = {"laser_mirrored": mirror} if lidar.alone else {}
         yield Finding(
             "lidar_mirrored",
@@ -82,25 +91,38 @@ def of_motion(fit: MotionFit, lidar: Lidar, settings: Mapping[str, float]) -> It
         whole = place | {"laser_mirrored": mirror} if mirror or settings["laser_mirrored"] else place
         advice = _advice("Correct its mount in TF", whole if lidar.alone else {})
         yield Finding(code, f"The lidar '{lidar.frame}' {cause}. {advice}", remedy=whole if lidar.alone else {})
-    if drives and drives.scale > _SPINNING and abs(math.log(drives.scale)) - _SURE * drives.deviation > _SCALE:
+
+
+def _of_drives(fit: MotionFit, mount: Pose, settings: Mapping[str, float]) -> Iterator[Finding]:
+    drives = fit.drives
+    found = Pose(drives.position.real, drives.position.imag, drives.yaw) if drives else mount
+    fitted = fit.predict(found, drives.scale if drives else None)
+    if fit.drives_favour(fit.predict(mount, flipped=True), fit.predict(mount), fitted):
+        cause = "The scans move left when odometry moves right, though they agree on driving ahead and on turning. "
+        yield Finding("odometry_sideways", cause + "Correct the sign of the sideways speed in the wheels' driver")
+    off = drives and drives.scale > _SPINNING and abs(math.log(drives.scale)) - SURE * drives.deviation > _SCALE
+    if drives and off and fit.drives_favour(fitted, fit.predict(found, 1.0), fit.predict(mount, 1.0, flipped=True)):
         scale = {"odom_scale": float(f"{drives.scale * settings['odom_scale']:.3g}")}
         cause = f"The scans show {drives.scale:.2f} m of travel for each metre that odometry counts. "
         yield Finding("odometry_scale", cause + _advice("Correct the driver's wheel radius", scale), remedy=scale)
-    if not turns or turns.steps < _ENOUGH_TURNS:
-        return
-    if abs(math.log(size := abs(turns.scale))) - _SURE * turns.deviation / size > _TURN_SCALE:
+
+
+def _of_turns(fit: MotionFit, turns: Turns, lidar: Lidar, settings: Mapping[str, float]) -> Iterator[Finding]:
+    off = abs(math.log(size := abs(turns.scale))) - SURE * turns.deviation / size > _TURN_SCALE
+    if off and fit.turns_favour(turns.scale, turns.scale / size):
         scale = {"odom_turn_scale": float(f"{size * settings['odom_turn_scale']:.3g}")}
         cause = f"The scans show {size:.2f} rad of turn for each radian that odometry counts. "
         advice = _advice("Correct the driver's wheel radius and separation", scale)
         yield Finding("odometry_turn_scale", cause + advice, remedy=scale)
     if turns.least_delay > _DELAY:
-        delay = float(DELAYS[turns.delay])
-        offset = {"scan_time_offset": round(settings["scan_time_offset"] + delay, 2) + 0.0} if lidar.alone else {}
+        offset = {"scan_time_offset": round(settings["scan_time_offset"] + fit.delay, 2) + 0.0} if lidar.alone else {}
+        side = "early" if fit.delay > 0 else "late"
         cause = (
-            f"The scans of '{lidar.frame}' are stamped {abs(delay):.2f} s too {'early' if delay > 0 else 'late'}, "
-            "going by when odometry shows the same turns. "
+            f"The scans of '{lidar.frame}' are stamped {abs(fit.delay):.2f} s too {side}, going by when odometry shows "
+            "the same turns. That is made up for from the time when it is learnt. "
         )
-        yield Finding("time_offset", cause + _advice("Sync the clocks or mend the driver", offset), remedy=offset)
+        advice = _advice("To have it right from the first scan, sync the clocks or mend the driver", offset)
+        yield Finding("time_offset", cause + advice, remedy=offset)
 
 
 def of_standstill(uncounted: Uncounted) -> Iterator[Finding]:
@@ -143,21 +165,24 @@ def measured(fit: MotionFit, frame: str) -> Finding:
             parts[-1] += f", x {drives.position.real:.2f} and y {drives.position.imag:.2f}"
     if turns:
         parts.append(f"{abs(turns.scale):.2f} rad for each radian counted")
-        parts.append(f"a time offset of {DELAYS[turns.delay]:.2f} s")
+        parts.append(f"a time offset of {fit.delay:.2f} s")
     lacking = " and ".join(word for word, known in (("drives", drives), ("turns", turns)) if not known)
     parts += [f"too few {lacking} that agree with odometry to check more"] * bool(lacking)
     return Finding("motion", f"The scans of '{frame}' show " + "; ".join(parts), False)
 
 
-def _moved(drives: Drives, turns: Turns | None, mount: Pose) -> tuple[str, str, Pose] | None:
+def _moved(fit: MotionFit, drives: Drives, mount: Pose) -> tuple[str, str, Pose] | None:
     """The code, the cause and the true mount, if that is not the one in use."""
-    margin, swung = _YAW + _SURE * drives.deviation, turns is not None and turns.steps >= _ENOUGH_TURNS
-    turn, shift = wrap(drives.yaw - mount.yaw), abs(drives.position - complex(mount.x, mount.y))
-    misplaced = swung and shift - _SURE * drives.position_deviation > _POSITION
-    known = misplaced or (swung and drives.position_deviation < _KNOWN_POSITION)
-    x, y = (drives.position.real, drives.position.imag) if known else mount[:2]
+    found = Pose(drives.position.real, drives.position.imag, drives.yaw)
+    fitted, flipped = fit.predict(found, drives.scale), fit.predict(mount, flipped=True)
+    margin, turn, shift = _YAW + SURE * drives.deviation, wrap(found.yaw - mount.yaw), math.dist(found[:2], mount[:2])
+    misplaced = shift - SURE * drives.position_deviation > _POSITION and fit.drives_favour(
+        fitted, fit.predict(mount._replace(yaw=found.yaw), drives.scale), flipped
+    )
+    x, y, _ = found if misplaced or drives.position_deviation < _KNOWN_POSITION else mount
     # Until the robot turns, a mirrored lidar looks like an upright one at the opposite yaw.
-    if abs(turn) > margin and (turns or abs(wrap(drives.yaw + mount.yaw)) > margin):
+    turned = abs(turn) > margin and (fit.turns or abs(wrap(found.yaw + mount.yaw)) > margin)
+    if turned and fit.drives_favour(fitted, fit.predict(found._replace(yaw=mount.yaw), drives.scale), flipped):
         cause = f"is turned by {math.degrees(turn):.0f}° from the mount in use, to a yaw of {drives.yaw:.2f} rad"
         backwards = ", or else odometry counts backwards" * (math.pi - abs(turn) < margin)
         return "lidar_turned", cause + backwards, Pose(x, y, drives.yaw)

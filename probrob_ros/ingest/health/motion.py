@@ -11,7 +11,16 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.core.se2 import Pose, between
-from probrob_ros.perception.hand_eye import DELAYS, TURNING, Drives, Turns, fit_drives, fit_turns
+from probrob_ros.perception.hand_eye import (
+    DELAYS,
+    DRIVING,
+    TURNING,
+    Drives,
+    Turns,
+    explains_better,
+    fit_drives,
+    fit_turns,
+)
 from probrob_ros.perception.matching.scan_pair import LidarStep
 
 KEPT = 24  # steps of each kind, straight and turning, so that a long corridor cannot push the turns out
@@ -25,10 +34,11 @@ _CARRIED = (15.0, 4 * math.pi)  # the same if it has: more than a robot is carri
 
 
 class _Step(NamedTuple):
-    """A step in the lidar's frame, and odometry's (D, 3) under each delay."""
+    """A step in the lidar's frame, and odometry's (D, 3) under each delay, and when it began."""
 
     seen: LidarStep
     counted: Array
+    time: float
 
 
 class MotionFit:
@@ -47,10 +57,17 @@ class MotionFit:
         self._straight: deque[_Step] = deque(maxlen=KEPT)
         self._turning: deque[_Step] = deque(maxlen=KEPT)
         self._unfitted = 0
+        self._times, self._placed = np.empty(0), np.empty(0, bool)  # of the steps that were fitted last
+        self._seen = self._counted = np.empty((0, 3))
 
     @property
     def mirrored(self) -> bool:
         return self.turns is not None and self.turns.scale < 0
+
+    @property
+    def delay(self) -> float:
+        """The seconds after their stamps at which the scans were taken."""
+        return float(DELAYS[self.turns.delay]) if self.turns else 0.0
 
     @property
     def is_waiting(self) -> bool:
@@ -65,8 +82,35 @@ class MotionFit:
         if self.turns and abs(turn - self.turns.scale * counted.yaw) > _SURPRISE[1]:
             return True
         step, turn = (step.conjugate(), -turn) if self.mirrored else (step, turn)
-        expected = self.drives.step(complex(*counted[:2]), turn) if self.drives and seen.placed else step
-        return abs(step - expected) > _SURPRISE[0]
+        if not (self.drives and seen.placed):
+            return False
+        return bool(abs(step - self.drives.steps(np.array(complex(*counted[:2])), np.array(turn))) > _SURPRISE[0])
+
+    def turns_favour(self, scale: float, rival: float) -> bool:
+        """Whether one scale of odometry's turns explains the lidar's clearly better than another."""
+        counted = self._counted[:, 2]
+        return explains_better(self._times, self._seen[:, 2], scale * counted, rival * counted)
+
+    def drives_favour(self, fault: Array, *rivals: Array) -> bool:
+        """Whether one outcome of `predict` explains the lidar's steps clearly better than each of some others."""
+        seen = self._upright[:, :2] @ (1, 1j)
+        return len(seen) > 0 and all(explains_better(self._times[self._placed], seen, fault, r) for r in rivals)
+
+    def predict(self, mount: Pose, scale: float | None = None, *, flipped: bool = False) -> Array:
+        """The lidar's steps (N,), as complex numbers, on a robot that is so.
+
+        Args:
+            mount: The lidar's.
+            scale: Odometry's; by default whatever suits the lengths of the steps.
+            flipped: Whether odometry counts sideways motion the wrong way.
+        """
+        seen, counted = self._upright, self._counted[self._placed]
+        steps = counted[:, :2] @ (1, 1j)
+        if scale is None:
+            driving = np.abs(steps) > DRIVING
+            scale = float(np.median(np.hypot(*seen[driving, :2].T) / np.abs(steps[driving]))) if driving.any() else 1.0
+        steps = steps.conj() * np.exp(1j * counted[:, 2]) if flipped else steps  # about the chord of the arc
+        return Drives(scale, mount.yaw, 0.0, complex(mount.x, mount.y), 0.0).steps(steps, seen[:, 2])
 
     def advance(self, stamp: int) -> bool:
         """Take in the steps whose odometry has come by this time. Returns whether the fits are new."""
@@ -81,19 +125,25 @@ class MotionFit:
     def forget_waiting(self) -> None:
         self._waiting.clear()
 
+    @property
+    def _upright(self) -> Array:
+        """The steps (N, 3) whose positions are known, as a lidar that is not mirrored would have seen them."""
+        return np.asarray(self._seen[self._placed] * ((1, -1, -1) if self.mirrored else 1))
+
     def _take(self, start: int, end: int, seen: LidarStep) -> None:
         counted = between(self._odometry_around(start, DELAYS), self._odometry_around(end, DELAYS))
-        (self._turning if abs(seen.pose.yaw) > TURNING else self._straight).append(_Step(seen, counted))
+        (self._turning if abs(seen.pose.yaw) > TURNING else self._straight).append(
+            _Step(seen, counted, start / NANOSECONDS)
+        )
         self._unfitted += 1
 
     def _refit(self) -> bool:
         steps, self._unfitted = [*self._straight, *self._turning], 0
-        seen, counted = np.array([step.seen.pose for step in steps]), np.array([step.counted for step in steps])
-        placed = np.array([step.seen.placed for step in steps])
-        self.turns = fit_turns(seen[:, 2], counted) or self.turns
-        upright = seen * (1, -1, -1) if self.mirrored else seen
-        delay = self.turns.delay if self.turns else len(DELAYS) // 2
-        self.drives = fit_drives(upright[placed], counted[placed, delay]) or self.drives
+        self._seen, counted = np.array([step.seen.pose for step in steps]), np.array([step.counted for step in steps])
+        self._times, self._placed = np.array([step.time for step in steps]), np.array([s.seen.placed for s in steps])
+        self.turns = fit_turns(self._seen[:, 2], counted) or self.turns
+        self._counted = counted[:, self.turns.delay if self.turns else len(DELAYS) // 2]
+        self.drives = fit_drives(self._upright, self._counted[self._placed]) or self.drives
         return True
 
 
