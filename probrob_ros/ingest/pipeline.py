@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import BadMessageError, InputError
-from probrob_ros.core.measurements import NANOSECONDS, Measurement, OdometryTick, Tick
+from probrob_ros.core.measurements import NANOSECONDS, Measurement, OdometryTick, Scan, Tick
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.core.tally import Tally
@@ -33,6 +33,7 @@ _MOST_WAITING = 400  # readings, should their stamps not advance
 _TICK_PERIOD = NANOSECONDS // 12  # so that odometry at 10 Hz ticks at every message
 _SILENCE = NANOSECONDS // 4  # of a sparse sensor, after which ticks take over
 _LONGEST_HOLD = NANOSECONDS // 2  # how far before the first odometry, or after the last, its pose still stands in
+_TILTED = "The robot is tilted by over max_tilt; set it upright"
 
 
 class Event(Enum):
@@ -100,6 +101,11 @@ class Ingest:
         """Why the latest measurement could not be used, or else why none can be trusted; empty if all is well."""
         return self._unusable or self.lidars.fault
 
+    @property
+    def tilt(self) -> str:
+        """What to tell the user while the IMU shows the robot tilted by over `max_tilt`; else empty."""
+        return _TILTED if self.gyro.imu.inclinometer.tilted else ""
+
     def configure(self, parameters: IngestParameters) -> None:
         self.parameters, self.odometry.parameters = parameters, parameters.odometry
         self._sensor_parameters = {
@@ -137,6 +143,13 @@ class Ingest:
             self.tally.drop("odometry", error.reason, error.detail)
         except ClockJumpError:
             self._restart()
+
+    def add_imu(self, message: Message) -> None:
+        try:
+            self.gyro.imu.add(message)
+        except BadMessageError as error:
+            self.tally.drop("imu", error.reason, error.detail)
+        self.lidars.set_passing_fault("tilt", self.tilt)
 
     def add(self, sensor: str, message: Message, received: int = 0) -> None:
         """Take a message of the sensor of this name, which arrived at `received` nanoseconds.
@@ -212,8 +225,9 @@ class Ingest:
         """The base at a measurement by the robot's own odom→base, which map→odom must make up for."""
         if self.laser and (pose := self.laser.rivals_pose(measurement.stamp)):
             return pose
-        track = self.odometry.track
-        return track.to_raw(self._base_at(track, measurement.stamp) if self.gyro.track else measurement.odom)
+        track, stamp = self.odometry.track, measurement.stamp
+        stamp += self._delay(measurement.sensor) if isinstance(measurement, Scan) else 0
+        return track.to_raw(self._base_at(track, stamp) if self.gyro.track else measurement.odom)
 
     def latest_stamp(self, sensor: str, frame: str) -> float:
         return self._latest.get((sensor, frame), -math.inf)
@@ -223,6 +237,14 @@ class Ingest:
         if self.laser and not track.covers(stamp + 1):
             return self.laser.expected(stamp, seconds)
         return compose(track.around(stamp, seconds), track.at(stamp).step_to(self._base_at(track, stamp)))
+
+    def _delay(self, lidar: str) -> int:
+        """Nanoseconds after their stamps at which a lidar's scans were taken. The stamps stay, as the scans' names."""
+        return round(self.lidars.delay(lidar) * NANOSECONDS)
+
+    def _check_level(self, scan: _Waiting) -> None:
+        if self.gyro.imu.inclinometer.was_tilted(scan.stamp):
+            raise BadMessageError("tilted", "the lidar sees floor or ceiling; the limit is max_tilt")
 
     def _base_at(self, track: OdometryTrack, stamp: int) -> Pose:
         pose, source = track.at(stamp or track.stamps[-1]), self.odometry
@@ -235,6 +257,7 @@ class Ingest:
         """Make odometry of the scans that wait, ahead of their turn, since what waits before them needs it."""
         for entry in [entry for entry in self._waiting if entry.what == "scan" and not entry.made]:
             try:
+                self._check_level(entry)
                 scan = laser.match(entry.reading, patient=not (final or self._is_overdue(entry)))
             except InputError as error:
                 self._refuse(entry, error)
@@ -294,16 +317,19 @@ class Ingest:
 
     def _convert(self, entry: _Waiting, *, overdue: bool) -> Measurement | None:
         """The measurement, or None if what it needs may yet come."""
-        reading = entry.reading
-        if self.laser and entry.what == "scan":
-            return None
+        reading, taken = entry.reading, entry.stamp
+        if entry.what == "scan":
+            if self.laser:
+                return None
+            self._check_level(entry)
+            taken += self._delay(reading.frame)
         chosen = self.odometry.choose(reading.frame, patient=not overdue)
         stamps = self.odometry.track.stamps
-        covered = chosen and self.odometry.track.covers(entry.stamp + reading.lasts)
+        covered = chosen and self.odometry.track.covers(taken + reading.lasts)
         mount = self._mounts.find(reading.frame, entry.stamp, reading.mount) if chosen else None
         if not overdue and (not covered or (mount is None and reading.frame not in self._mounts.missing)):
             return None
-        odom = self.odom_at(entry.stamp)
+        odom = self.odom_at(max(taken, 1))
         if odom is None:
             raise BadMessageError("no odometry", self.odometry.describe_absence())
         if mount is None:

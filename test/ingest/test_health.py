@@ -12,6 +12,7 @@ import pytest
 from helpers import ANGLES, OFFICE, Memory, follow, metres, new_amcl, ns, tf_message
 from probrob_ros.api import DistanceField, Pose, Scan
 from probrob_ros.core.measurements import HIT, INVALID
+from probrob_ros.core.se2 import between
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.bags.recording import Record
 from probrob_ros.formats.bags.replay import replay
@@ -159,6 +160,46 @@ def test_a_fault_is_named_and_its_advice_mends_the_run(name):
     assert not mended.ever
     _, errors = follow(new_amcl(OFFICE.start), [(scan, truth[round(scan.time * 20)]) for scan in mended.scans])
     assert np.percentile(metres(errors), 95) < 0.08
+
+
+@pytest.mark.parametrize("late", [0.0, 0.14, -0.3])
+def test_scans_get_the_odometry_of_when_they_were_taken_once_that_is_learnt_and_in_hindsight_from_the_start(late):
+    ticks = tour()[:700]
+    records, taken = record(ticks, late=late), [odom for _, _, odom in ticks[::4]]
+    live, ingest = Examined(records).scans, Ingest(IngestParameters(), Tally())
+    recorded = list(ingest.lidars.in_hindsight(replay(Memory(records), ingest)))
+    assert [scan.stamp for scan in recorded] == [ns(time + late) for time, _, _ in ticks[::4]]
+    for scans in (recorded, live[-60:]):
+        errors = between([scan.odom for scan in scans], taken[-len(scans) :])
+        assert np.abs(errors).max() <= (0.025 if late else 1e-9)
+
+
+def moved_by(*legs):
+    """Ticks along legs of seconds, the true velocity (x, y, yaw), and that which odometry counts."""
+    ticks = [(1000.0, Pose(4, 2, 0), Pose())]
+    for seconds, true, counted in legs:
+        for _ in range(round(seconds / 0.05)):
+            time, pose, odom = ticks[-1]
+            ticks.append((time + 0.05, pose.compose(np.multiply(true, 0.05)), odom.compose(np.multiply(counted, 0.05))))
+    return ticks
+
+
+def test_a_robot_that_is_swung_round_by_hand_gets_no_advice_on_its_mount():
+    ahead, swung = (12, (0.4, 0, 0), (0.4, 0, 0)), (8, (0, 0.3, 0.785), (0, 0, 0.785))
+    assert not Examined(record(moved_by(ahead, swung, ahead), Pose(), field=hall())).ever
+
+
+@pytest.mark.parametrize(
+    ("ways", "codes"),
+    [
+        ([(0.3, 0), (0, 0.3), (0.2, -0.2), (0.1, -0.2), (0, 0.3)] * 3, {"odometry_sideways"}),
+        ([(0.3, 0.1), (-0.3, -0.1)] * 6, set()),
+    ],
+    ids=["in many directions", "along one diagonal, where a turned lidar would look the same"],
+)
+def test_sideways_odometry_of_the_wrong_sign_is_not_blamed_on_the_mount(ways, codes):
+    ticks = moved_by(*[(3, (x, y, 0), (x, -y, 0)) for x, y in ways])
+    assert Examined(record(ticks, Pose(), field=hall())).ever == codes
 
 
 def test_frozen_tf_is_named_and_mended_by_taking_the_topic():

@@ -167,7 +167,7 @@ def replay(recording: Recording, ingest: Ingest, inputs: Collection[str] = ("sca
             if ticks:
                 ingest.add_tick()
         elif role == IMU:
-            ingest.gyro.add(message)
+            ingest.add_imu(message)
         else:
             ingest.add(role, message, received)
         yield from ingest.drain()

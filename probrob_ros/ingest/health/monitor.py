@@ -6,18 +6,20 @@ then, or the next one too if that held a surprise. Only stamps decide, so a reco
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.measurements import HIT, NANOSECONDS, Scan
+from probrob_ros.core.measurements import HIT, NANOSECONDS, Measurement, Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.health.body import Body
 from probrob_ros.ingest.health.findings import GRAVE, Finding, Lidar, measured, of_body, of_motion, of_standstill
 from probrob_ros.ingest.health.motion import KEPT, STILL, MotionFit, Uncounted, in_frame_of
 from probrob_ros.ingest.sync.mounts import planar
+from probrob_ros.ingest.sync.track import HISTORY
 from probrob_ros.perception.hand_eye import TURNING
 from probrob_ros.perception.matching.scan_pair import LidarStep, match_pair
 
@@ -36,11 +38,7 @@ _REST = 240 * NANOSECONDS  # between matches, once there are enough
 _PAUSE = 5 * NANOSECONDS  # from then on, after each step that shows odometry to be moving
 _IN_VAIN = 0.25  # of a match, that an attempt costs which tells nothing; it bounds the work in a featureless place
 _SAME_MOUNT = 0.01  # metres, and radians
-_MOST_HELD = 2000  # items that wait for the body to be recognized; some minutes of scans
-_GUESSING = (
-    "The scans do not show how the lidar moves, as in a bare corridor or in the open. "
-    "With odom_source laser, the distance driven there is a guess"
-)
+_MOST_HELD = 2000  # items that wait in hindsight; some minutes of scans
 
 
 class _View(NamedTuple):
@@ -151,7 +149,7 @@ class Lidars:
         self._monitors: dict[str, LidarMonitor] = {}
         self._settings: Mapping[str, Any] = {}
         self._logged: set[tuple[str, bool]] = set()
-        self._guessing = False
+        self._passing: dict[str, str] = {}
 
     def configure(self, settings: Mapping[str, Any]) -> None:
         """Take the parameters of scans and odometry. Evidence gathered under other values no longer counts."""
@@ -161,13 +159,16 @@ class Lidars:
             self._logged.clear()
             self._report()
 
-    def set_guessing(self, guessing: bool) -> None:
-        """Say whether odometry that is made of the scans is a guess for now, which no estimator can tell."""
-        if guessing != self._guessing:
-            self._guessing = guessing
-            if guessing:
-                self._tally.warn_once("unseen motion", _GUESSING)
+    def set_passing_fault(self, kind: str, message: str) -> None:
+        """Name a state that no estimator can notice and under which no pose is trusted; an empty message ends it."""
+        if message != self._passing.get(kind, ""):
+            self._passing = self._passing | {kind: message}
             self._set_fault()
+
+    def delay(self, frame: str) -> float:
+        """The seconds after their stamps at which this lidar's scans were taken; zero until that is ruled out."""
+        monitor = self._monitors.get(frame)
+        return monitor.fit.delay if monitor and self._has_wheels else 0.0
 
     def hide_body(self, scan: Scan) -> Scan:
         monitor = self._monitors.get(scan.sensor)
@@ -189,22 +190,37 @@ class Lidars:
             self._report()
 
     def measured(self) -> list[Finding]:
-        monitors = {} if self._settings["odom_source"] == "laser" else self._monitors
+        monitors = self._monitors if self._has_wheels else {}
         return [measured(monitor.fit, frame) for frame, monitor in monitors.items()]
 
     def in_hindsight(self, items: Iterable[T]) -> Iterator[T]:
-        """A recording's measurements, the first held back until the robot's body is known and can be left out."""
-        rest, held = iter(items), []
+        """A recording's measurements, the first held back until the robot's body and the scans' delay are known."""
+        rest, held, first, unbroken = iter(items), [], None, True
         for item in rest:
-            held.append((item, self._guessing))
-            bodies = [monitor.body for monitor in self._monitors.values()]
-            if len(held) >= _MOST_HELD or (bodies and all(body.settled for body in bodies)):
+            held.append((item, self._passing))
+            if not isinstance(item, Measurement):  # odometry has jumped or begun anew
+                unbroken = False
+                continue
+            first = item.stamp if first is None else first
+            timed = not unbroken or not self._has_wheels or item.stamp - first > HISTORY // 2
+            known = [each.body.settled and (timed or each.fit.turns) for each in self._monitors.values()]
+            if len(held) >= _MOST_HELD or (known and all(known)):
                 break
-        for item, guessing in held:
-            self.set_guessing(guessing)
-            yield cast(T, self.hide_body(item)) if isinstance(item, Scan) else item
+        for item, self._passing in held:
+            self._set_fault()
+            yield cast(T, self._revised(item, unbroken=unbroken)) if isinstance(item, Scan) else item
         held.clear()
         yield from rest
+
+    @property
+    def _has_wheels(self) -> bool:
+        return bool(self._settings["odom_source"] != "laser")
+
+    def _revised(self, scan: Scan, *, unbroken: bool) -> Scan:
+        if unbroken and (delay := self.delay(scan.sensor)):
+            taken = scan.stamp + round(delay * NANOSECONDS)
+            scan = replace(scan, odom=Pose.of(self._odometry_around(taken, np.zeros(1))[0]))
+        return self.hide_body(scan)
 
     def _report(self) -> None:
         tally, findings = self._tally, dict[str, Finding]()
@@ -228,4 +244,4 @@ class Lidars:
 
     def _set_fault(self) -> None:
         grave = (finding.message for finding in self.findings.values() if finding.code in GRAVE)
-        self.fault = self._tally.fault = next(grave, _GUESSING if self._guessing else "")
+        self.fault = self._tally.fault = next(grave, max(self._passing.values(), default=""))

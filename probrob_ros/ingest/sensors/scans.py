@@ -148,7 +148,7 @@ def read(message: Message, p: ScanInputParameters, received: int, context: Conte
             raw, mount = flatten(points, frame, stamp, odom, mount, _reach(0, 0, p), p.cloud), levelled(mount)
         scan = context.lidars.hide_body(raw)
         if times is not None:
-            scan = deskew(scan, context.odometry_around(stamp, times))
+            scan = deskew(scan, context.odometry_around(stamp, times + context.lidars.delay(frame)))
         context.lidars.observe(raw, scan, mount)
         return scan
 

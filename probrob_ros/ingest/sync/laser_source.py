@@ -23,6 +23,10 @@ _ASTRAY_AFTER = 1.5  # seconds of it, in which a change of speed can put the pos
 _ANYWHERE_AFTER = 60.0  # seconds of it, after which further jumps tell an estimator nothing new
 _RIVAL_SILENCE = 2 * NANOSECONDS  # after which another publisher of odom→base has stopped
 _SAME = (1e-4, 1e-4)  # metres, radians; what is left of a pose's digits after a round trip through TF
+_GUESSING = (
+    "The scans do not show how the lidar moves, as in a bare corridor or in the open. "
+    "With odom_source laser, the distance driven there is a guess"
+)
 
 
 class LaserSource:
@@ -109,4 +113,6 @@ class LaserSource:
         if self._reported + _UNSEEN_FOR <= unseen < _ANYWHERE_AFTER:
             self._reported = unseen
             self._source.track.jumps.append(stamp)
-        self._lidars.set_guessing(unseen >= _ASTRAY_AFTER)
+        if unseen >= _ASTRAY_AFTER:
+            self._tally.warn_once("unseen motion", _GUESSING)
+        self._lidars.set_passing_fault("unseen motion", _GUESSING if unseen >= _ASTRAY_AFTER else "")

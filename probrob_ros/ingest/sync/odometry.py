@@ -33,8 +33,14 @@ class OdometryInputParameters(Parameters):
     odom_topic: str = parameter("odom", "The nav_msgs/Odometry topic.", live=False)
     imu_topic: str = parameter(
         "imu",
-        "The sensor_msgs/Imu topic, whose gyro gives the heading once it has proved sound; empty for none.",
+        "The sensor_msgs/Imu topic, whose gyro gives the heading and whose accelerometer the tilt; empty for none.",
         live=False,
+    )
+    max_tilt: float = parameter(
+        0.26,
+        "Radians of tilt, by the IMU, beyond which scans are dropped and no pose is trusted.",
+        above=0,
+        at_most=3.2,
     )
     odom_frame_id: str = parameter("", "The odometry frame; if empty, the topic's, or else `odom`.", live=False)
     base_frame_id: str = parameter("", "The robot's frame; if empty, the one that odometry moves.", live=False)

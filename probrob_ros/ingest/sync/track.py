@@ -13,7 +13,8 @@ from probrob_ros.core.se2 import Pose, wrap
 CLOCK_JUMP = NANOSECONDS  # a stamp this far back is a new run, not a late message
 WILD_LEAP = 30 * NANOSECONDS  # between two stamps; no jitter or pause explains it
 _CONFIRMED_AFTER = 2 * NANOSECONDS // 5  # of stamps that stay back; a burst of late messages is shorter
-_KEPT = 3000  # samples
+HISTORY = 120 * NANOSECONDS  # that is kept, since a recording's first measurements are held back for half as long
+_MOST_SAMPLES = 100_000  # should the stamps hardly advance
 _SLACK = (0.3, 0.6)  # metres and radians that a step may exceed the speed limit by, since stamps jitter
 _MAX_TURN_RATE = 10.0
 _AT_ZERO = (0.03, 0.03)  # metres, radians; where a driver that has started again counts from
@@ -65,8 +66,8 @@ class OdometryTrack:
         self._went_back_to = None
         self.stamps.append(stamp)
         self.poses.append(pose)
-        if len(self.stamps) > 2 * _KEPT:
-            del self.stamps[:_KEPT], self.poses[:_KEPT]
+        if old := outdated(self.stamps):
+            del self.stamps[:old], self.poses[:old]
 
     def cut(self, stamp: int) -> None:
         """Forget the poses from a stamp on."""
@@ -132,6 +133,12 @@ class OdometryTrack:
     def to_raw(self, pose: Pose) -> Pose:
         """A continuous pose in the odometry frame as it is now."""
         return self.rebase.step_to(pose) if self.rebase else pose
+
+
+def outdated(stamps: list[int]) -> int:
+    """How many of the first stamps of a history can go: none, or half of them. The last may yet prove wild."""
+    middle = len(stamps) // 2
+    return middle if middle > _MOST_SAMPLES or (middle and stamps[-2] - stamps[middle] > HISTORY) else 0
 
 
 def with_turn(step: Pose, turn: float) -> Pose:

@@ -4,15 +4,14 @@ import bisect
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import BadMessageError
 from probrob_ros.core.measurements import NANOSECONDS
-from probrob_ros.ingest.sync.track import CLOCK_JUMP
+from probrob_ros.ingest.sync.track import CLOCK_JUMP, outdated
 
-_KEPT = 90 * NANOSECONDS  # longer than a recording's first estimates are held back
-_MOST_SAMPLES = 100_000  # should the stamps hardly advance
 _LONGEST_INTERVAL = NANOSECONDS // 4  # between readings; in a longer one the robot can begin and end a swerve
 _SPIKE = 2.0  # rad/s from one reading to the next; no robot does that, but a bit error on the sensor's bus does
+_LEAST_NOISE = 0.001**2  # rad² in a second, which a driver that smooths the readings would hide
+_MEDIAN_CHI2 = 0.455
 
 
 class TurnRates:
@@ -25,6 +24,7 @@ class TurnRates:
     def __init__(self) -> None:
         self.stamps: list[int] = []
         self._headings: list[float] = []
+        self._rates: list[float] = []
         self._gaps: list[int] = []  # how many there have been up to each reading
         self._rate, self._skipped = 0.0, False
 
@@ -42,11 +42,11 @@ class TurnRates:
         gap = interval > _LONGEST_INTERVAL
         self.stamps.append(stamp)
         self._headings.append(heading if gap else heading + (self._rate + rate) / 2 * interval / NANOSECONDS)
+        self._rates.append(rate)
         self._gaps.append(gaps + gap)
         self._rate = rate
-        middle = len(self.stamps) // 2
-        if stamp - self.stamps[middle] > _KEPT or middle > _MOST_SAMPLES:
-            self._forget(slice(middle))
+        if old := outdated(self.stamps):
+            self._forget(slice(old))
 
     def turn(self, start: int, end: int) -> float | None:
         """The radians turned between two stamps, or None unless the readings cover that time."""
@@ -54,15 +54,13 @@ class TurnRates:
             return None
         return self._heading(end, span[1] - 1) - self._heading(start, span[0])
 
-    def turns(self, start: int, end: int, delays: Array) -> Array | None:
-        """The turns (D,) between two stamps, each put off by the seconds of rising delays (D,)."""
-        early, late = (int(delay * NANOSECONDS) for delay in (delays[0], delays[-1]))
-        if not (span := self._span(start + early, end + late)):
-            return None
-        part = slice(span[0], span[1] + 1)
-        times, headings = (np.array(self.stamps[part]) - start) / NANOSECONDS, self._headings[part]
-        ends = np.interp([delays, delays + (end - start) / NANOSECONDS], times, headings)
-        return np.asarray(ends[1] - ends[0])
+    def noise(self, start: int, end: int) -> float:
+        """The variance of the turn between two stamps that the readings cover, going by how they scatter."""
+        first, last = self._span(start, end) or (0, 0)
+        bends = np.diff(self._rates[max(first - 1, 0) : last + 2], 2)  # each has six times the variance of a reading
+        scatter = np.median(np.square(bends)) / _MEDIAN_CHI2 / 6 if len(bends) else 0.0
+        seconds = (end - start) / NANOSECONDS
+        return float(scatter * seconds**2 / max(last - first, 1) + _LEAST_NOISE * seconds)
 
     def _span(self, start: int, end: int) -> tuple[int, int] | None:
         """The indices of the readings around a time, if there is no gap between them."""
@@ -75,4 +73,4 @@ class TurnRates:
         return first + (second - first) * (stamp - start) / (end - start)
 
     def _forget(self, part: slice) -> None:
-        del self.stamps[part], self._headings[part], self._gaps[part]
+        del self.stamps[part], self._headings[part], self._rates[part], self._gaps[part]

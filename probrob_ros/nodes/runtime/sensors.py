@@ -10,7 +10,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
 
-from probrob_ros.catalog.common import EstimatorSettings, SensingSettings
+from probrob_ros.catalog.common import SensingSettings
 from probrob_ros.core.estimate import Status
 from probrob_ros.core.measurements import NANOSECONDS, Measurement
 from probrob_ros.ingest.fields import Message, stamp_of
@@ -71,11 +71,8 @@ class Sensors(Part):
         odometry, self._odometry_in = settings.ingest.odometry, None
         if odometry.reads_topic:
             self._odometry_in = inbox.subscribe(Odometry, odometry.odom_topic, self._take_odometry, deep)
-        self._imu_in = None
-        if odometry.imu_topic and isinstance(
-            settings, EstimatorSettings
-        ):  # no other node's result hangs on the heading
-            self._imu_in = inbox.subscribe(Imu, odometry.imu_topic, self.ingest.gyro.add, deep)
+        if odometry.imu_topic:
+            inbox.subscribe(Imu, odometry.imu_topic, self._take_imu, deep)
         for sensor in self._sensors:
             qos = best_effort(queue_depth(skippable=sensor.times_out))
             for topic in sensor.topics(settings.ingest):
@@ -113,9 +110,6 @@ class Sensors(Part):
         if self.ingest.odometry.source == "tf" and self._odometry_in:  # each message would cost as much as an update
             self._inbox.unsubscribe(self._odometry_in)
             self._odometry_in = None
-        if self.ingest.gyro.redundant and self._imu_in:
-            self._inbox.unsubscribe(self._imu_in)
-            self._imu_in = None
         self._seconds += 1
         if self._seconds % _COMPLAIN_EVERY == _FIRST_COMPLAINT:
             self._look_for_faults()
@@ -139,6 +133,12 @@ class Sensors(Part):
             self.ingest.add_tick()
         for listener in self.on_odometry:
             listener(stamp_of(message))
+
+    def _take_imu(self, message: Message) -> None:
+        was_tilted = self.ingest.tilt
+        self.ingest.add_imu(message)
+        if self.ingest.tilt and not was_tilted:  # no scan will come through to change the status
+            self.report.set(self.report.status)
 
     def _take(self, sensor: str, message: Message) -> None:
         self.ingest.add(sensor, message, self.node.now)
