@@ -35,27 +35,27 @@ class HeadingFilter:
     def __init__(self) -> None:
         self._mean, self._prior = np.array([1.0, 0, 0, 1, 0, 0, 0]), np.zeros((7, 7))
         self._prior[_WHEELS, _WHEELS], self._prior[_GYRO, _GYRO] = BIAS_PRIOR[1:, 1:], _GYRO_PRIOR
-        self._estimate: Array = self._mean.copy()
+        self._estimate = self._mean.copy()
         self._covariance = self._prior.copy()
         self._wheel_noise, self._recent = _WHEEL_NOISE, np.zeros(3)
 
     @property
     def bias(self) -> float:
         """In rad/s."""
-        return self._estimate.item(_BIAS)
+        return float(self._estimate[_BIAS])
 
     @property
     def delay(self) -> float:
         """The seconds by which the gyro is stamped later than the wheels. `measured` is to be read so much later."""
-        return self._estimate.item(_DELAY)
+        return float(self._estimate[_DELAY])
 
     def turn(self, measured: float, seconds: float) -> float:
         """The robot's turn, for the gyro's. Only a map shows the gyro's scale, since the wheels' is far less sure."""
-        return self._estimate.item(_SCALE) * (measured - self.bias * seconds)
+        return float(self._estimate[_SCALE]) * (measured - self.bias * seconds)
 
     def collect(self) -> float:
         """The radians by which the turns so far have proved short, for the caller to add to its heading, once."""
-        missed = self._estimate.item(_HEADING)
+        missed = float(self._estimate[_HEADING])
         self._mean[_HEADING] -= missed
         self._estimate[_HEADING] = 0.0
         return missed
