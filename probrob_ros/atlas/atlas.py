@@ -161,14 +161,14 @@ class Atlas(Generic[M, P]):
                 self._join(name, job.result().best, stamp)
 
     def estimate(
-        self, stamp: int, belief: PoseGaussian, fits: str, figures: Mapping[str, float] | None = None
+        self, stamp: int, belief: PoseGaussian, fits: str, figures: Mapping[str, float] | None = None, unseen: str = ""
     ) -> Estimate:
-        """The mapper's belief, with its status and map. `fits` is the reason to give when all is well."""
-        apart = ""
+        """The mapper's belief, with its status and map. `fits` and `unseen` are as for the judge's verdict."""
+        apart, judge = "", self._first_fix or self.judge
         if self.active != HOME:
             apart = "carried; mapping apart. Drive on, into the mapped area, to join the two"
             belief = PoseGaussian(belief.mean, belief.covariance + _ANYWHERE)
-        status, reason, has_fix = (self._first_fix or self.judge).verdict(belief, apart=apart, fits=fits)
+        status, reason, has_fix = judge.verdict(belief, apart=apart, unseen=unseen, fits=fits)
         figures = {**(figures or {}), "parts_apart": float(len(self._aside))}
         return Estimate(stamp, belief.mean, belief.covariance, status, reason, has_fix, figures, self.active)
 

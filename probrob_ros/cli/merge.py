@@ -6,15 +6,18 @@ import logging
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from probrob_ros import __version__
+from probrob_ros.atlas.merge import Source, merge
 from probrob_ros.cli.output import output_folder, say_where
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
+from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose, as_pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.graphs.graph_state import load_state
@@ -22,39 +25,40 @@ from probrob_ros.formats.mapped import write_mapped
 from probrob_ros.formats.maps.saved_maps import STATE_FILE
 from probrob_ros.formats.tum import read_tum, write_tum
 from probrob_ros.models.inverse.ray import MappingParameters
-from probrob_ros.slam.graph.graph_map import GraphMap
-from probrob_ros.slam.graph.merging import Merged, Placement, Source, merge
-from probrob_ros.slam.graph.parts import rows_for
+from probrob_ros.slam.graph.graph_map import GraphMap, with_distinct_keys
+from probrob_ros.slam.graph.joining import GraphPlacement, join_finished, place
 from probrob_ros.slam.interface import Mapped
 from probrob_ros.slam.verdict import Audit
 
 log = logging.getLogger(__name__)
+
+_HINT = np.diag([0.5**2, 0.5**2, 0.15**2])  # m², rad²: of a pose that is read off a map
 
 
 def run(options: argparse.Namespace) -> None:
     """Join saved graph maps in the first one's frame."""
     files, mapping = _state_files(options.folders, options.out), MappingParameters(resolution=options.resolution)
     hints, names = _hints(options.hint, files), list(map(str, options.folders))
-    sources = [Source(name, load_state(file), hints.get(file)) for name, file in zip(names, files, strict=True)]
-    rows = [rows_for(source.state, _track(file.parent)) for source, file in zip(sources, files, strict=True)]
+    sources = _sources(names, files, hints)
     cpu = time.process_time()
     with output_folder(options) as scratch:
-        merged = merge(sources)
-        state, tracks = merged.state, [_placed(each, merged, index) for index, each in enumerate(rows)]
+        state, placements = merge(sources, partial(place, finished=True), join_finished)
+        state = replace(
+            state, apart=tuple(s.map for index, s in enumerate(sources) if index and index not in placements)
+        )
+        tracks = [_track_in(state, source.map) for source in sources[: len(files)]]
         mapped = Mapped(state.grid(mapping, Tally()), state.landmarks() or None, None, state)
         verdict, track = Audit().verdict(mapped), np.vstack(tracks)
         write_mapped(scratch, mapped)
         write_tum(scratch / "trajectory.tum", track[track[:, 0].argsort(kind="stable")])
         for number, own in enumerate(tracks, 1):
             write_tum(scratch / f"trajectory_{number}.tum", own)
-        maps = [_figures(sources[index], placement, state) for index, placement in merged.placements.items()]
+        maps = [_figures(sources[index], placements[index], state) for index in range(1, len(files))]
         summary = {"version": __version__, "command": "merge", "frame_of": names[0], "maps": maps}
         timing = {"cpu_s": round(time.process_time() - cpu, 3)}
         text = json.dumps(summary | {"verdict": verdict.summary(), "timing": timing}, indent=2)
         (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")
-        headline = f"{len(sources)} maps are joined in the frame of {names[0]}." + f" {verdict.text}" * bool(
-            mapped.grid
-        )
+        headline = f"{len(files)} maps are joined in the frame of {names[0]}." + f" {verdict.text}" * bool(mapped.grid)
         if not options.no_report:
             from probrob_ros.report.merge_page import write_merge_report
 
@@ -104,20 +108,29 @@ def _track(folder: Path) -> Array:
     return np.empty((0, 4))
 
 
-def _placed(rows: Array, merged: Merged, index: int) -> Array:
-    """The track (N, 4) in the merged map, of the rows of a source."""
-    if placement := merged.placements.get(index):
-        rows[:, 1] = placement.indices[rows[:, 1].astype(int)]
-    return replace(merged.state, rows=rows).track()
+def _sources(names: Sequence[str], files: Sequence[Path], hints: dict[Path, Pose]) -> list[Source[GraphMap]]:
+    """Each map with its drive; and after them the parts that they hold apart, which are joined too if they can be."""
+    states = [load_state(file).with_track(_track(file.parent)) for file in files]
+    named = [(name, state, hints.get(file)) for name, state, file in zip(names, states, files, strict=True)]
+    named += [(name, part, None) for name, state, _ in named for part in state.apart]
+    maps = with_distinct_keys([state for _, state, _ in named])
+    return [
+        Source(name, each, Pose.of(each.graph.vertices[0]), hint and PoseGaussian(hint, _HINT), index >= len(files))
+        for index, ((name, _, hint), each) in enumerate(zip(named, maps, strict=True))
+    ]
 
 
-def _figures(source: Source, placement: Placement, state: GraphMap) -> dict[str, Any]:
-    start = Pose.of(state.graph.vertices[placement.indices[0]])
+def _track_in(merged: GraphMap, part: GraphMap) -> Array:
+    return replace(merged, waypoints=part.waypoints).track()
+
+
+def _figures(source: Source[GraphMap], placement: GraphPlacement, merged: GraphMap) -> dict[str, Any]:
+    own, steps = source.map.graph, merged.graph.pose_factors
     return {
         "map": source.name,
-        "start": [round(value, 3) for value in start],
-        "loop_closures": placement.closures,
-        "shared_landmarks": placement.landmarks,
-        "shared_walls_m": round(placement.walls.shared, 1),
-        "conflicting_walls_m": round(placement.walls.conflicting, 1),
+        "start": [round(value, 3) for value in merged.graph.pose(own.fixed[0])],
+        "loop_closures": int(np.count_nonzero(steps.doubtful & (np.isin(steps.ends, own.keys).sum(axis=1) == 1))),
+        "shared_landmarks": int(np.count_nonzero(~np.isin(own.keys, merged.graph.keys))),
+        "shared_walls_m": round(placement.shared, 1),
+        "conflicting_walls_m": round(placement.conflicting, 1),
     }

@@ -37,7 +37,7 @@ def _sketch(grid: OccupancyGrid | None) -> MappingParameters:
 def _draw(axes: Any, graph: PoseGraph, grid: OccupancyGrid | None, title: str) -> None:
     if grid:
         draw_grid(axes, grid)
-    segments, doubtful = graph.vertices[graph.pose_factors.ends, :2], graph.pose_factors.doubtful
+    segments, doubtful = graph[graph.pose_factors.ends][..., :2], graph.pose_factors.doubtful
     for chosen, colour, label in ((~doubtful, BLUE, "path"), (doubtful, RED, "loop closures")):
         if chosen.any():
             axes.add_collection(LineCollection(list(segments[chosen]), colors=colour, linewidths=0.6, label=label))

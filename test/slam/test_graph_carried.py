@@ -167,7 +167,7 @@ def test_a_robot_that_is_moved_before_it_has_driven_starts_its_map_there():
     desk = [(replace(view, stamp=ns(k / 5)), Pose()) for k in range(5)]
     slam, statuses, _ = mapped(carried(desk, tour()[:100]), start=tour()[0][1])
     assert set(statuses[10:]) == {"tracking"}
-    assert "before it drove" in slam.tally.warnings["moved"]
+    assert "starts anew" in slam.tally.warnings["moved"]
     assert min(keyframe.scan.stamp for keyframe in slam.state().keyframes) > desk[-1][0].stamp
     assert not slam.state().apart
 

@@ -94,7 +94,7 @@ def test_planted_false_closures_are_dropped_and_the_map_survives(monkeypatch):
         anchor, step = old[rng.integers(len(old))].vertex, Pose(*rng.normal(0, 1, 3))
         planted.append((anchor, recent[-1].vertex))
         sure = PoseFactors.one(*planted[-1], PoseGaussian(step, np.diag([1e-4, 1e-4, 1e-5])), doubtful=True)
-        return Closure(sure, Pose.of(graph.vertices[anchor]).compose(step), searched=False)
+        return Closure(sure, graph.pose(anchor).compose(step), searched=False)
 
     monkeypatch.setattr(back_end, "find_closure", find_or_invent)
     slam, *_ = mapped(tour())

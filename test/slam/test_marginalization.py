@@ -36,9 +36,9 @@ def against_exact(graph, leaving):
     successors[leaving] += LAP
     kept = np.setdiff1d(np.arange(1, len(graph.vertices)), leaving)
     smaller = optimize(marginalize(graph, successors), guess=False, tolerance=1e-10).graph
-    assert not np.isin(smaller.ends, leaving).any()
+    assert smaller.keys.tolist() == [0, *kept]
     exact, found = (marginal_covariances(each, kept)[:, :2, :2] for each in (graph, smaller))
-    moved = np.hypot(*between(graph.vertices[kept], smaller.vertices[kept]).T[:2])
+    moved = np.hypot(*between(graph[kept], smaller[kept]).T[:2])
     ratios = np.array([eigvalsh(*pair) for pair in zip(found, exact, strict=True)])
     return (moved / np.sqrt(exact.trace(axis1=1, axis2=2))).max(), ratios.min(), ratios.max()
 

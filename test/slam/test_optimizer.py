@@ -51,7 +51,7 @@ def solve(probrob, folder, content, *flags):
 @pytest.mark.parametrize("model", [RangeBearingModel(), PositionModel()])
 def test_jacobians_match_finite_differences(rng, model):
     graph = laps(rng, count=9)
-    for block in (graph.pose_factors, replace(graph.landmark_factors, model=model)):
+    for block in (graph.pose_factors, replace(graph.sightings[0], model=model)):
 
         def error(flat, block=block):
             return block.errors(flat.reshape(-1, 3))[-1]
@@ -77,7 +77,7 @@ def test_both_solvers_reach_the_optimum_from_nothing(rng, solver):
     solution = optimize(replace(truth, vertices=0 * truth.vertices), solver=solver)
     assert solution.converged
     assert gap(solution.graph, optimize(truth, guess=False).graph) < 1e-3
-    freedom = 3 * len(truth.pose_factors.ends) + 2 * len(truth.landmark_factors.ends) - 3 * 119 - 2 * 4
+    freedom = 3 * len(truth.pose_factors.ends) + 2 * len(truth.sightings[0].ends) - 3 * 119 - 2 * 4
     assert solution.cost == approx(freedom, rel=0.25)
 
 
@@ -131,8 +131,8 @@ def test_marginals_match_the_scatter_of_repeated_solutions():
     def solved(seed):
         graph = laps(np.random.default_rng(0), noise=0, count=24)
         noisy = laps(np.random.default_rng(seed), count=24)
-        readings = graph.landmark_factors.readings + np.random.default_rng(-seed % 999).normal(0, (0.1, 0.02), (24, 2))
-        graph = replace(graph, factors=(noisy.pose_factors, replace(graph.landmark_factors, readings=readings)))
+        readings = graph.sightings[0].readings + np.random.default_rng(-seed % 999).normal(0, (0.1, 0.02), (24, 2))
+        graph = replace(graph, factors=(noisy.pose_factors, replace(graph.sightings[0], readings=readings)))
         return optimize(graph, guess=False).graph
 
     samples = np.array([solved(seed).vertices[[13, 25]] for seed in range(1, 200)])

@@ -128,13 +128,13 @@ def _information(path: str | Path, rows: _Rows, size: int) -> Array:
 
 def write_g2o(path: str | Path, graph: PoseGraph, ids: Array | None = None) -> None:
     """Write a graph whole or not at all, gzipped if the name ends in `.gz`. The ids default to the indices."""
-    ids = np.arange(len(graph.vertices)) if ids is None else ids
+    graph, ids = graph.numbered(), np.arange(len(graph.vertices)) if ids is None else ids
     lines = [
         f"VERTEX_XY {id_} {x:.9f} {y:.9f}" if is_landmark else f"VERTEX_SE2 {id_} {x:.9f} {y:.9f} {yaw:.9f}"
         for id_, (x, y, yaw), is_landmark in zip(ids.tolist(), graph.vertices.tolist(), graph.is_landmark, strict=True)
     ]
     kinds = [("EDGE_SE2", graph.pose_factors.ends, graph.pose_factors.steps, graph.pose_factors.information)]
-    kinds += [("EDGE_SE2_XY", block.ends, *as_offsets(block, graph.vertices)) for block in graph.factors[1:]]
+    kinds += [("EDGE_SE2_XY", block.ends, *as_offsets(block, graph.vertices)) for block in graph.sightings]
     for tag, ends, measured, information in kinds:
         i, j = np.triu_indices(measured.shape[1])
         rows = zip(ids[ends].tolist(), np.column_stack([measured, information[:, i, j]]).tolist(), strict=True)

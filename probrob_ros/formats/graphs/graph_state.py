@@ -69,7 +69,7 @@ def save_state(state: GraphMap, path: str | Path) -> None:
     arrays: dict[str, Any] = {
         _prefix(number) + name: array
         for number, part in enumerate((state, *state.apart))
-        for name, array in _arrays(part).items()
+        for name, array in _arrays(part.rekeyed(np.arange(len(part.graph.keys)))).items()
     }
     version, data = VERSION if any(ranges_of(part.graph) for part in (state, *state.apart)) else 1, io.BytesIO()
     with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:  # NumPy's level is slow
@@ -116,8 +116,8 @@ def _arrays(state: GraphMap) -> dict[str, Array]:
 
 def _block(graph: PoseGraph, kind: type) -> list[Array]:
     """The columns of the sightings by one model, which are empty if there are none."""
-    for block in graph.factors:
-        if isinstance(block, LandmarkFactors) and block.kind is kind:
+    for block in graph.sightings:
+        if block.kind is kind:
             return [block.ends, block.readings, block.information, block.mounts]
     return [np.empty(0)] * 4
 

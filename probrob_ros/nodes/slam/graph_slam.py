@@ -72,7 +72,7 @@ class GraphSlamNode(ManagedNode[EstimatorSettings]):
     def _freeze(self) -> tuple[Mapped, Callable[[], Mapped]]:
         slam = self._mapping.slam
         rough, finish = slam.freeze(part_of(self.settings, MappingParameters))
-        if not (slam.mapping or any(len(part.rows) for part in rough.graph.apart)):
+        if not (slam.mapping or any(len(part.waypoints) for part in rough.graph.apart)):
             raise InputError("the robot has not been found in the saved map yet, so there is nothing new")
         return rough._replace(grid=self._grid), finish
 
@@ -89,8 +89,8 @@ def _graph_markers(frame: str, graph: PoseGraph) -> Message:
     for group, colour, width, ends in (
         ("path", BLUE, 0.03, steps.ends[~steps.doubtful]),
         ("loop closures", RED, 0.03, steps.ends[steps.doubtful]),
-        ("sightings", (*PURPLE[:3], 0.25), 0.01, graph.landmark_factors.ends),
+        ("sightings", (*PURPLE[:3], 0.25), 0.01, graph.ends[len(steps) :]),
     ):
         shown = ends[evenly(len(ends), _MOST_EDGES_SHOWN)]
-        markers.append(line_marker(frame, group, colour, width, graph.vertices[shown, :2]))
+        markers.append(line_marker(frame, group, colour, width, graph[shown][..., :2]))
     return MarkerArray(markers=markers)

@@ -17,7 +17,7 @@ _STEP, _TURN = 0.2, 0.03  # of the lattice: metres, radians
 _MOST_POINTS, _FARTHEST_POINT = 150, 15.0  # a count, and the metres at which a turn of the lattice skips the blur
 _DEVIATIONS = 3.5  # of the prior that a search covers: 99.95% along each axis
 WIDEST = 100.0  # metres to each side
-_SAME_PEAK = (0.7, 0.2)  # metres, radians: about the width of a peak
+SAME_PEAK = (0.7, 0.2)  # metres, radians: about the width of a peak
 _RADIUS = math.ceil(2.5 * _BLUR / _PIXEL)  # pixels, past which closeness counts as 0
 # The pixels around a point, farthest first so that nearer values overwrite farther ones; and the closeness of each.
 _SPOT = np.array(sorted(itertools.product(range(-_RADIUS, _RADIUS + 1), repeat=2), key=lambda at: -math.hypot(*at)))
@@ -60,8 +60,8 @@ def correlate(points: Array, target: Array, prior: PoseGaussian, near: tuple[Arr
     if not best:
         return Peak(prior.mean, 0.0, 0.0)
     row, column = divmod(place, by_place.shape[1])
-    shifted = (xs - xs[column]) ** 2 + (ys[:, None] - ys[row]) ** 2 > _SAME_PEAK[0] ** 2
-    turned, full = np.abs(wrap(yaws - yaws[turn])) > _SAME_PEAK[1], 255 * len(points)
+    shifted = (xs - xs[column]) ** 2 + (ys[:, None] - ys[row]) ** 2 > SAME_PEAK[0] ** 2
+    turned, full = np.abs(wrap(yaws - yaws[turn])) > SAME_PEAK[1], 255 * len(points)
     runner_up = max(by_turn[turned, 0].max(initial=0), (by_place[:, : len(xs)] * shifted).max())
     return Peak(Pose.of([xs[column], ys[row], yaws[turn]]), best / full, int(runner_up) / full)
 

@@ -1,7 +1,6 @@
 """The slow half of graph SLAM: closing loops, optimizing, and dropping closures that disagree with the rest."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import Pose
 from probrob_ros.perception.matching.laser_odometry import Keyframe
-from probrob_ros.slam.graph.factors import F, PoseFactors
+from probrob_ros.slam.graph.factors import PoseFactors
 from probrob_ros.slam.graph.loops import Closure, find_closure
 from probrob_ros.slam.graph.optimizer import marginal_covariances, optimize
 from probrob_ros.slam.graph.pose_graph import PoseGraph
@@ -37,14 +36,8 @@ def settle(graph: PoseGraph, fresh: Array, tolerance: float = _ROUGH) -> tuple[P
         pulled = optimize(graph, kernel="huber", guess=False, tolerance=_ROUGH).graph
         best = min(best, optimize(pulled, kernel=KERNEL, guess=False, tolerance=tolerance), key=lambda s: s.cost)
     steps = best.graph.pose_factors
-    false = steps.doubtful & (steps.chi2(best.graph.vertices) > _DISAGREES)
+    false = steps.doubtful & (steps.chi2(best.graph) > _DISAGREES)
     return rescaled(best.graph.with_pose_factors(steps.where(~false))), steps.where(false)
-
-
-def renumbered_block(block: F, indices: Array) -> F:
-    """With new indices for the vertices, and without the factors on one whose index is negative."""
-    block = block.where(indices[block.ends].min(axis=1) >= 0)
-    return replace(block, ends=indices[block.ends])  # type: ignore[type-var]
 
 
 class Revision(NamedTuple):
@@ -55,7 +48,7 @@ class Revision(NamedTuple):
         graph: The graph after.
         found: How many loop closures were found.
         dropped: How many were given up for good.
-        newest: The index of the pose that the robot was at.
+        newest: The key of the pose that the robot was at.
         covariance: Of that pose (3, 3), if the graph was optimized.
     """
 
@@ -85,11 +78,10 @@ class BackEnd:
     def has_grown(self, vertices: int) -> bool:
         return vertices > _GROWTH * len(self._optimized.vertices) + _LEAST_GROWTH
 
-    def move_to(self, graph: PoseGraph, indices: Array) -> None:
-        """Go on with a graph that lacks some old poses. `indices` are the new ones, and negative for those."""
-        self._optimized, self._benched = graph, renumbered_block(self._benched, indices)
-        moved = [held._replace(factor=renumbered_block(held.factor, indices)) for held in self._held]
-        self._held = [held for held in moved if len(held.factor)]
+    def go_on_with(self, pruned: PoseGraph) -> None:
+        """Forget the closures to poses that the graph no longer has."""
+        self._optimized, self._benched = pruned, self._benched.among(pruned.keys)
+        self._held = [held for held in self._held if len(held.factor.among(pruned.keys))]
 
     def revise(
         self, snapshot: PoseGraph, newest: int, old: Sequence[Keyframe], recent: Sequence[Keyframe], *, due: bool
@@ -104,7 +96,7 @@ class BackEnd:
             return Revision(snapshot, graph, len(closures), 0, newest, None)
         graph = graph.plus(self._benched)
         graph, unmet = settle(graph, graph.newer_than(self._optimized))
-        young = unmet.ends[:, 1] >= (recent[0].vertex if recent else len(graph.vertices))
+        young = unmet.ends[:, 1] >= (recent[0].vertex if recent else graph.next_key)
         self._optimized, self._benched = graph, unmet.where(young)
         covariance = marginal_covariances(graph, [newest], KERNEL)[0]
         return Revision(snapshot, graph, len(closures), int(np.count_nonzero(~young)), newest, covariance)
@@ -128,11 +120,11 @@ class BackEnd:
 
 
 def _agree(graph: PoseGraph, earlier: Closure, later: Closure) -> bool:
-    anchor, then, now = map(Pose.of, graph.vertices[[*earlier.factor.ends[0], later.factor.ends[0, 1]]])
+    anchor, then, now = map(Pose.of, graph[[*earlier.factor.ends[0], later.factor.ends[0, 1]]])
     since = then.step_to(now)
     implied = anchor.compose(Pose.of(earlier.factor.steps[0])).compose(since)
     return since.length <= _CONFIRM_WITHIN and later.pose.is_near(implied, *_SAME_CORRECTION)
 
 
 def _strains(graph: PoseGraph, closure: Closure) -> bool:
-    return not closure.pose.is_near(Pose.of(graph.vertices[closure.factor.ends[0, 1]]), *_STRAIN)
+    return not closure.pose.is_near(graph.pose(closure.factor.ends[0, 1]), *_STRAIN)

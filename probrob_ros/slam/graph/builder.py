@@ -14,38 +14,45 @@ class GraphBuilder:
     """Additions take constant time; they are gathered into arrays only when a snapshot is asked for."""
 
     def __init__(self, graph: PoseGraph | None = None) -> None:
-        self._graph = graph or PoseGraph()
-        self._vertices: list[Pose] = []
-        self._is_landmark: list[bool] = []
-        self._factors: list[Factors] = []
+        self.restart(graph or PoseGraph())
+
+    def restart(self, graph: PoseGraph) -> None:
+        """Go on from another graph."""
+        self._graph, self._first_new = graph, graph.next_key
+        self._vertices, self._is_landmark, self._factors = list[Pose](), list[bool](), list[Factors]()
 
     def __len__(self) -> int:
         return len(self._graph.vertices) + len(self._vertices)
 
-    def __getitem__(self, vertex: int) -> Pose:
-        gathered = len(self._graph.vertices)
-        return Pose.of(self._graph.vertices[vertex]) if vertex < gathered else self._vertices[vertex - gathered]
+    def __getitem__(self, key: int) -> Pose:
+        return self._graph.pose(key) if key < self._first_new else self._vertices[key - self._first_new]
+
+    @property
+    def next_key(self) -> int:
+        return self._first_new + len(self._vertices)
 
     def add_vertex(self, pose: Pose, *, is_landmark: bool = False) -> int:
+        """The new vertex's key, which is above all others."""
         self._vertices.append(pose)
         self._is_landmark.append(is_landmark)
-        return len(self) - 1
+        return self.next_key - 1
 
     def add(self, factors: Factors) -> None:
         self._factors.append(factors)
 
     def snapshot(self) -> PoseGraph:
         if self._vertices or self._factors:
-            vertices = np.vstack([self._graph.vertices, *self._vertices])
-            is_landmark = np.concatenate([self._graph.is_landmark, np.array(self._is_landmark, bool)])
-            self._graph = replace(self._graph.plus(*self._factors), vertices=vertices, is_landmark=is_landmark)
-            self._vertices, self._is_landmark, self._factors = [], [], []
+            graph = self._graph.plus(*self._factors)
+            vertices = np.vstack([graph.vertices, *self._vertices])
+            is_landmark = np.concatenate([graph.is_landmark, np.array(self._is_landmark, bool)])
+            keys = np.concatenate([graph.keys, np.arange(self._first_new, self.next_key)])
+            self.restart(replace(graph, vertices=vertices, is_landmark=is_landmark, keys=keys))
         return self._graph
 
     def adopt(self, snapshot: PoseGraph, revised: PoseGraph, last: int) -> None:
         """Take over the revised vertices, pose factors and range scale. What came since moves with the pose `last`."""
         graph, size = self.snapshot(), len(snapshot.vertices)
-        later = compose(revised.vertices[last], between(graph.vertices[last], graph.vertices[size:]))
+        later = compose(revised[last], between(graph[last], graph.vertices[size:]))
         later[graph.is_landmark[size:], 2] = 0
         steps = revised.pose_factors.joined(graph.pose_factors.where(slice(len(snapshot.pose_factors), None)))
         if ranges := ranges_of(revised):

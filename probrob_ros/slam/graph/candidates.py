@@ -1,5 +1,6 @@
 """Sightings whose id is new, or is not where the map has it. One may be misread, so they wait for others."""
 
+from collections.abc import Container
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -10,11 +11,10 @@ from probrob_ros.core.arrays import Array, carry
 from probrob_ros.core.measurements import NO_ID, Sightings
 from probrob_ros.core.se2 import Pose
 from probrob_ros.filters.association import mahalanobis
+from probrob_ros.perception.matching.laser_odometry import TIMING
 from probrob_ros.slam.graph.settings import Tools
 
 _PROBATION = 25  # messages of sightings within which a candidate must be seen again: a few seconds
-_MOST_WAITING = 50  # sightings of one candidate, to bound memory
-_TIMING = np.diag([0.02**2, 0.02**2, 0.02**2])  # m², rad²: a sighting and odometry are never quite of the same moment
 
 
 class Sighting(NamedTuple):
@@ -23,11 +23,6 @@ class Sighting(NamedTuple):
     vertex: int
     z: Array
     mount: Pose
-
-
-def renumbered(sightings: list[Sighting], indices: Array) -> list[Sighting]:
-    """With the new indices of their poses, and without those whose pose has none."""
-    return [each._replace(vertex=int(indices[each.vertex])) for each in sightings if indices[each.vertex] >= 0]
 
 
 @dataclass
@@ -86,19 +81,19 @@ class Candidates:
             candidate.position, _, candidate.covariance = model.initialize(np.zeros(3), z[row], sightings.mount)
             candidate.odom, candidate.unseen, candidate.votes = sightings.odom, 0, min(candidate.votes + 1, enough)
             if not candidate.waiting or candidate.waiting[-1].vertex != vertex:
-                candidate.waiting = [*candidate.waiting[1 - _MOST_WAITING :], Sighting(vertex, z[row], mount)]
+                candidate.waiting = [*candidate.waiting[1 - _PROBATION :], Sighting(vertex, z[row], mount)]
         self._forget()
         return {row: candidate for row, candidate in seen.items() if candidate.votes >= enough}
 
-    def renumber(self, indices: Array) -> None:
+    def forget_poses(self, gone: Container[int]) -> None:
         for candidate in self._all:
-            candidate.waiting = renumbered(candidate.waiting, indices)
+            candidate.waiting = [each for each in candidate.waiting if each.vertex not in gone]
 
     def _is_at(self, candidate: Candidate, sightings: Sightings, z: Array) -> Array:
         """Which measurements (N, D) fit the candidate's place."""
         model, motion, step = self._tools.sensor, self._tools.motion, candidate.odom.step_to(sightings.odom)
         expected, by_pose, by_landmark = model.observe(np.array(motion.mean(step)), candidate.position, sightings.mount)
-        spread = carry(by_pose, motion.covariance(step) + _TIMING) + carry(by_landmark, candidate.covariance)
+        spread = carry(by_pose, motion.covariance(step) + TIMING) + carry(by_landmark, candidate.covariance)
         squared, _ = mahalanobis(model.residual(z, expected), spread + model.noise(expected))
         return np.asarray(squared < self._tools.parameters.landmarks.sensor.landmark_gate)
 

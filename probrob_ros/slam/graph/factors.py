@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -17,11 +17,17 @@ from probrob_ros.models.landmark.interface import LandmarkModel, Linearized
 F = TypeVar("F", bound="Factors")
 
 
+class Values(Protocol):
+    """Gives x, y and yaw (..., 3) for the keys of vertices, as a graph does."""
+
+    def __getitem__(self, keys: Array, /) -> Array: ...
+
+
 class Factors(ABC):
-    """E measurements of D numbers, each between two vertices. A subclass is a frozen dataclass of arrays of E rows.
+    """E measurements of D numbers, each of K = 1 or 2 vertices. A subclass is a frozen dataclass of arrays of E rows.
 
     Attributes:
-        ends: Vertex indices (E, 2).
+        ends: Vertex keys (E, K).
         information: The inverse covariances (E, D, D) of the errors.
         doubtful: Which (E,) may be plain wrong, as loop closures may. Only these pass through a robust kernel.
     """
@@ -31,16 +37,16 @@ class Factors(ABC):
     doubtful: Array
 
     @abstractmethod
-    def errors(self, vertices: Array) -> Array:
+    def errors(self, vertices: Values) -> Array:
         """Prediction less measurement (E, D)."""
 
     @abstractmethod
-    def jacobians(self, vertices: Array) -> Array:
-        """The derivatives (E, 2, D, 3) of the errors by each of the two vertices."""
+    def jacobians(self, vertices: Values) -> Array:
+        """The derivatives (E, K, D, 3) of the errors by each of the vertices."""
 
-    @abstractmethod
     def offsets(self) -> tuple[Array, Array]:
-        """Where each puts its second vertex (E, 2) in the frame of its first, with its information (E, 2, 2)."""
+        """Where each puts its last vertex (E, 2) in the frame of its first, with its information (E, 2, 2)."""
+        return np.zeros((len(self), 2)), np.zeros((len(self), 2, 2))
 
     @property
     def kind(self) -> Hashable:
@@ -50,12 +56,19 @@ class Factors(ABC):
     def __len__(self) -> int:
         return len(self.ends)
 
-    def chi2(self, vertices: Array) -> Array:
+    def chi2(self, vertices: Values) -> Array:
         errors = self.errors(vertices)
         return np.asarray(np.einsum("ni,nij,nj->n", errors, self.information, errors))
 
     def where(self: F, chosen: Array | slice) -> F:
         return self._with({name: column[chosen] for name, column in self._columns.items()})
+
+    def among(self: F, keys: Array) -> F:
+        """Those that touch no other vertices than these."""
+        return self.where(np.asarray(np.isin(self.ends, keys).all(axis=1)))
+
+    def with_ends(self: F, ends: Array) -> F:
+        return self._with({"ends": ends})
 
     def joined(self: F, *others: F) -> F:
         """These factors, then the others."""
@@ -91,10 +104,10 @@ class PoseFactors(Factors):
             np.array([(first, second)]), np.array([step.mean]), np.linalg.inv([covariance]), np.array([doubtful])
         )
 
-    def errors(self, vertices: Array) -> Array:
+    def errors(self, vertices: Values) -> Array:
         return between(self.steps, between(*vertices[self.ends.T]))
 
-    def jacobians(self, vertices: Array) -> Array:
+    def jacobians(self, vertices: Values) -> Array:
         first, second = vertices[self.ends.T]
         heading, (dx, dy), zero = first[:, 2] + self.steps[:, 2], (second - first).T[:2], np.zeros(len(first))
         cos, sin = np.cos(heading), np.sin(heading)
@@ -103,6 +116,30 @@ class PoseFactors(Factors):
 
     def offsets(self) -> tuple[Array, Array]:
         return self.steps[:, :2], self.information[:, :2, :2]
+
+
+@dataclass(frozen=True, eq=False)
+class PositionFactors(Factors):
+    """A point on the robot measured in the map frame, as by a satellite fix. Each is a factor on one pose.
+
+    Attributes:
+        positions: What was measured (E, 2).
+        mounts: The point (E, 3) in the frame of the pose.
+    """
+
+    ends: Array
+    positions: Array
+    information: Array
+    mounts: Array
+    doubtful: Array
+
+    def errors(self, vertices: Values) -> Array:
+        return np.asarray(compose(vertices[self.ends[:, 0]], self.mounts)[:, :2] - self.positions)
+
+    def jacobians(self, vertices: Values) -> Array:
+        poses, jacobians = vertices[self.ends[:, 0]], np.tile(np.eye(2, 3), (len(self), 1, 1, 1))
+        jacobians[:, 0, :, 2] = (compose(poses, self.mounts) - poses)[:, 1::-1] * (-1, 1)
+        return jacobians
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,10 +166,10 @@ class LandmarkFactors(Factors):
     def kind(self) -> Hashable:
         return type(self.model)
 
-    def errors(self, vertices: Array) -> Array:
+    def errors(self, vertices: Values) -> Array:
         return -self.model.residual(self.readings, self._observed(vertices)[1].value)
 
-    def jacobians(self, vertices: Array) -> Array:
+    def jacobians(self, vertices: Values) -> Array:
         arms, (_, by_sensor, by_landmark) = self._observed(vertices)
         jacobians = np.zeros((len(self), 2, *by_sensor.shape[1:]))
         jacobians[:, 0], jacobians[:, 1, :, :2] = by_sensor, by_landmark
@@ -144,7 +181,7 @@ class LandmarkFactors(Factors):
         by_landmark = self.model.observe(self.mounts, positions, Pose()).by_other
         return positions, carry(by_landmark.swapaxes(1, 2), self.information)
 
-    def _observed(self, vertices: Array) -> tuple[Array, Linearized]:
+    def _observed(self, vertices: Values) -> tuple[Array, Linearized]:
         """The sensors' offsets (E, 2) from their poses in the map frame, and what they should read."""
         poses, landmarks = vertices[self.ends.T]
         sensors = compose(poses, self.mounts)

@@ -33,9 +33,6 @@ class HeadingGuide:
         self._filter: BearingEkfSlam | None = None
         self._last: tuple[int, Pose] | None = None  # a vertex, and its pose by the filter
 
-    def forget_pose(self) -> None:
-        self._last = None
-
     def follow(self, sightings: Sightings, vertex: int, offset: Pose, mapped: int) -> tuple[int, PoseGaussian] | None:
         """Take sightings made at `offset` from a pose, so many of them of mapped landmarks.
 

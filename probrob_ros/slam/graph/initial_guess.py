@@ -17,6 +17,7 @@ _TETHER = 1e-14  # of the strongest edge: holds a vertex that no equation reache
 
 def orientation_first(graph: PoseGraph, trust: float = 1.0) -> PoseGraph:
     """The graph with new vertices. `trust` scales the weight of the doubtful edges."""
+    keys, graph = graph.keys, graph.numbered()
     relative, old = graph.pose_factors, graph.vertices
     trusts = np.where(graph.doubtful, trust, 1.0)
     turns, weights = np.exp(1j * relative.steps[:, 2]), relative.information[:, 2, 2] * trusts[: len(relative.ends)]
@@ -28,7 +29,7 @@ def orientation_first(graph: PoseGraph, trust: float = 1.0) -> PoseGraph:
     offsets = points @ (1, 1j) * np.exp(1j * yaws[graph.ends[:, 0]])
     weights = information.trace(axis1=1, axis2=2) * trusts
     places = _solve(old[:, :2] @ (1, 1j), list(graph.fixed), graph.ends, np.ones(len(offsets)), offsets, weights)
-    return replace(graph, vertices=np.column_stack([places.real, places.imag, yaws]))
+    return replace(graph, vertices=np.column_stack([places.real, places.imag, yaws])).rekeyed(keys)
 
 
 def _solve(old: Array, fixed: list[int], ends: Array, factors: Array, offsets: Array, weights: Array) -> Array:

@@ -1,5 +1,6 @@
 """Sightings into factors: which landmark each is of, and where they put the robot until the next optimization."""
 
+from collections.abc import Container
 from dataclasses import replace
 from functools import partial
 
@@ -13,15 +14,16 @@ from probrob_ros.filters.association import UNMATCHED, assign, inverse, mahalano
 from probrob_ros.filters.kalman import ExtendedKalmanFilter
 from probrob_ros.models.landmark.partial import BearingModel, PartialModel, RangeModel, stated_model
 from probrob_ros.models.motion.slip import AFTER_JUMP
+from probrob_ros.recovery.judge import Evidence
 from probrob_ros.slam.graph.back_end import KERNEL
 from probrob_ros.slam.graph.builder import GraphBuilder
 from probrob_ros.slam.graph.candidates import Candidate, Candidates, Sighting
+from probrob_ros.slam.graph.delayed_initialization import DelayedInitialization
 from probrob_ros.slam.graph.factors import LandmarkFactors, PoseFactors
 from probrob_ros.slam.graph.heading_guide import HeadingGuide
-from probrob_ros.slam.graph.held_back import HeldBack
-from probrob_ros.slam.graph.landmark_watch import Break, LandmarkWatch
+from probrob_ros.slam.graph.landmark_evidence import Break, Breaks, partial_evidence
 from probrob_ros.slam.graph.optimizer import marginal_covariances
-from probrob_ros.slam.graph.partial import partial_factors, track
+from probrob_ros.slam.graph.partial import NUDGE, partial_factors, track
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.scale import range_scale_of
 from probrob_ros.slam.graph.settings import Tools
@@ -30,7 +32,6 @@ from probrob_ros.slam.landmark.registry import has_room
 # What is kept of each landmark besides its position.
 RECORD = np.dtype([("vertex", "<i8"), ("id", "<i8"), ("sightings", "<i8"), ("covariance", "<f8", (2, 2))])
 _MOST_AVERAGED = 10  # sightings; the errors of further ones are too much alike to average out
-_NUDGE = np.diag([0.1**2, 0.1**2, 0.05**2])  # m², rad²: the errors of the pose that a single sighting may mend
 _BIAS = 4.0  # a factor on the variance of the drift, since odometry's errors are partly systematic
 
 
@@ -39,36 +40,32 @@ class LandmarkFrontEnd:
 
     Attributes:
         records: For each landmark its `vertex`, `id`, count of `sightings`, and `covariance` relative to the path.
-        watch: Tells whether the robot has been carried.
+        breaks: Where the robot may have been carried.
     """
 
     def __init__(self, builder: GraphBuilder, records: Array, tools: Tools) -> None:
         self._builder, self.records, self._tools = builder, records.copy(), tools
-        self._candidates, self.watch = Candidates(tools), LandmarkWatch()
-        self._held, self._guide = HeldBack(builder, tools.tally), HeadingGuide(tools)
+        self._candidates, self.breaks = Candidates(tools), Breaks()
+        self._delayed, self._guide = DelayedInitialization(builder, tools.tally), HeadingGuide(tools)
         self._last_seen_from = np.full(len(records), -1)
         self.refresh(builder.snapshot())
 
     def refresh(self, graph: PoseGraph) -> None:
         """Take over the optimized positions."""
-        self._positions = graph.vertices[self.records["vertex"], :2]
+        self._positions = graph[self.records["vertex"]][:, :2]
         self._averaged = np.minimum(self.records["sightings"], _MOST_AVERAGED)
         self._range_scale = range_scale_of(graph)
-        self._held.poses.clear()
+        self._delayed.poses.clear()
 
-    def move_to(self, builder: GraphBuilder, indices: Array) -> None:
-        """Go on in a graph that lacks some old poses. The others keep their order; `indices` is -1 for those gone."""
-        self._builder, self.records["vertex"] = builder, indices[self.records["vertex"]]
-        self._last_seen_from = np.where(self._last_seen_from < 0, -1, indices[self._last_seen_from])
-        self._candidates.renumber(indices)
-        self._held.move_to(builder, indices)
-        self._guide.forget_pose()
-        self.watch.renumber(indices)
+    def forget_poses(self, gone: Container[int]) -> None:
+        """The graph no longer has these."""
+        self._candidates.forget_poses(gone)
+        self._delayed.forget_poses(gone)
 
     def add(
         self, sightings: Sightings, vertex: int, offset: Pose, belief: PoseGaussian, *, by_lidar: bool = False
-    ) -> PoseGaussian:
-        """Add the edges from a pose, at `offset` from which the sightings were made. Returns the corrected belief.
+    ) -> tuple[PoseGaussian, Evidence]:
+        """Add the edges from a pose, at `offset` from which the sightings were made, and correct the belief.
 
         `by_lidar` says that the path comes from matching scans, and so needs no help.
         """
@@ -82,13 +79,19 @@ class LandmarkFrontEnd:
         slots, new = self._associate(sightings.ids, z, mount, belief)
         if named.any():
             agreeing = self.records["vertex"][slots[named & (slots != UNMATCHED)]].tolist()
-            self.watch.take(agreeing, int(named.sum()), Break(len(self._builder), sightings.time))
+            self.breaks.take(agreeing, int(named.sum()), Break(self._builder.next_key, sightings.time))
         confirmed = self._candidates.take(sightings, np.flatnonzero(named & (slots == UNMATCHED)), vertex, mount)
+        misplaced = dict[int, int]()
         for row, candidate in confirmed.items():
             if not len(known := np.flatnonzero(self.records["id"] == candidate.number)):
                 new[row] = True
-            elif known[0] not in slots and self._may_be(int(known[0]), candidate, vertex, belief):
-                slots[row] = known[0]
+            elif (
+                known[0] not in slots and (may_be := self._may_be(int(known[0]), candidate, vertex, belief)) is not None
+            ):
+                if may_be:
+                    slots[row] = known[0]
+                else:
+                    misplaced[candidate.number] = int(self.records["vertex"][known[0]])
 
         rows = np.flatnonzero(slots != UNMATCHED)
         if len(rows := rows[self._last_seen_from[slots[rows]] != vertex]):
@@ -108,7 +111,7 @@ class LandmarkFrontEnd:
                 candidate.waiting = []
         self._last_seen_from[slots[rows]] = vertex
         self._add_edges(edges)
-        return belief
+        return belief, self.breaks.evidence(misplaced) if named.any() else Evidence(0.0)
 
     def _partial_model(self, sightings: Sightings) -> PartialModel | None:
         """The model of these sightings, if they are bearings or ranges alone."""
@@ -119,41 +122,42 @@ class LandmarkFrontEnd:
         return model if isinstance(model, PartialModel) else None
 
     def _guided(self, sightings: Sightings, vertex: int, offset: Pose, belief: PoseGaussian) -> PoseGaussian:
-        """Add the turn that the held-back bearings tell, if they do, and correct the belief by it."""
+        """Add the turn that the delayed bearings tell, if they do, and correct the belief by it."""
         mapped = int(np.isin(sightings.ids, self.records["id"]).sum())
         if not (found := self._guide.follow(sightings, vertex, offset, mapped)):
             return belief
         earlier, step = found
         self._builder.add(PoseFactors.one(earlier, vertex, step, doubtful=False))
         ekf = ExtendedKalmanFilter(np.array(belief.mean), belief.covariance)
-        heading = self._held.pose(earlier).yaw + step.mean.yaw
+        heading = self._delayed.pose(earlier).yaw + step.mean.yaw
         ekf.update(heading, belief.mean.yaw, [0, 0, 1], step.covariance[2, 2], angles=[0])
         return PoseGaussian(Pose.of(ekf.mean), ekf.covariance)
 
     def _add_partial(
         self, model: PartialModel, sightings: Sightings, vertex: int, mount: Pose, belief: PoseGaussian
-    ) -> PoseGaussian:
+    ) -> tuple[PoseGaussian, Evidence]:
         """Follow the robot by the landmarks that are mapped, and hold the others back until they can be located."""
         z, ids, tally = model.measured(sightings.readings), sightings.ids, self._tools.tally
         tally.drop("sighting", "no id", "mapping by bearings or ranges needs ids", int(np.count_nonzero(ids == NO_ID)))
         same = (ids[:, None] == self.records["id"]) & (ids[:, None] != NO_ID)
         rows, slots = (same & (self._last_seen_from != vertex)).nonzero()
+        evidence = Evidence(0.0)
         if len(rows):
             covariances = self.records["covariance"]
             tracked = track(model, z[rows], mount, belief, self._positions[slots], covariances[slots])
             belief, self._positions[slots], covariances[slots], fitting, long = tracked
-            self.watch.take_partial(ids[rows], fitting, long, Break(len(self._builder), sightings.time))
-        self._held.poses[vertex] = belief.mean
+            evidence = partial_evidence(fitting, long)
+        self._delayed.poses[vertex] = belief.mean
         edges = [(slot, Sighting(vertex, z[row], mount)) for row, slot in zip(rows, slots.tolist(), strict=True)]
         for row in np.flatnonzero(~same.any(axis=1) & (ids != NO_ID)).tolist():
             if has_room(len(self.records), self._tools.parameters.landmarks.max_landmarks, tally) and (
-                found := self._held.take(int(ids[row]), Sighting(vertex, z[row], mount), model)
+                found := self._delayed.take(int(ids[row]), Sighting(vertex, z[row], mount), model)
             ):
                 edges += [(len(self.records), sighting) for sighting in found[1]]
                 self._add_landmark(int(ids[row]), found[0].position, found[0].covariance)
         self._last_seen_from[[slot for slot, _ in edges]] = vertex
         self._add_edges(edges, model)
-        return belief
+        return belief, evidence
 
     def _associate(self, ids: Array, z: Array, mount: Pose, belief: PoseGaussian) -> tuple[Array, Array]:
         """Each sighting's slot or UNMATCHED (N,), and which (N,) of those without an id are of new landmarks.
@@ -165,7 +169,7 @@ class LandmarkFrontEnd:
         rows, slots = allowed.nonzero()
         scores, new = np.zeros(allowed.shape), ~named
         if len(rows):
-            squared = self._squared(z[rows], slots, mount, PoseGaussian(belief.mean, _NUDGE))
+            squared = self._squared(z[rows], slots, mount, PoseGaussian(belief.mean, NUDGE))
             allowed[rows, slots], scores[rows, slots] = squared < p.sensor.landmark_gate, -squared
         if named.all():
             return assign(scores, allowed), new
@@ -179,14 +183,15 @@ class LandmarkFrontEnd:
         self._tools.tally.drop("sighting", "failed the gate", "a few are normal", refused)
         return matches, new & (matches == UNMATCHED)
 
-    def _may_be(self, slot: int, candidate: Candidate, vertex: int, belief: PoseGaussian) -> bool:
+    def _may_be(self, slot: int, candidate: Candidate, vertex: int, belief: PoseGaussian) -> bool | None:
         """Whether a confirmed sighting of a landmark, away from where it is expected, belongs in the graph.
 
-        It does if a slip or the drift since explains it. Else the robot may have been carried, and it waits.
+        It does if a slip or the drift since explains it, and else the robot may have been carried. None means not known
+        yet.
         """
         (_, z, mount), landmark = candidate.waiting[-1], int(self.records["vertex"][slot])
         slipped, gate = PoseGaussian(belief.mean, AFTER_JUMP), self._tools.parameters.landmarks.sensor.landmark_gate
-        if not self.watch.could_be_carried_from(landmark):
+        if not self.breaks.lie_after(landmark):
             return True
         if self._squared(z[None], np.array([slot]), mount, slipped)[0] < gate:
             return True
@@ -194,12 +199,9 @@ class LandmarkFrontEnd:
             graph = replace(self._builder.snapshot(), fixed=(vertex,))
             candidate.leeway = self._tools.runner(partial(marginal_covariances, graph, [landmark], KERNEL))
         if not candidate.leeway.done():
-            return False
+            return None
         drift = _BIAS * candidate.leeway.result()[0, :2, :2]
-        if self._squared(z[None], np.array([slot]), mount, slipped, drift)[0] < gate:
-            return True
-        self.watch.dissents(candidate.number, landmark)
-        return False
+        return bool(self._squared(z[None], np.array([slot]), mount, slipped, drift)[0] < gate)
 
     def _squared(self, z: Array, slots: Array, mount: Pose, belief: PoseGaussian, drift: Array | None = None) -> Array:
         """The squared Mahalanobis distances (N,) of measurements from their landmarks, which may have drifted."""
@@ -242,7 +244,7 @@ class LandmarkFrontEnd:
         self._tools.tally.used["sighting"] += len(edges)
         ends = np.column_stack([vertices, self.records["vertex"][slots]])
         if partial:
-            poses = np.array([self._held.pose(vertex) for vertex in vertices.tolist()])
+            poses = np.array([self._delayed.pose(vertex) for vertex in vertices.tolist()])
             distances = np.hypot(*(self._positions[slots] - compose(poses, mounts)[:, :2]).T)
             self._builder.add(partial_factors(partial, ends, z, mounts, distances))
         else:

@@ -46,13 +46,13 @@ class Closure(NamedTuple):
 
 def find_closure(graph: PoseGraph, old: Sequence[Keyframe], recent: Sequence[Keyframe]) -> Closure | None:
     """Tie the last of the recent keyframes to an old one that may be near, preferring those tied to it most loosely."""
-    vertices = np.array([keyframe.vertex for keyframe in old], int)
-    here = Pose.of(graph.vertices[recent[-1].vertex])
-    offsets = graph.vertices[vertices, :2] - here[:2]
+    rows = graph.rows([keyframe.vertex for keyframe in old])
+    here = graph.pose(recent[-1].vertex)
+    offsets = graph.vertices[rows, :2] - here[:2]
     distances = np.hypot(*offsets.T)
     if distances.min(initial=math.inf) > _NEAR + WIDEST:
         return None
-    covariances, lengths = (values[vertices] for values in chain_covariances(graph, recent[-1].vertex))
+    covariances, lengths = (values[rows] for values in chain_covariances(graph, recent[-1].vertex))
     covariances = _BIAS * covariances
     spreads = np.sqrt(np.einsum("ni,nij,nj->n", offsets, covariances[:, :2, :2], offsets)) / (distances + 1e-9)
     candidates = np.flatnonzero((distances < _NEAR + np.minimum(_DEVIATIONS * spreads, WIDEST)) & np.isfinite(lengths))
@@ -73,7 +73,7 @@ def _close(
     """Match the last few keyframes to the submap around one of a group of old ones, and verify the match."""
     searched = bool(np.greater(search_window(prior.covariance), _ICP_BASIN).any())
     new = Submap.of(graph, recent[-_RECENT_IN_SEARCH if searched else -_RECENT :], prior.mean)
-    poses = graph.vertices[[old[index].vertex for index in group]]
+    poses = graph[[old[index].vertex for index in group]]
     start = _search(new, Submap.of(graph, _around(old, group)), poses, prior) if searched else prior.mean
     if start is None:
         return None

@@ -1,149 +1,123 @@
-"""Mapping one connected part: a front end that keeps up with the sensors, and a back end that mends the graph."""
+"""Mapping one connected map: a front end that keeps up with the sensors, and a back end that mends the graph."""
 
 import array
+from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array
+from probrob_ros.atlas.atlas import Piece, Tie
 from probrob_ros.core.dispatch import dispatch
-from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.gaussian import KNOWN, PoseGaussian
-from probrob_ros.core.measurements import Measurement, Scan, Sightings, Tick, is_sensed
+from probrob_ros.core.measurements import NANOSECONDS, Measurement, Scan, Sightings, Tick, is_sensed
 from probrob_ros.core.se2 import Pose
 from probrob_ros.perception.matching.laser_odometry import SUBMAP_KEYFRAMES
+from probrob_ros.recovery.judge import Evidence
+from probrob_ros.recovery.placement import Ranking
 from probrob_ros.slam.graph.back_end import BackEnd, Revision
 from probrob_ros.slam.graph.builder import GraphBuilder
 from probrob_ros.slam.graph.front_end import FrontEnd
 from probrob_ros.slam.graph.graph_map import GraphMap
-from probrob_ros.slam.graph.landmark_watch import Break
+from probrob_ros.slam.graph.joining import GraphPlacement, join, place
+from probrob_ros.slam.graph.landmark_evidence import Break
 from probrob_ros.slam.graph.landmarks import LandmarkFrontEnd
-from probrob_ros.slam.graph.parts import Tie, cut, join, with_track
+from probrob_ros.slam.graph.partial import NUDGE
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.pruning import Pruning, prune
+from probrob_ros.slam.graph.scan_evidence import ScanEvidence
 from probrob_ros.slam.graph.settings import Tools
 
 _SEARCH_EVERY = 2  # keyframes between searches for a loop; neighbours would find the same one
 _PRUNE_AFTER = 1.1  # factor by which the graph must have grown since it was last pruned, to bound the cost
-_ROW = 5  # numbers for each sensor message, as in `GraphMap.rows`
-_LOST_AFTER = 3  # scans in a row that fit nothing; a door swinging past spoils fewer
-_DRIVEN = (0.5, 0.5)  # metres, radians by odometry; with less, all that a part holds is one view
-_MATCHED = np.diag([0.05**2, 0.05**2, 0.01**2])  # m², rad²: of a pose that a lidar tracks, among nearby landmarks
+_DRIVEN = (0.5, 0.5)  # metres, radians by odometry; with less, all that a map holds is one view
+_GLIMPSE = 5  # keyframes; fewer between two carries are of a covered lidar, or were taken in mid-air
 
 
 class Mapper:
-    """Extends a map from its last vertex, at which the robot stands with this odometry.
+    """The estimator of one connected map, which the atlas cuts and joins. It reports how well each measurement fits.
+
+    Args:
+        start: The first pose.
+        tools: The parameters and models.
+        first_key: That no saved map has reached. It is 0 only if there is none.
 
     Attributes:
-        front: Follows the robot.
-        landmarks: Takes the sightings.
-        driven: Whether the wheels have moved the robot in this part.
-        renumberings: How often old poses have been replaced, which changes the indices of the vertices.
+        front: Follows the robot, from the first measurement on.
+        scans: Weighs them.
     """
 
-    def __init__(self, state: GraphMap, odom: Pose, tools: Tools) -> None:
-        self._tools, self._first_odom, self._builder = tools, odom, GraphBuilder(state.graph)
-        self.front = FrontEnd(self._builder, len(self._builder) - 1, odom, tools.motion)
-        self.driven = not self._builder[0].is_near(self.front.belief.mean, *_DRIVEN)
-        self.renumberings = 0
-        self._take_over(state, state.graph)
+    def __init__(self, start: Pose, tools: Tools, first_key: int = 0) -> None:
+        self._tools, self.scans, self._is_first_map = tools, ScanEvidence(), not first_key
+        self._builder, self._unplaced = GraphBuilder(), np.empty((0, 4))  # the path of the maps too small to keep
+        graph = PoseGraph(np.array([start]), np.zeros(1, bool)).rekeyed(np.array([first_key]))
+        self._begin(GraphMap(graph), Pose())
+        self.has_begun = False
 
-    @classmethod
-    def at(cls, start: Pose, odom: Pose, tools: Tools) -> "Mapper":
-        return cls(GraphMap(PoseGraph(np.array([start]), np.zeros(1, bool))), odom, tools)
+    def _begin(self, state: GraphMap, odom: Pose) -> None:
+        """Go on from the last vertex of a map, at which the robot stands with this odometry."""
+        self._builder.restart(state.graph)
+        self.front, self._first_odom, self._odom = FrontEnd(self._builder, odom, self._tools, self.scans), odom, odom
+        self.driven = not state.graph.pose(state.graph.fixed[0]).is_near(self.front.belief.mean, *_DRIVEN)
+        self._take_over(state, state.graph)
 
     def _take_over(self, state: GraphMap, optimized: PoseGraph) -> None:
         self._hold(state)
         self._back, self._searched, self._due = BackEnd(optimized), 0, optimized is not state.graph
         self._job: Future[Revision | Pruning | None] | None = None
-        self._pruned = 0  # how many vertices the last pruning saw, and left
-        self.landmarks = LandmarkFrontEnd(self._builder, state.records, self._tools)
+        self._pruned, self._pruned_until = 0, 0  # the vertices that the last pruning left, and the first key after them
+        self._landmarks, self._disputed = LandmarkFrontEnd(self._builder, state.records, self._tools), False
 
     def _hold(self, state: GraphMap) -> None:
+        self._builder.restart(state.graph)
         own = {keyframe.vertex for keyframe in self.front.keyframes}
         self._earlier = [keyframe for keyframe in state.keyframes if keyframe.vertex not in own]
-        self._rows = array.array("d", state.rows.tobytes())
-
-    def update(self, measurement: Measurement) -> Estimate | None:
-        """Scans and sightings yield an estimate in this part's frame, and so do ticks until a lidar sets the pace."""
-        self.front.motion = self._tools.motion
-        self.driven = self.driven or not measurement.odom.is_near(self._first_odom, *_DRIVEN)
-        return dispatch(measurement, {Scan: self._take_scan, Sightings: self._take_sightings, Tick: self._take_tick})
+        self.front.keyframes = [keyframe for keyframe in state.keyframes if keyframe.vertex in own]
+        self._waypoints = array.array("d", state.waypoints.tobytes())
 
     def state(self) -> GraphMap:
-        keyframes, rows = (*self._earlier, *self.front.keyframes), np.array(self._rows).reshape(-1, _ROW)
-        return GraphMap(self._builder.snapshot(), keyframes, self.landmarks.records.copy(), rows)
+        keyframes, waypoints = (*self._earlier, *self.front.keyframes), np.array(self._waypoints).reshape(-1, 5)
+        return GraphMap(self._builder.snapshot(), keyframes, self._landmarks.records.copy(), waypoints)
 
-    @property
-    def carried(self) -> Break | None:
-        """Where the path breaks, once the scans or the landmarks have shown that it does."""
-        if (watch := self.front.watch).carried and watch.doubted_since is not None:
-            return Break(len(self._builder), watch.doubted_since)
-        return self.landmarks.watch.carried
+    # Estimating
 
-    def split(self, at: Break, odom: Pose) -> tuple[GraphMap, "Mapper"]:
-        """The map up to the break, and a mapper that goes on with the rest."""
-        self.front.add_pose_at(odom)
-        before, after = cut(self.state(), *at)
-        mapper = Mapper(after, odom, self._tools)
-        mapper.front.watch.usual = self.front.watch.usual
-        return before, mapper
+    def update(self, measurement: Measurement) -> Evidence | None:
+        """Scans and sightings yield a pose, and so do ticks until a lidar sets the pace. None if this one does not."""
+        if not self.has_begun:
+            self._begin(self.state(), measurement.odom)
+        self.has_begun, self._odom = True, measurement.odom
+        self.driven = self.driven or not measurement.odom.is_near(self._first_odom, *_DRIVEN)
+        handlers = {Scan: self._take_scan, Sightings: self._take_sightings, Tick: self._take_tick}
+        if (evidence := dispatch(measurement, handlers)) is not None:
+            self._keep_back_end_busy()
+        if evidence is not None and is_sensed(measurement):
+            self._waypoints.extend((measurement.time, self.front.vertex, *self.front.offset(measurement.odom).mean))
+            if len(self._waypoints) > 5 * self._tools.longest_track:
+                self._waypoints = array.array("d", np.reshape(self._waypoints, (-1, 5))[::2].tobytes())
+        return evidence
 
-    def absorb(self, other: GraphMap, tie: Tie, lead_in: Array, *, into_its_frame: bool) -> None:
-        """Join another map, which the tie leads from, and go on in both. `lead_in` is a track (N, 4) to take over."""
-        own, front = with_track(self.state(), lead_in), self.front
-        if into_its_frame:
-            state, indices = join(other, own, tie)
-            lead = self._builder[front.vertex].step_to(front.belief.mean)  # by sightings since the last optimization
-            anchor = Pose.of(other.graph.vertices[tie.first])
-            mean = Pose.of(state.graph.vertices[indices[front.vertex]]).compose(lead)
-            belief = PoseGaussian(mean, tie.step.seen_from(anchor).covariance)
-        else:
-            state, indices, belief = join(own, other, tie.reversed())[0], np.arange(len(self._builder)), front.belief
-        self._builder, self.driven = GraphBuilder(state.graph), True
-        front.move_to(self._builder, indices, belief)
-        self._take_over(state, other.graph if into_its_frame else own.graph)
+    def _take_scan(self, scan: Scan) -> Evidence:
+        """A scan is only held against the last few, so it cannot vouch for a pose that older landmarks dispute."""
+        evidence = self.front.take_scan(scan)
+        return Evidence(0.0) if self._disputed and evidence.log_ratio > 0 else evidence
 
-    def _take_scan(self, scan: Scan) -> Estimate:
-        self.front.take_scan(scan, self._tools.parameters.keyframes)
-        return self._estimate(scan)
-
-    def _take_tick(self, tick: Tick) -> Estimate | None:
+    def _take_tick(self, tick: Tick) -> Evidence | None:
         if self.front.keyframes:
             return None
         self.front.take_odometry(tick.odom, sighted=False)
-        return self._estimate(tick)
+        return Evidence(0.0)
 
-    def _take_sightings(self, sightings: Sightings) -> Estimate:
-        front, sighted = self.front, bool(len(sightings.ids))
-        if not (has_lidar := front.has_lidar(sightings.stamp)):
+    def _take_sightings(self, sightings: Sightings) -> Evidence:
+        front, sighted, evidence = self.front, bool(len(sightings.ids)), Evidence(0.0)
+        if not (by_lidar := front.has_lidar(sightings.stamp)):
             front.take_odometry(sightings.odom, sighted=sighted)
-        if sighted and not (has_lidar and front.watch.doubted_since is not None):
-            offset = front.offset(sightings.odom)
-            if has_lidar:  # it knows the recent path better than they do
-                self.landmarks.add(
-                    sightings, front.vertex, offset, PoseGaussian(front.belief.mean, _MATCHED), by_lidar=True
-                )
-            else:
-                front.belief = self.landmarks.add(sightings, front.vertex, offset, front.belief)
-        return self._estimate(sightings)
-
-    def _estimate(self, measurement: Measurement) -> Estimate:
-        self._keep_back_end_busy()
-        if is_sensed(measurement):
-            self._rows.extend((measurement.time, self.front.vertex, *self.front.offset(measurement.odom)))
-            if len(self._rows) > _ROW * self._tools.longest_track:
-                self._rows = array.array("d", np.reshape(self._rows, (-1, _ROW))[::2].tobytes())
-        figures = {"conflict": self.front.watch.conflict} if self.front.keyframes else {}
-        return Estimate(measurement.stamp, *self.front.locate(measurement.odom), *self._judge(), figures=figures)
-
-    def _judge(self) -> tuple[Status, str]:
-        if self.front.misfits >= _LOST_AFTER:
-            return Status.LOST, f"the last {self.front.misfits} scans do not fit those before; going by odometry"
-        if (number := self.landmarks.watch.lone_dissenter) is not None:
-            return Status.AMBIGUOUS, f"landmark {number} is not where it was mapped; it or the robot has been moved"
-        return Status.TRACKING, "mapping"
+        if sighted and not (by_lidar and front.contradicted):
+            belief = PoseGaussian(front.belief.mean, NUDGE / 4) if by_lidar else front.belief  # among nearby landmarks
+            offset = front.offset(sightings.odom).mean
+            belief, evidence = self._landmarks.add(sightings, front.vertex, offset, belief, by_lidar=by_lidar)
+            front.belief = front.belief if by_lidar else belief  # a lidar knows the recent path better
+        self._disputed = evidence.log_ratio < 0
+        return evidence
 
     def _keep_back_end_busy(self) -> None:
         keyframes, due = self.front.keyframes, self._due or self._back.has_grown(len(self._builder))
@@ -170,25 +144,58 @@ class Mapper:
         self._tools.tally.drop("loop closure", "disagrees with the rest", "a few are normal", dropped)
         if covariance is not None:
             self.front.belief = PoseGaussian(self._builder[self.front.vertex], covariance + KNOWN)
-            self.landmarks.refresh(self._builder.snapshot())
+            self._landmarks.refresh(self._builder.snapshot())
             self._prune_if_due(graph, newest)
 
     def _prune_if_due(self, optimized: PoseGraph, newest: int) -> None:
-        spacing, keyframes, size = self._tools.parameters.keyframes, self.front.keyframes, len(optimized.vertices)
-        if spacing.replace_keyframes and size > _PRUNE_AFTER * self._pruned:
-            old = [keyframe for keyframe in (*self._earlier, *keyframes[:-SUBMAP_KEYFRAMES]) if keyframe.vertex < size]
-            in_use = [newest, *(keyframe.vertex for keyframe in keyframes[-SUBMAP_KEYFRAMES:])]
-            job = partial(prune, optimized, old, in_use, self._pruned, self.landmarks.watch.breaks, spacing)
-            self._job, self._pruned = self._tools.runner(job), size
+        spacing, keyframes, until = self._tools.parameters.keyframes, self.front.keyframes, optimized.next_key
+        if spacing.replace_keyframes and len(optimized.keys) > _PRUNE_AFTER * self._pruned:
+            old = [keyframe for keyframe in (*self._earlier, *keyframes[:-SUBMAP_KEYFRAMES]) if keyframe.vertex < until]
+            in_use = [newest, *(each.vertex for each in keyframes[-SUBMAP_KEYFRAMES:] if each.vertex < until)]
+            job = partial(prune, optimized, old, in_use, self._pruned_until, self._landmarks.breaks.keys, spacing)
+            self._job, self._pruned, self._pruned_until = self._tools.runner(job), len(optimized.keys), until
 
     def _replace_poses(self, pruning: Pruning) -> None:
-        state, indices = pruning.applied_to(self.state())
-        unsearched, gone = len(self.front.keyframes) - self._searched, len(indices) - len(state.graph.vertices)
-        self._builder = GraphBuilder(state.graph)
-        self.front.move_to(self._builder, indices, self.front.belief)
-        self.landmarks.move_to(self._builder, indices)
-        self._back.move_to(state.graph, indices)
+        state, unsearched = pruning.applied_to(self.state()), len(self.front.keyframes) - self._searched
         self._hold(state)
-        self._searched, self._pruned = len(self.front.keyframes) - unsearched, self._pruned - gone
-        self._tools.tally.used["replaced pose"] += gone
-        self.renumberings += 1
+        self._landmarks.forget_poses(pruning.successors)
+        self._back.go_on_with(state.graph)
+        self._searched, self._pruned = len(self.front.keyframes) - unsearched, len(pruning.after.keys)
+        self._tools.tally.used["replaced pose"] += len(pruning.successors)
+
+    # What the atlas asks for
+
+    @property
+    def progress(self) -> int:
+        """Keyframes, landmarks and, more slowly, the poses from which those come to be placed better."""
+        return len(self.front.keyframes) + len(self._landmarks.records) + len(self._builder) // SUBMAP_KEYFRAMES
+
+    def cut(self, stamp: int) -> list[Piece[GraphMap]]:
+        """If it is the scans that raised the alarm, later ones may show it to be false."""
+        end = PoseGaussian(self.front.locate(self._odom).mean, KNOWN) if self.front.contradicted else None
+        self.front.add_pose_at(self._odom)
+        state, time = self.state(), stamp / NANOSECONDS
+        last = state.waypoints[state.waypoints[:, 0] < time, 1].max(initial=state.graph.fixed[0])
+        at = Break(int(state.graph.pose_keys[state.graph.pose_keys > last][0]), time)
+        at = (None if end else self._landmarks.breaks.suspect) or at
+        before, after = state.cut(*at)
+        glimpse = not self._is_first_map and 0 < len(before.keyframes) < _GLIMPSE
+        if kept := self.driven and not glimpse:
+            self._is_first_map, self._unplaced = False, self._unplaced[:0]
+        elif not self._is_first_map:
+            self._unplaced = np.vstack([self._unplaced, before.track()])
+        self._begin(after, self._odom)
+        return [Piece(before if kept else None, round(at.time * NANOSECONDS), end)]
+
+    def search(self, other: GraphMap, tie: Tie | None) -> Callable[[], Ranking[GraphPlacement]]:
+        return partial(place, self.state(), other, tie, sightings=self._tools.parameters.landmarks.confirm_sightings)
+
+    def join(self, other: GraphMap, placement: GraphPlacement, *, into_its_frame: bool) -> None:
+        own, front = self.state(), self.front
+        if len(self._unplaced) and placement.pose.compose(at := Pose.of(self._unplaced[-1, 1:])).is_near(at, *_DRIVEN):
+            own = own.with_track(self._unplaced)  # the alarms were false
+        state = join(own, other, placement, into_old=into_its_frame)
+        motion = state.graph.pose(front.vertex).compose(own.graph.pose(front.vertex).inverse())
+        front.belief, self.driven, self._unplaced = front.belief.seen_from(motion), True, self._unplaced[:0]
+        self._take_over(state, other.graph if into_its_frame else own.graph)
+        self._keep_back_end_busy()

@@ -8,26 +8,27 @@ so its sightings go to the pose that succeeds it, and those of one landmark are 
 import itertools
 from collections import defaultdict
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from probrob_ros.core.arrays import Array, carry
 from probrob_ros.core.se2 import between, compose
 from probrob_ros.slam.graph.back_end import KERNEL
-from probrob_ros.slam.graph.factors import Factors, LandmarkFactors, PoseFactors
+from probrob_ros.slam.graph.factors import Factors, LandmarkFactors, PoseFactors, PositionFactors
 from probrob_ros.slam.graph.partial import is_bearings
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.robust import KERNELS
 
+Mounted = TypeVar("Mounted", LandmarkFactors, PositionFactors)
 _VAGUE = 1e-2  # information, per m² or rad², that keeps a factor invertible where its sightings say nothing
 _MOST_CHI2 = 4.0  # of fused sightings. More is bias, which does not average out, and the kernel would discount it all.
 
 
 def marginalize(graph: PoseGraph, successors: Array) -> PoseGraph:
-    """The solved graph with no factor left on any pose whose successor (V,) is another. The indices stay."""
-    leaving = successors != np.arange(len(successors))
-    sightings = cast(tuple[LandmarkFactors, ...], graph.factors[1:])
+    """The solved graph without the poses for which `successors` (V,) gives the row of another."""
+    keys, graph = graph.keys, graph.numbered()
+    leaving, sightings = successors != graph.keys, graph.sightings
     steps = graph.pose_factors.joined(_ties(graph, sightings, successors))
     near = np.zeros(len(leaving), bool)
     near[steps.ends[leaving[steps.ends].any(axis=1)]] = True
@@ -36,7 +37,9 @@ def marginalize(graph: PoseGraph, successors: Array) -> PoseGraph:
     for vertex in np.flatnonzero(leaving).tolist():
         network.eliminate(vertex)
     steps = steps.where(~involved).joined(network.factors())
-    return replace(graph, factors=(steps, *(_handed_over(block, graph.vertices, successors) for block in sightings)))
+    positions = [_seen_from(b, graph.vertices, successors) for b in graph.factors if isinstance(b, PositionFactors)]
+    factors = (steps, *(_handed_over(block, graph.vertices, successors) for block in sightings), *positions)
+    return replace(graph, factors=factors).rekeyed(keys).only(~leaving)
 
 
 class _Edge(NamedTuple):
@@ -105,7 +108,7 @@ class _Network:
         return jacobians
 
 
-def _ties(graph: PoseGraph, sightings: tuple[LandmarkFactors, ...], successors: Array) -> PoseFactors:
+def _ties(graph: PoseGraph, sightings: list[LandmarkFactors], successors: Array) -> PoseFactors:
     """From the middle of each run of poses with one successor, to that, as sure as the run's sightings place it.
 
     Through these, what odometry measured on the earlier visit comes to hold between the successors.
@@ -148,11 +151,11 @@ def _handed_over(block: LandmarkFactors, vertices: Array, successors: Array) -> 
     return block.where(~affected).joined(fused)
 
 
-def _seen_from(block: LandmarkFactors, vertices: Array, successors: Array) -> LandmarkFactors:
-    """The same sightings, with the sensor mounted on the successors of their poses."""
-    poses, landmarks = block.ends.T
+def _seen_from(block: Mounted, vertices: Array, successors: Array) -> Mounted:
+    """The same measurements, with the sensor mounted on the successors of their poses."""
+    poses = block.ends[:, 0]
     mounts = between(vertices[successors[poses]], compose(vertices[poses], block.mounts))
-    return replace(block, ends=np.column_stack([successors[poses], landmarks]), mounts=mounts)
+    return replace(block, ends=np.column_stack([successors[poses], block.ends[:, 1:]]), mounts=mounts)
 
 
 def _as_they_stand(vertices: Array, ends: Array, information: Array) -> PoseFactors:

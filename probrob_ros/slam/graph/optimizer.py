@@ -79,12 +79,11 @@ def optimize(
 
 def marginal_covariances(graph: PoseGraph, vertices: ArrayLike, kernel: str = "none") -> Array:
     """The covariances (N, 3, 3) of some vertices of a solved graph, given the fixed ones. A landmark's is [:2, :2]."""
-    wanted = integers(vertices, "the vertices", np.size(vertices))
-    if kernel not in KERNELS or ((wanted < -len(graph.vertices)) | (wanted >= len(graph.vertices))).any():
-        raise InputError(
-            f"the vertices must be under {len(graph.vertices)}, and the kernel one of {', '.join(KERNELS)}"
-        )
-    equations = _NormalEquations(graph, reorder=True)
+    keys = integers(vertices, "the vertices", np.size(vertices))
+    keys = np.where(keys < 0, keys + graph.next_key, keys)
+    if kernel not in KERNELS or not np.isin(keys, graph.keys).all():
+        raise InputError(f"the vertices must be under {graph.next_key}, and the kernel one of {', '.join(KERNELS)}")
+    equations, wanted = _NormalEquations(graph, reorder=True), graph.rows(keys)
     hessian, _ = equations.linearize(graph, _weigh(graph, kernel).weights)
     solve, covariances = factorize(_damped(hessian, _LEAST_DAMPING), ordered=True), np.zeros((len(wanted), 3, 3))
     for first in range(0, len(wanted), _MARGINAL_BATCH):
@@ -167,10 +166,10 @@ class _NormalEquations:
         else:
             self.places = np.argsort(np.argsort(graph.is_landmark, kind="stable"))
         self.free = np.ones((size, 3), bool)
-        self.free[graph.is_landmark, 2] = self.free[list(graph.fixed)] = False
+        self.free[graph.is_landmark, 2] = self.free[graph.rows(graph.fixed)] = False
         self._movable = ~np.isin(graph.ends, graph.fixed)
 
-        ends = self.places[graph.ends]
+        ends = self.places[graph.rows(graph.ends)]
         keys = (ends[:, :, None] * size + ends[:, None, :]).ravel()
         blocks, slots = np.unique(np.concatenate([keys, np.arange(size) * (size + 1)]), return_inverse=True)
         self._pattern = blocks % size, np.searchsorted(blocks, np.arange(size + 1) * size)
@@ -180,18 +179,14 @@ class _NormalEquations:
         """The block-sparse Hessian (3V, 3V) and the gradient (3V,), with the edges weighted."""
         from scipy.sparse import bsr_matrix
 
-        blocks, pulls = np.empty((len(weights), 2, 2, 3, 3)), np.empty((len(weights), 2, 3))
+        blocks, pulls = np.zeros((len(weights), 2, 2, 3, 3)), np.zeros((len(weights), 2, 3))
         bounds = np.cumsum([0, *map(len, graph.factors)]).tolist()
         for block, part in zip(graph.factors, map(slice, bounds, bounds[1:]), strict=True):
-            information, errors, jacobians = (
-                block.information,
-                block.errors(graph.vertices),
-                block.jacobians(graph.vertices),
-            )
-            jacobians[~self._movable[part]] = 0
-            weighted = (information * weights[part, None, None])[:, None] @ jacobians
-            np.matmul(jacobians.swapaxes(2, 3).copy()[:, :, None], weighted[:, None], out=blocks[part])
-            pulls[part] = np.einsum("nvij,ni->nvj", weighted, errors)
+            jacobians, arity = block.jacobians(graph), block.ends.shape[1]
+            jacobians[~self._movable[part, :arity]] = 0
+            weighted = (block.information * weights[part, None, None])[:, None] @ jacobians
+            np.matmul(jacobians.swapaxes(2, 3).copy()[:, :, None], weighted[:, None], out=blocks[part, :arity, :arity])
+            pulls[part, :arity] = np.einsum("nvij,ni->nvj", weighted, block.errors(graph))
         summed = (self._sum_blocks @ blocks.reshape(-1, 9)).reshape(-1, 3, 3)
         hessian = bsr_matrix((summed, *self._pattern), shape=(self.free.size, self.free.size))
         return hessian, (self._sum_rows @ pulls.reshape(-1, 3)).ravel()

@@ -14,7 +14,7 @@ from probrob_ros.slam.graph.factors import Factors, LandmarkFactors
 
 _REWEIGHTINGS = 4  # after which a few wrong matches among many have lost their weight
 _REDUNDANT, _MOST = 6, 0.5  # sightings, twice the unknowns; and the share of them that may prove a slip of the wheels
-_NUDGE = np.diag([0.1**2, 0.1**2, 0.05**2])  # m², rad²: errors of the pose that are no sign of a carry
+NUDGE = np.diag([0.1**2, 0.1**2, 0.05**2])  # m², rad²: errors of the pose that one sighting may mend
 _UNSURVEYED = 0.02  # the same of a range, as a share of it: the beacons and the range scale are still being found
 _FLATTEST = 0.01  # squared slope of a range, as taken right under its beacon
 _DEPTH_DOUBT = 20.0  # deviation of the range that goes with a bearing, as a multiple of that range
@@ -50,7 +50,7 @@ def track(
     errors, cross = innovations - slopes @ shift, covariances @ by_landmark.swapaxes(1, 2)
     spreads = variances + _variances_along(slopes, covariance)
     gains, ranged = cross * (passed / spreads)[:, None, None], isinstance(model, RangeModel)
-    leeway = _variances_along(slopes, _NUDGE) + ranged * (_UNSURVEYED * expected[:, 0]) ** 2
+    leeway = _variances_along(slopes, NUDGE) + ranged * (_UNSURVEYED * expected[:, 0]) ** 2
     return Tracked(
         PoseGaussian(Pose.of(shift + belief.mean), (covariance + covariance.T) / 2),
         positions + gains[..., 0] * errors[:, None],

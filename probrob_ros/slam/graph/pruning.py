@@ -10,41 +10,37 @@ from probrob_ros.core.arrays import Array, evenly
 from probrob_ros.core.se2 import Pose, between, compose
 from probrob_ros.perception.matching.laser_odometry import SUBMAP_KEYFRAMES, Keyframe
 from probrob_ros.perception.matching.visibility import witness
-from probrob_ros.slam.graph.front_end import KeyframeParameters
 from probrob_ros.slam.graph.graph_map import GraphMap
 from probrob_ros.slam.graph.marginalization import marginalize
-from probrob_ros.slam.graph.parts import GONE, renumbered
 from probrob_ros.slam.graph.pose_graph import PoseGraph
+from probrob_ros.slam.graph.settings import KeyframeParameters
 
 _REPLACEMENTS = 3  # later keyframes near an old one, as two more drives past it leave; one may have met a crowd
 _MOST_WITNESSES = 6  # of those, the nearest, to bound the cost
 _TESTED_POINTS = 64  # of the old one
 _COVERED, _CONFIRMED = 0.85, 0.5  # least shares of those that later scans reach, and that they end at
-_RECENT = 50  # poses; sightings that wait to be confirmed still refer to them
 _LATER_VISIT = 30  # vertices between two poses at one place, from which the robot had left it meanwhile
 
 
 class Pruning(NamedTuple):
-    """A graph, the same with nothing left on the poses that are replaced, and each vertex's successor or itself."""
+    """A graph, the same without the poses that are replaced, and the key of the successor of each of those."""
 
     before: PoseGraph
     after: PoseGraph
-    successors: Array
+    successors: dict[int, int]
 
-    def applied_to(self, state: GraphMap) -> tuple[GraphMap, Array]:
-        """A map that has grown from `before`, without the replaced poses; and the new indices of its vertices."""
-        graph, rows, every = state.graph, state.rows.copy(), np.arange(len(state.graph.vertices))
-        successors = np.concatenate([self.successors, every[len(self.successors) :]])
+    def applied_to(self, state: GraphMap) -> GraphMap:
+        """A map that has grown from `before`, without the replaced poses."""
+        graph, waypoints, gone = state.graph, state.waypoints.copy(), list(self.successors)
         added = np.split(graph.newer_than(self.before), np.cumsum([len(block) for block in graph.factors])[:-1])
         later = (block.where(new) for block, new in zip(graph.factors, added, strict=True))
-        graph, kept = replace(graph, factors=self.after.factors).plus(*later), successors == every
+        graph = replace(graph, factors=self.after.factors).plus(*later)
 
-        moving = ~kept[rows[:, 1].astype(int)]
-        old = rows[moving, 1].astype(int)
-        rows[moving, 2:] = between(graph.vertices[successors[old]], compose(graph.vertices[old], rows[moving, 2:]))
-        rows[moving, 1] = successors[old]
-        indices = np.where(kept, kept.cumsum() - 1, GONE)
-        return renumbered(replace(state, graph=graph, rows=rows), indices), indices
+        moving = np.isin(waypoints[:, 1], gone)
+        heirs = [self.successors[key] for key in waypoints[moving, 1].astype(int).tolist()]
+        waypoints[moving, 2:] = between(graph[heirs], compose(graph[waypoints[moving, 1]], waypoints[moving, 2:]))
+        waypoints[moving, 1] = heirs
+        return replace(state, graph=graph, waypoints=waypoints).only(~np.isin(graph.keys, gone))
 
 
 def prune(
@@ -61,27 +57,28 @@ def prune(
         graph: The graph.
         old: The keyframes that may replace others, or be replaced.
         in_use: Poses that must stay.
-        since: The first vertex that the last pruning did not see.
-        breaks: Vertices before which the robot may have been carried. No pose replaces one across such a break.
+        since: The first key that the last pruning did not see.
+        breaks: Keys before which the robot may have been carried. No pose replaces one across such a break.
         spacing: Of keyframes, which says what counts as the same place.
     """
-    every = np.arange(len(graph.vertices))
-    successors, stretches = every.copy(), np.searchsorted(breaks, every, "right")
-    bare = np.setdiff1d(_settled_poses(graph, spacing), [*graph.fixed, *in_use, *(each.vertex for each in old)])
-    if len(bare):
+    successors, stretches = np.arange(len(graph.keys)), np.searchsorted(breaks, graph.keys, "right")
+    spared = graph.rows([*graph.fixed, *in_use, *(each.vertex for each in old)])
+    if len(bare := np.setdiff1d(_settled_poses(graph, spacing), spared)):
         successors[bare] = _succeed_bare_poses(graph, bare, stretches, spacing)
-    for vertex, successor in _succeed_keyframes(graph, old, since, stretches, spacing).items():
-        successors[vertex] = vertex if vertex in graph.fixed else successor
-    return Pruning(graph, marginalize(graph, successors), successors) if (successors != every).any() else None
+    for key, successor in _succeed_keyframes(graph, old, since, stretches, spacing).items():
+        successors[graph.rows(key)] = graph.rows(key if key in graph.fixed else successor)
+    pairs = zip(graph.keys.tolist(), graph.keys[successors].tolist(), strict=True)
+    heirs = {key: heir for key, heir in pairs if key != heir}
+    return Pruning(graph, marginalize(graph, successors), heirs) if heirs else None
 
 
 def _settled_poses(graph: PoseGraph, spacing: KeyframeParameters) -> Array:
-    """All but the last few metres of the path, which later sightings still move. As many keyframes are spared."""
+    """The rows of all but the last few metres of the path, which later sightings still move."""
     poses = np.flatnonzero(~graph.is_landmark)
     steps = np.abs(between(graph.vertices[poses[:-1]], graph.vertices[poses[1:]]))
     keyframes = np.maximum(np.hypot(*steps.T[:2]) / spacing.keyframe_distance, steps[:, 2] / spacing.keyframe_angle)
     recent = keyframes[::-1].cumsum().searchsorted(SUBMAP_KEYFRAMES)
-    return poses[: -max(int(recent), _RECENT)]
+    return poses[: -int(recent) - 1]
 
 
 def _succeed_bare_poses(graph: PoseGraph, poses: Array, stretches: Array, spacing: KeyframeParameters) -> Array:
@@ -90,8 +87,8 @@ def _succeed_bare_poses(graph: PoseGraph, poses: Array, stretches: Array, spacin
     Poses that share no landmark may be far apart in truth, wherever the graph has them.
     """
     first_seen = np.full(len(graph.vertices), len(graph.vertices))
-    for block in graph.factors[1:]:
-        np.minimum.at(first_seen, *block.ends.T)
+    for block in graph.sightings:
+        np.minimum.at(first_seen, *graph.rows(block.ends).T)
     reach = np.array([spacing.keyframe_distance, spacing.keyframe_distance, spacing.keyframe_angle])
     cells = graph.vertices[poses] // reach
     keys = np.column_stack([cells.astype(int), first_seen[poses], stretches[poses]])
@@ -106,11 +103,11 @@ def _succeed_bare_poses(graph: PoseGraph, poses: Array, stretches: Array, spacin
 def _succeed_keyframes(
     graph: PoseGraph, keyframes: Sequence[Keyframe], since: int, stretches: Array, spacing: KeyframeParameters
 ) -> dict[int, int]:
-    """By vertex, for each keyframe that later ones replace, the nearest of those."""
+    """By key, for each keyframe that later ones replace, the nearest of those."""
     from scipy.spatial import cKDTree
 
     vertices = np.array([keyframe.vertex for keyframe in keyframes], int)
-    poses, successors = graph.vertices[vertices], dict[int, int]()
+    poses, stretches, successors = graph[vertices], stretches[graph.rows(vertices)], dict[int, int]()
     around = cKDTree(poses[:, :2]).query_ball_point(poses[:, :2], spacing.keyframe_distance) if keyframes else ()
     for index in reversed(range(len(keyframes))):
         own = keyframes[index]
@@ -119,7 +116,7 @@ def _succeed_keyframes(
             for other in around[index]
             if other >= index + SUBMAP_KEYFRAMES
             and keyframes[other].vertex not in successors
-            and stretches[vertices[other]] == stretches[own.vertex]
+            and stretches[other] == stretches[index]
             and own.scan.sensor in ("", keyframes[other].scan.sensor)  # a saved map does not say
         ]
         if len(later) >= _REPLACEMENTS and vertices[later].max() >= since:

@@ -12,14 +12,11 @@ from probrob_ros.slam.graph.partial import is_bearings
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.robust import KERNELS
 
-_LEAST_DEVIATION = 1e-9  # of the range scale, in place of zero
-_DAMPING = 1e-6  # share of a beacon's information, added in case its ranges all lie along one line
-
 
 def ranges_of(graph: PoseGraph) -> tuple[LandmarkFactors, RangeModel] | None:
     """The block of ranges to beacons, if there is one, and its model."""
-    for block in graph.factors:
-        if isinstance(block, LandmarkFactors) and isinstance(block.model, RangeModel):
+    for block in graph.sightings:
+        if isinstance(block.model, RangeModel):
             return block, block.model
     return None
 
@@ -31,7 +28,7 @@ def range_scale_of(graph: PoseGraph) -> float:
 
 def is_partial(graph: PoseGraph) -> bool:
     """Whether the graph has sightings, and all are bearings or ranges alone."""
-    sightings = [block for block in graph.factors[1:] if len(block)]
+    sightings = [block for block in graph.sightings if len(block)]
     return bool(sightings) and all(block.kind is RangeModel or is_bearings(block) for block in sightings)
 
 
@@ -53,14 +50,13 @@ def rescaled(graph: PoseGraph) -> PoseGraph:
 
 def _fit_range_scale(graph: PoseGraph, ranges: LandmarkFactors, model: RangeModel) -> PoseGraph:
     """A step of Gauss-Newton on the scale and the beacons, which are eliminated, with the poses held."""
-    errors, by_beacon = ranges.errors(graph.vertices), ranges.jacobians(graph.vertices)[:, 1, 0, :2]
-    weights = ranges.information[:, 0, 0] * KERNELS["dcs"](ranges.chi2(graph.vertices))[1]
+    errors, by_beacon = ranges.errors(graph), ranges.jacobians(graph)[:, 1, 0, :2]
+    weights = ranges.information[:, 0, 0] * KERNELS["dcs"](ranges.chi2(graph))[1]
     columns = np.column_stack([by_beacon, (ranges.readings + errors) / model.scale, errors])  # x, y, scale; error
-    beacons, owners = np.unique(ranges.ends[:, 1], return_inverse=True)
+    beacons, owners = np.unique(graph.rows(ranges.ends[:, 1]), return_inverse=True)
     sums = np.zeros((len(beacons), 4, 4))
     np.add.at(sums, owners, weights[:, None, None] * columns[:, :, None] * columns[:, None])
-    own = sums[:, :2, :2] + _DAMPING * (sums[:, :2, :2].trace(axis1=1, axis2=2)[:, None, None] + 1) * np.eye(2)
-    follows = np.linalg.solve(own, sums[:, :2, 2:])
+    follows = np.linalg.pinv(sums[:, :2, :2]) @ sums[:, :2, 2:]
     (curvature, slope), prior = (sums[:, 2:, 2:] - sums[:, 2:, :2] @ follows).sum(axis=0)[0], _prior_weight(model)
     step = float(-(slope + prior * (model.scale - 1)) / (curvature + prior))
     vertices = graph.vertices.copy()
@@ -76,14 +72,12 @@ def _sized_by_path(graph: PoseGraph) -> PoseGraph:
     """
     steps, found = graph.pose_factors.where(~graph.pose_factors.doubtful), ranges_of(graph)
     instruments: Array = steps.steps[:, :2] * steps.information[:, :1, 0]
-    measured, fitted = (
-        float(np.sum(instruments * d[:, :2])) for d in (steps.steps, between(*graph.vertices[steps.ends.T]))
-    )
+    measured, fitted = (float(np.sum(instruments * d[:, :2])) for d in (steps.steps, between(*graph[steps.ends.T])))
     scale, prior = (found[1].scale, _prior_weight(found[1])) if found else (1.0, 1.0)
     factor, vertices = (measured + prior * scale) / (max(fitted, 0.0) + prior), graph.vertices.copy()
-    vertices[:, :2] += (factor - 1) * (vertices[:, :2] - vertices[graph.fixed[0], :2])
+    vertices[:, :2] += (factor - 1) * (vertices[:, :2] - graph[graph.fixed[0]][:2])
     return with_range_scale(replace(graph, vertices=vertices), scale / factor)
 
 
 def _prior_weight(model: RangeModel) -> float:
-    return float(max(model.parameters.sigma_range_scale, _LEAST_DEVIATION) ** -2)
+    return float(1 / (model.parameters.sigma_range_scale**2 + np.finfo(float).eps))

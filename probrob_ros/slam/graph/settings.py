@@ -3,17 +3,24 @@
 import math
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from probrob_ros.core.jobs import Runner
-from probrob_ros.core.parameters import Parameters
+from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.tally import Tally
 from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.landmark.range_bearing import RangeBearingModel
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.odometry import OdometryModel, warn_if_not_normal
-from probrob_ros.slam.graph.front_end import KeyframeParameters
 from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
+
+
+@dataclass(frozen=True)
+class KeyframeParameters(Parameters):
+    """When a scan is kept."""
+
+    keyframe_distance: float = parameter(0.5, "Metres to drive before the next keyframe.", at_least=0.05, at_most=10)
+    keyframe_angle: float = parameter(0.5, "Radians to turn before the next keyframe.", at_least=0.05, at_most=3)
+    replace_keyframes: bool = parameter(True, "Over known ground, let new poses replace old ones, to bound the graph.")
+    detect_carrying: bool = parameter(True, "Map apart when the scans say that the robot was carried.")
 
 
 @dataclass(frozen=True)
@@ -28,7 +35,6 @@ class GraphSlamParameters(Parameters):
 class Tools:
     """What was given to `GraphSlam`. `motion` and `sensor` are the models given, or else those of the parameters."""
 
-    rng: np.random.Generator
     runner: Runner
     tally: Tally
     motion_model: MotionModel | None

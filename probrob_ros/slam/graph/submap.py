@@ -27,23 +27,13 @@ class Submap(NamedTuple):
 
     @classmethod
     def of(cls, graph: PoseGraph, keyframes: Sequence[Keyframe], frame: Pose = Pose()) -> "Submap":
-        poses = between(frame, graph.vertices[[keyframe.vertex for keyframe in keyframes]])
+        poses = between(frame, graph[[keyframe.vertex for keyframe in keyframes]])
         surface = Surface.merged([keyframe.surface for keyframe in keyframes], poses)
         points = surface.points[evenly(len(surface.points), _MOST_POINTS)]
         return cls([keyframe.scan for keyframe in keyframes], poses, surface, points)
 
     def denies(self, points: Array) -> float:
         """The share of points (N, 2) that lie where two or more of these scans saw free space."""
-        return float(np.mean(self.votes(points, _WITNESS_EVERY)[0] > 1))
-
-    def votes(self, points: Array, every: int = 1) -> Array:
-        """How many of these scans saw through each of the points (N, 2), and how many saw it (2, N)."""
-        views = zip(self.scans[::every], self.poses[::every], strict=True)
-        return np.asarray(
-            np.sum([witness(scan, Pose.of(at).inverse().transform(points)) for scan, at in views], axis=0)
-        )
-
-    def lasting_points(self) -> Array:
-        """The sample without what these scans mostly saw through, such as people."""
-        through, seen = self.votes(self.points)
-        return np.asarray(self.points[through < seen])
+        views = zip(self.scans[::_WITNESS_EVERY], self.poses[::_WITNESS_EVERY], strict=True)
+        through = sum(witness(scan, Pose.of(at).inverse().transform(points))[0].astype(int) for scan, at in views)
+        return float(np.mean(through > 1))

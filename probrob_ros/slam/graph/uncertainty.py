@@ -8,10 +8,10 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 
-_LEVER = 5.0  # metres at which an error of heading is compared with one of position
+LEVER = 5.0  # metres at which an error of heading is compared with one of position
 
 
-def chain_covariances(graph: PoseGraph, vertex: int) -> tuple[Array, Array]:
+def chain_covariances(graph: PoseGraph, key: int) -> tuple[Array, Array]:
     """The covariance (V, 3, 3) of that pose, in the map frame, were each vertex fixed; and each chain's length (V,).
 
     A length is a sum of variances in m², and infinite where no factors lead.
@@ -19,9 +19,9 @@ def chain_covariances(graph: PoseGraph, vertex: int) -> tuple[Array, Array]:
     from scipy.sparse import csr_matrix
     from scipy.sparse.csgraph import dijkstra
 
-    (first, second), size = graph.pose_factors.ends.T, len(graph.vertices)
-    covariances = _inverses(graph.pose_factors.information)
-    costs = np.einsum("nii,i->n", covariances, np.array([1, 1, _LEVER**2]))
+    (first, second), size = graph.rows(graph.pose_factors.ends).T, len(graph.vertices)
+    vertex, covariances = int(graph.rows(key)), _inverses(graph.pose_factors.information)
+    costs = np.einsum("nii,i->n", covariances, np.array([1, 1, LEVER**2]))
     adjacency = csr_matrix((costs, (first, second)), shape=(size, size))
     lengths, parents = dijkstra(adjacency, directed=False, indices=vertex, return_predecessors=True)
 

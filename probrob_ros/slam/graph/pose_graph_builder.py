@@ -1,4 +1,4 @@
-"""A pose graph that a user builds in memory."""
+"""A pose graph that a user builds in memory, with each input checked."""
 
 import operator
 

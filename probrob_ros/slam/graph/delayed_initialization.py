@@ -1,16 +1,16 @@
-"""Bearings or ranges of landmarks that are not in the graph yet, because they do not say where those are."""
+"""Delayed initialization: bearings or ranges of a landmark stay out of the graph until they say where it is."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import Pose, compose, wrap
 from probrob_ros.core.tally import Tally
 from probrob_ros.models.landmark.partial import BearingModel, PartialModel, RangeModel
 from probrob_ros.models.landmark.triangulation import Fix, parallax_needed, triangulate, trilaterate
 from probrob_ros.slam.graph.builder import GraphBuilder
-from probrob_ros.slam.graph.candidates import Sighting, renumbered
+from probrob_ros.slam.graph.candidates import Sighting
 
 _MOST_IDS = 3000  # held at once; a camera's features come and go, and those seen longest ago are given up
 _MOST_SIGHTINGS = 256  # of one id; then every other one is given up, which keeps the baseline
@@ -26,7 +26,7 @@ class _Track:
     tried: int = 0
 
 
-class HeldBack:
+class DelayedInitialization:
     """Keeps each id's sightings until they fix its landmark.
 
     Attributes:
@@ -57,12 +57,9 @@ class HeldBack:
         self._tally.drop("sighting", "failed the gate", "a few are normal", int(np.count_nonzero(~fix.agreeing)))
         return fix, [each for each, agrees in zip(track.sightings, fix.agreeing, strict=True) if agrees]
 
-    def move_to(self, builder: GraphBuilder, indices: Array) -> None:
-        """Go on in a graph in which the vertices have these indices, or -1 if they are gone."""
-        self._builder = builder
-        self.poses = {int(indices[vertex]): pose for vertex, pose in self.poses.items() if indices[vertex] >= 0}
+    def forget_poses(self, gone: Container[int]) -> None:
         for track in self._tracks.values():
-            track.sightings, track.tried = renumbered(track.sightings, indices), 0
+            track.sightings, track.tried = [each for each in track.sightings if each.vertex not in gone], 0
 
     def _locate(self, sightings: list[Sighting], model: PartialModel) -> Fix | None:
         vertices, z, mounts = zip(*sightings, strict=True)

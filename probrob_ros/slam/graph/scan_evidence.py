@@ -1,0 +1,79 @@
+"""What a scan says of the pose, against the last keyframe.
+
+Where both scans could see a piece of surface, either both saw it, or one saw through it. People and doors cause some
+such conflicts, and a lidar that pitches into the ground many. Between two different places most pieces conflict, even
+at the pose that matches them best; and that pose is seldom where odometry expects it.
+"""
+
+import math
+
+from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.measurements import Scan
+from probrob_ros.core.se2 import Pose
+from probrob_ros.odometry.scan_odometry import Located
+from probrob_ros.perception.matching.icp import match_lines
+from probrob_ros.perception.matching.laser_odometry import SLIP, Keyframe, surprise
+from probrob_ros.perception.matching.surface import thin
+from probrob_ros.perception.matching.visibility import witness
+from probrob_ros.recovery.judge import MOST_EVIDENCE, Evidence
+from probrob_ros.recovery.matchers.walls import PIECE
+
+_ELSEWHERE = 0.6  # share of the pieces that conflict after a carry; a little under the median in real buildings
+_LEAST_USUAL = 0.02  # the same without a carry, in an empty building; what is usual here is learnt
+_GAIN = 0.1  # of that running average, which so spans about ten matches
+_POINTS_A_PIECE = 8  # neighbours that conflict or agree as one: the width of a person or a door
+_PLAINLY_THE_SAME = 0.85  # overlap that leaves too few points to conflict, so that counting them is spared
+_ROLLING = 0.02  # metres between two scans; the wheels of a robot that is lifted count less
+_NEW_VIEW = 0.2  # seconds in which a passer-by moves on; scans that come faster share one view's evidence
+
+
+class ScanEvidence:
+    """Weighs one scan after another.
+
+    Attributes:
+        conflict: The share of the pieces that conflicted in the last scan; zero if it plainly fitted.
+    """
+
+    def __init__(self) -> None:
+        self.conflict, self._usual, self._time = 0.0, _LEAST_USUAL, -math.inf
+        self._refused: Scan | None = None
+
+    def of(self, found: Located) -> Evidence:
+        """Of a scan that has been matched, or has failed to."""
+        scan, log_ratio, self.conflict = found.scan, MOST_EVIDENCE, 0.0
+        if found.last and not (found.match and found.match.overlap >= _PLAINLY_THE_SAME):
+            conflicting, agreeing = _pieces(found.last[0], scan, found.last[1].step_to(found.belief.mean))
+            self._usual = max(self._usual, _LEAST_USUAL, 2 * self._unsteadiness(scan))
+            usual = min(self._usual, _ELSEWHERE)
+            log_ratio = conflicting * math.log(usual / _ELSEWHERE) + agreeing * math.log((1 - usual) / (1 - _ELSEWHERE))
+            self.conflict = conflicting / max(conflicting + agreeing, 1)
+            if found.match:  # wheels slip, so the tails of their errors are a power law
+                log_ratio += MOST_EVIDENCE - 2 * math.log1p(surprise(found.prior, found.match.pose))
+            log_ratio *= 1 - usual / _ELSEWHERE  # the more restless the view, the less any of this tells
+        if log_ratio >= 0:
+            self._usual += _GAIN * (self.conflict - self._usual)
+        novelty = min(max(scan.time - self._time, 0) / _NEW_VIEW, 1) if log_ratio < 0 else 1.0
+        self._time, self._refused = scan.time, scan if log_ratio < 0 else None
+        return Evidence(log_ratio, novelty, "the scans conflict with those before")
+
+    def _unsteadiness(self, scan: Scan) -> float:
+        """The share that conflicts even with the last scan, if that was refused and the wheels have rolled since.
+
+        In another place two scans would agree, so it is the lidar that pitches.
+        """
+        before = self._refused
+        if before is None or before.sensor != scan.sensor or before.odom.step_to(scan.odom).length < _ROLLING:
+            return 0.0
+        keyframe, step = Keyframe.of(0, before), before.odom.step_to(scan.odom)
+        if len(keyframe.surface.points):
+            step = match_lines(thin(scan.points), keyframe.surface, PoseGaussian(step, SLIP)).pose
+        conflicting, agreeing = _pieces(keyframe, scan, step)
+        return conflicting / max(conflicting + agreeing, 1)
+
+
+def _pieces(keyframe: Keyframe, scan: Scan, step: Pose) -> tuple[float, float]:
+    """How many pieces conflict, and how many agree, for a scan `step` from a keyframe."""
+    new = witness(keyframe.scan, step.transform(thin(scan.points)), PIECE)
+    old = witness(scan, step.inverse().transform(keyframe.surface.points), PIECE)
+    conflicting, agreeing = map(float, (new.sum(axis=1) + old.sum(axis=1)) / _POINTS_A_PIECE)
+    return conflicting, agreeing
