@@ -182,7 +182,7 @@ def test_slow_work_may_come_late_and_an_earlier_state_stays_whole():
     slam = GraphSlam(start=items[0][1], runner=later)
     for k, (scan, _) in enumerate(items):
         estimate = slam.update(scan)
-        if k == len(tour()) + 20:
+        if k == len(tour()) + 9:
             state, track = slam.state(), slam.track(slam.state())
         if k % 5 == 0:
             for job, future in [jobs.pop() for _ in range(len(jobs))]:

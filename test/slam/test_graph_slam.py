@@ -169,7 +169,8 @@ def test_scans_without_returns_leave_it_to_odometry_and_scans_that_fit_nothing_s
     assert estimates[-1].pose == approx(blind[0][1].compose(blind[0][0].odom.step_to(blind[-1][0].odom)))
     assert slam.state().optimized().grid() is None
     boxed = [(replace(scan, ranges=np.full(360, 30.0 + 5 * k)), pose) for k, (scan, pose) in enumerate(tour(40)[50:60])]
-    assert mapped(tour(40)[:50] + boxed)[1][-1].status is Status.LOST
+    last = mapped(tour(40)[:50] + boxed)[1][-1]
+    assert (last.status, "do not fit" in last.reason) == (Status.AMBIGUOUS, True)
 
 
 def test_one_scan_is_a_map(tmp_path):
@@ -258,8 +259,8 @@ def test_a_saved_map_is_continued_and_then_localized_in(tmp_path):
     assert np.mean(saved.grid().cells == short_map().grid().cells) > 0.999
 
     items = tour(150, seed=2, start_pose=tuple(tour(40)[100][1]))
-    slam, estimates, _ = mapped(items, start=None, saved=saved)
-    assert (estimates[0].status, estimates[0].has_fix) == (Status.SEARCHING, False)
+    slam, estimates, errors = mapped(items, start=None, saved=saved)
+    assert metres(errors)[[estimate.has_fix for estimate in estimates]].max() < 0.2
     assert final_errors(slam, items).max() < 0.15
     state = slam.state().optimized()
     ends, old = state.graph.pose_factors.ends[state.graph.pose_factors.doubtful], len(saved.graph.vertices)
