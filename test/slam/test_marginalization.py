@@ -1,5 +1,7 @@
 """What is left of a graph when poses are taken out, against the exact marginal of the whole."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy.linalg import eigvalsh
@@ -19,7 +21,7 @@ def two_laps(rng, closures=(), trees=()):
     for _ in range(2 * LAP - 1):
         truth.append(truth[-1].compose(Pose(1, 0, 2 * np.pi / LAP)))
     poses = [builder.add_pose(pose) for pose in truth]
-    for first, second in [*zip(poses, poses[1:], strict=False), *((pose, pose + LAP) for pose in closures)]:
+    for first, second in [*itertools.pairwise(poses), *((pose, pose + LAP) for pose in closures)]:
         noise = Pose.of(rng.multivariate_normal(np.zeros(3), STEP))
         builder.add_step(first, second, truth[first].step_to(truth[second]).compose(noise), STEP)
     for tree in trees:

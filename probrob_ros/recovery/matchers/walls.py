@@ -35,9 +35,7 @@ _PLACES_APART = 2.0  # metres; the scans of each place reach the next
 _PATCH = 128  # pieces around a place that are matched as one
 _PROPOSALS = 4  # for each place, all clearly different
 _POWER, _COMMON = 7.5, 1.0  # a wrong placement shares L metres of wall with a chance of (1 + L / _COMMON) ** -_POWER
-_CHANGED = (
-    0.012  # the share of the walls in conflict, as by moved furniture, that makes a placement e times less likely
-)
+_CHANGED = 0.012  # share of the walls in conflict, as by moved furniture, that costs a placement a factor of e
 _FALSE_ALARM = 0.02  # the chance that a robot which seemed to be carried is where odometry expects it
 
 
@@ -104,7 +102,8 @@ class Walls:
 
     def shares(self, points: Array, normals: Array) -> Array:
         """Which pieces (N,) lie on a wall that faces as they do."""
-        return np.isfinite(self._faces.query(np.hstack([points, PIECE * normals]), distance_upper_bound=PIECE)[0])
+        gaps: Array = self._faces.query(np.hstack([points, PIECE * normals]), distance_upper_bound=PIECE)[0]
+        return gaps < PIECE
 
     def contradicts(self, points: Array, viewer: Pose) -> Array:
         """Which pieces (N,) stand in free space. Those far from where the maps were aligned may be a little off."""

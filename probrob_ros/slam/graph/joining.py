@@ -133,7 +133,7 @@ def _without_twins(state: GraphMap, later: Array) -> GraphMap:
 def _walls(state: GraphMap) -> Walls | None:
     keyframes, poses = tuple(each._replace(intermediates=()) for each in state.keyframes), state.keyframe_poses
     grid = replace(state, keyframes=keyframes).grid(MappingParameters(resolution=PIECE / 2))
-    return grid and Walls(grid, Surface.merged([each.surface for each in keyframes], poses), poses[::-1])
+    return Walls(grid, Surface.merged([each.surface for each in keyframes], poses), poses[::-1]) if grid else None
 
 
 _lasting_walls = lru_cache(maxsize=4)(_walls)  # a map that lies aside is searched again and again

@@ -4,6 +4,7 @@ import array
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -88,7 +89,7 @@ class Mapper:
         self.has_begun, self._odom = True, measurement.odom
         self.driven = self.driven or not measurement.odom.is_near(self._first_odom, *_DRIVEN)
         handlers = {Scan: self._take_scan, Sightings: self._take_sightings, Tick: self._take_tick}
-        if (evidence := dispatch(measurement, handlers)) is not None:
+        if (evidence := cast(Evidence | None, dispatch(measurement, handlers))) is not None:
             self._keep_back_end_busy()
         if evidence is not None and is_sensed(measurement):
             self._waypoints.extend((measurement.time, self.front.vertex, *self.front.offset(measurement.odom).mean))
