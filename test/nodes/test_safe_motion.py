@@ -121,12 +121,16 @@ def test_a_map_that_has_neither_an_unknown_cell_nor_a_file_is_named_and_used(ros
 @pytest.mark.slow
 def test_it_gives_up_on_a_stall_on_slipping_wheels_and_on_tilt(ros):
     base = Base(ros)
-    for name, value, cause in (("wheels_turn", False, "stalled"), ("grips", False, "scans stand still")):
+    faults = ("wheels_turn", False, "stalled"), ("grips", False, "scans stand still"), ("pitch", 0.4, "tilted")
+    for name, value, cause in faults:
         base.set_off()
         usual = getattr(base, name)
         setattr(base, name, value)
         base.until(lambda cause=cause: base.says("unreachable", cause) and not any(base.velocity))
         setattr(base, name, usual)
+    level_at = base.time
+    base.until(lambda: base.time > level_at + 2)
+    assert (base.says("unreachable"), any(base.velocity)) == (True, False)
 
 
 @pytest.mark.slow

@@ -111,7 +111,9 @@ class NavigatorNode(ManagedNode[NavigatorSettings]):
     def _command(self) -> None:
         navigator, velocity = self._navigator, Velocity()
         try:
-            if fault := self.tally.fault:
+            if tilt := self._sensors.ingest.tilt:  # once level, it would only climb the same thing again
+                navigator.give_up(tilt)
+            elif fault := self.tally.fault:
                 navigator.hold(fault)
             elif self._unknown.is_asking:
                 navigator.hold("for the map's server to name its file")
