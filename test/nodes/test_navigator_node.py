@@ -88,7 +88,7 @@ def test_a_kidnapped_robot_stops_recovers_and_arrives(ros):
 def test_it_drives_while_graph_slam_maps_and_shows_its_plan(ros):
     routes, markers = ros.listen(Path, "navigator/route"), ros.listen(Marker, "navigator/status_marker")
     pictures = ros.listen(OccupancyGrid, "navigator/value_function", LATCHED)
-    drive, goal = Drive(ros, "graph_slam", pose_topic="graph_slam/pose", enable_stamped_cmd_vel=True), Pose(5.3, 4.5, 0)
+    drive, goal = Drive(ros, "graph_slam", pose_topic="graph_slam/pose", enable_stamped_cmd_vel=True), Pose(4.7, 3.9, 0)
     drive.send(goal)
     drive.until_it_arrives()
     assert pose_of(drive.truth[-1]).is_near(goal, 0.15, 0.2)
