@@ -66,11 +66,15 @@ def test_the_nodes_keep_their_parameters(offered):
             assert set(choices) <= set(now[name][2:]), name
 
 
+NEW_DEFAULTS = {"slam.launch.py": {"method"}}  # each has its upgrade step in the changelog
+
+
 def test_the_launch_files_keep_their_arguments_and_defaults(offered):
     for file, arguments in offered["launch"].items():
         now = importlib.import_module(f"probrob_ros.catalog.launches.{file.partition('.')[0]}").ARGUMENTS
         assert (Path(__file__).parents[2] / "launch" / file).exists()
-        assert all(default in (None, now[name][0]) for name, default in arguments.items()), file
+        changed = {name for name, default in arguments.items() if default not in (None, now[name][0])}
+        assert changed <= NEW_DEFAULTS.get(file, set()), file
 
 
 def test_a_version_1_pose_opens(release):
