@@ -2,9 +2,15 @@
 
 import difflib
 import importlib
+import shlex
+import sys
 from collections.abc import Iterable
 from types import ModuleType
 from typing import Any
+
+_SYSTEM_PREFIX, _VENV = "/usr", "~/probrob_venv"
+_IN_APT = {"bs4": "python3-bs4", "cv2": "python3-opencv", "matplotlib": "python3-matplotlib", "rich": "python3-rich"}
+_ON_PYPI = {"bs4": "beautifulsoup4", "cv2": "opencv-contrib-python-headless>=4.5"}
 
 
 class InputError(ValueError):
@@ -31,14 +37,33 @@ def did_you_mean(name: str, candidates: Iterable[str]) -> str:
     return f"; did you mean '{nearest[0]}'?" if nearest else ""
 
 
-def require(module: str, purpose: str, apt: str = "") -> ModuleType:
+def require(module: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
-        commands = f"sudo apt install {apt}, or " * bool(apt) + f"python3 -m pip install {package}"
-        raise InputError(f"{purpose} needs the {package} package; run: {commands}") from error
+        raise InputError(f"{purpose} needs the {package} package; run: {install_command(package)}") from error
+
+
+def install_command(module: str) -> str:
+    """How to get a module for this Python without harm to what is there.
+
+    Ubuntu's own Python takes what apt has from apt. The rest goes into a folder apart, since 24.04 lets pip change
+    nothing else. pip must always leave NumPy as it is: apt's SciPy and ROS's messages are built against that one.
+    """
+    import numpy as np
+
+    by_pip = f"install {shlex.quote(_ON_PYPI.get(module, module))} numpy=={np.__version__}"
+    if sys.prefix != _SYSTEM_PREFIX:
+        return f"{shlex.quote(sys.executable)} -m pip {by_pip}"
+    if module in _IN_APT:
+        return f"sudo apt install {_IN_APT[module]}"
+    packages = f"{_VENV}/lib/python3.{sys.version_info.minor}/site-packages"
+    return (
+        f"sudo apt install python3-venv && python3 -m venv --system-site-packages {_VENV} && "
+        f"{_VENV}/bin/pip {by_pip} && export PYTHONPATH={packages}:$PYTHONPATH"
+    )
 
 
 def imported(path: str) -> Any:

@@ -88,7 +88,7 @@ def test_bad_values_are_refused_by_name(name, value, words):
 
 
 def test_a_missing_package_gives_its_install_command():
-    with pytest.raises(InputError, match=r"pip install no_such_package$"):
+    with pytest.raises(InputError, match=r"pip install no_such_package numpy=="):
         require("no_such_package.part", "This")
 
 

@@ -45,7 +45,7 @@ def read(quaternion=None, **fields):
 def test_readings_follow_rep_117():
     assert (*read().mount, read().range) == approx((0.1, 0, 1, 2))
     assert [read(range=metres).range for metres in (4.0, math.inf)] == [math.inf] * 2
-    assert [read(range=metres) for metres in (-math.inf, math.nan, 0.0, 0.05)] == [""] * 4
+    assert [read(range=metres) for metres in (-math.inf, math.nan, 0.0, 0.05, 4.1)] == [""] * 5
 
 
 def test_what_cannot_be_mapped_says_why():

@@ -32,7 +32,7 @@ def film(poses):
         camera = camera_of(messages["/camera/camera_info"], rectified=False)
         keypoints = find_keypoints(grey_of(messages["/camera/image_raw"]), camera)
         eye = pose.compose(Pose(*MOUNT.position[:2]))
-        angles = eye.yaw - np.arctan(keypoints.ideal[:, 0] / camera.focal_length)
+        angles = eye.yaw - np.arctan2(keypoints.rays[:, 0], keypoints.rays[:, 2])
         rays = np.column_stack([np.cos(angles), np.sin(angles)])
         metres = ((np.where(rays > 0, (5, 4), 0) - eye[:2]) / rays).min(axis=1)
         yield simulator.stamp, pose, keypoints, eye[:2] + metres[:, None] * rays

@@ -12,6 +12,7 @@ from probrob_ros.formats.bags.carmen import CarmenLog
 from probrob_ros.formats.bags.recording import ODOMETRY, OWN_PICTURES, ROS1_ENDINGS, TF, Recording
 from probrob_ros.formats.files import existing
 from probrob_ros.ingest.pipeline import Event, Ingest, IngestParameters
+from probrob_ros.ingest.sensors.images import calibration_for
 from probrob_ros.ingest.sensors.interface import SensorInput
 from probrob_ros.ingest.sensors.table import SENSORS, TICKS, sensor_named
 from probrob_ros.ingest.sync.imu import IMU
@@ -136,6 +137,11 @@ def find_inputs(topics: Mapping[str, str], parameters: IngestParameters, inputs:
     return routes
 
 
+def images_in(routes: Mapping[str, Route]) -> str:
+    """The recorded topic that is read for images, if any."""
+    return next((topic for topic, route in routes.items() if route.role == "image"), "")
+
+
 def _imu_topic(topics: Mapping[str, str], name: str) -> str | None:
     """An IMU that nobody asked for must cause no error. Of several, the one with the plainest name is tried."""
     if name != "imu":
@@ -168,6 +174,8 @@ def replay(recording: Recording, ingest: Ingest, inputs: Collection[str] = ("sca
                 ingest.add_tick()
         elif role == IMU:
             ingest.add_imu(message)
+        elif role == "camera_info":
+            ingest.add(role, calibration_for(images_in(routes), message), received)
         else:
             ingest.add(role, message, received)
         yield from ingest.drain()

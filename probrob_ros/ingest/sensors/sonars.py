@@ -26,7 +26,7 @@ class SonarInputParameters(Parameters):
 
 
 def read(message: Message, p: SonarInputParameters, _: int, context: Context) -> Reading | None:
-    """Check a reading, after REP 117. One that is too close or invalid says nothing."""
+    """Check a reading, after REP 117. One that is invalid, or finite and outside the sensor's limits, says nothing."""
     stamp, frame, reach = stamp_of(message), frame_name(message.header.frame_id), message.max_range
     if not stamp:
         raise BadMessageError("no stamp", "mend the driver")
@@ -34,7 +34,7 @@ def read(message: Message, p: SonarInputParameters, _: int, context: Context) ->
         raise BadMessageError("unusable field_of_view", f"{message.field_of_view:g}; it must be the cone's, in radians")
     if not message.min_range < reach:
         raise BadMessageError("no span of ranges", f"from {message.min_range:g} to {reach:g} m")
-    if not (message.range > 0 and message.range >= message.min_range):
+    if not (message.range > 0 and message.range >= message.min_range) or reach < message.range < math.inf:
         return None
     reach = min(reach, p.sonar_max_range)
 

@@ -2,13 +2,15 @@
 
 import logging
 from collections.abc import Iterator
+from functools import partial
 
 from probrob_ros.catalog.programs.bag_player import BagPlayerSettings
 from probrob_ros.core.errors import InputError
 from probrob_ros.formats.bags.recording import ODOMETRY, TF, Record
-from probrob_ros.formats.bags.replay import find_inputs, is_static, open_recording
+from probrob_ros.formats.bags.replay import find_inputs, images_in, is_static, open_recording
 from probrob_ros.ingest.fields import frame_name, stamp_of
 from probrob_ros.ingest.plain_messages import TFMessage
+from probrob_ros.ingest.sensors.images import calibration_for
 from probrob_ros.ingest.sensors.table import SENSORS
 from probrob_ros.nodes.runtime.base import ManagedNode
 from probrob_ros.nodes.tools.playback import Playback
@@ -29,6 +31,8 @@ class BagPlayerNode(ManagedNode[BagPlayerSettings]):
         for source, (role, name) in self._inputs.items():
             sensor = SENSORS.get(role)
             kind, conversion = (sensor and sensor.for_playback) or (self._recording.topics[source], None)
+            if role == "camera_info":
+                conversion = partial(calibration_for, images_in(self._inputs))
             playback.route(source, kind, name, conversion, skippable=bool(sensor and sensor.times_out))
         playback.on_end = self._finished
         playback.play(self._read())

@@ -76,7 +76,7 @@ class CameraDetector:
         if p.camera_mode == "features":
             keypoints = find_keypoints(grey, camera)
             chosen, ids = self._tracker.update(keypoints, picture.stamp, picture.odom, p.max_features)
-            rays = np.column_stack([keypoints.ideal[chosen], np.full(len(chosen), camera.focal_length)])
+            rays = keypoints.rays[chosen]
             points, outlines = rays / np.linalg.norm(rays, axis=1, keepdims=True), [*keypoints.pixels[chosen, None]]
         else:
             tags = find_tags(grey, p.tags.tag_family)

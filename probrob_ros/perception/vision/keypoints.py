@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.perception.vision.camera import Camera
+from probrob_ros.perception.vision.camera import Camera, facing
 from probrob_ros.perception.vision.opencv import opencv
 
 _CORNERS = 1000  # in an image at most, counted at each level
@@ -18,6 +18,8 @@ _RATIO = 0.8  # of the distances to the nearest descriptor and to the next, belo
 _TOLERANCE = 2.0  # pixels that an inlier may lie from its epipolar line, or from where a homography puts it
 _CONFIDENCE, _TRIALS = 0.99, 500  # of RANSAC
 _FEWEST = 20  # inliers; chance gives an epipolar geometry, which any seven matches fit, about a dozen
+_SIDES = np.array([(0.0, 0, 1), (1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0)])  # ahead, right, left, down and up
+_IN_VIEW = 0.34  # the cosine of 70°, up to which a ray counts as ahead
 _PARALLAX = 4 * _TOLERANCE  # pixels from the homography, past which a match is surely no noisy point of its plane
 
 
@@ -26,13 +28,13 @@ class Keypoints(NamedTuple):
 
     Attributes:
         pixels: Where they are (N, 2).
-        ideal: Where they would be (N, 2) without distortion, in pixels from the optical axis.
+        rays: Their directions (N, 3) in the optical frame, each as long as the focal length in pixels.
         descriptors: Bytes (D, 32). A corner has one for each scale at which it was found.
         owners: The corner (D,) of each.
     """
 
     pixels: Array
-    ideal: Array
+    rays: Array
     descriptors: Array
     owners: Array
 
@@ -44,18 +46,18 @@ def find_keypoints(grey: Array, camera: Camera) -> Keypoints:
     orb = cv2.ORB_create(_CORNERS, nlevels=_LEVELS, fastThreshold=_CONTRAST)
     corners, descriptors = orb.detectAndCompute(smooth, None) if min(grey.shape) > orb.getPatchSize() else ((), None)
     if descriptors is None:
-        return Keypoints(np.empty((0, 2)), np.empty((0, 2)), np.empty((0, 32), np.uint8), np.empty(0, int))
+        return Keypoints(np.empty((0, 2)), np.empty((0, 3)), np.empty((0, 32), np.uint8), np.empty(0, int))
     order = sorted(range(len(corners)), key=lambda index: (corners[index].octave, -corners[index].response))
     pixels = cv2.KeyPoint_convert(corners)[order].astype(float)
     kept, owners = np.unique(_first_of_each_place(pixels), return_inverse=True)
-    return Keypoints(pixels[kept], camera.normalized(pixels[kept]) * camera.focal_length, descriptors[order], owners)
+    return Keypoints(pixels[kept], camera.rays(pixels[kept]) * camera.focal_length, descriptors[order], owners)
 
 
 def match(one: Keypoints, other: Keypoints) -> Array:
     """The indices (M, 2) of the pairs that pass the ratio test, and that one motion of the camera explains."""
     pairs = _distinct_pairs(one, other)
     if len(pairs) >= _FEWEST:
-        pairs = pairs[_consistent(one.ideal[pairs[:, 0]], other.ideal[pairs[:, 1]])]
+        pairs = pairs[_consistent_rays(one.rays[pairs[:, 0]], other.rays[pairs[:, 1]])]
     return pairs if len(pairs) >= _FEWEST else pairs[:0]
 
 
@@ -83,6 +85,17 @@ def _distinct_pairs(one: Keypoints, other: Keypoints) -> Array:
     for side in (0, 1):
         pairs = pairs[np.sort(np.unique(pairs[:, side], return_index=True)[1])]
     return np.asarray(pairs)
+
+
+def _consistent_rays(here: Array, there: Array) -> Array:
+    """The inliers (N,) among pairs of rays (N, 3). No one image plane holds a wide lens's, so each side has its own."""
+    focal_length, inliers = np.linalg.norm(here[0]), np.zeros(len(here), bool)
+    sides = np.where(here[:, 2] > _IN_VIEW * focal_length, 0, (here @ _SIDES.T).argmax(axis=1))
+    for side in np.unique(sides):
+        one, other = (rays @ facing(_SIDES[side]).T for rays in (here, there))
+        if np.sum(seen := (sides == side) & (other[:, 2] > _IN_VIEW / 2 * focal_length)) >= _FEWEST:
+            inliers[seen] = _consistent(*(rays[seen, :2] * (focal_length / rays[seen, 2:]) for rays in (one, other)))
+    return inliers
 
 
 def _consistent(here: Array, there: Array) -> Array:

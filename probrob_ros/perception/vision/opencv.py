@@ -4,9 +4,7 @@ import functools
 import os
 from typing import Any
 
-from probrob_ros.core.errors import InputError, one_line
-
-_INSTALL = "run: sudo apt install python3-opencv, or python3 -m pip install 'opencv-contrib-python-headless>=4.5'"
+from probrob_ros.core.errors import InputError, install_command, one_line
 
 
 @functools.cache
@@ -17,10 +15,11 @@ def opencv() -> Any:
         InputError: If it is missing, or was built without the ArUco module, as pip's plain wheels before 4.7 are.
     """
     os.environ.setdefault("OPENCV_FOR_THREADS_NUM", "1")
+    remedy = f"run: {install_command('cv2')}"
     try:
         import cv2
     except ImportError as error:
-        raise InputError(f"the camera needs OpenCV, the extra [vision] ({one_line(error)}); {_INSTALL}") from error
+        raise InputError(f"the camera needs OpenCV, the extra [vision] ({one_line(error)}); {remedy}") from error
     if not hasattr(cv2, "aruco"):
-        raise InputError(f"the camera needs OpenCV's aruco module, which the installed build lacks; {_INSTALL}")
+        raise InputError(f"the camera needs OpenCV's aruco module, which the installed build lacks; {remedy}")
     return cv2

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.perception.vision.camera import Camera
+from probrob_ros.perception.vision.camera import Camera, facing
 from probrob_ros.perception.vision.opencv import opencv
 from probrob_ros.perception.vision.settings import FAMILIES
 
@@ -65,10 +65,13 @@ def find_tags(grey: Array, family: str) -> list[Tag]:
 
 def locate_tag(tag: Tag, camera: Camera, size: float) -> tuple[Array, Array]:
     """A tag's centre (3,) and its rotation (3, 3) in the camera's optical frame, given its side in metres."""
-    cv2, seen = opencv(), camera.normalized(tag.corners)
+    cv2, rays = opencv(), camera.rays(tag.corners)
+    towards = facing(rays.sum(axis=0))  # OpenCV solves on the plane z = 1, which a ray to the side does not meet
+    ahead = rays @ towards.T
+    seen = ahead[:, :2] / ahead[:, 2:]
     _, turn, centre = cv2.solvePnP(size * CORNERS, seen, np.eye(3), None, flags=cv2.SOLVEPNP_SQPNP)
     turn, centre = cv2.solvePnPRefineLM(size * CORNERS, seen, np.eye(3), None, turn, centre)
-    return centre.ravel(), cv2.Rodrigues(turn)[0]
+    return towards.T @ centre.ravel(), towards.T @ cv2.Rodrigues(turn)[0]
 
 
 def _side(tag: Tag) -> float:
