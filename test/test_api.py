@@ -193,7 +193,7 @@ def test_a_noise_distribution_that_is_never_sampled_is_named(caplog):
 
 
 def test_a_run_gives_the_commands_path(probrob, simulated, tmp_path):
-    probrob("slam", simulated / "recording", "--no-report", "--out", tmp_path)
+    probrob("slam", simulated / "recording", "--method", "ekf", "--no-report", "--out", tmp_path)
     replay = api.Replay(simulated / "recording")
     result = api.run(api.EkfSlam(start=next(iter(replay)).odom), replay)
     assert result.score(tmp_path / "trajectory.tum", align=False)["max_m"] < 1e-5

@@ -53,7 +53,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     slam = command("slam", "find the robot's path and the map together")
     _add_recording(slam)
-    slam.add_argument("--method", choices=methods("slam"), default="ekf", help="default: ekf")
+    slam.add_argument("--method", choices=methods("slam"), help="default: graph with a lidar or beacons, and else ekf")
     _add_results(slam)
 
     mapping = command("map", "make occupancy and landmark maps along known poses")
@@ -83,7 +83,7 @@ def build_parser() -> argparse.ArgumentParser:
     doctor.add_argument("--json", action="store_true", help="print one JSON object instead of lines")
 
     optimize = command("optimize", "solve a planar pose graph")
-    optimize.add_argument("graph", type=Path, metavar="GRAPH.g2o", help="gzipped or not")
+    optimize.add_argument("graph", type=Path, metavar="GRAPH.g2o", help="in g2o's or TORO's format, gzipped or not")
     optimize.add_argument(
         "--kernel", choices=["none", "huber", "cauchy", "dcs"], default="none", help="for false edges; default: none"
     )

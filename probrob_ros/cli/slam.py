@@ -1,6 +1,7 @@
 """`probrob slam`."""
 
 import argparse
+from contextlib import suppress
 from typing import cast
 
 from probrob_ros.catalog.entry import Setup
@@ -11,7 +12,9 @@ from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.seed import Seed
+from probrob_ros.formats.bags.replay import sensors_in
 from probrob_ros.formats.mapped import write_mapped
+from probrob_ros.formats.maps.saved_maps import holds_only_landmarks
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.localization.start import StartParameters
 from probrob_ros.models.inverse.ray import MappingParameters
@@ -21,7 +24,7 @@ from probrob_ros.slam.interface import Slam
 
 def run(options: argparse.Namespace) -> None:
     """Find a recording's path and map together."""
-    node = methods("slam")[options.method]
+    node = methods("slam")[options.method or _best_method(options)]
     entry, values = entry_of(node), Values(options, node)
     outcome = new_run("SLAM", options, values)
     ingest, rng = Ingest(values.take(IngestParameters()), outcome.tally), values.take(Seed()).generator()
@@ -46,3 +49,15 @@ def run(options: argparse.Namespace) -> None:
                 "start the drive inside it, or give set_initial_pose and initial_pose.x, .y and .yaw"
             )
         write_mapped(folder, mapped)
+
+
+def _best_method(options: argparse.Namespace) -> str:
+    """Graph SLAM maps walls and beacons. EKF-SLAM takes other landmarks, and goes on with a map of them."""
+    values = Values(options, "graph_slam", forgiving=True, quiet=True)
+    if holds_only_landmarks(str(values.given.get("continue_from", ""))):
+        return "ekf"
+    with suppress(InputError):  # a camera alone; or a fault, which the run reports
+        present = sensors_in(options.recording, values.take(IngestParameters()))
+        if "scan" in present or ("ranges" in present and "landmarks" not in present):
+            return "graph"
+    return "ekf"

@@ -25,7 +25,7 @@ class Values:
         effective: The values of all sets handed out so far.
     """
 
-    def __init__(self, options: argparse.Namespace, node: str, *, forgiving: bool = False) -> None:
+    def __init__(self, options: argparse.Namespace, node: str, *, forgiving: bool = False, quiet: bool = False) -> None:
         """`node` is the name under which files address this command. If `forgiving`, the caller checks the files."""
         self.given: dict[str, Any] = {}
         self.effective: dict[str, Any] = {}
@@ -40,7 +40,7 @@ class Values:
             self.given["random_seed"] = options.seed
         if self.given.get("random_seed", -1) == -1:
             self.given["random_seed"] = 0  # a recording gives the same result every time
-        if self._unused:
+        if self._unused and not quiet:
             log.warning("These Nav2 parameters have no effect here: %s", ", ".join(sorted(self._unused)))
 
     def override(self, values: dict[str, Any]) -> None:

@@ -39,7 +39,7 @@ def test_known_poses_give_the_true_maps(probrob, simulated, tmp_path):
 def test_slam_needs_nothing_but_a_lidar(probrob, tmp_path):
     probrob("simulate", "--duration", 100, "--out", tmp_path)
     words = [tmp_path / "recording", "--reference", tmp_path / "reference.tum", "--no-report", "--out", tmp_path]
-    assert probrob("slam", *words, "--set", "landmarks_topic=''")[0] == 0
+    assert probrob("slam", *words, "--method", "ekf", "--set", "landmarks_topic=''")[0] == 0
     assert error(tmp_path) < 0.06
     assert 10 < len(load_landmarks(tmp_path / "landmarks.csv")) < 60
 
@@ -117,3 +117,10 @@ def test_late_landmarks_leave_the_output_in_time_order(probrob, tmp_path):
 def test_the_runs_before_and_after_a_clock_reset_are_not_shuffled_together():
     times = np.array([10, 11, 10.5, 20, 9, 10.2, 10.1])
     assert times[time_order(times)].tolist() == [10, 10.5, 11, 20, 9, 10.1, 10.2]
+
+
+def test_with_no_method_a_lidar_gets_graph_slam_and_landmarks_get_the_ekf(probrob, simulated, tmp_path):
+    cases = {"lidar": (), "none": ("--set", "scan_topic="), "on": ("--set", f"continue_from={tmp_path / 'none'}")}
+    for name, words in cases.items():
+        assert probrob("slam", simulated / "recording", *words, "--no-report", "--out", tmp_path / name)[0] == 0
+    assert [path.parent.name for path in tmp_path.glob("*/graph_state.npz")] == ["lidar"]

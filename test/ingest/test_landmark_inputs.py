@@ -153,7 +153,7 @@ def test_the_real_tag_bag_maps_its_tags(probrob, data, tmp_path):
 
 
 def test_the_gazebo_bags_wrong_frame_is_named_and_can_be_overridden(probrob, data, tmp_path):
-    words = ["slam", data / "bags" / "turtlebot3_gazebo", "--no-report", "--out", tmp_path]
+    words = ["slam", data / "bags" / "turtlebot3_gazebo", "--method", "ekf", "--no-report", "--out", tmp_path]
     assert "set landmark_frame_id" in probrob(*words)[2].splitlines()[-1]
     assert probrob(*words, "--set", "landmark_frame_id=base_footprint")[0] == 0
     assert json.loads((tmp_path / "summary.json").read_text())["used"]["sighting"] > 200

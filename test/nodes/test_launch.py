@@ -31,7 +31,7 @@ def launch(ros, simulated, tmp_path):
         "localization.launch.py landmarks:={0}/landmarks.csv bag:={0}/recording method:=ekf",
         "slam.launch.py bag:={0}/recording",
         "slam.launch.py bag:={0}/recording method:=fast",
-        "slam.launch.py bag:={0}/recording method:=graph",
+        "slam.launch.py bag:={0}/recording method:=ekf",
         "nav2_localization.launch.py map:={0}/map.yaml use_sim_time:=True",
     ],
 )

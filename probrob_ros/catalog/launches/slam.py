@@ -6,10 +6,11 @@ from probrob_ros.catalog.launches.camera import add_camera
 from probrob_ros.catalog.launches.suite import COMMON, DETECTOR, INPUTS, REPLAY, Suite
 from probrob_ros.catalog.lookup import entry_of, pose_topic_of
 from probrob_ros.core.errors import InputError
+from probrob_ros.formats.maps.saved_maps import holds_only_landmarks
 
 ARGUMENTS = {
     **COMMON,
-    "method": ("ekf", "graph, ekf, fast or seif"),
+    "method": ("auto", "graph, ekf, fast or seif; auto is graph, or ekf where other arguments ask for landmarks"),
     "continue_from": ("", "A saved map's folder, or a checkpoint, to go on mapping in"),
     "continue_grid_from": (
         "",
@@ -26,7 +27,7 @@ ARGUMENTS = {
 
 def choose(arguments: dict[str, str]) -> Suite:
     """The nodes to start."""
-    suite = Suite(arguments)
+    suite = Suite(arguments | {"method": _method(arguments)})
     node = suite.estimator("slam")
     entry, saving = (
         entry_of(node),
@@ -50,6 +51,18 @@ def choose(arguments: dict[str, str]) -> Suite:
         suite.add_detector()
     suite.add_player()
     return suite
+
+
+def _method(arguments: dict[str, str]) -> str:
+    """A robot is taken to have a lidar, unless it is told to map by something else."""
+    if arguments["method"] != "auto":
+        return arguments["method"]
+    sighted = arguments["camera"].lower() not in ("false", "0") or arguments["landmark_model"] == "bearing"
+    drawn = any(arguments[name] for name in ("continue_grid_from", "sonar_topic", "inverse_model"))
+    by_landmarks = (
+        drawn or (sighted and not arguments["scan_topic"]) or holds_only_landmarks(arguments["continue_from"])
+    )
+    return "ekf" if by_landmarks else "graph"
 
 
 def _saved_grid(suite: Suite) -> dict[str, str]:
