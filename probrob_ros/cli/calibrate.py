@@ -14,10 +14,10 @@ from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.seed import Seed
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.bags.replay import find_inputs, open_recording
-from probrob_ros.formats.files import staged
 from probrob_ros.formats.maps.landmark_file import load_landmarks
 from probrob_ros.formats.maps.map_file import MapFileParameters, load_map
 from probrob_ros.formats.parameter_file import addresses, read_sections
+from probrob_ros.formats.results import result_in
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.ingest.sensors.table import TICKS
 from probrob_ros.localization.amcl import Amcl, AmclParameters
@@ -54,7 +54,8 @@ def run(options: argparse.Namespace) -> None:
     with closing(open_recording(options.recording, tally)) as recording:
         routes = find_inputs(recording.topics, values.take(IngestParameters()), ("scan", "landmarks"))
         sensors = {route.role for route in routes.values()}
-    with staged(options.out) as scratch:
+    with result_in(options.out) as result:
+        scratch = result.scratch
         if grid or "scan" in sensors:
             with calibration.attempt("lidar"):
                 _fit_lidar(options, values, grid, calibration, tally)
@@ -62,7 +63,7 @@ def run(options: argparse.Namespace) -> None:
             with calibration.attempt("landmarks"):
                 _fit_landmarks(options, landmarks, calibration, tally)
         (scratch / "calibration.yaml").write_text(calibration.parameter_file(), encoding="utf-8")
-        summary = calibration.summary() | {"warnings": list(tally.warnings.values())}
+        summary = {"command": "calibrate"} | calibration.summary() | {"warnings": list(tally.warnings.values())}
         (scratch / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
         if not options.no_report:
             from probrob_ros.tuning.calibration_page import write_report

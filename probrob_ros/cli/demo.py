@@ -12,10 +12,10 @@ from probrob_ros.cli.progress import progress_bar
 from probrob_ros.cli.simulate import record
 from probrob_ros.core.errors import InputError, require
 from probrob_ros.core.seed import Seed
-from probrob_ros.formats.files import staged
 from probrob_ros.formats.maps.landmark_file import load_landmarks
 from probrob_ros.formats.maps.map_file import load_map
 from probrob_ros.formats.maps.saved_maps import write_maps
+from probrob_ros.formats.results import result_in
 from probrob_ros.formats.share import preset_file
 from probrob_ros.formats.tum import write_tum
 from probrob_ros.report.run import Run
@@ -48,7 +48,10 @@ def _offline(options: argparse.Namespace, folder: Path) -> None:
     parameters = SimulationParameters(world=_WORLD, kidnap_time=_KIDNAP_SHARE * options.duration)
     record(Simulator(parameters, Seed(options.seed).generator(), EPOCH), options.duration, folder)
     start = ["--map", folder / "map.yaml", "--initial-pose", *load_world(_WORLD).start]
-    jobs = [(localize, "localize", [*start, "--out", options.out]), (slam, "slam", ["--out", options.out / "slam"])]
+    jobs = [
+        (localize, "localize", [*start, "--out", options.out]),
+        (slam, "slam", ["--method", "ekf", "--out", options.out / "slam"]),
+    ]
     for module, command, more in jobs:
         words = [command, folder / "recording", "--reference", folder / "reference.tum", "--seed", options.seed, *more]
         job = build_parser().parse_args([*map(str, words), "--params", str(preset_file("turtlebot3"))])
@@ -67,9 +70,11 @@ def _live(options: argparse.Namespace, folder: Path) -> None:
         "EKF-SLAM of a simulated TurtleBot", {k: v for k, v in nodes["ekf_slam"].items() if k != "save_directory"}
     )
     located.links, mapped.links = _LINKS["localize"], _LINKS["slam"]
+    located.command, mapped.command = "localize", "slam"
     runs = {"amcl": located, "ekf_slam": mapped}
     print(f"Running {', '.join(nodes)} over DDS, at {_RATE:g}× speed.", flush=True)
-    with staged(options.out) as scratch, staged(options.out / "slam") as slam_scratch:
+    with result_in(options.out) as first, result_in(options.out / "slam") as second:
+        scratch, slam_scratch = first.scratch, second.scratch
         with progress_bar("Driving") as show:
             truth = run_nodes(nodes, runs, options.duration, folder, show)
         saved = [*folder.glob("occupancy_mapper_*/map.yaml"), *folder.glob("ekf_slam_*/landmarks.csv")]

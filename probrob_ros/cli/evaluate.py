@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from probrob_ros.core.errors import InputError, require
-from probrob_ros.formats.files import staged
 from probrob_ros.formats.relations import read_relations
+from probrob_ros.formats.results import result_in
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.report.page import shown
 from probrob_ros.report.scores import Comparison, compare, relation_figures, side_by_side
@@ -31,8 +31,8 @@ def run(options: argparse.Namespace) -> None:
         require("matplotlib", "The comparison page")
         from probrob_ros.report.comparison_page import write_comparison
 
-        with staged(options.out) as scratch:
-            write_comparison(scratch / "comparison.html", figures, tracks, comparisons)
+        with result_in(options.out) as result:
+            write_comparison(result.scratch / "comparison.html", figures, tracks, comparisons)
     several = len(options.path) > 1
     print(json.dumps(figures if several else next(iter(figures.values()))) if options.json else _table(figures))
     if options.out and not options.json:

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from probrob_ros.catalog.plugins import load_plugins
 from probrob_ros.cli.arguments import build_parser
-from probrob_ros.cli.overwriting import refuse_to_overwrite_inputs
 from probrob_ros.core.errors import InputError, one_line
 
 
@@ -23,6 +22,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         load_plugins()
         options = build_parser().parse_args(arguments)
         if getattr(options, "out", None):
+            from probrob_ros.cli.overwriting import refuse_to_overwrite_inputs
+
             options.out = Path(os.path.expanduser(options.out))
             refuse_to_overwrite_inputs(options)
         return int(importlib.import_module(f"probrob_ros.cli.{options.command}").run(options) or 0)
@@ -30,7 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"probrob: error: {one_line(error)}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("probrob: interrupted; earlier output is unchanged", file=sys.stderr)
+        print("probrob: interrupted; no output is left half written", file=sys.stderr)
         return 130
     finally:
         logger.removeHandler(handler)

@@ -8,10 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from probrob_ros import kernels
-from probrob_ros.cli.overwriting import set_earlier_results_aside
 from probrob_ros.cli.values import Values, unused_assignments
 from probrob_ros.core.errors import require
-from probrob_ros.formats.files import staged
+from probrob_ros.formats.results import result_in
 
 log = logging.getLogger(__name__)
 
@@ -23,16 +22,14 @@ def output_folder(options: argparse.Namespace) -> Iterator[Path]:
         require("matplotlib", "The report (skip it with --no-report)")
     if kernels.BACKEND == "numpy":
         log.warning(kernels.FALLBACK_NOTICE)
-    with staged(options.out) as scratch:
-        yield scratch
-        set_earlier_results_aside(options.out, scratch)
-        if options.no_report and (options.out / "summary.json").exists():
-            (options.out / "report.html").unlink(missing_ok=True)  # it would describe an earlier run
+    with result_in(options.out) as result:
+        yield result.scratch
+    options.report = result.report
 
 
 def say_where(options: argparse.Namespace) -> None:
     """Tell the user what to open."""
-    print(f"Results are in {options.out}" + ("" if options.no_report else f"; open {options.out / 'report.html'}"))
+    print(f"Results are in {options.out}" + ("" if options.no_report else f"; open {options.report}"))
 
 
 @contextmanager

@@ -51,5 +51,5 @@ def new_training(options: argparse.Namespace, values: "Values") -> "Training":
 
 def say_where(options: argparse.Namespace) -> None:
     """The last line of a training."""
-    report = "" if options.no_report else f"; open {options.out / 'report.html'}"
+    report = "" if options.no_report else f"; open {options.report}"
     print(f"The policy is {options.out / 'policy.onnx'}{report}")

@@ -7,15 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from probrob_ros.cli.overwriting import set_earlier_results_aside
 from probrob_ros.cli.progress import progress_bar
 from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError, require
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.core.seed import Seed
 from probrob_ros.formats.bags.recording import Record
-from probrob_ros.formats.files import staged
 from probrob_ros.formats.maps.saved_maps import write_maps
+from probrob_ros.formats.results import result_in
 from probrob_ros.formats.tum import write_tum
 from probrob_ros.sim.robot import EPOCH, SimulationParameters, Simulator
 
@@ -28,9 +27,8 @@ def run(options: argparse.Namespace) -> None:
         if path.exists():
             raise InputError(f"{path} exists, and a recording is never overwritten; choose another --out")
     start = " ".join(f"{value:.3f}" for value in simulator.pose)
-    with staged(options.out) as scratch:
-        record(simulator, options.duration, scratch)
-        set_earlier_results_aside(options.out, scratch)
+    with result_in(options.out) as result:
+        record(simulator, options.duration, result.scratch)
     out = shlex.quote(str(options.out))
     print(f"Recorded {options.duration:g} s in {options.out}. Try:")
     print(f"  probrob localize {out}/recording --map {out}/map.yaml --initial-pose {start} \\")

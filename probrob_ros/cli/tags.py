@@ -3,6 +3,7 @@
 import argparse
 import re
 
+from probrob_ros.cli.overwriting import refuse_to_replace
 from probrob_ros.core.errors import InputError
 from probrob_ros.formats.files import write_atomically
 from probrob_ros.formats.tag_sheet import tag_sheet
@@ -13,6 +14,7 @@ def run(options: argparse.Namespace) -> None:
     """Write a sheet of tags."""
     if options.out.suffix.lower() != ".pdf":
         raise InputError(f"--out {options.out} must name a .pdf file")
+    refuse_to_replace(options.out, "--out")
     p, ids = TagParameters(options.family.lower().removeprefix("tag"), options.size), _ids(options.ids)
     document, pages = tag_sheet(ids, p, options.paper)
     write_atomically(options.out, document)

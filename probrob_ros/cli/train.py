@@ -36,9 +36,8 @@ def run(options: argparse.Namespace) -> int | None:
     """Train, on one thread: these networks are too small to gain from more."""
     if missing := [package for package in _PACKAGES if importlib.util.find_spec(package) is None]:
         raise InputError(
-            f"training needs {', '.join(missing)}; in the source folder, run: "
-            "python3 -m pip install torch --index-url https://download.pytorch.org/whl/cpu && "
-            "python3 -m pip install '.[learn]'"
+            f"training needs {', '.join(missing)}; in the source folder, run `make setup-learn`, "
+            "and train with .venv/bin/probrob"
         )
     if options.seed < 0:
         raise InputError(f"--seed is {options.seed}; it must be 0 or more")

@@ -38,7 +38,7 @@ def run(options: argparse.Namespace) -> int:
         print(f"probrob: interrupted after {done}; add --resume to the same command to go on", file=sys.stderr)
         return 128 + signals[0]
     training.facts["steps"] = dqn.learner.steps
-    training.write(options.out, dqn.learner.policy, report=not options.no_report)
+    options.report = training.write(options.out, dqn.learner.policy, report=not options.no_report)
     say_where(options)
     return 0
 

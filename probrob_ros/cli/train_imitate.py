@@ -70,7 +70,7 @@ def run(options: argparse.Namespace) -> None:
         _imitate_recordings(clone, training, options, values)
     else:
         _imitate_planner(clone, training, options)
-    training.write(options.out, clone, report=not options.no_report)
+    options.report = training.write(options.out, clone, report=not options.no_report)
     say_where(options)
 
 

@@ -40,8 +40,8 @@ def run(options: argparse.Namespace) -> None:
     import numpy as np
 
     from probrob_ros.cli.progress import progress_bar
-    from probrob_ros.formats.files import staged
     from probrob_ros.formats.maps.map_file import load_map
+    from probrob_ros.formats.results import result_in
     from probrob_ros.learning.inverse_drives import Building, SampledSensor
     from probrob_ros.learning.inverse_study import FILE, Study
 
@@ -52,7 +52,8 @@ def run(options: argparse.Namespace) -> None:
     sensor = SampledSensor(options.sensor, options.beams or beams, options.field_of_view, options.max_range or reach)
     buildings = {path: Building(load_map(path, keep_grey_unknown=True)) for path in options.map + options.test_map}
     study = Study(sensor, options.resolution, np.random.default_rng(options.seed))
-    with staged(options.out) as scratch:
+    with result_in(options.out) as result:
+        scratch = result.scratch
         with progress_bar("Training") as show:
             study.train([buildings[path] for path in options.map], options.metres, options.steps, scratch, show)
         study.test({str(path): buildings[path] for path in options.test_map})

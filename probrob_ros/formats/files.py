@@ -2,12 +2,12 @@
 
 import fcntl
 import gzip
-import math
 import os
 import re
 import shutil
 import tempfile
 import zlib
+from codecs import BOM_UTF16
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -20,8 +20,8 @@ from probrob_ros.core.errors import InputError, one_line, require
 GZIP_MAGIC = b"\x1f\x8b"
 _SCRATCH = ".partial-"
 _LARGEST_TEXT = 1 << 30  # bytes
-# In the order of preference. Left to rank them itself, the library would take a minus sign in UTF-8 for three letters.
-_ENCODINGS = ["utf_8", "utf_16", "cp1252", "latin_1"]
+SIGNATURE = "written by the probrob command"  # in a file that stands alone, so that a later run may replace it
+_SIGNED_END = 1 << 24  # bytes; the index of an MCAP file comes after it
 
 
 def existing(path: str | Path, what: str) -> Path:
@@ -41,9 +41,8 @@ def read_text(path: str | Path, what: str, largest: int = _LARGEST_TEXT) -> str:
         raise InputError(f"cannot read the {what} {path}: {one_line(error)}") from error
     if len(data) > largest:
         raise InputError(f"the {what} {path} is over {largest >> 20} MB; is it the right file?")
-    library = require("charset_normalizer", "Reading text", apt="python3-charset-normalizer")
-    readings = library.from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
-    text = str(min(readings, key=lambda reading: _ENCODINGS.index(reading.encoding)))
+    dammit = require("bs4", "Reading text").UnicodeDammit
+    text: str = dammit(data, user_encodings=["utf-8", "windows-1252"]).unicode_markup if data.strip(BOM_UTF16) else ""
     if "\0" in text:
         raise InputError(f"the {what} {path} is not text; is it the right file?")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").removesuffix("\x1a")
@@ -51,6 +50,24 @@ def read_text(path: str | Path, what: str, largest: int = _LARGEST_TEXT) -> str:
 
 class _Loader(yaml.SafeLoader):
     """Reads `1e-3` as a number, as ROS does and YAML 1.1 does not, and the tuples that launch_ros writes as lists."""
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node = super().compose_mapping_node(anchor)
+        node.value = _blocks_joined(node.value)
+        return node
+
+
+def _blocks_joined(entries: list[tuple[yaml.Node, yaml.Node]]) -> list[tuple[yaml.Node, yaml.Node]]:
+    """Blocks of one name add up, as in ROS, where YAML would keep only the last. Of two values the later counts."""
+    joined: dict[object, tuple[yaml.Node, yaml.Node]] = {}
+    for key, value in entries:
+        name = key.value if isinstance(key, yaml.ScalarNode) and key.value != "<<" else object()
+        earlier = joined.get(name, (None, None))[1]
+        if isinstance(earlier, yaml.MappingNode) and isinstance(value, yaml.MappingNode):
+            joined[name] = key, yaml.MappingNode(value.tag, _blocks_joined(earlier.value + value.value))
+        elif not (isinstance(earlier, yaml.MappingNode) and value.value == ""):
+            joined[name] = key, value
+    return list(joined.values())
 
 
 _Loader.add_constructor("tag:yaml.org,2002:python/tuple", _Loader.yaml_constructors["tag:yaml.org,2002:seq"])
@@ -72,35 +89,51 @@ def parse_yaml(text: str, source: str) -> Any:
 
 
 @contextmanager
+def writing_to(folder: Path) -> Iterator[Path]:
+    """A scratch folder in a folder, which is made if need be. Any failure to write names the folder."""
+    try:
+        made = [path for path in (folder, *folder.parents) if not path.exists()]
+        folder.mkdir(parents=True, exist_ok=True)
+        with scratch_in(folder) as scratch:
+            yield scratch
+        for path in (folder, *(path.parent for path in made)):
+            sync(path)
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror or error}; choose another folder") from error
+
+
+@contextmanager
 def staged(folder: str | Path) -> Iterator[Path]:
     """A scratch folder whose entries move into `folder` if the block succeeds, each replacing its namesake at once.
 
     They are then on the disk, so a power cut leaves the old entry or the new.
     """
     target = Path(os.path.expanduser(folder))
-    try:
-        made = [path for path in (target, *target.parents) if not path.exists()]
-        target.mkdir(parents=True, exist_ok=True)
-        with _scratch_in(target) as scratch:
-            yield scratch
-            for entry in scratch.rglob("*"):
-                _sync(entry)
-            for entry in sorted(scratch.iterdir()):
-                entry.replace(target / entry.name)
-        for path in (target, *(path.parent for path in made)):
-            _sync(path)
-    except OSError as error:
-        raise InputError(f"cannot write to {target}: {error.strerror or error}; choose another folder") from error
+    with writing_to(target) as scratch:
+        yield scratch
+        sync(*scratch.rglob("*"))
+        for entry in sorted(scratch.iterdir()):
+            entry.replace(target / entry.name)
+
+
+def is_signed(path: Path) -> bool:
+    """Whether a file bears the SIGNATURE, which is near its end."""
+    if not path.is_file():
+        return False
+    with suppress(OSError, EOFError, zlib.error), (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
+        file.seek(max(path.stat().st_size - _SIGNED_END, 0))
+        return SIGNATURE.encode() in file.read(_LARGEST_TEXT)
+    return False
 
 
 def discard(folder: Path) -> None:
     """Remove a folder if that can be done, and never leave half of it under its name."""
-    with suppress(OSError), _scratch_in(folder.parent) as scratch:
+    with suppress(OSError), scratch_in(folder.parent) as scratch:
         folder.rename(scratch / folder.name)
 
 
 @contextmanager
-def _scratch_in(folder: Path) -> Iterator[Path]:
+def scratch_in(folder: Path) -> Iterator[Path]:
     """A new scratch folder. Those of writers that were killed are cleared first.
 
     Each writer holds a shared lock on `folder`, which ends with its process. Whoever can lock it alone knows that no
@@ -120,13 +153,15 @@ def _scratch_in(folder: Path) -> Iterator[Path]:
             shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _sync(path: Path) -> None:
-    try:
-        with _opened(path) as descriptor:
-            os.fsync(descriptor)
-    except OSError:
-        if not path.is_dir():  # some file systems, such as a virtual machine's shared folders, cannot sync a folder
-            raise
+def sync(*paths: Path) -> None:
+    """Wait until these files and folders are on the disk."""
+    for path in paths:
+        try:
+            with _opened(path) as descriptor:
+                os.fsync(descriptor)
+        except OSError:
+            if not path.is_dir():  # some file systems, such as a virtual machine's shared ones, cannot sync a folder
+                raise
 
 
 @contextmanager

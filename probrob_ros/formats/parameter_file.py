@@ -13,7 +13,9 @@ _KEY = "ros__parameters"
 
 def read_sections(path: str | Path) -> dict[str, dict[str, Any]]:
     """The values, by their dotted names, under each node pattern such as `/**` or `/robot1/amcl`."""
-    sections = dict(_sections(yaml_mapping(path, "parameter file"), "", path))
+    sections: dict[str, dict[str, Any]] = {}
+    for pattern, values in _sections(yaml_mapping(path, "parameter file"), "", path):
+        sections.setdefault(pattern, {}).update(values)  # `amcl` and `/amcl` are one node
     if not sections:
         raise InputError(f"the parameter file {path} has no `{_KEY}:`; nest the values under `/**:` and `{_KEY}:`")
     return sections

@@ -8,6 +8,7 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
+from probrob_ros.formats.files import SIGNATURE
 from probrob_ros.perception.vision.opencv import opencv
 from probrob_ros.perception.vision.settings import TagParameters
 from probrob_ros.perception.vision.tags import draw_tag, family_size
@@ -57,7 +58,8 @@ def tag_sheet(ids: Sequence[int], p: TagParameters, paper: str) -> tuple[bytes, 
         _write(page, advice, 2 * rim, bottom, line)
         pages.append(Image.fromarray(page > 127))
     file = io.BytesIO()
-    pages[0].save(file, "PDF", resolution=_INCH / pixel, save_all=True, append_images=pages[1:], title="Tags")
+    about = {"title": "Tags", "producer": SIGNATURE.encode()}
+    pages[0].save(file, "PDF", resolution=_INCH / pixel, save_all=True, append_images=pages[1:], **about)
     return file.getvalue(), len(pages)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from torch import nn
 
-from probrob_ros.formats.files import staged
+from probrob_ros.formats.results import result_in
 from probrob_ros.learning.arena import TEST, TRAINING, VALIDATION, Arena, grids_of
 from probrob_ros.learning.layout import PolicyLayout
 from probrob_ros.learning.networks import shares_of, write_policy
@@ -84,10 +84,14 @@ class Training:
         self.curve.append({"steps": steps, "cpu_s": self.cpu_seconds, **shares})
         self.say(f"{steps:>11,} steps, {self.cpu_seconds:4.0f} CPU s: {_in_words(shares)}")
 
-    def write(self, folder: Path, policy: nn.Module, *, report: bool) -> None:
-        """Write the policy, then try that file beside the baselines, and write the summary and the report."""
+    def write(self, folder: Path, policy: nn.Module, *, report: bool) -> Path:
+        """Write the policy, then try that file beside the baselines, and write the summary and the report.
+
+        Returns where the report is.
+        """
         summary = {"command": f"train {self.method}", "cpu_s": self.cpu_seconds, **self.facts}
-        with staged(folder) as scratch:
+        with result_in(folder) as result:
+            scratch = result.scratch
             write_policy(scratch / POLICY_FILE, policy, self.task.layout)
             episodes = self._final_trials(LearnedPolicy(scratch / POLICY_FILE))
             summary["trials"] = {"episodes": self.task.trials, **{name: score(some) for name, some in episodes.items()}}
@@ -97,8 +101,7 @@ class Training:
                 from probrob_ros.learning.training_page import write_report
 
                 write_report(summary, episodes, scratch / "report.html")
-            else:
-                (folder / "report.html").unlink(missing_ok=True)  # it would describe an earlier training
+        return result.report
 
     def _final_trials(self, policy: LearnedPolicy) -> dict[str, list[Episode]]:
         trials, episodes = self.task.episodes_in(TEST, self.task.trials), {}

@@ -9,6 +9,8 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from probrob_ros.formats.files import SIGNATURE
+
 
 class Page:
     """A page being written, top to bottom."""
@@ -64,7 +66,8 @@ class Page:
             '<!DOCTYPE html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
             f"<title>{self._title}</title><style>{self._style}</style>"
         )
-        path.write_text("\n".join([head, *self._parts, "</html>\n"]), encoding="utf-8", errors="replace")
+        end = f"<!-- {SIGNATURE} --></html>\n"
+        path.write_text("\n".join([head, *self._parts, end]), encoding="utf-8", errors="replace")
 
 
 def _asset(name: str) -> str:

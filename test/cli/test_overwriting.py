@@ -1,4 +1,6 @@
 import shutil
+import subprocess
+import sys
 
 import pytest
 
@@ -74,3 +76,34 @@ def test_a_map_continued_in_place_is_kept_whole_and_the_same_run_again_keeps_not
         == 0
     )
     assert contents(tmp_path / "slam/earlier_1") == before
+
+
+def test_a_plan_goes_beside_a_slam_result_and_changes_nothing_of_it(run, tmp_path):
+    before = contents(tmp_path / "slam")
+    x, y = (tmp_path / "slam/trajectory.tum").read_text().split()[1:3]
+    for turn in (1, 2):
+        assert run(f"plan --map slam/map.yaml --start {x} {y} 0 --goal {x} {y} {turn} --no-report --out slam")[0] == 0
+    after = contents(tmp_path / "slam")
+    assert after.keys() - before.keys() == {"route.csv", "value_function.npy", "plan_summary.json"}
+    assert before.items() <= after.items()
+    assert not list(tmp_path.glob("slam/earlier_*"))
+
+
+@pytest.mark.parametrize(
+    "words", ["optimize slam/graph.g2o --out a.g2o", "optimize slam/graph.g2o --out a.gz", "tags --out a.pdf"]
+)
+def test_a_single_file_replaces_only_one_that_an_earlier_run_wrote(run, tmp_path, words):
+    assert [run(words)[0] for _ in range(2)] == [0, 0]
+    (file := tmp_path / words.split()[-1]).write_text("a thesis")
+    assert "did not write" in run(words)[2]
+    assert file.read_text() == "a thesis"
+
+
+def test_a_full_disk_is_one_line(tmp_path):
+    pytest.importorskip("rosbags")
+    limited = "import resource, sys; resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)); "
+    program = limited + "from probrob_ros.cli.main import main; sys.exit(main())"
+    words = [sys.executable, "-B", "-c", program, "simulate", "--duration", "5", "--out", tmp_path]
+    done = subprocess.run(words, capture_output=True, text=True, check=False)
+    assert (done.returncode, len(done.stderr.splitlines()), "cannot write" in done.stderr) == (2, 1, True)
+    assert not list(tmp_path.iterdir())

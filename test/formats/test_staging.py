@@ -53,3 +53,14 @@ def test_a_checkpoint_gives_way_only_to_something_whole_of_its_own_run(tmp_path)
     assert folders.checkpoints(tmp_path) == [earlier, latest]
     folders.save(tmp_path, write)
     assert folders.checkpoints(tmp_path) == [earlier]
+
+
+def test_two_savers_in_one_second_get_a_folder_each(tmp_path, monkeypatch):
+    monkeypatch.setattr("time.strftime", lambda _: "20260101_120000")
+
+    def write_while_another_saves(folder):
+        (folder / "first").touch()
+        MapFolders("/slam").save(tmp_path, lambda other: (other / "second").touch())
+
+    MapFolders("/slam").save(tmp_path, write_while_another_saves)
+    assert sorted(os.listdir(folder) for folder in tmp_path.iterdir()) == [["first"], ["second"]]

@@ -49,3 +49,30 @@ def test_ordinary_anchors_work(tmp_path):
 def test_an_alias_without_an_anchor_is_a_plain_error():
     with pytest.raises(InputError, match="line 1 is not valid YAML: found undefined alias"):
         yaml_value("a: *b", "the file")
+
+
+def test_blocks_of_one_name_add_up_as_in_ros(tmp_path):
+    (tmp_path / "p.yaml").write_text(
+        """
+amcl:
+  ros__parameters: &first
+    alpha1: 0.1
+    initial_pose: {x: 1}
+    initial_pose: {y: 2}
+  ros__parameters:
+    alpha2: 0.2
+amcl:
+  ros__parameters: {alpha1: 0.5}
+/amcl:
+  ros__parameters: {alpha3: 0.3}
+amcl:
+other:
+  ros__parameters:
+    <<: *first
+    initial_pose: {yaw: 3}
+"""
+    )
+    assert read_sections(tmp_path / "p.yaml") == {
+        "/amcl": {"alpha1": 0.5, "alpha2": 0.2, "alpha3": 0.3, "initial_pose.x": 1, "initial_pose.y": 2},
+        "/other": {"alpha1": 0.1, "initial_pose.yaw": 3},
+    }

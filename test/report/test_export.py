@@ -48,6 +48,14 @@ def test_slam_exports_its_landmarks(probrob, simulated, tmp_path):
     assert ids == [line.split(",")[0] for line in (tmp_path / "landmarks.csv").read_text().splitlines()[1:]]
 
 
+def test_an_export_replaces_an_earlier_export_and_no_other_recording(probrob, simulated, tmp_path):
+    words = ["localize", simulated / "recording", "--method", "odometry", "--no-report", "--out", tmp_path, "--export"]
+    assert [probrob(*words, tmp_path / "run.mcap")[0] for _ in range(2)] == [0, 0]
+    (tmp_path / "monday.mcap").write_bytes(b"\x89MCAP0\r\n")
+    assert "did not write" in probrob(*words, tmp_path / "monday.mcap")[2]
+    assert (tmp_path / "monday.mcap").read_bytes() == b"\x89MCAP0\r\n"
+
+
 def test_an_export_never_touches_the_recording(probrob, simulated, tmp_path):
     bag, file = shutil.copytree(simulated / "recording", tmp_path / "bag"), tmp_path / "drive.mcap"
     file.write_bytes(b"precious")

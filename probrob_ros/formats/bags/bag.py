@@ -21,10 +21,12 @@ from probrob_ros.formats.bags.salvage.ros1 import scan_ros1
 from probrob_ros.formats.bags.salvage.storage import salvaged
 from probrob_ros.formats.bags.sqlite import open_sqlite
 from probrob_ros.formats.bags.storage import DAMAGE, ZSTD_MAGIC, Raw, Storage, decompressor, indexed, was_set_back
+from probrob_ros.formats.yaml_file import yaml_mapping
 from probrob_ros.ingest.sensors.ranges import RANGE
 
 _RENAMED = {"tf/msg/tfMessage": TF}
 _PIECE = 1 << 16
+_MOST_NAMED = 20
 
 
 class Bag:
@@ -33,6 +35,14 @@ class Bag:
     def __init__(self, path: Path, tally: Tally) -> None:
         self._tally, self._resources = tally, ExitStack()
         self._ros1 = path.name.endswith(ROS1_ENDINGS) and path.is_file()
+        if path.is_dir() and (missing := _missing_files(path)):
+            names = ", ".join(missing[:_MOST_NAMED]) + f" and {len(missing) - _MOST_NAMED} more" * (
+                len(missing) > _MOST_NAMED
+            )
+            tally.warn_once(
+                "damaged recording: missing files",
+                f"The bag {path.resolve().name} is incomplete: it lacks {names}",
+            )
         with self._resources:  # closes what is open if a later step fails
             self._files = _in_order(self._open_all(_storage_files(path)))
             channels = [channel for _, storage in self._files for channel in +storage.counts]
@@ -152,6 +162,20 @@ def _in_order(splits: dict[Path, Storage]) -> list[tuple[Path, Storage]]:
             splits.items(), key=lambda entry: [int(n) for n in re.findall(r"\d+", entry[0].name.partition(".")[0])]
         )
     return sorted(splits.items(), key=lambda entry: entry[1].start)
+
+
+def _missing_files(folder: Path) -> list[str]:
+    """Those that `metadata.yaml` lists, or that the numbers of the others skip, and that are not there in any form."""
+    present = {file.name.removesuffix(".zstd") for file in _storage_files(folder)}
+    listed = []
+    with suppress(InputError, LookupError, TypeError):  # a recorder that was killed leaves none
+        information = yaml_mapping(folder / "metadata.yaml", "bag's metadata")["rosbag2_bagfile_information"]
+        listed = [re.split(r"[/\\]", name)[-1].removesuffix(".zstd") for name in information["relative_file_paths"]]
+    if not present & set(listed):  # there is none, or the files were renamed
+        splits = [found for name in present if (found := re.fullmatch(r"(.*_)(0|[1-9]\d{0,3})(\.\w+)", name))]
+        earlier = sorted({(found[1], n, found[3]) for found in splits for n in range(int(found[2]))})
+        listed = [f"{stem}{number}{ending}" for stem, number, ending in earlier] if len(splits) > 1 else []
+    return [name for name in listed if name not in present]
 
 
 def _storage_files(path: Path) -> list[Path]:

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import sqlite3
 import tempfile
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
@@ -12,6 +13,7 @@ from rosbags import interfaces, rosbag2
 
 from probrob_ros.formats.bags.message_types import type_store
 from probrob_ros.formats.bags.recording import Record
+from probrob_ros.formats.files import SIGNATURE
 
 _URI_SIGNS = re.compile("[#?%]")  # rosbags hands SQLite the path as a URI, unescaped
 _FOREVER = interfaces.QosTime(0, 0)
@@ -30,13 +32,16 @@ _LATCHED = interfaces.Qos(
 
 def write_bag(folder: Path, topics: Mapping[str, str], records: Iterable[Record]) -> None:
     """Write a new SQLite bag. A message may be any object with some of its type's fields; the rest are zero."""
-    if not _URI_SIGNS.search(str(folder)):
-        _write(folder, topics, records)
-        return
-    with tempfile.TemporaryDirectory(prefix="probrob-") as scratch:
-        plain = Path(scratch, _URI_SIGNS.sub("_", folder.name))
-        _write(plain, topics, records)
-        shutil.copytree(plain, folder)
+    try:
+        if not _URI_SIGNS.search(str(folder)):
+            _write(folder, topics, records)
+            return
+        with tempfile.TemporaryDirectory(prefix="probrob-") as scratch:
+            plain = Path(scratch, _URI_SIGNS.sub("_", folder.name))
+            _write(plain, topics, records)
+            shutil.copytree(plain, folder)
+    except sqlite3.OperationalError as error:  # such as a full disk
+        raise OSError(str(error)) from error
 
 
 def write_mcap(path: Path, topics: Mapping[str, str], records: Iterable[Record], latched: Collection[str]) -> None:
@@ -55,6 +60,8 @@ def _write(
 ) -> None:
     types, latched = type_store(), {*latched, *(topic for topic in topics if topic.endswith("tf_static"))}
     with rosbag2.Writer(folder, version=8, storage_plugin=storage) as writer:
+        if storage == rosbag2.StoragePlugin.MCAP:
+            writer.set_custom_data("origin", SIGNATURE)
         connections = {
             topic: writer.add_connection(
                 topic, kind, typestore=types, offered_qos_profiles=[_LATCHED] if topic in latched else []

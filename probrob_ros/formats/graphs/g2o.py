@@ -1,4 +1,4 @@
-"""Planar graphs in g2o's text format."""
+"""Planar graphs in g2o's text format, and for reading in TORO's."""
 
 import gzip
 import math
@@ -23,7 +23,11 @@ _LINES = {
     "EDGE_SE2": (2, "x y yaw Ixx Ixy Ixyaw Iyy Iyyaw Iyawyaw"),
     "EDGE_SE2_XY": (2, "x y Ixx Ixy Iyy"),
     "FIX": (1, ""),
+    "VERTEX2": (1, "x y yaw"),
+    "EDGE2": (2, "x y yaw Ixx Ixy Iyy Iyawyaw Ixyaw Iyyaw"),
 }
+_FROM_TORO = {"VERTEX2": "VERTEX_SE2", "EDGE2": "EDGE_SE2"}
+_OLD_TAGS = {"VERTEX": "VERTEX2", "EDGE": "EDGE2"}
 _LARGEST = 1e30
 
 
@@ -78,9 +82,11 @@ def read_g2o(path: str | Path) -> tuple[PoseGraph, Array]:
 
 
 def _parse(path: str | Path) -> list[_Rows]:
-    found: dict[str, list[tuple[int, list[int], list[float]]]] = {tag: [] for tag in _LINES}
+    found: dict[str, list[tuple[int, list[int], list[float]]]] = {tag: [] for tag in _LINES if tag not in _FROM_TORO}
     sizes = {tag: (count, len(names.split())) for tag, (count, names) in _LINES.items()}
     for number, tag, words in _statements(path):
+        if tag == "EQUIV":
+            raise InputError(f"{path}, line {number}, makes two vertices one; use one id, or join them by an EDGE2")
         if tag not in _LINES:
             raise InputError(f"{path}, line {number}, starts with '{tag[:40]}'; only {', '.join(_LINES)} are read")
         id_count, value_count = sizes[tag]
@@ -91,7 +97,10 @@ def _parse(path: str | Path) -> list[_Rows]:
         except ValueError:
             form = f"{tag} {'id ' * id_count}{_LINES[tag][1]}".strip()
             raise InputError(f"{path}, line {number}, is not `{form}` with whole ids and finite numbers") from None
-        found[tag].append((number, ids, values))
+        if twin := _FROM_TORO.get(tag):
+            named = dict(zip(_LINES[tag][1].split(), values, strict=True))
+            values = [named[name] for name in _LINES[twin][1].split()]
+        found[twin or tag].append((number, ids, values))
     return [
         _Rows(
             np.array([row[0] for row in rows], int),
@@ -106,7 +115,7 @@ def _statements(path: str | Path) -> Iterator[tuple[int, str, list[str]]]:
     """The number, tag and further words of each line that says something. A FIX line counts once for each id."""
     for number, line in enumerate(read_text(path, "graph").split("\n"), 1):
         if words := line.partition("#")[0].split():
-            tag = words[0].upper()
+            tag = _OLD_TAGS.get(words[0].upper(), words[0].upper())
             for rest in [[word] for word in words[1:]] if tag == "FIX" else [words[1:]]:
                 yield number, tag, rest
 
@@ -122,11 +131,11 @@ def _information(path: str | Path, rows: _Rows, size: int) -> Array:
     matrices[:, i, j] = matrices[:, j, i] = rows.values[:, size:]
     lowest, highest = np.linalg.eigvalsh(matrices).T[[0, -1]]
     faulty = (lowest < -1e-9 * highest) | (highest <= 0)
-    _refuse(path, rows, faulty, "has an information matrix (upper triangle, by rows) that is zero or indefinite")
+    _refuse(path, rows, faulty, "has an information matrix that is zero or indefinite")
     return matrices
 
 
-def write_g2o(path: str | Path, graph: PoseGraph, ids: Array | None = None) -> None:
+def write_g2o(path: str | Path, graph: PoseGraph, ids: Array | None = None, comment: str = "") -> None:
     """Write a graph whole or not at all, gzipped if the name ends in `.gz`. The ids default to the indices."""
     graph, ids = graph.numbered(), np.arange(len(graph.vertices)) if ids is None else ids
     lines = [
@@ -141,5 +150,6 @@ def write_g2o(path: str | Path, graph: PoseGraph, ids: Array | None = None) -> N
         lines += [f"{tag} {first} {second} {' '.join(map(repr, values))}" for (first, second), values in rows]
     if list(graph.fixed) != np.flatnonzero(~graph.is_landmark)[:1].tolist():  # last, since some readers stop at it
         lines += [f"FIX {ids[vertex]}" for vertex in graph.fixed]
+    lines += [f"# {comment}"] if comment else []
     text = "\n".join([*lines, ""]).encode()
     write_atomically(path, gzip.compress(text, mtime=0) if str(path).endswith(".gz") else text)

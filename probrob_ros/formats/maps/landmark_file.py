@@ -1,8 +1,11 @@
 """`landmarks.csv`: id, x, y, and optionally cov_xx, cov_xy, cov_yy. It is read as spreadsheets and people save it."""
 
 import csv
+import itertools
 import math
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,19 +31,19 @@ class LandmarkFile(Parameters):
 def load_landmarks(path: str | Path) -> LandmarkMap:
     """Read a file. Columns are found by their header, in any order and case; other columns are ignored."""
     lines = read_text(path, "landmark file", 1 << 27).split("\n")
-    start, separator, names = _find_header(lines, path)
+    index, separator, names = _find_header(lines, path)
     rows = []
-    for number, line in enumerate(lines[start + 1 :], start + 2):
-        cells = _split(line, separator)
-        if not any(cells) or line.lstrip().startswith("#") or [_name(cell) for cell in cells] == names:
-            continue
+    while (number := index + 1) <= len(lines):
         try:
+            cells, index = ([], number) if lines[index].lstrip().startswith("#") else _row(lines, index, separator)
+            if not any(cells) or [_name(cell) for cell in cells] == names:
+                continue
             if any(cells[len(names) :]):
                 raise ValueError(
                     "there are more values than columns; with decimal commas, separate columns by semicolons"
                 )
             rows.append(_landmark(dict(zip(names, cells, strict=False))))
-        except ValueError as error:
+        except (ValueError, csv.Error) as error:
             raise InputError(f"in the landmark file {path}, line {number}: {error}") from None
     if not 0 < len(rows) <= MOST_LANDMARKS:
         raise InputError(f"the landmark file {path} has {len(rows)} landmarks; it needs 1 to {MOST_LANDMARKS:,}")
@@ -58,27 +61,33 @@ def save_landmarks(landmarks: LandmarkMap, path: str | Path) -> None:
     write_atomically(path, "\n".join([",".join(_COLUMNS), *lines]) + "\n")
 
 
-def _split(line: str, separator: str) -> list[str]:
-    text = " ".join(line.split()) if separator == " " else line
-    try:
-        return [cell.strip() for cell in next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])]
-    except csv.Error:
-        return [line]
+def _row(lines: list[str], first: int, separator: str) -> tuple[list[str], int]:
+    """The cells of the row that begins on a line, and the index of the next row. A quoted cell may hold line breaks."""
+
+    def text() -> Iterator[str]:
+        for index in range(first, len(lines)):
+            line = lines[index].lstrip("# ") if index == first else lines[index]
+            yield (" ".join(line.split()) if separator == " " else line) + "\n"
+        raise csv.Error("a quotation mark opens a cell and none closes it")
+
+    reader = csv.reader(text(), delimiter=separator, skipinitialspace=True)
+    return [cell.strip() for cell in next(reader)], first + reader.line_num
 
 
 def _name(cell: str) -> str:
     """A column's name without case or `(m)`. Another unit stays, so that it is not mistaken."""
-    return re.sub(r"\s*[(\[]m[)\]]$", "", cell.lower()).replace(" ", "_").replace("-", "_")
+    return re.sub(r"\s*[(\[]m[)\]]$", "", " ".join(cell.lower().split())).replace(" ", "_").replace("-", "_")
 
 
 def _find_header(lines: list[str], path: str | Path) -> tuple[int, str, list[str]]:
-    for index, line in enumerate(lines[:50]):
-        for separator in _SEPARATORS:
-            names = [_name(cell) for cell in _split(line.lstrip("# "), separator)]
-            if set(_COLUMNS[:3]) <= set(names):
+    """The index of the line after it, its separator, and the columns' names."""
+    for index, separator in itertools.product(range(min(len(lines), 50)), _SEPARATORS):
+        with suppress(csv.Error):
+            cells, after = _row(lines, index, separator)
+            if set(_COLUMNS[:3]) <= set(names := [_name(cell) for cell in cells]):
                 if twice := [name for name in _COLUMNS if names.count(name) > 1]:
                     raise InputError(f"the landmark file {path} has two columns named {twice[0]}; keep one")
-                return index, separator, names
+                return after, separator, names
     raise InputError(f"the landmark file {path} has no header; put `id,x,y` above the rows, with x and y in metres")
 
 

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from probrob_ros.formats.files import discard, staged
+from probrob_ros.formats.files import discard, sync, writing_to
 
 Writer = Callable[[Path], None]
 
@@ -45,13 +45,23 @@ class MapFolders:
     def _fill(self, parent: Path, prefix: str, write: Writer) -> Path:
         stem = f"{prefix}_{time.strftime('%Y%m%d_%H%M%S')}"
         names = (f"{stem}{f'_{number}' * (number > 1)}{self._suffix}" for number in itertools.count(1))
-        name = next(name for name in names if not os.path.exists(parent / name))
-        with staged(parent) as scratch:
-            (scratch / name).mkdir()
-            write(scratch / name)
-        return parent / name
+        with writing_to(parent) as scratch:
+            (made := scratch / stem).mkdir()
+            write(made)
+            sync(made, *made.rglob("*"))
+            return next(parent / name for name in names if _takes_name(made, parent / name))
 
     def _replace_checkpoint(self, new: Path | None) -> None:
         old, self._checkpoint = self._checkpoint, new
         if old and old != new and os.path.exists(old):
             discard(old)
+
+
+def _takes_name(folder: Path, name: Path) -> bool:
+    """Rename a folder, unless the name is in use. If another saver takes it meanwhile, the rename fails."""
+    try:
+        return not os.path.lexists(name) and bool(folder.rename(name))
+    except OSError:
+        if os.path.lexists(name):
+            return False
+        raise
