@@ -13,8 +13,33 @@ _PRESETS = """
 from probrob_ros.formats.share import preset_file, share_folder
 print(preset_file("turtlebot4"), *(share_folder() / "launch").glob("*.launch.py"), sep="\\n")
 """
-_OFFLINE = ("rosbags", "matplotlib", "rich")
-_FROM_APT = ("numpy", "scipy", "PyYAML", "Pillow", "charset-normalizer")
+# PyPI's counterpart of each Python library that package.xml may name.
+_FOR_ROSDEP = {
+    "python3-bs4": "beautifulsoup4",
+    "python3-matplotlib": "matplotlib",
+    "python3-numpy": "numpy",
+    "python3-opencv": "opencv-contrib-python-headless",
+    "python3-pil": "Pillow",
+    "python3-rich": "rich",
+    "python3-scipy": "scipy",
+    "python3-yaml": "PyYAML",
+}
+# What a node does before its first message, but for rclpy: its libraries, its settings from a preset, and a map.
+_NODES_START = """
+import importlib.util
+import numpy as np
+from probrob_ros.api import OccupancyGrid, load_map, save_map
+from probrob_ros.catalog.lookup import defaults_of
+from probrob_ros.catalog.table import NODES
+from probrob_ros.formats.parameter_file import read_sections, values_in
+from probrob_ros.formats.share import preset_file
+from probrob_ros.perception.vision.opencv import opencv
+assert importlib.util.find_spec("rosbags") is None
+for node in NODES:
+    defaults_of(node).taking(values_in(read_sections(preset_file("turtlebot4")), node))
+save_map(OccupancyGrid(np.pad(np.zeros((60, 60), np.int8), 1, constant_values=100), 0.05), "room.yaml")
+assert load_map("room.yaml").free.any() and opencv()
+"""
 # Stands in for the plugins of launch_testing and launch_testing_ros, which are on no package index. Like them, it
 # imports each test module before pytest does.
 _LAUNCH_TESTING = """
@@ -63,7 +88,7 @@ def no_compiler(scratch: Scratch) -> str:
 
 
 def colcon(scratch: Scratch) -> str:
-    """`colcon build` with only what apt has, then `colcon test` with Humble's pytest, under ROS's pytest plugins."""
+    """`colcon build` with only what rosdep installs, then `colcon test` with Humble's pytest and ROS's plugins."""
     humble = interpreters().get(10)
     _build(scratch, humble or sys.executable, "pytest==6.2.*" if humble else "pytest<9")
     plugins = scratch.folder / "plugins"
@@ -83,14 +108,14 @@ def colcon(scratch: Scratch) -> str:
 
 
 def colcon_symlink(scratch: Scratch) -> str:
-    """`colcon build --symlink-install` with only what apt has."""
+    """`colcon build --symlink-install` with only what rosdep installs."""
     _build(scratch, sys.executable, "pytest", "--symlink-install")
     return _job_in_workspace(scratch)
 
 
 def _build(scratch: Scratch, python: object, pytest: str, *options: str) -> None:
     scratch.create_venv(python)
-    scratch.install("-r", ROOT / "requirements" / "colcon.txt", *_FROM_APT, pytest)
+    scratch.install("-r", ROOT / "requirements" / "colcon.txt", *_from_rosdep(), pytest)
     scratch.run(scratch.venv / "bin" / "colcon", "build", *_SOURCES, *options)
     for needed in ("lib/probrob_ros/amcl", "share/ament_index/resource_index/packages/probrob_ros"):
         expect((scratch.folder / _PREFIX / needed).exists(), f"`ros2 run` would not find {needed}")
@@ -98,8 +123,19 @@ def _build(scratch: Scratch, python: object, pytest: str, *options: str) -> None
     scratch.run(*_SOURCED, scratch.python, "-W", "ignore", "-c", "import pkg_resources as p; p.require('probrob_ros')")
 
 
+def _from_rosdep() -> list[str]:
+    """The Python libraries that `rosdep install` brings."""
+    keys = [entry.text or "" for entry in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")]
+    return [_FOR_ROSDEP[key] for key in keys if key.startswith("python3-")]
+
+
 def _job_in_workspace(scratch: Scratch) -> str:
-    scratch.install(*_OFFLINE)
+    """First with rosdep's libraries alone. Then with rosbags, installed as the error message says."""
+    scratch.run(*_SOURCED, scratch.python, "-c", _NODES_START)
+    route = ("--map", "room.yaml", "--start", 1, 1, 0, "--goal", 2, 2, 0, "--out", "route")
+    scratch.run(*_SOURCED, scratch.folder / _PROGRAM, "plan", *route)
+    advice = "from probrob_ros.core.errors import install_command; print(install_command('rosbags'))"
+    scratch.run("bash", "-c", scratch.run(*_SOURCED, scratch.python, "-c", advice).splitlines()[-1])
     return _main_job(scratch, scratch.folder / _PROGRAM, "c", _SOURCED)
 
 
