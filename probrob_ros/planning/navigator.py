@@ -25,6 +25,7 @@ from probrob_ros.planning.value_function import PlannerParameters, Terrain, Valu
 
 _APPROACH = 0.4  # metres from the goal, within which the robot drives straight to it if it can
 _APPROACH_TIME = 0.8  # seconds; it then drives no faster than would take it there in this time
+_AT_REST = (0.01, 0.01)  # metres and radians between two scans
 _PROGRESS = 0.5  # metres that the robot must get away from a spot within its patience
 _SETTLING = 3.0  # seconds that the localizer gets to make up its mind before the robot moves to help it
 _GLANCE = 1.4  # radians to each side, by which a lidar with a narrow view is turned to see beside the way
@@ -131,6 +132,7 @@ class Navigator:
         self._unsure_since: float | None = None
         self._localizing: ActiveLocalization | None = None
         self._at_position = False
+        self._odom: Pose | None = None  # at the last scan that the robot drove by
         self._glances: list[Pose] = []  # the headings, by odometry, that the robot is still to look along
         for policy in filter(None, (self.planner, self._policy)):
             policy.reset()
@@ -203,8 +205,10 @@ class Navigator:
         planner.terrain.check_place(situation.goal, "goal")
         p, goal = self._parameters, situation.relative_goal
         self._at_position = goal.length <= p.xy_goal_tolerance * (1 + self._at_position)  # turning shifts the pose
+        last, self._odom = self._odom, situation.scan.odom
         if self._at_position and abs(goal.yaw) <= p.yaw_goal_tolerance:
-            self._end(State.ARRIVED, f"{goal.length:.2f} m from the goal, by the localizer")
+            if last is None or last.is_near(self._odom, *_AT_REST):  # or late commands would carry it past the goal
+                self._end(State.ARRIVED, f"{goal.length:.2f} m from the goal, by the localizer")
             return
         try:
             self._wanted = self._approach(situation) or self._act(planner, situation)

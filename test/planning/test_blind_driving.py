@@ -151,6 +151,16 @@ def test_it_gives_up_within_two_seconds_when_it_is_stuck_and_tries_again_only_fo
     assert robot.navigator.state is State.ARRIVED
 
 
+def test_with_commands_that_come_late_it_is_neither_stalled_nor_carried_past_its_goal():
+    robot, late = Robot(), [Velocity()] * 5
+    command = robot.navigator.command
+    robot.navigator.command = lambda now: late.append(command(now)) or late.pop(0)
+    robot.navigator.go_to(goal := Pose(3, 2, 2))
+    robot.drive(30)
+    assert (robot.navigator.state, robot.pose.is_near(goal, 0.1, 0.1)) == (State.ARRIVED, True)
+    assert abs(sum(velocity.turn_rate for velocity in late)) * 0.1 < 0.05
+
+
 def test_scans_that_stay_the_same_along_a_bare_corridor_are_no_slip():
     robot = Robot(CORRIDOR, Pose(14, 1), 3.5)
     robot.drive(15)
