@@ -11,7 +11,7 @@ class CommandType(Parameters):
     """Which message the base takes on `cmd_vel`."""
 
     enable_stamped_cmd_vel: bool = parameter(
-        False, "Publish TwistStamped on `cmd_vel`, instead of Twist. If it is not given, the next decides.", live=False
+        False, "Publish TwistStamped on `cmd_vel`. If not given, `stamped_cmd_vel_from` decides.", live=False
     )
     stamped_cmd_vel_from: str = parameter(
         "never",
