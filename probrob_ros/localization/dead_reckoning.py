@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from probrob_ros.core.estimate import Estimate, Status
+from probrob_ros.core.estimate import Estimate
 from probrob_ros.core.gaussian import KNOWN, PoseGaussian
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.parameters import Parameters
@@ -14,6 +14,7 @@ from probrob_ros.models.motion.gate import MotionGate
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters
 from probrob_ros.models.motion.slip import AFTER_JUMP
+from probrob_ros.recovery.judge import Judge
 
 _ASTRAY = 1.0  # metres of deviation, from which the pose may be in another room
 
@@ -47,7 +48,8 @@ class OdometryLocalizer:
     """Dead reckoning as an estimator. Given no pose, it starts where odometry has the robot."""
 
     def __init__(self, parameters: ReckoningParameters, rng: np.random.Generator) -> None:
-        self.parameters, self._rng = parameters, rng
+        self.parameters, self._rng, self._judge = parameters, rng, Judge()
+        self._judge.trust()
         self._belief: PoseGaussian | None = None  # the latest
         self._odom: Pose | None = None
         self._reckoning: DeadReckoning | None = None
@@ -65,5 +67,6 @@ class OdometryLocalizer:
             self._reckoning = DeadReckoning(self._belief or PoseGaussian(odom, KNOWN), self._odom or odom, 1, self._rng)
         self._belief, self._odom = self._reckoning.predict(odom, OdometryModel(p.motion), p.gate), odom
         deviation = math.sqrt(np.trace(self._belief.covariance[:2, :2]))
-        status = Status.TRACKING if deviation < _ASTRAY else Status.LOST
-        return Estimate(measurement.stamp, *self._belief, status, f"by odometry alone, to within {deviation:.1f} m")
+        reason = f"by odometry alone, to within {deviation:.1f} m"
+        verdict = self._judge.verdict(self._belief, apart=reason if deviation >= _ASTRAY else "", fits=reason)
+        return Estimate(measurement.stamp, self._belief.mean, self._belief.covariance, *verdict)

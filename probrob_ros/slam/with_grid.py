@@ -7,7 +7,7 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.dispatch import dispatch
-from probrob_ros.core.estimate import Estimate, Status
+from probrob_ros.core.estimate import HOME, Estimate, Status
 from probrob_ros.core.measurements import NANOSECONDS, Measurement, Scan, is_sensed
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
@@ -16,11 +16,10 @@ from probrob_ros.maps.grid import UNKNOWN, OccupancyGrid
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.models.motion.gate import WAYPOINT_EVERY
 from probrob_ros.slam.interface import GridSlam, Mapped, Slam
-from probrob_ros.slam.landmark.base import LandmarkSlam
-from probrob_ros.slam.landmark.submaps import Itinerary
+from probrob_ros.slam.landmark.slam import LandmarkSlam
 
 _DELAY = 600  # scans, a minute or two, by which drawing lags: that a robot was carried may come out late
-_MOST_APART = 3000  # scans kept of submaps that are not joined: several hundred metres
+_MOST_APART = 3000  # scans kept of maps that are not joined: several hundred metres
 
 
 class _Placed(NamedTuple):
@@ -34,20 +33,20 @@ class WithGrid:
     def __init__(self, slam: Slam, mapper: OccupancyMapper, tally: Tally) -> None:
         self.slam, self.mapper, self._tally = slam, mapper, tally
         self._own = slam if isinstance(slam, LandmarkSlam) else None
-        self._itinerary = self._own.itinerary if self._own else Itinerary()
+        self._to_map, self._map = self._own.to_map if self._own else lambda _: Pose(), HOME
         self._correction: Pose | None = None
         self._path: list[tuple[int, Pose]] = []
         self._recent, self._apart = deque[_Placed](), deque[_Placed](maxlen=_MOST_APART)
 
     def update(self, measurement: Measurement) -> Estimate | None:
         dispatch(measurement, {Scan: self._take})
-        submap = self._itinerary.present
         if estimate := self.slam.update(measurement):
             if is_sensed(measurement):
                 self._path.append((estimate.stamp, estimate.pose))
-            usable = estimate.status is Status.TRACKING or not self._itinerary.to_map(estimate.stamp)
+            usable = estimate.status is Status.TRACKING or not self._to_map(estimate.stamp)
             self._correction = estimate.pose.compose(measurement.odom.inverse()) if usable else None
-            if self._itinerary.present < submap:  # joined: scans from this stamp on were placed in the frame given up
+            if estimate.map != self._map:  # scans from this stamp on were placed in the frame that was given up
+                self._map = estimate.map
                 while self._recent and self._recent[-1].scan.stamp >= estimate.stamp:
                     self._recent.pop()
                 self._draw_joined()
@@ -73,7 +72,7 @@ class WithGrid:
 
     def track(self) -> Array | None:
         """If the robot was ever lost, its path (N, 4) as joined since, without what still lies apart."""
-        motions = [self._itinerary.to_map(stamp) for stamp, _ in self._path]
+        motions = [self._to_map(stamp) for stamp, _ in self._path]
         if set(motions) <= {Pose()} or not any(motions):
             return None
         placed = zip(self._path, motions, strict=True)
@@ -95,7 +94,7 @@ class WithGrid:
         self._apart = deque((placed for placed in self._apart if not self._draw(placed)), _MOST_APART)
 
     def _draw(self, placed: _Placed) -> bool:
-        if to_map := self._itinerary.to_map(placed.scan.stamp):
+        if to_map := self._to_map(placed.scan.stamp):
             add_reading(self.mapper.add, placed.scan, to_map.compose(placed.pose), self._tally)
         return to_map is not None
 

@@ -59,7 +59,8 @@ def test_a_robot_that_turns_and_drives_less_than_counted_is_followed_and_named(m
 @pytest.mark.parametrize("method", METHODS)
 def test_a_robot_that_is_as_stated_draws_no_complaint(method):
     estimates, _ = follow(ours := estimator(method), tour(2, 200))
-    assert list(estimates[-1].figures.values()) == approx([1, 1, 0, 1, 1], abs=0.15)
+    figures, zeros = estimates[-1].figures, ("odometry_drift", "parts_apart")
+    assert figures == approx({name: 0 if name in zeros else 1 for name in figures}, abs=0.15)
     assert set(ours.tally.warnings) <= {"sighting: failed the gate"}
 
 

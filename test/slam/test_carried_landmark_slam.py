@@ -11,9 +11,7 @@ from field_of_landmarks import FIELD, RING, as_map, carried, laps, sighted, tour
 from helpers import OFFICE, drive, follow, metres, office_field
 from probrob_ros import api
 from probrob_ros.api import EkfSlam, FastSlam, InputError, OccupancyGrid, Pose, Status
-from probrob_ros.core.measurements import NO_ID
 from probrob_ros.core.tally import Tally
-from probrob_ros.slam.landmark.map_matching import Points, match_maps
 from probrob_ros.slam.with_grid import overlaid, with_grid
 
 both_methods = pytest.mark.parametrize("method", ["ekf", "fast"])
@@ -121,22 +119,6 @@ def test_a_covered_sensor_is_no_carrying(ids):
     items = laps(1, 100, ids)
     items[50:60] = [(replace(s, readings=s.readings[:0], ids=s.ids[:0]), pose) for s, pose in items[50:60]]
     assert set(statuses(follow(slam("ekf"), items)[0])) == {"tracking"}
-
-
-def nameless(points):
-    return Points(np.full(len(points), NO_ID), np.array(points, float))
-
-
-def test_maps_match_only_where_one_motion_stands_out(rng):
-    motion = Pose(3, -2, 2.0)
-    part = motion.inverse().transform(FIELD[7:16]) + rng.normal(0, 0.03, (9, 2))
-    match = match_maps(nameless(part), nameless(FIELD), 0.15, None)
-    assert match.motion.is_near(motion, 0.1, 0.02)
-    assert sorted(match.twins.tolist()) == [[k, 7 + k] for k in range(9)]
-
-    pillars = np.mgrid[0:18:3, 0:18:3].reshape(2, -1).T
-    assert match_maps(nameless(pillars[7:16]), nameless(pillars), 0.15, None) is None
-    assert not any(match_maps(nameless(rng.uniform(-5, 5, (12, 2))), nameless(FIELD), 0.15, None) for _ in range(20))
 
 
 @both_methods

@@ -122,7 +122,7 @@ def test_twenty_landmarks_from_known_poses(seed):
     misses = found.positions - points
     assert math.sqrt(np.mean(metres(misses) ** 2)) < 0.04
     assert max(miss @ np.linalg.solve(c, miss) for miss, c in zip(misses, found.covariances, strict=True)) < 25
-    assert np.count_nonzero(mapper._state.joint(mapper._registry.confirmed)) == 20 * 4
+    assert np.count_nonzero(mapper._filter._state.joint(mapper._filter.registry.confirmed)) == 20 * 4
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -134,7 +134,7 @@ def test_clutter_stays_provisional_and_a_ghost_that_vanishes_is_removed(method):
         estimator.update(sighted(k, pose, pose, points, ids=False))
         sizes.append(len(estimator.landmarks()))
     assert (sizes[1], sizes[4], sizes[-1], max(sizes)) == (0, 4, 3, 4)
-    assert np.count_nonzero(estimator._registry.records["used"]) == 3
+    assert np.count_nonzero(estimator._filter.registry.records["used"]) == 3
 
 
 @pytest.mark.parametrize(("together", "count"), [(False, 1), (True, 2)])

@@ -39,7 +39,7 @@ def test_local_maps_map_each_landmark_once_while_the_filter_stays_small(ids, fro
     orchard, items = through_orchard(1, ids=ids)
     follow(slam := local_maps(local_maps_from=from_), items)
     misses = np.linalg.norm(slam.landmarks().positions[:, None] - orchard.positions, axis=2)
-    assert len(slam._registry.records) < 100
+    assert len(slam._filter.ekf.registry.records) < 100
     assert sorted(misses.argmin(axis=1)) == list(range(300))
     assert np.sqrt(np.mean(misses.min(axis=1) ** 2)) < 0.2
 

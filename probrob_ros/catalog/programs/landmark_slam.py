@@ -11,7 +11,7 @@ from probrob_ros.formats.files import existing
 from probrob_ros.formats.maps.landmark_file import load_landmarks
 from probrob_ros.formats.maps.map_file import load_map
 from probrob_ros.ingest.sensors.table import TICKS
-from probrob_ros.slam.landmark.base import LandmarkSlam
+from probrob_ros.slam.landmark.slam import LandmarkSlam
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def landmark_slam_entry(defaults: Parameters, make: Callable[..., Any]) -> Estim
             slam.saved_grid = load_map(grid, keep_grey_unknown=True)
         return slam
 
-    def reconfigure(slam: LandmarkSlam[Any], p: LandmarkSlamSettings, _: Setup) -> None:
+    def reconfigure(slam: LandmarkSlam[Any, Any], p: LandmarkSlamSettings, _: Setup) -> None:
         slam.parameters = p.slam
 
     return EstimatorEntry(

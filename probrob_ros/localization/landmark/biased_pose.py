@@ -8,21 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.gaussian import PoseGaussian
-from probrob_ros.core.se2 import Pose
-from probrob_ros.odometry.bias import OdometryBias
+from probrob_ros.core.gaussian import KNOWN, PoseGaussian
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose
+from probrob_ros.odometry.bias import BIAS_PRIOR, OdometryBias, wander
 
-# Of scale, turn scale and drift (rad/m) before anything is known. Skid steering spoils turns far more than distances.
-BIAS_PRIOR = np.diag([0.1**2, 0.2**2, 0.02**2])
-_WANDER = np.diag([0.002**2, 0.004**2, 0.0005**2])  # the same, gained per metre or radian: floors and loads change
 CREEP = 0.03  # metres or radians a second; odometry that is slower may be the drift of a robot that stands
-RANGE_SCALE = 6  # its place in the state
+BEACON_SCALE, SIGHTING_SCALE = 6, 7  # the places in a localizer's state of the factors by which ranges read long
 _TURN_MEMORY = 0.5  # metres or radians of motion over which a turn is told from noise
 _CLEAR_TURN = 3.0  # standard deviations
 
 
 class BiasedPose(NamedTuple):
-    """A Gaussian over x, y and yaw, the three terms of `OdometryBias`, and, among beacons, the range scale."""
+    """A Gaussian over x, y and yaw, the three terms of `OdometryBias`, and, in a localizer, the two range scales."""
 
     mean: Array
     covariance: Array
@@ -36,19 +33,21 @@ class BiasedPose(NamedTuple):
         return cls(mean, covariance)
 
     @classmethod
-    def of_scaled(cls, mean: Array, covariance: Array) -> BiasedPose:
-        """From a Gaussian over x, y, yaw and the range scale. The bias is unknown."""
-        whole, entries = cls.of(PoseGaussian(Pose(), np.eye(3))).with_range_scale(0.0), [0, 1, 2, RANGE_SCALE]
+    def exactly(cls, start: PoseLike | None) -> BiasedPose:
+        """The pose at which SLAM starts, which defines the frame."""
+        return cls.of(PoseGaussian(as_pose(Pose() if start is None else start, "the start"), KNOWN))
+
+    def with_range_scales(self, of_beacons: float, of_sightings: float) -> BiasedPose:
+        """With those two as 1, give or take these deviations."""
+        covariance = np.pad(self.covariance[:6, :6], (0, 2))
+        covariance[6:, 6:] = np.diag([of_beacons**2, of_sightings**2])
+        return BiasedPose(np.append(self.mean[:6], (1.0, 1.0)), covariance)
+
+    def placed(self, mean: Array, covariance: Array) -> BiasedPose:
+        """With another Gaussian over x, y, yaw and perhaps the beacons' scale, which are independent of the rest."""
+        whole, entries = BiasedPose(self.mean.copy(), self.covariance.copy()), [0, 1, 2, BEACON_SCALE][: len(mean)]
         whole.mean[entries], whole.covariance[np.ix_(entries, entries)] = mean, covariance
         return whole
-
-    def with_range_scale(self, deviation: float) -> BiasedPose:
-        """With the factor by which ranges read long, as 1 give or take so much, unless it is there already."""
-        if len(self.mean) > RANGE_SCALE:
-            return self
-        covariance = np.pad(self.covariance, (0, 1))
-        covariance[RANGE_SCALE, RANGE_SCALE] = deviation**2
-        return BiasedPose(np.append(self.mean, 1.0), covariance)
 
     @property
     def pose(self) -> PoseGaussian:
@@ -82,11 +81,6 @@ class BiasedPose(NamedTuple):
         return BiasedPose(np.array([*to, *bias]), spread), by_state
 
 
-def wander(step: Pose) -> Array:
-    """What the bias's covariance (3, 3) gains over a step."""
-    return np.asarray(_WANDER * (step.length + abs(step.yaw)))
-
-
 class MotionDetector:
     """Tells the motion that the bias may be learnt from.
 
@@ -108,4 +102,4 @@ class MotionDetector:
         return jacobian
 
 
-_IDENTITY = np.eye(RANGE_SCALE + 1)  # as large as a state gets
+_IDENTITY = np.eye(SIGHTING_SCALE + 1)  # as large as a state gets

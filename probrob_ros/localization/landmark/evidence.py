@@ -7,14 +7,15 @@ import numpy as np
 from probrob_ros.core.measurements import Ranges, Sightings
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
+from probrob_ros.localization.landmark.fit import SightingFit
 from probrob_ros.localization.landmark.likelihood import FRESH, LandmarkLikelihood, LatestMessage, LatestOfEach
-from probrob_ros.localization.landmark.misfits import Misfits
 from probrob_ros.localization.landmark.window import Window
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.landmark.likelihood import SLACK, SightingLikelihood, counted_candidates
 from probrob_ros.models.landmark.partial import PartialModel, RangeModel, stated_model
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
+from probrob_ros.recovery.judge import Judge
 
 _LEAST_SCALE_DEVIATION = 0.005  # of the range scale, once learnt; no map's size is known better
 
@@ -25,7 +26,8 @@ class LandmarkEvidence:
     def __init__(self, landmarks: LandmarkMap, model: LandmarkModel | None, tally: Tally) -> None:
         self._landmarks, self._given, self._tally = landmarks, model, tally
         self._latest: dict[type, tuple[LatestMessage | LatestOfEach, bool]] = {}
-        self._misfits = Misfits()
+        self._fit, self._judge = SightingFit(), Judge()  # of bearings and ranges, one of which proves little
+        self._judge.trust()
         self._scale: tuple[float, float] | None = None  # its mean and deviation, once there is a sign of it
 
     @property
@@ -64,12 +66,13 @@ class LandmarkEvidence:
         (rows, (errors,)), model = part.errors(np.array([pose]), sightings.odom), part.model
         new, ranged = np.isin(self._landmarks.ids[rows], sightings.ids), isinstance(model, RangeModel)
         fitting = errors**2 < model.parameters.landmark_gate
-        self._misfits.take(self._landmarks.ids[rows[new]], fitting[new], errors[new] > 0 if ranged else None)
-        if self._misfits.contradicted:
+        evidence = self._fit.evidence(self._landmarks.ids[rows[new]], fitting[new], errors[new] > 0 if ranged else None)
+        self._judge.weigh(sightings.stamp, evidence)
+        if self._judge.lost:
             self._scale = None
         elif ranged and tracking and fitting.all() and len(part.window.rows) > len(rows) > 1:
             self._learn_scale(part, pose.compose(sightings.mount))
-        return not self._misfits.contradicted
+        return not self._judge.lost
 
     def _learn_scale(self, part: LatestOfEach, antenna: Pose) -> None:
         """A Kalman update by the newest range."""

@@ -10,7 +10,7 @@ import numpy as np
 from probrob_ros.core.arrays import Array, carry
 from probrob_ros.core.measurements import Sightings
 from probrob_ros.core.se2 import Pose, compose
-from probrob_ros.localization.landmark.seeds import seed_poses
+from probrob_ros.localization.landmark.search import seeds_of
 from probrob_ros.localization.landmark.window import Window
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.likelihood import SLACK, SightingLikelihood
@@ -18,7 +18,6 @@ from probrob_ros.models.landmark.partial import PartialModel, RangeModel
 from probrob_ros.models.motion.odometry import PER_DISTANCE, OdometryModel
 
 FRESH = (1.0, 1.0)  # metres and radians of odometry over which sightings still count; its error is small till then
-_SEEDS = 200  # poses offered to a search; a ring of 36 around each of a few look-alikes
 _SCALE_REACH = 2.5  # deviations of the range scale within which each pose may choose its own
 
 
@@ -39,8 +38,8 @@ class LatestMessage(NamedTuple):
         return self.likelihood.agreement(compose(poses, odom.step_to(self.odom)), self.sightings)
 
     def seeds(self, odom: Pose) -> Array:
-        beliefs = seed_poses(self.sightings, self.likelihood.landmarks, self.likelihood.model, _SEEDS)
-        return compose(np.array([belief.mean for belief in beliefs]), self.odom.step_to(odom))
+        found = seeds_of(self.sightings, self.likelihood.landmarks, self.likelihood.model, OdometryModel(PER_DISTANCE))
+        return compose(np.array([seed.mean for seed in found]).reshape(-1, 3), self.odom.step_to(odom))
 
 
 class LatestOfEach(NamedTuple):

@@ -10,7 +10,7 @@ from probrob_ros.core.measurements import NO_ID, Sightings
 from probrob_ros.core.se2 import Pose, between, compose, wrap
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.interface import LandmarkModel
-from probrob_ros.models.landmark.partial import RangeModel
+from probrob_ros.models.landmark.partial import BearingModel, RangeModel
 from probrob_ros.models.motion.interface import MotionModel
 
 _MOST_KEPT = 24  # sightings: several of each beacon, and few enough for odometry to hold them together
@@ -22,13 +22,13 @@ _DEPTHS = np.array([1.0, 4.0, 16.0])  # metres from a landmark at which they sta
 _STEPS = 12  # of Gauss-Newton
 _EXPLAINED = 0.75  # least share of the sightings that a pose must fit
 _WORSE = 40.0  # χ² above the best at which a pose is left out
-_WIDENED = 2.0  # factor on the sightings' variances, for what the linearization misses
-_GATE = 13.8 / _WIDENED  # χ² at 99.9%, of variances so widened
+WIDENED = 2.0  # factor on the sightings' variances, for what the linearization misses
+_GATE = 13.8 / WIDENED  # χ² at 99.9%, of variances so widened
 _ORIGIN = Pose()
 
 
 class Seed(NamedTuple):
-    """A Gaussian over x, y, yaw and the range scale, and its weight beside the others."""
+    """A Gaussian over x, y, yaw and, from ranges alone, their scale; and its weight beside the others."""
 
     log_weight: float
     mean: Array
@@ -91,10 +91,12 @@ class Window(NamedTuple):
         costs = np.minimum(squared, _GATE).sum(axis=1) + (states - priors) ** 2 @ problem.prior_weights
         good = ((squared < _GATE).mean(axis=1) >= _EXPLAINED) & (costs < costs.min() + _WORSE)
         left, seeds = np.flatnonzero(good)[costs[good].argsort()], []
+        size = 4 if isinstance(model, RangeModel) else 3
         while len(left):
             offsets = states[left] - states[best := left[0]]
             offsets[:, 2] = wrap(offsets[:, 2])
-            seeds.append(Seed((costs.min() - costs[best]) / 2, states[best], np.linalg.inv(information[best])))
+            covariance = np.linalg.inv(information[best])[:size, :size]
+            seeds.append(Seed((costs.min() - costs[best]) / 2, states[best, :size], covariance))
             left = left[np.einsum("ki,ij,kj->k", offsets, information[best], offsets) > 1]
         return seeds
 
@@ -106,6 +108,7 @@ class _Problem:
         self, window: Window, odom: Pose, landmarks: LandmarkMap, model: LandmarkModel, motion: MotionModel
     ) -> None:
         self._model, self._sensors, self._z = model, window.sensors(odom), model.measured(window.readings)
+        self._readings = window.readings
         self._positions, self._spreads = landmarks.positions[window.rows], landmarks.covariances[window.rows]
         drifts = np.array([motion.covariance(odom.step_to(then)).diagonal() for then in window.odoms])
         drifts[:, :2] = drifts[:, :2].mean(axis=1, keepdims=True)  # so that they hold in any frame
@@ -119,8 +122,9 @@ class _Problem:
         yaws = np.arange(_HEADINGS)[:, None] * math.tau / _HEADINGS
         row = int(self._z[:, 0].argmin()) if self._scaled else -1
         (x, y, yaw), turns = self._sensors[row], np.exp(1j * yaws)
-        z = self._z[row, -1]  # the shortest range, or the latest bearing
-        away = z * _AROUND if self._scaled else -_DEPTHS * turns * np.exp(1j * (yaw + z))
+        distance, bearing = self._readings[row]  # the shortest range, or the latest bearing
+        depths = _DEPTHS if isinstance(self._model, BearingModel) else distance
+        away = distance * _AROUND if self._scaled else -depths * turns * np.exp(1j * (yaw + bearing))
         places = complex(*self._positions[row]) + away - complex(x, y) * turns
         return np.stack(np.broadcast_arrays(places.real, places.imag, yaws, 1.0), axis=-1).reshape(-1, 4)
 
@@ -129,7 +133,7 @@ class _Problem:
         sensors, scales = compose(states[:, None, :3], self._sensors), states[:, 3, None, None]
         expected, by_sensor, by_landmark = self._model.observe(sensors, self._positions, _ORIGIN)
         noise = self._model.noise(self._z) + carry(by_sensor, self._drifts) + carry(by_landmark, self._spreads)
-        variances, arms = _WIDENED * noise.diagonal(0, 2, 3), (sensors - states[:, None, :3])[:, :, None]
+        variances, arms = WIDENED * noise.diagonal(0, 2, 3), (sensors - states[:, None, :3])[:, :, None]
         by_state = np.concatenate([scales[..., None] * by_sensor, self._scaled * expected[..., None]], axis=-1)
         by_state[..., 2] += by_state[..., 1] * arms[..., 0] - by_state[..., 0] * arms[..., 1]  # a turn swings it
         errors = self._model.residual(self._z, scales * expected)

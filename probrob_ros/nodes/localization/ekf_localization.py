@@ -27,7 +27,7 @@ class EkfLocalizationNode(ManagedNode[LocalizerSettings]):
 
     def _markers(self, ekf: EkfLocalizer) -> Message:
         markers = []
-        for index, (log_weight, (mean, covariance), _) in enumerate(ekf.hypotheses):
+        for index, (log_weight, (mean, covariance)) in enumerate(ekf.hypotheses):
             colour = *BLUE[:3], 0.15 + 0.6 * math.exp(log_weight)
             markers.append(ellipse_marker(self._localization.sensors.frame, "hypotheses", colour, mean, covariance))
             markers[-1].id = index

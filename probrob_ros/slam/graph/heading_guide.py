@@ -49,7 +49,7 @@ class HeadingGuide:
         if (last := self._last) and last[0] == vertex:
             return None
         self._last = vertex, (pose := ekf.belief.mean.compose(offset.inverse()))
-        if last is None or ekf.matched < _FEWEST or ekf.refusals:
+        if last is None or ekf.matched < _FEWEST:
             return None
         variances = [_SAYS_NOTHING, _SAYS_NOTHING, p.sensor.sigma_bearing**2]
         return last[0], PoseGaussian(last[1].step_to(pose), np.diag(variances))

@@ -4,20 +4,22 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Estimate
-from probrob_ros.core.gaussian import KNOWN, PoseGaussian
+from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import NO_ID, Sightings
-from probrob_ros.core.se2 import Pose, PoseLike, as_pose, wrap
+from probrob_ros.core.se2 import Pose, PoseLike, wrap
 from probrob_ros.core.tally import Tally
 from probrob_ros.filters.association import compatible
 from probrob_ros.localization.landmark.biased_pose import BiasedPose
 from probrob_ros.localization.landmark.estimator import LandmarkEstimator
+from probrob_ros.localization.landmark.fit import SightingFit, count_gated
+from probrob_ros.localization.landmark.models import LandmarkModels
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.motion.interface import MotionModel
+from probrob_ros.recovery.judge import Evidence, Judge
 from probrob_ros.slam.landmark.inverse_depth import InverseDepthGaussian
 from probrob_ros.slam.landmark.registry import LandmarkSlamParameters, has_room, numbered_map
 from probrob_ros.slam.landmark.standstill import Standstill
@@ -33,7 +35,7 @@ _MOST_EVIDENCE = 20  # sightings; bounded, so that a landmark that was moved is 
 _RECORD = np.dtype([("id", int), ("seen", int), ("evidence", int)])
 
 
-class BearingEkfSlam(LandmarkEstimator[LandmarkSlamParameters]):
+class InverseDepthFilter:
     """A landmark steadies the heading from its first sighting on, and is in the map once parallax has fixed its depth.
 
     The filter follows a bounded number. Those that have left the view make room, and are kept without correlations.
@@ -42,98 +44,77 @@ class BearingEkfSlam(LandmarkEstimator[LandmarkSlamParameters]):
         matched: How many of the latest bearings corrected the pose.
     """
 
-    landmark_models = ("bearing",)
-
-    def __init__(
-        self,
-        parameters: LandmarkSlamParameters | None = None,
-        *,
-        start: PoseLike | None = Pose(),
-        tally: Tally | None = None,
-        motion_model: MotionModel | None = None,
-        saved: LandmarkMap | None = None,
-    ) -> None:
-        if saved is not None:
-            raise InputError("EKF-SLAM cannot go on with a saved map by bearings; use the method graph")
-        parameters = (parameters or LandmarkSlamParameters()).with_values({"landmark_model": "bearing"})
-        super().__init__(parameters, tally, motion_model, None)
-        first = as_pose(Pose() if start is None else start, "the start")
-        self._state = InverseDepthGaussian(BiasedPose.of(PoseGaussian(first, KNOWN)))
+    def __init__(self, models: LandmarkModels[LandmarkSlamParameters], start: BiasedPose) -> None:
+        self._models, self._state, self._fit = models, InverseDepthGaussian(start), SightingFit()
         self._records, self._messages_seen, self.matched = np.zeros(0, _RECORD), 0, 0
-        self._standstill, self._has_depth = Standstill(), False
         self._place_of: dict[int, int] = {}
-        self._retired: dict[int, tuple[Array, Array]] = {}  # position and covariance, by id
+        self.retired: dict[int, tuple[Array, Array]] = {}  # position and covariance, by id
 
     @property
     def belief(self) -> PoseGaussian:
         return self._state.pose
 
     @property
-    def _robot(self) -> BiasedPose:
+    def robot(self) -> BiasedPose:
         return self._state.robot
 
     def landmarks(self) -> LandmarkMap:
         """Those whose depth is fixed."""
-        known = self._retired | self._fixed(np.array(list(self._place_of.values()), int))
+        known = self.retired | self._fixed(np.array(list(self._place_of.values()), int))
         positions, covariances = (np.array([each[part] for each in known.values()]) for part in (0, 1))
         return numbered_map(np.array(list(known), int), positions.reshape(-1, 2), covariances.reshape(-1, 2, 2))
 
-    def forget_retired(self) -> None:
-        """Give up the landmarks that have left the filter, as when only the path is wanted."""
-        self._retired.clear()
+    def named(self, sightings: Sightings) -> Mapping[int, Array]:
+        return {}  # a bearing does not say where its landmark is
 
-    def predict(self, step: PoseLike, covariance: ArrayLike, by_bias: Array | None = None) -> None:
+    def predict(self, step: Pose, covariance: Array, by_bias: Array | None) -> None:
         """As in `EkfSlam`, but bearings cannot tell the size of the world, so odometry's scale is taken as right."""
         by_bias = None if by_bias is None else by_bias * (0, 1, 1)
-        self._state.set_robot(*self._state.robot.moved(*PoseGaussian(as_pose(step, "the step"), covariance), by_bias))
+        self._state.set_robot(*self._state.robot.moved(step, covariance, by_bias))
 
-    def _take_sightings(self, sightings: Sightings) -> Estimate:
-        if not self._has_depth:
-            tolerance = math.sqrt(2 * self._gate) * self.parameters.sensor.sigma_bearing
-            if spent := self._standstill.odometry_spent(sightings, tolerance):
-                self.start_from(spent)
-            self._has_depth = len(self.landmarks()) >= _FIX_A_POSE
-        return super()._take_sightings(sightings)
-
-    def correct(self, sightings: Sightings) -> None:
+    def correct(self, sightings: Sightings) -> Evidence:
         """Update by the landmarks that are followed, and then begin to follow others."""
-        named = sightings.ids != NO_ID
-        self.tally.drop("sighting", "no id", "mapping by bearings needs ids", int(np.count_nonzero(~named)))
+        named, evidence = sightings.ids != NO_ID, Evidence(0.0)
+        self._models.tally.drop("sighting", "no id", "mapping by bearings needs ids", int(np.count_nonzero(~named)))
         bearings = dict(zip(sightings.ids[named].tolist(), sightings.readings[named, 1].tolist(), strict=True))
         self._messages_seen, self.matched = self._messages_seen + bool(bearings), 0
-        self._recall([number for number in bearings if number in self._retired])
+        self._recall([number for number in bearings if number in self.retired])
         if followed := [number for number in bearings if number in self._place_of]:
-            self._update(followed, np.array([bearings[number] for number in followed]), sightings.mount)
-        new = {n: bearing for n, bearing in bearings.items() if n not in self._place_of and n not in self._retired}
-        if new and not self.refusals:
+            evidence = self._update(followed, np.array([bearings[number] for number in followed]), sightings.mount)
+        new = {n: bearing for n, bearing in bearings.items() if n not in self._place_of and n not in self.retired}
+        if new and evidence.log_ratio >= 0:
             self._begin(new, sightings.mount)
+        return evidence
 
-    def _update(self, ids: list[int], bearings: Array, mount: Pose) -> None:
+    def _update(self, ids: list[int], bearings: Array, mount: Pose) -> Evidence:
         places, before = np.array([self._place_of[number] for number in ids]), self.belief
-        expected, noise = self._state.expect(places, mount), self._sensor.noise(bearings[:, None])
+        expected, noise = self._state.expect(places, mount), self._models.landmark.noise(bearings[:, None])
         innovations, variances = wrap(bearings - expected.bearings), noise[:, 0, 0] + expected.curvature
-        fits = compatible(innovations, expected.covariance + np.diag(variances), self._gate)
+        fits = compatible(innovations, expected.covariance + np.diag(variances), self._models.gate)
         if len(rows := np.flatnonzero(fits)):
+            learnt, used = self._models.noise, places[rows].tolist()
+            redundancy = learnt.redundancy(used, before.mean)
+            variances[rows] += ((redundancy - 1) * noise[rows]).ravel()
             precision = self._state.correct(expected, rows, innovations, variances)
-            self._noise.add_innovations(innovations[rows], precision, noise[rows])
-            self._noise.add_correction(before, self.belief)
+            learnt.add_innovations(used, innovations[rows], precision, noise[rows], redundancy)
+            learnt.add_correction(before, self.belief)
         self.matched = len(rows)
-        self.count(len(rows), self._records["id"][places[~fits]].tolist())
+        count_gated(self._models.tally, len(rows), len(ids) - len(rows))
         evidence, self._records["seen"][places] = self._records["evidence"], self._messages_seen
         evidence[places] = np.minimum(evidence[places] + np.where(fits, 1, -1), _MOST_EVIDENCE)
         self._remove(places[evidence[places] <= _DISOWNED])
-        if self.locked_out:
-            self.predict(Pose(), self.way_back)
+        return self._fit.evidence(np.array(ids), fits)
 
     def _begin(self, bearings: Mapping[int, float], mount: Pose) -> None:
-        if not has_room(mapped := len(self._retired) + len(self._place_of), self.parameters.max_landmarks, self.tally):
+        mapped, most = len(self.retired) + len(self._place_of), self._models.parameters.max_landmarks
+        if not has_room(mapped, most, self._models.tally):
             return
         guess = self._usual_inverse_depth(mount)
-        if len(places := self._claim(list(bearings)[: self.parameters.max_landmarks - mapped])):
+        if len(places := self._claim(list(bearings)[: most - mapped])):
             z = np.array([bearings[number] for number in self._records["id"][places].tolist()])
-            variances = np.array([self._sensor.noise(z[:1]).item(), max(guess, _GUESS[1]) ** 2])
+            variances = np.array([self._models.landmark.noise(z[:1]).item(), max(guess, _GUESS[1]) ** 2])
             self._state.add_rays(places, z, mount, variances, guess)
-            self.tally.used["sighting"] += len(places)
+            self._models.tally.used["sighting"] += len(places)
 
     def _usual_inverse_depth(self, mount: Pose) -> float:
         """That of the landmarks in view. Taken for far, a near wall would make each turn seem larger than it is."""
@@ -145,7 +126,7 @@ class BearingEkfSlam(LandmarkEstimator[LandmarkSlamParameters]):
 
     def _recall(self, ids: list[int]) -> None:
         for place in self._claim(ids).tolist() if ids else ():
-            self._state.add_point(place, *self._retired.pop(int(self._records["id"][place])))
+            self._state.add_point(place, *self.retired.pop(int(self._records["id"][place])))
 
     def _claim(self, ids: list[int]) -> Array:
         """Places for as many of the ids as there is room for."""
@@ -165,7 +146,7 @@ class BearingEkfSlam(LandmarkEstimator[LandmarkSlamParameters]):
         seen = self._records["seen"]
         gone = np.flatnonzero((self._records["id"] != NO_ID) & (seen <= self._messages_seen - _OUT_OF_VIEW))
         places = gone[seen[gone].argsort()[:most]]
-        self._retired |= self._fixed(places)
+        self.retired |= self._fixed(places)
         self._remove(places)
 
     def _remove(self, places: Array) -> None:
@@ -177,7 +158,7 @@ class BearingEkfSlam(LandmarkEstimator[LandmarkSlamParameters]):
 
     def _is_fixed(self, places: Array) -> Array:
         deviations = np.sqrt(np.abs(self._state.ray_covariances(places)[:, 3, 3]))
-        confirmed = self._records["evidence"][places] >= self.parameters.confirm_sightings
+        confirmed = self._records["evidence"][places] >= self._models.parameters.confirm_sightings
         return np.asarray((deviations < _FIXED * self._state.rays[places, 3]) & (confirmed | (deviations == 0)))
 
     def _fixed(self, places: Array) -> dict[int, tuple[Array, Array]]:
@@ -185,3 +166,45 @@ class BearingEkfSlam(LandmarkEstimator[LandmarkSlamParameters]):
         places = places[self._is_fixed(places)]
         points = zip(*self._state.points(places), strict=True)
         return dict(zip(self._records["id"][places].tolist(), points, strict=True))
+
+
+class BearingEkfSlam(LandmarkEstimator[LandmarkSlamParameters, InverseDepthFilter]):
+    """EKF-SLAM from bearings. It keeps one map, since a few bearings could not place another."""
+
+    def __init__(
+        self,
+        parameters: LandmarkSlamParameters | None = None,
+        *,
+        start: PoseLike | None = Pose(),
+        tally: Tally | None = None,
+        motion_model: MotionModel | None = None,
+        saved: LandmarkMap | None = None,
+    ) -> None:
+        if saved is not None:
+            raise InputError("EKF-SLAM cannot go on with a saved map by bearings; use the method graph")
+        parameters = (parameters or LandmarkSlamParameters()).with_values({"landmark_model": "bearing"})
+        models = LandmarkModels(parameters, tally, motion_model, kinds=("bearing",))
+        super().__init__(models, InverseDepthFilter(models, BiasedPose.exactly(start)), Judge())
+        self._standstill, self._has_depth = Standstill(), False
+        self._judge.trust()
+
+    @property
+    def matched(self) -> int:
+        """How many of the latest bearings corrected a pose that is trusted."""
+        return self._filter.matched if self._judge.tracking else 0
+
+    def landmarks(self) -> LandmarkMap:
+        """Those whose depth is fixed."""
+        return self._filter.landmarks()
+
+    def forget_retired(self) -> None:
+        """Give up the landmarks that have left the filter, as when only the path is wanted."""
+        self._filter.retired.clear()
+
+    def _take_sightings(self, sightings: Sightings) -> Estimate:
+        if not self._has_depth:
+            tolerance = math.sqrt(2 * self._models.gate) * self.parameters.sensor.sigma_bearing
+            if spent := self._standstill.odometry_spent(sightings, tolerance):
+                self.start_from(spent)
+            self._has_depth = len(self.landmarks()) >= _FIX_A_POSE
+        return super()._take_sightings(sightings)

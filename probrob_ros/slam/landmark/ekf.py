@@ -1,24 +1,27 @@
 """EKF-SLAM (Probabilistic Robotics, chapter 10), with known and unknown correspondences."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from probrob_ros.core.arrays import Array, block_diagonal, carry, floats
-from probrob_ros.core.gaussian import KNOWN, PoseGaussian
+from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import NO_ID, Sightings
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.filters.association import UNMATCHED, assign, mahalanobis
 from probrob_ros.localization.landmark.biased_pose import BiasedPose
+from probrob_ros.localization.landmark.fit import count_gated
+from probrob_ros.localization.landmark.models import LandmarkModels
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.interface import Initialized, LandmarkModel, Linearized
 from probrob_ros.models.motion.interface import MotionModel
-from probrob_ros.slam.landmark.base import LandmarkSlam
+from probrob_ros.recovery.judge import Evidence
 from probrob_ros.slam.landmark.joint_gaussian import JointGaussian
+from probrob_ros.slam.landmark.mapper import LandmarkMapper
 from probrob_ros.slam.landmark.registry import ESTABLISHED, MISS_COST, MOST_EVIDENCE, LandmarkSlamParameters
-from probrob_ros.slam.landmark.submaps import Placement, Submap
+from probrob_ros.slam.landmark.slam import LandmarkSlam
+from probrob_ros.slam.landmark.stored_map import StoredMap, UncertainMotion
 
 _DISOWNED = -2  # evidence at which a landmark with an id is placed anew: three refusals against its one sighting
 _LOOSER = 25.0  # factor on the variance of a join, since the landmarks that it rests on are then fused as news
@@ -39,88 +42,88 @@ class _Comparison(NamedTuple):
     log_likelihoods: Array
 
 
-class EkfSlam(LandmarkSlam[LandmarkSlamParameters]):
-    """A pose and a growing map in one Gaussian. Models that are given replace those that the parameters describe.
+class EkfSlamFilter(LandmarkMapper):
+    """A pose and a growing map in one Gaussian."""
 
-    It first finds the robot in a `saved` map, if there is one; `start` is then a hint, and may be None.
-    """
+    def __init__(self, models: LandmarkModels[Any], start: BiasedPose) -> None:
+        super().__init__(models)
+        self.begin_afresh(start)
 
-    def __init__(
-        self,
-        parameters: LandmarkSlamParameters | None = None,
-        *,
-        start: PoseLike | None = Pose(),
-        tally: Tally | None = None,
-        motion_model: MotionModel | None = None,
-        landmark_model: LandmarkModel | None = None,
-        saved: LandmarkMap | None = None,
-    ) -> None:
-        super().__init__(parameters or LandmarkSlamParameters(), tally, motion_model, landmark_model)
-        first = as_pose(Pose() if start is None else start, "the start")
-        self._state = JointGaussian(BiasedPose.of(PoseGaussian(first, KNOWN)))
+    def begin_afresh(self, start: BiasedPose) -> None:
+        """With an empty map."""
+        self._state, self.registry.records, self.registry.slot_of = JointGaussian(start), self.registry.records[:0], {}
         self._distinct: set[tuple[int, int]] = set()  # births of close neighbours that were seen together
-        if saved is not None:
-            self._continue_from(saved, start_is_known=start is not None)
+        self.carries.forget()
 
     @property
     def belief(self) -> PoseGaussian:
         return self._state.pose
 
     @property
-    def _robot(self) -> BiasedPose:
+    def robot(self) -> BiasedPose:
         return self._state.robot
 
-    def predict(self, step: PoseLike, covariance: ArrayLike, by_bias: Array | None = None) -> None:
+    def predict(self, step: Pose, covariance: Array, by_bias: Array | None, *, wanders: bool = True) -> None:
         """The prediction of EKF_SLAM (table 10.2). G is the identity outside the robot, so it is never formed."""
-        self._state.set_robot(*self._state.robot.moved(*PoseGaussian(as_pose(step, "the step"), covariance), by_bias))
+        self._state.set_robot(*self._state.robot.moved(step, covariance, by_bias, wanders=wanders))
 
-    def correct(self, sightings: Sightings) -> None:
+    def correct(self, sightings: Sightings) -> Evidence:
         """The correction of EKF_SLAM (table 10.2), then the map management of section 10.3.3."""
-        self._registry.look(sightings, self.belief.mean)
+        evidence = Evidence(0.0)
+        self.registry.look(sightings, self.belief.mean)
         if len(sightings.ids):
-            z = self._sensor.measured(sightings.readings)
+            z = self._models.landmark.measured(sightings.readings)
             pairs = self._compare(sightings, z, self._candidates(sightings, z))  # ẑ, H, Ψ and π for each landmark
-            matches = assign(pairs.log_likelihoods, pairs.squared < self._gate)  # j(i)
-            if not (self._pose_is_known or self._admits(sightings, np.append(pairs.slots, UNMATCHED)[matches])):
-                return
-            last_seen = self._registry.records["seen"][pairs.slots]
+            matches = assign(pairs.log_likelihoods, pairs.squared < self._models.gate)  # j(i)
+            if not self._pose_is_known:
+                evidence = self._weigh_message(sightings, np.append(pairs.slots, UNMATCHED)[matches])
+            if not self.carries.admitted:
+                return evidence
+            last_seen = self.registry.records["seen"][pairs.slots]
             self._update(pairs, matches)  # K, μ and Σ
             self._settle_unmatched(sightings, z, matches, pairs.squared)  # a new landmark, where π > α for all
             self._merge_duplicates(z, sightings.mount, pairs, matches, last_seen)
             self._drop_misread(sightings, z)
-            self._search(sightings, z)
         self._forget_spurious()
+        return evidence
 
-    def map_from(self, pose: PoseLike, sightings: Sightings) -> None:
-        """Map with the pose taken as known, which leaves the landmarks independent of each other."""
-        self._state.set_pose(PoseGaussian(as_pose(pose), np.zeros((3, 3))), np.zeros((3, 3)))
-        self.correct(sightings)
+    def know_pose(self, pose: Pose) -> None:
+        self._state.set_pose(PoseGaussian(pose, np.zeros((3, 3))), np.zeros((3, 3)))
+
+    def with_pose(self, slots: Array) -> tuple[Array, Array]:
+        """The positions (N, 2) of some landmarks, and the covariance (3 + 2N, 3 + 2N) of the pose and them."""
+        cross = self._state.blocks(slots)[1].reshape(-1, 3)
+        return self._places(slots), np.block([[self.belief.covariance, cross.T], [cross, self._state.joint(slots)]])
 
     def _candidates(self, sightings: Sightings, z: Array) -> Array:
         """The slots that the sightings could be of."""
-        slot_of = self._registry.slot_of
+        slot_of = self.registry.slot_of
         named = [slot_of[number] for number in sightings.ids.tolist() if number in slot_of]
         if (sightings.ids != NO_ID).all():
             return np.array(named, dtype=int)
-        used, spots = np.flatnonzero(self._registry.records["used"]), self._initialize(z, sightings.mount)
+        used, spots = np.flatnonzero(self.registry.records["used"]), self._initialize(z, sightings.mount)
         gaps = self._state.positions.view(complex)[used] - floats(spots.position).view(complex)[:, 0]
         # However its terms are correlated, the variance of a gap is at most twice the sum of theirs.
         of_spots = (spots.covariance + carry(spots.by_pose, self.belief.covariance)).trace(axis1=1, axis2=2)
-        most = 2 * max(self.parameters.new_landmark_gate, self._gate) * (self._state.variances[used, None] + of_spots)
+        most = (
+            2
+            * max(self._models.parameters.new_landmark_gate, self._models.gate)
+            * (self._state.variances[used, None] + of_spots)
+        )
         near = (gaps.real**2 + gaps.imag**2 < most).any(axis=1)
         near[used.searchsorted(named)] = True
         return np.asarray(used[near])
 
     def _compare(self, sightings: Sightings, z: Array, slots: Array) -> _Comparison:
         (mean, covariance), (own, cross) = self.belief, self._state.blocks(slots)
-        seen = self._sensor.observe(np.array(mean), self._state.positions[slots], sightings.mount)
-        noise = self._sensor.noise(seen.value)
+        seen = self._models.landmark.observe(np.array(mean), self._state.positions[slots], sightings.mount)
+        noise = self._models.landmark.noise(seen.value)
         mixed = seen.by_other @ cross @ seen.by_pose.swapaxes(1, 2)
         spread = carry(seen.by_pose, covariance) + carry(seen.by_other, own) + mixed + mixed.swapaxes(1, 2) + noise
-        innovations = self._sensor.residual(z[:, None], seen.value)
+        innovations = self._models.landmark.residual(z[:, None], seen.value)
         squared, scores = mahalanobis(innovations, spread)
         if (ids := sightings.ids[:, None]).max() != NO_ID:
-            squared[(ids != NO_ID) & (ids != self._registry.records["id"][slots])] = np.inf
+            squared[(ids != NO_ID) & (ids != self.registry.records["id"][slots])] = np.inf
         return _Comparison(slots, seen, noise, innovations, squared, scores)
 
     def _update(self, pairs: _Comparison, matches: Array) -> None:
@@ -128,74 +131,73 @@ class EkfSlam(LandmarkSlam[LandmarkSlamParameters]):
             columns, before = matches[rows], self.belief
             chosen = Linearized(*(part[columns] for part in pairs.expected))
             innovations, noise = pairs.innovations[rows, columns], pairs.noise[columns]
-            precision = self._state.observe(pairs.slots[columns], chosen, innovations, noise)
-            self._noise.add_innovations(innovations.ravel(), precision, noise)
-            self._noise.add_correction(before, self.belief)
-            self._credit(pairs.slots[columns])
+            slots, learnt = pairs.slots[columns], self._models.noise
+            redundancy = learnt.redundancy(slots.tolist(), before.mean)
+            precision = self._state.observe(slots, chosen, innovations, redundancy * noise)
+            learnt.add_innovations(slots.tolist(), innovations.ravel(), precision, noise, redundancy)
+            learnt.add_correction(before, self.belief)
+            self._credit(slots)
 
     def _initialize(self, z: Array, mount: Pose) -> Initialized:
-        return self._sensor.initialize(np.array(self.belief.mean), z, mount)
+        return self._models.landmark.initialize(np.array(self.belief.mean), z, mount)
 
     def _credit(self, slots: Array) -> None:
-        self._registry.saw(slots)
-        records = self._registry.records
+        self.registry.saw(slots)
+        records = self.registry.records
         records["evidence"][slots] = evidence = np.minimum(records["evidence"][slots] + 1, MOST_EVIDENCE)
-        records["confirmed"][slots] |= evidence >= self.parameters.confirm_sightings
+        records["confirmed"][slots] |= evidence >= self._models.parameters.confirm_sightings
 
     @property
     def _evidence(self) -> Array:
-        return self._registry.records["evidence"]
+        return self.registry.records["evidence"]
 
     def _settle_unmatched(self, sightings: Sightings, z: Array, matches: Array, squared: Array) -> None:
         """A sighting that matched nothing is a new landmark, or else is refused."""
         unmatched = [row for row, column in enumerate(matches.tolist()) if column == UNMATCHED]
-        matched, added, refused = len(matches) - len(unmatched), 0, []
+        matched, added, refused = len(matches) - len(unmatched), 0, 0
         for row in unmatched:
             nearest = np.delete(squared[row], matches[matches != UNMATCHED]).min(initial=np.inf)
             number = int(sightings.ids[row])
-            slot = self._registry.slot_of.get(number)
+            slot = self.registry.slot_of.get(number)
             if slot is not None and (matched > 1 or self._pose_is_known or self._evidence[slot] < ESTABLISHED):
-                self._evidence[slot] -= self._registry.refuse(slot)  # likelier wrong than the pose: misread, or moved
+                self._evidence[slot] -= self.registry.refuse(slot)  # likelier wrong than the pose: misread, or moved
                 if self._evidence[slot] <= _DISOWNED:
                     self._remove(slot)
                     slot = None
-            if slot is None and (number != NO_ID or nearest > self.parameters.new_landmark_gate):
+            if slot is None and (number != NO_ID or nearest > self._models.parameters.new_landmark_gate):
                 added += self._add(number, z[row], sightings.mount)
             else:
-                refused.append(number)
-        self.count(matched, refused)
-        self.tally.used["sighting"] += added
-        if self.locked_out and refused:
-            self.predict(Pose(), self.way_back)
+                refused += 1
+        count_gated(self._models.tally, matched + added, refused)
 
     @property
     def _pose_is_known(self) -> bool:
         return not self.belief.covariance.any()
 
     def _add(self, number: int, z: Array, mount: Pose) -> bool:
-        slot = self._registry.claim(number, self.parameters.max_landmarks)
+        slot = self.registry.claim(number, self._models.parameters.max_landmarks)
         if slot is None:
             return False
         self._make_room()
         self._state.add(slot, self._initialize(z, mount))
-        self._registry.records["confirmed"][slot] = self.parameters.confirm_sightings == 1
+        self.registry.records["confirmed"][slot] = self._models.parameters.confirm_sightings == 1
         return True
 
     def _make_room(self) -> None:
-        if len(self._registry.records) > self._state.slots:
-            self._state.grow(len(self._registry.records))
+        if len(self.registry.records) > self._state.slots:
+            self._state.grow(len(self.registry.records))
 
     def _remove(self, slot: int) -> None:
         self._state.remove(slot)
-        self._registry.release(slot)
+        self.registry.release(slot)
 
     def _merge_duplicates(self, z: Array, mount: Pose, pairs: _Comparison, matches: Array, last_seen: Array) -> None:
         """Two landmarks that one sighting fits, and that were never seen together, are one."""
         records, taken, slots, passed = (
-            self._registry.records,
+            self.registry.records,
             matches.tolist(),
             pairs.slots,
-            pairs.squared < self._gate,
+            pairs.squared < self._models.gate,
         )
         if np.count_nonzero(passed) == len(taken) - taken.count(UNMATCHED):
             return
@@ -220,24 +222,49 @@ class EkfSlam(LandmarkSlam[LandmarkSlamParameters]):
         self._remove(duplicate)
 
     def _forget_spurious(self) -> None:
-        slots = self._registry.anonymous
+        slots = self.registry.anonymous
         if len(slots):
-            self._evidence[slots] -= MISS_COST * self._registry.missed(slots, self._state.positions[slots])
-            unconfirmed = ~self._registry.records["confirmed"][slots]
-            for slot in slots[(self._evidence[slots] <= 0) | (unconfirmed & self._registry.overdue(slots))]:
+            self._evidence[slots] -= MISS_COST * self.registry.missed(slots, self._state.positions[slots])
+            unconfirmed = ~self.registry.records["confirmed"][slots]
+            for slot in slots[(self._evidence[slots] <= 0) | (unconfirmed & self.registry.overdue(slots))]:
                 self._remove(slot)
 
     def _places(self, slots: Array) -> Array:
         return np.asarray(self._state.positions[slots])
 
-    def _submap(self, slots: Array, *, joint: bool = False) -> Submap:
+    def _stored(self, slots: Array, *, joint: bool = False) -> StoredMap:
         whole = self._state.joint(slots) if joint else None
-        return Submap(self._registry.records[slots], self._places(slots), self._state.blocks(slots)[0], whole)
+        return StoredMap(self.registry.records[slots], self._places(slots), self._state.blocks(slots)[0], whole)
 
-    def _restore(self, slots: Array, submap: Submap) -> None:
+    def _restore(self, slots: Array, stored: StoredMap) -> None:
         self._make_room()
-        joint = block_diagonal(submap.covariances) if submap.joint is None else submap.joint
-        self._state.restore(slots, submap.positions, joint)
+        joint = block_diagonal(stored.covariances) if stored.joint is None else stored.joint
+        self._state.restore(slots, stored.positions, joint)
 
-    def _move(self, slots: Array, placement: Placement, *, robot: bool) -> None:
-        self._state.move(slots, placement._replace(covariance=_LOOSER * placement.covariance), robot=robot)
+    def _move(self, slots: Array, motion: UncertainMotion, *, robot: bool) -> None:
+        self._state.move(slots, motion._replace(covariance=_LOOSER * motion.covariance), robot=robot)
+
+
+class EkfSlam(LandmarkSlam[LandmarkSlamParameters, EkfSlamFilter]):
+    """EKF-SLAM. Models that are given take the place of those that the parameters describe.
+
+    It first finds the robot in a `saved` map, if there is one; `start` is then a hint, and may be None.
+    """
+
+    def __init__(
+        self,
+        parameters: LandmarkSlamParameters | None = None,
+        *,
+        start: PoseLike | None = Pose(),
+        tally: Tally | None = None,
+        motion_model: MotionModel | None = None,
+        landmark_model: LandmarkModel | None = None,
+        saved: LandmarkMap | None = None,
+    ) -> None:
+        models = LandmarkModels(parameters or LandmarkSlamParameters(), tally, motion_model, landmark_model)
+        super().__init__(models, EkfSlamFilter(models, BiasedPose.exactly(start)), saved, hint=start is not None)
+
+    def map_from(self, pose: PoseLike, sightings: Sightings) -> None:
+        """Map with the pose taken as known, which leaves the landmarks independent of each other."""
+        self._filter.know_pose(as_pose(pose))
+        self._filter.correct(sightings)

@@ -9,7 +9,7 @@ from probrob_ros.core.arrays import Array, block_diagonal, carry
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.localization.landmark.biased_pose import BiasedPose
 from probrob_ros.models.landmark.interface import Initialized, Linearized
-from probrob_ros.slam.landmark.submaps import Placement
+from probrob_ros.slam.landmark.stored_map import UncertainMotion
 
 _PAIR, _BELOW = np.arange(2), np.tri(6, dtype=bool)  # a landmark's entries, and the robot's triangle
 _ROWS, _COLUMNS = np.maximum.outer(_PAIR, _PAIR), np.minimum.outer(_PAIR, _PAIR)  # of a block, within the triangle
@@ -76,16 +76,16 @@ class JointGaussian:
         entries = self._entries(slots).ravel()
         self._mean[entries], self._lower[np.ix_(entries, entries)] = positions.ravel(), joint
 
-    def move(self, slots: Array, placement: Placement, *, robot: bool) -> None:
+    def move(self, slots: Array, motion: UncertainMotion, *, robot: bool) -> None:
         """Move some landmarks, and perhaps the robot, as one body, by a motion whose error they then share."""
         pairs = np.vstack([_PAIR, self._entries(slots)]) if robot else self._entries(slots)
         whole, by_error = self.columns(np.arange(len(self._mean))), np.zeros((len(self._mean), 3))
-        self._mean[pairs] = placement.motion.transform(self._mean[pairs])
-        self._mean[2] += placement.motion.yaw * robot
-        by_error[pairs], by_error[2, 2] = placement.by_error(self._mean[pairs]), robot
+        self._mean[pairs] = motion.motion.transform(self._mean[pairs])
+        self._mean[2] += motion.motion.yaw * robot
+        by_error[pairs], by_error[2, 2] = motion.by_error(self._mean[pairs]), robot
         for side in (whole, whole.T):
-            side[pairs] = placement.rotation @ side[pairs]
-        self._lower = np.asfortranarray(whole + carry(by_error, placement.covariance))
+            side[pairs] = motion.rotation @ side[pairs]
+        self._lower = np.asfortranarray(whole + carry(by_error, motion.covariance))
         self._take_marginals()
 
     def grow(self, slots: int) -> None:

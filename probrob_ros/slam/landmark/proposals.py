@@ -6,8 +6,8 @@ from probrob_ros.core.arrays import Array, carry
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose, wrap
 from probrob_ros.filters.particle import ParticleFilter
-from probrob_ros.localization.landmark.biased_pose import BiasedPose, wander
-from probrob_ros.slam.landmark.submaps import Placement
+from probrob_ros.localization.landmark.biased_pose import BiasedPose
+from probrob_ros.odometry.bias import wander
 
 _JITTER = np.diag([1e-10] * 6)  # m², rad²; keeps a covariance of no motion positive definite
 _POOL_EVERY = 0.5  # metres plus radians: long enough to learn from, and over before resampling leaves one ancestor
@@ -86,11 +86,9 @@ class Proposals(ParticleFilter):
         within = (self.weights @ self.covariances.reshape(len(self), -1)).reshape(6, 6)
         self._believe(BiasedPose(anchor + shift, (offsets.T * self.weights) @ offsets + within + _JITTER))
 
-    def gather(self, placement: Placement) -> None:
-        """Put all particles where a placement takes their mean, as unsure as it is."""
-        pose = placement.motion.compose(self.belief.mean)
-        by_error = np.vstack([placement.by_error(np.array([pose[:2]]))[0], (0, 0, 1)])
-        self._believe(BiasedPose.of(PoseGaussian(pose, carry(by_error, placement.covariance)), self.robot))
+    def gather(self, belief: PoseGaussian) -> None:
+        """Start all particles again from one Gaussian."""
+        self._believe(BiasedPose.of(belief, self.robot))
         (self.states[:], self.covariances[:]), self._drawn = self.robot, False
 
     def _believe(self, robot: BiasedPose) -> None:

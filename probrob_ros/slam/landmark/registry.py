@@ -10,6 +10,7 @@ from probrob_ros.core.measurements import NO_ID, Sightings
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
+from probrob_ros.localization.landmark.noise import STANDING
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.models.motion.odometry import PER_DISTANCE, OdometryParameters
@@ -19,7 +20,6 @@ ESTABLISHED = 5.0  # sightings; with fewer, a refused one speaks against the lan
 MISS_COST = 0.2  # of a sighting; detectors miss far more often than they invent
 _PROBATION = 25  # messages within which a provisional landmark must be seen again: a few seconds
 _RUNNING = 2  # messages within which a second refusal is no coincidence
-_NEW_VIEW = (0.02, 0.02)  # metres, radians: more than the jitter of parked odometry
 _SAME_VIEWPOINT = 0.1  # of a landmark's range; from so near, the same things hide it
 _VIEW_MARGIN = 0.1  # radians inside the field of view, for the error of the heading
 _STILL_IN_VIEW = 0.2  # of a landmark's range; from so near where it was just seen, it is mostly seen again
@@ -59,12 +59,6 @@ def numbered_map(ids: Array, positions: Array, covariances: Array) -> LandmarkMa
     return LandmarkMap(ids[order], positions[order], covariances[order])
 
 
-def by_id(records: Array, positions: Array, covariances: Array) -> LandmarkMap:
-    """The landmarks of some records as a map."""
-    order = records["born"].argsort()
-    return numbered_map(records["id"][order], positions[order], covariances[order])
-
-
 def saved_records(ids: Array) -> Array:
     """Records for the landmarks of a saved map, which are older than any that will be made."""
     records = np.zeros(len(ids), _FIELDS)
@@ -94,7 +88,7 @@ class LandmarkRegistry:
         self._messages += 1
         x, y, self._heading = pose.compose(sightings.mount)
         self._place = complex(x, y)
-        self._new_view = not (self._view and self._view.is_near(sightings.odom, *_NEW_VIEW))
+        self._new_view = not (self._view and self._view.is_near(sightings.odom, *STANDING))
         if self._new_view:
             self._view = sightings.odom
         bearings = sightings.readings[:, 1].tolist()
@@ -138,6 +132,10 @@ class LandmarkRegistry:
         record = self.records[slot]
         again, record["refused"] = self._messages - record["refused"] <= _RUNNING, self._messages
         return bool(again or record["evidence"] < ESTABLISHED)
+
+    def born_before(self, births: int) -> Array:
+        """The slots of those that are left of the first so many landmarks."""
+        return np.flatnonzero(self.records["used"] & (self.records["born"] < births))
 
     def established(self, ids: list[int]) -> list[int]:
         """The slots of those of the ids that are established landmarks."""

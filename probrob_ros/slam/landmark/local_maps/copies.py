@@ -9,9 +9,9 @@ import numpy as np
 from probrob_ros.core.arrays import Array, carry
 from probrob_ros.core.measurements import NO_ID
 from probrob_ros.core.se2 import compose
-from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.slam.landmark.local_maps.local_map import LocalMap, by_frame
-from probrob_ros.slam.landmark.registry import numbered_map
+from probrob_ros.slam.landmark.registry import saved_records
+from probrob_ros.slam.landmark.stored_map import StoredMap
 
 
 class Copies(NamedTuple):
@@ -61,30 +61,21 @@ class Copies(NamedTuple):
     def _is_original(self) -> Array:
         return np.asarray(self.firsts == np.arange(len(self.firsts)))
 
-    def placed(self, frames: Array, wanted: Array) -> tuple[Array, Array, Array]:
-        """The ids, positions and holders of the originals in the `wanted` (V,) local maps, given frames (V, 3)."""
-        rows = np.flatnonzero(self._is_original & wanted[self.holders])
-        return self.ids[rows], self._positions(rows, frames), self.holders[rows]
-
-    def fused(self, frames: Array, covariances: Array, wanted: Array) -> LandmarkMap:
+    def fused(self, frames: Array, covariances: Array) -> StoredMap:
         """Each landmark as the weighted mean of its copies, given also the covariances (V, 3, 3) of the frames.
 
         Its covariance is the mean of theirs, which is enough however their errors are correlated.
         """
-        rows = np.flatnonzero(wanted[self.holders])
-        holders, positions = self.holders[rows], self._positions(rows, frames)
+        holders, positions = self.holders, compose(frames[self.holders], np.pad(self.points, ((0, 0), (0, 1))))[:, :2]
         cos, sin = np.cos(frames[holders, 2]), np.sin(frames[holders, 2])
-        spreads = carry(np.stack([cos, -sin, sin, cos], axis=1).reshape(-1, 2, 2), self.spreads[rows])
+        spreads = carry(np.stack([cos, -sin, sin, cos], axis=1).reshape(-1, 2, 2), self.spreads)
         spreads += carry(by_frame(positions - frames[holders, :2]), covariances[holders])
-        originals, landmarks = np.unique(self.firsts[rows], return_inverse=True)
-        columns = np.column_stack([np.ones(len(rows)), positions, spreads.reshape(-1, 4)]).T * self.weights[rows]
+        originals, landmarks = np.unique(self.firsts, return_inverse=True)
+        columns = np.column_stack([np.ones(len(holders)), positions, spreads.reshape(-1, 4)]).T * self.weights
         weights, *sums = (np.bincount(landmarks, column) for column in columns)
         means, ids = np.column_stack(sums) / weights[:, None], self.ids[originals]
         # An id in two places was misread, or its tag was moved. The place that was seen more stays.
         order = np.argsort(-weights, kind="stable")
         kept = ids == NO_ID
         kept[order[np.unique(ids[order], return_index=True)[1]]] = True
-        return numbered_map(ids[kept], means[kept, :2], means[kept, 2:].reshape(-1, 2, 2))
-
-    def _positions(self, rows: Array, frames: Array) -> Array:
-        return compose(frames[self.holders[rows]], np.pad(self.points[rows], ((0, 0), (0, 1))))[:, :2]
+        return StoredMap(saved_records(ids[kept]), means[kept, :2], means[kept, 2:].reshape(-1, 2, 2))

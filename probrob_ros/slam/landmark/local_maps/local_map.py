@@ -12,6 +12,7 @@ from probrob_ros.core.arrays import Array, carry
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose
 from probrob_ros.filters.association import inverse
+from probrob_ros.slam.landmark.stored_map import StoredMap
 
 SAMPLES = 128  # of each error; a deviation is then right to 6%
 BENDS = 3  # ways in which a local map may bend
@@ -31,8 +32,7 @@ class Closed(NamedTuple):
         start: The robot's pose where the map began, which it takes as exact.
         end: Its pose when the map was closed.
         deviation: Of a sighting's position, in metres.
-        part: None if it began where the last one ended. Else the number of the part of the map that it begins.
-        placement: For such a first map, the motion from the filter's frame into that of the part.
+        placement: The motion from that frame into the graph's; None if the map began where the last one ended.
     """
 
     ids: Array
@@ -41,8 +41,16 @@ class Closed(NamedTuple):
     start: Pose
     end: Pose
     deviation: float
-    part: int | None = None
-    placement: Pose = Pose()
+    placement: Pose | None = None
+
+    @classmethod
+    def of(cls, stored: StoredMap, robot: Pose, deviation: float, placement: Pose) -> "Closed":
+        """A map that the robot was not following, although it has been found in it at this pose."""
+        return cls(stored.records["id"], stored.positions, stored.covariances, robot, robot, deviation, placement)
+
+    @property
+    def holds_robot(self) -> bool:
+        return self.covariance.ndim == 2
 
 
 class Station(NamedTuple):
@@ -91,13 +99,13 @@ class LocalMap(NamedTuple):
 def local_maps(closed: Closed, rng: np.random.Generator) -> list[tuple[LocalMap, Array]]:
     """A Gaussian as local maps, each with samples (3, K) of the error of its frame. The last holds the end pose.
 
-    A part's first Gaussian may be large. It is cut into several, so that a loop can still bend it.
+    One with a placement may be large. It is cut into several, so that a loop can still bend it.
     """
-    errors, noise, of_start, of_end = (_of_saved if closed.covariance.ndim == 3 else _of_joint)(closed, rng)
+    errors, noise, of_start, of_end = (_of_joint if closed.holds_robot else _of_saved)(closed, rng)
     least = (_LEAST_NOISE * closed.deviation) ** 2
     of_pose, of_points, noise = errors[:3], errors[3:].reshape(-1, 2, SAMPLES), noise + least * np.eye(2)
     every = np.arange(len(closed.ids))
-    tiles = [every] if closed.part is None else _tiles(closed.positions, every)
+    tiles = [every] if closed.placement is None else _tiles(closed.positions, every)
     tiles.sort(key=lambda rows: -np.hypot(*(closed.positions[rows] - closed.end[:2]).T).min(initial=np.inf))
     maps = []
     for rows in tiles:

@@ -26,13 +26,12 @@ _LINEAR = 0.005  # radians; a step that turns no edge by more leaves an error of
 
 
 class Network(NamedTuple):
-    """V frames and the E edges between them. Errors are given as K samples, and B is the number of bends.
+    """V frames, of which the first is fixed, and E edges. Errors are given as K samples, and there are B bends.
 
     Attributes:
         frames: (V, 3).
         errors: Theirs (V, 3, K).
         bends: How far (V, B, K) each sample bends each local map in each way; of unit variance.
-        fixed: Which frames (V,) stay where they are.
         edges: With the information of what bending does not explain.
         edge_errors: (E, 3, K).
         by_bends: Their Jacobians (E, 2, 3, B) by the bends of either vertex.
@@ -41,7 +40,6 @@ class Network(NamedTuple):
     frames: Array = np.empty((0, 3))
     errors: Array = np.empty((0, 3, SAMPLES))
     bends: Array = np.empty((0, BENDS, SAMPLES), np.float32)
-    fixed: Array = np.empty(0, bool)
     edges: PoseFactors = PoseFactors()
     edge_errors: Array = np.empty((0, 3, SAMPLES), np.float32)
     by_bends: Array = np.empty((0, 2, 3, BENDS))
@@ -49,12 +47,11 @@ class Network(NamedTuple):
     def frame(self, vertex: int) -> SampledPose:
         return SampledPose(Pose.of(self.frames[vertex]), self.errors[vertex])
 
-    def with_frames(self, frames: list[SampledPose], bends: list[Array], fixed: list[bool]) -> Network:
+    def with_frames(self, frames: list[SampledPose], bends: list[Array]) -> Network:
         return self._replace(
             frames=np.vstack([self.frames, [frame.pose for frame in frames]]),
             errors=np.concatenate([self.errors, [frame.errors for frame in frames]]),
             bends=np.concatenate([self.bends, np.array(bends, np.float32)]),
-            fixed=np.append(self.fixed, fixed),
         )
 
     def with_edges(self, edges: list[tuple[int, int, SampledPose]]) -> Network:
@@ -95,13 +92,13 @@ class Network(NamedTuple):
         """JᵀΩ, and JᵀΩJ with the prior of the bends. These enter linearly, so each step finds them afresh."""
         from scipy.sparse import bsr_matrix, diags
 
-        edges = self.edges
-        by_frames = edges.jacobians(frames) * ~self.fixed[edges.ends][..., None, None]
+        edges, fixed = self.edges, np.arange(len(frames)) == 0
+        by_frames = edges.jacobians(frames) * ~fixed[edges.ends][..., None, None]
         jacobians = np.concatenate([by_frames, self.by_bends], axis=3)
         pattern, shape = (edges.ends.ravel(), 2 * np.arange(len(edges) + 1)), (3 * len(edges), _WIDTH * len(frames))
         plain, weighted = (
             bsr_matrix((blocks.reshape(-1, 3, _WIDTH), *pattern), shape=shape)
             for blocks in (jacobians, edges.information[:, None] @ jacobians)
         )
-        prior, weighted = np.column_stack([self.fixed] * 3 + [np.ones((len(frames), BENDS))]), weighted.T
+        prior, weighted = np.column_stack([fixed] * 3 + [np.ones((len(frames), BENDS))]), weighted.T
         return weighted, (weighted @ plain).tocsc() + diags(prior.ravel())

@@ -1,6 +1,8 @@
 """By how much the noise exceeds what the parameters state, as told by a filter's own innovations and corrections."""
 
 import math
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose, wrap
 from probrob_ros.models.landmark.interface import Initialized, LandmarkModel, Linearized
 
+STANDING = (0.02, 0.02)  # metres, radians: more than the jitter of a parked robot's pose
 _SIGHTINGS_REMEMBERED = 200.0  # so that a factor is known to a tenth
 _STRETCHES_REMEMBERED = 30.0  # the same for odometry, whose samples come far more slowly
 _STRETCH = 1.0  # metres plus radians; long enough for the corrections to have caught up with odometry's error
@@ -37,16 +40,22 @@ class NoiseFactors:
     If the models are right, an innovation has the covariance S, and the corrections K y are independent with the
     covariance that they take from the pose. Their sum over a stretch undoes odometry's error there, so that sum tests
     the motion model whatever the sensor's noise, and the innovations are left to test the sensor's.
+
+    The innovations of one landmark should be independent too. Where their sum over a stretch is larger than that
+    allows, its errors *persist*, and it takes several of its sightings to be worth one (the method of batch means).
     """
 
     _shift_variance: float
     _turn_variance: float
     _driven: float
+    _sums: dict[tuple[int, int], complex]  # by landmark and entry: of the normalized errors, and i times their count
 
     def __init__(self, dimension: int) -> None:
         self._sensor = [VarianceFactor(_SIGHTINGS_REMEMBERED) for _ in range(dimension)]
         self._beacons = [VarianceFactor(_SIGHTINGS_REMEMBERED)]
         self._position, self._heading = (VarianceFactor(_STRETCHES_REMEMBERED) for _ in range(2))
+        self._persistence = VarianceFactor(_SIGHTINGS_REMEMBERED)
+        self._viewpoint, self._repeats = Pose(), Counter[int]()  # how often each landmark was seen from there
         self._begin_stretch()
 
     def motion(self, covariance: Array) -> Array:
@@ -58,19 +67,42 @@ class NoiseFactors:
         factors = [factor.value for factor in self._factors(model.dimension)]
         return _Widened(model, factors) if max(factors) > 1 else model
 
-    def add_innovations(self, innovations: Array, precision: Array, noises: Array) -> None:
-        """Take in N stacked innovations (ND,), the inverse of their joint covariance S, and their noises (N, D, D).
+    def redundancy(self, landmarks: Sequence[int], pose: Pose) -> Array:
+        """How many sightings (N, 1, 1) of each of some landmarks are worth one. A correction takes that times R.
+
+        A standing robot sees the same errors again and again, so there the n-th sighting is worth 1/n at most.
+        """
+        if not self._viewpoint.is_near(pose, *STANDING):
+            self._viewpoint, self._repeats = pose, Counter()
+        return np.array([max(self._repeats[each] + 1, self._persistence.value) for each in landmarks])[:, None, None]
+
+    def forget_sightings(self) -> None:
+        """The robot may have moved, whatever its pose says."""
+        self._repeats.clear()
+
+    def add_sightings(self, landmarks: Sequence[int]) -> None:
+        self._repeats.update(landmarks)
+
+    def add_innovations(
+        self, landmarks: Sequence[int], innovations: Array, precision: Array, noises: Array, redundancy: Array
+    ) -> None:
+        """Take in N stacked innovations (ND,), the inverse of the S that they were used with, and noises (N, D, D).
 
         Each entry is held against what all the others predict of it, which leaves little of the pose's error in it.
         It counts by the square of the sensor's share in its variance, which is its Fisher information.
         """
+        self.add_sightings(landmarks)
         errors, precisions = precision.dot(innovations).tolist(), precision.diagonal().tolist()
         variances, dimension = noises.diagonal(0, 1, 2).ravel().tolist(), noises.shape[-1]
-        for first, factor in enumerate(self._factors(dimension)):
+        repeats, sums = redundancy.ravel().tolist(), self._sums
+        for entry, factor in enumerate(self._factors(dimension)):
             total = weights = 0.0
-            for k in range(first, len(errors), dimension):
-                weight = (variances[k] * precisions[k]) ** 2
-                total, weights = total + weight * min(errors[k] ** 2 / precisions[k], _WILDEST), weights + weight
+            for row, landmark in enumerate(landmarks):
+                k = row * dimension + entry
+                own = max(1 / precisions[k] - (repeats[row] - 1) * variances[k], variances[k])
+                weight, error = (variances[k] / own) ** 2, errors[k] / precisions[k]
+                total, weights = total + weight * min(error**2 / own, _WILDEST), weights + weight
+                sums[landmark, entry] = sums.get((landmark, entry), 0j) + errors[k] / math.sqrt(precisions[k]) + 1j
             factor.add(total / weights, weights)
 
     def add_step(self, step: Pose) -> None:
@@ -85,14 +117,17 @@ class NoiseFactors:
             if self._shift_variance > 0 and self._turn_variance > 0:
                 self._position.add(abs(self._shift) ** 2 / self._shift_variance)
                 self._heading.add(self._turn**2 / self._turn_variance)
+            for each in self._sums.values():
+                self._persistence.add(each.real**2 / each.imag, 1 - 1 / each.imag)
             self._begin_stretch()
 
     @property
     def figures(self) -> dict[str, float]:
-        """The largest factor on a deviation, of the sensor and of odometry."""
+        """The largest factor on a deviation, of the sensor and of odometry; and how many sightings are worth one."""
         return {
             "sighting_noise_factor": math.sqrt(max(factor.value for factor in self._sensor + self._beacons)),
             "odometry_noise_factor": math.sqrt(max(self._position.value, self._heading.value)),
+            "sighting_redundancy": self._persistence.value,
         }
 
     def complaints(self) -> dict[str, str]:
@@ -100,7 +135,7 @@ class NoiseFactors:
         remedies = ("The sightings are", "sigma_range and sigma_bearing"), ("Odometry is", "the alphas")
         return {
             name: f"{what} at least twice as noisy as stated, which is allowed for; `probrob calibrate` fits {cure}"
-            for (name, factor), (what, cure) in zip(self.figures.items(), remedies, strict=True)
+            for (name, factor), (what, cure) in zip(self.figures.items(), remedies, strict=False)
             if factor > _WORTH_MENDING
         }
 
@@ -110,6 +145,7 @@ class NoiseFactors:
 
     def _begin_stretch(self) -> None:
         self._shift, self._turn, self._shift_variance, self._turn_variance, self._driven = 0j, 0.0, 0.0, 0.0, 0.0
+        self._sums = {}
         factors = self._position.value, self._position.value, self._heading.value
         self._widening = np.sqrt(np.outer(factors, factors)) if max(factors) > 1 else None
 

@@ -26,7 +26,7 @@ class _Surprise(NamedTuple):
     robot: complex
 
 
-class Corroboration:
+class PairwiseConsistency:
     """A sighting far from its landmark counts once another one, now or lately, is off in a way that agrees with it."""
 
     def __init__(self) -> None:
