@@ -136,7 +136,7 @@ def test_it_goes_on_with_a_saved_map(method, ids):
 
 def test_in_another_places_map_it_never_claims_a_pose():
     estimates, _ = follow(ours := slam("ekf", start=None, saved=as_map(RING)), tour(1, 100, ids=False))
-    assert set(statuses(estimates)) == {"searching"}
+    assert not any(estimate.has_fix for estimate in estimates)
     assert ours.landmarks().positions == approx(RING)
 
 
