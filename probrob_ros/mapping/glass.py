@@ -30,25 +30,25 @@ def panes(evidence: Array, echoes: Array, resolution: float) -> tuple[Array, Arr
     glints, parts = np.zeros(evidence.shape, bool), []
     for part in np.array_split(places, len(places) // _AT_ONCE + 1):
         around = part[:, None] + _normals(echoes, part) * _steps(_WALL_NOISE, resolution)
-        parts.append(part[(_at(evidence, around) <= 0).all(axis=1)])
+        parts.append(part[(values_at(evidence, around) <= 0).all(axis=1)])
         glints[_cells(parts[-1], glints)] = True
     cells = np.concatenate([_on_panes(part, glints, echoes, resolution) for part in parts])
-    return _cells(cells[_at(echoes, cells)[:, 1] != DRIVEN_OVER], evidence)
+    return _cells(cells[values_at(echoes, cells)[:, 1] != DRIVEN_OVER], evidence)
 
 
 def _on_panes(places: Array, glints: Array, echoes: Array, resolution: float) -> Array:
     """Those of some glints that are glass, with the gaps beside them. Places are column + row · i."""
     along, normals = _steps(_SURVEYED, resolution), _normals(echoes, places)
-    line, own = places[:, None] + 1j * normals * along, _at(echoes, places)[:, :1]
+    line, own = places[:, None] + 1j * normals * along, values_at(echoes, places)[:, :1]
     answers, others = np.zeros((2, *line.shape), bool)
     for aside in _ON_THE_PANE:
         there = line + aside / resolution * normals
-        bearings = _at(echoes[..., 0], there)
-        answers |= _at(glints, there) & (np.abs((bearings - own).astype(int)) <= SAME_FACE // 2)
+        bearings = values_at(echoes[..., 0], there)
+        answers |= values_at(glints, there) & (np.abs((bearings - own).astype(int)) <= SAME_FACE // 2)
         others |= bearings != 0
     others &= ~answers
     for aside in _OFF_THE_PANE:
-        others |= _at(echoes[..., 0], line + aside / min(resolution, _OFF_THE_PANE[-1] / 4) * normals) != 0
+        others |= values_at(echoes[..., 0], line + aside / min(resolution, _OFF_THE_PANE[-1] / 4) * normals) != 0
     middle, gap = len(along) // 2, _WIDEST_GAP / resolution
     left, right = _unbroken(answers[:, middle::-1], gap), _unbroken(answers[:, middle:], gap)
     span = (along >= -left[:, None]) & (along <= right[:, None])
@@ -58,7 +58,7 @@ def _on_panes(places: Array, glints: Array, echoes: Array, resolution: float) ->
 
 
 def _normals(echoes: Array, places: Array) -> Array:
-    return np.asarray(np.exp(1j * math.pi / HALF_TURN * _at(echoes, places)[:, :1]))
+    return np.asarray(np.exp(1j * math.pi / HALF_TURN * values_at(echoes, places)[:, :1]))
 
 
 def _unbroken(answers: Array, gap: float) -> Array:
@@ -77,5 +77,6 @@ def _cells(places: Array, grid: Array) -> tuple[Array, Array]:
     return places.imag.astype(int).clip(0, grid.shape[0] - 1), places.real.astype(int).clip(0, grid.shape[1] - 1)
 
 
-def _at(grid: Array, places: Array) -> Array:
+def values_at(grid: Array, places: Array) -> Array:
+    """A grid's values at places, as column + row · i. Its edge goes on outside it."""
     return np.asarray(grid[_cells(places, grid)])

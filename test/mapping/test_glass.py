@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from probrob_ros.api import OccupancyMapper, Pose, make_scan
+from probrob_ros.api import OccupancyMapper, Pose, PoseGaussian, make_scan
+from probrob_ros.mapping.updating.updater import MapUpdater
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.sim.sensors import true_ranges
@@ -50,6 +51,20 @@ def test_a_glass_door_that_has_opened_clears():
     mapper = drive(OccupancyMapper(), glass=[(3, 4.2)])
     assert len(indoors(mapper)) > 20
     assert not len(indoors(drive(drive(mapper))))
+
+
+@pytest.mark.parametrize(("aside", "turn"), [(1, 0), (2, 0.5)])
+def test_upkeep_keeps_the_glass_that_still_answers_and_clears_the_pane_that_has_gone(aside, turn):
+    class Upkeep(MapUpdater):
+        def add(self, scan, pose):
+            super().add(scan, PoseGaussian(pose, 1e-5 * np.eye(3)))
+
+    upkeep = Upkeep(drive(OccupancyMapper(), 0.1, [(1, 4), (6, 8)], aside=aside, turn=turn).grid(), min_age=120)
+    before = indoors(upkeep, turn)[:, 0]
+    for step in (0.2, 0.17):
+        after = indoors(drive(upkeep, step, [(1, 4)], aside=aside, turn=turn), turn)[:, 0]
+        assert np.count_nonzero(after < 5) > 0.9 * np.count_nonzero(before < 5)
+    assert after.max() < 5
 
 
 @pytest.mark.parametrize(("step", "seed"), [(0.03, 2), (0.1, 1), (0.1, 2), (0.3, 0), (0.3, 1)])

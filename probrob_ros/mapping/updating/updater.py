@@ -11,6 +11,7 @@ from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.mapping.updating.evidence import Evidence
 from probrob_ros.mapping.updating.revision import context_in_cells, revised
+from probrob_ros.mapping.updating.thin_walls import ThinWalls
 from probrob_ros.mapping.updating.view import trusted_range, view_of
 from probrob_ros.mapping.updating.window import Window, reframed
 from probrob_ros.maps.grid import UNKNOWN, OccupancyGrid
@@ -31,7 +32,7 @@ class MapUpdater:
         self._grid, self._window = given, Window.of(given.cells)  # the current map
         self._evidence: Evidence | None = None
         self._unrevised: Window | None = None
-        self._start = 0.0
+        self._start, self._thin_walls = 0.0, ThinWalls(given)
 
     def add(self, scan: Scan, belief: PoseGaussian) -> bool:
         """Take in a scan with returns, unless its pose is too uncertain. Returns whether it counted.
@@ -42,6 +43,7 @@ class MapUpdater:
         if not trusted_range(belief, self._given.resolution):
             return False
         view = view_of(scan, belief, self._given)
+        self._thin_walls.spare(view, complex(*self._given.to_cells(belief.mean.transform(scan.origin))))
         if self._window.union(view.window) != self._window:
             check_map_size(*view.window.widened(_BORDER).union(self._unrevised).union(self._window).shape[::-1])
         if self._evidence is None:
