@@ -14,7 +14,7 @@ from probrob_ros.core.se2 import Pose, wrap
 from probrob_ros.ingest.health.body import Body
 from probrob_ros.ingest.health.motion import MotionFit, Uncounted
 from probrob_ros.odometry.bias import SURE
-from probrob_ros.perception.hand_eye import Drives, Turns
+from probrob_ros.perception.hand_eye import DELAYS, Drives, Turns
 
 GRAVE = ("lidar_mirrored", "lidar_turned", "odometry_frozen")  # under these, no pose or map deserves trust
 # What real robots that localize well are off by, at most.
@@ -115,10 +115,11 @@ def _of_turns(fit: MotionFit, turns: Turns, lidar: Lidar, settings: Mapping[str,
         advice = _advice("Correct the driver's wheel radius and separation", scale)
         yield Finding("odometry_turn_scale", cause + advice, remedy=scale)
     if turns.least_delay > _DELAY:
-        offset = {"scan_time_offset": round(settings["scan_time_offset"] + fit.delay, 2) + 0.0} if lidar.alone else {}
-        side = "early" if fit.delay > 0 else "late"
+        delay = float(DELAYS[turns.delay])
+        offset = {"scan_time_offset": round(settings["scan_time_offset"] + delay, 2) + 0.0} if lidar.alone else {}
+        side = "early" if delay > 0 else "late"
         cause = (
-            f"The scans of '{lidar.frame}' are stamped {abs(fit.delay):.2f} s too {side}, going by when odometry shows "
+            f"The scans of '{lidar.frame}' are stamped {abs(delay):.2f} s too {side}, going by when odometry shows "
             "the same turns. That is made up for from the time when it is learnt. "
         )
         advice = _advice("To have it right from the first scan, sync the clocks or mend the driver", offset)
@@ -165,7 +166,7 @@ def measured(fit: MotionFit, frame: str) -> Finding:
             parts[-1] += f", x {drives.position.real:.2f} and y {drives.position.imag:.2f}"
     if turns:
         parts.append(f"{abs(turns.scale):.2f} rad for each radian counted")
-        parts.append(f"a time offset of {fit.delay:.2f} s")
+        parts.append(f"a time offset of {DELAYS[turns.delay]:.2f} s")
     lacking = " and ".join(word for word, known in (("drives", drives), ("turns", turns)) if not known)
     parts += [f"too few {lacking} that agree with odometry to check more"] * bool(lacking)
     return Finding("motion", f"The scans of '{frame}' show " + "; ".join(parts), False)

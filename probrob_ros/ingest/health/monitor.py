@@ -162,7 +162,7 @@ class Lidars:
     def set_passing_fault(self, kind: str, message: str) -> None:
         """Name a state that no estimator can notice and under which no pose is trusted; an empty message ends it."""
         if message != self._passing.get(kind, ""):
-            self._passing = self._passing | {kind: message}
+            self._passing[kind] = message
             self._set_fault()
 
     def delay(self, frame: str) -> float:
@@ -197,19 +197,19 @@ class Lidars:
         """A recording's measurements, the first held back until the robot's body and the scans' delay are known."""
         rest, held, first, unbroken = iter(items), [], None, True
         for item in rest:
-            held.append((item, self._passing))
+            held.append((item, self.fault))
             if not isinstance(item, Measurement):  # odometry has jumped or begun anew
                 unbroken = False
                 continue
             first = item.stamp if first is None else first
             timed = not unbroken or not self._has_wheels or item.stamp - first > HISTORY // 2
-            known = [each.body.settled and (timed or each.fit.turns) for each in self._monitors.values()]
+            known = [each.body.settled and (timed or each.fit.settled) for each in self._monitors.values()]
             if len(held) >= _MOST_HELD or (known and all(known)):
                 break
-        for item, self._passing in held:
-            self._set_fault()
+        for item, self._tally.fault in held:  # as it was when the item came
             yield cast(T, self._revised(item, unbroken=unbroken)) if isinstance(item, Scan) else item
         held.clear()
+        self._set_fault()
         yield from rest
 
     @property

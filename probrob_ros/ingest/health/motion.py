@@ -66,8 +66,16 @@ class MotionFit:
 
     @property
     def delay(self) -> float:
-        """The seconds after their stamps at which the scans were taken."""
-        return float(DELAYS[self.turns.delay]) if self.turns else 0.0
+        """The seconds after their stamps at which the scans were taken, as far as that is proved.
+
+        Where stamps jitter, the likeliest delay suits most steps but makes the worst ones worse.
+        """
+        return math.copysign(self.turns.least_delay, DELAYS[self.turns.delay]) if self.turns else 0.0
+
+    @property
+    def settled(self) -> bool:
+        """Whether the turns that are fitted are as many as they get."""
+        return bool(np.count_nonzero(np.abs(self._seen[:, 2]) > TURNING) == KEPT)
 
     @property
     def is_waiting(self) -> bool:
