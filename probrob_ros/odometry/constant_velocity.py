@@ -10,6 +10,7 @@ from probrob_ros.perception.matching.laser_odometry import TIMING
 
 _AGILITY = np.diag([0.3**2, 0.3**2, 1.0**2])  # (m/s)², (rad/s)²: what a brisk robot, or a hand, gains in a second
 _LONGEST_COAST = 0.5  # seconds for which a velocity says anything of the next pose
+_LONGEST_GUESS = 60.0  # seconds in which a velocity fades that no scan bears out; the robot may have stopped
 
 
 class ConstantVelocity:
@@ -51,6 +52,7 @@ class ConstantVelocity:
             return
         told = np.linalg.solve(np.eye(3) + information.dot(TIMING), information) * seconds**2
         self.covariance = np.linalg.inv(np.linalg.inv(prior) + told)
+        self._mean *= np.exp(-seconds / _LONGEST_GUESS)
         self._mean = self._mean + self.covariance.dot(told).dot(np.divide(step, seconds) - self._mean)
 
     def _seconds_to(self, stamp: int) -> float:

@@ -10,6 +10,7 @@ from probrob_ros.core.measurements import HIT, Scan
 from probrob_ros.core.se2 import Pose, compose_jacobians
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.slip import AFTER_JUMP
+from probrob_ros.odometry.bias import BiasFilter
 from probrob_ros.odometry.constant_velocity import ConstantVelocity
 from probrob_ros.perception.matching.icp import Match
 from probrob_ros.perception.matching.laser_odometry import (
@@ -17,12 +18,13 @@ from probrob_ros.perception.matching.laser_odometry import (
     SLIP,
     TIMING,
     Keyframe,
-    LaserOdometry,
+    LocalSubmap,
     surprise,
 )
 
 _KEYFRAME_EVERY = (0.5, 0.5)  # metres, radians
 _MATCH_EVERY = (0.1, 0.04)  # metres, radians; over less than this, the wheels are as good as a match
+_SUBMAP_EVERY = (0.25, 0.25)  # the same, between its scans; with fewer, a short lidar among table legs goes astray
 _GATE = 16.3  # squared Mahalanobis distance of a pose, passed once in a thousand
 _AT_THE_ANCHOR = PoseGaussian(Pose(), 1e-6 * np.eye(3))  # not quite certain, so that a standstill has an inverse
 
@@ -35,8 +37,9 @@ class Located(NamedTuple):
         prior: By the wheels, or by constant velocity.
         belief: By prior and match. Along a bare corridor it is as wide as the prior, and without a match wider.
         match: None if the scan fitted nothing, or was not tried.
-        last: The same lidar's newest keyframe and its pose, if the scan has returns and is not its first.
+        last: The same lidar's newest scan in the submap and its pose, unless this one is blank or its first.
         due: Whether the scan should be the next keyframe.
+        counted: The wheels' own step from the anchor, unless there are none or they have jumped.
     """
 
     scan: Scan
@@ -45,10 +48,13 @@ class Located(NamedTuple):
     match: Match | None
     last: tuple[Keyframe, Pose] | None
     due: bool
+    counted: PoseGaussian | None = None
 
 
 class ScanOdometry:
     """Knows the robot relative to an anchor, which moves to each new keyframe.
+
+    It learns the wheels' bias from the matches, and so carries on the better where the scans show little.
 
     `follow` does it all. Who wants to judge a match first, or to keep the keyframes, calls `locate`, then `accept`, and
     `move_anchor` when one is due. Each takes the model of the wheels, or None to go by constant velocity.
@@ -69,8 +75,9 @@ class ScanOdometry:
         self.anchor = self.pose = self._anchor_odom = self._followed_odom = odom
         self.information: Array | None = None
         self.misfits, self.velocity = 0, ConstantVelocity()
-        self._submap, self._jumped = LaserOdometry(), False
+        self._submap, self._learner, self._jumped = LocalSubmap(), BiasFilter(), False
         self._matched, self._matched_odom = _AT_THE_ANCHOR, odom
+        self._kept: dict[str, Pose] = {}  # where each lidar's newest keyframe was taken
         self._views: dict[str, Scan] = {}  # the last that was located, of each lidar
         if first:
             self._views[first.sensor] = first
@@ -109,7 +116,7 @@ class ScanOdometry:
         """The robot in the frame of the anchor, by the last match and the wheels since."""
         step = self._matched_odom.step_to(odom)
         covariance = self._matched.covariance + wheels.covariance(step) + self._jumped * AFTER_JUMP
-        return PoseGaussian(self._matched.mean.compose(wheels.mean(step)), covariance)
+        return PoseGaussian(self._matched.mean.compose(self._learner.bias.correct(wheels.mean(step))), covariance)
 
     def locate(
         self,
@@ -120,15 +127,25 @@ class ScanOdometry:
         always: bool = False,
     ) -> Located | None:
         """Match a scan. None if neither the wheels nor the view say that the robot has moved, unless `always`."""
-        prior, last = self._prior(scan, wheels), self._submap.last_of(scan.sensor)
-        due = last is None or self._jumped or not prior.mean.is_near(last[1], *spacing)
-        if wheels and not (due or always or self._has_moved(scan)):
+        last, counted = self._submap.last_of(scan.sensor), None
+        if wheels is None:
+            step = self.velocity.step_to(scan.stamp)
+            prior = PoseGaussian(self._matched.mean.compose(step.mean), step.covariance + TIMING)
+        else:  # as wide as their drift since the anchor, so that one poor match misleads no more
+            since, mean = self._anchor_odom.step_to(scan.odom), self.offset(scan.odom, wheels).mean
+            drift = wheels.covariance(since)
+            prior = PoseGaussian(mean, drift + TIMING + self._jumped * AFTER_JUMP)
+            counted = None if self._jumped else PoseGaussian(wheels.mean(since), drift)
+        kept = self._kept.get(scan.sensor)
+        due = not (last and kept) or self._jumped or not self.anchor.compose(prior.mean).is_near(kept, *spacing)
+        precise = due or not wheels or self._is_new(scan, prior.mean)
+        if wheels and not (precise or always or self._has_moved(scan)):
             return None
         self._views[scan.sensor] = scan
         if last is None or len(scan.points) < FEWEST_POINTS:  # another lidar's view may share nothing
             return Located(scan, prior, prior, None, None, due)
-        if match := self._submap.match(scan, prior, self._matched.mean, precise=due or not wheels):
-            return Located(scan, prior, PoseGaussian(match.pose, match.covariance), match, last, due)
+        if match := self._submap.match(scan, prior, self._matched.mean, precise=precise):
+            return Located(scan, prior, PoseGaussian(match.pose, match.covariance), match, last, due, counted)
         return Located(scan, prior, PoseGaussian(prior.mean, prior.covariance + SLIP), None, last, due or not wheels)
 
     def accept(self, found: Located) -> None:
@@ -137,6 +154,11 @@ class ScanOdometry:
         if found.match:
             turn = compose_jacobians(found.match.pose, Pose())[1]
             self.information, self.misfits = turn.T.dot(found.match.information).dot(turn), 0
+            if found.due and found.counted:  # along a corridor the match only echoes the wheels, and teaches nothing
+                doubt = np.linalg.inv(found.match.information + np.eye(3))
+                self._learner.update(found.counted.mean, found.match.pose, found.counted.covariance + doubt)
+            elif not found.due and self._is_new(found.scan, found.prior.mean):
+                self._submap.add(Keyframe.of(0, found.scan), found.match.pose)
         elif found.last:
             self.misfits += 1
 
@@ -145,18 +167,17 @@ class ScanOdometry:
         self._submap.advance(offset, keyframe)
         self.anchor, self._anchor_odom, self._jumped = self.anchor.compose(offset), odom, False
         self._matched, self._matched_odom = _AT_THE_ANCHOR, odom
+        if keyframe:
+            self._kept[keyframe.scan.sensor] = self.anchor
 
     def odometry_jumped(self) -> None:
         """The wheels have missed some motion. The next scan is due, and is looked for farther afield."""
         self._jumped = True
 
-    def _prior(self, scan: Scan, wheels: MotionModel | None) -> PoseGaussian:
-        """The wheels' prior is as wide as their drift since the anchor, so that one poor match misleads no more."""
-        if wheels is None:
-            step = self.velocity.step_to(scan.stamp)
-            return PoseGaussian(self._matched.mean.compose(step.mean), step.covariance + TIMING)
-        drift = wheels.covariance(self._anchor_odom.step_to(scan.odom)) + self._jumped * AFTER_JUMP
-        return PoseGaussian(self.offset(scan.odom, wheels).mean, drift + TIMING)
+    def _is_new(self, scan: Scan, offset: Pose) -> bool:
+        """Whether the submap lacks a scan of this lidar from near here."""
+        last = self._submap.last_of(scan.sensor)
+        return last is None or not offset.is_near(last[1], *_SUBMAP_EVERY)
 
     def _has_moved(self, scan: Scan) -> bool:
         """By the wheels, or else by most of the beams, as when odometry stalls or the robot is pushed."""

@@ -1,9 +1,12 @@
 """A lidar without wheels."""
 
 import numpy as np
+import pytest
 
 from helpers import OFFICE, drive, follow, metres, new_amcl
 from probrob_ros.api import GraphSlam, Status
+from probrob_ros.ingest.pipeline import Event
+from probrob_ros.sim.worlds import load_world
 
 BY_LASER = {"odom_source": "laser"}
 
@@ -25,3 +28,11 @@ def test_it_serves_localization_and_slam():
         estimates, errors = follow(estimator, items)
         assert np.sqrt(np.mean(metres(errors) ** 2)) < 0.05
         assert estimates[-1].status is Status.TRACKING
+
+
+def test_along_a_bare_corridor_it_coasts_and_says_that_it_guesses(caplog):
+    items = drive(20, world=load_world("corridor"), ingest=BY_LASER, lidar_range=3.5)
+    (first, start), *_, (last, end) = [(scan, pose) for scan, pose in items if pose]
+    assert first.odom.step_to(last.odom).x == pytest.approx(start.step_to(end).x, rel=0.17)
+    assert Event.ODOMETRY_JUMP in [item for item, _ in items]
+    assert "the distance driven there is a guess" in caplog.text

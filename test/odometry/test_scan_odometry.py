@@ -1,10 +1,13 @@
 """Steps from matched scans, with wheels and without, and how far they say they may be off."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from helpers import drive, scan_at
 from probrob_ros.api import DistanceField, OdometryModel, Pose
+from probrob_ros.core.measurements import INVALID
 from probrob_ros.models.motion.odometry import PER_DISTANCE
 from probrob_ros.odometry.scan_odometry import ScanOdometry
 from probrob_ros.sim.worlds import Plan
@@ -33,3 +36,15 @@ def test_a_bare_corridor_leaves_the_step_open_along_it_and_pins_it_across(wheels
     along, across, _ = np.sqrt(step.covariance.diagonal())
     assert across < along / 3
     assert abs(step.mean.x - 0.2) < 2 * along
+
+
+def test_the_bias_that_matching_has_shown_carries_the_robot_on_when_the_lidar_is_covered():
+    items = drive(40, odometry_bias=0.15, odometry_noise=0.002)
+    odometry = ScanOdometry(items[0][0].odom)
+    for scan, _ in items[:-25]:
+        odometry.follow(scan, WHEELS)
+    start, truth = odometry.pose, items[-26][1].step_to(items[-1][1])
+    for scan, _ in items[-25:]:
+        odometry.follow(replace(scan, kinds=np.full_like(scan.kinds, INVALID)), WHEELS)
+    assert truth.length > 1
+    assert start.step_to(odometry.pose).is_near(truth, 0.05, 0.04)

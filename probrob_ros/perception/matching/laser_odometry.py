@@ -1,4 +1,4 @@
-"""Following the robot from keyframe to keyframe, by matching each scan against the last few."""
+"""The last few scans as one surface, and where a new scan fits it."""
 
 from collections import deque
 from functools import partial
@@ -15,7 +15,7 @@ from probrob_ros.perception.matching.icp import Match, match_lines
 from probrob_ros.perception.matching.surface import Surface, thin
 from probrob_ros.perception.matching.visibility import witness
 
-SUBMAP_KEYFRAMES = 20  # some ten metres, over which matching drifts less than a cell
+SUBMAP_KEYFRAMES = 20  # some five metres, over which matching drifts less than a cell
 FEWEST_POINTS = 10  # with fewer, one passer-by could decide a match
 _LEAST_OVERLAP = 0.2  # below this a match is not believed
 _BEYOND_LUCK = 0.4  # overlap; a search reaches less than this even among bushes, or on the ground
@@ -46,8 +46,8 @@ class Keyframe(NamedTuple):
         return cls(vertex, scan, Surface.of_points(thin(scan.points), scan.origin))
 
 
-class LaserOdometry:
-    """The local submap. It lies in the frame of the graph's newest pose, so optimizing never disturbs it."""
+class LocalSubmap:
+    """It lies in the frame of the newest keyframe, so optimizing a graph never disturbs it."""
 
     def __init__(self) -> None:
         self._keyframes: deque[Keyframe] = deque(maxlen=SUBMAP_KEYFRAMES)
@@ -56,7 +56,7 @@ class LaserOdometry:
         self._usual_overlap = _FIRST_OVERLAP
 
     def match(self, scan: Scan, prior: PoseGaussian, last: Pose, *, precise: bool) -> Match | None:
-        """Where the scan fits the submap, or None if it does not.
+        """Where the scan fits the submap, which must hold some scan, or None if it does not.
 
         Args:
             scan: The scan.
@@ -64,8 +64,10 @@ class LaserOdometry:
             last: Where the scan before it was.
             precise: For keyframes, whose errors add up.
         """
+        if self._submap is None:
+            self._submap = Surface.merged([keyframe.surface for keyframe in self._keyframes], self._poses)
         points, submap = thin(scan.points), self._submap
-        if submap is None or min(len(points), len(submap.points)) < FEWEST_POINTS:
+        if min(len(points), len(submap.points)) < FEWEST_POINTS:
             return None
         match = match_lines(points, submap, prior, tolerance=_FINE if precise else _COARSE)
         if match.overlap < _SUSPECT * self._usual_overlap:  # a new view, or odometry far worse than it claims
@@ -74,7 +76,7 @@ class LaserOdometry:
         if surprise(prior, match.pose) > _SURPRISE:
             match = self._without_passers_by(match, points, submap, prior)
         self._usual_overlap += _OVERLAP_GAIN * (match.overlap - self._usual_overlap)
-        return match if match.overlap >= _LEAST_OVERLAP else None
+        return _without_sliding(match, prior) if match.overlap >= _LEAST_OVERLAP else None
 
     def _without_passers_by(self, match: Match, points: Array, submap: Surface, prior: PoseGaussian) -> Match:
         """Along a corridor, people who walk with the robot drag a match. Try without what stands in free space."""
@@ -97,19 +99,30 @@ class LaserOdometry:
         return None
 
     def advance(self, step: Pose, keyframe: Keyframe | None) -> None:
-        """The graph has a new pose, `step` from the last one."""
-        self._poses = between(step, self._poses)
+        """Move the frame by a step, to where a scan may have been taken."""
+        self._poses, self._submap = between(step, self._poses), None
         if keyframe:
-            self._keyframes.append(keyframe)
-            self._poses = np.vstack([self._poses, np.zeros(3)])[-SUBMAP_KEYFRAMES:]
-        if self._keyframes:
-            self._submap = Surface.merged([keyframe.surface for keyframe in self._keyframes], self._poses)
+            self.add(keyframe, Pose())
+
+    def add(self, keyframe: Keyframe, pose: Pose) -> None:
+        """Add a scan, in place of the oldest."""
+        self._keyframes.append(keyframe)
+        self._poses, self._submap = np.vstack([self._poses, pose])[-SUBMAP_KEYFRAMES:], None
 
 
 def surprise(prior: PoseGaussian, pose: Pose) -> float:
     """The χ² of a pose under a prior."""
     shift = np.array([pose.x - prior.mean.x, pose.y - prior.mean.y, prior.mean.step_to(pose).yaw])
     return float(shift.dot(inverse(prior.covariance)).dot(shift))
+
+
+def _without_sliding(match: Match, prior: PoseGaussian) -> Match:
+    """Along a bare corridor, go by the prior. Noisy normals would drag the scan back to where the submap is."""
+    values, directions = np.linalg.eigh(match.information[:2, :2])
+    if values[0] > 1:  # the scan tells the position to within a metre
+        return match
+    x, y = directions[:, 0] * directions[:, 0].dot(np.subtract(match.pose, prior.mean)[:2])
+    return match._replace(pose=Pose(float(match.pose.x - x), float(match.pose.y - y), match.pose.yaw))
 
 
 def _second_opinions(points: Array, submap: Surface, prior: PoseGaussian, last: Pose) -> list[Match]:
