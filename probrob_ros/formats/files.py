@@ -142,7 +142,7 @@ def scratch_in(folder: Path) -> Iterator[Path]:
     with _opened(folder) as descriptor:
         with suppress(OSError):  # another writer is at work, or the file system has no locks
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            for stale in folder.glob(f"{_SCRATCH}*"):
+            for stale in folder.glob(_SCRATCH + "?" * 8):
                 shutil.rmtree(stale, ignore_errors=True)
         with suppress(OSError):
             fcntl.flock(descriptor, fcntl.LOCK_SH)

@@ -9,6 +9,7 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
 
 _BLOCK, _EVERY = 8, 5
+_TRIED = 24  # values between a fit and its start
 _NUDGE = 1e-5
 _LEAST_METRES, _LEAST_RADIANS = 5.0, np.pi
 
@@ -73,6 +74,20 @@ def maximize(objective: Callable[[Array], Array], start: Array, low: Array, high
     first = np.log(np.clip(start, 10 * low, high))  # on a logarithmic scale, nothing grows from next to nothing
     options = {"maxiter": 80, "ftol": 1e-6, "gtol": 1e-4}
     return np.asarray(np.exp(minimize(cost_and_gradient, first, jac=True, bounds=bounds, options=options).x))
+
+
+def no_lower_than_shown(log_likelihood: Callable[[Array], Array], best: Array, start: Array) -> Array:
+    """Fitted values (P,), with each of the first few put back towards its `start` by up to one standard error.
+
+    A noise that the data hardly bear on has its maximum anywhere, often at zero, which would make a filter too sure.
+    """
+    values = best.copy()
+    for index in np.flatnonzero(start > best[: len(start)]):
+        candidates = np.tile(values, (_TRIED, 1))
+        candidates[:, index] = np.geomspace(values[index], start[index], _TRIED)
+        scores = log_likelihood(candidates)
+        values = candidates[np.flatnonzero(scores >= scores[0] - 0.5)[-1]]
+    return values
 
 
 def normal_panel(label: str, errors: Array, before: Array, after: Array) -> Panel:

@@ -14,7 +14,7 @@ from probrob_ros.core.errors import InputError
 from probrob_ros.filters.association import inverse, mahalanobis
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.models.motion.odometry import OdometryParameters
-from probrob_ros.tuning.fitting import Fitted, held_out, maximize, normal_panel
+from probrob_ros.tuning.fitting import Fitted, held_out, maximize, no_lower_than_shown, normal_panel
 from probrob_ros.tuning.motion_fit import ALPHAS, LEAST_ALPHA, MOST_ALPHA
 
 SIGMAS = ("sigma_range", "sigma_range_growth", "sigma_bearing", "sigma_bearing_growth")
@@ -59,6 +59,9 @@ def fit_landmarks(
     before = {name: (motion.values() | sensor.values())[name] for name in ALPHAS + SIGMAS}
     start, tested = np.array(list(before.values())), held_out(np.arange(len(chain)))
     best = maximize(lambda values: _filter(chain, values)[0][~tested].mean(axis=0), start, _LOW, _HIGH)
+    best = no_lower_than_shown(
+        lambda values: _filter(chain, values)[0][~tested].sum(axis=0), best, start[: len(ALPHAS)]
+    )
     log_likelihoods, innovations, variances = _filter(chain, np.array([start, best]))
     old, new = log_likelihoods[tested].mean(axis=0).tolist()
     panels = [

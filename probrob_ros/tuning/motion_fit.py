@@ -6,7 +6,7 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.se2 import Pose, wrap
 from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters
-from probrob_ros.tuning.fitting import Fitted, check_motion, held_out, maximize, normal_panel
+from probrob_ros.tuning.fitting import Fitted, check_motion, held_out, maximize, no_lower_than_shown, normal_panel
 
 ALPHAS = ("alpha1", "alpha2", "alpha3", "alpha4", "alpha5")
 LEAST_ALPHA, MOST_ALPHA = 1e-6, 10.0
@@ -58,13 +58,17 @@ def fit_motion(steps: Array, corrected: Array, parameters: OdometryParameters) -
         matching = values[:, count:] ** 2
         return np.asarray(noise.covariances(values[:, :count]) + matching[:, None, :, None] * np.eye(3))
 
+    def log_likelihoods(values: Array) -> Array:
+        return _log_likelihoods(errors[~tested], covariances(values)[:, ~tested])
+
     start = np.array([getattr(parameters, name) for name in noise.names])
     best = maximize(
-        lambda values: _log_likelihoods(errors[~tested], covariances(values)[:, ~tested]).mean(axis=1),
+        lambda values: log_likelihoods(values).mean(axis=1),
         np.append(start, _MATCHING_MOST / 2),
         np.append(np.full(count, LEAST_ALPHA), _MATCHING_LEAST),
         np.append(np.full(count, MOST_ALPHA), _MATCHING_MOST),
     )
+    best = no_lower_than_shown(lambda values: log_likelihoods(values).sum(axis=1), best, start)
     both = covariances(np.array([np.append(start, best[count:]), best]))
     before, after = _log_likelihoods(errors[tested], both[:, tested]).mean(axis=1).tolist()
     labels = "forward error of a step (m)", "sideways error (m)", "heading error (rad)"

@@ -169,3 +169,10 @@ def test_the_written_file_loads_and_tracks(probrob, simulated, tmp_path):
         )
         errors = [found[:, axis] - np.interp(found[:, 0], truth[:, 0], truth[:, axis]) for axis in (1, 2)]
         assert np.median(np.hypot(*errors)) < 0.05
+
+
+def test_an_alpha_that_the_drive_cannot_show_does_not_come_out_as_zero(rng):
+    steps = np.array([(0.25, 0, 0), (0, 0, 0.3)] * 60)
+    corrected = steps + rng.normal(0, 0.004, steps.shape)  # the matcher's own error drowns any smaller one
+    fit = fit_motion(steps, corrected, OdometryParameters())
+    assert all(5e-6 < alpha < 0.01 for alpha in fit.after.values())
