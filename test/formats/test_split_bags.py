@@ -12,7 +12,7 @@ from probrob_ros.formats.bags.replay import open_recording
     [
         ((0, 1), ("rec_0.db3", "bag/rec_1.db3.zstd"), ""),
         ((0, 2), tuple(f"rec_{n}.db3" for n in range(4)), "rec_1.db3, rec_3.db3"),
-        ((1, 3), (), "rec_0.db3, rec_2.db3"),
+        ((1, 3), (), "rec_2.db3"),
         ((0,), ("before_renaming.db3",), ""),
     ],
 )

@@ -173,8 +173,8 @@ def _missing_files(folder: Path) -> list[str]:
         listed = [re.split(r"[/\\]", name)[-1].removesuffix(".zstd") for name in information["relative_file_paths"]]
     if not present & set(listed):  # there is none, or the files were renamed
         splits = [found for name in present if (found := re.fullmatch(r"(.*_)(0|[1-9]\d{0,3})(\.\w+)", name))]
-        earlier = sorted({(found[1], n, found[3]) for found in splits for n in range(int(found[2]))})
-        listed = [f"{stem}{number}{ending}" for stem, number, ending in earlier] if len(splits) > 1 else []
+        numbers, forms = [int(found[2]) for found in splits], {found.group(1, 3) for found in splits}
+        listed = [f"{n}".join(*forms) for n in range(min(numbers), max(numbers))] if len(forms) == 1 else []
     return [name for name in listed if name not in present]
 
 
