@@ -67,6 +67,13 @@ class Evidence:
         hits[cells] = np.where(before, _HIT_MEMORY * hits[cells], 0) + view.ends[cells]
         self.age[at][cells] = seconds - since[cells]
 
+    def uphold(self, window: Window, walls: Array) -> None:
+        """Forget what has spoken against some walls, given as a mask over a window that it spans."""
+        at, cells = window.within(self.window), np.divmod(np.flatnonzero(walls), walls.shape[1])
+        for support in (self.support[at], self.rough_support[at]):
+            support[cells] = np.maximum(support[cells], 0)
+        self.refuted[at][cells] = False
+
     @property
     def gone(self) -> Array:
         """Where a wall on the map would be there no more."""

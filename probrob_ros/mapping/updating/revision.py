@@ -36,14 +36,14 @@ def revised(given: OccupancyGrid, evidence: Evidence, min_age: float) -> Array:
     stray = hits < _STRAY * around
     surface = (hits >= _LEAST_HITS) & (hits >= _RIDGE * beside) & ~stray  # where the beams to something mostly end
 
-    loose = walls & ~wider_than(_FURNITURE / given.resolution, walls, 0)
+    loose = walls & ~_wider_than(_FURNITURE / given.resolution, walls, 0)
     gone = (walls & evidence.gone) | (loose & evidence.roughly_gone)
     remnants = (loose & ~surface) | (walls & evidence.present & stray)  # such as a thing's stub at a wall that stays
     kept = walls & ~_grown(gone, steps, remnants, _EIGHT)
 
     dotted = (_count(kept, steps) <= steps) & (_count(surface, steps) > 2 * steps)  # a line, mapped for less than half
     unexplained = surface & ~kept & (dotted | ~_grown(kept, 1, None, disc(radius)))
-    fixtures = wider_than(_PERSON / given.resolution, unexplained & ~evidence.was_vacant, steps)
+    fixtures = _wider_than(_PERSON / given.resolution, unexplained & ~evidence.was_vacant, steps)
     new = fixtures | (unexplained & (evidence.age >= min_age))
     new = _grown(new, steps, surface & ~kept, _EIGHT)  # up to the walls that it meets
 
@@ -67,7 +67,7 @@ def _grown(seeds: Array, steps: int, within: Array | None, neighbours: Array | N
     return np.asarray(ndimage.binary_dilation(seeds, neighbours, steps, within)) if seeds.any() else seeds
 
 
-def wider_than(width: float, mask: Array, link: int) -> Array:
+def _wider_than(width: float, mask: Array, link: int) -> Array:
     """The cells of the groups that span more than so many cells. A group bridges gaps of up to twice `link`."""
     groups, count = ndimage.label(_grown(mask, link, None, _EIGHT) if link else mask, _EIGHT)
     rows, columns = np.nonzero(mask)

@@ -43,13 +43,14 @@ class MapUpdater:
         if not trusted_range(belief, self._given.resolution):
             return False
         view = view_of(scan, belief, self._given)
-        self._thin_walls.spare(view, complex(*self._given.to_cells(belief.mean.transform(scan.origin))))
         if self._window.union(view.window) != self._window:
             check_map_size(*view.window.widened(_BORDER).union(self._unrevised).union(self._window).shape[::-1])
         if self._evidence is None:
             self._evidence, self._start = Evidence(view.window), scan.time
         self._evidence = self._evidence.covering(view.window)
         self._evidence.add(view, scan.time - self._start)
+        lidar = complex(*self._given.to_cells(belief.mean.transform(scan.origin)))
+        self._evidence.uphold(view.window, self._thin_walls.glass_in(view, lidar))
         self._unrevised = view.window.union(self._unrevised)
         return True
 
