@@ -32,6 +32,7 @@ def heading_errors(
         errors.append(wrap(np.array([ingest.odom_at(ns(time)).yaw, odom.yaw]) - truth))
         if options.get("tracked"):
             ingest.gyro.learn_from(Estimate(ns(time), Pose(yaw=wrap(truth)), 1e-4 * np.eye(3)))
+    assert ingest.gyro.finding.code == options.get("code", "gyro")
     errors = np.array(errors[400:])
     return np.sqrt(np.mean(wrap(errors[200:] - errors[:-200]) ** 2 if options.get("tracked") else errors**2, axis=0))
 
@@ -58,3 +59,17 @@ def test_a_gyro_does_good_wheels_no_harm(gyro):
 
 def test_a_tracked_heading_shows_a_gyro_of_the_wrong_scale():
     assert heading_errors(scale=1.15, tracked=True)[0] < 0.06  # over ten seconds, in which it would miss 0.3
+
+
+@pytest.mark.parametrize(
+    ("code", "gyro"),
+    [
+        ("gyro_reversed", {"scale": -1}),
+        ("gyro_units", {"scale": 57.3}),
+        ("gyro_no_turns", {"scale": 0}),
+        ("gyro_no_turns", {"scale": 0, "noise": 0}),
+    ],
+)
+def test_readings_that_are_no_turns_in_radians_are_named_and_left_out(code, gyro):
+    fused, alone = heading_errors(code=code, **gyro)
+    assert fused == pytest.approx(alone)

@@ -103,8 +103,8 @@ class Gyro:
         if not (self.imu.heard and wheels.stamps):
             return
         newest = wheels.stamps[-1 if wheels.covers(wheels.stamps[-1]) else -2]
-        self._learn_from_wheels(min(max(self._reported(), newest - _PATIENCE), newest))
-        settled = min(max(self._reported(), newest - _PATIENCE), newest)
+        self._learn_from_wheels(self._settled(newest))
+        settled = self._settled(newest)  # anew, since the delay may have grown
         while self._stretches and self._stretches[0][1].stamp <= settled:
             self._learn_from_map(*self._stretches.popleft())
         self._announce()
@@ -142,6 +142,10 @@ class Gyro:
         stamps = self.imu.rates.stamps
         return stamps[-1] - round(self._filter.delay * NANOSECONDS) if stamps else 0
 
+    def _settled(self, newest: int) -> int:
+        """The stamp up to which nothing more is to come, given odometry's newest."""
+        return min(max(self._reported(), newest - _PATIENCE), newest)
+
     def _is_parked(self, start: int, end: int, turn: float) -> bool:
         """Whether the wheels stand, and the gyro shows no more than its drift. If it does, someone turns the robot."""
         wheels, (time, *reach) = self._source.track, _STANDING
@@ -154,15 +158,18 @@ class Gyro:
         while (end := self._learnt + _WINDOW) + _GLANCE <= settled:
             start, self._learnt = self._learnt, end
             early, measured, late = (self._measured(start + shift, end + shift) for shift in (-_GLANCE, 0, _GLANCE))
-            if measured is None or wheels.has_gap_at(start) or wheels.has_gap_at(end):
+            if wheels.has_gap_at(start) or wheels.has_gap_at(end):
                 continue
             middle = wheels.at((start + end) // 2)  # so that a fast turn does not wrap, and there and back is no stop
             steps = np.array([wheels.at(start).step_to(middle), middle.step_to(wheels.at(end))])
             counted = Pose(*steps.sum(axis=0).tolist()) if (np.abs(steps) > _STANDING[1]).any() else Pose()
+            if measured is not None or self.imu.frozen:
+                self._check.add_turn(counted.yaw / seconds, (measured or 0.0) / seconds)
+            if measured is None:
+                continue
             swing = 0.0 if early is None or late is None else (late - early) * NANOSECONDS / (2 * _GLANCE)
             noise = self.imu.rates.noise(start, end)
             self._filter.learn_from_wheels(counted, seconds, measured, noise, swing, steered=self.in_use)
-            self._check.add_turn(counted.yaw / seconds, measured / seconds)
 
     def _learn_from_map(self, start: _Heading, end: _Heading) -> None:
         if (measured := self._measured(start.stamp, end.stamp)) is not None:

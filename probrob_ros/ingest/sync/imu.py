@@ -24,13 +24,14 @@ class ImuReader:
 
     Attributes:
         heard: Whether any message has come.
+        frozen: Whether the gyro's readings have stopped changing.
         rates: What the gyro has measured.
         inclinometer: What the accelerometer has.
     """
 
     def __init__(self, source: OdometrySource, mounts: Mounts) -> None:
         self._source, self._mounts = source, mounts
-        self.heard, self._frame = False, ""
+        self.heard, self.frozen, self._frame = False, False, ""
         self._unmounted: Finding | None = None
         self.restart()
 
@@ -65,7 +66,8 @@ class ImuReader:
             raise BadMessageError("no angular velocity", "the wheels give the heading meanwhile")
         if w != self._reading[0]:
             self._reading = w, stamp
-        if stamp - self._reading[1] < _FROZEN:
+        self.frozen = stamp - self._reading[1] >= _FROZEN
+        if not self.frozen:
             self.rates.add(stamp, float(mount[2, :3].dot(w)))
 
     def _mount(self, frame: str, stamp: int) -> Array | None:
