@@ -80,6 +80,13 @@ class BiasFilter:
         """Take a step as odometry counted it and as it was, with the covariance (3, 3) of their difference."""
         innovation = np.subtract(true, self.bias.correct(counted))
         innovation[2] = wrap(innovation[2])
-        prior = self.covariance + wander(counted)
-        change, self.covariance = robust_update(prior, OdometryBias.jacobian(counted), innovation, noise)
+        self._update(counted, OdometryBias.jacobian(counted), innovation, noise)
+
+    def update_turn(self, counted: Pose, turn: float, variance: float) -> None:
+        """As `update`, where only the true turn is known."""
+        innovation = wrap(turn - self.bias.correct(counted).yaw)
+        self._update(counted, OdometryBias.jacobian(counted)[2:], np.array([innovation]), np.diag([variance]))
+
+    def _update(self, counted: Pose, jacobian: Array, innovation: Array, noise: Array) -> None:
+        change, self.covariance = robust_update(self.covariance + wander(counted), jacobian, innovation, noise)
         self.bias = OdometryBias(*(change + self.bias).tolist())

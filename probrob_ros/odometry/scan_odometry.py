@@ -54,7 +54,8 @@ class Located(NamedTuple):
 class ScanOdometry:
     """Knows the robot relative to an anchor, which moves to each new keyframe.
 
-    It learns the wheels' bias from the matches, and so carries on the better where the scans show little.
+    It learns the bias of the wheels' turns from the matches. Their scale it leaves to those who have a map: along a
+    corridor, people who walk with the robot would teach it that the wheels spin.
 
     `follow` does it all. Who wants to judge a match first, or to keep the keyframes, calls `locate`, then `accept`, and
     `move_anchor` when one is due. Each takes the model of the wheels, or None to go by constant velocity.
@@ -154,9 +155,9 @@ class ScanOdometry:
         if found.match:
             turn = compose_jacobians(found.match.pose, Pose())[1]
             self.information, self.misfits = turn.T.dot(found.match.information).dot(turn), 0
-            if found.due and found.counted:  # along a corridor the match only echoes the wheels, and teaches nothing
-                doubt = np.linalg.inv(found.match.information + np.eye(3))
-                self._learner.update(found.counted.mean, found.match.pose, found.counted.covariance + doubt)
+            if found.due and found.counted:
+                variance = found.counted.covariance[2, 2] + found.match.covariance[2, 2]
+                self._learner.update_turn(found.counted.mean, found.match.pose.yaw, variance)
             elif not found.due and self._is_new(found.scan, found.prior.mean):
                 self._submap.add(Keyframe.of(0, found.scan), found.match.pose)
         elif found.last:

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from helpers import drive, scan_at
+from helpers import OFFICE, drive, scan_at
 from probrob_ros.api import DistanceField, OdometryModel, Pose
 from probrob_ros.core.measurements import INVALID
+from probrob_ros.core.se2 import wrap
 from probrob_ros.models.motion.odometry import PER_DISTANCE
 from probrob_ros.odometry.scan_odometry import ScanOdometry
 from probrob_ros.sim.worlds import Plan
@@ -38,13 +39,10 @@ def test_a_bare_corridor_leaves_the_step_open_along_it_and_pins_it_across(wheels
     assert abs(step.mean.x - 0.2) < 2 * along
 
 
-def test_the_bias_that_matching_has_shown_carries_the_robot_on_when_the_lidar_is_covered():
-    items = drive(40, odometry_bias=0.15, odometry_noise=0.002)
-    odometry = ScanOdometry(items[0][0].odom)
-    for scan, _ in items[:-25]:
-        odometry.follow(scan, WHEELS)
-    start, truth = odometry.pose, items[-26][1].step_to(items[-1][1])
-    for scan, _ in items[-25:]:
-        odometry.follow(replace(scan, kinds=np.full_like(scan.kinds, INVALID)), WHEELS)
-    assert truth.length > 1
-    assert start.step_to(odometry.pose).is_near(truth, 0.05, 0.04)
+def test_the_turn_bias_that_matching_has_shown_carries_the_robot_on_when_the_lidar_is_covered():
+    poses = [OFFICE.start.compose(Pose(yaw=0.15 * index)) for index in range(100)]
+    odometry = ScanOdometry()
+    for index, pose in enumerate(poses):
+        scan = scan_at(pose, index / 5, Pose(yaw=wrap(0.18 * index)))
+        odometry.follow(scan if index < 80 else replace(scan, kinds=np.full_like(scan.kinds, INVALID)), WHEELS)
+    assert odometry.pose.is_near(poses[0].step_to(poses[-1]), 0.05, 0.06)  # by the wheels alone, 0.6 rad off
