@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array
+from probrob_ros.core.arrays import Array, inverse
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import HIT, Scan
 from probrob_ros.core.se2 import Pose, compose_jacobians
@@ -25,6 +25,7 @@ from probrob_ros.perception.matching.laser_odometry import (
 _KEYFRAME_EVERY = (0.5, 0.5)  # metres, radians
 _MATCH_EVERY = (0.1, 0.04)  # metres, radians; over less than this, the wheels are as good as a match
 _SUBMAP_EVERY = (0.25, 0.25)  # the same, between its scans; with fewer, a short lidar among table legs goes astray
+_LEAST_SHARE, _SHARE_GAIN = 0.2, 0.1  # the least that matching narrows the wheels' variance to; its gain in learning
 _GATE = 16.3  # squared Mahalanobis distance of a pose, passed once in a thousand
 _AT_THE_ANCHOR = PoseGaussian(Pose(), 1e-6 * np.eye(3))  # not quite certain, so that a standstill has an inverse
 
@@ -77,6 +78,7 @@ class ScanOdometry:
         self.information: Array | None = None
         self.misfits, self.velocity = 0, ConstantVelocity()
         self._submap, self._learner, self._jumped = LocalSubmap(), BiasFilter(), False
+        self._share = 1.0  # of the wheels' stated variance that their turns have shown
         self._matched, self._matched_odom = _AT_THE_ANCHOR, odom
         self._kept: dict[str, Pose] = {}  # where each lidar's newest keyframe was taken
         self._views: dict[str, Scan] = {}  # the last that was located, of each lidar
@@ -106,7 +108,7 @@ class ScanOdometry:
         self.accept(found)
         self.pose = self.anchor.compose(found.belief.mean)
         if self.information is not None:
-            covariance = np.linalg.inv(np.linalg.inv(covariance + TIMING) + self.information)
+            covariance = inverse(inverse(covariance + TIMING) + self.information)
         if found.due:
             self.move_anchor(found.belief.mean, scan.odom, Keyframe.of(0, scan))
         if wheels is None:
@@ -145,8 +147,10 @@ class ScanOdometry:
         self._views[scan.sensor] = scan
         if last is None or len(scan.points) < FEWEST_POINTS:  # another lidar's view may share nothing
             return Located(scan, prior, prior, None, None, due)
-        if match := self._submap.match(scan, prior, self._matched.mean, precise=precise):
-            return Located(scan, prior, PoseGaussian(match.pose, match.covariance), match, last, due, counted)
+        narrowed = PoseGaussian(prior.mean, prior.covariance - (1 - self._share) * drift) if counted else prior
+        if match := self._submap.match(scan, narrowed, self._matched.mean, precise=precise):
+            covariance = inverse(match.information + inverse(prior.covariance))  # good turns prove no good distances
+            return Located(scan, prior, PoseGaussian(match.pose, covariance), match, last, due, counted)
         return Located(scan, prior, PoseGaussian(prior.mean, prior.covariance + SLIP), None, last, due or not wheels)
 
     def accept(self, found: Located) -> None:
@@ -156,8 +160,7 @@ class ScanOdometry:
             turn = compose_jacobians(found.match.pose, Pose())[1]
             self.information, self.misfits = turn.T.dot(found.match.information).dot(turn), 0
             if found.due and found.counted:
-                variance = found.counted.covariance[2, 2] + found.match.covariance[2, 2]
-                self._learner.update_turn(found.counted.mean, found.match.pose.yaw, variance)
+                self._learn(found.counted, found.match)
             elif not found.due and self._is_new(found.scan, found.prior.mean):
                 self._submap.add(Keyframe.of(0, found.scan), found.match.pose)
         elif found.last:
@@ -174,6 +177,14 @@ class ScanOdometry:
     def odometry_jumped(self) -> None:
         """The wheels have missed some motion. The next scan is due, and is looked for farther afield."""
         self._jumped = True
+
+    def _learn(self, counted: PoseGaussian, match: Match) -> None:
+        """The bias of the wheels' turns, and how much better than stated they are."""
+        error = self._learner.bias.correct(counted.mean).step_to(match.pose).yaw
+        stated, doubt = counted.covariance.item(2, 2), match.covariance.item(2, 2)
+        change = _SHARE_GAIN * (error**2 / (self._share * stated + doubt) - 1)
+        self._share = min(max(self._share * (1 + change), _LEAST_SHARE), 1.0)
+        self._learner.update_turn(counted.mean, match.pose.yaw, stated + doubt)
 
     def _is_new(self, scan: Scan, offset: Pose) -> bool:
         """Whether the submap lacks a scan of this lidar from near here."""
