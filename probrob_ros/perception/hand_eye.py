@@ -37,7 +37,7 @@ class Turns(NamedTuple):
         scale: The lidar's radians for each of odometry's; negative if one of the two is mirrored.
         deviation: Of that scale.
         delay: The index into DELAYS that fits best, or that of zero while zero is not ruled out.
-        least_delay: The seconds, regardless of sign, of the shortest delay that is not ruled out.
+        least_delay: The seconds, regardless of sign, of the shortest delay within two deviations of that.
     """
 
     scale: float
@@ -93,8 +93,9 @@ def fit_turns(seen: Array, counted: Array) -> Turns | None:
     terms, variances, errors = _regress(design, seen, start, turning, _NOISE[0], _WIDEST[0])
     width = _KERNEL * max(_MAD * np.median(errors[:, turning], axis=1).min(), _NOISE[0])
     costs = 2 * np.log1p((errors / width) ** 2).sum(axis=1)  # under Student's t with three degrees of freedom
-    least = np.abs(DELAYS[costs < costs.min() + _REJECTED]).min()
-    best = int(costs.argmin()) if least > 1e-9 else len(DELAYS) // 2
+    proved = costs[len(DELAYS) // 2] >= costs.min() + _REJECTED
+    least = np.abs(DELAYS[costs < costs.min() + _REJECTED / 4]).min() if proved else 0.0
+    best = int(costs.argmin()) if proved else len(DELAYS) // 2
     if best in (0, len(DELAYS) - 1) or np.median(errors[best, turning] / np.abs(seen[turning])) > _UNEXPLAINED[0]:
         return None
     return Turns(float(terms[best, 0]), math.sqrt(variances[best, 0]), best, float(least))

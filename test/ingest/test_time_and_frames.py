@@ -234,3 +234,11 @@ def test_odometry_that_starts_from_zero_after_a_pause_is_a_reset():
 
 def test_sparse_odometry_may_pass_through_zero():
     assert [scan.odom.x for scan in feed(new_ingest(), [1, 2, 3, 4], lambda time: Pose(time - 3))] == [-2, -1, 0, 1]
+
+
+def test_odometry_that_stalls_and_catches_up_is_taken_to_have_moved_all_along():
+    """Else a scan that was taken just before the leap would miss most of it."""
+    ingest = new_ingest()
+    for index, x in enumerate([0.0, 0.2, 0.2, 0.2, 0.2, 1.0]):
+        ingest.add_odometry(odom_message(1 + 0.2 * index, Pose(x)))
+    assert ingest.odometry.track.at(ns(1.9)).x == pytest.approx(0.9)

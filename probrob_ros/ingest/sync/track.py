@@ -59,7 +59,18 @@ class OdometryTrack:
             elif scales != (1.0, 1.0):
                 continuous = self.poses[-1].compose(_stretched(self.poses[-1].step_to(continuous), *scales))
                 self.rebase = continuous.compose(pose.inverse())
+            if not continuous.is_near(self.poses[-1], *_STILL):
+                self._catch_up(stamp, continuous)
         self.append(stamp, continuous)
+
+    def _catch_up(self, stamp: int, pose: Pose) -> None:
+        """If a leap follows a pose that was sent again and again, most of it was driven during that stall."""
+        first = len(self.stamps) - 1
+        while first and self.poses[first - 1] == self.poses[-1] and stamp - self.stamps[first] < _LONGEST_BRIDGE:
+            first -= 1
+        if self.stamps[first] < self.stamps[-1] < stamp - 1 and stamp - self.stamps[-1] < _LONGEST_BRIDGE:
+            share = (self.stamps[-1] - self.stamps[first]) / (stamp - self.stamps[first])
+            self.append(self.stamps[-1] + 1, self.poses[-1].towards(pose, share))
 
     def append(self, stamp: int, pose: Pose) -> None:
         """Add a continuous pose of a later stamp, as it is."""
