@@ -1,16 +1,19 @@
 """The camera, beacons, the gyro and a lidar without wheels, over DDS."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from sensor_msgs.msg import Image
+from sensor_msgs.msg import Image, Imu, LaserScan
 from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
 
 from harness import pose_of, values_of
-from helpers import OFFICE
+from helpers import ANGLES, OFFICE, ns, office_field, scan_message, tf_message
 from probrob_ros.api import load_landmarks, read_tum
+from probrob_ros.ingest import plain_messages as plain
 from probrob_ros.ingest.fields import stamp_of
 from probrob_ros.localization.start import start_at
 from probrob_ros.report.scores import poses_at
@@ -68,6 +71,26 @@ def test_with_a_gyro_map_to_odom_fits_the_robots_own_odometry(ros, probrob, tmp_
     assert "The gyro gives the heading" in f"{values_of(statuses[-1])}{ros.logs}"
     assert not correction.is_near(pose_of(corrections[0]), 10, 0.02)
     assert correction.compose(odom).is_near(pose, 0.001, 0.001)
+
+
+def test_amcl_is_lost_while_the_robot_lies_on_its_side(ros, simulated):
+    statuses, clock = ros.statuses("amcl"), itertools.count(100, 0.1)
+    ros.start("map_server", yaml_filename=str(simulated / "map.yaml"))
+    ros.start("amcl", laser_pose=[0.0, 0.0, 0.0], **start_at(OFFICE.start))
+    tf, imu, scan = (ros.publisher(*each) for each in ((TFMessage, "/tf"), (Imu, "imu"), (LaserScan, "scan")))
+    ranges = office_field().cast(OFFICE.start, ANGLES, 10)[0]
+
+    def send(gravity):
+        tf(tf_message(time := next(clock), "odom", "base"))
+        imu(plain.imu(ns(time), "base", (0.0, 0.0, 0.0), gravity))
+        scan(scan_message(time, ranges, increment=ANGLES[1]))
+
+    for _ in range(20):  # the accelerometer must first show where down is
+        send((0.0, 0.0, 9.81))
+    for _ in range(2):
+        ros.until(lambda: statuses and statuses[-1].message == "tracking", lambda: send((0.0, 0.0, 9.81)))
+        ros.until(lambda: "tilted" in values_of(statuses[-1])["reason"], lambda: send((0.0, 9.81, 0.0)))
+        assert statuses[-1].message == "lost"
 
 
 def test_amcl_tracks_by_the_lidar_alone_and_publishes_that_odometry(ros, simulated):
