@@ -12,6 +12,7 @@ NO_IDS = "--set=use_landmark_ids=false"
 @pytest.mark.parametrize(
     ("case", "words", "metres"),
     [
+        ("uji", ("localize", "mcl"), 0.12),
         ("intel", ("slam", "graph"), 0.08),
         ("csail", ("slam", "graph"), 0.11),
         ("mrclam6", ("localize", "ekf"), 0.125),

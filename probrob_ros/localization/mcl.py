@@ -96,6 +96,10 @@ class MonteCarloFilter:
     def noise(self) -> ScanNoise:
         return self._sensor.noise
 
+    @property
+    def most_samples(self) -> int:
+        return self._parameters.max_particles
+
     def configure(self, field: DistanceField, parameters: MclParameters) -> None:
         """Change the map or the parameters, keeping the particles."""
         motion_model, laser_model = self._given
@@ -111,27 +115,41 @@ class MonteCarloFilter:
         self._trend, self._since_resampling = LikelihoodTrend(), 0
         self._mode = main_mode(self.particles.states, self.particles.weights)
 
-    def update(self, step: PoseLike, scan: Scan, landmarks: LandmarkLikelihood | None = None) -> None:
+    def update(
+        self,
+        step: PoseLike,
+        scan: Scan,
+        landmarks: LandmarkLikelihood | None = None,
+        matched: MotionModel | None = None,
+        share: float = 1.0,
+    ) -> None:
         """Augmented_MCL (table 8.3), with the sample size of KLD_Sampling_MCL (table 8.4), for u = step and z = scan.
 
         The book resamples last. Here that comes first, so that what is left to read are the weighted particles.
+
+        Args:
+            step: The motion by odometry.
+            scan: The scan at its end.
+            landmarks: Sightings to weigh by as well.
+            matched: The model of a step that was measured by matching scans, and so has no slips.
+            share: How much of a whole scan this one is worth.
         """
         self._resample_if_needed()
-        log_prior = self._sample_motion(as_pose(step, "the step"))  # x = sample_motion_model(u, x)
+        log_prior = self._sample_motion(as_pose(step, "the step"), matched)  # x = sample_motion_model(u, x)
         log_likelihood, worth = self._sensor.log_likelihood(self.particles.states, scan)  # w = measurement_model(z, x)
-        log_evidence = self.particles.update(log_prior + log_likelihood)  # log w_avg
+        log_evidence = self.particles.update(log_prior + share * log_likelihood)  # log w_avg
         if landmarks:
             self.particles.update(landmarks.log_likelihood(self.particles.states, scan.odom))
         self._follow_trend(log_evidence, worth)  # w_slow, w_fast
         self._mode = main_mode(self.particles.states, self.particles.weights)
 
-    def _sample_motion(self, step: Pose) -> Array:
+    def _sample_motion(self, step: Pose, matched: MotionModel | None) -> Array:
         """Move the particles, and return their log importance weights, which are 0 but for those that slipped."""
         if not self._parameters.motion.omnidirectional:
             self._strafing.observe(step)
         before = self.particles.states
-        self.particles.predict(lambda poses, rng: self.motion.sample(poses, step, rng))
-        return add_slip(before, self.particles.states, step, self._parameters.slip_share, self._rng)
+        self.particles.predict(lambda poses, rng: (matched or self.motion).sample(poses, step, rng))
+        return add_slip(before, self.particles.states, step, 0 if matched else self._parameters.slip_share, self._rng)
 
     def _follow_trend(self, log_evidence: float, worth: float) -> None:
         slow, fast = self._parameters.recovery_alpha_slow, self._parameters.recovery_alpha_fast

@@ -7,16 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from probrob_ros.core.errors import InputError
-from probrob_ros.core.estimate import Status
+from probrob_ros.core.estimate import Estimate
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.jobs import Runner
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.tally import Tally
-from probrob_ros.localization.recovery.fit_monitor import FEWEST_POINTS
-from probrob_ros.localization.recovery.machine import TABLE, State
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
+from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS
 
 _PROBATION = 3.0  # seconds that a localizer may take to notice that its pose is wrong
 _NEW_VIEW = (0.1, 0.1)  # metres, radians; a scan from nearer adds little to the last
@@ -54,7 +53,6 @@ class Upkeep:
         self._updater = MapUpdater(grid, parameters.min_object_age)
         self._held: deque[tuple[Scan, PoseGaussian]] = deque()
         self._last: dict[str, Scan] = {}  # the last view of each lidar
-        self._borne_out = False  # whether the map has confirmed the pose since it was last in doubt
         self._due: float | None = None
         self._job: Future[DistanceField] | None = None
 
@@ -63,26 +61,14 @@ class Upkeep:
         self.revised = self._updater.grid()
         return self.revised
 
-    def follow(
-        self, scan: Scan, belief: PoseGaussian, state: State, field: DistanceField, *, fits: bool
-    ) -> DistanceField | None:
-        """Take a scan with what the localizer made of it. If a field is returned, it replaces the one in use."""
-        status = TABLE[state].status
-        if status is Status.TRACKING and fits:
-            self._borne_out = True
-            self._take(scan, belief)
-        elif state is State.OFF_MAP:
-            if self._borne_out:
-                self._take(scan, belief)
-        elif status is not Status.TRACKING:
-            self.distrust()
-        searching = state not in (State.TRACKING, State.OFF_MAP)  # another map would end the search
-        return None if searching else self._newer_field(field, scan.time)
+    def follow(self, scan: Scan, estimate: Estimate, field: DistanceField) -> DistanceField | None:
+        """Take a scan that agrees with a trusted pose. If a field is returned, it replaces the one in use."""
+        self._take(scan, PoseGaussian(estimate.pose, estimate.covariance))
+        return self._newer_field(field, scan.time)
 
     def distrust(self) -> None:
         """The pose is in doubt or has been replaced, so the scans that are held never count."""
         self._held.clear()
-        self._borne_out = False
 
     def _take(self, scan: Scan, belief: PoseGaussian) -> None:
         if len(scan.points) >= FEWEST_POINTS and self._is_new_view(scan):

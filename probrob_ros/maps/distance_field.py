@@ -1,7 +1,5 @@
 """The distance from every cell to the nearest wall: the one table behind ray casting, weighing and refinement."""
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -30,21 +28,6 @@ class DistanceField:
         walls = np.ascontiguousarray(_surfaces(np.pad(grid.occupied, _MARGIN)))
         self.cells = np.empty(walls.shape, np.float32)
         kernels.active.wall_distances(walls, max(reach / grid.resolution, 8.0), self.cells)
-
-    def redraw(self, occupied: Array, changed: Array) -> None:
-        """Take other walls than the grid's, which differ from those so far only at some cells (N, 2) as row, column."""
-        cap = max(self.reach / self.grid.resolution, 8.0)
-        pad, size = math.ceil(cap) + 2, self.cells.shape
-        low, high = changed.min(axis=0) + _MARGIN - pad, changed.max(axis=0) + _MARGIN + pad + 1
-        (top, left), (bottom, right) = start, _ = np.maximum(low - pad, 0), np.minimum(high + pad, size)
-        walls, (y, x) = np.zeros((bottom - top, right - left), bool), np.maximum(_MARGIN - start, 0)
-        part = occupied[top + y - _MARGIN : bottom - _MARGIN, left + x - _MARGIN : right - _MARGIN]
-        walls[y : y + part.shape[0], x : x + part.shape[1]] = part
-        walls = _surfaces(walls)
-        window = np.empty(walls.shape, np.float32)
-        kernels.active.wall_distances(walls, cap, window)
-        (y0, x0), (y1, x1) = np.maximum(low, 0) - start, np.minimum(high, size) - start
-        self.cells[top:bottom, left:right][y0:y1, x0:x1] = window[y0:y1, x0:x1]
 
     def cast(self, poses: ArrayLike, angles: ArrayLike, max_range: float) -> Array:
         """Ranges (N, M) from sensor poses (N, 3) along angles (M,); max_range where no wall is nearer."""

@@ -1,6 +1,5 @@
 """The odometry that a laser localizer goes by: the wheels' without their bias, and the scans' where the map is thin."""
 
-from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
@@ -18,7 +17,6 @@ M = TypeVar("M", bound=Measurement)
 
 _LESSON = (0.7, 0.7)  # metres, radians of a step to learn from: long beside a pose's error, and nearly straight
 _FIXED = 0.12**2  # m², in x and y together; a vaguer pose, as in a corridor, only echoes the bias already learnt
-_BROKEN_AFTER = 3  # scans in a row that fit nothing; a door swinging past spoils fewer
 
 
 class Odometer:
@@ -30,6 +28,7 @@ class Odometer:
         self._last: Scan | None = None  # that scan, corrected
         self._sighted: tuple[Pose, PoseGaussian] | None = None  # the wheels' pose and the true one, where a step began
         self._scans: ScanOdometry | None = None
+        self._unmatched = Pose()  # while scans are matched: where the wheels alone would have led
 
     def at(self, odom: Pose) -> Pose:
         """The corrected pose for a recent one of the wheels."""
@@ -38,44 +37,27 @@ class Odometer:
         return self._last.odom.compose(self._learner.bias.correct(self._counted.step_to(odom)))
 
     def corrected(self, measurement: M) -> M:
-        changed = object.__new__(type(measurement))  # a shallow copy; copy.copy takes as long as refining the pose
-        vars(changed).update(vars(measurement), odom=self.at(measurement.odom))
-        return changed
+        return _with_odom(measurement, self.at(measurement.odom))
 
-    def follow(self, scan: Scan, wheels: MotionModel, to_match: Callable[[Scan], Scan] | None, *, slips: bool) -> Scan:
-        """Go on to a scan, and return it corrected. Matching is dear, so it is done only if told what `to_match`.
-
-        `slips` says that matching must also follow wheels that slip, because the map cannot.
-        """
-        corrected = self.corrected(scan)
-        if to_match is None:
+    def follow(self, scan: Scan, wheels: MotionModel, *, match: bool) -> Scan:
+        """Go on to a scan, and return it corrected. Matching is dear, so the caller says when the map is too thin."""
+        last, corrected = self._last, self.corrected(scan)
+        if match and last:
+            if self._scans is None:
+                self._scans, self._unmatched = ScanOdometry(last.odom), last.odom
+                self._scans.follow(last, wheels)
+            self._unmatched = self._unmatched.compose(last.odom.step_to(corrected.odom))
+            corrected.odom = last.odom.compose(self._scans.follow(_with_odom(scan, self._unmatched), wheels).mean)
+        else:
             self._scans = None
-        elif self._last:
-            self._scans = self._scans or ScanOdometry(to_match(self._last))
-            corrected.odom = self._scans.correct(to_match(corrected), wheels, slips=slips)
         self._counted, self._last = scan.odom, corrected
         return corrected
 
-    def motion(self, wheels: MotionModel, map_variance: float) -> MotionModel:
-        """The model of the latest step, in a map whose walls in view are off by this variance."""
+    def matched_motion(self, wheels: MotionModel) -> MotionModel | None:
+        """The model of the latest step if it was measured by matching."""
         if self._scans and self._scans.information is not None:
-            return MatchedMotion(wheels, self._scans.information, map_variance)
-        return wheels
-
-    @property
-    def matched(self) -> bool:
-        """Whether the latest step was measured by matching."""
-        return bool(self._scans and self._scans.information is not None)
-
-    @property
-    def misfit(self) -> bool:
-        """Whether the last scan did not follow from those before."""
-        return bool(self._scans and self._scans.misfits)
-
-    @property
-    def broken(self) -> bool:
-        """Whether the latest scans do not follow from those before."""
-        return bool(self._scans and self._scans.misfits >= _BROKEN_AFTER)
+            return MatchedMotion(wheels, self._scans.information)
+        return None
 
     @property
     def figures(self) -> dict[str, float]:
@@ -102,3 +84,9 @@ class Odometer:
     def interrupt(self) -> None:
         """The pose has jumped, or is in doubt, so the step under way teaches nothing."""
         self._sighted = None
+
+
+def _with_odom(measurement: M, odom: Pose) -> M:
+    changed = object.__new__(type(measurement))  # a shallow copy; copy.copy takes as long as refining the pose
+    vars(changed).update(vars(measurement), odom=odom)
+    return changed

@@ -10,19 +10,19 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.jobs import Runner
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, between, compose
-from probrob_ros.localization.recovery.hypotheses import SAME_PLACE
-from probrob_ros.localization.recovery.relocalizer import Relocalizer
 from probrob_ros.maps.distance_field import DistanceField
+from probrob_ros.perception.matching.fit import SURELY_SEEN
 from probrob_ros.planning.planner import Planner
 from probrob_ros.planning.policy import NoRouteError, Situation, Velocity
 from probrob_ros.planning.value_function import Terrain
+from probrob_ros.recovery.matchers.relocalizer import Relocalizer
+from probrob_ros.recovery.matchers.scans import SAME_PLACE
 
 _MOST_HYPOTHESES = 12  # that are compared; each costs a scan at every viewpoint
 _MOST_VIEWPOINTS = 2000  # the nearest, which cover some 500 m²
 _SPACING = 0.5  # metres between viewpoints
 _ANGLES = np.linspace(-np.pi, np.pi, 36, endpoint=False)  # of the beams that are cast there
 _DIFFERENT = 0.4  # metres between two ranges, which no error of a refined pose explains
-_SURELY_SEEN = 0.7  # of the lidar's range; farther walls may be too dark to return
 _OVERHEAD = 5.0  # metres added to every way, so that a clear difference is preferred to a slight one nearby
 _ANY_VIEW = 1e-3  # the worth of a new view that tells no hypotheses apart; it may still confirm the only one
 _NEW_VIEW = 1.5  # metres from the viewpoints tried so far
@@ -57,7 +57,7 @@ def best_viewpoint(
     if not len(chosen):
         return None
     steps = between(first, np.column_stack([points[chosen], np.zeros(len(chosen))]))
-    views = np.array([field.cast(compose(pose, steps), _ANGLES, _SURELY_SEEN * max_range) for pose in hypotheses])
+    views = np.array([field.cast(compose(pose, steps), _ANGLES, SURELY_SEEN * max_range) for pose in hypotheses])
     disagreement = (np.abs(views - views[0]) > _DIFFERENT).mean(axis=(0, 2))
     return Pose(*points[chosen[((disagreement + _ANY_VIEW) / (ways[chosen] + _OVERHEAD)).argmax()]].tolist())
 
@@ -67,7 +67,7 @@ class ActiveLocalization:
 
     def __init__(self, planner: Planner, runner: Runner) -> None:
         self._planner, self._runner, self._field = planner, runner, DistanceField(planner.terrain.grid)
-        self._search = Relocalizer(self._field, runner)
+        self._search = Relocalizer(runner)
         self._frames: list[Pose] = []  # of odometry in the map, under each hypothesis, best first
         self._tried: list[Pose] = []  # in odometry's frame
         self._choice: tuple[Future[Pose | None], Pose] | None = None
@@ -79,8 +79,9 @@ class ActiveLocalization:
         Raises:
             NoRouteError: If there is no viewpoint left.
         """
-        if found := self._search.observe(scan, None, urgent=True):
-            self._frames = [place.pose.compose(found.scan.odom.inverse()) for place in found.leaders[:_MOST_HYPOTHESES]]
+        if found := self._search.observe(self._field, scan, None, urgent=True):
+            places = found.ranking.contenders[:_MOST_HYPOTHESES]
+            self._frames = [place.pose.compose(found.odom.inverse()) for place in places]
             self._trip = self._trip and self._revised(self._trip, scan.odom)
         if trip := self._trip or self._choose(scan):
             pose = trip.frame.compose(scan.odom)

@@ -60,11 +60,12 @@ class Judge:
         """There is no pose. Only a place matcher or the user can give one: a good fit alone may be luck."""
         self.log_odds, self.has_fix, self._candidates, self._doubt = -CERTAIN, False, False, reason
         self.doubted_since: int | None = None
+        self._rival: str | None = None  # the place that won the last search, if another did
 
     def trust(self, log_odds: float = CERTAIN, doubt: str = "") -> None:
         """A pose has been given or found, or a new map begins where the robot stands."""
         self.log_odds, self.has_fix, self.doubted_since = _bounded(log_odds, CERTAIN), True, None
-        self._doubt = doubt or self._doubt
+        self._doubt, self._rival = doubt or self._doubt, None
 
     def weigh(self, stamp: int, evidence: Evidence) -> None:
         """Take the fit of one measurement. This goes on while lost, so a pose that fits again is trusted again."""
@@ -89,6 +90,28 @@ class Judge:
             self._doubt = f"{count} places fit alike" if count > 1 else "the best place may fit by chance; drive on"
         return ranking.decisive
 
+    def verify(self, ranking: Ranking[Placement], remembered: Placement) -> bool:
+        """Hold a pose from an earlier run against a search. It is trusted if it fits, and no place fits much better."""
+        if stands := remembered.log_weight > max(ranking.best.log_weight - DECISIVE / 2, -DECISIVE):
+            self.trust(CERTAIN if ranking.decisive else LIKELY, "the measurements have yet to bear out the saved pose")
+        return stands
+
+    def challenge(self, ranking: Ranking[Placement], held: Placement, remark: str = "") -> bool:
+        """Hold the pose against a search. Returns whether another place has won, which makes the status `lost`.
+
+        The surer the judge is of the pose, the better the odds of that place must be. `remark` ends the reason.
+        """
+        if ranking.best is held:
+            if ranking.decisive:
+                self.trust()
+            self._rival = None
+            return False
+        better = "the measurements fit ({:.2f}, {:.2f}, {:.2f}) better".format(*ranking.best.pose)
+        if won := ranking.log_odds() > DECISIVE + max(self.log_odds, 0.0):
+            self.log_odds = -CERTAIN
+        self._rival = better + remark if ranking.decisive else None
+        return won
+
     @property
     def tracking(self) -> bool:
         return self.log_odds >= LIKELY
@@ -112,9 +135,9 @@ class Judge:
         if not self.has_fix:
             return Verdict(Status.AMBIGUOUS if self._candidates else Status.SEARCHING, self._doubt, False)
         if apart or self.lost:
-            return Verdict(Status.LOST, apart or self._doubt, True)
-        if unseen or not self.tracking:
-            return Verdict(Status.AMBIGUOUS, unseen or self._doubt, True)
+            return Verdict(Status.LOST, apart or self._rival or self._doubt, True)
+        if unseen or self._rival or not self.tracking:
+            return Verdict(Status.AMBIGUOUS, unseen or self._rival or self._doubt, True)
         if lead < DECISIVE:
             return Verdict(Status.AMBIGUOUS, "several poses fit alike", True)
         deviation = math.sqrt(max(belief.covariance[0, 0] + belief.covariance[1, 1], 0.0))

@@ -113,7 +113,9 @@ def test_two_lidars_share_one_motion_and_a_silent_one_blocks_nothing(monkeypatch
     ingest.add_transforms(tf_message(0, "base", "rear", Pose(-0.2), (0, 1, 0, 0)), static=True)
     update, half = amcl._filter.update, np.radians(np.arange(-90, 90))
     monkeypatch.setattr(
-        amcl._filter, "update", lambda step, scan, tags: (steps.append((scan.sensor, step.x)), update(step, scan, tags))
+        amcl._filter,
+        "update",
+        lambda step, scan, *more: (steps.append((scan.sensor, step.x)), update(step, scan, *more)),
     )
     for k in range(40):
         pose = OFFICE.start.compose(Pose(k / 10))

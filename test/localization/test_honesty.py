@@ -10,10 +10,8 @@ from pytest import approx
 
 from helpers import OFFICE, drive, follow, metres, new_amcl, scan_at
 from probrob_ros.api import DistanceField, GridLocalizer, OccupancyGrid, Pose, Status
-from probrob_ros.localization.phantoms import Phantoms
-from probrob_ros.localization.recovery.evidence import SUFFICIENT, Trial, log_odds, surprise
 from probrob_ros.odometry.bias import BiasFilter, OdometryBias
-from probrob_ros.perception.matching.fit import Fit
+from probrob_ros.recovery.matchers.chance import surprise
 from probrob_ros.sim.worlds import load_world
 
 PLAN = {"furniture": 30, "wall_error": 0.1, "words": 16}
@@ -109,19 +107,6 @@ def test_luck_is_as_seldom_surprising_as_the_test_says(rng):
     assert np.mean(np.array(lucky) > 3) == approx(math.exp(-3), abs=0.015)
 
 
-def test_a_place_that_keeps_leading_is_believed_but_the_same_scans_count_once():
-    odds, trial = log_odds([0.8, *np.linspace(0.6, 0.45, 20)]), Trial()
-    assert 0 < odds < SUFFICIENT
-    for _ in range(10):
-        trial.hear(Pose(), Pose(), odds, fresh=0)
-    assert trial.odds == odds
-    for k in range(10):
-        trial.hear(Pose(k), Pose(k), odds, fresh=1)
-    assert trial.odds > SUFFICIENT
-    trial.hear(Pose(50), Pose(10), odds, fresh=1)
-    assert trial.odds == odds
-
-
 @pytest.mark.parametrize(("values", "factor"), [({"sigma_hit": 0.2}, 2.5), ({"independent_beams": 40}, 0.4)])
 def test_the_covariance_follows_the_noise_that_is_stated(values, factor):
     usual, changed = (spreads([new_amcl(OFFICE.start, **v).update(scan_at(OFFICE.start))])[0] for v in ({}, values))
@@ -147,16 +132,3 @@ def test_the_covariance_is_consistent_in_maps_with_errors(wall_error):
     x, y, yaw = np.vstack(squares).mean(axis=0)
     assert (0.4 < x < 2, 0.4 < y < 2, 0.1 < yaw < 2) == (True, True, True)  # real headings suffer from timing too
     assert (np.vstack(squares) < 3.84).mean(axis=0).min() > 0.88
-
-
-def test_a_wall_that_beams_pass_through_is_taken_out_until_it_is_seen_again():
-    cells = OFFICE.grid.cells.copy()
-    cells[40:56, 150] = 100  # a door, 1.3 m ahead
-    shut, door = OccupancyGrid(cells, 0.05, OFFICE.grid.origin), OFFICE.grid.to_world((150.5, 48.5))
-    field = DistanceField(shut)
-    phantoms = Phantoms(field)
-    for seen, fit, same_as in ((OFFICE.grid, Fit(1, 1, 0.15, 0), OFFICE.grid), (shut, Fit(0.85, 0.85, 0, 0), shut)):
-        for _ in range(4):
-            phantoms.observe(OFFICE.start, scan_at(OFFICE.start, field=DistanceField(seen)), fit)
-        assert np.array_equal(field.cells, DistanceField(same_as).cells)
-    assert field.clearance(door) == 0

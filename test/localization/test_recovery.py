@@ -127,7 +127,7 @@ def test_open_space_is_not_being_lost(seed):
         amcl.update(scan_at(Pose(2 + k / 15, 2 + k / 15, math.pi / 4), k / 5, field=field, reach=4)) for k in range(150)
     ]
     assert statuses(estimates) == [Status.TRACKING, Status.AMBIGUOUS]
-    assert "odometry may be" in estimates[-1].reason
+    assert "known to within" in estimates[-1].reason
     assert estimates[-1].pose.is_near(Pose(12, 12, math.pi / 4), 2, 0.2)
     for k, estimate in enumerate(estimates):
         error = np.array(estimate.pose[:2]) - (2 + k / 15)
@@ -261,3 +261,53 @@ def test_a_fair_fit_becomes_a_fix_once_it_stands_out_from_chance():
     estimates, errors = follow(new_amcl(), items)
     assert claimed(estimates)[-50:].all()
     assert metres(errors)[claimed(estimates)].max() < 0.1
+
+
+def round_world():
+    """A round room with nine pillars, alike under a quarter turn but for two bumps in its wall."""
+    y, x = (np.indices((130, 130)) - 64.5) * 0.05
+    solid = np.hypot(x, y) > 2.7
+    for cx, cy, radius in [(*c, 0.15) for c in itertools.product((-1.1, 0, 1.1), repeat=2)] + [
+        (2.6, 0.6, 0.7),
+        (-1.2, 2.5, 0.6),
+    ]:
+        solid |= np.hypot(x - cx, y - cy) < radius
+    return OccupancyGrid(np.where(solid, 100, 0).astype(np.int8), 0.05, Pose(-3.25, -3.25))
+
+
+@pytest.mark.parametrize("saved", [Pose(-0.6, 0.45, 0), Pose(1.7, 0.55, 2 + math.pi / 2), Pose(0.55, -1.7, 2)])
+def test_a_saved_pose_is_held_against_a_search_although_it_half_fits(saved, caplog):
+    caplog.set_level("INFO")
+    true, amcl = Pose(0.55, -1.7, 2), new_amcl(grid=(grid := round_world()))
+    amcl.set_pose(saved, verify=True)
+    estimates = [amcl.update(scan_at(true, k / 5, Pose(), DistanceField(grid), 3.5)) for k in range(10)]
+    assert all(estimate.pose.is_near(true, 0.1, 0.05) for estimate in estimates if estimate.has_fix)
+    assert ("Starting from the saved pose" in caplog.text) == (saved == true)
+    assert estimates[0].status is Status.TRACKING or saved != true
+
+
+def test_a_saved_pose_settles_look_alike_aisles():
+    amcl = new_amcl(grid=AISLES.grid)
+    amcl.set_pose(AISLES.start, verify=True)
+    estimates, errors = follow(amcl, drive(2, world=AISLES, lidar_range=4, tour_speed=0))
+    assert (claimed(estimates).all(), metres(errors).max() < 0.2) == (True, True)
+
+
+@pytest.mark.parametrize("tracking_before", [False, True])
+def test_a_given_pose_that_the_scans_contradict_does_not_beat_a_search(tracking_before):
+    """Nav2's simple commander sends the origin with no covariance, whatever the localizer knows."""
+    amcl, items = new_amcl(auto_relocalize=False), drive(8)
+    follow(amcl, items[: 10 * tracking_before])
+    amcl.set_pose(PoseGaussian.checked((0, 0, 0), np.zeros((3, 3))))
+    estimates, errors = follow(amcl, items[10:])
+    assert estimates[-1].status is Status.TRACKING
+    assert metres(errors)[claimed(estimates)].max() < 0.05
+
+
+def test_a_pose_that_fits_again_is_trusted_again_where_no_search_could_single_it_out():
+    grid = Plan(5, 5).grid()
+    amcl, room, hall = new_amcl((1, 2, 0), grid), DistanceField(grid), DistanceField(Plan(9, 9).grid())
+    fields = [room] * 10 + [hall] * 10 + [room] * 40
+    estimates = [amcl.update(scan_at(Pose(1 + k / 20, 2, 0), k / 5, field=field)) for k, field in enumerate(fields)]
+    assert Status.LOST in statuses(estimates)
+    assert (estimates[-1].status, estimates[-1].pose.is_near(Pose(3.95, 2), 0.1, 0.05)) == (Status.TRACKING, True)

@@ -68,3 +68,13 @@ def test_a_pose_that_is_vague_rivalled_or_in_a_map_apart_is_not_tracked():
     assert judge.verdict(PoseGaussian(Pose(), np.eye(3))).status is Status.AMBIGUOUS
     assert judge.verdict(SHARP, lead=1).status is Status.AMBIGUOUS
     assert judge.verdict(SHARP, apart="carried") == (Status.LOST, "carried", True)
+
+
+def test_the_surer_the_judge_the_better_another_place_must_be():
+    judge, decisive, overwhelming = trusting(), ranking(1e3, 1e-9), ranking(1e9, 1e-9)
+    assert not judge.challenge(decisive, decisive.placements[1])
+    assert judge.verdict(SHARP).status is Status.AMBIGUOUS
+    assert not judge.challenge(decisive, decisive.best)
+    assert judge.verdict(SHARP).status is Status.TRACKING
+    assert judge.challenge(overwhelming, overwhelming.placements[1])
+    assert judge.verdict(SHARP).status is Status.LOST

@@ -10,7 +10,6 @@ from probrob_ros.core.limits import MOST_BEAMS
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.maps.distance_field import DistanceField
-from probrob_ros.models.laser.noise import ScanNoise
 
 
 @dataclass(frozen=True)
@@ -22,7 +21,7 @@ class LaserParameters(Parameters):
     z_max: float = parameter(0.05, "Weight of a missing return (beam model).", at_least=0)
     z_rand: float = parameter(0.1, "Weight of a random reading.", at_least=0)
     sigma_hit: float = parameter(
-        ScanNoise().sigma_hit, "Deviation of a hit, in metres, the map's error included.", at_least=1e-3, at_most=10
+        0.07, "Deviation of a hit, in metres, the map's error included.", at_least=1e-3, at_most=10
     )
     lambda_short: float = parameter(0.5, "Decay of short readings with range, per metre.", at_least=1e-6, at_most=100)
     max_beams: int = parameter(90, "Beams weighed in each scan.", at_least=1, at_most=MOST_BEAMS)

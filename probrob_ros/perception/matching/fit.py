@@ -4,13 +4,15 @@ People and furniture shorten beams, but nothing makes a beam pass through a wall
 that passes through one wall and ends on another more likely shows a wall that exists only on the map.
 """
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from probrob_ros import kernels
-from probrob_ros.core.arrays import Array
+from probrob_ros.core.arrays import Array, evenly
+from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import HIT, INVALID, Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.maps.distance_field import DistanceField
@@ -19,7 +21,8 @@ _TOLERANCE = 0.2  # metres from a wall within which a beam hits it
 _MARGIN = 1.5  # tolerances before its end at which a beam must cross a wall, or its own wall would count
 _CROSSING = 0.4  # of a beam through a wall, as the cost of one that then ends on another
 _WHOLE_WALLS = 5.0  # some five walls are in view: half the independent readings, and the pose absorbs half their error
-_UNCHARTED_POINTS = 100  # of a scan; a share is then known to about 0.05
+_SAMPLE = 100  # beams of a scan; a share is then known to about 0.05
+SURELY_SEEN = 0.7  # of the lidar's range; farther walls may be too dark to return
 
 
 class Fit(NamedTuple):
@@ -73,26 +76,38 @@ def wall_variance(field: DistanceField, fit: Fit) -> float:
     return float(cell_variance(field) + _WHOLE_WALLS * max(missed - averaging_out, 0.0))
 
 
-def charted_part(field: DistanceField, pose: Pose, scan: Scan, *, sure: bool = False) -> Scan:
+def charted_part(field: DistanceField, belief: PoseGaussian, scan: Scan, *, sure: bool) -> Scan:
     """The scan without the beams that leave the map, which speak neither for a pose nor against it.
 
-    One that passes through a wall on its way does speak against it, unless the pose is `sure` and so the wall is glass.
+    One that passes through a wall on its way does speak against it, and stays, unless the pose is `sure` and so the
+    wall is glass. The end points that might leave it, for all that is known of the pose, go too: where a wall runs off
+    the map, they would draw the pose towards its mapped part.
     """
-    beams = np.flatnonzero(scan.kinds == HIT)[_in_the_blank(field, pose.transform(scan.points))]
-    if not len(beams):
+    pose, deviation = belief.mean, math.sqrt(belief.covariance[0, 0] + belief.covariance[1, 1])
+    beams, points = np.flatnonzero(scan.kinds == HIT), pose.transform(scan.points)
+    if len(leaving := np.flatnonzero(_in_the_blank(field, points))) and not sure:
+        walls = field.cast(pose.compose(Pose(*scan.origin)), scan.angles[beams[leaving]], scan.max_range)[0]
+        leaving = leaving[walls >= scan.ranges[beams[leaving]]]
+    if not len(leaving):
         return scan
-    if not sure:
-        walls = field.cast(pose.compose(Pose(*scan.origin)), scan.angles[beams], scan.max_range)[0]
-        beams = beams[walls >= scan.ranges[beams]]
+    ends, after = points.view(complex)[:, 0], leaving.searchsorted(np.arange(len(points)))
+    nearest = np.abs(ends - ends[leaving.take([after - 1, after], mode="wrap")]).min(axis=0)
     kinds = scan.kinds.copy()
-    kinds[beams] = INVALID
+    kinds[beams[nearest <= 2 * (_tolerance(field) + deviation)]] = INVALID
     return replace(scan, kinds=kinds)
 
 
 def uncharted_share(field: DistanceField, pose: Pose, scan: Scan) -> float:
     """The share of the surfaces seen from a pose that lie where the map knows nothing."""
-    points = pose.transform(scan.surface_points(_UNCHARTED_POINTS))
+    points = pose.transform(scan.surface_points(_SAMPLE))
     return float(np.mean(_in_the_blank(field, points))) if len(points) else 0.0
+
+
+def expects_walls(field: DistanceField, pose: Pose, scan: Scan) -> bool:
+    """Whether most beams of a scan from a pose should have returned, going by the map."""
+    angles = scan.angles[evenly(len(scan.angles), _SAMPLE)]
+    expected = field.cast(pose.compose(Pose(*scan.origin)), angles, scan.max_range)
+    return bool(np.median(expected) < SURELY_SEEN * scan.max_range)
 
 
 def _in_the_blank(field: DistanceField, points: Array) -> Array:

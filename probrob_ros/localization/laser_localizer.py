@@ -1,0 +1,177 @@
+"""What the laser localizers share: odometry, an estimator, the judge and a place matcher, put together."""
+
+import logging
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.estimate import Estimate
+from probrob_ros.core.gaussian import PoseGaussian, as_belief
+from probrob_ros.core.jobs import Runner
+from probrob_ros.core.measurements import Scan
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose
+from probrob_ros.core.tally import Tally
+from probrob_ros.localization.landmark.likelihood import LandmarkLikelihood
+from probrob_ros.localization.scan_evidence import FitParameters, ScanEvidence
+from probrob_ros.localization.tracker import SAMPLING_ERROR, PoseFilter, ScanTracker
+from probrob_ros.models.motion.gate import MotionGate
+from probrob_ros.models.motion.slip import AFTER_JUMP
+from probrob_ros.odometry.odometer import Odometer
+from probrob_ros.perception.matching.fit import Fit
+from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS
+from probrob_ros.recovery.judge import CERTAIN, LIKELY, Judge
+from probrob_ros.recovery.matchers.relocalizer import Relocalizer, Search
+
+log = logging.getLogger(__name__)
+
+_WIDEST = 1.0  # metres, as a standard deviation; past this a doorway can no longer be found by the pose
+
+
+@dataclass(frozen=True)
+class RecoveryParameters(Parameters):
+    """What to do about a bad fit."""
+
+    auto_relocalize: bool = parameter(True, "Leave a tracked pose for a clearly better one; else only report that.")
+    fit: FitParameters = FitParameters()
+
+
+class Followed(NamedTuple):
+    """A scan with its corrected odometry, the estimate there, and whether the scan agreed with a trusted pose."""
+
+    scan: Scan
+    estimate: Estimate
+    agrees: bool
+
+
+class LaserLocalizer:
+    """Keeps a filter on the robot in an occupancy grid. It searches until it has a pose.
+
+    Attributes:
+        odometer: Corrects the odometry of each measurement.
+        tracker: The estimator.
+        judge: How far its pose is trusted.
+        gate: The least motion between two updates of the filter.
+        parameters: Like the gate, these may be replaced at any time.
+    """
+
+    def __init__(self, pose_filter: PoseFilter, rng: np.random.Generator, runner: Runner, tally: Tally) -> None:
+        self._filter, self._rng = pose_filter, rng
+        self.odometer, self.tracker, self.judge = Odometer(tally), ScanTracker(pose_filter), Judge(widest=_WIDEST)
+        self.gate, self.parameters = MotionGate(), RecoveryParameters()
+        self._relocalizer, self._evidence = Relocalizer(runner), ScanEvidence()
+        self._trusted: tuple[PoseGaussian, Pose | None] | None = (
+            None  # the last that the scans agreed with; its odometry
+        )
+        self._borne_out = False  # whether they ever have; until then, a search may overrule a pose that was given
+        self._landmarks: LandmarkLikelihood | None = None
+        self._better: Search | None = None  # where to move at the next scan
+        self._look_alikes: int | None = None  # None until a search has counted them
+
+    def set_pose(self, belief: PoseGaussian | PoseLike, odom: PoseLike | None, *, verify: bool = False) -> None:
+        """Start again from the pose that the robot had at this odometry. To `verify` it, a search comes first."""
+        belief, odom = as_belief(belief), None if odom is None else self.odometer.at(as_pose(odom, "odom"))
+        self._filter.field.grid.check_contains(belief.mean)
+        self.search()
+        self._place(belief.sample(self._filter.most_samples, self._rng), odom)
+        self._trusted = belief, odom
+        if not verify:
+            self.judge.trust(LIKELY, "the scans have yet to bear out the pose that was given")
+
+    def search(self) -> None:
+        """Give the pose up and search the whole map."""
+        self.judge.search()
+        self._relocalizer.reset()
+        self._trusted = self._better = self._look_alikes = None
+        self._borne_out = False
+
+    def odometry_jumped(self) -> None:
+        if self.judge.has_fix:
+            widened = self._filter.belief.moved(Pose(), AFTER_JUMP)
+            self._place(widened.sample(self._filter.most_samples, self._rng), self.tracker.gate.odom)
+
+    def take_landmarks(self, landmarks: LandmarkLikelihood) -> None:
+        """Keep what the latest sightings say, for the next filter update and the next search."""
+        self._landmarks = self.tracker.landmarks = landmarks
+
+    def update(self, scan: Scan) -> Followed:
+        """Correct odometry, follow the robot, have the fit judged, and search if the pose is in question."""
+        if self._better:
+            self._move_to(self._better)
+        judge, tracker, wheels = self.judge, self.tracker, self._filter.motion
+        scan = self.odometer.follow(scan, wheels, match=tracker.at_the_edge and judge.has_fix and not judge.lost)
+        matched = self.odometer.matched_motion(wheels)
+        belief, fit = tracker.update(scan, self.gate, matched, sure=bool(matched) and judge.log_odds == CERTAIN)
+        evidence = self._evidence.of(scan, fit, tracker.noise, self.parameters.fit)
+        judge.weigh(scan.stamp, evidence)
+        if (found := self._search(scan, belief.mean)) and self._hear(found):
+            belief, fit = self.tracker.refine(scan)
+        if agrees := judge.tracking and evidence.log_ratio >= 0:
+            self._trusted, self._borne_out = (belief, scan.odom), True
+        if not agrees or tracker.off_the_map:
+            self.odometer.interrupt()
+        elif fit and tracker.updated:
+            self.odometer.learn(belief, wheels)
+        return Followed(scan, self._estimate(scan, belief, fit), agrees)
+
+    def _search(self, scan: Scan, pose: Pose) -> Search | None:
+        """Search while the pose is in doubt, the fit is poor, or other places fit as well."""
+        poor = not self.judge.tracking or self._evidence.recent.hits < self.parameters.fit.doubt_hits
+        if (self._evidence.dropped and not self.judge.lost) or (poor and not self._relocalizer.active):
+            self._relocalizer.reset()  # earlier views may be of another place
+            self._look_alikes = None
+        if not poor and self._look_alikes == 0:
+            self._relocalizer.reset()
+        elif len(scan.points) >= FEWEST_POINTS:
+            held = pose if self._trusted else None
+            cue = self._landmarks if self._landmarks and self._landmarks.is_fresh(scan.odom) else None
+            return self._relocalizer.observe(self._filter.field, scan, held, cue, urgent=not self.judge.tracking)
+        return None
+
+    def _hear(self, found: Search) -> bool:
+        """Put a search before the judge. Returns whether the filter has been moved."""
+        self._look_alikes = sum(each is not found.held for each in found.ranking.contenders)
+        if found.held and self.judge.has_fix:
+            remedy = "" if self.parameters.auto_relocalize or not self._borne_out else ", but auto_relocalize is off"
+            if self.judge.challenge(found.ranking, found.held, remedy) and not remedy:
+                log.warning("Relocalizing to (%.2f, %.2f, %.2f), which the scans fit better", *found.ranking.best.pose)
+                self._better = found  # the status says `lost` for this scan, so that the jump is no surprise
+            return False
+        if found.held:
+            if self.judge.verify(found.ranking, found.held):
+                log.info("Starting from the saved pose, since no other place fits the scan better")
+                return False
+            log.warning("The scan does not fit the saved pose; searching the map instead")
+        self._move_to(found)
+        return True
+
+    def _move_to(self, found: Search) -> None:
+        """Share the samples among the places that may be right."""
+        places, count = found.ranking.contenders, self._filter.most_samples
+        weights = np.exp([(each.log_weight - places[0].log_weight) / 2 for each in places])  # so that none dies out
+        centres = self._rng.choice([each.pose for each in places], count, p=weights / weights.sum())
+        self._place(centres + PoseGaussian(Pose(), SAMPLING_ERROR).sample(count, self._rng), found.odom)
+        self._trusted = self._better = None
+        if self.judge.hear(found.ranking):
+            self._trusted, self._look_alikes = (self._filter.belief, found.odom), 0
+
+    def _place(self, poses: Array, odom: Pose | None) -> None:
+        self._filter.place(poses)
+        self.tracker.restart(odom)
+        self._evidence = ScanEvidence()
+        self.odometer.interrupt()
+
+    def _estimate(self, scan: Scan, belief: PoseGaussian, fit: Fit | None) -> Estimate:
+        """A lost robot is given where odometry leads from the last good pose, so that map→odom does not wander."""
+        if self.judge.lost and self._trusted:
+            trusted, odom = self._trusted = self._trusted[0], self._trusted[1] or scan.odom
+            belief = self._filter.motion.predict(trusted, odom.step_to(scan.odom))
+        figures = {**(fit.figures if fit else {}), "uncharted": 1 - self.tracker.charted, **self.odometer.figures}
+        fits = "the scans fit the map"
+        if self._look_alikes is not None:
+            figures["other_places"] = float(self._look_alikes)
+            fits += f"; other places that fit as well: {self._look_alikes}" if self._look_alikes else ""
+        status, reason, has_fix = self.judge.verdict(belief, unseen=self.tracker.unseen, fits=fits)
+        return Estimate(scan.stamp, *belief, status, reason, has_fix, figures)

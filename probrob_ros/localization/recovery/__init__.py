@@ -1,1 +1,0 @@
-"""Noticing that the pose is wrong, and finding the right one."""

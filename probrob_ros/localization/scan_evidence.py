@@ -1,0 +1,70 @@
+"""What the fit of a scan says for a pose or against it. `docs/models.md` derives it."""
+
+import math
+from dataclasses import dataclass
+
+from probrob_ros.core.measurements import Scan
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.models.laser.noise import ScanNoise
+from probrob_ros.perception.matching.fit import Fit
+from probrob_ros.recovery.judge import Evidence
+
+_IF_RIGHT = (0.55, 0.02)  # shares of the beams that hit a wall, and pass through one, at the right pose among clutter
+_HITS_IF_WRONG = 0.25  # the first of these at a wrong pose, once that has been refined
+_NEW_VIEW = (1.0, 2.0)  # metres, radians after which the lidar sees other things
+_MEMORY = 1.0  # seconds over which the recent fit is averaged
+_ABRUPT = 0.4  # change in those shares, together, that a robot which was not carried hardly ever sees
+
+
+@dataclass(frozen=True)
+class FitParameters(Parameters):
+    """Where a good fit ends."""
+
+    lost_through_walls: float = parameter(
+        0.25,
+        "The share of beams that pass through walls at a wrong pose. A larger one forgives a map more flaws.",
+        above=0,
+        at_most=1,
+    )
+    doubt_hits: float = parameter(
+        0.55, "Look for a better pose when less than this share of beams ends on walls.", at_least=0, at_most=1
+    )
+
+
+class ScanEvidence:
+    """Turns the fits at one pose, scan after scan, into evidence for the judge.
+
+    Attributes:
+        recent: The fit, averaged over the last moments.
+        dropped: Whether the scans have just begun to fit far worse than that, as after a carry.
+    """
+
+    def __init__(self) -> None:
+        self.recent, self.dropped, self._lows = Fit(1.0, 1.0, 0.0, 0.0), False, 0
+        self._last: Scan | None = None
+
+    def of(self, scan: Scan, fit: Fit | None, noise: ScanNoise, limits: FitParameters) -> Evidence:
+        """A scan is news as far as the robot has moved, or the fit has changed: a carried robot's wheels stand."""
+        if fit is None:
+            self.dropped = False
+            return Evidence(0.0)
+        last, self._last = self._last, scan
+        if last is None:
+            self.recent, novelty = fit, 1.0
+        else:
+            step, gain = last.odom.step_to(scan.odom), min(abs(scan.time - last.time) / _MEMORY, 1.0)
+            change = (abs(fit.hits - self.recent.hits) + abs(fit.through_walls - self.recent.through_walls)) / _ABRUPT
+            novelty = step.length / _NEW_VIEW[0] + abs(step.yaw) / _NEW_VIEW[1] + gain * change**2
+            low = change > 1 and fit.score < self.recent.score
+            self._lows = self._lows + 1 if low else 0
+            self.dropped = self._lows == 2  # one such scan is a lidar that pitched
+            self.recent = Fit(*[old + gain * (new - old) for old, new in zip(self.recent, fit, strict=True)])
+        doubt = f"{fit.through_walls:.0%} of the beams pass through walls, and {fit.hits:.0%} end on one"
+        return Evidence(noise.independent_beams * log_ratio(fit, limits), min(novelty, 1.0), doubt)
+
+
+def log_ratio(fit: Fit, limits: FitParameters) -> float:
+    """Of one reading, between a right pose and a wrong one. A beam that is cut short tells nothing."""
+    hits, through = _IF_RIGHT
+    against = math.log(max(limits.lost_through_walls / through, 1.0))
+    return float(fit.hits * math.log(hits / _HITS_IF_WRONG) - fit.through_walls * against)
