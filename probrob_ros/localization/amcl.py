@@ -25,11 +25,6 @@ from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.models.laser.interface import LaserModelLike
 from probrob_ros.models.motion.gate import MotionGate
 from probrob_ros.models.motion.interface import MotionModel
-from probrob_ros.recovery.judge import Evidence
-
-_SIGHTINGS = (
-    2.0  # log likelihood ratio of a message of sightings, for the pose or against; a half-hidden tag is misread
-)
 
 
 @dataclass(frozen=True)
@@ -147,8 +142,9 @@ class Amcl:
         pose = localizer.tracker.expected(sightings.odom)
         if taken := self._sightings.take(sightings, self._parameters.landmarks, pose, tracking=judge.tracking):
             localizer.take_landmarks(taken[0])
-            log_ratio = _SIGHTINGS if taken[1] else -_SIGHTINGS
-            judge.weigh(sightings.stamp, Evidence(log_ratio, doubt="the landmarks are not where they should be"))
+            judge.weigh(sightings.stamp, taken[1])
+        if judge.lost:
+            self._sightings.forget_scale()
 
     def _begin_upkeep(self, grid: OccupancyGrid, parameters: UpkeepParameters) -> None:
         self._given = grid

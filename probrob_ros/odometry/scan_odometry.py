@@ -13,20 +13,12 @@ from probrob_ros.models.motion.slip import AFTER_JUMP
 from probrob_ros.odometry.bias import BiasFilter
 from probrob_ros.odometry.constant_velocity import ConstantVelocity
 from probrob_ros.perception.matching.icp import Match
-from probrob_ros.perception.matching.laser_odometry import (
-    FEWEST_POINTS,
-    SLIP,
-    TIMING,
-    Keyframe,
-    LocalSubmap,
-    surprise,
-)
+from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS, SLIP, TIMING, Keyframe, LocalSubmap
 
 _KEYFRAME_EVERY = (0.5, 0.5)  # metres, radians
 _MATCH_EVERY = (0.1, 0.04)  # metres, radians; over less than this, the wheels are as good as a match
 _SUBMAP_EVERY = (0.25, 0.25)  # the same, between its scans; with fewer, a short lidar among table legs goes astray
 _LEAST_SHARE, _SHARE_GAIN = 0.2, 0.1  # the least that matching narrows the wheels' variance to; its gain in learning
-_GATE = 16.3  # squared Mahalanobis distance of a pose, passed once in a thousand
 _AT_THE_ANCHOR = PoseGaussian(Pose(), 1e-6 * np.eye(3))  # not quite certain, so that a standstill has an inverse
 
 
@@ -72,8 +64,7 @@ class ScanOdometry:
         velocity: The prior where there are no wheels.
     """
 
-    def __init__(self, odom: Pose | Scan = Pose()) -> None:
-        first, odom = (odom, odom.odom) if isinstance(odom, Scan) else (None, odom)
+    def __init__(self, odom: Pose = Pose()) -> None:
         self.anchor = self.pose = self._anchor_odom = self._followed_odom = odom
         self.information: Array | None = None
         self.misfits, self.velocity = 0, ConstantVelocity()
@@ -82,29 +73,15 @@ class ScanOdometry:
         self._matched, self._matched_odom = _AT_THE_ANCHOR, odom
         self._kept: dict[str, Pose] = {}  # where each lidar's newest keyframe was taken
         self._views: dict[str, Scan] = {}  # the last that was located, of each lidar
-        if first:
-            self._views[first.sensor] = first
-            self.move_anchor(Pose(), odom, Keyframe.of(0, first))
 
-    def correct(self, scan: Scan, motion: MotionModel, *, slips: bool) -> Pose:
-        """As `follow`, for a scan whose `odom` is where the wheels lead from the pose last returned."""
-        self.follow(scan, motion, slips=slips)
-        self._anchor_odom, self._matched_odom = self.anchor, self.anchor.compose(self._matched.mean)
-        return self.pose
-
-    def follow(self, scan: Scan, wheels: MotionModel | None, *, slips: bool = True) -> PoseGaussian:
-        """The step since the last scan, with its covariance.
-
-        Unless `slips` are to be followed, a match that contradicts the wheels is taken to be of something moving.
-        """
+    def follow(self, scan: Scan, wheels: MotionModel | None) -> PoseGaussian:
+        """The step since the last scan, with its covariance."""
         before, counted, self._followed_odom = self.pose, self._followed_odom.step_to(scan.odom), scan.odom
         covariance = wheels.covariance(counted) if wheels else self.velocity.step_to(scan.stamp).covariance
         if (found := self.locate(scan, wheels)) is None:
             assert wheels
             self.pose = self.anchor.compose(self.offset(scan.odom, wheels).mean)
             return PoseGaussian(before.step_to(self.pose), covariance)
-        if found.match and not slips and surprise(found.prior, found.match.pose) > _GATE:
-            found = found._replace(belief=found.prior, match=None, last=None)
         self.accept(found)
         self.pose = self.anchor.compose(found.belief.mean)
         if self.information is not None:

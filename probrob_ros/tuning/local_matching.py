@@ -4,7 +4,7 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.dispatch import dispatch
-from probrob_ros.core.estimate import Estimate, Status
+from probrob_ros.core.estimate import Estimate
 from probrob_ros.core.measurements import Measurement, Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.mapping.occupancy import OccupancyMapper
@@ -26,7 +26,7 @@ class _Slipping(MotionModel):
 
 
 class LocalMatcher:
-    """Give it gated scans only.
+    """Give it gated scans only. One that fits nothing gets no estimate.
 
     Attributes:
         field: Of the scans before the latest.
@@ -56,4 +56,4 @@ class LocalMatcher:
         for mapper in self._mappers:
             mapper.add(scan, odometry.pose)
         matched = self.field is not None and odometry.information is not None
-        return Estimate(scan.stamp, odometry.pose, step.covariance, Status.TRACKING if matched else Status.SEARCHING)
+        return Estimate(scan.stamp, odometry.pose, step.covariance) if matched else None

@@ -100,7 +100,7 @@ def test_amcl_weighs_landmarks(ros, puppet, simulated):
     robot, statuses, send = puppet(), ros.statuses("amcl"), ros.publisher(PointCloud2, "landmarks")
 
     ros.until(
-        lambda: any("landmarks are not where" in values_of(status)["reason"] for status in statuses),
+        lambda: any("sightings of landmarks" in values_of(status)["reason"] for status in statuses),
         seeing_a_tag(robot, send),  # which the map has elsewhere
     )
     assert statuses[-1].message == "lost"

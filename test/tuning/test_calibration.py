@@ -93,8 +93,8 @@ def test_planted_values_are_found_from_a_drive_through_a_map(rng):
 def test_without_a_map_scan_matching_corrects_the_steps():
     matcher, gate, kept = LocalMatcher(MappingParameters()), MotionGate(), []
     for scan, truth in drive(30, odometry_bias=0.15):
-        if not kept or gate.passes(kept[-1][0].step_to(scan.odom)):
-            kept.append((scan.odom, matcher.update(scan).pose, truth))
+        if (not kept or gate.passes(kept[-1][0].step_to(scan.odom))) and (estimate := matcher.update(scan)):
+            kept.append((scan.odom, estimate.pose, truth))
     poses = np.array(kept)
     odometry, matched, truth = np.moveaxis(between(poses[:-1], poses[1:]), 1, 0)
     assert np.abs(matched - truth).mean() < 0.3 * np.abs(odometry - truth).mean()

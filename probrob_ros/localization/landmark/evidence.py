@@ -15,37 +15,37 @@ from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.landmark.likelihood import SLACK, SightingLikelihood, counted_candidates
 from probrob_ros.models.landmark.partial import PartialModel, RangeModel, stated_model
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
-from probrob_ros.recovery.judge import Judge
+from probrob_ros.recovery.judge import Evidence
 
 _LEAST_SCALE_DEVIATION = 0.005  # of the range scale, once learnt; no map's size is known better
 
 
 class LandmarkEvidence:
-    """Keeps the latest of each kind of measurement, and whether that agreed with the pose."""
+    """Keeps the latest of each kind of measurement, and says how well the newest fits the pose."""
 
     def __init__(self, landmarks: LandmarkMap, model: LandmarkModel | None, tally: Tally) -> None:
         self._landmarks, self._given, self._tally = landmarks, model, tally
-        self._latest: dict[type, tuple[LatestMessage | LatestOfEach, bool]] = {}
-        self._fit, self._judge = SightingFit(), Judge()  # of bearings and ranges, one of which proves little
-        self._judge.trust()
+        self._latest: dict[type, LatestMessage | LatestOfEach] = {}
+        self._fit = SightingFit()
         self._scale: tuple[float, float] | None = None  # its mean and deviation, once there is a sign of it
 
     @property
     def figures(self) -> dict[str, float]:
         return {"range_scale": self._scale[0]} if self._scale else {}
 
+    def forget_scale(self) -> None:
+        """The pose was wrong, so the scale may have been learnt in a wrong place."""
+        self._scale = None
+
     def take(
         self, sightings: Sightings, p: RangeBearingParameters, pose: Pose, *, tracking: bool
-    ) -> tuple[LandmarkLikelihood, bool] | None:
-        """The likelihood of all that is fresh, and whether it agrees with the pose at these sightings.
-
-        None if they are of no use.
-        """
-        if not counted_candidates(sightings, self._landmarks, self._tally).any():
+    ) -> tuple[LandmarkLikelihood, Evidence] | None:
+        """The likelihood of all that is fresh, and what these sightings say for the pose. None if of no use."""
+        if not (mapped := counted_candidates(sightings, self._landmarks, self._tally).any(axis=1)).any():
             return None
         model = (None if isinstance(sightings, Ranges) else self._given) or stated_model(p, sightings)
-        fresh = {kind: each for kind, each in self._latest.items() if each[0].odom.is_near(sightings.odom, *FRESH)}
-        last, _ = fresh.pop(type(sightings), (None, True))
+        fresh = {kind: each for kind, each in self._latest.items() if each.odom.is_near(sightings.odom, *FRESH)}
+        last = fresh.pop(type(sightings), None)
         part: LatestMessage | LatestOfEach
         if isinstance(model, PartialModel):
             window = (last.window if isinstance(last, LatestOfEach) else Window()).plus(sightings, self._landmarks)
@@ -53,26 +53,23 @@ class LandmarkEvidence:
             if not len(window.rows):
                 return None
             part = LatestOfEach(window, self._landmarks, model, self._scale or (1.0, p.sigma_range_scale))
-            agrees = self._review(part, sightings, pose, tracking=tracking)
+            evidence = self._review(part, sightings, pose, tracking=tracking)
         else:
             part = LatestMessage(SightingLikelihood(self._landmarks, model, p.landmark_gate), sightings)
-            agrees = bool(part.agreement(np.array([pose]), sightings.odom)[0])
-        self._latest = fresh | {type(sightings): (part, agrees)}
-        parts, verdicts = zip(*self._latest.values(), strict=True)
-        return LandmarkLikelihood(parts), all(verdicts)
+            evidence = self._fit.evidence(
+                sightings.ids[mapped], part.likelihood.fitting(np.array([pose]), sightings)[:, 0]
+            )
+        self._latest = fresh | {type(sightings): part}
+        return LandmarkLikelihood(tuple(self._latest.values())), evidence
 
-    def _review(self, part: LatestOfEach, sightings: Sightings, pose: Pose, *, tracking: bool) -> bool:
-        """Whether bearings or ranges bear the pose out. If not, the scale may have been learnt in a wrong place."""
+    def _review(self, part: LatestOfEach, sightings: Sightings, pose: Pose, *, tracking: bool) -> Evidence:
+        """What bearings or ranges say for the pose. Ranges that fit a tracked pose teach their scale."""
         (rows, (errors,)), model = part.errors(np.array([pose]), sightings.odom), part.model
         new, ranged = np.isin(self._landmarks.ids[rows], sightings.ids), isinstance(model, RangeModel)
         fitting = errors**2 < model.parameters.landmark_gate
-        evidence = self._fit.evidence(self._landmarks.ids[rows[new]], fitting[new], errors[new] > 0 if ranged else None)
-        self._judge.weigh(sightings.stamp, evidence)
-        if self._judge.lost:
-            self._scale = None
-        elif ranged and tracking and fitting.all() and len(part.window.rows) > len(rows) > 1:
+        if ranged and tracking and fitting.all() and len(part.window.rows) > len(rows) > 1:
             self._learn_scale(part, pose.compose(sightings.mount))
-        return not self._judge.lost
+        return self._fit.evidence(self._landmarks.ids[rows[new]], fitting[new], errors[new] > 0 if ranged else None)
 
     def _learn_scale(self, part: LatestOfEach, antenna: Pose) -> None:
         """A Kalman update by the newest range."""

@@ -37,7 +37,11 @@ class SightingLikelihood:
 
     def agreement(self, poses: Array, sightings: Sightings) -> Array:
         """The share (N,) of the sightings that pass the gate."""
-        return np.asarray(np.mean(self._distances(poses, sightings) < self._gate, axis=0))
+        return np.asarray(np.mean(self.fitting(poses, sightings), axis=0))
+
+    def fitting(self, poses: Array, sightings: Sightings) -> Array:
+        """Which (M, N) pass the gate, of the M sightings that could be of a mapped landmark."""
+        return np.asarray(self._distances(poses, sightings) < self._gate)
 
     def _distances(self, poses: Array, sightings: Sightings) -> Array:
         from scipy.spatial import cKDTree
