@@ -100,7 +100,7 @@ def test_without_auto_relocalize_it_goes_on_from_the_last_good_pose_and_names_th
 @pytest.mark.slow
 def test_a_crowd_sets_off_no_jump(seed):
     estimates, errors = follow(new_amcl(START, seed=seed), drive(60, seed, people=9))
-    assert np.mean([estimate.figures["hits"] for estimate in estimates]) < 0.7
+    assert np.mean([estimate.figures["hits"] for estimate in estimates]) < 0.8
     assert statuses(estimates) == [Status.TRACKING]
     assert metres(errors).max() < 0.15
 

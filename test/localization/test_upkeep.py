@@ -33,7 +33,8 @@ def test_the_localizer_goes_over_to_the_current_map_and_keeps_it_until_another_i
     amcl = new_amcl(OFFICE.start, old := outdated(), update_map=True)
     estimates, errors = follow(amcl, drive(14, tour_speed=0.0))
     assert metres(errors).max() < 0.05
-    assert estimates[5].figures["hits"] < 0.97 < estimates[-1].figures["hits"]
+    hits = [estimate.figures["hits"] for estimate in estimates]
+    assert np.mean(hits[:10]) < 0.96 < np.mean(hits[-10:])
     assert not amcl.grid.occupied[36, 150:180].any()
     assert walls_changed(amcl, old)[0] < 45
     assert walls_changed(amcl, old)[1] > 20
