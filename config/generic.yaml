@@ -16,6 +16,6 @@
     z_short: 0.1  # something in front of it (beam model)
     z_max: 0.05  # no return (beam model)
     z_rand: 0.1  # anything else
-    sigma_hit: 0.05  # metres: the lidar's noise and the map's error together
+    sigma_hit: 0.07  # metres: the lidar's noise and the map's error together
     lambda_short: 0.5  # per metre
     laser_max_range: 30.0  # metres; the scan's own limit applies too

@@ -13,7 +13,7 @@
     z_short: 0.08  # something in front of it
     z_max: 0.1  # no return: these lidars miss dark and distant walls
     z_rand: 0.1  # anything else
-    sigma_hit: 0.05
+    sigma_hit: 0.07
     laser_max_range: 8.0  # the LDS-02's reach; its header claims 100 m
 
     # For deskewing: its driver lists beams against their firing order, and stamps the end of the sweep.

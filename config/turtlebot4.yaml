@@ -13,7 +13,7 @@
     z_short: 0.05  # something in front of it
     z_max: 0.2  # no return: the driver reports every dropout as +inf
     z_rand: 0.1  # anything else
-    sigma_hit: 0.05
+    sigma_hit: 0.07
     laser_max_range: 12.0
 
     # For deskewing: its driver lists beams against their firing order, and stamps the start of the sweep.

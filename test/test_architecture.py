@@ -108,11 +108,28 @@ def test_one_file_touches_rclpys_private_attributes():
     ]
 
 
+def test_only_the_judge_decides_the_status_of_an_estimate():
+    """Others may compare a status. Nodes also report states of their own, such as `stale`."""
+    deciding = set()
+    for module, path in MODULES.items():
+        if module.partition(".")[0] in ("odometry", "recovery", "atlas", "localization", "slam", "ingest", "offline"):
+            tree = ast.parse(path.read_text())
+            compared = {part for node in ast.walk(tree) if isinstance(node, ast.Compare) for part in ast.walk(node)}
+            named = (node for node in ast.walk(tree) if isinstance(node, ast.Attribute) and node not in compared)
+            deciding |= {module for node in named if ast.unparse(node.value) == "Status"}
+    assert deciding == {"recovery.judge"}
+
+
+def test_only_the_atlas_has_maps_cut_and_joined():
+    asking = re.compile(r"mapper\.(cut|search|join)\(")
+    assert [module for module, path in MODULES.items() if asking.search(path.read_text())] == ["atlas.atlas"]
+
+
 def test_each_tuning_constant_of_an_algorithm_says_what_it_is():
     bare = []
     for module, path in MODULES.items():
         lines = path.read_text().splitlines()
-        for node in ast.parse(path.read_text()).body if LEVEL.get(module.partition(".")[0]) in (1, 2) else ():
+        for node in ast.parse(path.read_text()).body if LEVEL.get(module.partition(".")[0]) in (1, 2, 3) else ():
             numeric = isinstance(node, ast.Assign) and any(
                 type(getattr(n, "value", None)) in (int, float) for n in ast.walk(node)
             )
