@@ -1,4 +1,4 @@
-# TurtleBot3 Burger or Waffle, with an LDS-01 or LDS-02 lidar. Starting values, not a calibration.
+# TurtleBot3 Burger or Waffle, with an LDS-01, LDS-02 or LDS-03 lidar. Starting values, not a calibration.
 # generic.yaml explains each line. Frames and the lidar's mount come from TF.
 /**:
   ros__parameters:
@@ -14,7 +14,7 @@
     z_max: 0.1  # no return: these lidars miss dark and distant walls
     z_rand: 0.1  # anything else
     sigma_hit: 0.07
-    laser_max_range: 8.0  # the LDS-02's reach; its header claims 100 m
+    laser_max_range: 8.0  # the LDS-02's reach; its header claims 100 m, as does the LDS-03's
 
     # For deskewing: its driver lists beams against their firing order, and stamps the end of the sweep.
     sweep_order: reverse

@@ -63,6 +63,28 @@ def test_with_its_preset_a_spinning_lidar_sees_straight_walls_and_the_true_headi
     assert np.abs(follow(new_amcl(items[0][1]), items)[1][:, 2]).max() < 0.005
 
 
+def test_the_turtlebot3_preset_straightens_an_lds_03():
+    """Its driver lists all samples but the first, last first, claims 100 m, and stamps the scan as it publishes it."""
+    preset = values_in(read_sections(preset_file("turtlebot3")), "amcl")
+    ingest, items = new_ingest(**{name: preset[name] for name in ("sweep_order", "sweep_stamp", "laser_max_range")}), []
+
+    def pose(time):
+        return Pose.of((*OFFICE.start[:2], 1.7 * (time - 1)))
+
+    for tick in range(90, 200):
+        ingest.add_odometry(odom_message(tick / 100, pose(tick / 100)))
+        if tick >= 110 and tick % 10 == 0:
+            count = 398 + tick % 7  # which varies from turn to turn
+            shares = np.arange(count - 1, 0, -1) / count
+            beams = [pose(tick / 100 - 0.1 * (1 - share)).compose(Pose(yaw=-math.tau * share)) for share in shares]
+            ranges = np.where(np.arange(count - 1) % 50, office_field().cast(beams, [0], 10)[:, 0], np.nan)
+            header = {"angle_max": math.tau, "range_max": 100.0, "scan_time": 0.1, "time_increment": 0.1 / (count - 1)}
+            ingest.add("scan", scan_message(tick / 100, ranges, increment=math.tau / count, **header))
+        items += [(scan, pose(scan.time).compose(Pose(yaw=scan.sweep[1]))) for scan in ingest.drain()]  # one beam off
+    assert (len(items) > 5, ingest.tally.warnings) == (True, {})
+    assert crookedness(items) < 0.005
+
+
 def test_trusting_the_header_would_make_those_scans_worse():
     assert crookedness(spin(1.7, 1.0, sweep_order="forward")) > crookedness(spin(1.7, 1.0)) > 0.05
 
