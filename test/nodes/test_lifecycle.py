@@ -26,6 +26,7 @@ def test_a_node_cycles_twenty_times_under_traffic_and_leaks_nothing(ros, puppet,
         return {topic for query in queries for topic, _ in query(name, "/")}
 
     assert ros.state(name) == "unconfigured"
+    assert f"Waiting for a lifecycle manager to configure and activate /{name}" in process.log
     assert not ros.change(name, number=Transition.TRANSITION_CLEANUP)
     assert not ros.change(name, "activate")
     for _ in range(20):

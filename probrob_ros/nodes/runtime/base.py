@@ -171,11 +171,17 @@ class ManagedNode(LifecycleNode, Hooks, Generic[S]):  # type: ignore[misc]
     # The lifecycle
 
     def autostart(self) -> None:
-        """Configure and activate, if the parameters say so."""
-        if self.get_parameter("autostart_node").value:
-            for transition in (self.trigger_configure, self.trigger_activate):
-                if transition() != TransitionCallbackReturn.SUCCESS:
-                    raise InputError(self._failure)
+        """Configure and activate, if the parameters say so, or else say what it is waiting for."""
+        if not self.get_parameter("autostart_node").value:
+            log.info(
+                "Waiting for a lifecycle manager to configure and activate %s. "
+                "Without one, start it with --ros-args -p autostart_node:=true",
+                self.full_name,
+            )
+            return
+        for transition in (self.trigger_configure, self.trigger_activate):
+            if transition() != TransitionCallbackReturn.SUCCESS:
+                raise InputError(self._failure)
 
     def close(self) -> None:
         """Finish whatever is open, in any state."""
