@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -165,3 +166,20 @@ def test_a_live_map_is_saved_when_the_clock_is_set_back(ros, puppet, tmp_path, n
     robot.until(lambda: "The map from before time jumped back is in" in process.log)
     (file,) = tmp_path.glob(f"saves/{node}_*/map.yaml")
     assert load_map(file).occupied.sum() > 50
+
+
+def test_a_localizer_that_cannot_choose_says_why_there_is_no_tf_and_what_to_do(ros, puppet):
+    process, robot, corrections = ros.start("amcl"), puppet(with_map=False), ros.corrections()
+    markers = ros.listen(Marker, "amcl/status_marker")
+    robot.send_map(replace(OFFICE.grid, cells=np.tile(OFFICE.grid.cells, 2)))  # two offices that are alike
+    robot.until(lambda: markers and markers[-1].text.startswith("ambiguous"))
+
+    def wait_a_second():
+        for _ in range(10):
+            robot.step()
+
+    ros.until(lambda: "is withheld" in process.log, wait_a_second)
+    assert all(words in process.log for words in ("fit alike", "2D Pose Estimate", "Nav2's costmaps give up"))
+    assert not corrections
+    robot.click(OFFICE.start)
+    robot.until(lambda: corrections)

@@ -1,5 +1,6 @@
 """The part that owns map→odom, and publishes as much of an estimate as its status allows."""
 
+import logging
 from collections import deque
 from typing import Any
 
@@ -18,6 +19,10 @@ from probrob_ros.nodes.runtime.cdr import packed_pose, packed_transform
 from probrob_ros.nodes.runtime.markers import status_marker
 from probrob_ros.nodes.runtime.sensors import Sensors
 
+log = logging.getLogger(__name__)
+
+_REMINDER = 15 * NANOSECONDS  # a quarter of the time that Nav2's costmaps wait for map→base
+
 
 class PoseOutput(Part):
     """The pose, TF and the status marker.
@@ -33,6 +38,7 @@ class PoseOutput(Part):
         self.correction: Pose | None = None
         self._sensors, self._odometry = sensors, sensors.ingest.odometry
         self._sent: deque[int] = deque(maxlen=500)  # stamps of our own map→odom, which comes back to us
+        self._reminded: int | None = None  # the stamp since which it has been silent about having no fix
         self._pose_out = node.advertise(PoseWithCovarianceStamped, topic, LATCHED)
         self._tf_out = node.advertise(TFMessage, "/tf", QoSProfile(depth=100))
         self._marker_out = node.advertise(Marker, "~/status_marker")
@@ -54,11 +60,25 @@ class PoseOutput(Part):
             self.correction = estimate.pose.compose(self._sensors.ingest.own_odom(measurement).inverse())
             self._broadcast(estimate.stamp, self.correction)
             self._pose_out.publish(packed_pose(estimate.stamp, self._sensors.frame, estimate.pose, estimate.covariance))
+        self._explain_the_lack_of_tf(estimate)
         return estimate
 
     def time_jumped(self) -> None:
-        self.estimate = self.correction = None
+        self.estimate = self.correction = self._reminded = None
         self._sensors.report.set(Status.SEARCHING, "time jumped back")
+
+    def _explain_the_lack_of_tf(self, estimate: Estimate) -> None:
+        """Whatever waits for map→odom can only say that it has not come."""
+        if estimate.has_fix or self._reminded is None:
+            self._reminded = None if estimate.has_fix else estimate.stamp
+        elif estimate.stamp - self._reminded >= _REMINDER and self.node.settings.tf_broadcast:
+            self._reminded = estimate.stamp
+            log.warning(
+                "%s → %s is withheld until the pose is sure (%s: %s). Give a pose with RViz's 2D Pose Estimate, or "
+                "drive the robot a few metres. Nav2's costmaps give up after 60 s without it "
+                "(initial_transform_timeout); if they have, start Nav2's navigation again once the status is tracking",
+                *(self._sensors.frame, self._odometry.odom_frame, estimate.status.value, estimate.reason),
+            )
 
     def _show_status(self, status: Status, reason: str) -> None:
         if self._marker_out.get_subscription_count():
