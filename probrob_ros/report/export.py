@@ -18,15 +18,14 @@ from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.report.footage import Footage
 from probrob_ros.report.run import Run
 
-_MARKERS = "visualization_msgs/msg/MarkerArray"
 _TOPICS = {
     "/map": "nav_msgs/msg/OccupancyGrid",
-    "/landmark_map": _MARKERS,
+    "/landmark_map": "visualization_msgs/msg/MarkerArray",
     "/tf": TF,
     "/amcl_pose": "geometry_msgs/msg/PoseWithCovarianceStamped",
     "/scan": "sensor_msgs/msg/LaserScan",
     "/amcl/particles": "geometry_msgs/msg/PoseArray",
-    "/amcl/status_marker": _MARKERS,
+    "/amcl/status_marker": "visualization_msgs/msg/Marker",
 }
 _LATCHED = ("/map", "/landmark_map", "/amcl_pose")
 _CYLINDER, _TEXT = 3, 9  # Marker's codes
@@ -55,7 +54,7 @@ def _records(run: Run, footage: Footage) -> Iterator[Record]:
         label.text, label.pose = status, plain.placed(Pose(pose.x, pose.y + 0.6))
         messages: dict[str, object] = {
             "/amcl_pose": Fields(header=header, pose=Fields(pose=plain.placed(pose), covariance=covariance.ravel())),
-            "/amcl/status_marker": Fields(markers=[label]),
+            "/amcl/status_marker": label,
         }
         if (scan := footage.scans.get(row)) and scan is not shown and len(scan.ranges) > 1:
             links.append(("base_link", "laser", odom.step_to(scan.odom).compose(Pose(*scan.origin))))

@@ -28,7 +28,7 @@ def test_an_exported_run_has_its_scans_on_its_walls(probrob, simulated, tmp_path
     assert np.array([belief_of(each).mean[:2] for each in topics["/amcl_pose"]]) == pytest.approx(
         track[:, 1:3], abs=1e-5
     )
-    assert topics["/amcl/status_marker"][-1].markers[0].text == "tracking"
+    assert topics["/amcl/status_marker"][-1].text == "tracking"
     particles = [(pose.position.x, pose.position.y) for pose in topics["/amcl/particles"][-1].poses]
     assert np.median(particles, axis=0) == pytest.approx(track[-1, 1:3], abs=0.3)
 

@@ -9,9 +9,10 @@ from visualization_msgs.msg import Marker
 
 from probrob_ros.core.estimate import Status
 from probrob_ros.core.se2 import Pose
+from probrob_ros.formats.rviz import label
 from probrob_ros.nodes.runtime.base import ManagedNode
 from probrob_ros.nodes.runtime.diagnostics import StatusReport
-from probrob_ros.nodes.runtime.markers import GREEN, ORANGE, RED, text_marker
+from probrob_ros.nodes.runtime.markers import GREEN, ORANGE, RED, caption
 from probrob_ros.planning.navigator import Navigator, State
 
 log = logging.getLogger(__name__)
@@ -48,5 +49,5 @@ class StateReport(StatusReport):
         level, colour = _LOOKS.get(state, _TROUBLE)
         self._board.publish(level, state.value, {"reason": reason})
         if self._marker_out.get_subscription_count():
-            frame, below = self._node.settings.ingest.global_frame_id, Pose(self.pose.x, self.pose.y - 0.6)
-            self._marker_out.publish(text_marker(frame, "state", colour, 0.25, below, f"{state.value}\n{reason}"))
+            frame, text = self._node.settings.ingest.global_frame_id, label(state.value, reason)
+            self._marker_out.publish(caption(frame, "state", colour, self.pose, text, below=True))

@@ -1,6 +1,10 @@
 """From the nodes that a launch file has chosen to the actions that start them."""
 
+import atexit
+import shutil
+import tempfile
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from launch import LaunchDescription
@@ -9,11 +13,11 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from probrob_ros.catalog.launches.suite import Arguments, Suite
+from probrob_ros.catalog.launches.view import layout_of
 from probrob_ros.catalog.lookup import defaults_of
 from probrob_ros.catalog.plugins import load_plugins
 from probrob_ros.catalog.table import NODES, PLUGIN_NODE
 from probrob_ros.formats.parameter_file import for_ros
-from probrob_ros.formats.share import share_folder
 
 TF_IN_NAMESPACE = [("/tf", "tf"), ("/tf_static", "tf_static")]
 _TIME_TO_SAVE = {"sigterm_timeout": "120"}  # seconds; by default launch kills a node ten after Ctrl-C
@@ -42,13 +46,20 @@ def _actions(suite: Suite) -> list[Any]:
         for name, values in suite.nodes.items()
     ]
     if suite.flag("rviz"):
-        view, clock = str(share_folder() / "config" / "probrob.rviz"), {"use_sim_time": suite.sim_time}
+        view, clock = _layout_file(suite), {"use_sim_time": suite.sim_time}
         actions.append(
             Node(
                 package="rviz2", executable="rviz2", name="rviz2", arguments=["-d", view], parameters=[clock], **common
             )
         )
     return actions
+
+
+def _layout_file(suite: Suite) -> str:
+    folder = tempfile.mkdtemp(prefix="probrob_")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    (file := Path(folder, "probrob.rviz")).write_text(layout_of(suite))
+    return str(file)
 
 
 def _end_on_failure(event: Any, context: Any) -> Sequence[Any]:

@@ -10,6 +10,7 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.estimate import Status
 from probrob_ros.core.gaussian import ellipse_axes
 from probrob_ros.core.se2 import Pose
+from probrob_ros.formats.rviz import label
 from probrob_ros.ingest.fields import Message
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.nodes.runtime.messages import header, place
@@ -39,8 +40,14 @@ def text_marker(frame: str, group: str, colour: Colour, height: float, pose: Pos
 def status_marker(frame: str, pose: Pose, status: Status, reason: str) -> Message:
     """The status, and its reason unless all is well, above the robot."""
     colour = {Status.TRACKING: GREEN, Status.LOST: RED, Status.STALE: RED}.get(status, ORANGE)
-    text = status.value if status is Status.TRACKING else f"{status.value}\n{reason}"
-    message = text_marker(frame, "status", colour, 0.3, Pose(pose.x, pose.y + 0.6), text)
+    return caption(frame, "status", colour, pose, label(status.value, "" if status is Status.TRACKING else reason))
+
+
+def caption(frame: str, group: str, colour: Colour, pose: Pose, text: str, *, below: bool = False) -> Message:
+    """Text that stays clear of the robot, however many lines it has, and lies over the map."""
+    height = 0.3
+    offset = 0.45 + height * len(text.splitlines()) / 2
+    message = text_marker(frame, group, colour, height, Pose(pose.x, pose.y + (-offset if below else offset)), text)
     message.pose.position.z = 0.5
     return message
 
@@ -71,8 +78,8 @@ def landmark_markers(frame: str, landmarks: LandmarkMap) -> Message:
     for index, (number, centre, covariance) in enumerate(
         zip(landmarks.ids, landmarks.positions, landmarks.covariances, strict=True)
     ):
-        label = text_marker(frame, "ids", PURPLE, 0.25, Pose(centre[0], centre[1] + 0.25), str(number))
+        name = text_marker(frame, "ids", PURPLE, 0.25, Pose(centre[0], centre[1] + 0.25), str(number))
         ellipse = ellipse_marker(frame, "ellipses", (*PURPLE[:3], 0.5), centre, covariance)
-        label.id = ellipse.id = index
-        markers += [ellipse, label]
+        name.id = ellipse.id = index
+        markers += [ellipse, name]
     return replacing(markers)
