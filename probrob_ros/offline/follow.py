@@ -16,8 +16,8 @@ from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.recovery.judge import overruled
 from probrob_ros.report.run import Run
-from probrob_ros.slam.interface import Mapped, Slam
-from probrob_ros.slam.verdict import Audit
+from probrob_ros.slam.audited import AuditedSlam
+from probrob_ros.slam.interface import GridSlam, Mapped, Slam
 from probrob_ros.slam.with_grid import WithGrid, with_grid
 
 E = TypeVar("E", bound=Estimator)
@@ -37,7 +37,8 @@ def follow(items: Iterable[Measurement | Event], begin: Callable[[Measurement], 
                 estimator.odometry_jumped()
         else:
             if estimator is None:
-                estimator, poses = begin(item), 0
+                estimator = begin(item)
+                poses = most if estimator is longest else 0
             if run.footage:
                 run.footage.see(item)
             if (estimate := estimator.update(item)) and is_sensed(item):
@@ -69,43 +70,29 @@ def unusable(what: str, tally: Tally, source: str = "") -> InputError:
     return InputError(f"no {what} could be used. {tally.warnings.get(commonest, '')}")
 
 
-class _Audited:
-    """A SLAM method, with a sample of what it was given."""
-
-    def __init__(self, slam: Slam, mapping: MappingParameters | None, tally: Tally) -> None:
-        self.method, self.audit = with_grid(slam, mapping, tally), Audit()
-
-    def update(self, measurement: Measurement) -> Estimate | None:
-        estimate = self.method.update(measurement)
-        self.audit.add(measurement, estimate)
-        return estimate
-
-    def odometry_jumped(self) -> None:
-        self.method.odometry_jumped()
-
-
 def follow_slam(
     items: Iterable[Measurement | Event],
     begin: Callable[[Measurement], Slam],
     run: Run,
     mapping: MappingParameters | None,
 ) -> Mapped:
-    """As `follow`, with scans drawn into an occupancy map. The run gets the longest part's maps and their verdict."""
-    parts: list[_Audited] = []  # one more each time that the clock jumps back
+    """As `follow`, with scans drawn into an occupancy map, which goes on if time jumps back. The run gets the maps."""
+    begun: list[tuple[GridSlam, AuditedSlam]] = []
 
-    def begin_part(first: Measurement) -> _Audited:
-        parts.append(_Audited(begin(first), mapping, run.tally))
-        return parts[-1]
+    def begin_or_go_on(first: Measurement) -> AuditedSlam:
+        if begun:
+            begun[0][1].clock_jumped()
+        else:
+            begun.append((method := with_grid(begin(first), mapping, run.tally), AuditedSlam(method, run.tally)))
+        return begun[0][1]
 
-    longest = follow(items, begin_part, run)
-    mapped = longest.method.finish(mapping)
+    follow(items, begin_or_go_on, run)
+    method, audited = begun[0]
+    mapped = method.finish(mapping)
     run.grid, run.landmarks, run.graph = mapped.grid, mapped.landmarks, mapped.graph
-    run.verdict = longest.audit.verdict(mapped, RangeBearingParameters().taking(run.parameters))
-    if run.verdict.places:
+    run.verdict = audited.audit.verdict(mapped, RangeBearingParameters().taking(run.parameters))
+    if run.verdict.places or run.verdict.fault:
         run.tally.warn_once("verdict", run.verdict.text)
-    if mapped.track is not None:
-        tracks = [mapped.track if part is longest else part.method.finish(mapping).track for part in parts]
-        run.smoothed = np.vstack([track for track in tracks if track is not None])
-    elif len(parts) == 1 and isinstance(longest.method, WithGrid):
-        run.smoothed = longest.method.track()
+    track = method.track() if isinstance(method, WithGrid) else mapped.track
+    run.smoothed = None if track is None else audited.clock.restored(track)
     return mapped

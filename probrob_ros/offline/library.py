@@ -28,7 +28,9 @@ from probrob_ros.slam.interface import Slam
 
 
 class Replay:
-    """The measurements of a recording, streamed anew by each loop over it. It ends where the clock jumps back.
+    """The measurements of a recording, streamed anew by each loop over it.
+
+    It ends where the clock jumps back, unless `run` is given it for SLAM, which maps on.
 
     Args:
         path: A ROS 2 bag, a ROS 1 bag or a CARMEN log.
@@ -46,12 +48,12 @@ class Replay:
     def __iter__(self) -> Iterator[Measurement]:
         return (item for item in self._items(Run("")) if not isinstance(item, Event))
 
-    def _items(self, outcome: Run) -> Iterator[Measurement | Event]:
+    def _items(self, outcome: Run, *, whole: bool = False) -> Iterator[Measurement | Event]:
         ingest = Ingest(self._parameters, tally := outcome.tally)
         outcome.on_estimate = ingest.gyro.learn_from
         with closing(recordings.open_recording(self._path, tally)) as recording:
             for item in recordings.replay(recording, ingest, self._inputs):
-                if item is Event.CLOCK_RESET:
+                if item is Event.CLOCK_RESET and not whole:
                     tally.warn_once("parts", "Time jumps back in this recording, so the replay ends there")
                     return
                 yield item
@@ -104,8 +106,9 @@ def run(
     if isinstance(measurements, str | PathLike) or not hasattr(estimator, "update"):
         raise InputError("run takes an estimator, then measurements such as Replay(path)")
     outcome = Run("")
-    items = measurements._items(outcome) if isinstance(measurements, Replay) else measurements
-    if mapped := callable(getattr(estimator, "landmarks", None)):
+    mapped = callable(getattr(estimator, "landmarks", None))
+    items = measurements._items(outcome, whole=mapped) if isinstance(measurements, Replay) else measurements
+    if mapped:
         if isinstance(parameters := getattr(estimator, "parameters", None), Parameters):
             outcome.parameters = parameters.values()
         follow_slam(items, lambda _: cast(Slam, estimator), outcome, mapping)

@@ -1,5 +1,6 @@
 """The verdict on a SLAM result: how well its scans and sightings agree with the finished map, and where they do not."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -42,11 +43,13 @@ class Verdict(NamedTuple):
         word: `sound`, `broken`, or `untested` where the measurements could not have shown a fault.
         agreement: The share that agrees, of the `scans` and of the `sightings`, where there are enough.
         places: Where they do not, the worst first.
+        fault: What was wrong with the sensors while some of it was mapped. Scans that agree prove nothing then.
     """
 
     word: str
     agreement: Mapping[str, float]
     places: tuple[Place, ...] = ()
+    fault: str = ""
 
     @property
     def text(self) -> str:
@@ -61,6 +64,8 @@ class Verdict(NamedTuple):
             (x, y, _), others = self.places[0], len(self.places) - 1
             more = f" and at {others} other place{'s' * (others > 1)}" if others else ""
             return f"{text}, but not those taken around ({x:.1f}, {y:.1f}){more}."
+        if self.fault:
+            return f"{text}, but they cannot show whether it is right. {self.fault}."
         return text + ("." if self.word == "sound" else ", but without ids they would also fit a doubled map.")
 
     def summary(self) -> dict[str, Any]:
@@ -100,10 +105,15 @@ class Audit:
     def __init__(self) -> None:
         self._scans, self._sightings = _Sample(), _Sample()
         self._latest: tuple[Pose, Estimate] | None = None
+        self._faults = Counter[str]()  # answers given under each
 
-    def add(self, measurement: Measurement, estimate: Estimate | None) -> None:
-        """Take note of a measurement and the method's answer. Only what came while `tracking` is in the map."""
+    def add(self, measurement: Measurement, estimate: Estimate | None, fault: str = "") -> None:
+        """Take note of a measurement and the method's answer. Only what came while `tracking` is in the map.
+
+        `fault` is what is wrong with the sensors just now, if anything is.
+        """
         if estimate:
+            self._faults[fault] += bool(fault)
             self._latest = (measurement.odom, estimate) if estimate.status is Status.TRACKING else None
         if self._latest is None or not isinstance(measurement, Scan | Sightings):
             return
@@ -133,7 +143,9 @@ class Audit:
                     mostly = np.convolve(failed, np.ones(_STRETCH))[_STRETCH // 2 :][: len(failed)] > _STRETCH / 2
                     disputed.append(positions[failed & mostly])
         places = _places(np.vstack(disputed))
-        return Verdict("broken" if places else "sound" if conclusive else "untested", agreement, places)
+        fault = next((text for text, count in self._faults.copy().most_common(1) if count >= _FEWEST), "")
+        word = "broken" if places else "sound" if conclusive and not fault else "untested"
+        return Verdict(word, agreement, places, fault)
 
     def _scans_of(self, mapped: Mapped) -> tuple[list[Scan], Array]:
         """Some of the scans that the map was drawn from, and their poses (N, 3) in it."""

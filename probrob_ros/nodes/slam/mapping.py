@@ -17,7 +17,7 @@ from probrob_ros.core.arrays import Array, evenly
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.jobs import run_on_thread
-from probrob_ros.core.measurements import NANOSECONDS, Measurement
+from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.parameters import part_of
 from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.mapped import write_mapped
@@ -33,8 +33,10 @@ from probrob_ros.nodes.runtime.messages import path_message
 from probrob_ros.nodes.runtime.pose_output import PoseOutput
 from probrob_ros.nodes.runtime.sensors import Sensors
 from probrob_ros.nodes.slam.saving import Saver, Snapshot
+from probrob_ros.slam.audited import AuditedSlam
 from probrob_ros.slam.interface import GridSlam, Mapped
-from probrob_ros.slam.verdict import Audit, Verdict
+from probrob_ros.slam.steady_clock import SteadyClock
+from probrob_ros.slam.verdict import Verdict
 
 _PATH_STEP = (0.05, 0.1)  # metres, radians
 _MOST_SHOWN = 500  # poses of the path, and landmarks; more would take long enough to hold up TF
@@ -64,7 +66,7 @@ class Mapping(Part):
         self.landmarks: Callable[[], LandmarkMap] = lambda: self.slam.landmarks()  # noqa: PLW0108 (it comes later)
         self.show: Callable[[Any, Estimate], None] = lambda *_: None
         self._path: list[tuple[float, float, float, float]] = []
-        self._audit = Audit()
+        self._audited: AuditedSlam  # once there is a method
         self._setup = Setup(node.settings.seed.generator(), node.tally, run_on_thread)
         self.sensors = Sensors(node, entry.inputs, self._measure, self._react)
         self.output = PoseOutput(node, self.sensors, entry.pose_topic)
@@ -79,6 +81,7 @@ class Mapping(Part):
         start = self.node.settings.start
         setup = self._setup._replace(start=start.pose_or(odom), start_is_given=start.set_initial_pose)
         self.slam = self._entry.create(self._entry.parameters.taking(self.node.settings.values()), setup)
+        self._audited = AuditedSlam(self.slam, self.node.tally)
 
     def apply(self, settings: EstimatorSettings) -> None:
         if self.slam:
@@ -90,21 +93,19 @@ class Mapping(Part):
         if self.slam is None:
             self._begin(self.sensors.ingest.odometry.track.to_raw(measurement.odom))
         self._saver.note(measurement.odom)
-        estimate = self.output.update(self.slam, measurement)
-        self._audit.add(measurement, estimate)
-        if estimate:
+        if estimate := self.output.update(self._audited, measurement):
             self._show(estimate)
 
     def _react(self, event: Event) -> None:
         if event is Event.CLOCK_RESET:
-            self._saver.rescue()
             self.output.time_jumped()
-            self.slam, self._path, self._audit = None, [], Audit()
+            if self.slam:
+                self._audited.clock_jumped()
         elif self.slam:
             self.slam.odometry_jumped()
 
     def _show(self, estimate: Estimate) -> None:
-        seconds, last, frame = estimate.stamp / NANOSECONDS, self._path[-1] if self._path else None, self.sensors.frame
+        seconds, last, frame = self._audited.clock.time, self._path[-1] if self._path else None, self.sensors.frame
         moved = last is None or (seconds > last[0] and not estimate.pose.is_near(Pose(*last[1:]), *_PATH_STEP))
         if moved and estimate.status not in (Status.LOST, Status.SEARCHING):
             self._path.append((seconds, *estimate.pose))
@@ -115,14 +116,14 @@ class Mapping(Part):
     def _snapshot(self) -> Snapshot:
         if self.slam is None:
             raise InputError(f"nothing has been mapped yet; {self.node.missing() or 'activate the node'}")
-        (rough, finish), audit = self.freeze(), self._audit
+        (rough, finish), audited = self.freeze(), self._audited
         path, sensor = np.array(self._path).reshape(-1, 4), part_of(self.node.settings, RangeBearingParameters)
 
         def write(folder: Path) -> Verdict:
-            _write(mapped := finish(), path, folder)
-            return audit.verdict(mapped, sensor)
+            _write(mapped := finish(), path, audited.clock, folder)
+            return audited.audit.verdict(mapped, sensor)
 
-        return Snapshot(write, partial(_write, rough, path), len(rough.landmarks or ()))
+        return Snapshot(write, partial(_write, rough, path, audited.clock), len(rough.landmarks or ()))
 
     def _freeze(self) -> tuple[Mapped, Callable[[], Mapped]]:
         if isinstance(self.slam, GridSlam):
@@ -132,10 +133,10 @@ class Mapping(Part):
         return mapped, lambda: mapped
 
 
-def _write(mapped: Mapped, path: Array, folder: Path) -> None:
+def _write(mapped: Mapped, path: Array, clock: SteadyClock, folder: Path) -> None:
     """Write the maps, and the method's path, or else the one believed at the time."""
     write_mapped(folder, mapped)
-    write_tum(folder / "trajectory.tum", by_time(path if mapped.track is None else mapped.track))
+    write_tum(folder / "trajectory.tum", clock.restored(by_time(path if mapped.track is None else mapped.track)))
 
 
 def by_time(track: Array) -> Array:

@@ -1,0 +1,30 @@
+"""One run of a SLAM method, from its first measurement to the verdict on its map."""
+
+from dataclasses import replace
+
+from probrob_ros.core.estimate import Estimate, Estimator
+from probrob_ros.core.measurements import Measurement
+from probrob_ros.core.tally import Tally
+from probrob_ros.slam.steady_clock import SteadyClock
+from probrob_ros.slam.verdict import Audit
+
+
+class AuditedSlam:
+    """Passes measurements on with steady stamps, and keeps a sample of them to hold the map against."""
+
+    def __init__(self, method: Estimator, tally: Tally) -> None:
+        self._method, self._tally, self.clock, self.audit = method, tally, SteadyClock(), Audit()
+
+    def update(self, measurement: Measurement) -> Estimate | None:
+        estimate = self._method.update(steady := self.clock.steady(measurement))
+        self.audit.add(steady, estimate, self._tally.fault)
+        if estimate is None or steady is measurement:
+            return estimate
+        return replace(estimate, stamp=estimate.stamp - steady.stamp + measurement.stamp)
+
+    def odometry_jumped(self) -> None:
+        self._method.odometry_jumped()
+
+    def clock_jumped(self) -> None:
+        self.clock.jumped()
+        self.odometry_jumped()
