@@ -21,7 +21,9 @@ class SteadyClock:
     def __init__(self) -> None:
         self._last: Measurement | None = None
         self._jumped, self._frame = False, Pose()
-        self._shifts = [(-NANOSECONDS, 0)]  # from half a second after a steady stamp on, the whole seconds that are added
+        self._shifts = [
+            (-NANOSECONDS, 0)
+        ]  # from half a second after a steady stamp on, the whole seconds that are added
 
     @property
     def time(self) -> float:

@@ -1,5 +1,8 @@
 """The quick half of graph SLAM: following the robot, and adding its poses to the graph."""
 
+import numpy as np
+
+from probrob_ros.core.arrays import carry
 from probrob_ros.core.gaussian import KNOWN, PoseGaussian
 from probrob_ros.core.measurements import NANOSECONDS, Scan
 from probrob_ros.core.se2 import Pose
@@ -10,6 +13,7 @@ from probrob_ros.recovery.judge import Evidence
 from probrob_ros.slam.graph.builder import GraphBuilder
 from probrob_ros.slam.graph.factors import PoseFactors
 from probrob_ros.slam.graph.intermediates import Intermediates
+from probrob_ros.slam.graph.match_noise import MatchNoise
 from probrob_ros.slam.graph.scan_evidence import ScanEvidence
 from probrob_ros.slam.graph.settings import Tools
 
@@ -22,7 +26,7 @@ class FrontEnd:
 
     Attributes:
         vertex: The key of that pose.
-        belief: That pose in the map frame. Sightings may have corrected it since it entered the graph.
+        belief: That pose in the map frame, as sure as the graph has it. Sightings may have corrected it since.
         keyframes: Those added so far.
         odometry: Matches the scans.
         contradicted: Whether the last scan spoke against the pose. Such a scan is not used.
@@ -33,6 +37,7 @@ class FrontEnd:
         self.belief, self.odometry = PoseGaussian(builder[self.vertex], KNOWN), ScanOdometry(odom)
         self.keyframes: list[Keyframe] = []
         self.contradicted, self._jumped, self._passed = False, False, Intermediates()
+        self._noise, self._covariance = MatchNoise(), KNOWN  # of the belief, with matches as good as they really are
         self._odom = odom  # at the newest pose
         self._heard: int | None = None  # the last scan's stamp
 
@@ -43,9 +48,23 @@ class FrontEnd:
         """The robot in the frame of the newest pose."""
         return self.odometry.offset(odom, self._tools.motion)
 
-    def locate(self, odom: Pose) -> PoseGaussian:
+    def locate(self, odom: Pose, stamp: int) -> PoseGaussian:
         """The robot in the map frame."""
-        return self.belief.moved(*self.offset(odom))
+        briefly = self.has_lidar(stamp) and not (self.contradicted or self._jumped)
+        return self._located(self.offset(odom), briefly=briefly)
+
+    def revise(self, belief: PoseGaussian) -> None:
+        """Take a better belief about the newest pose. Its real covariance shrinks in the same proportion."""
+        covariance = belief.covariance
+        if self.keyframes:
+            real, claimed = map(np.linalg.cholesky, (self._covariance, self.belief.covariance))
+            covariance = carry(real @ np.linalg.inv(claimed), covariance)
+        self.belief, self._covariance = belief, covariance
+
+    def move(self, motion: Pose) -> None:
+        """The map has been moved into another frame."""
+        self._covariance = PoseGaussian(self.belief.mean, self._covariance).seen_from(motion).covariance
+        self.belief = self.belief.seen_from(motion)
 
     def odometry_jumped(self) -> None:
         self.odometry.odometry_jumped()
@@ -65,6 +84,7 @@ class FrontEnd:
             self._passed.add_matched(scan, None if self.contradicted else found.match)
         if self.contradicted:
             return evidence
+        self._noise.take(found, self.offset(scan.odom))
         self.odometry.accept(found)
         if found.due and (self.keyframes or scan.odom != self._odom):
             self._add_pose(found.belief, scan.odom, scan)
@@ -80,8 +100,12 @@ class FrontEnd:
     def add_pose_at(self, odom: Pose) -> None:
         self._add_pose(self.offset(odom), odom, None)
 
+    def _located(self, step: PoseGaussian, *, briefly: bool = False) -> PoseGaussian:
+        step = self._noise.real(step, briefly=briefly) if self.keyframes else step
+        return PoseGaussian(self.belief.mean, self._covariance).moved(*step)
+
     def _add_pose(self, step: PoseGaussian, odom: Pose, scan: Scan | None) -> None:
-        self.belief = self.belief.moved(*step)
+        self.belief, self._covariance = self.belief.moved(*step), self._located(step).covariance
         previous, self.vertex = self.vertex, self._builder.add_vertex(self.belief.mean)
         self._builder.add(PoseFactors.one(previous, self.vertex, step, doubtful=False))
         self._advance(step.mean, odom, scan)
@@ -91,5 +115,6 @@ class FrontEnd:
             passed = self._passed.for_keyframe(scan, step, len(self.keyframes))
             self.keyframes.append(Keyframe.of(self.vertex, scan)._replace(intermediates=passed))
         self._passed.clear()
+        self._noise.at_keyframe()
         self._odom, self._jumped = odom, False
         self.odometry.move_anchor(step, odom, self.keyframes[-1] if scan else None)

@@ -116,7 +116,8 @@ class Mapper:
             belief = PoseGaussian(front.belief.mean, NUDGE / 4) if by_lidar else front.belief  # among nearby landmarks
             offset = front.offset(sightings.odom).mean
             belief, evidence = self._landmarks.add(sightings, front.vertex, offset, belief, by_lidar=by_lidar)
-            front.belief = front.belief if by_lidar else belief  # a lidar knows the recent path better
+            if not by_lidar:  # which knows the recent path better
+                front.revise(belief)
         self._disputed = evidence.log_ratio < 0
         return evidence
 
@@ -144,7 +145,7 @@ class Mapper:
             self._tools.tally.used["loop closure"] += found
         self._tools.tally.drop("loop closure", "disagrees with the rest", "a few are normal", dropped)
         if covariance is not None:
-            self.front.belief = PoseGaussian(self._builder[self.front.vertex], covariance + KNOWN)
+            self.front.revise(PoseGaussian(self._builder[self.front.vertex], covariance + KNOWN))
             self._landmarks.refresh(self._builder.snapshot())
             self._prune_if_due(graph, newest)
 
@@ -173,7 +174,7 @@ class Mapper:
 
     def cut(self, stamp: int) -> list[Piece[GraphMap]]:
         """If it is the scans that raised the alarm, later ones may show it to be false."""
-        end = PoseGaussian(self.front.locate(self._odom).mean, KNOWN) if self.front.contradicted else None
+        end = PoseGaussian(self.front.locate(self._odom, stamp).mean, KNOWN) if self.front.contradicted else None
         self.front.add_pose_at(self._odom)
         state, time = self.state(), stamp / NANOSECONDS
         last = state.waypoints[state.waypoints[:, 0] < time, 1].max(initial=state.graph.fixed[0])
@@ -196,7 +197,7 @@ class Mapper:
         if len(self._unplaced) and placement.pose.compose(at := Pose.of(self._unplaced[-1, 1:])).is_near(at, *_DRIVEN):
             own = own.with_track(self._unplaced)  # the alarms were false
         state = join(own, other, placement, into_old=into_its_frame)
-        motion = state.graph.pose(front.vertex).compose(own.graph.pose(front.vertex).inverse())
-        front.belief, self.driven, self._unplaced = front.belief.seen_from(motion), True, self._unplaced[:0]
+        front.move(state.graph.pose(front.vertex).compose(own.graph.pose(front.vertex).inverse()))
+        self.driven, self._unplaced = True, self._unplaced[:0]
         self._take_over(state, other.graph if into_its_frame else own.graph)
         self._keep_back_end_busy()

@@ -85,7 +85,8 @@ class GraphSlam:
             return None
         front, figures = mapper.front, {"conflict": mapper.scans.conflict} if mapper.front.keyframes else {}
         unseen = "the scans do not fit those before; going by odometry" if front.odometry.misfits else ""
-        return atlas.estimate(measurement.stamp, front.locate(measurement.odom), "mapping", figures, unseen=unseen)
+        belief = front.locate(measurement.odom, measurement.stamp)
+        return atlas.estimate(measurement.stamp, belief, "mapping", figures, unseen=unseen)
 
     def odometry_jumped(self) -> None:
         self._mapper.front.odometry_jumped()
