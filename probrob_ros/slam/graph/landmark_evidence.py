@@ -6,12 +6,9 @@ landmark from before it is seen where it should be. If such landmarks are seen w
 
 from typing import NamedTuple
 
-import numpy as np
-
-from probrob_ros.core.arrays import Array
 from probrob_ros.recovery.judge import MOST_EVIDENCE, Evidence
 
-_SLIGHT = 0.5  # log likelihood ratio of a sighting that proves little: one bearing or range, or one more of a lone tag
+_SEEN_AGAIN = 0.5  # log likelihood ratio of one more sighting of a lone misplaced landmark
 
 
 class Break(NamedTuple):
@@ -63,10 +60,4 @@ class Breaks:
         if len(self._misplaced) > 1:
             return Evidence(-MOST_EVIDENCE, doubt="several landmarks are not where they were mapped")
         doubt = f"landmark {min(misplaced)} is not where it was mapped; it or the robot has been moved"
-        return Evidence(-_SLIGHT * (not self._agreed) if known else -MOST_EVIDENCE, doubt=doubt)
-
-
-def partial_evidence(fitting: Array, long: Array | None) -> Evidence:
-    """Of bearings or ranges (N,) that fit or do not. A reflection makes a range `long`, but nothing makes it short."""
-    against = 1.0 if long is None else np.where(long, 0.5, 2.0)
-    return Evidence(_SLIGHT * float(np.where(fitting, 1.0, -against).sum()), doubt="the sightings do not fit the map")
+        return Evidence(-_SEEN_AGAIN * (not self._agreed) if known else -MOST_EVIDENCE, doubt=doubt)

@@ -12,6 +12,7 @@ from probrob_ros.core.measurements import NO_ID, Ranges, Sightings
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.filters.association import UNMATCHED, assign, inverse, mahalanobis
 from probrob_ros.filters.kalman import ExtendedKalmanFilter
+from probrob_ros.localization.landmark.fit import SightingFit
 from probrob_ros.models.landmark.partial import BearingModel, PartialModel, RangeModel, stated_model
 from probrob_ros.models.motion.slip import AFTER_JUMP
 from probrob_ros.recovery.judge import Evidence
@@ -21,7 +22,7 @@ from probrob_ros.slam.graph.candidates import Candidate, Candidates, Sighting
 from probrob_ros.slam.graph.delayed_initialization import DelayedInitialization
 from probrob_ros.slam.graph.factors import LandmarkFactors, PoseFactors
 from probrob_ros.slam.graph.heading_guide import HeadingGuide
-from probrob_ros.slam.graph.landmark_evidence import Break, Breaks, partial_evidence
+from probrob_ros.slam.graph.landmark_evidence import Break, Breaks
 from probrob_ros.slam.graph.optimizer import marginal_covariances
 from probrob_ros.slam.graph.partial import NUDGE, partial_factors, track
 from probrob_ros.slam.graph.pose_graph import PoseGraph
@@ -45,7 +46,7 @@ class LandmarkFrontEnd:
 
     def __init__(self, builder: GraphBuilder, records: Array, tools: Tools) -> None:
         self._builder, self.records, self._tools = builder, records.copy(), tools
-        self._candidates, self.breaks = Candidates(tools), Breaks()
+        self._candidates, self.breaks, self._fit = Candidates(tools), Breaks(), SightingFit()
         self._delayed, self._guide = DelayedInitialization(builder, tools.tally), HeadingGuide(tools)
         self._last_seen_from = np.full(len(records), -1)
         self.refresh(builder.snapshot())
@@ -146,7 +147,7 @@ class LandmarkFrontEnd:
             covariances = self.records["covariance"]
             tracked = track(model, z[rows], mount, belief, self._positions[slots], covariances[slots])
             belief, self._positions[slots], covariances[slots], fitting, long = tracked
-            evidence = partial_evidence(fitting, long)
+            evidence = self._fit.evidence(ids[rows], fitting, long)
         self._delayed.poses[vertex] = belief.mean
         edges = [(slot, Sighting(vertex, z[row], mount)) for row, slot in zip(rows, slots.tolist(), strict=True)]
         for row in np.flatnonzero(~same.any(axis=1) & (ids != NO_ID)).tolist():

@@ -30,45 +30,48 @@ _NEW_VIEW = 0.2  # seconds in which a passer-by moves on; scans that come faster
 class ScanEvidence:
     """Weighs one scan after another.
 
+    Scans that conflict even with each other while the wheels roll are of a lidar that pitches. Each time that happens,
+    the ground is known to be rougher, and conflicts count for less as long as the robot drives.
+
     Attributes:
         conflict: The share of the pieces that conflicted in the last scan; zero if it plainly fitted.
     """
 
     def __init__(self) -> None:
-        self.conflict, self._usual, self._time = 0.0, _LEAST_USUAL, -math.inf
-        self._refused: Scan | None = None
+        self.conflict, self._usual, self._pitches = 0.0, _LEAST_USUAL, 0
+        self._last: Scan | None = None
+        self._refused = False
 
     def of(self, found: Located) -> Evidence:
         """Of a scan that has been matched, or has failed to."""
-        scan, log_ratio, self.conflict = found.scan, MOST_EVIDENCE, 0.0
+        scan, last, log_ratio, self.conflict = found.scan, self._last or found.scan, MOST_EVIDENCE, 0.0
+        rolling = last.odom.step_to(scan.odom).length > _ROLLING
+        if self._refused and rolling and last.sensor == scan.sensor:  # in another place these two would agree
+            self._usual = max(self._usual, 2 * _conflict_between(last, scan))
+            self._pitches += self._usual >= _ELSEWHERE
         if found.last and not (found.match and found.match.overlap >= _PLAINLY_THE_SAME):
             conflicting, agreeing = _pieces(found.last[0], scan, found.last[1].step_to(found.belief.mean))
-            self._usual = max(self._usual, _LEAST_USUAL, 2 * self._unsteadiness(scan))
-            usual = min(self._usual, _ELSEWHERE)
+            usual = min(max(self._usual, _LEAST_USUAL), _ELSEWHERE)
             log_ratio = conflicting * math.log(usual / _ELSEWHERE) + agreeing * math.log((1 - usual) / (1 - _ELSEWHERE))
-            self.conflict = conflicting / max(conflicting + agreeing, 1)
             if found.match:  # wheels slip, so the tails of their errors are a power law
                 log_ratio += MOST_EVIDENCE - 2 * math.log1p(surprise(found.prior, found.match.pose))
             log_ratio *= 1 - usual / _ELSEWHERE  # the more restless the view, the less any of this tells
-        if log_ratio >= 0:
+            self.conflict = conflicting / max(conflicting + agreeing, 1)
+        self._last, self._refused = scan, log_ratio < 0
+        if not self._refused:
             self._usual += _GAIN * (self.conflict - self._usual)
-        novelty = min(max(scan.time - self._time, 0) / _NEW_VIEW, 1) if log_ratio < 0 else 1.0
-        self._time, self._refused = scan.time, scan if log_ratio < 0 else None
+            return Evidence(log_ratio)
+        novelty = min(max(scan.time - last.time, 0) / _NEW_VIEW, 1) / (1 + rolling * self._pitches)
         return Evidence(log_ratio, novelty, "the scans conflict with those before")
 
-    def _unsteadiness(self, scan: Scan) -> float:
-        """The share that conflicts even with the last scan, if that was refused and the wheels have rolled since.
 
-        In another place two scans would agree, so it is the lidar that pitches.
-        """
-        before = self._refused
-        if before is None or before.sensor != scan.sensor or before.odom.step_to(scan.odom).length < _ROLLING:
-            return 0.0
-        keyframe, step = Keyframe.of(0, before), before.odom.step_to(scan.odom)
-        if len(keyframe.surface.points):
-            step = match_lines(thin(scan.points), keyframe.surface, PoseGaussian(step, SLIP)).pose
-        conflicting, agreeing = _pieces(keyframe, scan, step)
-        return conflicting / max(conflicting + agreeing, 1)
+def _conflict_between(before: Scan, scan: Scan) -> float:
+    """The share of the pieces that conflict where two scans match best."""
+    keyframe, step = Keyframe.of(0, before), before.odom.step_to(scan.odom)
+    if len(keyframe.surface.points):
+        step = match_lines(thin(scan.points), keyframe.surface, PoseGaussian(step, SLIP)).pose
+    conflicting, agreeing = _pieces(keyframe, scan, step)
+    return conflicting / max(conflicting + agreeing, 1)
 
 
 def _pieces(keyframe: Keyframe, scan: Scan, step: Pose) -> tuple[float, float]:
