@@ -34,6 +34,8 @@ class WithGrid:
         self.slam, self.mapper, self._tally = slam, mapper, tally
         self._own = slam if isinstance(slam, LandmarkSlam) else None
         self._to_map, self._map = self._own.to_map if self._own else lambda _: Pose(), HOME
+        if self._own:
+            self._own.keep_path()
         self._correction: Pose | None = None
         self._path: list[tuple[int, Pose]] = []
         self._recent, self._apart = deque[_Placed](), deque[_Placed](maxlen=_MOST_APART)
@@ -71,7 +73,7 @@ class WithGrid:
         return Mapped(overlaid(saved, grid) if saved and grid else grid or saved, self.slam.landmarks(), apart=apart)
 
     def track(self) -> Array | None:
-        """If the robot was ever lost, its path (N, 4) as joined since, without what still lies apart."""
+        """The path (N, 4) as it has been corrected and joined since, if it has, without what still lies apart."""
         motions = [self._to_map(stamp) for stamp, _ in self._path]
         if set(motions) <= {Pose()} or not any(motions):
             return None

@@ -84,6 +84,7 @@ class EkfSlamFilter(LandmarkMapper):
             self._settle_unmatched(sightings, z, matches, pairs.squared)  # a new landmark, where π > α for all
             self._merge_duplicates(z, sightings.mount, pairs, matches, last_seen)
             self._drop_misread(sightings, z)
+            self._anchor_pose(sightings.stamp)
         self._forget_spurious()
         return evidence
 

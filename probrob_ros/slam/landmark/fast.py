@@ -96,6 +96,7 @@ class FastSlamFilter(LandmarkMapper):
                 self._update_maps(sightings, row, z[row], chosen)  # each landmark's own EKF, or a new landmark
                 self._place_anew(sightings, row, z[row], chosen == _REFUSED)
             self._drop_misread(sightings, z)
+            self._anchor_pose(sightings.stamp)
         self._forget_spurious()
         return evidence
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from probrob_ros.slam.landmark.path_smoother import PathSmoother
 from probrob_ros.atlas.atlas import Piece, Tie
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.gaussian import PoseGaussian
@@ -32,12 +33,14 @@ class LandmarkMapper(ABC):
     Attributes:
         progress: How many messages have changed the map.
         latest: The last of them.
+        smoother: Of the path, if that is kept.
     """
 
     def __init__(self, models: LandmarkModels[Any]) -> None:
         self._models, self.registry, self.progress = models, LandmarkRegistry(models.tally), 0
         self.carries = CarryEvidence(self.registry, self._places)
         self.latest: Sightings | None = None
+        self.smoother: PathSmoother | None = None
 
     # What a method fills in
 
@@ -106,6 +109,22 @@ class LandmarkMapper(ABC):
             for slot in taken[records["contested"][taken] >= records["evidence"][taken]].tolist():
                 self._models.tally.drop("sighting", "id not confirmed", f"{records['id'][slot]} seems misread")
                 self._remove(slot)
+
+    # The path
+
+    def keep_path(self) -> None:
+        self.smoother = PathSmoother(self._locate)
+
+    def corrected(self, stamp: int, motion: Pose) -> Pose:
+        return self.smoother.corrected(stamp, motion, self.progress) if self.smoother else motion
+
+    def _anchor_pose(self, stamp: int) -> None:
+        if self.smoother and len(in_view := self.registry.lately_seen()) and self.smoother.is_due(in_view):
+            self.smoother.anchor(stamp, self.belief, in_view, self.sighting_variance / 2)
+
+    def _locate(self, births: Array) -> tuple[Array, Array]:
+        same = (self.registry.records["born"] == births[:, None]) & self.registry.records["used"]
+        return same.any(axis=1), self._stored(same.nonzero()[1]).positions @ (1, 1j)
 
     # For the atlas
 

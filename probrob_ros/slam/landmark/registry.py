@@ -137,6 +137,11 @@ class LandmarkRegistry:
         """The slots of those that are left of the first so many landmarks."""
         return np.flatnonzero(self.records["used"] & (self.records["born"] < births))
 
+    def lately_seen(self) -> Array:
+        """The births of the landmarks that were seen in the last few messages, from about here."""
+        recent = self.records["used"] & (self.records["seen"] >= self._messages - _RUNNING)
+        return np.asarray(self.records["born"][recent & (abs(self.records["viewpoint"] - self._place) < 1)])
+
     def established(self, ids: list[int]) -> list[int]:
         """The slots of those of the ids that are established landmarks."""
         slots = (self.slot_of[number] for number in ids if number in self.slot_of)

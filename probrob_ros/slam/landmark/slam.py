@@ -28,6 +28,12 @@ class SlamFilter(LandmarkFilter, Mapper[StoredMap, LandmarkPlacement], Protocol)
     def stored(self) -> StoredMap:
         """The map as it stands, without the provisional landmarks."""
 
+    def keep_path(self) -> None:
+        """Remember from now on what `corrected` needs."""
+
+    def corrected(self, stamp: int, motion: Pose) -> Pose:
+        """The motion that takes a past pose into the map as it stands, given the one that took its frame there."""
+
 
 F = TypeVar("F", bound=SlamFilter)
 
@@ -67,9 +73,14 @@ class LandmarkSlam(LandmarkEstimator[P, F]):
         """The maps that are not joined to the first, each in a frame of its own."""
         return list(mapped(self._atlas.maps(self._filter.stored())).apart)
 
+    def keep_path(self) -> None:
+        """Let `to_map` also correct each pose for what came after it, which takes memory as the robot explores."""
+        self._filter.keep_path()
+
     def to_map(self, stamp: int) -> Pose | None:
         """The motion that takes a pose reported at this stamp into the map frame; None while its map lies apart."""
-        return self._atlas.to_map(stamp)
+        motion = self._atlas.to_map(stamp)
+        return motion and self._filter.corrected(stamp, motion)
 
     def wrap_up(self) -> None:
         """Finish whatever work was put off, so that the map and `to_map` are the best there are."""

@@ -127,7 +127,7 @@ class LocalMapper:
         assert self.back_end
         tally, used = self._models.tally, self._models.tally.used["sighting"]
         self.back_end.add(self.closed(self.ekf.registry.confirmed, placement))
-        self._anchor, self._start = self.belief, self.ekf.belief.mean
+        self._anchor, self._start, self.ekf.smoother = self.belief, self.ekf.belief.mean, None
         self._open(PoseGaussian(self._start, KNOWN))
         if self.ekf.latest and self.ekf.latest.stamp == self._stamp:
             self.ekf.correct(self.ekf.latest)
@@ -163,12 +163,15 @@ class LocalMapper:
         since = max(self._stamp, self._legs[-1].since)
         self._legs.append(_Leg(since, self.back_end, self.back_end.count if self.back_end else 0, self._placement))
 
-    def correction(self, stamp: int) -> Pose:
-        """The motion by which the loops that were closed since move a pose that was reported at this stamp."""
+    def keep_path(self) -> None:
+        self.ekf.keep_path()
+
+    def corrected(self, stamp: int, motion: Pose) -> Pose:
+        """A past pose moves with its local map."""
         _, back_end, number, used = self._legs[max(bisect.bisect(self._legs, stamp, key=lambda leg: leg.since) - 1, 0)]
         if back_end and number < len(back_end.graph):
-            return back_end.graph.placement(number).compose(used.inverse())
-        return Pose()
+            return motion.compose(back_end.graph.placement(number)).compose(used.inverse())
+        return self.ekf.corrected(stamp, motion)
 
     def finishing(self) -> Callable[[], StoredMap]:
         """A job, for any thread, that gives the map with every local map joined, the open one too."""
@@ -238,10 +241,6 @@ class LocalMapSlam(LandmarkSlam[LocalMapParameters, LocalMapper]):
     ) -> None:
         models = LandmarkModels(parameters or LocalMapParameters(), tally, motion_model, landmark_model)
         super().__init__(models, LocalMapper(models, BiasedPose.exactly(start), runner), saved, hint=start is not None)
-
-    def to_map(self, stamp: int) -> Pose | None:
-        motion = super().to_map(stamp)
-        return motion and motion.compose(self._filter.correction(stamp))
 
     def wrap_up(self) -> None:
         if self._filter.back_end and len(self._filter.ekf.registry.confirmed):
