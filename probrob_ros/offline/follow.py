@@ -4,11 +4,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TypeVar
 
-import numpy as np
-
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
-from probrob_ros.core.estimate import Estimate, Estimator
+from probrob_ros.core.estimate import Estimator
 from probrob_ros.core.measurements import Measurement, is_sensed
 from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.pipeline import Event

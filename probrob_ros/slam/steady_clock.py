@@ -21,9 +21,7 @@ class SteadyClock:
     def __init__(self) -> None:
         self._last: Measurement | None = None
         self._jumped, self._frame = False, Pose()
-        self._shifts = [
-            (-NANOSECONDS, 0)
-        ]  # from half a second after a steady stamp on, the whole seconds that are added
+        self._shifts = [(-NANOSECONDS, 0)]  # a steady stamp, and the whole seconds that are added to all later ones
 
     @property
     def time(self) -> float:

@@ -155,9 +155,28 @@ def test_the_mapper_stops_drawing_when_its_estimator_falls_silent(ros, puppet):
     assert statuses[-1].message == "searching"
 
 
-@pytest.mark.parametrize("node", ["graph_slam", "occupancy_mapper"])
-def test_a_live_map_is_saved_when_the_clock_is_set_back(ros, puppet, tmp_path, node):
-    for name in [node] if node == "graph_slam" else ["ekf_slam", node]:
+def test_live_slam_maps_on_when_the_clock_is_set_back(ros, puppet, tmp_path):
+    process = ros.start("graph_slam", save_directory=str(tmp_path / "saves"))
+    robot, statuses = puppet(with_map=False), ros.statuses("graph_slam")
+
+    def scans():
+        return int(values_of(statuses[-1]).get("used scan", 0))
+
+    becomes(robot, statuses, "tracking")
+    robot.until(lambda: scans() > 10)
+    robot.time -= 60
+    robot.until(lambda: "jumped back" in process.log)
+    before = scans()
+    robot.until(lambda: scans() > before + 10 and statuses[-1].message == "tracking")
+    assert process.stop() == 0
+    (file,) = tmp_path.glob("saves/graph_slam_*/trajectory.tum")
+    steps = np.diff(np.loadtxt(file, usecols=0))
+    assert np.count_nonzero(steps < 0) == np.count_nonzero(steps < -50) == 1
+
+
+def test_a_map_of_known_poses_is_saved_when_the_clock_is_set_back(ros, puppet, tmp_path):
+    node = "occupancy_mapper"
+    for name in ("ekf_slam", node):
         process = ros.start(name, save_directory=str(tmp_path / "saves"))
     robot, statuses = puppet(with_map=False), ros.statuses(node)
     becomes(robot, statuses, "tracking")
