@@ -159,7 +159,7 @@ def test_the_path_of_a_lost_robot_is_put_right_once_it_is_found():
         carried(along(Pose(), 30, HALL, True), along(Pose(16, 0, 3), 45, HALL, True)),
     )
     follow(ours, items[:30])
-    assert ours.track() is None
+    assert ours.track()[:, 1:] == approx(np.array([pose for _, pose in items[:30]]))
     follow(ours, items[30:36])
     assert len(ours.track()) == 30
     follow(ours, items[36:])

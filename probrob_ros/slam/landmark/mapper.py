@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from probrob_ros.slam.landmark.path_smoother import PathSmoother
 from probrob_ros.atlas.atlas import Piece, Tie
+from probrob_ros.atlas.itinerary import Stay
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import NO_ID, Sightings
@@ -21,6 +21,7 @@ from probrob_ros.recovery.judge import LIKELY, Evidence
 from probrob_ros.recovery.matchers.landmarks import Constellation, LandmarkPlacement, match_landmarks
 from probrob_ros.recovery.placement import Ranking
 from probrob_ros.slam.landmark.carry_evidence import Break, CarryEvidence
+from probrob_ros.slam.landmark.path_smoother import PathSmoother
 from probrob_ros.slam.landmark.registry import LandmarkRegistry, LandmarkSlamParameters
 from probrob_ros.slam.landmark.stored_map import StoredMap, UncertainMotion
 
@@ -115,8 +116,8 @@ class LandmarkMapper(ABC):
     def keep_path(self) -> None:
         self.smoother = PathSmoother(self._locate)
 
-    def corrected(self, stamp: int, motion: Pose) -> Pose:
-        return self.smoother.corrected(stamp, motion, self.progress) if self.smoother else motion
+    def corrected(self, stamp: int, stay: Stay) -> Pose:
+        return self.smoother.corrected(stamp, stay, self.progress) if self.smoother else stay.motion
 
     def _anchor_pose(self, stamp: int) -> None:
         if self.smoother and len(in_view := self.registry.lately_seen()) and self.smoother.is_due(in_view):

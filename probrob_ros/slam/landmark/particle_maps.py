@@ -30,7 +30,7 @@ class Landmark:
 
     def moments(self, weights: Array) -> tuple[Array, Array]:
         """The mean and covariance over those particles that have confirmed it, or else that have it at all."""
-        shares = weights * (self.confirmed if self.confirmed.any() else self.evidence > 0)
+        shares = weights.clip(np.finfo(float).tiny) * (self.confirmed if self.confirmed.any() else self.evidence > 0)
         shares /= shares.sum()
         offsets = self.means - (mean := shares @ self.means)
         return mean, np.tensordot(shares, self.covariances, axes=1) + (offsets.T * shares) @ offsets

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from probrob_ros.atlas.itinerary import Stay
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose
@@ -29,7 +30,7 @@ class _Anchor(NamedTuple):
 
 
 class PathSmoother:
-    """`locate` tells which (N,) of some landmarks, named by their births, are in the filter, and where (M,) those are."""
+    """`locate` tells which (N,) of some landmarks, named by their births, are in the filter, and where (M,)."""
 
     def __init__(self, locate: Callable[[Array], tuple[Array, Array]]) -> None:
         self._locate, self._anchors = locate, list[_Anchor]()
@@ -45,12 +46,13 @@ class PathSmoother:
     def anchor(self, stamp: int, belief: PoseGaussian, in_view: Array, variance: float) -> None:
         self._anchors.append(_Anchor(stamp, belief, in_view, self._locate(in_view)[1], variance))
 
-    def corrected(self, stamp: int, motion: Pose, progress: int) -> Pose:
-        """The motion that takes a pose of this stamp into the filter's frame, given the one that took its map there."""
-        if (index := bisect.bisect(self._anchors, stamp, key=lambda anchor: anchor.stamp) - 1) < 0:
-            return motion
-        if self._last[0] != (key := (index, motion, progress)):
-            self._last = key, self._fit(self._anchors[index], motion)
+    def corrected(self, stamp: int, stay: Stay, progress: int) -> Pose:
+        """The motion that takes a pose of this stamp into the filter's frame, given the stay in which it falls."""
+        index = bisect.bisect(self._anchors, stamp, key=lambda anchor: anchor.stamp) - 1
+        if index < 0 or self._anchors[index].stamp <= stay.since:  # then it is in another frame
+            return stay.motion
+        if self._last[0] != (key := (index, stay.motion, progress)):
+            self._last = key, self._fit(self._anchors[index], stay.motion)
         return self._last[1]
 
     def _fit(self, anchor: _Anchor, motion: Pose) -> Pose:

@@ -6,6 +6,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from probrob_ros.atlas.atlas import Atlas, Mapper, Tie
+from probrob_ros.atlas.itinerary import Stay
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import HOME, Estimate
 from probrob_ros.core.gaussian import PoseGaussian
@@ -31,8 +32,8 @@ class SlamFilter(LandmarkFilter, Mapper[StoredMap, LandmarkPlacement], Protocol)
     def keep_path(self) -> None:
         """Remember from now on what `corrected` needs."""
 
-    def corrected(self, stamp: int, motion: Pose) -> Pose:
-        """The motion that takes a past pose into the map as it stands, given the one that took its frame there."""
+    def corrected(self, stamp: int, stay: Stay) -> Pose:
+        """The motion that takes a past pose into the map as it stands, given the stay in which it falls."""
 
 
 F = TypeVar("F", bound=SlamFilter)
@@ -79,8 +80,7 @@ class LandmarkSlam(LandmarkEstimator[P, F]):
 
     def to_map(self, stamp: int) -> Pose | None:
         """The motion that takes a pose reported at this stamp into the map frame; None while its map lies apart."""
-        motion = self._atlas.to_map(stamp)
-        return motion and self._filter.corrected(stamp, motion)
+        return self._atlas.to_map(stamp) and self._filter.corrected(stamp, self._atlas.itinerary.at(stamp))
 
     def wrap_up(self) -> None:
         """Finish whatever work was put off, so that the map and `to_map` are the best there are."""

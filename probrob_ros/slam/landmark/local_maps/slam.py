@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from probrob_ros.atlas.atlas import Piece, Tie
+from probrob_ros.atlas.itinerary import Stay
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.estimate import HOME
 from probrob_ros.core.gaussian import KNOWN, PoseGaussian
@@ -166,12 +167,12 @@ class LocalMapper:
     def keep_path(self) -> None:
         self.ekf.keep_path()
 
-    def corrected(self, stamp: int, motion: Pose) -> Pose:
+    def corrected(self, stamp: int, stay: Stay) -> Pose:
         """A past pose moves with its local map."""
         _, back_end, number, used = self._legs[max(bisect.bisect(self._legs, stamp, key=lambda leg: leg.since) - 1, 0)]
         if back_end and number < len(back_end.graph):
-            return motion.compose(back_end.graph.placement(number)).compose(used.inverse())
-        return self.ekf.corrected(stamp, motion)
+            return stay.motion.compose(back_end.graph.placement(number)).compose(used.inverse())
+        return self.ekf.corrected(stamp, stay)
 
     def finishing(self) -> Callable[[], StoredMap]:
         """A job, for any thread, that gives the map with every local map joined, the open one too."""
