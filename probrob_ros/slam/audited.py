@@ -5,19 +5,29 @@ from dataclasses import replace
 from probrob_ros.core.estimate import Estimate, Estimator
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.tally import Tally
+from probrob_ros.slam.landmark.slam import LandmarkSlam
+from probrob_ros.slam.revisit_check import RevisitCheck
 from probrob_ros.slam.steady_clock import SteadyClock
 from probrob_ros.slam.verdict import Audit
+from probrob_ros.slam.with_grid import WithGrid
 
 
 class AuditedSlam:
-    """Passes measurements on with steady stamps, and keeps a sample of them to hold the map against."""
+    """Passes measurements on with steady stamps, and keeps a sample of them to hold the map against.
+
+    A method that goes by landmarks alone is also held against the scans as it runs, if there are any.
+    """
 
     def __init__(self, method: Estimator, tally: Tally) -> None:
         self._method, self._tally, self.clock, self.audit = method, tally, SteadyClock(), Audit()
+        slam = method.slam if isinstance(method, WithGrid) else method
+        self._revisits = RevisitCheck(slam.to_map) if isinstance(slam, LandmarkSlam) else None
 
     def update(self, measurement: Measurement) -> Estimate | None:
         estimate = self._method.update(steady := self.clock.steady(measurement))
         self.audit.add(steady, estimate, self._tally.fault)
+        if self._revisits:
+            estimate = self._revisits.checked(steady, estimate)
         if estimate is None or steady is measurement:
             return estimate
         return replace(estimate, stamp=estimate.stamp - steady.stamp + measurement.stamp)
