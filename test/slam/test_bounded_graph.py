@@ -46,6 +46,17 @@ def test_replacing_poses_leaves_a_smaller_graph_and_as_good_a_path(sensor):
     assert errors[1] < 1.2 * errors[0] + 0.01
 
 
+def test_a_vertex_keeps_its_key_when_others_are_replaced():
+    room = load_world("room")
+    items, slam = drive(120, world=room, tour_speed=0.8, lidar_beams=180), GraphSlam(start=room.start)
+    follow(slam, items[:200])
+    early = {keyframe.scan.stamp: keyframe.vertex for keyframe in slam.state().keyframes}
+    follow(slam, items[200:])
+    late = {keyframe.scan.stamp: keyframe.vertex for keyframe in slam.state().keyframes}
+    assert 3 < len(both := early.keys() & late.keys()) < len(early)
+    assert all(early[stamp] == late[stamp] for stamp in both)
+
+
 def test_a_short_drive_with_a_sparse_lidar_draws_solid_walls():
     follow(slam := GraphSlam(start=OFFICE.start), drive(12, lidar_beams=120))
     grid = slam.finish().grid

@@ -1,13 +1,15 @@
 """What is left of a graph when poses are taken out, against the exact marginal of the whole."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.linalg import eigvalsh
 
 from probrob_ros.api import Pose, PoseGraphBuilder, RangeBearingModel, marginal_covariances, optimize
-from probrob_ros.core.se2 import between
+from probrob_ros.core.se2 import between, compose
+from probrob_ros.slam.graph.factors import PositionFactors
 from probrob_ros.slam.graph.marginalization import marginalize
 
 LAP = 12
@@ -59,3 +61,18 @@ def test_sightings_pass_to_the_successors(rng):
     moved, least, most = against_exact(two_laps(rng, trees=TREES), list(range(1, LAP)))
     assert moved < 0.5
     assert 0.6 < least <= most < 1.5
+
+
+def test_factors_on_one_pose_place_a_graph_that_has_no_fixed_vertex_and_outlast_their_poses(rng):
+    graph, frame, antenna = two_laps(rng, closures=range(LAP)), Pose(30, -20, 0.4), (0.5, 0.2, 0.0)
+    keys, truth = np.array([2, 6, 9, 15]), compose(frame, graph.vertices)
+    positions, information = compose(truth[keys], antenna)[:, :2], np.tile(100 * np.eye(2), (4, 1, 1))
+    fixes = PositionFactors(keys[:, None], positions, information, np.tile(antenna, (4, 1)), np.zeros(4, bool))
+    placed = optimize(replace(graph, fixed=()).plus(fixes), guess=False, tolerance=1e-10).graph
+    assert np.abs(between(placed.vertices, truth)).max() < 1e-3
+    assert 0.1**2 / 4 < marginal_covariances(placed, [6])[0, 0, 0] < 0.15**2
+
+    successors = np.where(np.isin(placed.keys, keys[:3]), placed.keys + LAP, placed.keys)
+    smaller = optimize(marginalize(placed, successors), guess=False).graph
+    assert (smaller.fixed, smaller.factors[-1].ends.ravel().tolist()) == ((), [14, 18, 21, 15])
+    assert np.abs(between(smaller.vertices, truth[smaller.keys])).max() < 0.02

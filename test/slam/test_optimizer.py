@@ -199,11 +199,12 @@ def test_ranges_and_bearings_are_written_as_equivalent_positions(rng, tmp_path):
     ],
 )
 def test_a_bad_graph_gets_one_line_and_spoils_no_file(probrob, tmp_path, extra, complaint):
-    (tmp_path / "out.g2o").write_text("earlier")
+    assert solve(probrob, tmp_path, LINE)[0] == 0
+    earlier = (tmp_path / "out.g2o").read_text()
     status, _, error = solve(probrob, tmp_path, LINE + extra)
     assert (status, error.count("\n")) == (2, 1)
     assert complaint in error
-    assert (tmp_path / "out.g2o").read_text() == "earlier"
+    assert (tmp_path / "out.g2o").read_text() == earlier
 
 
 @pytest.mark.parametrize(("case", "best"), [("csail", 40.555), ("m3500", 146.077), ("intel1228", 215.83)])

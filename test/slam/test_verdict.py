@@ -106,3 +106,19 @@ def test_a_broken_map_is_a_warning_and_is_marked_in_the_plot():
     pytest.importorskip("matplotlib")
     marks = [text.get_position() for text in result.plot().axes[0].texts]
     assert marks == [place[:2] for place in result.verdict.places]
+
+
+def test_a_bare_corridor_mapped_without_wheels_is_neither_tracked_nor_sound(probrob, tmp_path):
+    pytest.importorskip("rosbags")
+    world = "--set", "world=corridor", "--set", "lidar_beams=180", "--duration", 50
+    assert probrob("simulate", *world, "--out", tmp_path / "sim")[0] == 0
+    words = "--set", "odom_source=laser", "--set", "landmarks_topic=''", "--no-report", "--out", tmp_path / "out"
+    assert probrob("slam", tmp_path / "sim" / "recording", "--method", "graph", *words)[0] == 0
+    found = json.loads((tmp_path / "out" / "summary.json").read_text())["verdict"]
+    assert (found["word"], "the distance driven there is a guess" in found["text"]) == ("untested", True)
+    poses = np.genfromtxt(tmp_path / "out" / "poses.csv", delimiter=",", names=True, dtype=None, encoding="utf-8")
+    truth = api.read_tum(tmp_path / "sim" / "reference.tum")
+    driven = np.interp(poses["time"], truth[:, 0], np.hypot(*(truth[:, 1:3] - truth[0, 1:3]).T))
+    wrong = np.abs(np.hypot(poses["x"] - poses["x"][0], poses["y"] - poses["y"][0]) - driven) > 1
+    assert wrong.any()
+    assert "tracking" not in poses["status"][wrong]

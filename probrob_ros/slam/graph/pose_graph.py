@@ -90,9 +90,9 @@ class PoseGraph:
         return replace(self, factors=(block, *self.factors[1:]))
 
     def only(self, kept: Array) -> PoseGraph:
-        """Some vertices (V,), and the factors among them. If no fixed one is left, the first pose is fixed."""
+        """Some vertices (V,), and the factors among them. The first pose takes the place of a fixed one that goes."""
         keys, is_landmark = self.keys[kept], self.is_landmark[kept]
-        fixed = tuple(key for key in self.fixed if key in keys) or tuple(keys[~is_landmark][:1].tolist())
+        fixed = tuple(key for key in self.fixed if key in keys) or tuple(keys[~is_landmark][: len(self.fixed)].tolist())
         return PoseGraph(self.vertices[kept], is_landmark, tuple(b.among(keys) for b in self.factors), fixed, keys)
 
     def rekeyed(self, keys: Array) -> PoseGraph:

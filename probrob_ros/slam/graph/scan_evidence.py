@@ -61,8 +61,8 @@ class ScanEvidence:
         if not self._refused:
             self._usual += _GAIN * (self.conflict - self._usual)
             return Evidence(log_ratio)
-        novelty = min(max(scan.time - last.time, 0) / _NEW_VIEW, 1) / (1 + rolling * self._pitches)
-        return Evidence(log_ratio, novelty, "the scans conflict with those before")
+        novelty = 1.0 if last is scan else min(max(scan.time - last.time, 0) / _NEW_VIEW, 1)
+        return Evidence(log_ratio, novelty / (1 + rolling * self._pitches), "the scans conflict with those before")
 
 
 def _conflict_between(before: Scan, scan: Scan) -> float:
