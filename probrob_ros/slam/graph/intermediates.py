@@ -8,16 +8,13 @@ import math
 import numpy as np
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.measurements import HIT, Scan
+from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.perception.matching.icp import Match
 
 UNIT = 0.005  # metres; a tenth of a usual cell, which reaches to 163 m
 _FARTHEST = UNIT * np.iinfo(np.int16).max
 _LEAST_OVERLAP = 0.6  # of a match; no later one corrects it, and one misplaced scan opens streaks behind a wall
-_FAR = 0.9  # the share of a scan's returns that are nearer than its far walls
-_GAP = 0.06  # metres between returns, about a usual cell, from which keyframes alone leave holes
-_MOST_FOR_GAPS = 8  # scans for each keyframe, to bound the memory and the time to draw
 _MOST_WAITING = 50  # scans of each kind; and so many are kept with the first keyframe
 _SHORT_DRIVE = 15  # keyframes at which that number has halved, since each wall is then seen from more of them
 
@@ -47,21 +44,13 @@ class Intermediates:
 
     def for_keyframe(self, scan: Scan, at: Pose, keyframes: int) -> tuple[Array, ...]:
         """Those to keep with a keyframe `at` an offset, when there are so many before it. Matched ones go first."""
-        count = max(_for_gaps(scan), _MOST_WAITING * _SHORT_DRIVE // (_SHORT_DRIVE + keyframes))
+        count = _MOST_WAITING * _SHORT_DRIVE // (_SHORT_DRIVE + keyframes)
         matched = [each for each in self._matched if each[0] is not scan]
         chosen = _spread(matched, count) + _spread(self._unmatched, count - len(matched))
         chosen.sort(key=lambda each: each[0].stamp)
         return tuple(
             _packed(each, at.step_to(offset)) for each, offset in chosen if at.is_near(offset, _FARTHEST / 2, math.pi)
         )
-
-
-def _for_gaps(scan: Scan) -> int:
-    """How many more scans it takes to fill in the far walls. Their returns fall at random, so it is a square."""
-    if len(ranges := np.sort(scan.ranges[scan.kinds == HIT])) < 2:
-        return 0
-    gap = ranges[int(_FAR * len(ranges))] * math.dist(*scan.directions[:2])
-    return min(int((gap / _GAP) ** 2), _MOST_FOR_GAPS)
 
 
 def _spread(scans: list[tuple[Scan, Pose]], most: int) -> list[tuple[Scan, Pose]]:

@@ -32,8 +32,6 @@ from probrob_ros.slam.landmark.registry import has_room
 
 # What is kept of each landmark besides its position.
 RECORD = np.dtype([("vertex", "<i8"), ("id", "<i8"), ("sightings", "<i8"), ("covariance", "<f8", (2, 2))])
-_MOST_AVERAGED = 10  # sightings; the errors of further ones are too much alike to average out
-_BIAS = 4.0  # a factor on the variance of the drift, since odometry's errors are partly systematic
 
 
 class LandmarkFrontEnd:
@@ -54,7 +52,6 @@ class LandmarkFrontEnd:
     def refresh(self, graph: PoseGraph) -> None:
         """Take over the optimized positions."""
         self._positions = graph[self.records["vertex"]][:, :2]
-        self._averaged = np.minimum(self.records["sightings"], _MOST_AVERAGED)
         self._range_scale = range_scale_of(graph)
         self._delayed.poses.clear()
 
@@ -201,7 +198,7 @@ class LandmarkFrontEnd:
             candidate.leeway = self._tools.runner(partial(marginal_covariances, graph, [landmark], KERNEL))
         if not candidate.leeway.done():
             return None
-        drift = _BIAS * candidate.leeway.result()[0, :2, :2]
+        drift = candidate.leeway.result()[0, :2, :2]
         return bool(self._squared(z[None], np.array([slot]), mount, slipped, drift)[0] < gate)
 
     def _squared(self, z: Array, slots: Array, mount: Pose, belief: PoseGaussian, drift: Array | None = None) -> Array:
@@ -213,8 +210,7 @@ class LandmarkFrontEnd:
 
     def _noise(self, expected: Array, by_landmark: Array, slots: Array | slice) -> Array:
         """The covariances (N, D, D) of sightings from a known pose: the sensor's, and the landmarks' own."""
-        own = self.records["covariance"][slots] / self._averaged[slots, None, None]
-        return np.asarray(self._tools.sensor.noise(expected) + carry(by_landmark, own))
+        return np.asarray(self._tools.sensor.noise(expected) + carry(by_landmark, self.records["covariance"][slots]))
 
     def _corrected(self, belief: PoseGaussian, readings: Array, slots: Array, mount: Pose) -> PoseGaussian:
         """A Kalman update in information form. A sighting beyond the gate counts for less, so none locks it out."""
@@ -233,7 +229,7 @@ class LandmarkFrontEnd:
         vertex = self._builder.add_vertex(Pose(*position.tolist()), is_landmark=True)
         record = np.array([(vertex, number, 0, covariance)], RECORD)
         self.records, self._positions = np.append(self.records, record), np.vstack([self._positions, position])
-        self._last_seen_from, self._averaged = np.append(self._last_seen_from, -1), np.append(self._averaged, 1)
+        self._last_seen_from = np.append(self._last_seen_from, -1)
 
     def _add_edges(self, edges: list[tuple[int, Sighting]], partial: PartialModel | None = None) -> None:
         """Add sightings, each of the landmark in a slot."""

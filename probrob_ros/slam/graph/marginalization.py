@@ -22,7 +22,6 @@ from probrob_ros.slam.graph.robust import KERNELS
 
 Mounted = TypeVar("Mounted", LandmarkFactors, PositionFactors)
 _VAGUE = 1e-2  # information, per m² or rad², that keeps a factor invertible where its sightings say nothing
-_MOST_CHI2 = 4.0  # of fused sightings. More is bias, which does not average out, and the kernel would discount it all.
 
 
 def marginalize(graph: PoseGraph, successors: Array) -> PoseGraph:
@@ -145,8 +144,7 @@ def _handed_over(block: LandmarkFactors, vertices: Array, successors: Array) -> 
     pulls = to_reading @ gradients[..., None]
     if is_bearings(block):  # they stay bearings: their ranges are nominal, and parallax within one place is slight
         information, pulls = information * np.diag([0, 1]) + fused.information * np.diag([1, 0]), pulls * [[0], [1]]
-    errors = np.linalg.solve(information, pulls)
-    errors = errors[..., 0] * np.sqrt(_MOST_CHI2 / np.maximum((errors * pulls).sum(axis=1), _MOST_CHI2))
+    errors = np.linalg.solve(information, pulls)[..., 0]
     fused = replace(fused, readings=fused.readings + fused.errors(vertices) - errors, information=information)
     return block.where(~affected).joined(fused)
 

@@ -9,13 +9,10 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose, between
 from probrob_ros.models.landmark.partial import PartialModel, RangeModel
 from probrob_ros.models.landmark.range_bearing import RangeBearingModel
-from probrob_ros.models.motion.slip import AFTER_JUMP
 from probrob_ros.slam.graph.factors import Factors, LandmarkFactors
 
 _REWEIGHTINGS = 4  # after which a few wrong matches among many have lost their weight
-_REDUNDANT, _MOST = 6, 0.5  # sightings, twice the unknowns; and the share of them that may prove a slip of the wheels
 NUDGE = np.diag([0.1**2, 0.1**2, 0.05**2])  # m², rad²: errors of the pose that one sighting may mend
-_UNSURVEYED = 0.02  # the same of a range, as a share of it: the beacons and the range scale are still being found
 _FLATTEST = 0.01  # squared slope of a range, as taken right under its beacon
 _DEPTH_DOUBT = 20.0  # deviation of the range that goes with a bearing, as a multiple of that range
 
@@ -44,18 +41,14 @@ def track(
     innovations, slopes, gate = model.residual(z, expected)[:, 0], by_pose[:, 0], model.parameters.landmark_gate
     variances = (model.noise(expected) + carry(by_landmark, covariances))[:, 0, 0]
     shift, covariance, passed = _robust_update(belief.covariance, slopes, innovations, variances, gate)
-    if len(z) >= _REDUNDANT and passed.mean() < _MOST:
-        slipped = _robust_update(belief.covariance + AFTER_JUMP, slopes, innovations, variances, gate)
-        shift, covariance, passed = slipped if slipped[2].mean() >= _MOST else (shift, covariance, passed)
     errors, cross = innovations - slopes @ shift, covariances @ by_landmark.swapaxes(1, 2)
     spreads = variances + _variances_along(slopes, covariance)
     gains, ranged = cross * (passed / spreads)[:, None, None], isinstance(model, RangeModel)
-    leeway = _variances_along(slopes, NUDGE) + ranged * (_UNSURVEYED * expected[:, 0]) ** 2
     return Tracked(
         PoseGaussian(Pose.of(shift + belief.mean), (covariance + covariance.T) / 2),
         positions + gains[..., 0] * errors[:, None],
         covariances - gains @ cross.swapaxes(1, 2),
-        errors**2 < gate * (spreads + leeway),
+        errors**2 < gate * (spreads + _variances_along(slopes, NUDGE)),
         errors > 0 if ranged else None,
     )
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array, evenly
+from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import Pose, between, compose
 from probrob_ros.perception.matching.laser_odometry import SUBMAP_KEYFRAMES, Keyframe
 from probrob_ros.perception.matching.visibility import witness
@@ -16,9 +16,7 @@ from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.settings import KeyframeParameters
 
 _REPLACEMENTS = 3  # later keyframes near an old one, as two more drives past it leave; one may have met a crowd
-_MOST_WITNESSES = 6  # of those, the nearest, to bound the cost
-_TESTED_POINTS = 64  # of the old one
-_COVERED, _CONFIRMED = 0.85, 0.5  # least shares of those that later scans reach, and that they end at
+_COVERED = 0.85  # least share of its points that later scans must reach
 _LATER_VISIT = 30  # vertices between two poses at one place, from which the robot had left it meanwhile
 
 
@@ -135,8 +133,8 @@ def _is_replaced(old: Keyframe, later: Sequence[Keyframe], offsets: Array, spaci
     in_its_place = np.hypot(*offsets.T[:2]) < spacing.keyframe_distance / 2
     if np.count_nonzero(in_its_place & (np.abs(offsets[:, 2]) < spacing.keyframe_angle)) >= _REPLACEMENTS:
         return True
-    if not len(points := old.surface.points[evenly(len(old.surface.points), _TESTED_POINTS)]):
+    if not len(points := old.surface.points):
         return True
-    views = zip(later[:_MOST_WITNESSES], map(Pose.of, offsets), strict=False)
-    through, seen = np.any([witness(each.scan, at.inverse().transform(points)) for each, at in views], axis=0)
-    return bool(np.mean(through | seen) >= _COVERED and np.mean(seen) >= _CONFIRMED)
+    views = zip(later, map(Pose.of, offsets), strict=True)
+    reached = np.any([witness(each.scan, at.inverse().transform(points)) for each, at in views], axis=(0, 1))
+    return bool(reached.mean() >= _COVERED)
