@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard probrob_ros/kernels/c/*)
 
-.PHONY: setup setup-learn demo test test-slow test-all lint check-installs benchmark clean
+.PHONY: setup setup-learn demo setup-gazebo test test-slow test-all test-gazebo lint check-installs benchmark clean
 
 setup: .venv/ready
 
@@ -40,6 +40,24 @@ test-slow: setup-learn
 
 test-all: test test-slow
 
+# Gazebo comes from conda-forge into this folder, which takes the network once. Its tests then run without any.
+GAZEBO ?= .gazebo
+STEPPER := $(GAZEBO)/lib/libstepper.so
+
+setup-gazebo: $(STEPPER)
+
+$(GAZEBO)/ready:
+	@command -v micromamba >/dev/null || { echo "Gazebo is installed by micromamba, which is not on PATH" >&2; exit 1; }
+	micromamba create --yes --quiet --prefix $(abspath $(GAZEBO)) --override-channels --channel conda-forge gazebo=11.15
+	@touch $@
+
+$(STEPPER): test/gazebo/stepper.cc $(GAZEBO)/ready
+	$(CXX) -std=c++17 -shared -fPIC -Wall -Wextra -o $@ $< \
+		$(addprefix -isystem ,$(wildcard $(addprefix $(GAZEBO)/include,/ /gazebo-11 /sdformat-* /ignition/*)))
+
+test-gazebo: setup setup-gazebo
+	PROBROB_GAZEBO=$(abspath $(GAZEBO)) tools/loopback $(BIN)/pytest --numprocesses 2 --dist worksteal test/gazebo
+
 # Makes its own environments, so it needs the network. CHECKS="wheel kilted" chooses some.
 check-installs:
 	$(PYTHON) tools/check_installs.py $(CHECKS)
@@ -48,4 +66,4 @@ benchmark: setup-learn
 	tools/loopback $(BIN)/python benchmarks/run.py $(if $(DATA),--data $(DATA)) $(ONLY)
 
 clean:
-	rm -rf .venv build out *.egg-info probrob_ros/kernels/*.so
+	rm -rf .venv .gazebo build out *.egg-info probrob_ros/kernels/*.so

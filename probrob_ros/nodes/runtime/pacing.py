@@ -18,7 +18,7 @@ from probrob_ros.nodes.runtime.base import ManagedNode, Part
 
 log = logging.getLogger(__name__)
 
-_MARKS, _RETURNS = "/clock/_marks", "/clock/_returns"
+MARKS, RETURNS = "/clock/_marks", "/clock/_returns"
 _STRETCH = NANOSECONDS // 5  # between marks at most; so far, twice, a node's input may trail the clock
 _AHEAD = 2  # marks; with one, the player and the nodes would take turns
 _REPEAT = 0.5  # seconds after which a mark is sent again, for a node that has only just connected
@@ -36,11 +36,11 @@ class Follower(Part):
         super().__init__(node)
         self.paced, self._catch_up, self._name = False, catch_up, uuid.uuid4().hex
         if node.get_parameter("use_sim_time").value:
-            self._returns_out = node.advertise(String, _RETURNS)
-            node.subscribe(String, _MARKS, self._take_mark)
+            self._returns_out = node.advertise(String, RETURNS)
+            node.subscribe(String, MARKS, self._take_mark)
 
     def tick(self) -> None:
-        self.paced = self.paced and bool(self.node.count_publishers(_MARKS))
+        self.paced = self.paced and bool(self.node.count_publishers(MARKS))
 
     def _take_mark(self, mark: Any) -> None:
         self.paced = True
@@ -55,8 +55,8 @@ class Pacer:
 
     def __init__(self, node: ManagedNode[Any]) -> None:
         self._node, self._name = node, uuid.uuid4().hex
-        self._marks_out = node.advertise(String, _MARKS)
-        node.subscribe(String, _RETURNS, self._take_return)
+        self._marks_out = node.advertise(String, MARKS)
+        node.subscribe(String, RETURNS, self._take_return)
         self._number, self._stamp, self._sent = 0, 0, Counter[str]()  # of the last mark, and the messages since
         self._returned: dict[str, int] = {}  # each node's latest
         self._excused = 0  # how many nodes are no longer waited for
@@ -74,7 +74,7 @@ class Pacer:
         if self._sent or self._number < _AHEAD:
             return True
         now, near = time.monotonic(), sum(number > self._number - _AHEAD for number in self._returned.values())
-        behind = self._node.count_publishers(_RETURNS) - near
+        behind = self._node.count_publishers(RETURNS) - near
         if behind > self._excused and now < self._marked_at + _PATIENCE:
             if now > self._repeated_at + _REPEAT:
                 self._send_mark()
