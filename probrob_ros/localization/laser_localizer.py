@@ -105,6 +105,8 @@ class LaserLocalizer:
         matched = self.odometer.matched_motion(wheels)
         belief, fit = tracker.update(scan, self.gate, matched, sure=bool(matched) and judge.log_odds == CERTAIN)
         evidence = self._evidence.of(scan, fit, tracker.noise, self.parameters.fit)
+        if self._evidence.dropped:
+            judge.unsettle()
         judge.weigh(scan.stamp, evidence)
         if (found := self._search(scan, belief.mean)) and self._hear(found):
             belief, fit = self.tracker.refine(scan)

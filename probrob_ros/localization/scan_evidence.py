@@ -14,6 +14,7 @@ _HITS_IF_WRONG = 0.25  # the first of these at a wrong pose, once that has been 
 _NEW_VIEW = (1.0, 2.0)  # metres, radians after which the lidar sees other things
 _MEMORY = 1.0  # seconds over which the recent fit is averaged
 _ABRUPT = 0.4  # change in those shares, together, that a robot which was not carried hardly ever sees
+_ABRUPT_AT_REST = 0.15  # the same for one that stands, whose view only passers-by change
 
 
 @dataclass(frozen=True)
@@ -44,23 +45,28 @@ class ScanEvidence:
         self._last: Scan | None = None
 
     def of(self, scan: Scan, fit: Fit | None, noise: ScanNoise, limits: FitParameters) -> Evidence:
-        """A scan is news as far as the robot has moved, or the fit has changed: a carried robot's wheels stand."""
+        """A scan is news as far as the robot has moved, or the fit has changed: a carried robot's wheels stand.
+
+        A change for the worse is no news in favour of the pose, however fair the fit still is.
+        """
         if fit is None:
             self.dropped = False
             return Evidence(0.0)
         last, self._last = self._last, scan
+        ratio = noise.independent_beams * log_ratio(fit, limits)
         if last is None:
             self.recent, novelty = fit, 1.0
         else:
             step, gain = last.odom.step_to(scan.odom), min(abs(scan.time - last.time) / _MEMORY, 1.0)
-            change = (abs(fit.hits - self.recent.hits) + abs(fit.through_walls - self.recent.through_walls)) / _ABRUPT
-            novelty = step.length / _NEW_VIEW[0] + abs(step.yaw) / _NEW_VIEW[1] + gain * change**2
-            low = change > 1 and fit.score < self.recent.score
+            change = abs(fit.hits - self.recent.hits) + abs(fit.through_walls - self.recent.through_walls)
+            moved, worse = step.length / _NEW_VIEW[0] + abs(step.yaw) / _NEW_VIEW[1], fit.score < self.recent.score
+            novelty = moved if worse and ratio > 0 else moved + gain * (change / _ABRUPT) ** 2
+            low = worse and change > min(_ABRUPT_AT_REST + moved / max(gain, 1e-9), _ABRUPT)
             self._lows = self._lows + 1 if low else 0
             self.dropped = self._lows == 2  # one such scan is a lidar that pitched
             self.recent = Fit(*[old + gain * (new - old) for old, new in zip(self.recent, fit, strict=True)])
         doubt = f"{fit.through_walls:.0%} of the beams pass through walls, and {fit.hits:.0%} end on one"
-        return Evidence(noise.independent_beams * log_ratio(fit, limits), min(novelty, 1.0), doubt)
+        return Evidence(ratio, min(novelty, 1.0), doubt)
 
 
 def log_ratio(fit: Fit, limits: FitParameters) -> float:

@@ -61,11 +61,12 @@ class Judge:
         self.log_odds, self.has_fix, self._candidates, self._doubt = -CERTAIN, False, False, reason
         self.doubted_since: int | None = None
         self._rival: str | None = None  # the place that won the last search, if another did
+        self._unsettled = False
 
     def trust(self, log_odds: float = CERTAIN, doubt: str = "") -> None:
         """A pose has been given or found, or a new map begins where the robot stands."""
         self.log_odds, self.has_fix, self.doubted_since = _bounded(log_odds, CERTAIN), True, None
-        self._doubt, self._rival = doubt or self._doubt, None
+        self._doubt, self._rival, self._unsettled = doubt or self._doubt, None, False
 
     def weigh(self, stamp: int, evidence: Evidence) -> None:
         """Take the fit of one measurement. This goes on while lost, so a pose that fits again is trusted again."""
@@ -74,10 +75,14 @@ class Judge:
         change = evidence.novelty * _bounded(evidence.log_ratio, MOST_EVIDENCE)
         self.log_odds = _bounded(self.log_odds + change, CERTAIN)
         if self.log_odds == CERTAIN:
-            self.doubted_since = None
+            self.doubted_since, self._unsettled = None, False
         elif change < 0:
             self.doubted_since = stamp if self.doubted_since is None else self.doubted_since
             self._doubt = evidence.doubt or self._doubt
+
+    def unsettle(self) -> None:
+        """The view has changed as it does in a carry, so the odds that earlier views have built up count for less."""
+        self.log_odds, self._unsettled = min(self.log_odds, DECISIVE), True
 
     def hear(self, ranking: Ranking[Placement]) -> bool:
         """Take the outcome of a search for a first pose. Returns whether its best placement is now trusted."""
@@ -99,7 +104,8 @@ class Judge:
     def challenge(self, ranking: Ranking[Placement], held: Placement, remark: str = "") -> bool:
         """Hold the pose against a search. Returns whether another place has won, which makes the status `lost`.
 
-        The surer the judge is of the pose, the better the odds of that place must be. `remark` ends the reason.
+        The surer the judge is of the pose, the better the odds of that place must be: against all else, since the
+        map may be wrong here, or only against the pose if the view has changed. `remark` ends the reason.
         """
         if ranking.best is held:
             if ranking.decisive:
@@ -107,7 +113,8 @@ class Judge:
             self._rival = None
             return False
         better = "the measurements fit ({:.2f}, {:.2f}, {:.2f}) better".format(*ranking.best.pose)
-        if won := ranking.log_odds() > DECISIVE + max(self.log_odds, 0.0):
+        lead = ranking.best.log_weight - held.log_weight if self._unsettled else ranking.log_odds()
+        if won := ranking.decisive and lead > DECISIVE + max(self.log_odds, 0.0):
             self.log_odds = -CERTAIN
         self._rival = better + remark if ranking.decisive else None
         return won

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from gazebo.worlds import flat
 from helpers import ANGLES, OFFICE, drive, follow, metres, new_amcl, odom_message, office_field, scan_at
 from probrob_ros.api import DistanceField, GridLocalizer, OccupancyGrid, Pose, PoseGaussian, Status, make_scan
 from probrob_ros.core.gaussian import CHI2_95_2D
@@ -85,6 +86,27 @@ def test_a_kidnapping_is_noticed_and_mended(seed):
 def test_a_robot_that_is_carried_and_set_down_recovers_without_moving():
     estimates, errors = follow(new_amcl(START), drive(12, kidnap_time=3, tour_speed=0))
     assert (estimates[-1].status, metres(errors)[-1] < 0.05) == (Status.TRACKING, True)
+
+
+@pytest.mark.parametrize("spot", [Pose(1.6, 1.2, 0), Pose(2.9, 1.3, -2), Pose(1.2, 2.6, 2.8)])
+def test_a_robot_that_is_set_down_where_most_walls_still_fit_recovers_without_moving(spot):
+    """From the opposite corner of a flat, the outer walls are where they were, and the inner ones look like clutter."""
+    field, opposite = DistanceField(flat().grid()), Pose(6, 4.5, math.pi).compose(spot)
+    amcl = new_amcl(spot, field.grid)
+    estimates = [amcl.update(scan_at(spot if k < 10 else opposite, k / 5, Pose(), field, 3.5)) for k in range(30)]
+    assert estimates[10].figures["hits"] > 0.55
+    assert all(each.pose.is_near(opposite, 0.1, 0.05) for each in estimates[13:] if each.status is Status.TRACKING)
+    assert estimates[-1].status is Status.TRACKING
+
+
+@pytest.mark.parametrize("world", [OFFICE, AISLES], ids=["office", "aisles"])
+def test_people_who_step_up_to_a_standing_robot_leave_it_tracking(world):
+    field, amcl = DistanceField(world.grid), new_amcl(world.start, world.grid)
+    for k in range(60):
+        ranges = field.cast(world.start, ANGLES, 4)[0]
+        ranges[5 * (k // 10) :][: 120 * (k // 10 % 2)] = 0.6
+        estimate = amcl.update(make_scan(k / 5, Pose(), ANGLES, ranges, 4))
+        assert (estimate.status, estimate.pose.is_near(world.start, 0.15, 0.05)) == (Status.TRACKING, True)
 
 
 def test_without_auto_relocalize_it_goes_on_from_the_last_good_pose_and_names_the_better_pose():

@@ -70,6 +70,18 @@ def test_a_pose_that_is_vague_rivalled_or_in_a_map_apart_is_not_tracked():
     assert judge.verdict(SHARP, apart="carried") == (Status.LOST, "carried", True)
 
 
+def test_after_a_change_of_view_a_decisive_place_wins_until_the_pose_is_borne_out_again():
+    judge, decisive = trusting(), ranking(1e3, 1e-9)
+    judge.unsettle()
+    assert judge.verdict(SHARP).status is Status.TRACKING
+    assert judge.challenge(decisive, decisive.placements[1])
+    judge = trusting()
+    judge.unsettle()
+    for stamp in range(2):
+        judge.weigh(stamp, Evidence(5.0))
+    assert not judge.challenge(decisive, decisive.placements[1])
+
+
 def test_the_surer_the_judge_the_better_another_place_must_be():
     judge, decisive, overwhelming = trusting(), ranking(1e3, 1e-9), ranking(1e9, 1e-9)
     assert not judge.challenge(decisive, decisive.placements[1])
