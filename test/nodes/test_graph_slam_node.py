@@ -7,8 +7,8 @@ from nav_msgs.msg import Path as PathMessage
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from harness import pose_of
-from helpers import OFFICE, office_field
+from harness import pose_of, values_of
+from helpers import ANGLES, OFFICE, office_field, scan_message
 from probrob_ros.api import Pose
 from probrob_ros.formats.graphs.graph_state import load_state
 from probrob_ros.formats.tum import read_tum
@@ -70,3 +70,19 @@ def test_a_damaged_save_stops_it_with_one_line(ros, tmp_path):
     ros.until(lambda: process.popen.poll() is not None)
     assert process.popen.returncode == 2
     assert "cut short" in process.log
+
+
+def test_on_open_ground_it_says_why_there_is_no_map_until_a_wall_is_in_reach(ros, puppet):
+    ros.start("graph_slam")
+    statuses, grids = ros.statuses("graph_slam"), ros.listen(OccupancyGrid, "map", LATCHED)
+    robot = puppet(with_map=False)
+    robot.scanning = False
+
+    def see_nothing():
+        robot.step()
+        robot.send_scan(scan_message(robot.time, [np.inf] * 360, increment=ANGLES[1]))
+
+    ros.until(lambda: statuses and "until the lidar has had a return" in values_of(statuses[-1])["reason"], see_nothing)
+    assert not grids
+    robot.scanning = True
+    ros.until(lambda: grids and values_of(statuses[-1])["reason"] == "mapping", lambda: robot.step(Pose(yaw=0.1)))

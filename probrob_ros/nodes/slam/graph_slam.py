@@ -28,6 +28,7 @@ from probrob_ros.slam.interface import Mapped
 
 _LONGEST_TRACK = 100_000  # poses: some hours of scans, in 4 MB
 _MOST_EDGES_SHOWN = 3000  # of each kind
+_NO_RETURN = "there is no map until the lidar has had a return; uncover it, or drive to within its reach of a wall"
 
 
 class GraphSlamNode(ManagedNode[EstimatorSettings]):
@@ -42,6 +43,12 @@ class GraphSlamNode(ManagedNode[EstimatorSettings]):
         self._drawing, self._drawn = Drawing(self.tally), PoseGraph()
         self._map_job: Future[tuple[OccupancyGrid, Message] | None] | None = None
         self._grid: OccupancyGrid | None = None  # the latest drawn
+
+    def missing(self) -> str:
+        """A covered lidar reads just like open ground, so no map is made of silence alone."""
+        keyframes = self._slam.state().keyframes if self._slam and not self._grid else ()
+        silent = keyframes and not any(len(each.scan.points) for each in keyframes)
+        return super().missing() or (_NO_RETURN if silent else "")
 
     def apply(self, settings: EstimatorSettings) -> None:
         self._drawn = PoseGraph()
