@@ -60,7 +60,7 @@ class ScanOdometry:
         anchor: In a frame that begins as the wheels'.
         pose: At the last scan that was followed, in that frame.
         information: What the last match alone told of the pose (3, 3), in the base frame; None if it failed.
-        misfits: Scans in a row that had returns, yet fitted nothing.
+        misfits: Scans in a row that should have matched, yet fitted nothing.
         velocity: The prior where there are no wheels.
     """
 
@@ -128,6 +128,8 @@ class ScanOdometry:
         if match := self._submap.match(scan, narrowed, self._matched.mean, precise=precise):
             covariance = inverse(match.information + inverse(prior.covariance))  # good turns prove no good distances
             return Located(scan, prior, PoseGaussian(match.pose, covariance), match, last, due, counted)
+        if wheels and not self._submap.can_match(scan, prior.mean):  # which is no sign that they have slipped
+            return Located(scan, prior, prior, None, last, due)
         return Located(scan, prior, PoseGaussian(prior.mean, prior.covariance + SLIP), None, last, due or not wheels)
 
     def accept(self, found: Located) -> None:
@@ -140,7 +142,7 @@ class ScanOdometry:
                 self._learn(found.counted, found.match)
             elif not found.due and self._is_new(found.scan, found.prior.mean):
                 self._submap.add(Keyframe.of(0, found.scan), found.match.pose)
-        elif found.last:
+        elif found.last and self._submap.can_match(found.scan, found.prior.mean):
             self.misfits += 1
 
     def move_anchor(self, offset: Pose, odom: Pose, keyframe: Keyframe | None) -> None:

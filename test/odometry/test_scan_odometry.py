@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from helpers import OFFICE, drive, scan_at
-from probrob_ros.api import DistanceField, OdometryModel, Pose
+from probrob_ros.api import DistanceField, OdometryModel, Pose, make_scan
 from probrob_ros.core.measurements import INVALID
 from probrob_ros.core.se2 import wrap
 from probrob_ros.models.motion.odometry import PER_DISTANCE
@@ -46,3 +46,13 @@ def test_the_turn_bias_that_matching_has_shown_carries_the_robot_on_when_the_lid
         scan = scan_at(pose, index / 5, Pose(yaw=wrap(0.18 * index)))
         odometry.follow(scan if index < 80 else replace(scan, kinds=np.full_like(scan.kinds, INVALID)), WHEELS)
     assert odometry.pose.is_near(poses[0].step_to(poses[-1]), 0.05, 0.06)  # by the wheels alone, 0.6 rad off
+
+
+def test_a_wall_that_comes_into_reach_beyond_open_ground_is_no_misfit():
+    field, odometry, angles = DistanceField(Plan(12, 20).grid()), ScanOdometry(Pose(2, 10)), np.radians(np.arange(360))
+    for index in range(80):
+        pose = Pose(2 + 0.1 * index, 10)
+        ranges = field.cast(pose, angles, 3.5)[0]
+        odometry.follow(make_scan(0.4 * index, pose, angles, np.where(ranges < 3.5, ranges, np.inf), 3.5), WHEELS)
+        assert not odometry.misfits
+    assert odometry.information is not None  # the new wall is matched

@@ -64,9 +64,7 @@ class LocalSubmap:
             last: Where the scan before it was.
             precise: For keyframes, whose errors add up.
         """
-        if self._submap is None:
-            self._submap = Surface.merged([keyframe.surface for keyframe in self._keyframes], self._poses)
-        points, submap = thin(scan.points), self._submap
+        points, submap = thin(scan.points), self._surface()
         if min(len(points), len(submap.points)) < FEWEST_POINTS:
             return None
         match = match_lines(points, submap, prior, tolerance=_FINE if precise else _COARSE)
@@ -77,6 +75,16 @@ class LocalSubmap:
             match = self._without_passers_by(match, points, submap, prior)
         self._usual_overlap += _OVERLAP_GAIN * (match.overlap - self._usual_overlap)
         return _without_sliding(match, prior) if match.overlap >= _LEAST_OVERLAP else None
+
+    def can_match(self, scan: Scan, pose: Pose) -> bool:
+        """Whether a scan shows enough, and enough of the submap is in its reach. On open ground, either may fail."""
+        distances = np.hypot(*(self._surface().points - pose.transform(np.array(scan.origin))).T)
+        return min(len(thin(scan.points)), int(np.count_nonzero(distances < scan.max_range))) >= FEWEST_POINTS
+
+    def _surface(self) -> Surface:
+        if self._submap is None:
+            self._submap = Surface.merged([keyframe.surface for keyframe in self._keyframes], self._poses)
+        return self._submap
 
     def _without_passers_by(self, match: Match, points: Array, submap: Surface, prior: PoseGaussian) -> Match:
         """Along a corridor, people who walk with the robot drag a match. Try without what stands in free space."""
