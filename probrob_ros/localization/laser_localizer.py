@@ -88,9 +88,11 @@ class LaserLocalizer:
         self._borne_out = False
 
     def odometry_jumped(self) -> None:
+        """The recent fit is kept, since the robot itself may have jumped, as when it is dragged in a simulator."""
         if self.judge.has_fix:
-            widened = self._filter.belief.moved(Pose(), AFTER_JUMP)
+            widened, evidence = self._filter.belief.moved(Pose(), AFTER_JUMP), self._evidence
             self._place(widened.sample(self._filter.most_samples, self._rng), self.tracker.gate.odom)
+            self._evidence = evidence
 
     def take_landmarks(self, landmarks: LandmarkLikelihood) -> None:
         """Keep what the latest sightings say, for the next filter update and the next search."""

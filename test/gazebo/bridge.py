@@ -43,19 +43,22 @@ def physics_step(clock_rate):
 class Bridge:
     """Odometry counts the wheels' turns, so it slips as they do. Like a TurtleBot3, the base never times out.
 
+    With `exact`, odometry is the true pose instead, as it is in ROBOTIS's model for Gazebo 11.
+
     Attributes:
         command: The speed and the turn rate that the base was last told.
         state: The truth.
+        clocks: How many messages `/clock` has had.
         records: All that was sent, but for the clock.
     """
 
-    def __init__(self, ros, server, clock_rate):
+    def __init__(self, ros, server, clock_rate, exact):
         self._server, self._rng, self._clock_period = server, np.random.default_rng(1), 10**9 // clock_rate
-        self._steps = round(TICK / physics_step(clock_rate))
+        self._exact, self._steps = exact, round(TICK / physics_step(clock_rate))
         self._stride = min(self._steps, round(1 / clock_rate / physics_step(clock_rate)))
         self._ticks, self._rims, self._odom, self._clock_due = 0, np.zeros(2), Pose(), 0
         self.command, self.records, self.state = (0.0, 0.0), [], server.step(10 * self._steps)  # it settles
-        self._clock_out = ros.node.create_publisher(Clock, "/clock", 10)
+        self._clock_out, self.clocks = ros.node.create_publisher(Clock, "/clock", 10), 0
         self.publishers = {
             topic: ros.node.create_publisher(
                 message_type(kind), topic, STATIC_TF if topic == "/tf_static" else QoSProfile(depth=100)
@@ -86,7 +89,7 @@ class Bridge:
             touched.update(self.state.touched.split())
             if self.state.stamp >= self._clock_due:
                 self._clock_out.publish(Clock(clock=time_message(self.state.stamp)))
-                self._clock_due = self.state.stamp + self._clock_period
+                self._clock_due, self.clocks = self.state.stamp + self._clock_period, self.clocks + 1
         self._send_odometry(before)
         self._send_imu(before)
         if self.state.ranges:
@@ -97,7 +100,8 @@ class Bridge:
     def _send_odometry(self, before):
         left, right = np.subtract(self.state.wheels, before.wheels) * _WHEEL_RADIUS
         way, turn, stamp = (left + right) / 2, (right - left) / _TRACK, self.state.stamp
-        self._odom = self._odom.compose((way * math.cos(turn / 2), way * math.sin(turn / 2), turn))
+        counted = self._odom.compose((way * math.cos(turn / 2), way * math.sin(turn / 2), turn))
+        self._odom = self.state.pose if self._exact else counted
         link = "odom", "base_footprint", self._odom
         self._send("/tf", plain.TFMessage([plain.transform(stamp, *link)]))
         self._send("/odom", plain.odometry(stamp, *link, Pose(way / TICK, 0.0, turn / TICK)))

@@ -12,16 +12,16 @@ if not os.environ.get("PROBROB_GAZEBO"):
 @pytest.fixture
 def gazebo(ros, tmp_path, record_property):
     """Start a world with the walls of a floor plan, a robot at a pose, and more things by name."""
-    from gazebo.bridge import physics_step
+    from gazebo.bridge import Bridge, physics_step
     from gazebo.server import Server
     from gazebo.trial import Trial
     from gazebo.worlds import extruded
 
-    def start(plan, pose, *, grip=1.0, clock_rate=10, **things):
+    def start(plan, pose, *, grip=1.0, clock_rate=10, exact_odometry=False, **things):
         server = Server(tmp_path, pose, {"walls": extruded(plan.as_built()), **things}, physics_step(clock_rate))
         stack.callback(server.close)
         server.tell("grip", grip, grip)
-        trial = Trial(ros, server, clock_rate)
+        trial = Trial(ros, server, Bridge(ros, server, clock_rate, exact_odometry))
         stack.callback(record_property, "figures", trial.figures)
         stack.callback(trial.save, tmp_path / "trial")
         return trial

@@ -36,7 +36,8 @@ class Referee:
     def hear(self, stamp, poses, status):
         """Take the poses by stamp that have come by this time, and the status now."""
         for then, pose in poses:
-            self.error = self.frame.compose(pose).step_to(self._truth[then]).length
+            true = self._truth.get(then) or self._truth[min(self._truth, key=lambda known: abs(known - then))]
+            self.error = self.frame.compose(pose).step_to(true).length
             self.errors += [self.error] * (status == "tracking")
         if status == "tracking" and self.error > WRONG:
             self._wrong_since = self._wrong_since or stamp

@@ -114,8 +114,9 @@ def test_the_robot_waits_while_every_door_is_shut(in_the_flat):
     trial.expect_no_harm()
 
 
-def test_a_robot_that_is_teleported_finds_itself_standing_or_driving(in_the_flat):
-    trial = in_the_flat()
+@pytest.mark.parametrize("exact", [False, True], ids=["odometry by the wheels", "odometry that leaps along"])
+def test_a_robot_that_is_teleported_finds_itself_standing_or_driving(in_the_flat, exact):
+    trial = in_the_flat(exact_odometry=exact)
 
     def teleport(pose):
         trial.put("burger", pose)
@@ -129,6 +130,21 @@ def test_a_robot_that_is_teleported_finds_itself_standing_or_driving(in_the_flat
     trial.figures["found driving after, s"] = teleport(Pose(2.4, 1.8, -2))
     trial.referee.begin()
     trial.expect_arrival()
+    trial.expect_accuracy()
+    trial.expect_no_harm()
+
+
+def test_a_robot_that_is_teleported_while_mapping_finds_back_into_its_map(gazebo):
+    trial = gazebo(flat(), WEST)
+    trial.referee.frame = trial.pose
+    trial.launch("slam")
+    trial.until_tracking()
+    trial.teleoperate(*RING[:2])
+    trial.put("burger", Pose(1.5, 2.6, -1))
+    trial.wait(2)
+    trial.referee.begin()
+    trial.teleoperate((2.4, 1.3), RING[0])
+    assert trial.status == "tracking", trial
     trial.expect_accuracy()
     trial.expect_no_harm()
 
@@ -210,7 +226,9 @@ def test_the_pose_holds_while_one_wheel_slips_and_then_both(gazebo, map_of, meth
 
 def test_a_clock_at_a_kilohertz(in_the_flat, ros):
     trial = in_the_flat(clock_rate=1000)
+    began = trial.seconds, trial.bridge.clocks
     trial.go_to(Pose(2.6, 2, 1))
+    assert trial.bridge.clocks - began[1] == round(1000 * (trial.seconds - began[0]))
     trial.expect_accuracy()
     trial.expect_no_harm()
     assert "falls behind" not in ros.logs

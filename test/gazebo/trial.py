@@ -8,7 +8,7 @@ from pathlib import Path
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from std_msgs.msg import String
 
-from gazebo.bridge import TICK, TOPICS, Bridge
+from gazebo.bridge import TICK, TOPICS
 from gazebo.referee import ACCURACY, GOAL_TOLERANCE, LONGEST_WRONG, Referee
 from harness import PATIENCE, pose_of, values_of
 from probrob_ros.api import Pose
@@ -43,9 +43,9 @@ class Trial:
         meanwhile: Is called before each tick.
     """
 
-    def __init__(self, ros, server, clock_rate):
+    def __init__(self, ros, server, bridge):
         self.ros, self.server, self.referee = ros, server, Referee()
-        self.bridge, self.figures, self.meanwhile = Bridge(ros, server, clock_rate), {}, lambda: None
+        self.bridge, self.figures, self.meanwhile = bridge, {}, lambda: None
         self._statuses = {node: ros.statuses(node) for node in (*_LOCALIZERS, "navigator")}
         self._poses = {
             node: ros.listen(PoseWithCovarianceStamped, pose_topic_of(node), LATCHED) for node in _LOCALIZERS

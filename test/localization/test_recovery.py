@@ -89,11 +89,15 @@ def test_a_robot_that_is_carried_and_set_down_recovers_without_moving():
 
 
 @pytest.mark.parametrize("spot", [Pose(1.6, 1.2, 0), Pose(2.9, 1.3, -2), Pose(1.2, 2.6, 2.8)])
-def test_a_robot_that_is_set_down_where_most_walls_still_fit_recovers_without_moving(spot):
+@pytest.mark.parametrize("odometry_leaps", [False, True])
+def test_a_robot_that_is_set_down_where_most_walls_still_fit_recovers_without_moving(spot, odometry_leaps):
     """From the opposite corner of a flat, the outer walls are where they were, and the inner ones look like clutter."""
     field, opposite = DistanceField(flat().grid()), Pose(6, 4.5, math.pi).compose(spot)
     amcl = new_amcl(spot, field.grid)
-    estimates = [amcl.update(scan_at(spot if k < 10 else opposite, k / 5, Pose(), field, 3.5)) for k in range(30)]
+    estimates = [amcl.update(scan_at(spot, k / 5, Pose(), field, 3.5)) for k in range(10)]
+    if odometry_leaps:
+        amcl.odometry_jumped()
+    estimates += [amcl.update(scan_at(opposite, k / 5, Pose(), field, 3.5)) for k in range(10, 30)]
     assert estimates[10].figures["hits"] > 0.55
     assert all(each.pose.is_near(opposite, 0.1, 0.05) for each in estimates[13:] if each.status is Status.TRACKING)
     assert estimates[-1].status is Status.TRACKING
