@@ -43,7 +43,7 @@ def build_interfaces(venv: Path) -> None:
         export.write_text(re.sub(r'(INTERFACE_INCLUDE_DIRECTORIES )"/[^"]*"', r'\1""', export.read_text()))
     variables = {"AMENT_PREFIX_PATH": str(venv), "PATH": f"{venv / 'bin'}{os.pathsep}{os.environ['PATH']}"}
     for package in sorted(path.parent for path in ROOT.glob("test/interfaces/*/package.xml")):
-        if can_import(python, f"{package.name}.msg"):
+        if all(can_import(python, f"{package.name}.{kind.name}") for kind in package.iterdir() if kind.is_dir()):
             continue
         print(f"Building the {package.name} messages", flush=True)
         if not shutil.which("cmake", path=variables["PATH"]):
