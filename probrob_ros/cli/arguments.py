@@ -159,6 +159,10 @@ def _add_edits(edit: argparse.ArgumentParser) -> None:
     )
     edit.add_argument("--erase", default=[], help="make a rectangle free; may be repeated", **rectangles)
     edit.add_argument("--forget", default=[], help="make a rectangle unknown; may be repeated", **rectangles)
+    edit.add_argument("--keep-out", default=[], help="bar the navigator from a rectangle, likewise", **rectangles)
+    slow_zones: dict[str, Any] = rectangles | {"nargs": 5, "metavar": (*rectangles["metavar"], "PERCENT")}
+    edit.add_argument("--slow", default=[], help="limit its speed in a rectangle, likewise", **slow_zones)
+    edit.add_argument("--allow", default=[], help="first lift the zones in a rectangle, likewise", **rectangles)
     edit.add_argument("--crop", type=float, nargs="*", metavar="N", help="to X0 Y0 X1 Y1; default: to the known cells")
     edit.add_argument("--origin", type=float, nargs="+", metavar="N", help="make X Y, or X Y YAW, the frame's origin")
     edit.add_argument("--straighten", action="store_true", help="turn the frame so that the walls run along its axes")

@@ -15,9 +15,10 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.files import existing
 from probrob_ros.formats.maps.landmark_file import load_landmarks
 from probrob_ros.formats.maps.map_file import load_map, save_map
+from probrob_ros.formats.maps.masks import KEEP_OUT, SPEED, load_masks, mask_file, save_masks
 from probrob_ros.formats.maps.saved_maps import STATE_FILE, write_maps
 from probrob_ros.mapping import editing
-from probrob_ros.maps.grid import FREE, UNKNOWN, OccupancyGrid
+from probrob_ros.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
 from probrob_ros.maps.landmarks import transformed
 
 
@@ -28,17 +29,24 @@ def run(options: argparse.Namespace) -> None:
     old = load_map(file, keep_grey_unknown=True)
     landmarks = load_landmarks(landmark_file) if landmark_file else None
     new, old_frame = _edited(old, options)
+    old_masks = load_masks(file)
+    masks = {kind: _moved(mask, old_frame) for kind, mask in _drawn(old_masks, old, options).items()}
     moved = _frame_text(old_frame)
     with output_folder(options) as scratch:
         save_map(new, scratch / "map.yaml", keep_shades=True)
+        save_masks(masks, scratch / "map.yaml")
         write_maps(scratch, None, landmarks and transformed(landmarks, old_frame))
         summary = {"command": "edit", "old_frame": old_frame._asdict(), "resolution": new.resolution, "size": new.size}
         (scratch / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
         if not options.no_report:
             from probrob_ros.report.edit_page import write_edit_report
 
-            write_edit_report(f"Edit of {file.name}", moved, old, new, scratch / "report.html")
+            write_edit_report(f"Edit of {file.name}", moved, (old, old_masks), (new, masks), scratch / "report.html")
     print(f"The map is {new.size[0]:.2f} × {new.size[1]:.2f} m in cells of {new.resolution:g} m. {moved}")
+    if masks:
+        print(
+            f"Its zones are in {' and '.join(mask_file('map.yaml', kind).name for kind in masks)}; keep them beside it."
+        )
     if (file.parent / STATE_FILE).exists():
         print(f"The pose graph is not edited; to go on mapping, continue from {file.parent}.")
     say_where(options)
@@ -65,16 +73,37 @@ def _edited(grid: OccupancyGrid, options: argparse.Namespace) -> tuple[Occupancy
     return grid, old_frame
 
 
+def _drawn(
+    masks: dict[str, OccupancyGrid], grid: OccupancyGrid, options: argparse.Namespace
+) -> dict[str, OccupancyGrid]:
+    """The masks with the zones that are asked for, in the old frame. A new mask has the cells of the map."""
+    masks, blank = dict(masks), replace(grid, cells=np.zeros_like(grid.cells))
+    zones = [(kind, rectangle, FREE) for rectangle in options.allow for kind in masks]
+    zones += [(KEEP_OUT, rectangle, OCCUPIED) for rectangle in options.keep_out]
+    zones += [(SPEED, zone[:4], OCCUPIED - round(zone[4])) for zone in options.slow]
+    for kind, rectangle, value in zones:
+        masks[kind] = editing.zoned(masks.get(kind, blank), rectangle, value)
+    return masks
+
+
+def _moved(mask: OccupancyGrid, old_frame: Pose) -> OccupancyGrid:
+    """Nav2 would ignore a yaw in its origin."""
+    mask = replace(mask, origin=old_frame.compose(mask.origin))
+    return editing.resampled(mask, mask.resolution, is_mask=True) if old_frame.yaw else mask
+
+
 def _check_numbers(options: argparse.Namespace) -> None:
     if options.crop and len(options.crop) != 4:
         raise InputError("--crop takes X0 Y0 X1 Y1, or nothing to cut away the unknown margins")
     if options.origin and len(options.origin) not in (2, 3):
         raise InputError("--origin takes X Y, or X Y YAW")
-    for name in ("crop", "origin", "erase", "forget"):
+    for name in ("crop", "origin", "erase", "forget", "keep_out", "slow", "allow"):
         if not (np.abs(np.array(getattr(options, name) or ())) <= FARTHEST).all():
-            raise InputError(f"--{name} takes finite numbers within {FARTHEST:g}")
+            raise InputError(f"--{name.replace('_', '-')} takes finite numbers within {FARTHEST:g}")
+    if not all(1 <= zone[4] <= 100 for zone in options.slow):
+        raise InputError("--slow takes X0 Y0 X1 Y1 and 1 to 100 per cent of the top speed; for 0, use --keep-out")
     changes = options.origin, options.erase, options.forget, options.despeckle, options.straighten, options.resolution
-    if options.crop is None and not any(changes):
+    if options.crop is None and not any((*changes, options.keep_out, options.slow, options.allow)):
         raise InputError("name an edit, such as --crop or --straighten; see `probrob edit --help`")
 
 

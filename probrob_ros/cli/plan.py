@@ -4,12 +4,14 @@ import argparse
 
 import numpy as np
 
+from probrob_ros.catalog.programs.navigator import MaskFiles
 from probrob_ros.cli.output import results, write_summary
 from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.se2 import as_pose
 from probrob_ros.formats.maps.map_file import load_map
-from probrob_ros.planning.policy import NoRouteError, RobotLimits
+from probrob_ros.planning.failure import NoRouteError
+from probrob_ros.planning.policy import RobotLimits
 from probrob_ros.planning.shortest import length_of, shortest_length
 from probrob_ros.planning.value_function import PlannerParameters, Terrain
 
@@ -21,17 +23,16 @@ def run(options: argparse.Namespace) -> None:
     start, goal = as_pose(options.start, "--start"), as_pose(options.goal, "--goal")
     if not 0 <= options.deviation <= 1:
         raise InputError(f"--deviation is {options.deviation}; it must be from 0 to 1 metre")
-    terrain = Terrain(load_map(options.map, keep_grey_unknown=True), parameters, limits)
+    grid, zones = load_map(options.map, keep_grey_unknown=True), values.take(MaskFiles()).zones(options.map)
+    terrain = Terrain(grid, parameters, limits, zones.keep_out)
     try:
-        terrain.check_place(start, "start")
-        terrain.check_place(goal, "goal")
-        terrain.check_way(start, goal)
+        terrain.check_trip(start, goal)
     except NoRouteError as error:
         raise InputError(f"there is no route: {error}") from None
     with results(options, values) as scratch:
         shortest = shortest_length(terrain, start, goal)  # first, so that only one table of values is held at a time
         solution = terrain.solve(goal, options.deviation)
-        route = np.array([start[:2], *solution.route(start[:2])[1:-1], goal[:2]])
+        route = solution.route_from(start)
         figures = {
             "length_m": length_of(route),
             "shortest_m": shortest,

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from probrob_ros.core.errors import InputError
 from probrob_ros.formats.maps.map_file import grey_loads_as_free, image_of, save_map
+from probrob_ros.formats.maps.masks import CLEARED_STAYS_BARRED, KEEP_OUT, load_masks, save_masks
 from probrob_ros.mapping.updating.changes import MapChange
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.report.run import Run
@@ -23,5 +24,11 @@ def write_update(run: Run, updated: OccupancyGrid, given: Path, folder: Path) ->
     assert run.grid
     run.grid, run.change = updated, MapChange.between(run.grid, updated)
     save_map(updated, folder / "map.yaml", keep_shades=True, grey_is_free=grey_loads_as_free(given))
+    masks = load_masks(given)
+    if keep_out := run.change.keep_out(masks.get(KEEP_OUT)):
+        masks[KEEP_OUT] = keep_out
+    save_masks(masks, folder / "map.yaml")
+    if run.change.cleared.any():
+        run.tally.note_once("cleared", CLEARED_STAYS_BARRED)
     if not run.tally.used["scan for the map"]:
         run.tally.warn_once("no update", "No scan was localized well enough to update the map, so map.yaml is a copy")

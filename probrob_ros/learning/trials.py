@@ -10,8 +10,9 @@ from probrob_ros.learning.arena import Arena
 from probrob_ros.learning.fleet import Fleet
 from probrob_ros.learning.layout import PolicyLayout
 from probrob_ros.maps.grid import OccupancyGrid
+from probrob_ros.planning.failure import NoRouteError
 from probrob_ros.planning.planner import Planner
-from probrob_ros.planning.policy import NoRouteError, Policy, RobotLimits, StraightPolicy, Velocity
+from probrob_ros.planning.policy import Policy, RobotLimits, StraightPolicy, Velocity
 
 ENDINGS = "reached", "collided", "timed_out"
 _TOGETHER = 100  # episodes at a time, since the planner holds a value function for each

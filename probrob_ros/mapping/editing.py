@@ -25,6 +25,13 @@ def filled(grid: OccupancyGrid, rectangle: Sequence[float], value: int) -> Occup
     return replace(grid, cells=np.where(_within(grid, rectangle), np.int8(value), grid.cells))
 
 
+def zoned(mask: OccupancyGrid, rectangle: Sequence[float], value: int) -> OccupancyGrid:
+    """As `filled`, but a rectangle is widened until it has no gap, so that a line across a door is a zone too."""
+    low, high = np.sort(np.reshape(rectangle, (2, 2)), axis=0)
+    margin = np.maximum(1.5 * mask.resolution - (high - low), 0) / 2  # wider than a cell's diagonal
+    return filled(mask, [*(low - margin), *(high + margin)], value)
+
+
 def cropped(grid: OccupancyGrid, rectangle: Sequence[float] = ()) -> OccupancyGrid:
     """The smallest grid that holds the known cells, of the whole map or of a rectangle as for `filled`."""
     cells = np.where(_within(grid, rectangle), grid.cells, np.int8(UNKNOWN)) if rectangle else grid.cells
@@ -71,8 +78,11 @@ def wall_direction(grid: OccupancyGrid) -> float:
     return best if abs(best) * math.hypot(*grid.size) > grid.resolution else 0.0  # less would move no wall
 
 
-def resampled(grid: OccupancyGrid, resolution: float) -> OccupancyGrid:
-    """The same map in cells of this size that run along the frame's axes. No wall opens, nor a strip of unknown."""
+def resampled(grid: OccupancyGrid, resolution: float, *, is_mask: bool = False) -> OccupancyGrid:
+    """The same map in cells of this size that run along the frame's axes. No wall opens, nor a strip of unknown.
+
+    A mask keeps its dark shades, and says nothing where it had no cells.
+    """
     from scipy import ndimage
 
     height, width = grid.cells.shape
@@ -82,11 +92,13 @@ def resampled(grid: OccupancyGrid, resolution: float) -> OccupancyGrid:
     new = OccupancyGrid(np.empty(size[::-1].astype(int), np.int8), resolution, Pose(*corners.min(axis=0).tolist()))
     first, *steps = grid.to_cells(new.to_world([(0.5, 0.5), (0.5, 1.5), (1.5, 0.5)]))[:, ::-1] - 0.5
     matrix = (steps - first).T
-    ndimage.affine_transform(grid.cells, matrix, first, output=new.cells, order=0, mode="grid-constant", cval=UNKNOWN)
+    beyond = FREE if is_mask else UNKNOWN
+    ndimage.affine_transform(grid.cells, matrix, first, output=new.cells, order=0, mode="grid-constant", cval=beyond)
 
     unknown, around = grid.cells == UNKNOWN, np.ones((3, 3))
     unknown &= ~_small(ndimage.label(unknown, around)[0], round(_APART / grid.resolution) - 1)
-    for kept, value in ((unknown & ndimage.binary_dilation(grid.free, around), UNKNOWN), (grid.occupied, OCCUPIED)):
+    walls = grid.cells >= OCCUPIED if is_mask else grid.occupied
+    for kept, value in ((unknown & ndimage.binary_dilation(grid.free, around), UNKNOWN), (walls, OCCUPIED)):
         # The nearest cell alone would skip some, and part those that touch at a corner.
         touching = (kept[:-1, :-1] & kept[1:, 1:]) | (kept[1:, :-1] & kept[:-1, 1:])
         places = np.vstack([np.argwhere(kept) + 0.5, np.argwhere(touching) + 1.0])[:, ::-1]

@@ -12,8 +12,9 @@ from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, between, compose
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.perception.matching.fit import SURELY_SEEN
+from probrob_ros.planning.failure import NoRouteError
 from probrob_ros.planning.planner import Planner
-from probrob_ros.planning.policy import NoRouteError, Situation, Velocity
+from probrob_ros.planning.policy import Situation, Velocity
 from probrob_ros.planning.value_function import Terrain
 from probrob_ros.recovery.matchers.relocalizer import Relocalizer
 from probrob_ros.recovery.matchers.scans import SAME_PLACE

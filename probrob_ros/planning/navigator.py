@@ -1,6 +1,7 @@
 """Driving to a goal on a belief: when a policy may drive, when the robot has arrived, and when to give up."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
@@ -16,19 +17,28 @@ from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.planning.active_localization import ActiveLocalization
+from probrob_ros.planning.failure import BlockedError, Cause, NoRouteError
+from probrob_ros.planning.manoeuvres import Manoeuvre
 from probrob_ros.planning.planner import Planner
-from probrob_ros.planning.policy import BlockedError, NoRouteError, Policy, Situation, Velocity, steer_to, turn_by
+from probrob_ros.planning.policy import Policy, Situation, Velocity, steer_to, turn_by
+from probrob_ros.planning.progress import STRIDE, Progress, Remedy
 from probrob_ros.planning.safety import OUT_OF_VIEW, SafetyLayer, SafetyParameters, free_distances
+from probrob_ros.planning.shortest import length_of
 from probrob_ros.planning.sight import obstacles_in
 from probrob_ros.planning.traction import Traction
 from probrob_ros.planning.value_function import PlannerParameters, Terrain, ValueFunction
+from probrob_ros.planning.zones import Zones
 
 _APPROACH = 0.4  # metres from the goal, within which the robot drives straight to it if it can
 _APPROACH_TIME = 0.8  # seconds; it then drives no faster than would take it there in this time
 _AT_REST = (0.01, 0.01)  # metres and radians between two scans
-_PROGRESS = 0.5  # metres that the robot must get away from a spot within its patience
+_PASSING = 0.7  # metres from a pose on the way, at which it counts as passed, as in Nav2
+_BACK_AWAY = (-0.3, 0.1)  # metres, m/s; less than a stride, so that it is no progress
+_HINDERED = 1.0  # seconds for which a manoeuvre may be held up by what is in its way
 _SETTLING = 3.0  # seconds that the localizer gets to make up its mind before the robot moves to help it
-_GLANCE = 1.4  # radians to each side, by which a lidar with a narrow view is turned to see beside the way
+_GLANCES = (1.05, -2.1, 0.7)  # radians: to each side, so that even a narrow view shows what is beside the way, and back
+_SLACK = 0.35  # radians for which a glance aims further, so that it is brisk
+_UNSURE = {Status.SEARCHING, Status.AMBIGUOUS, Status.LOST}  # in which moving may help the localizer
 _LONGEST_LOCALIZING = 300.0  # seconds; some 40 m at the careful speed
 
 
@@ -42,6 +52,7 @@ class State(str, Enum):
     LOCALIZING = "localizing"
     DRIVING = "driving"
     BLOCKED = "blocked"
+    RECOVERING = "recovering"
 
 
 class Fix(NamedTuple):
@@ -75,22 +86,35 @@ class NavigatorParameters(Parameters):
 
 
 class Navigator:
-    """Decides at each scan, and gives a safe command at any time. Without a `policy`, the planner drives.
+    """Carries out one order, a goal or a manoeuvre. It decides at each scan, and gives a safe command at any time.
+
+    Without a `policy`, the planner drives.
 
     Attributes:
         goal: The present one, if any.
+        via: The poses that are still to be passed on the way to it.
         planner: None until there is a map.
         state: What it is doing.
+        failure: Why the last order was not carried out, if it was not.
+        progress: With that order.
+        fix: The pose at the last scan, if the localizer trusted it.
     """
 
     def __init__(
         self, parameters: NavigatorParameters, policy: Policy | None = None, runner: Runner = run_inline
     ) -> None:
         self._parameters, self._policy, self._runner = parameters, policy, runner
-        self._safety = SafetyLayer(parameters.safety)
+        self._safety, self._zones, self._zone_limit = SafetyLayer(parameters.safety), Zones(), math.inf
         self.planner: Planner | None = None
+        self._ground: object = None  # what the planner's terrain was made of
+        self.fix: Fix | None = None
+        self.progress = Progress()
         self._status, self._doubt = Status.SEARCHING, "the localizer has not been heard"
         self._end(State.IDLE, "no goal has been given")
+
+    @property
+    def busy(self) -> bool:
+        return bool(self.goal or self._manoeuvre)
 
     @property
     def reason(self) -> str:
@@ -102,104 +126,183 @@ class Navigator:
         """The one that is being followed, if any."""
         return self.planner.value_function if self.planner else None
 
-    def configure(self, grid: OccupancyGrid | None, parameters: NavigatorParameters) -> None:
-        """Change the map or the parameters, keeping the goal."""
-        self._parameters, self._safety.parameters = parameters, parameters.safety
+    @property
+    def speed(self) -> float:
+        """The most, in m/s, at which the robot may drive where it is."""
+        return min(self._parameters.safety.limits.max_speed, self._safety.speed_limit)
+
+    def route(self) -> Array:
+        """The positions (N, 2) that the robot means to pass on its way to the next pose; none until it knows."""
+        solution = self.value_function
+        return solution.route(self.fix.pose[:2]) if solution and self.fix else np.empty((0, 2))
+
+    def distance_remaining(self) -> float:
+        """Metres along the route, and straight on from there through the remaining poses."""
+        poses = filter(None, [*self.via, self.goal])
+        here = [self.fix.pose[:2]] if self.fix and self.goal else []
+        return length_of(np.array([*here, *self.route(), *(pose[:2] for pose in poses)]).reshape(-1, 2))
+
+    def configure(self, grid: OccupancyGrid | None, parameters: NavigatorParameters, zones: Zones = Zones()) -> None:
+        """Change the map, the parameters or the zones, keeping the goal."""
+        self._parameters, self._safety.parameters, self._zones = parameters, parameters.safety, zones
         limits, body = parameters.safety.limits, parameters.safety.body_radius
         if self._policy:
             self._policy.limits = limits
-        if grid and self.planner:
-            self.planner.terrain = Terrain(grid, parameters.planner, limits)
+        if grid and (ground := (grid, parameters, zones.keep_out)) != self._ground:
+            self._ground, terrain = ground, Terrain(grid, parameters.planner, limits, zones.keep_out)
+            self.planner = self.planner or Planner(grid, parameters.planner, limits, self._runner, body)
+            self.planner.terrain = terrain
             self.planner.limits, self.planner.body_radius = limits, body
-        elif grid:
-            self.planner = Planner(grid, parameters.planner, limits, self._runner, body)
 
-    def go_to(self, goal: Pose) -> None:
-        """Take a goal in the map frame, in place of any other."""
-        self.goal: Pose | None = goal
-        self._traction: dict[str, Traction] = {}  # by lidar
-        self.start_over()
+    def go_to(self, goal: Pose, via: Sequence[Pose] = ()) -> None:
+        """Take a goal in the map frame, in place of any other order."""
+        self._begin(goal, via, None)
+
+    def perform(self, manoeuvre: Manoeuvre) -> None:
+        """Take a manoeuvre, in place of any other order."""
+        self._begin(None, (), manoeuvre)
 
     def cancel(self, reason: str) -> None:
-        """Stop, and drop the goal."""
-        self._end(State.IDLE, reason)
+        """Stop, and drop the order."""
+        self._end(State.IDLE, reason, NoRouteError(reason, Cause.UNKNOWN))
+
+    def give_up(self, failure: NoRouteError) -> None:
+        """Stop, and drop the order as one that cannot be carried out."""
+        self._end(State.UNREACHABLE, str(failure), failure)
 
     def start_over(self) -> None:
         """Stop, and forget all that rests on the poses so far."""
         self._wanted = Velocity()
         self._pose_stamp: int | None = None
-        self._spot: tuple[Pose, float] | None = None  # the odometry at the last progress, and its time
         self._unsure_since: float | None = None
         self._localizing: ActiveLocalization | None = None
-        self._at_position = False
+        self._at_position, self._hindrance = False, Cause.TIMEOUT
         self._odom: Pose | None = None  # at the last scan that the robot drove by
-        self._glances: list[Pose] = []  # the headings, by odometry, that the robot is still to look along
+        self._remedies: list[Manoeuvre] = []  # those still to be done, before the robot goes on to its goal
+        self.progress.begin_anew()
         for policy in filter(None, (self.planner, self._policy)):
             policy.reset()
-        if self.goal:
-            self.state, self._reason = State.WAITING, self._doubt or "for the next scan"
+        if self.busy:
+            self.state, self._reason = State.WAITING, (self.goal and self._doubt) or "for the next scan"
 
     def take_status(self, status: Status, reason: str) -> None:
         """Take the localizer's. A change for the worse stops the robot at once."""
         before, self._status = self._status, status
         self._doubt = "" if status is Status.TRACKING else f"the localizer is {status.value}: {reason}"
-        if status is not before and {status, before} != {Status.SEARCHING, Status.AMBIGUOUS}:
+        if status is not before and not {status, before} <= _UNSURE and self.goal:
             self.start_over()
 
     def take_scan(self, scan: Scan, fix: Fix | None) -> None:
         """Decide what to do until the next one."""
-        self._safety.see(scan, self._walls_along(scan, fix))
+        self.fix = trusted = fix if self._status is Status.TRACKING else None
         self._wanted = Velocity()
-        if self.goal is None:
+        self._safety.see(scan, self._walls_along(scan, fix))
+        self._limit_speed(trusted)
+        if not self.busy:
             return
         try:
             self._traction.setdefault(scan.sensor, Traction(scan)).see(scan, self._safety.velocity)
-            if self.planner is None:
+            if self._manoeuvre:
+                self._perform(self._manoeuvre, scan, trusted)
+            elif self.planner is None:
                 self.state, self._reason = State.WAITING, "for the map"
-            elif self._status is not Status.TRACKING:
-                self._localize(self.planner, scan)
-            elif fix is None:
-                self.state, self._reason = State.WAITING, "for a pose"
             else:
-                self._pose_stamp = fix.stamp
-                self._drive(self.planner, Situation(scan, fix.pose, self.goal, self._safety.velocity, fix.deviation))
-            self._look_around(scan)
-        except (NoRouteError, InputError) as error:
-            self._end(State.UNREACHABLE, str(error))
-
-    def give_up(self, reason: str) -> None:
-        """Stop, and drop the goal if there is one, since trying again would do harm."""
-        if self.goal:
-            self._end(State.UNREACHABLE, reason)
+                self._pursue(self.planner, scan, trusted)
+        except NoRouteError as error:
+            self.give_up(error)
+        except InputError as error:
+            self.give_up(NoRouteError(str(error), Cause.INVALID_INPUT))
 
     def hold(self, reason: str) -> None:
         """Stand still until the next scan."""
-        if self.goal:
+        if self.busy:
             self.state, self._reason = State.WAITING, reason
 
     def command(self, now: int) -> Velocity:
-        """What to send to the wheels at a time, in nanoseconds."""
-        if self.state not in (State.DRIVING, State.LOCALIZING):
+        """What to send to the wheels at a time, in nanoseconds. Whatever holds the robot up, its patience runs out."""
+        self.progress.let_pass(now)
+        if self.busy and self.progress.waited > (patience := self._parameters.patience):
+            hindered = self.state in (State.BLOCKED, State.WAITING, State.RECOVERING) or self._safety.objection
+            cause = self.reason if hindered else "the robot finds no way on"
+            self.give_up(NoRouteError(f"no progress for {patience:g} s: {cause}", self._hindrance))
+        if self.state not in (State.DRIVING, State.LOCALIZING, State.RECOVERING):
             return self._safety.stop()
         return self._safety.command(self._wanted, now, self._pose_stamp)
+
+    def _begin(self, goal: Pose | None, via: Sequence[Pose], manoeuvre: Manoeuvre | None) -> None:
+        self.goal: Pose | None = goal
+        self.failure: NoRouteError | None = None
+        self.via, self._manoeuvre, self.progress = list(via), manoeuvre, Progress()
+        self._traction: dict[str, Traction] = {}  # by lidar
+        self.start_over()
+
+    def _limit_speed(self, fix: Fix | None) -> None:
+        """Without a trusted pose, the last zone's limit holds."""
+        safety, top = self._parameters.safety, self._parameters.safety.limits.max_speed
+        if fix:  # it looks as far at any speed, or once slowed it would lose sight of the zone and speed up again
+            ahead = top * (safety.scan_timeout + top / safety.limits.max_acceleration)
+            ahead *= -1 if self._safety.velocity.speed < 0 else 1
+            self._zone_limit = self._zones.limit(fix.pose, ahead, top, self._zone_limit)
+        self._safety.speed_limit = min(self._zone_limit, self._zones.speed_limit)
+
+    def _perform(self, manoeuvre: Manoeuvre, scan: Scan, fix: Fix | None) -> None:
+        if (wanted := self._act_out(manoeuvre, scan, fix)) is None:
+            self._end(State.ARRIVED, "the move is complete, by odometry")
+            return
+        self.state, self._reason, self._wanted = State.DRIVING, "a move by odometry", wanted
+        if manoeuvre.advanced:
+            self.progress.waited = 0.0
+        elif self.progress.waited > _HINDERED and (self._safety.objection or not any(wanted)):
+            reason = self._safety.objection or "the map or a keep-out zone bars the way"
+            raise NoRouteError(reason, Cause.COLLISION_AHEAD)
+
+    def _act_out(self, manoeuvre: Manoeuvre, scan: Scan, fix: Fix | None) -> Velocity | None:
+        """With a trusted pose, a manoeuvre also keeps off what only the map and the masks show."""
+        wanted = manoeuvre.act(scan.odom, self._parameters.safety.limits)
+        return self.planner.within_the_map(fix.pose, wanted) if wanted and fix and self.planner else wanted
+
+    def _pursue(self, planner: Planner, scan: Scan, fix: Fix | None) -> None:
+        assert self.goal
+        stride = min(STRIDE, self.speed * Remedy.LOOK_AGAIN.value / 3)  # a slow robot is not stuck
+        self.progress.see(scan.odom, fix.pose if fix else scan.odom, stride)
+        self._hindrance = Cause.TIMEOUT
+        if self._status is not Status.TRACKING:
+            self._localize(planner, scan)
+        elif fix is None:
+            self.state, self._reason = State.WAITING, "for a pose"
+        else:
+            self._pose_stamp = fix.stamp
+            while self.via and fix.pose.step_to(self.via[0]).length < _PASSING:
+                del self.via[0]
+            goal = self.via[0] if self.via else self.goal
+            self._drive(planner, Situation(scan, fix.pose, goal, self._safety.velocity, fix.deviation))
+        if self.goal and (fix or self._status in _UNSURE):
+            self._recover(planner, scan, fix)
+
+    def _recover(self, planner: Planner, scan: Scan, fix: Fix | None) -> None:
+        """Try what a person would. The robot also looks to both sides if the safety layer wants a view there."""
+        refused = bool(self._remedies and self._safety.objection)
+        if not self._remedies:
+            remedy = None if self._safety.velocity.speed else self.progress.remedy(scan.odom)
+            if remedy is Remedy.LOOK_AGAIN:
+                planner.forget_obstacles()
+            if remedy is Remedy.LOOK_AGAIN or self._safety.objection == OUT_OF_VIEW:
+                self._remedies = [Manoeuvre(turn + math.copysign(_SLACK, turn), slack=_SLACK) for turn in _GLANCES]
+            elif remedy is Remedy.BACK_AWAY and fix:
+                self._remedies = [Manoeuvre(*_BACK_AWAY)]
+        if self._remedies:
+            wanted = self._act_out(self._remedies[0], scan, fix) or Velocity()
+            if not any(wanted) or (wanted.speed and refused):
+                del self._remedies[0]
+            self.state, self._wanted = State.RECOVERING, wanted
 
     def _walls_along(self, scan: Scan, fix: Fix | None) -> Array | None:
         """The ranges (N,) that the map expects of a scan, from the pose that the robot drives by."""
         pose = self._localizing.pose_at(scan) if self._localizing else fix and fix.pose
-        if not (self.goal and self.planner and pose):
+        if not (self.busy and self.planner and pose):
             return None
         lidar = pose.compose(Pose(*scan.origin))
         return np.asarray(self.planner.terrain.field.cast(lidar, scan.angles, scan.max_range)[0])
-
-    def _look_around(self, scan: Scan) -> None:
-        """Turn to both sides if the safety layer holds the robot up for want of a view there."""
-        if self._safety.objection == OUT_OF_VIEW and not self._glances:
-            self._glances = [scan.odom.compose(Pose(yaw=yaw)) for yaw in (_GLANCE, -_GLANCE, 0.0)]
-        if self._glances:
-            angle = scan.odom.step_to(self._glances[0]).yaw
-            self._wanted = Velocity(0.0, turn_by(angle, self._parameters.safety.limits))
-            if abs(angle) < _GLANCE / 4:
-                del self._glances[0]
 
     def _drive(self, planner: Planner, situation: Situation) -> None:
         planner.terrain.check_place(situation.goal, "goal")
@@ -214,8 +317,7 @@ class Navigator:
             self._wanted = self._approach(situation) or self._act(planner, situation)
             self.state, self._reason = State.DRIVING, f"the goal is {goal.length:.1f} m away"
         except BlockedError as error:
-            self.state, self._reason = State.BLOCKED, str(error)
-        self._check_progress(situation.scan)
+            self.state, self._reason, self._hindrance = State.BLOCKED, str(error), error.cause
 
     def _act(self, planner: Planner, situation: Situation) -> Velocity:
         if not self._policy:
@@ -241,25 +343,17 @@ class Navigator:
 
     def _localize(self, planner: Planner, scan: Scan) -> None:
         self.state, self._reason = State.WAITING, self._doubt
-        if not (self._parameters.active_localization and self._status in (Status.SEARCHING, Status.AMBIGUOUS)):
+        if not (self._parameters.active_localization and self._status in _UNSURE):
             return
         self._unsure_since = scan.time if self._unsure_since is None else self._unsure_since
         if (seconds := scan.time - self._unsure_since) > _LONGEST_LOCALIZING:
-            raise NoRouteError(f"after {seconds:.0f} s of looking around, {self._doubt}")
+            raise NoRouteError(f"after {seconds:.0f} s of looking around, {self._doubt}", Cause.TIMEOUT)
         if seconds >= _SETTLING:
             self._localizing = self._localizing or ActiveLocalization(planner, self._runner)
             self.state, self._wanted = State.LOCALIZING, self._localizing.act(scan, self._safety.velocity)
-            self._check_progress(scan)
 
-    def _check_progress(self, scan: Scan) -> None:
-        if self._spot is None or self._spot[0].step_to(scan.odom).length > _PROGRESS:
-            self._spot = scan.odom, scan.time
-        elif scan.time - self._spot[1] > (patience := self._parameters.patience):
-            hindered = self.state is State.BLOCKED or self._safety.objection
-            cause = self.reason if hindered else "the robot finds no way on"
-            raise NoRouteError(f"no progress for {patience:g} s: {cause}")
-
-    def _end(self, state: State, reason: str) -> None:
-        self.goal, self.state, self._reason = None, state, reason
+    def _end(self, state: State, reason: str, failure: NoRouteError | None = None) -> None:
+        progress = self.progress
+        self._begin(None, (), None)
+        self.state, self._reason, self.failure, self.progress = state, reason, failure, progress
         self._safety.stop()
-        self.start_over()

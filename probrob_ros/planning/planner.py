@@ -10,8 +10,9 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.jobs import Runner, run_inline
 from probrob_ros.core.se2 import Pose
 from probrob_ros.maps.grid import OccupancyGrid
+from probrob_ros.planning.failure import BlockedError, Cause
 from probrob_ros.planning.obstacles import Obstacles
-from probrob_ros.planning.policy import BlockedError, RobotLimits, Situation, Velocity, steer_to
+from probrob_ros.planning.policy import RobotLimits, Situation, Velocity, steer_to
 from probrob_ros.planning.safety import free_distances
 from probrob_ros.planning.sight import obstacles_in
 from probrob_ros.planning.value_function import REACH, PlannerParameters, Terrain, ValueFunction
@@ -34,6 +35,7 @@ class Planner:
 
     Attributes:
         terrain: The map. It may be replaced at any time.
+        obstacles: What the lidar has seen on the way to this goal, and the map lacks.
         value_function: The one in use, if any.
     """
 
@@ -50,8 +52,13 @@ class Planner:
         self.reset()
 
     def reset(self) -> None:
-        self._obstacles, self._stalled = Obstacles(), False
+        self.obstacles, self._stalled = Obstacles(), False
         self._aim_at(None)
+
+    def forget_obstacles(self) -> None:
+        """Those that are still there are seen again."""
+        self.obstacles = Obstacles()
+        self.obstacles.changed = True
 
     def act(self, situation: Situation) -> Velocity:
         move = self._next_move(situation)
@@ -82,14 +89,23 @@ class Planner:
             self._aim_at(goal)
         seen = obstacles_in(scan, self.body_radius)
         tolerance = 0 if self._stalled else _WALL_TOLERANCE + 2 * deviation  # stalled, even a little matters
-        self._obstacles.update(self.terrain, scan, pose, seen, min(tolerance, REACH))
+        self.obstacles.update(self.terrain, scan, pose, seen, min(tolerance, REACH))
         self._solve_if_due(situation)
         if self.value_function is None:
             return None
         move, self._stalled = self._best_move(self.value_function, pose, seen)
-        if move is None:
-            raise BlockedError(self._obstruction(self.value_function, pose))
-        return move
+        if move := move or self._way_out(pose, seen):
+            return move
+        raise self._obstruction(self.value_function, pose)
+
+    def _way_out(self, pose: Pose, seen: Array) -> Pose | None:
+        """From too near a wall, or from inside a keep-out zone. It ignores the goal, which may lie across the zone."""
+        terrain = self.terrain
+        if terrain.map_clearances[terrain.cells_of(pose[:2])] >= terrain.least_clearance:
+            return None
+        ends = terrain.ways_out(pose)
+        room = free_distances(seen, np.arctan2(*ends.T[::-1]), terrain.least_clearance + _BERTH)
+        return next((Pose(*end) for end in ends[room >= np.hypot(*ends.T)].tolist()), None)
 
     def _aim_at(self, goal: Pose | None) -> None:
         self.value_function: ValueFunction | None = None
@@ -101,11 +117,9 @@ class Planner:
         terrain, spread, old = self.terrain, self.terrain.spread(situation.deviation), self.value_function
         same = old and old.terrain is terrain and max(spread / self._spread, self._spread / spread) < _SPREAD_CHANGE
         due = self._job is None and abs(situation.scan.time - self._solved_at) >= _SOLVE_EVERY
-        if due and (self._obstacles.changed or not same):
-            self._solved_at, self._spread, self._obstacles.changed = situation.scan.time, spread, False
-            self._job = self._runner(
-                partial(terrain.solve, situation.goal, situation.deviation, self._obstacles.points)
-            )
+        if due and (self.obstacles.changed or not same):
+            self._solved_at, self._spread, self.obstacles.changed = situation.scan.time, spread, False
+            self._job = self._runner(partial(terrain.solve, situation.goal, situation.deviation, self.obstacles.points))
         if self._job and self._job.done():
             job, self._job = self._job, None
             self.value_function, self._way_checked = job.result(), False
@@ -116,6 +130,8 @@ class Planner:
         cells, here = solution.terrain.cells_of(ends), solution.terrain.cells_of(pose[:2])
         near = seen[np.hypot(*seen.T) < REACH + least + _BERTH]
         clear = free_distances(near, _BEARINGS, least + _BERTH)[:, None] >= _LENGTHS
+        if solution.terrain.walls[here]:
+            return None, False
         room = max(min(least, float(solution.clearances[here])) - _STEP, _STEP / 2)  # one too near may back off
         clear &= np.logical_and.accumulate(solution.clearances[cells] >= room, axis=1)
         values = solution.at(ends)
@@ -126,7 +142,7 @@ class Planner:
             return None, bool(np.isfinite(solution.values[here]))
         return Pose(*_ENDS[best].tolist()), bool(values[best] > solution.values[here] - 2 * _STEP)
 
-    def _obstruction(self, solution: ValueFunction, pose: Pose) -> str:
+    def _obstruction(self, solution: ValueFunction, pose: Pose) -> BlockedError:
         """Why there is no move. If the map alone is the cause, NoRouteError is raised."""
         terrain = solution.terrain
         if not self._way_checked:
@@ -134,7 +150,8 @@ class Planner:
             terrain.check_way(pose, solution.goal)
             self._way_checked = True
         if solution.clearances[terrain.cells_of(solution.goal[:2])] < terrain.least_clearance:
-            return "something that is not on the map stands at the goal"
+            return BlockedError("something that is not on the map stands at the goal", Cause.GOAL_OCCUPIED)
         if terrain.map_clearances[terrain.cells_of(pose[:2])] < terrain.least_clearance:
-            return "by its pose, the robot is too close to a wall or unknown space, with no way from there to the goal"
-        return "something that is not on the map blocks every way to the goal"
+            reason = f"by its pose, the robot is too close to {terrain.barriers}, with no way from there to the goal"
+            return BlockedError(reason, Cause.START_OCCUPIED)
+        return BlockedError("something that is not on the map blocks every way to the goal")

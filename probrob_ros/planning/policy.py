@@ -72,14 +72,6 @@ class Situation(NamedTuple):
         return self.pose.step_to(self.goal)
 
 
-class NoRouteError(Exception):
-    """A goal cannot be reached. The message says why."""
-
-
-class BlockedError(NoRouteError):
-    """A goal cannot be reached for now, as when somebody stands in the door."""
-
-
 class Policy(Protocol):
     """Drives to the goal's position. Its caller tells when it has arrived, and turns it to the goal's heading."""
 

@@ -55,10 +55,12 @@ class SafetyLayer:
     Attributes:
         velocity: The last command.
         objection: Why that was a stop, if the layer made it one.
+        speed_limit: In m/s, where the robot is now.
     """
 
     def __init__(self, parameters: SafetyParameters = SafetyParameters()) -> None:
         self.parameters, self.velocity, self.objection = parameters, Velocity(), ""
+        self.speed_limit = math.inf
         self._lidars: dict[str, Sight] = {}
         self._odom, self._points = Pose(), np.empty((0, 2))  # at the very newest scan: odometry, and all obstacles
         self._commanded: int | None = None
@@ -76,6 +78,7 @@ class SafetyLayer:
         self._commanded = now
         if fault := self._fault(wanted, now, pose_stamp):
             return self.stop(fault)
+        wanted = wanted._replace(speed=math.copysign(min(abs(wanted.speed), self.speed_limit), wanted.speed))
         speed, turn_rate = self.parameters.limits.reachable(wanted, self.velocity, min(max(seconds, 0), _LONGEST_STEP))
         safe, self.objection = self._safe_speed(speed, turn_rate) if speed else (0.0, "")
         self.velocity = Velocity(

@@ -4,7 +4,8 @@ import math
 
 from probrob_ros.core.measurements import Scan
 from probrob_ros.perception.matching.scan_pair import match_pair
-from probrob_ros.planning.policy import NoRouteError, Velocity
+from probrob_ros.planning.failure import StuckError
+from probrob_ros.planning.policy import Velocity
 
 _LEG = (0.1, 0.3)  # metres or radians of motion that no jitter of odometry or of a scan match explains
 _FOLLOWED = 0.25  # share of a leg, under which the robot has stood
@@ -25,12 +26,12 @@ class Traction:
         """Take a scan, and the command that has held since the last.
 
         Raises:
-            NoRouteError: If the robot is stuck.
+            StuckError: If the robot is stuck.
         """
         if self._is_stalled(scan, commanded):
-            raise NoRouteError("the wheels do not follow cmd_vel; the robot is stalled, or its base does not listen")
+            raise StuckError("the wheels do not follow cmd_vel; the robot is stalled, or its base does not listen")
         if self._is_slipping(scan):
-            raise NoRouteError("the wheels turn but the scans stand still; is the robot stuck on something low?")
+            raise StuckError("the wheels turn but the scans stand still; is the robot stuck on something low?")
 
     def _is_stalled(self, scan: Scan, commanded: Velocity) -> bool:
         seconds, self._time = min(scan.time - self._time, _LATENCY), scan.time

@@ -5,6 +5,7 @@ also end in a collision, with the chance that the robot, whose position is uncer
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,13 +18,17 @@ from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.kernels.numpy_values import MOVES
 from probrob_ros.maps.distance_field import DistanceField
-from probrob_ros.maps.grid import OccupancyGrid
-from probrob_ros.planning.policy import NoRouteError, RobotLimits
+from probrob_ros.maps.grid import OCCUPIED, OccupancyGrid
+from probrob_ros.maps.masks import laid_over
+from probrob_ros.planning.failure import Cause, NoRouteError
+from probrob_ros.planning.policy import RobotLimits
 
 REACH = 0.6  # metres that the robot drives on one decision at most, and so drifts over before it corrects
 _SPECK = 0.15  # metres; unknown patches no longer and no wider than this are gaps between the beams that drew the map
 _NEGLIGIBLE = 4.0  # deviations from a wall, beyond which a collision has no chance to speak of
 _MOST_VEER = 0.25  # to either side; with more, a move would miss its cell more often than not
+_WAYS_OUT = np.exp(1j * np.linspace(0, math.tau, 72, endpoint=False))  # the directions that are tried
+_LONGEST_WAY_OUT = 5.0  # metres
 _TOLERANCE = 0.1  # of the cost of one move; any residual under 1 leaves no false minimum
 
 
@@ -55,16 +60,32 @@ class Terrain:
     Attributes:
         grid: The map, with one more cell all round.
         walls: Which cells the robot must keep off.
+        masked: What the keep-out masks say of each cell, from 0 to 100; None without a mask.
         radius: The robot's.
         least_clearance: Metres that its centre keeps from them in any case.
     """
 
-    def __init__(self, grid: OccupancyGrid, parameters: PlannerParameters, limits: RobotLimits) -> None:
+    def __init__(
+        self,
+        grid: OccupancyGrid,
+        parameters: PlannerParameters,
+        limits: RobotLimits,
+        keep_out: Sequence[OccupancyGrid] = (),
+    ) -> None:
         corner = grid.origin.compose(Pose(-grid.resolution, -grid.resolution))
         self.grid = OccupancyGrid(np.pad(grid.cells, 1, constant_values=-1), grid.resolution, corner)
         self.parameters, self.radius, self.least_clearance = parameters, limits.robot_radius, limits.least_clearance
         walls = grid.occupied if parameters.allow_unknown else grid.occupied | _unknown_space(grid)
         self.walls: Array = np.pad(walls, 1, constant_values=True)
+        self.masked: Array | None = None
+        if keep_out:
+            self.masked = np.asarray(np.max([laid_over(mask, self.grid) for mask in keep_out], axis=0))
+            self.walls |= self.masked >= OCCUPIED
+
+    @property
+    def barriers(self) -> str:
+        """What `walls` are, in words."""
+        return "a wall or unknown space" if self.masked is None else "a wall, a keep-out zone or unknown space"
 
     def cells_of(self, points: ArrayLike) -> tuple[Array, Array]:
         """The rows and columns of positions (..., 2). Those off the map get the border's."""
@@ -92,6 +113,8 @@ class Terrain:
         clearances = self.clearances(reach + resolution, obstacles)
         costs, near = np.ones_like(clearances), (clearances > 0) & (clearances < reach)
         costs[near] += self.parameters.collision_cost * ndtr((self.radius - clearances[near]) / spread)
+        if self.masked is not None:
+            costs += np.float32(self.parameters.collision_cost / OCCUPIED) * self.masked
         veer = min(self.parameters.lateral_noise**2 / (2 * resolution), _MOST_VEER)  # for the same variance per metre
         values, cell = np.full(costs.shape, np.inf), tuple(map(int, self.cells_of(goal[:2])))
         if clearances[cell] >= self.least_clearance:
@@ -101,18 +124,42 @@ class Terrain:
         return ValueFunction(self, goal, values, costs, clearances)
 
     def check_place(self, place: Pose, name: str) -> None:
-        """Raise NoRouteError if the map has no room for the robot there."""
+        """Raise NoRouteError if the map has no room for the robot there. `name` is "start" or "goal"."""
         (row, column), (height, width) = self.cells_of(place[:2]), self.walls.shape
+        outside, occupied = (Cause[f"{name.upper()}_{kind}"] for kind in ("OUTSIDE_MAP", "OCCUPIED"))
         if not (0 < row < height - 1 and 0 < column < width - 1):
-            raise NoRouteError(f"the {name} is off the map")
+            raise NoRouteError(f"the {name} is off the map", outside)
         if self.grid.occupied[row, column]:
-            raise NoRouteError(f"the {name} is in a wall")
+            raise NoRouteError(f"the {name} is in a wall", occupied)
+        if self.masked is not None and self.masked[row, column] >= OCCUPIED:
+            raise NoRouteError(f"the {name} is in a keep-out zone", occupied)
         if self.walls[row, column]:
-            raise NoRouteError(f"the {name} is in unknown space; map it first, or set allow_unknown")
+            raise NoRouteError(f"the {name} is in unknown space; map it first, or set allow_unknown", occupied)
         if (room := self.map_clearances[row, column]) < self.least_clearance:
-            raise NoRouteError(
-                f"the {name} is {room:.2f} m from a wall or unknown space; the robot needs {self.least_clearance:.2f} m"
-            )
+            needs = f"the robot needs {self.least_clearance:.2f} m"
+            raise NoRouteError(f"the {name} is {room:.2f} m from {self.barriers}; {needs}", occupied)
+
+    def ways_out(self, pose: Pose) -> Array:
+        """The ends (N, 2) of the shortest straight moves from a place that is too tight, to where the robot fits.
+
+        They are in the base frame, shortest first. None crosses a wall, enters a zone, or comes nearer to either.
+        """
+        rays = _WAYS_OUT[:, None] * np.arange(0, _LONGEST_WAY_OUT, self.grid.resolution / 2)
+        ends = np.stack([rays.real, rays.imag], axis=-1)
+        cells = self.cells_of(pose.transform(ends))
+        room, barred = self.map_clearances[cells], self.walls[cells]
+        wrong = (room < room[:, :1] - self.grid.resolution) | (barred & np.logical_or.accumulate(~barred, axis=1))
+        wrong |= (self.grid.cells[cells] >= OCCUPIED) & (np.abs(rays) > self.radius)  # under the robot is no wall
+        fits = (room >= self.least_clearance + self.grid.resolution) & ~np.logical_or.accumulate(wrong, axis=1)
+        found = ends[np.arange(len(ends)), fits.argmax(axis=1)][fits.any(axis=1)]
+        lengths = np.hypot(*found.T)
+        return np.asarray(found[lengths.argsort()][np.sort(lengths) <= lengths.min(initial=np.inf) + REACH])
+
+    def check_trip(self, start: Pose, goal: Pose) -> None:
+        """Raise NoRouteError if the map has no room for the robot at either end, or no way between them."""
+        self.check_place(start, "start")
+        self.check_place(goal, "goal")
+        self.check_way(start, goal)
 
     def check_way(self, start: Pose, goal: Pose) -> None:
         """Raise NoRouteError if the map has no way that is wide enough, from a start at which the robot fits."""
@@ -124,7 +171,8 @@ class Terrain:
             return
         parts = ndimage.label(~self.walls)[0]
         if parts[here] != parts[there]:
-            raise NoRouteError("walls or unknown space lie between the robot and the goal")
+            zones = "" if self.masked is None else ", keep-out zones"
+            raise NoRouteError(f"walls{zones} or unknown space lie between the robot and the goal")
         parts = ndimage.label(fits, np.ones((3, 3)))[0]
         if parts[here] != parts[there]:
             raise NoRouteError(f"every way to the goal is narrower than the {2 * self.least_clearance:.2f} m needed")
@@ -179,6 +227,10 @@ class ValueFunction:
             cells.append(cells[-1] + steps[slopes.argmin()])
             metres -= lengths[slopes.argmin()] * self.terrain.grid.resolution
         return self.terrain.grid.to_world(np.column_stack(np.divmod(np.array(cells, int), width))[:, ::-1] + 0.5)
+
+    def route_from(self, start: Pose) -> Array:
+        """The whole route (N, 2), with its exact ends."""
+        return np.array([start[:2], *self.route(start[:2])[1:-1], self.goal[:2]])
 
     def picture(self) -> OccupancyGrid:
         """The values as a grid for RViz's `costmap` colours: 1 at the goal to 98 at the farthest, and 0 for none."""

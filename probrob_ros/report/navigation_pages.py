@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from matplotlib.transforms import Affine2D
 from probrob_ros.core.arrays import Array
 from probrob_ros.planning.value_function import ValueFunction
 from probrob_ros.report.page import Page
-from probrob_ros.report.plots import BLUE, GREEN, ORANGE, RED, draw_grid
+from probrob_ros.report.plots import BLUE, GREEN, ORANGE, RED, draw_grid, draw_zones
 from probrob_ros.sim.trials import REACHED, Trial
 
 _MOST_PANELS = 9
@@ -42,6 +43,9 @@ def write_plan_report(
     values, extent = np.ma.masked_invalid(solution.values[::stride, ::stride]), (0.0, grid.size[0], 0.0, grid.size[1])
     image = axes.imshow(values, "viridis_r", origin="lower", extent=extent, transform=placement, zorder=1)
     draw_grid(axes, grid)
+    if (masked := solution.terrain.masked) is not None:
+        draw_zones(axes, replace(grid, cells=masked), RED, "keep out")
+        axes.legend(loc="upper right")
     figure.colorbar(image, label="expected cost to the goal (m)", shrink=0.7)
     _draw_drive(axes, route, route[-1], RED, width=2)
     axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")

@@ -1,10 +1,11 @@
 """The plots of a run."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import to_rgb
+from matplotlib.colors import ListedColormap, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Ellipse, Patch
 from matplotlib.transforms import Affine2D
@@ -43,6 +44,17 @@ def draw_grid(axes: Any, grid: OccupancyGrid) -> None:
     if len(walls):
         (left, bottom), (right, top) = walls.min(axis=0) - 0.5, walls.max(axis=0) + 0.5
         axes.set(xlim=(left, right), ylim=(bottom, top))
+
+
+def draw_zones(axes: Any, mask: OccupancyGrid, colour: str, label: str) -> None:
+    """Tint the zones of a mask, and leave the view as it is."""
+    shade, _ = shades_of(replace(mask, cells=np.where(mask.cells > 0, np.int8(100), np.int8(0))))
+    placement = Affine2D().rotate(mask.origin.yaw).translate(*mask.origin[:2]) + axes.transData
+    view, extent = axes.axis(), (0, mask.size[0], 0, mask.size[1])
+    zones, tint = np.ma.masked_greater(shade, 100), ListedColormap([colour])
+    axes.imshow(zones, tint, alpha=0.4, origin="lower", extent=extent, transform=placement, interpolation="nearest")
+    axes.fill([], [], color=colour, alpha=0.4, label=label)
+    axes.axis(view)
 
 
 def draw_ellipses(axes: Any, centres: Array, covariances: Array, colour: str) -> None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from closed_loops import loop, room, twin_rooms
 
 from helpers import OFFICE, ns, scan_at
 from probrob_ros.api import DistanceField, InputError, Pose, Status
@@ -13,7 +14,6 @@ from probrob_ros.planning.navigator import Fix, Navigator, NavigatorParameters, 
 from probrob_ros.planning.policy import RobotLimits, StraightPolicy, Velocity
 from probrob_ros.planning.value_function import PlannerParameters, Terrain
 from probrob_ros.sim.trials import ClosedLoop
-from probrob_ros.sim.worlds import Plan, World
 
 GOAL, STILL = Pose(11, 1.4, 0), Velocity()
 
@@ -32,20 +32,6 @@ def command(navigator, time, deviation=0.01):
     return navigator.command(ns(time))
 
 
-def room(*walls, unmapped=(), size=(6, 4)):
-    plans = Plan(*size), Plan(*size)
-    for plan, drawn in zip(plans, (walls, [*walls, *unmapped]), strict=True):
-        for wall in drawn:
-            plan.wall(*wall)
-    return World(plans[0].grid(), np.empty((0, 2)), Pose(1, 1), plans[1].as_built())
-
-
-def loop(world, policy=None, **values):
-    closed = ClosedLoop(world, np.random.default_rng(0), NavigatorParameters().with_values(values), policy)
-    closed.put(world.start)
-    return closed
-
-
 @pytest.mark.parametrize("status", list(Status))
 def test_nothing_moves_until_a_goal_is_given(status):
     navigator = ready(StraightPolicy(), status, active_localization=True)
@@ -54,14 +40,14 @@ def test_nothing_moves_until_a_goal_is_given(status):
 
 @pytest.mark.parametrize("status", [Status.LOST, Status.STALE, Status.SEARCHING, Status.AMBIGUOUS])
 def test_it_stops_at_once_unless_the_localizer_is_tracking_and_goes_on_afterwards(status):
-    navigator = ready(active_localization=status in (Status.LOST, Status.STALE))
+    navigator = ready(active_localization=status is Status.STALE)
     navigator.go_to(GOAL)
     assert command(navigator, 1).speed > 0
     navigator.take_status(status, "for a test")
-    assert {navigator.command(ns(1.05)), *(command(navigator, time) for time in range(2, 100, 5))} == {STILL}
+    assert {navigator.command(ns(1.05)), *(command(navigator, time) for time in range(2, 10))} == {STILL}
     assert (navigator.state, navigator.reason) == (State.WAITING, f"the localizer is {status.value}: for a test")
     navigator.take_status(Status.TRACKING, "")
-    assert command(navigator, 100).speed > 0
+    assert command(navigator, 10).speed > 0
 
 
 def test_it_solves_again_when_the_pose_grows_uncertain_or_the_map_changes():
@@ -148,13 +134,6 @@ def test_a_goal_behind_walls_is_given_up_at_once():
 def test_a_blind_policy_is_stopped_before_a_wall_or_led_round_it(distance, outcome):
     trial = loop(room((2, 0, 2, 1.5)), StraightPolicy(), waypoint_distance=distance, patience=5.0).drive(Pose(3, 1))
     assert (trial.outcome, trial.clearance > 0) == (outcome, True)
-
-
-def twin_rooms():
-    """Two rooms that look alike from within. Their doors open on a corridor, whose end only the first is near."""
-    doors = [(x, 1.6, x + 2, 1.6) for x in (0, 3)]
-    corners = [(x, 4.2, x + 1, 5) for x in (0, 3)]
-    return room(*doors, *corners, (3, 1.6, 3, 5), (6, 1.6, 6, 5), size=(9, 5))
 
 
 def test_the_best_viewpoint_is_where_the_hypotheses_see_different_things():

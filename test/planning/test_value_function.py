@@ -8,7 +8,8 @@ from probrob_ros import kernels
 from probrob_ros.api import Mdp, Pose, value_iteration
 from probrob_ros.kernels import numpy_kernels
 from probrob_ros.kernels.numpy_values import MOVES
-from probrob_ros.planning.policy import NoRouteError, RobotLimits
+from probrob_ros.planning.failure import NoRouteError
+from probrob_ros.planning.policy import RobotLimits
 from probrob_ros.planning.shortest import length_of, shortest_length
 from probrob_ros.planning.value_function import PlannerParameters, Terrain
 from probrob_ros.sim.worlds import Plan

@@ -11,6 +11,10 @@ _FLAGS = {  # each sets the navigator's parameter of its name
     "active_localization": ("", "With a goal but no sure pose, drive slowly to find it; by default false"),
     "enable_stamped_cmd_vel": ("", "Publish TwistStamped; by default for a TurtleBot's preset from Jazzy on"),
 }
+_MASKS = {  # likewise
+    "keepout_mask": ("", "The YAML file of a keep-out mask; those beside the map hold in any case"),
+    "speed_mask": ("", "The YAML file of a speed mask"),
+}
 _METHODS: dict[str, tuple[Arguments, Callable[[dict[str, str]], Suite], tuple[str, ...]]] = {
     "mcl": (localization.ARGUMENTS, localization.choose, ("map", "initial_pose")),
     "graph": (slam.ARGUMENTS, slam.choose, ("continue_from", "save_directory")),
@@ -22,6 +26,7 @@ ARGUMENTS = {
     **_OF_ONE_METHOD,
     "policy": ("", "The ONNX file of a learned policy; by default the planner drives"),
     **_FLAGS,
+    **_MASKS,
     **{name: INPUTS[name] for name in ("scan_topic", "odom_source", "imu_topic")},
     "use_sim_time": ("false", "Follow /clock"),
     "bag": ("", "Refused, since a recording must never drive a robot"),
@@ -39,6 +44,7 @@ def choose(arguments: dict[str, str]) -> Suite:
         raise InputError(f"method:={method} has no use for {foreign[0]}:=; leave it out, or choose the other method")
     suite = choose_estimator({name: default for name, (default, _) in defaults.items()} | arguments)
     values: dict[str, object] = {name: suite.flag(name) for name in _FLAGS if arguments[name]}
+    values |= {name: suite.path(name) for name in _MASKS if arguments[name]}
     if policy := arguments["policy"]:
         values["policy"] = policy if policy in ("planner", "straight") else suite.path("policy")
     suite.add("navigator", pose_topic=pose_topic_of("amcl" if method == "mcl" else "graph_slam"), **values)

@@ -1,6 +1,6 @@
 """What differs between a map and its updated version."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +8,8 @@ from scipy import ndimage
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.mapping.updating.window import Window, reframed
-from probrob_ros.maps.grid import UNKNOWN, OccupancyGrid
+from probrob_ros.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
+from probrob_ros.maps.masks import laid_over
 
 _LINK = 0.3  # metres; changed cells that are nearer to each other belong to one place
 _MOST_PLACES = 20  # that are listed
@@ -61,6 +62,17 @@ class MapChange:
             f"The map has {cleared:,} occupied cells cleared and {added:,} added, "
             f"and {self.extended_area:,.1f} m² newly mapped."
         )
+
+    def keep_out(self, older: OccupancyGrid | None = None) -> OccupancyGrid | None:
+        """A mask of what was cleared, with the zones of an older one.
+
+        A lidar cannot tell furniture that has gone from stairs that were drawn in as a wall, so neither becomes
+        drivable until the user says so.
+        """
+        if not self.cleared.any():
+            return older
+        cells = np.where(self.cleared, np.int8(OCCUPIED), laid_over(older, self.grid) if older else np.int8(FREE))
+        return replace(self.grid, cells=cells)
 
     def places(self) -> list[Place]:
         """The largest changes, largest first."""

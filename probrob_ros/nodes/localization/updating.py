@@ -16,8 +16,10 @@ from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.parameters import part_of
 from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.maps.map_file import save_map
+from probrob_ros.formats.maps.masks import CLEARED_STAYS_BARRED, KEEP_OUT, save_masks
 from probrob_ros.formats.maps.updated_maps import Lineage
 from probrob_ros.ingest.pipeline import Event
+from probrob_ros.mapping.updating.changes import MapChange
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.nodes.localization.localizing import Localization
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
@@ -98,10 +100,13 @@ class UpdatingLocalization(Localization):
 
     def _snapshot(self) -> Snapshot:
         self._note(grid := self.localizer.grid)
-        lineage, directory = self._lineage(), self._saver.directory
+        lineage, directory, given = self._lineage(), self._saver.directory, self._given or grid
 
         def write(folder: Path) -> None:
             save_map(grid, folder / "map.yaml", keep_shades=True)
+            if keep_out := MapChange.between(given, grid).keep_out():
+                save_masks({KEEP_OUT: keep_out}, folder / "map.yaml")
+                self.node.tally.note_once("cleared", CLEARED_STAYS_BARRED)
             if lineage:
                 lineage.mark_as_newest(folder, directory)
 

@@ -94,3 +94,9 @@ def path_message(stamp: int, frame: str, track: Array) -> Message:
         place(entry.pose.position, entry.pose.orientation, Pose(*pose))
         message.poses.append(entry)
     return message
+
+
+def route_message(stamp: int, frame: str, points: Array, last_yaw: float = 0.0) -> Message:
+    """A Path through positions (N, 2), each of which heads for the next."""
+    yaws = np.append(np.arctan2(*np.diff(points, axis=0).T[::-1]), last_yaw)[: len(points)]
+    return path_message(stamp, frame, np.column_stack([np.full(len(points), stamp / NANOSECONDS), points, yaws]))

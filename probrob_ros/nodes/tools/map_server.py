@@ -4,6 +4,7 @@ import logging
 import os
 from typing import Any
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from nav_msgs.srv import GetMap
@@ -11,19 +12,25 @@ from nav_msgs.srv import GetMap
 from probrob_ros.catalog.programs.map_server import MapServerSettings
 from probrob_ros.core.errors import InputError
 from probrob_ros.formats.maps.map_file import MapImageError, load_map
+from probrob_ros.formats.maps.masks import load_masks
 from probrob_ros.ingest.fields import Message, frame_name
+from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
 from probrob_ros.nodes.runtime.diagnostics import StatusBoard
 from probrob_ros.nodes.runtime.messages import grid_message, message_type
 
 log = logging.getLogger(__name__)
 
+_NO_ZONES = OccupancyGrid(np.zeros((1, 1), np.int8), 1.0)  # takes back the last map's mask
+
 
 class MapServerNode(ManagedNode[MapServerSettings]):
-    """Latches a map from a file."""
+    """Latches a map from a file, and the masks that lie beside it, each on a topic named after the map's."""
 
     def set_up(self) -> None:
         self._message: Message | None = None
+        self._masks: dict[str, Message] = {}  # this and the next are by kind
+        self._masks_out: dict[str, Any] = {}
         service = message_type("nav2_msgs/srv/LoadMap")
         if self.settings.yaml_filename:
             self._load(self.settings.yaml_filename)
@@ -37,6 +44,8 @@ class MapServerNode(ManagedNode[MapServerSettings]):
 
     def start(self) -> None:
         if self._message:
+            for kind, publisher in self._masks_out.items():
+                publisher.publish(self._masks[kind])
             self._map_out.publish(self._message)
         else:
             log.warning("No map yet: yaml_filename is empty, so waiting for a call of ~/load_map")
@@ -51,7 +60,11 @@ class MapServerNode(ManagedNode[MapServerSettings]):
 
     def _load(self, path: str) -> None:
         grid = load_map(path, keep_grey_unknown=self.settings.file.keep_grey_unknown, tally=self.tally)
-        self._message = grid_message(self.now, frame_name(self.settings.frame_id), grid)
+        masks, frame = dict.fromkeys(self._masks_out, _NO_ZONES) | load_masks(path), frame_name(self.settings.frame_id)
+        self._message = grid_message(self.now, frame, grid)
+        self._masks = {kind: grid_message(self.now, frame, mask) for kind, mask in masks.items()}
+        for kind in masks.keys() - self._masks_out.keys():
+            self._masks_out[kind] = self.advertise(GridMessage, f"{self.settings.topic_name}_{kind}", LATCHED)
         log.info("Loaded %s: %d×%d cells of %g m", path, *grid.cells.shape[::-1], grid.resolution)
 
     def _get(self, _: Any, response: Any) -> None:
