@@ -1,13 +1,17 @@
 """What all landmark estimators learn of odometry and noise, and how they take a misread id."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+import yaml
 from pytest import approx
 
 from field_of_landmarks import FIELD, RING, as_map, laps, sighted, tour
 from helpers import follow, metres
-from probrob_ros.api import EkfLocalizer, EkfSlam, FastSlam, Pose, PoseGaussian, Status, make_sightings
+from probrob_ros.api import EkfLocalizer, EkfSlam, FastSlam, Pose, PoseGaussian, Status, make_sightings, read_tum
 from probrob_ros.localization.landmark.biased_pose import BiasedPose
+from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.odometry.bias import OdometryBias
 from probrob_ros.slam.landmark.proposals import Proposals
 
@@ -69,6 +73,35 @@ def test_odometry_that_creeps_while_the_robot_stands_teaches_nothing():
     for k in range(300):
         estimate = ours.update(sighted(k / 5, Pose(0.004 * k, 0, 0.002 * k), Pose(), FIELD))
     assert (estimate.figures["odometry_scale"], estimate.figures["odometry_turn_scale"]) == approx((1, 1))
+
+
+def test_a_parked_robot_grows_no_surer_from_seeing_the_same_errors_again(rng):
+    ours, misplaced = estimator("localizer"), FIELD + rng.normal(0, 0.05, FIELD.shape)
+    for k in range(500):
+        estimate = ours.update(sighted(k / 5, Pose(0.001 * (k % 2)), Pose(), misplaced))
+    assert nees([estimate], [np.array(estimate.pose)])[0] < 11.3  # χ² at 99%
+
+
+def test_odometry_that_creeps_is_not_taken_for_sightings_whose_errors_persist():
+    ours = estimator("localizer")
+    for k in range(1000):
+        estimate = ours.update(sighted(k / 10, Pose(0.0025 * k), Pose(), FIELD))
+    assert estimate.figures["sighting_redundancy"] == 1
+
+
+def test_errors_that_persist_are_learnt_and_the_covariance_stays_consistent(rng):
+    """Each landmark's error is as large as stated, but is drawn anew only on every second metre."""
+    items, draws = [], rng.normal(size=(15, *FIELD.shape))
+    for k in range(1500):
+        pose = Pose(4 * np.sin(k / 200), -4 * np.cos(k / 200), k / 200)
+        seen = sighted(k / 10, pose, pose, FIELD)
+        deviations = np.sqrt(RangeBearingParameters().covariance(seen.readings[:, 0]).diagonal(0, 1, 2))
+        seen.readings += deviations * draws[k // 100, seen.ids]
+        items.append((seen, pose))
+    (ours := estimator("localizer")).set_pose(items[0][1])
+    estimates, errors = follow(ours, items)
+    assert estimates[-1].figures["sighting_redundancy"] > 5
+    assert 1 < np.mean(nees(estimates, errors)[500:]) < 6
 
 
 @pytest.mark.parametrize(("noisier", "name"), [((3, 1), "odometry_noise_factor"), ((1, 3), "sighting_noise_factor")])
@@ -133,3 +166,17 @@ def test_an_unsure_pose_moves_far_on_two_sightings_but_not_on_one(method):
     ours.predict(Pose(), np.diag([1.0, 1.0, 1e-4]))
     poses = [ours.update(sighted(k, Pose(), Pose(1.5), tags[:1])).pose.x for k in (6, 7)]
     assert poses == approx([0, 1.5], abs=0.1)
+
+
+@pytest.mark.slow
+def test_a_real_camera_whose_errors_persist_gets_a_consistent_covariance(probrob, data, tmp_path):
+    case = data / "cases" / "mrclam7"
+    start = yaml.safe_load((case / "case.yaml").read_text())["initial_pose"]
+    words = "--landmarks", case / "landmarks.csv", "--initial-pose", *start, "--no-report", "--out", tmp_path
+    noise = Path(__file__).parents[2] / "benchmarks" / "params" / "mrclam.yaml"
+    assert probrob("localize", case / "recording", "--method", "ekf", "--params", noise, *words)[0] == 0
+    poses = np.genfromtxt(tmp_path / "poses.csv", delimiter=",", names=True)
+    truth = read_tum(case / "reference.tum")
+    dx, dy = (poses[axis] - np.interp(poses["time"], truth[:, 0], truth[:, k]) for k, axis in enumerate("xy", 1))
+    xx, xy, yy = poses["cov_xx"], poses["cov_xy"], poses["cov_yy"]
+    assert 0.85 < np.mean(yy * dx**2 - 2 * xy * dx * dy + xx * dy**2 < 5.991 * (xx * yy - xy**2)) < 0.995

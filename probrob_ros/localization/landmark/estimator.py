@@ -150,7 +150,7 @@ class LandmarkEstimator(Generic[P, F]):
             by_bias = self._detector.by_bias(step, seconds, covariance.item(2, 2)) if models.learns_bias else None
             mean = as_pose(models.motion.mean(step), "the motion model's mean")
             self._filter.predict(*PoseGaussian(mean, covariance), by_bias)
-            models.noise.add_step(step)
+            models.noise.add_step(step, seconds)
         self._odom, self._stamp = odom, measurement.stamp
 
     def _without_lone_outliers(self, sightings: Sightings) -> Sightings:

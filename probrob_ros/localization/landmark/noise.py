@@ -9,6 +9,7 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose, wrap
+from probrob_ros.localization.landmark.biased_pose import CREEP
 from probrob_ros.models.landmark.interface import Initialized, LandmarkModel, Linearized
 
 STANDING = (0.02, 0.02)  # metres, radians: more than the jitter of a parked robot's pose
@@ -56,6 +57,7 @@ class NoiseFactors:
         self._position, self._heading = (VarianceFactor(_STRETCHES_REMEMBERED) for _ in range(2))
         self._persistence = VarianceFactor(_SIGHTINGS_REMEMBERED)
         self._viewpoint, self._repeats = Pose(), Counter[int]()  # how often each landmark was seen from there
+        self._moved = Pose()  # by odometry meanwhile
         self._begin_stretch()
 
     def motion(self, covariance: Array) -> Array:
@@ -71,9 +73,10 @@ class NoiseFactors:
         """How many sightings (N, 1, 1) of each of some landmarks are worth one. A correction takes that times R.
 
         A standing robot sees the same errors again and again, so there the n-th sighting is worth 1/n at most.
+        It stands while neither its pose nor its odometry moves.
         """
-        if not self._viewpoint.is_near(pose, *STANDING):
-            self._viewpoint, self._repeats = pose, Counter()
+        if not (self._viewpoint.is_near(pose, *STANDING) and self._moved.is_near(Pose(), *STANDING)):
+            self._viewpoint, self._moved, self._repeats = pose, Pose(), Counter()
         return np.array([max(self._repeats[each] + 1, self._persistence.value) for each in landmarks])[:, None, None]
 
     def forget_sightings(self) -> None:
@@ -105,8 +108,11 @@ class NoiseFactors:
                 sums[landmark, entry] = sums.get((landmark, entry), 0j) + errors[k] / math.sqrt(precisions[k]) + 1j
             factor.add(total / weights, weights)
 
-    def add_step(self, step: Pose) -> None:
-        self._driven += step.length + abs(step.yaw)
+    def add_step(self, step: Pose, seconds: float) -> None:
+        """Odometry that creeps makes the pose lag, which would pass for errors that persist. Their sums begin anew."""
+        self._driven, self._moved = self._driven + step.length + abs(step.yaw), self._moved.compose(step)
+        if max(step.length, abs(step.yaw)) < CREEP * seconds:
+            self._sums = {}
 
     def add_correction(self, before: PoseGaussian, after: PoseGaussian) -> None:
         x, y, yaw = (before.covariance - after.covariance).diagonal().tolist()
