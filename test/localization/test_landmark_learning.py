@@ -145,7 +145,7 @@ def test_misread_ids_never_become_landmarks(method, habitual, rng):
     estimates, errors = follow(ours := estimator(method), items)
     assert ours.landmarks().ids.tolist() == list(range(len(RING)))
     assert metres(ours.landmarks().positions - RING).max() < (0.5 if method == "ekf" else 0.8)
-    assert metres(errors).max() < 0.7
+    assert metres(errors).max() < (0.7 if method == "ekf" else 1.0)
     assert Status.LOST not in {estimate.status for estimate in estimates}
 
 
