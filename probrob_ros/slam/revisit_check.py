@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from probrob_ros.core.estimate import Estimate
+from probrob_ros.core.estimate import HOME, Estimate
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Measurement, Scan
 from probrob_ros.core.se2 import Pose
@@ -40,8 +40,7 @@ class RevisitCheck:
     def checked(self, measurement: Measurement, estimate: Estimate | None) -> Estimate | None:
         """Take a measurement and the method's answer, which is overruled while the scans contradict it."""
         if estimate:
-            in_map = self._to_map(estimate.stamp) is not None
-            self._correction = estimate.pose.compose(measurement.odom.inverse()) if in_map else None
+            self._correction = estimate.pose.compose(measurement.odom.inverse()) if estimate.map == HOME else None
         is_new = not (self._last and self._last.is_near(measurement.odom, _MARGIN, _MARGIN))
         if isinstance(measurement, Scan) and self._correction and is_new:
             self._last = measurement.odom

@@ -45,7 +45,7 @@ class WithGrid:
         if estimate := self.slam.update(measurement):
             if is_sensed(measurement):
                 self._path.append((estimate.stamp, estimate.pose))
-            usable = estimate.status is Status.TRACKING or not self._to_map(estimate.stamp)
+            usable = estimate.status is Status.TRACKING or estimate.map != HOME
             self._correction = estimate.pose.compose(measurement.odom.inverse()) if usable else None
             if estimate.map != self._map:  # scans from this stamp on were placed in the frame that was given up
                 self._map = estimate.map

@@ -59,6 +59,12 @@ def test_local_maps_close_a_long_loop():
     assert np.hypot(*(mapped.positions - orchard.positions[mapped.ids]).T).max() < errors.max()
 
 
+def test_local_maps_hold_an_ekf_and_inherit_nothing_from_it():
+    mapper = local_maps()._filter
+    assert (type(mapper).__bases__, type(mapper.ekf)) == ((object,), type(EkfSlam()._filter))
+    assert LocalMapSlam.__bases__ == EkfSlam.__bases__
+
+
 def test_local_maps_find_a_carried_robot():
     items = tour(1, 700)
     estimates, errors = follow(local_maps(), carried(items[:400], items[560:]))
