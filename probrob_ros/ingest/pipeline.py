@@ -300,9 +300,7 @@ class Ingest:
             self._enqueue(_Waiting(TICKS, Reading(stamp, "", lambda odom, _: kind(stamp, odom), (0, 0, 0))))
 
     def _restart(self) -> None:
-        self.tally.warn_once(
-            "clock reset", "Time jumped back (a looping bag, a simulator reset, or a clock being set); starting again"
-        )
+        self.tally.warn_once("clock reset", "Time jumped back (a looping bag, a simulator reset, or a clock being set)")
         self.transforms.clear_dynamic()
         self.odometry.track = OdometryTrack()
         self.gyro.restart()

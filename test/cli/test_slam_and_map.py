@@ -74,7 +74,7 @@ def test_a_map_in_the_output_folder_is_kept_and_a_stale_report_is_not(probrob, s
 
 
 @pytest.mark.parametrize("command", [["map"], ["slam"], ["slam", "--method", "graph"]], ids=" ".join)
-def test_nothing_is_mapped_across_a_jump_of_time(probrob, tmp_path, command):
+def test_a_robot_that_is_elsewhere_after_a_jump_of_time_leaves_the_map_unharmed(probrob, tmp_path, command):
     def part(seconds, delay, **values):
         simulator = Simulator(SimulationParameters(**values), np.random.default_rng(1), EPOCH)
         return [record._replace(received=record.received + delay) for record in simulator.run(seconds)]
@@ -85,7 +85,8 @@ def test_nothing_is_mapped_across_a_jump_of_time(probrob, tmp_path, command):
         complaint = probrob(*command, tmp_path / name, "--no-report", "--out", tmp_path / f"{name}_out")[2]
         maps.append(load_map(tmp_path / f"{name}_out" / "map.yaml").identity)
     assert maps[0] == maps[1]
-    assert "any map made is the longest's" in complaint
+    assert ("any map made is the longest's" if command == ["map"] else "apart_1") in complaint
+    assert command == ["map"] or any((tmp_path / "jumping_out").glob("apart_1*"))
 
 
 @pytest.mark.parametrize("name", ["turtlebot3_lds02", "pioneer_a", "pioneer_b.bag", "turtlebot3_gazebo"])
