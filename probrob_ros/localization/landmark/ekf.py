@@ -28,11 +28,10 @@ from probrob_ros.models.landmark.partial import RangeModel
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.odometry import PER_DISTANCE, OdometryParameters
-from probrob_ros.recovery.judge import Evidence
+from probrob_ros.recovery.judge import CERTAIN, Evidence
 
-_BRANCHES = 4  # associations tried for each hypothesis; later ones are rarely within _PRUNED
+_BRANCHES = 4  # associations tried for each hypothesis; later ones are rarely likely enough to keep
 _CLUTTER = math.log(1e-3)  # log density, per metre and radian, of a sighting that matches nothing
-_PRUNED = 14.0  # log weight below the best at which a hypothesis is dropped: one in a million
 _MERGED = 1.0  # squared Mahalanobis distance within which two are one
 
 
@@ -194,7 +193,7 @@ def _reduce(hypotheses: list[Hypothesis], most: int) -> list[Hypothesis]:
     ranked = sorted(hypotheses, key=lambda hypothesis: -hypothesis.log_weight)
     weights = np.exp([hypothesis.log_weight - ranked[0].log_weight for hypothesis in ranked])
     means, covariances = (np.array([hypothesis.robot[part] for hypothesis in ranked]) for part in (0, 1))
-    remaining, merged = np.flatnonzero(weights > math.exp(-_PRUNED)), list[Hypothesis]()
+    remaining, merged = np.flatnonzero(weights > math.exp(-CERTAIN)), list[Hypothesis]()
     while len(remaining) and len(merged) < most:
         offsets = means[remaining] - means[remaining[0]]
         offsets[:, 2] = wrap(offsets[:, 2])

@@ -21,7 +21,6 @@ _AROUND = np.exp(1j * np.linspace(0.3, 0.3 + math.tau, 4, endpoint=False))  # wh
 _DEPTHS = np.array([1.0, 4.0, 16.0])  # metres from a landmark at which they start along a bearing
 _STEPS = 12  # of Gauss-Newton
 _EXPLAINED = 0.75  # least share of the sightings that a pose must fit
-_WORSE = 40.0  # χ² above the best at which a pose is left out
 WIDENED = 2.0  # factor on the sightings' variances, for what the linearization misses
 _GATE = 13.8 / WIDENED  # χ² at 99.9%, of variances so widened
 _ORIGIN = Pose()
@@ -89,7 +88,7 @@ class Window(NamedTuple):
             states += np.linalg.solve(information, pull[..., None])[..., 0]
         information, _, squared = problem.linearize(states, priors)
         costs = np.minimum(squared, _GATE).sum(axis=1) + (states - priors) ** 2 @ problem.prior_weights
-        good = ((squared < _GATE).mean(axis=1) >= _EXPLAINED) & (costs < costs.min() + _WORSE)
+        good = (squared < _GATE).mean(axis=1) >= _EXPLAINED
         left, seeds = np.flatnonzero(good)[costs[good].argsort()], []
         size = 4 if isinstance(model, RangeModel) else 3
         while len(left):

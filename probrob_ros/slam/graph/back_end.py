@@ -9,13 +9,12 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import Pose
 from probrob_ros.perception.matching.laser_odometry import Keyframe
 from probrob_ros.slam.graph.factors import PoseFactors
-from probrob_ros.slam.graph.loops import Closure, find_closure
+from probrob_ros.slam.graph.loops import DISAGREES, Closure, find_closure
 from probrob_ros.slam.graph.optimizer import marginal_covariances, optimize
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.scale import rescaled
 
 KERNEL = "dcs"
-_DISAGREES = 30.0  # χ² from which an edge is taken for false; a true one gets there once in a million
 _STRAIN = (0.15, 0.03)  # metres and radians by which a closure must move the robot to be optimized at once
 _SAME_CORRECTION = (0.3, 0.05)  # metres, radians; two closures that are true differ by the drift between them
 _GROWTH = 1.25  # a factor on the vertices; all rounds together then cost five times the last
@@ -30,11 +29,11 @@ def settle(graph: PoseGraph, fresh: Array, tolerance: float = _ROUGH) -> tuple[P
     is. So if it leaves a fresh edge unmet, let a convex kernel pull first, and keep whichever outcome costs less.
     """
     best = optimize(graph, kernel=KERNEL, guess=False, tolerance=tolerance)
-    if (best.graph.chi2()[fresh] > _DISAGREES).any():
+    if (best.graph.chi2()[fresh] > DISAGREES).any():
         pulled = optimize(graph, kernel="huber", guess=False, tolerance=_ROUGH).graph
         best = min(best, optimize(pulled, kernel=KERNEL, guess=False, tolerance=tolerance), key=lambda s: s.cost)
     steps = best.graph.pose_factors
-    false = steps.doubtful & (steps.chi2(best.graph) > _DISAGREES)
+    false = steps.doubtful & (steps.chi2(best.graph) > DISAGREES)
     return rescaled(best.graph.with_pose_factors(steps.where(~false))), steps.where(false)
 
 

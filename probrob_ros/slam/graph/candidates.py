@@ -13,8 +13,7 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.filters.association import mahalanobis
 from probrob_ros.perception.matching.laser_odometry import TIMING
 from probrob_ros.slam.graph.settings import Tools
-
-_PROBATION = 25  # messages of sightings within which a candidate must be seen again: a few seconds
+from probrob_ros.slam.landmark.registry import PROBATION
 
 
 class Sighting(NamedTuple):
@@ -81,7 +80,7 @@ class Candidates:
             candidate.position, _, candidate.covariance = model.initialize(np.zeros(3), z[row], sightings.mount)
             candidate.odom, candidate.unseen, candidate.votes = sightings.odom, 0, min(candidate.votes + 1, enough)
             if not candidate.waiting or candidate.waiting[-1].vertex != vertex:
-                candidate.waiting = [*candidate.waiting[1 - _PROBATION :], Sighting(vertex, z[row], mount)]
+                candidate.waiting = [*candidate.waiting[1 - PROBATION :], Sighting(vertex, z[row], mount)]
         self._forget()
         return {row: candidate for row, candidate in seen.items() if candidate.votes >= enough}
 
@@ -98,7 +97,7 @@ class Candidates:
         return np.asarray(squared < self._tools.parameters.landmarks.sensor.landmark_gate)
 
     def _forget(self) -> None:
-        gone = [each for each in self._all if each.votes <= 0 or each.unseen > _PROBATION]
-        self._all = [each for each in self._all if each.votes > 0 and each.unseen <= _PROBATION]
+        gone = [each for each in self._all if each.votes <= 0 or each.unseen > PROBATION]
+        self._all = [each for each in self._all if each.votes > 0 and each.unseen <= PROBATION]
         count = sum(len(each.waiting) for each in gone)
         self._tools.tally.drop("sighting", "its id was not confirmed", "misread ids end here; a few are normal", count)

@@ -10,7 +10,6 @@ from probrob_ros.slam.graph.settings import Tools
 from probrob_ros.slam.landmark.bearing_ekf import BearingEkfSlam
 
 _IDLE = 50  # messages in a row that are mostly of mapped landmarks, after which the filter is not worth its time
-_FEWEST = 4  # bearings that the filter must have used, for its turn to be more than odometry's
 _SAYS_NOTHING = 10.0**2  # m², as the variance of the step's position, which odometry's own factor gives
 
 
@@ -49,7 +48,7 @@ class HeadingGuide:
         if (last := self._last) and last[0] == vertex:
             return None
         self._last = vertex, (pose := ekf.belief.mean.compose(offset.inverse()))
-        if last is None or ekf.matched < _FEWEST:
+        if last is None or not ekf.matched:
             return None
         variances = [_SAYS_NOTHING, _SAYS_NOTHING, p.sensor.sigma_bearing**2]
         return last[0], PoseGaussian(last[1].step_to(pose), np.diag(variances))

@@ -11,7 +11,7 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose
 from probrob_ros.perception.matching.correlative import WIDEST, correlate, search_window
 from probrob_ros.perception.matching.icp import match_lines
-from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS, Keyframe, surprise
+from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS, TIMING, Keyframe, surprise
 from probrob_ros.slam.graph.factors import PoseFactors
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.submap import Submap
@@ -20,12 +20,10 @@ from probrob_ros.slam.graph.uncertainty import chain_covariances
 _NEAR = 3.0  # metres within which two keyframes are likely to see the same things
 _RECENT = 12  # keyframes that are matched as one
 _AROUND = 8  # old keyframes to each side of one, that it is matched to
-_SLACK = np.diag([0.05**2, 0.05**2, 0.01**2])  # for strain that is not yet optimized away
 _ICP_BASIN = (0.6, 0.6, 0.15)  # a search window so small needs no search
 _AMBIGUOUS = 0.9  # the runner-up's score over the best
 _LEAST_OVERLAP, _MOST_DENIED = 0.4, 0.1  # shares of the points: on old walls, and where those scans saw free space
-_BIAS = 2.0  # a factor on variances, because the errors along a chain are not quite independent
-_GATE = 21.1  # χ² of three dimensions at 99.99%
+DISAGREES = 30.0  # χ² from which an edge is taken for false; a true one gets there once in a million
 _DEVIATIONS = 3.0  # of the drift, within which an old keyframe is a candidate
 _VAGUE = np.diag([1 / 3.0**2, 1 / 3.0**2, 1.0])  # information that keeps a corridor's factor invertible
 
@@ -47,13 +45,12 @@ def find_closure(graph: PoseGraph, old: Sequence[Keyframe], recent: Sequence[Key
     if distances.min(initial=math.inf) > _NEAR + WIDEST:
         return None
     covariances, lengths = (values[rows] for values in chain_covariances(graph, recent[-1].vertex))
-    covariances = _BIAS * covariances
     spreads = np.sqrt(np.einsum("ni,nij,nj->n", offsets, covariances[:, :2, :2], offsets)) / (distances + 1e-9)
     candidates = np.flatnonzero((distances < _NEAR + np.minimum(_DEVIATIONS * spreads, WIDEST)) & np.isfinite(lengths))
     if not len(candidates):
         return None
     group = candidates[lengths[candidates] >= lengths[candidates].max() / 2]
-    return _close(graph, old, recent, group, PoseGaussian(here, covariances[group[distances[group].argmin()]] + _SLACK))
+    return _close(graph, old, recent, group, PoseGaussian(here, covariances[group[distances[group].argmin()]] + TIMING))
 
 
 def _close(
@@ -72,7 +69,7 @@ def _close(
     if min(len(new.points), len(submap.points)) < FEWEST_POINTS:
         return None
     match = match_lines(new.points, submap.surface, prior, start)
-    if match.overlap < _LEAST_OVERLAP or surprise(prior, match.pose) > _GATE:
+    if match.overlap < _LEAST_OVERLAP or surprise(prior, match.pose) > DISAGREES:
         return None
     denied = submap.denies(match.pose.transform(new.points))  # walls where the other side saw free space
     if searched and denied <= _MOST_DENIED:

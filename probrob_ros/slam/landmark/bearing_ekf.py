@@ -21,7 +21,7 @@ from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.recovery.judge import Evidence, Judge
 from probrob_ros.slam.landmark.inverse_depth import InverseDepthGaussian
-from probrob_ros.slam.landmark.registry import LandmarkSlamParameters, has_room, numbered_map
+from probrob_ros.slam.landmark.registry import DISOWNED, MOST_EVIDENCE, LandmarkSlamParameters, has_room, numbered_map
 from probrob_ros.slam.landmark.standstill import Standstill
 
 _MOST_FOLLOWED = 120  # landmarks in the filter, whose update takes the cube of this
@@ -30,8 +30,6 @@ _OUT_OF_VIEW = 3  # messages without a landmark, after which it may give its pla
 _GUESS = (0.02, 0.5)
 _FIXED = 0.1  # deviation of a depth, as a share of it, from which the landmark is in the map
 _FIX_A_POSE = 3  # landmarks, whose bearings then tell whether the robot moves
-_DISOWNED = -2  # evidence at which an id is begun anew: three refusals against its one sighting
-_MOST_EVIDENCE = 20  # sightings; bounded, so that a landmark that was moved is begun anew in the end
 _RECORD = np.dtype([("id", int), ("seen", int), ("evidence", int)])
 
 
@@ -101,8 +99,8 @@ class InverseDepthFilter:
         self.matched = len(rows)
         count_gated(self._models.tally, len(rows), len(ids) - len(rows))
         evidence, self._records["seen"][places] = self._records["evidence"], self._messages_seen
-        evidence[places] = np.minimum(evidence[places] + np.where(fits, 1, -1), _MOST_EVIDENCE)
-        self._remove(places[evidence[places] <= _DISOWNED])
+        evidence[places] = np.minimum(evidence[places] + np.where(fits, 1, -1), MOST_EVIDENCE)
+        self._remove(places[evidence[places] <= DISOWNED])
         return self._fit.evidence(np.array(ids), fits)
 
     def _begin(self, bearings: Mapping[int, float], mount: Pose) -> None:

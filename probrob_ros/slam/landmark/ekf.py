@@ -19,11 +19,10 @@ from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.recovery.judge import Evidence
 from probrob_ros.slam.landmark.joint_gaussian import JointGaussian
 from probrob_ros.slam.landmark.mapper import LandmarkMapper
-from probrob_ros.slam.landmark.registry import ESTABLISHED, MISS_COST, MOST_EVIDENCE, LandmarkSlamParameters
+from probrob_ros.slam.landmark.registry import DISOWNED, ESTABLISHED, MISS_COST, MOST_EVIDENCE, LandmarkSlamParameters
 from probrob_ros.slam.landmark.slam import LandmarkSlam
 from probrob_ros.slam.landmark.stored_map import StoredMap, UncertainMotion
 
-_DISOWNED = -2  # evidence at which a landmark with an id is placed anew: three refusals against its one sighting
 _LOOSER = 25.0  # factor on the variance of a join, since the landmarks that it rests on are then fused as news
 
 
@@ -162,7 +161,7 @@ class EkfSlamFilter(LandmarkMapper):
             slot = self.registry.slot_of.get(number)
             if slot is not None and (matched > 1 or self._pose_is_known or self._evidence[slot] < ESTABLISHED):
                 self._evidence[slot] -= self.registry.refuse(slot)  # likelier wrong than the pose: misread, or moved
-                if self._evidence[slot] <= _DISOWNED:
+                if self._evidence[slot] <= DISOWNED:
                     self._remove(slot)
                     slot = None
             if slot is None and (number != NO_ID or nearest > self._models.parameters.new_landmark_gate):

@@ -17,11 +17,11 @@ from probrob_ros.models.motion.odometry import PER_DISTANCE, OdometryParameters
 
 MOST_EVIDENCE = 50.0  # sightings; bounded, so that a landmark that is taken away is forgotten in the end
 ESTABLISHED = 5.0  # sightings; with fewer, a refused one speaks against the landmark and not against the pose
+DISOWNED = -2  # evidence at which a landmark with an id is placed anew: three refusals against its one sighting
 MISS_COST = 0.2  # of a sighting; detectors miss far more often than they invent
-_PROBATION = 25  # messages within which a provisional landmark must be seen again: a few seconds
+PROBATION = 25  # messages within which a provisional landmark must be seen again: a few seconds
 _RUNNING = 2  # messages within which a second refusal is no coincidence
 _SAME_VIEWPOINT = 0.1  # of a landmark's range; from so near, the same things hide it
-_VIEW_MARGIN = 0.1  # radians inside the field of view, for the error of the heading
 _STILL_IN_VIEW = 0.2  # of a landmark's range; from so near where it was just seen, it is mostly seen again
 _COUNTS = [(name, "i8") for name in ("id", "born", "seen", "refused", "contested")]
 _FIELDS = np.dtype([("used", bool), ("confirmed", bool), ("evidence", float), ("viewpoint", complex), *_COUNTS], True)
@@ -187,8 +187,8 @@ class LandmarkRegistry:
         visible = abs(self.records["viewpoint"][slots] - self._place) < nearness * abs(offsets)
         if visible.any():
             bearings = np.angle(offsets * cmath.rect(1, -self._heading))
-            visible &= (bearings > self._bearings[0] + _VIEW_MARGIN) & (bearings < self._bearings[1] - _VIEW_MARGIN)
+            visible &= (bearings > self._bearings[0]) & (bearings < self._bearings[1])
         return np.asarray(visible)
 
     def overdue(self, slots: Array | int) -> Array:
-        return np.asarray(self._messages - self.records["seen"][slots] > _PROBATION)
+        return np.asarray(self._messages - self.records["seen"][slots] > PROBATION)

@@ -17,8 +17,7 @@ from probrob_ros.slam.landmark.stored_map import StoredMap
 SAMPLES = 128  # of each error; a deviation is then right to 6%
 BENDS = 3  # ways in which a local map may bend
 LANDMARKS = 40  # in a local map: an update of so few costs hardly more than one of ten
-_JITTER = 1e-10  # m², rad²; keeps the covariance of a robot that has not moved positive definite
-_LEAST_NOISE = 0.1  # of a sighting's deviation: no landmark weighs more, since real errors persist between sightings
+JITTER = 1e-10  # m², rad²; keeps the covariance of a robot that has not moved positive definite
 _SAVED_NOISE = 0.3  # of a sighting's deviation, by which a saved landmark is taken to be off among its neighbours
 
 
@@ -102,8 +101,7 @@ def local_maps(closed: Closed, rng: np.random.Generator) -> list[tuple[LocalMap,
     One with a placement may be large. It is cut into several, so that a loop can still bend it.
     """
     errors, noise, of_start, of_end = (_of_joint if closed.holds_robot else _of_saved)(closed, rng)
-    least = (_LEAST_NOISE * closed.deviation) ** 2
-    of_pose, of_points, noise = errors[:3], errors[3:].reshape(-1, 2, SAMPLES), noise + least * np.eye(2)
+    of_pose, of_points = errors[:3], errors[3:].reshape(-1, 2, SAMPLES)
     every = np.arange(len(closed.ids))
     tiles = [every] if closed.placement is None else _tiles(closed.positions, every)
     tiles.sort(key=lambda rows: -np.hypot(*(closed.positions[rows] - closed.end[:2]).T).min(initial=np.inf))
@@ -116,7 +114,7 @@ def local_maps(closed: Closed, rng: np.random.Generator) -> list[tuple[LocalMap,
         if len(tiles) == 1:  # it may have too few landmarks to fix a frame
             more = normal_equations(pose_by_frame(end)[None], of_end[None], of_pose[None])
             normal, pull = normal + more[0], pull + more[1]
-        of_frame = np.linalg.solve(normal + _JITTER * np.eye(3), pull)
+        of_frame = np.linalg.solve(normal + JITTER * np.eye(3), pull)
         own = of_points[rows] - jacobians @ of_frame
         stations = (
             Station(start, of_start, -pose_by_frame(start) @ of_frame),
@@ -132,7 +130,7 @@ def _of_joint(closed: Closed, rng: np.random.Generator) -> tuple[Array, Array, A
     from scipy.linalg import cholesky, solve_triangular
 
     size = len(closed.covariance)
-    root = cholesky(closed.covariance + _JITTER * np.eye(size), lower=True)
+    root = cholesky(closed.covariance + JITTER * np.eye(size), lower=True)
     whitening = solve_triangular(root, np.eye(size), lower=True)
     columns = whitening[:, 3:].T.reshape(-1, 2, size)
     # To move the start is to move all else the other way.
@@ -152,7 +150,7 @@ def _of_saved(closed: Closed, rng: np.random.Generator) -> tuple[Array, Array, A
     values, vectors = np.linalg.eigh(closed.covariance)
     roots = vectors * np.sqrt(values.clip(0))[:, None] @ vectors.swapaxes(1, 2)
     errors = roots @ rng.standard_normal((2, SAMPLES)) + rng.normal(0, own, (count, 2, SAMPLES))
-    errors, unknown = np.vstack([np.zeros((3, SAMPLES)), errors.reshape(-1, SAMPLES)]), _JITTER * np.eye(3)
+    errors, unknown = np.vstack([np.zeros((3, SAMPLES)), errors.reshape(-1, SAMPLES)]), JITTER * np.eye(3)
     return errors, np.tile(own**2 * np.eye(2), (count, 1, 1)), unknown, unknown
 
 
@@ -202,7 +200,7 @@ class SampledPose(NamedTuple):
 
     @property
     def belief(self) -> PoseGaussian:
-        return PoseGaussian(self.pose, covariance_of(self.errors) + _JITTER * np.eye(3))
+        return PoseGaussian(self.pose, covariance_of(self.errors) + JITTER * np.eye(3))
 
     def compose(self, step: "SampledPose") -> "SampledPose":
         pose = self.pose.compose(step.pose)

@@ -16,11 +16,10 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import Pose, wrap
 from probrob_ros.slam.graph.factors import PoseFactors
 from probrob_ros.slam.graph.linear import factorize
-from probrob_ros.slam.landmark.local_maps.local_map import BENDS, SAMPLES, SampledPose, covariance_of, rotation
+from probrob_ros.slam.landmark.local_maps.local_map import BENDS, JITTER, SAMPLES, SampledPose, covariance_of, rotation
 
 _WIDTH = 3 + BENDS  # unknowns of a vertex
 _RIDGE = 0.01  # of a bend's variance; two maps that are cut from one Gaussian may bend alike
-_LEAST_VARIANCE = 1e-10  # m², rad², of an edge
 _MOST_STEPS = 15  # of Gauss-Newton; a long loop takes four, and any other edge one
 _LINEAR = 0.005  # radians; a step that turns no edge by more leaves an error of its square, and needs no other
 
@@ -61,7 +60,7 @@ class Network(NamedTuple):
         bends = self.bends[ends].reshape(len(ends), -1, SAMPLES).astype(float)
         normal = covariance_of(bends) + _RIDGE * np.eye(2 * BENDS)
         slopes = np.linalg.solve(normal, bends @ errors.swapaxes(1, 2) / SAMPLES).swapaxes(1, 2)
-        information = np.linalg.inv(covariance_of(errors - slopes @ bends) + _LEAST_VARIANCE * np.eye(3))
+        information = np.linalg.inv(covariance_of(errors - slopes @ bends) + JITTER * np.eye(3))
         steps = np.array([step.pose for *_, step in edges])
         return self._replace(
             edges=self.edges.joined(PoseFactors(ends, steps, information, np.zeros(len(ends), bool))),
