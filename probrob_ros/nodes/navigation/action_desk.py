@@ -1,6 +1,7 @@
 """Action servers on a thread of their own. RViz's panel drops a goal that is not accepted within 100 ms."""
 
 import logging
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -18,6 +19,7 @@ from probrob_ros.nodes.runtime.base import ManagedNode, Part
 
 log = logging.getLogger(__name__)
 
+_TURN = 0.0005  # seconds that a thread may keep the interpreter; the desk waits that long after each of its calls to ROS
 _TIME_TO_ANSWER = 0.2  # seconds that the last results get, before the servers go
 
 
@@ -68,6 +70,7 @@ class ActionDesk(Part):
             )
             for name, kind in actions.items()
         ]
+        sys.setswitchinterval(_TURN)
         self._thread = threading.Thread(target=self._spin, daemon=True)
         self._thread.start()
         node.on_clean_up(self._close)
