@@ -15,7 +15,8 @@ from probrob_ros.kernels.numpy_values import MOVES, grid_graph
 from probrob_ros.planning.policy import RobotLimits
 from probrob_ros.planning.value_function import PlannerParameters, Terrain
 from probrob_ros.sim.random_worlds import Places, world_of
-from probrob_ros.sim.trials import ClosedLoop, summarize
+from probrob_ros.sim.robot import SimulationParameters
+from probrob_ros.sim.trials import PEOPLE, ClosedLoop, summarize
 
 MAPS = {"intel": "cases/intel/map.yaml", "nav2_depot": "maps/nav2_depot", "turtlebot4_maze": "maps/turtlebot4_maze"}
 GOALS, SEED, SOLVED = int(os.environ.get("PROBROB_GOALS", "100")), 1, 10
@@ -49,8 +50,9 @@ def solving(grid: OccupancyGrid) -> str:
 
 
 def driving(grid: OccupancyGrid) -> str:
-    """Each drive starts at a random place of its own."""
-    trials = list(ClosedLoop(world_of(grid), np.random.default_rng(0)).trials(GOALS, np.random.default_rng(SEED)))
+    """Each drive starts at a random place of its own, and meets boxes and people as in `probrob drive`."""
+    loop = ClosedLoop(world_of(grid), np.random.default_rng(0), simulation=SimulationParameters(people=PEOPLE))
+    trials = list(loop.trials(GOALS, np.random.default_rng(SEED)))
     figures, failures = summarize(trials), Counter(trial.outcome for trial in trials if trial.outcome != "reached")
     text = (
         "{reached:.0%} reached, {collisions} collisions, routes {route_ratio:.2f}× the shortest, "

@@ -2,61 +2,33 @@
 
 import importlib.util
 import json
-import math
+import os
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from probrob_ros.api import DistanceField, Pose, make_scan
-from probrob_ros.learning.fleet import GOAL_RADIUS
-from probrob_ros.learning.policy import LearnedPolicy
-from probrob_ros.planning.policy import Policy, RobotLimits, Situation, StraightPolicy, Velocity
-from probrob_ros.sim import sensors
-from probrob_ros.sim.random_worlds import Places, random_world
-from probrob_ros.sim.robot import EPOCH, TICK, SimulationParameters, Simulator
-from probrob_ros.sim.worlds import World
-
-SEEDS = (1, 2, 3)
-GOALS = 100  # in the full simulator, each in a world of its own
-TIME_ALLOWED = 120.0  # seconds for a goal there
+SEEDS = range(1, 1 + int(os.environ.get("PROBROB_SEEDS", "3")))  # of the trainings
+GOALS = int(os.environ.get("PROBROB_GOALS", "100"))  # of `probrob drive`, each in a world of its own
 TRAININGS = {"dqn": ["dqn"], "imitation": ["imitate"], "imitation with DAgger": ["imitate", "--dagger"]}
 
 
-def train(folder: Path, *words: object) -> dict:
-    """The summary of `probrob train`."""
-    command = [sys.executable, "-m", "probrob_ros", "train", *map(str, words), "--no-report", "--out", str(folder)]
+def probrob(folder: Path, *words: object) -> dict:
+    """The summary of a command."""
+    command = [sys.executable, "-m", "probrob_ros", *map(str, words), "--no-report", "--out", str(folder)]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     return json.loads((folder / "summary.json").read_text())
 
 
-def reaches(policy: Policy, world: World, goal: Pose, simulation: SimulationParameters, seed: int) -> bool:
-    """Whether a policy takes the full simulator's robot to a goal, by its true pose and without the safety layer."""
-    limits, walls = RobotLimits(), DistanceField(world.truth, 0.5)
-    robot, wanted, velocity = Simulator(simulation, np.random.default_rng(seed), EPOCH, world), Velocity(), Velocity()
-    while robot.seconds < TIME_ALLOWED and walls.clearance(robot.pose[:2]) > limits.robot_radius:
-        if math.dist(robot.pose[:2], goal[:2]) <= GOAL_RADIUS:
-            return True
-        velocity = limits.reachable(wanted, velocity, TICK)
-        for sweep in (record.message for record in robot.step(velocity) if record.topic == "/scan"):
-            angles = sweep.angle_increment * np.arange(len(sweep.ranges))
-            scan = make_scan(robot.seconds, robot.odom, angles, sweep.ranges, sweep.range_max, sensors.MOUNT)
-            wanted = policy.act(Situation(scan, robot.pose, goal, velocity))
-    return False
-
-
-def in_simulator(policies: Sequence[Policy], goals: int = GOALS, **values: object) -> list[float]:
-    """The share of the same goals that each policy reaches. `values` are the simulator's parameters."""
-    rng, simulation, reached = np.random.default_rng(0), SimulationParameters().with_values(values), []
-    for seed in range(goals):
-        world = random_world(rng)
-        start, goal = Places(world.grid, RobotLimits().robot_radius).pair(rng)
-        reached.append([reaches(policy, replace(world, start=start), goal, simulation, seed) for policy in policies])
-    return np.mean(reached, axis=0).tolist()
+def driven(folder: Path, policies: Sequence[object]) -> str:
+    """What `probrob drive` makes of some policies, on the same goals."""
+    runs = [probrob(folder, "drive", "--policy", each, "--goals", GOALS, "--seed", 1) for each in policies]
+    ratios = [run["route_ratio"] for run in runs if run["route_ratio"]] or [np.nan]
+    reached, collisions = median_of([run["reached"] for run in runs]), sum(run["collisions"] for run in runs)
+    return f"{reached} reached, {collisions} collisions, routes {np.median(ratios):.2f}× the shortest"
 
 
 def median_of(values: Sequence[float], shown: Callable[[float], str] = "{:.1%}".format) -> str:
@@ -72,16 +44,14 @@ def measure(data: Path | None, seeds: Sequence[int] = SEEDS) -> Iterator[tuple[s
     with tempfile.TemporaryDirectory() as scratch:
         for name, words in TRAININGS.items():
             folders = [Path(scratch, f"{name} {seed}") for seed in seeds]
-            runs = [train(folder, *words, "--seed", seed) for folder, seed in zip(folders, seeds, strict=True)]
-            policies = [LearnedPolicy(folder / "policy.onnx") for folder in folders]
+            runs = [probrob(each, "train", *words, "--seed", seed) for each, seed in zip(folders, seeds, strict=True)]
             yield f"{name}: CPU seconds of training", median_of([run["cpu_s"] for run in runs], "{:.0f}".format)
-            yield f"{name}: goals reached (mark: 85%)", median_of([run["trials"]["policy"]["reached"] for run in runs])
-            yield f"{name}: in the full simulator", median_of(in_simulator(policies))
-            if name == "dqn":
-                yield "dqn: there with 60 beams", median_of(in_simulator(policies, lidar_beams=60))
-        for baseline in ("straight", "planner"):
-            yield f"{baseline}: goals reached", median_of([run["trials"][baseline]["reached"] for run in runs])
-        yield "straight: in the full simulator", f"{in_simulator([StraightPolicy()])[0]:.1%}"
+            yield f"{name}: goals passed (mark: 85%)", median_of([run["trials"]["policy"]["reached"] for run in runs])
+            policies = [folder / "policy.onnx" for folder in folders]
+            yield f"{name}: `drive`, {GOALS} goals", driven(Path(scratch, "drive"), policies)
+        for name in ("straight", "planner"):
+            yield f"{name}: goals passed", median_of([run["trials"][name]["reached"] for run in runs])
+            yield f"{name}: `drive`, {GOALS} goals", driven(Path(scratch, "drive"), [name])
         yield from _real_drives(data, Path(scratch, "real"))
 
 
@@ -90,7 +60,7 @@ def _real_drives(data: Path | None, folder: Path) -> Iterator[tuple[str, str]]:
     if not (data and intel.exists() and csail.exists()):
         yield "Trained on intel", "skipped: no data folder with cases/intel and cases/csail"
         return
-    run = train(folder, "imitate", intel, "--test", csail, "--seed", SEEDS[0])
+    run = probrob(folder, "train", "imitate", intel, "--test", csail, "--seed", SEEDS[0])
     for name, error in run["errors"].items():
         shown = f"{error['speed']:.3f} m/s and {error['turn_rate']:.3f} rad/s"
         yield f"Trained on intel, mean error on csail: {name.replace('_', ' ')}", shown

@@ -118,6 +118,10 @@ def build_parser() -> argparse.ArgumentParser:
     drive.add_argument("--map", type=Path, metavar="MAP.yaml", help="default: a new cluttered room for each goal")
     drive.add_argument("--policy", metavar="FILE.onnx", help="a learned policy, or straight; default: planner")
     drive.add_argument("--goals", type=int, default=20, metavar="N", help="default: 20")
+    drive.add_argument(
+        "--changes", type=int, default=2, metavar="N", help="boxes that the map lacks, and things gone; default: 2"
+    )
+
     for navigation in (plan, drive):
         _add_parameters(navigation)
         navigation.add_argument("--no-report", action="store_true", help="skip report.html")

@@ -13,22 +13,24 @@ from matplotlib.transforms import Affine2D
 from probrob_ros.core.arrays import Array
 from probrob_ros.planning.value_function import ValueFunction
 from probrob_ros.report.page import Page
-from probrob_ros.report.plots import BLUE, GREEN, ORANGE, RED, draw_grid, draw_zones
-from probrob_ros.sim.trials import REACHED, Trial
+from probrob_ros.report.plots import BLUE, GREEN, ORANGE, PURPLE, RED, draw_grid, draw_zones
+from probrob_ros.sim.trials import FACING, REACHED, Trial
 
 _MOST_PANELS = 9
 _MOST_PIXELS = 1500  # along a side; matplotlib takes some 50 bytes for each
+_GONE = "#f8b4e0"
 _COLOURS = {"reached": BLUE, "collision": RED}
 _NAMES = {
     "length_m": "Length of the route (m)",
     "shortest_m": "Shortest route on which the robot touches nothing (m)",
     "expected_cost_m": "Expected cost, with veering and the risk of collisions (m)",
-    "least_clearance_m": "Least gap between the robot's edge and an obstacle (m)",
+    "least_clearance_m": "Least gap between the robot's edge and an obstacle or a person (m)",
     "goals": "Goals",
-    "reached": f"Share reached within {REACHED} m",
+    "reached": f"Share reached within {REACHED} m and {FACING} rad",
     "collisions": "Collisions",
     "route_ratio": "Median of the route driven over the shortest",
     "median_error_m": "Median distance from a goal reached (m)",
+    "median_heading_error": "Median error of the heading there (rad)",
 }
 
 
@@ -64,7 +66,8 @@ def write_drive_report(
     page = _page(title, figures)
     page.paragraph(
         "Each track runs from a circle towards a star. It is blue if the goal was reached, red after a collision, and "
-        f"orange otherwise. At most {_MOST_PANELS} worlds are shown, those with failures first."
+        "orange otherwise. The world had purple boxes, which the map lacks, and lacked what is pink. People are "
+        f"not drawn. At most {_MOST_PANELS} worlds are shown, those with failures first."
     )
     page.plot(_tracks_figure(trials), "The true tracks")
     if failed := [(number, trial) for number, trial in enumerate(trials, 1) if trial.outcome != "reached"]:
@@ -89,6 +92,10 @@ def _tracks_figure(trials: Sequence[Trial]) -> Figure:
         axes = figure.add_subplot(side, side, index, aspect="equal")
         draw_grid(axes, group[0].grid)
         for trial in group:
+            now, then = trial.changed, trial.grid
+            for differing, colour in ((now.occupied & then.free, PURPLE), (now.free & then.occupied, _GONE)):
+                cells = then.to_world(np.argwhere(differing)[:, ::-1] + 0.5)
+                axes.plot(*cells.T, "s", color=colour, ms=1.8, mew=0)
             _draw_drive(axes, trial.track, trial.goal[:2], _COLOURS.get(trial.outcome, ORANGE), width=1)
     return figure
 

@@ -3,22 +3,25 @@
 import math
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.measurements import NANOSECONDS
+from probrob_ros.core.measurements import NANOSECONDS, Scan
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.bags.recording import CLOUD, ODOMETRY, SCAN, TF, Record
 from probrob_ros.ingest import plain_messages as plain
+from probrob_ros.ingest.sensors.scans import make_scan
 from probrob_ros.maps.distance_field import DistanceField
+from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.sim import sensors
 from probrob_ros.sim.device import Scene
 from probrob_ros.sim.devices import DEVICES, devices_named
 from probrob_ros.sim.sensors import SensorParameters
 from probrob_ros.sim.tour import Tour
+from probrob_ros.sim.walkers import Walkers
 from probrob_ros.sim.worlds import World, load_world
 
 TICK = 0.05  # seconds between odometry messages
@@ -44,7 +47,13 @@ class SimulationParameters(Parameters):
     odometry_bias: float = parameter(
         0.02, "Share by which odometry overstates every distance and turn.", at_least=-0.5, at_most=1
     )
-    people: int = parameter(0, "People who mill about the robot.", at_least=0, at_most=100, live=False)
+    people: int = parameter(
+        0,
+        "People who mill about the robot; in `drive` and `explore`, who walk about.",
+        at_least=0,
+        at_most=100,
+        live=False,
+    )
     kidnap_time: float = parameter(0.0, "Second at which the robot is carried elsewhere; 0 for never.", at_least=0)
     slip_time: float = parameter(0.0, "Second at which the wheels spin for three seconds; 0 for never.", at_least=0)
     extra_sensors: str = parameter("", f"Any of {', '.join(DEVICES)}, with commas between.", live=False)
@@ -63,6 +72,7 @@ class Simulator:
         odom: What the wheels make of it.
         stamp: The time in nanoseconds.
         topics: The type of each.
+        walkers: If there are any, they take the place of the people who keep around the robot.
     """
 
     def __init__(
@@ -80,14 +90,24 @@ class Simulator:
         self.topics = TOPICS | {topic: kind for _, device, _ in self._devices for topic, kind in device.topics.items()}
         for topic in {topic for _, device, _ in self._devices for topic in device.replaces}:
             del self.topics[topic]
-        self._field = DistanceField(self.world.grid)
+        self._field = (sensors.SolidCells if self.world.solid else DistanceField)(self.world.grid)
         self._seen = DistanceField(self.world.truth, 0.5) if self.world.truth else self._field
         self._tour = Tour(self._field, self.pose, rng)
         self._people = rng.uniform(0, math.tau, (parameters.people, 2))  # each one's bearing, and phase of distance
+        self.walkers: Walkers | None = None
 
     @property
     def seconds(self) -> float:
         return self._ticks * TICK
+
+    def rearrange(self, truth: OccupancyGrid) -> None:
+        """Let the sensors see another world from now on."""
+        self.world, self._seen = replace(self.world, truth=truth), DistanceField(truth, 0.5)
+
+    def let_people_walk(self, places: Array, radius: float, rng: np.random.Generator) -> None:
+        """Between positions (N, 2), and around a robot of this radius."""
+        if self.parameters.people:
+            self.walkers = Walkers(self.parameters.people, places, self._seen, self.pose, radius, rng)
 
     def mount(self) -> Record:
         """The static transforms, to be sent once."""
@@ -104,6 +124,8 @@ class Simulator:
         self._ticks += 1
         self.stamp += round(TICK * NANOSECONDS)
         driven, measured = self._drive(*command)
+        if self.walkers:
+            self.walkers.walk(TICK, self.pose)
         if p.kidnap_time and self._ticks == math.ceil(p.kidnap_time / TICK):
             self._kidnap()
         stamp, velocity = self.stamp, Pose(*(value / TICK for value in measured))
@@ -124,6 +146,13 @@ class Simulator:
                 scene = Scene(stamp, self.pose, rates, self.world, self._seen, self._crowd(), p.sensors)
                 messages |= device.sense(scene, p.devices[list(DEVICES).index(name)], rng)
         return [Record(topic, stamp, message) for topic, message in messages.items() if topic in self.topics]
+
+    def step_and_scan(self, command: tuple[float, float]) -> Scan | None:
+        """As `step`, for a loop that needs no messages. Returns the scan, if this tick has one."""
+        for sweep in (record.message for record in self.step(command) if record.topic == "/scan"):
+            angles = sweep.angle_increment * np.arange(len(sweep.ranges))
+            return make_scan(self.stamp / NANOSECONDS, self.odom, angles, sweep.ranges, sweep.range_max, sensors.MOUNT)
+        return None
 
     def run(self, seconds: float) -> Iterator[Record]:
         """All messages of a tour."""
@@ -151,6 +180,8 @@ class Simulator:
         self._tour.replan()
 
     def _crowd(self) -> Array:
+        if self.walkers:
+            return self.walkers.positions
         bearings, distances = self._people[:, 0], 1.1 + 0.5 * np.sin(self._people[:, 1])
         return np.asarray(np.column_stack([np.cos(bearings), np.sin(bearings)]) * distances[:, None] + self.pose[:2])
 

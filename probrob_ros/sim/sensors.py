@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.limits import MOST_BEAMS
@@ -15,7 +16,7 @@ from probrob_ros.maps.distance_field import DistanceField
 MOUNT = Pose(-0.032, 0.0, 0.0)  # a TurtleBot3 Burger's
 FRAME = "base_scan"
 _NEAREST = 0.12
-_PERSON_RADIUS = 0.2
+PERSON_RADIUS = 0.2
 
 
 @dataclass(frozen=True)
@@ -31,13 +32,22 @@ class SensorParameters(Parameters):
     tag_bearing_noise: float = parameter(0.02, "Deviation of a landmark's bearing in radians.", at_least=0)
 
 
+class SolidCells(DistanceField):
+    """Beams end at the face of a cell. Half a cell further on, a wall would seem to bend as the robot passes it."""
+
+    def cast(self, poses: ArrayLike, angles: ArrayLike, max_range: float) -> Array:
+        half = self.grid.resolution / 2
+        ranges = super().cast(poses, angles, max_range + half)
+        return np.where(ranges < max_range + half, ranges - half, max_range)
+
+
 def true_ranges(field: DistanceField, sensor: Pose, angles: Array, people: Array, reach: float) -> Array:
     """Metres (N,) along each angle to a wall or to one of the people at positions (M, 2); at most `reach`."""
     ranges: Array = field.cast(sensor, angles, reach)[0]
     for x, y in sensor.inverse().transform(people):
         along, across = x * np.cos(angles) + y * np.sin(angles), y * np.cos(angles) - x * np.sin(angles)
-        struck = (along > 0) & (np.abs(across) < _PERSON_RADIUS)
-        ranges[struck] = np.minimum(ranges[struck], along[struck] - np.sqrt(_PERSON_RADIUS**2 - across[struck] ** 2))
+        struck = (along > 0) & (np.abs(across) < PERSON_RADIUS)
+        ranges[struck] = np.minimum(ranges[struck], along[struck] - np.sqrt(PERSON_RADIUS**2 - across[struck] ** 2))
     return ranges
 
 

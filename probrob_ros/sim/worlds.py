@@ -19,13 +19,15 @@ _RESOLUTION, _FINE, _BORDER = 0.05, 0.0125, 1.0
 class World:
     """A map, landmarks (N, 2) whose ids are their indices, and a pose to start from.
 
-    The sensors see `truth` where there is one, and else the map itself.
+    The sensors see `truth` where there is one, and else the map itself. A map's walls run through the middle of its
+    occupied cells, unless the world is `solid`: then they fill those cells.
     """
 
     grid: OccupancyGrid
     landmarks: Array
     start: Pose
     truth: OccupancyGrid | None = None
+    solid: bool = False
 
     @property
     def landmark_map(self) -> LandmarkMap:

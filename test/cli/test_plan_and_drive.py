@@ -1,6 +1,7 @@
 import csv
 import json
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from pytest import approx
 from helpers import OFFICE
 from probrob_ros import kernels
 from probrob_ros.api import save_map
+from probrob_ros.formats.maps.masks import save_masks
 from probrob_ros.kernels import numpy_kernels
 from probrob_ros.sim.worlds import Plan
 
@@ -56,13 +58,30 @@ def test_plan_says_why_there_is_no_route(plan, tmp_path, words, cause):
 
 
 def test_drive_gives_every_policy_the_same_goals_in_random_worlds(probrob, tmp_path):
-    for name, more in (("planner", []), ("straight", ["--no-report", "--set", "patience=2"])):
+    plain = ["--changes", 0, "--set", "people=0"]
+    for name, more in (("planner", plain), ("straight", ["--no-report", "--set", "patience=2"])):
         assert probrob("drive", "--policy", name, "--goals", 2, "--seed", 3, "--out", tmp_path / name, *more)[0] == 0
     figures = summary(tmp_path / "planner")
     assert (figures["reached"], figures["collisions"], 0.95 < figures["route_ratio"] < 1.2) == (1, 0, True)
+    assert summary(tmp_path / "straight")["parameters"]["people"] == 2
     goals = [[(row["start_x"], row["goal_y"]) for row in trials(tmp_path / name)] for name in ("planner", "straight")]
     assert (goals[0] == goals[1], len(set(goals[0]))) == (True, 2)
     assert "data:image/png" in (tmp_path / "planner" / "report.html").read_text()
+
+
+def test_drive_keeps_to_the_masks_beside_the_map(probrob, tmp_path):
+    plan = Plan(8, 2.5)
+    plan.box(0, 0, 0.6, 0.6)
+    save_map(grid := plan.grid(), tmp_path / "map.yaml")
+    cells = np.zeros_like(grid.cells)
+    cells[:, 110:] = 100  # from x = 4.5 on
+    masks = {"keepout": replace(grid, cells=cells), "speed": replace(grid, cells=np.full_like(cells, 50))}
+    save_masks(masks, tmp_path / "map.yaml")
+    words = "--map", tmp_path / "map.yaml", "--goals", 2, "--changes", 0, "--set", "people=0", "--no-report"
+    assert probrob("drive", *words, "--out", tmp_path / "out")[0] == 0
+    for row in trials(tmp_path / "out"):
+        assert (row["outcome"], max(float(row["start_x"]), float(row["goal_x"])) < 4.3) == ("reached", True)
+        assert float(row["length_m"]) / float(row["seconds"]) < 0.16
 
 
 def test_in_drive_a_robot_that_cannot_see_does_not_move(probrob, tmp_path):
@@ -73,7 +92,9 @@ def test_in_drive_a_robot_that_cannot_see_does_not_move(probrob, tmp_path):
     assert (outcome, length) == ("unreachable", 0)
 
 
-@pytest.mark.parametrize(("words", "cause"), [("--goals 0", "at least 1"), ("--policy absent.onnx", "onnx")])
+@pytest.mark.parametrize(
+    ("words", "cause"), [("--goals 0", "at least 1"), ("--changes -1", "0 or more"), ("--policy absent.onnx", "onnx")]
+)
 def test_drive_refuses_bad_input(probrob, tmp_path, words, cause):
     status, _, error = probrob("drive", *words.split(), "--out", tmp_path / "out")
     assert (status, cause in error) == (2, True), error
