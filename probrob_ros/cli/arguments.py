@@ -122,7 +122,11 @@ def build_parser() -> argparse.ArgumentParser:
         "--changes", type=int, default=2, metavar="N", help="boxes that the map lacks, and things gone; default: 2"
     )
 
-    for navigation in (plan, drive):
+    explore = command("explore", "let a simulated robot map a world by itself, and report how it fared")
+    explore.add_argument("--map", type=Path, required=True, metavar="WORLD.yaml", help="solid where it is not free")
+    explore.add_argument("--start", type=float, nargs=3, required=True, metavar=("X", "Y", "YAW"))
+    explore.set_defaults(reference=None, export=None)
+    for navigation in (plan, drive, explore):
         _add_parameters(navigation)
         navigation.add_argument("--no-report", action="store_true", help="skip report.html")
         navigation.add_argument("--out", type=Path, required=True, metavar="DIR")

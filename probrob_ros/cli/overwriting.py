@@ -15,6 +15,7 @@ _WRITTEN = {  # into the folder `--out`
     "localize": RUN_FILES,
     "slam": RUN_FILES + MAP_FILES,
     "map": RUN_FILES + MAP_FILES,
+    "explore": (*RUN_FILES, *MAP_FILES, "reference.tum"),
     "simulate": MAP_FILES,
     "edit": MAP_FILES,
     "plan": ("route.csv", "value_function.npy", "summary.json", "report.html"),
@@ -27,7 +28,7 @@ _WRITTEN = {  # into the folder `--out`
 def refuse_to_overwrite_inputs(options: argparse.Namespace) -> None:
     """Stop before any work if a file on the command line is, under whatever name, one that the command writes."""
     written = [options.out, *(options.out / name for name in _WRITTEN.get(options.command, ()))]
-    written += options.out.glob(APART) if options.command == "slam" else []
+    written += options.out.glob(APART) if options.command in ("slam", "explore") else []
     for given, target in itertools.product(_inputs(options), filter(os.path.isfile, written)):
         if os.path.isfile(given) and os.path.samefile(given, target):
             raise InputError(f"--out {options.out} would overwrite the input {given}; choose another --out")

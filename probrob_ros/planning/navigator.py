@@ -108,6 +108,8 @@ class Navigator:
         self.planner: Planner | None = None
         self._ground: object = None  # what the planner's terrain was made of
         self.fix: Fix | None = None
+        self.goal: Pose | None = None
+        self.via: list[Pose] = []
         self.progress = Progress()
         self._status, self._doubt = Status.SEARCHING, "the localizer has not been heard"
         self._end(State.IDLE, "no goal has been given")
@@ -157,6 +159,14 @@ class Navigator:
     def go_to(self, goal: Pose, via: Sequence[Pose] = ()) -> None:
         """Take a goal in the map frame, in place of any other order."""
         self._begin(goal, via, None)
+
+    def redirect(self, goal: Pose) -> None:
+        """As `go_to`, but a robot that is on its way does not halt."""
+        if self.goal and self.planner and self.state is State.DRIVING:
+            self.goal, self.via, self.progress = goal, [], Progress()
+            self.planner.reset()
+        else:
+            self.go_to(goal)
 
     def perform(self, manoeuvre: Manoeuvre) -> None:
         """Take a manoeuvre, in place of any other order."""
@@ -230,7 +240,7 @@ class Navigator:
         return self._safety.command(self._wanted, now, self._pose_stamp)
 
     def _begin(self, goal: Pose | None, via: Sequence[Pose], manoeuvre: Manoeuvre | None) -> None:
-        self.goal: Pose | None = goal
+        self.goal = goal
         self.failure: NoRouteError | None = None
         self.via, self._manoeuvre, self.progress = list(via), manoeuvre, Progress()
         self._traction: dict[str, Traction] = {}  # by lidar

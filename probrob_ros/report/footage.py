@@ -7,9 +7,11 @@ import numpy as np
 from probrob_ros.core.arrays import Array, evenly
 from probrob_ros.core.measurements import Measurement, Ranges, Scan, Sightings
 from probrob_ros.core.tally import Tally
+from probrob_ros.maps.grid import OccupancyGrid
 
 PLAYER_FRAMES = 2000  # at most; a frame takes about 1.5 kB of the page
 FRAME_PARTICLES = 150  # at most
+_MAPS = 60  # at most, of those that were made along the way
 _NO_POSES = np.empty((0, 3), np.float32)
 
 
@@ -31,7 +33,7 @@ class Frame(NamedTuple):
 
 
 class Remark(NamedTuple):
-    """Something that happened at a time: its `kind` is `loop closed`, `warning` or a status."""
+    """Something that happened at a time: its `kind` is `loop closed`, `warning`, `explorer` or a status."""
 
     time: float
     kind: str
@@ -43,6 +45,7 @@ class Footage:
 
     Attributes:
         scans: For each frame's row, the latest scan, where the estimator answers to another sensor.
+        maps: Some of those that the robot had along the way, each with its time.
     """
 
     def __init__(self, most: float = PLAYER_FRAMES) -> None:
@@ -51,6 +54,8 @@ class Footage:
         self.remarks: list[Remark] = []
         self._most, self._stride, self._warnings, self._closures = most, 1, 0, 0
         self._scan: Scan | None = None
+        self.maps: list[tuple[float, OccupancyGrid]] = []
+        self._map_period = 0.0
 
     def see(self, measurement: Measurement) -> None:
         """Take any measurement, before the estimator does."""
@@ -74,6 +79,13 @@ class Footage:
             self._stride *= 2
             self.frames = [frame for frame in self.frames if frame.row % self._stride == 0]
             self.scans = {row: scan for row, scan in self.scans.items() if row % self._stride == 0}
+
+    def add_map(self, time: float, grid: OccupancyGrid) -> None:
+        """Take the map as it stands."""
+        if not self.maps or time >= self.maps[-1][0] + self._map_period:
+            self.maps.append((time, grid))
+        if len(self.maps) > _MAPS:
+            self.maps, self._map_period = self.maps[::2], 2 * (time - self.maps[0][0]) / _MAPS
 
     def on_path(self, rows: Array) -> list[tuple[Frame, int]]:
         """By time, the frames that a final path has, each with its index in it. `rows` (N,) are that path's poses'."""

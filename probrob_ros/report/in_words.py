@@ -53,7 +53,7 @@ def _how_it_went(run: Run, outcome: Outcome) -> list[str]:
         sentences.append(form.format(**outcome.errors) + " of the time.")
     if (recovery := outcome.longest_recovery) is not None:
         sentences.append(f"Recovering took {'at most ' * (len(outcome.interruptions) > 1)}{recovery:.1f} s.")
-    return sentences + [part.text for part in (run.change, run.verdict) if part]
+    return sentences + [part.text for part in (run.change, run.exploration, run.verdict) if part]
 
 
 def _told(interruption: Interruption) -> str:

@@ -44,6 +44,7 @@ def player_data(run: Run, footage: Footage) -> dict[str, Any] | None:
         "reference": _packed(reference[evenly(len(reference), _PATH), 1:3] - centre, "<f4"),
         "landmarks": _packed(run.landmarks.positions - centre, "<f4") if run.landmarks else "",
         "map": _picture(run.grid, centre) if run.grid else None,
+        "earlier": [{"time": round(time - start, 3), **_picture(grid, centre)} for time, grid in footage.maps],
         "events": [[round(time - start, 3), kind, text] for time, kind, text in _events(run, footage)],
         "spans": [[round(time - start, 3), status.value] for time, status, _ in run.poses.changes],
         "colours": {status.value: colour for status, colour in STATUS_COLOURS.items()},
@@ -51,7 +52,7 @@ def player_data(run: Run, footage: Footage) -> dict[str, Any] | None:
 
 
 def _events(run: Run, footage: Footage) -> list[Remark]:
-    """By time: changes of status, warnings, and loop closures, which are thinned where they are many."""
+    """By time: changes of status, other remarks, and loop closures, which are thinned where they are many."""
     changes = [
         Remark(time, "found" if status is Status.TRACKING else status.value, reason)
         for index, (time, status, reason) in enumerate(run.poses.changes)
@@ -59,8 +60,8 @@ def _events(run: Run, footage: Footage) -> list[Remark]:
     ]
     closures = [remark for remark in footage.remarks if remark.kind == "loop closed"]
     closures = [closures[index] for index in evenly(len(closures), _MOST_CLOSURES)]
-    warnings = [remark for remark in footage.remarks if remark.kind == "warning"]
-    return sorted(changes[:_MOST_EVENTS] + closures + warnings, key=lambda remark: remark.time)
+    others = [remark for remark in footage.remarks if remark.kind != "loop closed"]
+    return sorted(changes[:_MOST_EVENTS] + closures + others, key=lambda remark: remark.time)
 
 
 def _scan_points(footage: Footage, frame: Frame) -> Array:

@@ -25,6 +25,7 @@ from probrob_ros.report.scores import Comparison
 
 if TYPE_CHECKING:
     from probrob_ros.mapping.updating.changes import MapChange
+    from probrob_ros.sim.expedition import Exploration
     from probrob_ros.slam.graph.graph_map import GraphMap
     from probrob_ros.slam.verdict import Verdict
 
@@ -45,6 +46,7 @@ class Run:
         verdict: On the map, if SLAM made it.
         command: That made the run, if one did.
         change: What `update_map` did to the map.
+        exploration: How that went, if the robot drove by itself.
         on_estimate: Is called with each estimate that is logged.
         footage: For the report's player and for export, if either is wanted.
         links: The addresses of related pages, by their titles.
@@ -63,6 +65,7 @@ class Run:
     verdict: Verdict | None = None
     command: str = ""
     change: MapChange | None = None
+    exploration: Exploration | None = None
     on_estimate: Callable[[Estimate], None] = field(default=lambda _: None)
     footage: Footage | None = None
     links: dict[str, str] = field(default_factory=dict)
@@ -114,6 +117,8 @@ class Run:
             text += f" Longest recovery: {outcome.longest_recovery:.1f} s."
         if self.change:
             text += f" {self.change.text}"
+        if self.exploration:
+            text += f" {self.exploration.text}"
         if self.verdict:
             text += f" {self.verdict.text}"
         if self.graph and self.graph.apart:
@@ -130,6 +135,7 @@ class Run:
             "status": dict(statuses),
             **({"verdict": self.verdict.summary()} if self.verdict else {}),
             **({"map_update": self.change.summary()} if self.change else {}),
+            **({"exploration": self.exploration.summary()} if self.exploration else {}),
             "error": self.comparison.figures(self.covariances) if self.comparison else {},
             "tracking": self.outcome().summary(),
             "used": dict(self.tally.used),

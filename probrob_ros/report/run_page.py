@@ -37,6 +37,10 @@ def write_report(run: Run, path: Path) -> None:
         from probrob_ros.report.change_section import add_change_section
 
         add_change_section(page, run.change)
+    if run.exploration and run.exploration.unseen and run.grid:
+        from probrob_ros.report.exploration_section import add_unseen_section
+
+        add_unseen_section(page, run.grid, run.exploration.unseen)
     if run.graph:
         page.plot(closure_figure(run.graph, run.grid), "The map before and after loop closure")
     if run.comparison or run.poses.covariances.any():

@@ -9,7 +9,7 @@ from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
 
-from probrob_ros.api import Estimate, Pose, Status, make_scan
+from probrob_ros.api import Estimate, OccupancyGrid, Pose, Status, make_scan
 from probrob_ros.report.footage import Footage
 from probrob_ros.report.run import Run
 from probrob_ros.report.run_page import write_report
@@ -113,6 +113,20 @@ def test_the_demos_pages_link_to_each_other(page):
     )
     find(page, "a").click()
     assert WebDriverWait(page, PATIENCE).until(lambda _: page.title == first)
+
+
+def test_the_map_grows_if_the_run_kept_earlier_ones(chromium, tmp_path):
+    cells = np.pad(np.zeros((40, 40), np.int8), 1, constant_values=100)
+    run = Run("Growing", grid=OccupancyGrid(cells, 0.1), footage=Footage())
+    run.footage.add_map(0.0, OccupancyGrid(cells[:, :10], 0.1))
+    for second in range(3):
+        run.footage.add(second, scan := make_scan(second, Pose(), [0, 1], [1, 1], 5), run.tally)
+        run.poses.append(Estimate(scan.stamp, Pose(1, 1), 0.01 * np.eye(3), Status.TRACKING, ""))
+    write_report(run, tmp_path / "report.html")
+    chromium.get((tmp_path / "report.html").as_uri())
+    first = WebDriverWait(chromium, PATIENCE).until(lambda _: pixels(chromium, (255, 255, 255)))
+    find(chromium, "[type=range]").send_keys(Keys.END)
+    assert WebDriverWait(chromium, PATIENCE).until(lambda _: pixels(chromium, (255, 255, 255)) > 3 * first)
 
 
 def test_a_users_text_stays_text(chromium, tmp_path):

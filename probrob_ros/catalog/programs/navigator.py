@@ -8,6 +8,7 @@ from probrob_ros.catalog.programs.watchdog import CommandType
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.formats.maps.map_file import load_map
 from probrob_ros.formats.maps.masks import KEEP_OUT, SPEED, load_masks
+from probrob_ros.planning.exploration.explorer import ExplorerParameters
 from probrob_ros.planning.navigator import NavigatorParameters
 from probrob_ros.planning.policy import Policy, RobotLimits, StraightPolicy
 from probrob_ros.planning.zones import SpeedMask, Zones
@@ -37,6 +38,8 @@ class NavigatorSettings(SensingSettings):
         "planner", "What drives: `planner`, `straight`, or the ONNX file of a learned policy.", live=False
     )
     stop_on_failure: bool = parameter(False, "End `follow_waypoints` at the first waypoint that is missed.")
+    can_explore: bool = parameter(False, "Offer `explore/start`, which needs `graph_slam`.", live=False)
+    explorer: ExplorerParameters = ExplorerParameters()
     masks: MaskFiles = MaskFiles()
     command: CommandType = CommandType()
     map: MapInput = MapInput()

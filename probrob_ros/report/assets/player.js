@@ -23,7 +23,7 @@
   const [scanAt, sightingsAt, particlesAt] = [data.scans, data.sightings, data.particles].map(ragged);
   const { times } = data, last = times.length - 1, duration = Math.max(times[last], 0.001);
   const colourOf = (kind) => ({ ...data.colours, found: GREEN, "loop closed": PURPLE, warning: ORANGE })[kind] ?? GREY;
-  const picture = new Image();
+  const maps = data.map ? [...data.earlier, { ...data.map, time: times[last] }] : []; // each from its time on
   const view = { x: 0, y: 0, scale: 1 }; // the middle, and pixels to a metre
   let frame = 0, time = 0, playing = false;
 
@@ -60,10 +60,10 @@
     pen.restore();
   }
 
-  function drawMap() {
-    pen.imageSmoothingEnabled = view.scale * data.map.cell < 1;
+  function drawMap({ picture, cell }) {
+    pen.imageSmoothingEnabled = view.scale * cell < 1;
     pen.imageSmoothingQuality = "high";
-    pen.drawImage(picture, 0, 0, picture.width * data.map.cell, picture.height * data.map.cell);
+    pen.drawImage(picture, 0, 0, picture.width * cell, picture.height * cell);
   }
 
   function drawRobot(colour) {
@@ -104,7 +104,8 @@
     pen.translate(width / 2, height / 2);
     pen.scale(view.scale, -view.scale);
     pen.translate(-view.x, -view.y);
-    if (picture.width) inFrameOf(data.map.origin, drawMap);
+    const map = maps.filter((each) => each.time <= times[frame]).at(-1) ?? maps[0];
+    if (map?.picture.width) inFrameOf(map.origin, () => drawMap(map));
     path(reference, 2, reference.length / 2, `${GREEN}55`, 3);
     path(poses, 3, frame + 1, `${data.colours.tracking}aa`, 1.2);
     dots(landmarks, PURPLE, 5);
@@ -238,13 +239,13 @@
   find(".zoom-in").onclick = keys["+"];
   find(".zoom-out").onclick = keys["-"];
   find(".fit").onclick = showAll;
-  follow.onchange = picture.onload = window.onresize = draw;
+  follow.onchange = window.onresize = draw;
   slider.oninput = () => {
     time = times[slider.value];
     show(Number(slider.value));
   };
 
-  if (data.map) picture.src = `data:image/png;base64,${data.map.png}`;
+  for (const map of maps) map.picture = Object.assign(new Image(), { onload: draw, src: `data:image/png;base64,${map.png}` });
   buildTimeline();
   showAll();
   show(0);
