@@ -1,7 +1,7 @@
 import pytest
 
 from probrob_ros.api import InputError
-from probrob_ros.catalog.launches import localization, navigate, slam
+from probrob_ros.catalog.launches import explore, localization, navigate, slam
 from probrob_ros.catalog.lookup import defaults_of
 from probrob_ros.formats.parameter_file import read_sections, values_in
 from probrob_ros.formats.share import preset_file
@@ -26,6 +26,19 @@ def test_the_navigator_follows_the_estimator_that_is_started(given, nodes, topic
     values = defaults_of("navigator").taking(started["navigator"]).values()
     names = "pose_topic", "policy", "active_localization", "scan_topic"
     assert [values[name] for name in names] == [topic, FILE, True, "front"]
+
+
+def test_exploring_starts_graph_slam_and_a_navigator_that_can_explore():
+    started = chosen(explore, keepout_mask=FILE, save_directory="maps")
+    assert list(started) == ["graph_slam", "navigator", "watchdog"]
+    settings = defaults_of("navigator").taking(started["navigator"])
+    assert (settings.can_explore, settings.masks.keepout_mask, started["graph_slam"]["save_directory"]) == (
+        True,
+        FILE,
+        "maps",
+    )
+    with pytest.raises(InputError, match="must never drive"):
+        chosen(explore, bag=FILE)
 
 
 @pytest.mark.parametrize("node", ["navigator", "watchdog"])

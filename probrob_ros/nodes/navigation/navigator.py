@@ -19,6 +19,7 @@ from probrob_ros.ingest.fields import Message
 from probrob_ros.ingest.pipeline import Event
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.nodes.navigation.belief import BeliefListener
+from probrob_ros.nodes.navigation.exploring import Exploring
 from probrob_ros.nodes.navigation.frames import Frames
 from probrob_ros.nodes.navigation.masks import Masks
 from probrob_ros.nodes.navigation.nav2_actions import Nav2Actions
@@ -62,6 +63,8 @@ class NavigatorNode(ManagedNode[NavigatorSettings]):
         self._masks = Masks(self, self._frames, lambda: self.apply(self.settings))
         self._actions = Nav2Actions(self, self.tasks, self._robot)
         StandIns(self, navigator, self._sensors.frame, lambda: not self._belief.missing())
+        if settings.can_explore:
+            Exploring(self, navigator, self.tasks)
         self._unknown = UnknownSpace(self, settings.map.map_topic, self._take_map)
         MapListener(self, self._sensors, self._unknown.take)
         self._scanned_at, self._idle_at, self._shown = 0.0, time.monotonic(), object()
