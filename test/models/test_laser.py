@@ -17,6 +17,8 @@ from probrob_ros.api import (
     make_scan,
 )
 from probrob_ros.core.se2 import compose
+from probrob_ros.formats.parameter_file import read_sections, values_in
+from probrob_ros.formats.share import preset_file
 from probrob_ros.localization.likelihood_map import likelihood_map
 from probrob_ros.models.laser.beam import beam_components, total_log_likelihood
 from probrob_ros.models.laser.tempered import TemperedLikelihood, TemperingParameters
@@ -118,3 +120,10 @@ def test_the_normal_distribution_function_is_scipys(x):
 def test_a_weight_that_the_model_ignores_does_not_pass_without_a_word(model, warned, caplog):
     TemperedLikelihood(office_field(), TemperingParameters().with_values({"laser_model_type": model, "z_short": 0.3}))
     assert ("has no use for z_short" in caplog.text) == warned
+
+
+@pytest.mark.parametrize("robot", ["generic", "turtlebot3", "turtlebot4"])
+def test_our_own_presets_draw_no_warning(robot, caplog):
+    preset = values_in(read_sections(preset_file(robot)), "amcl")
+    TemperedLikelihood(office_field(), TemperingParameters().taking(preset))
+    assert not [record for record in caplog.records if record.levelname == "WARNING"]

@@ -55,8 +55,9 @@ def _model_class(name: str) -> Callable[[DistanceField, LaserParameters], LaserM
 
 
 def _warn_of_unused(laser: LaserParameters) -> None:
-    defaults = LaserParameters().values()
-    if unused := [name for name in _OF_THE_BEAM_MODEL if getattr(laser, name) != defaults[name]]:
+    """A whole mixture, as presets and calibrations give, describes the lidar for either model, and is no mistake."""
+    changed = {name for name, default in LaserParameters().values().items() if getattr(laser, name) != default}
+    if "z_hit" not in changed and (unused := [name for name in _OF_THE_BEAM_MODEL if name in changed]):
         log.warning("The likelihood field has no use for %s; laser_model_type: beam has", ", ".join(unused))
 
 
