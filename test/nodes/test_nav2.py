@@ -76,6 +76,17 @@ def test_a_fast_clock_and_busy_tf_do_not_stop_it(ros, puppet):
     assert stamp_of(poses[-1]) > ns(robot.time - 0.5)
 
 
+def test_scans_that_came_before_the_first_clock_are_not_as_old_as_the_clock(ros, puppet):
+    process, statuses = ros.start("amcl", use_sim_time=True, **START), ros.statuses("amcl")
+    robot, send_clock = puppet(), ros.publisher(Clock, "/clock")
+    robot.until(lambda: statuses and statuses[-1].message == "tracking")
+    for _ in range(2):  # first for the scans on their way, and then for the clock
+        statuses.clear()
+        ros.until(lambda: len(statuses) > 2)
+        send_clock(Clock(clock=time_message(ns(robot.time))))
+    assert "stale" not in process.log
+
+
 def test_a_waiting_node_names_other_topics_and_incompatible_qos(ros):
     process, statuses = ros.start("amcl"), ros.statuses("amcl")
     ros.node.create_publisher(LaserScan, "base_scan", 1)

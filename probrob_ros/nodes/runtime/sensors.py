@@ -181,6 +181,7 @@ class Sensors(Part):
         now, stamps = self.node.now, self.ingest.odometry.track.stamps
         if stamps and stamps[-1] != self._odometry_stamp:
             self._heard[TICKS], self._odometry_stamp = now, stamps[-1]
+        self._heard = {name: then or now for name, then in self._heard.items()}  # time is 0 until /clock first comes
         for name in (TICKS, *SENSORS):
             age = (now - self._heard.get(name, now)) / NANOSECONDS
             if age > self.node.settings.sensor_timeout:
