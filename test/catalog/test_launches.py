@@ -85,3 +85,10 @@ def test_the_mapper_continues_the_grid_that_is_named_or_that_lies_beside_the_lan
             chosen(slam, continue_from=str(tmp_path), continue_grid_from=given)["occupancy_mapper"]["continue_from"]
             == grid
         )
+
+
+@pytest.mark.parametrize(("respawn", "timeout"), [("True", 20.0), ("False", None)])
+def test_the_manager_outwaits_a_node_that_is_started_again(respawn, timeout):
+    arguments = {name: default for name, (default, _) in nav2_localization.ARGUMENTS.items()} | {"use_respawn": respawn}
+    nodes = nav2_localization.choose(arguments, "", str, managed=True)
+    assert nodes[nav2_localization.MANAGER].get("bond_timeout") == timeout

@@ -23,6 +23,9 @@ ARGUMENTS = {
 }
 NODES = ["map_server", "amcl"]
 MANAGER = "lifecycle_manager_localization"
+# If a bond breaks before the node has been started again, the manager asks the dead process to deactivate, and waits
+# for ever. Nav2's 4 s are too few for Python on a small computer.
+_TIME_TO_RESPAWN = {"bond_timeout": 20.0}
 
 
 def choose(
@@ -42,7 +45,8 @@ def choose(
     nodes["amcl"] |= {name: as_flag(arguments, name) for name in ("auto_relocalize", "update_map") if arguments[name]}
     if managed:
         given = {name: _filled_in(value, substitute) for name, value in values_in(sections, MANAGER, namespace).items()}
-        nodes[MANAGER] = given | clock | {"autostart": autostart, "node_names": NODES}
+        patience = _TIME_TO_RESPAWN if as_flag(arguments, "use_respawn") else {}
+        nodes[MANAGER] = patience | given | clock | {"autostart": autostart, "node_names": NODES}
     return nodes
 
 
