@@ -26,7 +26,7 @@ def label(word: str, reason: str = "") -> str:
 def _topic(name: str, *, latched: bool = False, reliable: bool = True) -> dict[str, Any]:
     return {
         "Value": name,
-        "Depth": 1 if latched else 5,
+        "Depth": 1,  # RViz takes one message a frame, so on a slow display a queue would show the past
         "Reliability Policy": "Reliable" if reliable else "Best Effort",
         "Durability Policy": "Transient Local" if latched else "Volatile",
     }
@@ -106,14 +106,14 @@ def layout(displays: Sequence[Display], frame: str, points: Array) -> str:
         "Class": "",
         "Name": "root",
         "Enabled": True,
-        "Global Options": {"Fixed Frame": frame, "Background Color": "48; 48; 48", "Frame Rate": 30},
+        "Global Options": {"Fixed Frame": frame, "Background Color": "222; 226; 226", "Frame Rate": 30},
         "Displays": [
             {
                 "Class": "rviz_default_plugins/Grid",
                 "Name": "Grid",
                 "Enabled": True,
                 "Plane Cell Count": 100,
-                "Alpha": 0.15,
+                "Alpha": 0.2,
             },
             *displays,
             {"Class": "rviz_default_plugins/TF", "Name": "Frames", "Enabled": False},
@@ -126,6 +126,9 @@ def layout(displays: Sequence[Display], frame: str, points: Array) -> str:
         ],
         "Views": {"Current": {"Class": "rviz_default_plugins/TopDownOrtho", "Scale": scale, "X": x, "Y": y}},
     }
-    panels = [{"Class": "rviz_common/Displays", "Name": "Displays", "Help Height": 0}]
-    content = {"Panels": panels, "Visualization Manager": manager, "Window Geometry": _WINDOW}
+    unfolded = [f"/{display['Name']}1" for display in displays if "Displays" in display]
+    tree = {"Property Tree Widget": {"Expanded": unfolded, "Splitter Ratio": 0.65}, "Tree Height": 1, "Help Height": 0}
+    panels = [{"Class": "rviz_common/Displays", "Name": "Displays", **tree}]
+    window = _WINDOW | {"Hide Left Dock": False, "Hide Right Dock": False}  # RViz has no default for these
+    content = {"Panels": panels, "Visualization Manager": manager, "Window Geometry": window}
     return yaml.safe_dump(content, sort_keys=False, default_flow_style=None, width=200)

@@ -59,6 +59,13 @@ class OccupancyGrid:
         return self.cells.shape[1] * self.resolution, self.cells.shape[0] * self.resolution
 
     @cached_property
+    def extent(self) -> Array:
+        """The corners (4, 2) of the box around the occupied cells, or around all if none is occupied."""
+        cells = self.occupied if self.occupied.any() else np.ones_like(self.occupied)
+        xs, ys = (np.flatnonzero(cells.any(axis=axis))[[0, -1]] + 0.5 for axis in (0, 1))
+        return self.to_world([(x, y) for x in xs for y in ys])
+
+    @cached_property
     def identity(self) -> str:
         """A digest of the content, equal for a map read from a file and the same map received as a message."""
         import hashlib

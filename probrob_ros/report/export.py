@@ -50,8 +50,8 @@ def _records(run: Run, footage: Footage) -> Iterator[Record]:
         header, covariance, status = plain.header(stamp, "map"), np.zeros((6, 6)), str(statuses[final])
         covariance[PLANAR] = covariances[final]
         links = [("map", "odom", pose.compose(odom.inverse())), ("odom", "base_link", odom)]
-        label = _marker(stamp, "status", 0, _TEXT, _GREEN if status == "tracking" else _RED, pose, (0.1, 0, 0.3))
-        label.text, label.pose = status, plain.placed(Pose(pose.x, pose.y + 0.6))
+        label = _marker(stamp, "status", 0, _TEXT, _GREEN if status == "tracking" else _RED, pose, (0.15, 0, 0.3))
+        label.text, label.pose = status, plain.placed(Pose(pose.x, pose.y + 0.75))
         messages: dict[str, object] = {
             "/amcl_pose": Fields(header=header, pose=Fields(pose=plain.placed(pose), covariance=covariance.ravel())),
             "/amcl/status_marker": label,
@@ -88,7 +88,7 @@ def _landmarks(stamp: int, landmarks: LandmarkMap) -> Fields:
     for index, (x, y) in enumerate(landmarks.positions.tolist()):
         long, short, direction = ellipse_axes(landmarks.covariances[index])
         size = max(2 * long, 0.1), max(2 * short, 0.1), 0.01
-        label = _marker(stamp, "ids", index, _TEXT, _PURPLE, Pose(x, y + 0.25), (0.08, 0, 0.25))
+        label = _marker(stamp, "ids", index, _TEXT, _PURPLE, Pose(x, y + 0.25), (0.125, 0, 0.25))
         label.text = str(landmarks.ids[index])
         markers += [_marker(stamp, "ellipses", index, _CYLINDER, _PURPLE, Pose(x, y, direction), size), label]
     return Fields(markers=markers)

@@ -67,3 +67,9 @@ def test_a_label_is_short_wrapped_and_ascii():
     assert label("stale", "odom → böse, 12°") == "stale\nodom -> bose, 12 deg"
     lines = label("searching", "no scan has come on '雷达'; " * 20).splitlines()
     assert (len(lines), max(map(len, lines)) <= 40, "".join(lines).isascii()) == (4, True, True)
+
+
+def test_no_display_queues_messages_and_the_panel_is_open():
+    text = general_layout()
+    assert {display["Topic"]["Depth"] for display in displays_in(text)} == {1}
+    assert yaml.safe_load(text)["Window Geometry"]["Hide Left Dock"] is False

@@ -50,6 +50,7 @@ def test_slam_and_the_mapper_publish_and_save_what_they_map(ros, simulated, tmp_
     assert len(paths[-1].poses) > 50
     drawn = {int(m.text): (m.pose.position.x, m.pose.position.y - 0.25) for m in markers[-1].markers if m.ns == "ids"}
     assert len(drawn) > 3
+    assert min(m.scale.y for m in markers[-1].markers if m.ns == "ellipses") >= 0.1  # or it could not be seen
     assert metres(np.array(list(drawn.values())) - OFFICE.landmarks[list(drawn)]).max() < 0.6
 
     first, second, mapped = (

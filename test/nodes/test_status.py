@@ -1,4 +1,5 @@
 import json
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid
+from rclpy.qos import QoSProfile
 from sensor_msgs.msg import PointCloud2
 from std_srvs.srv import Empty
 from visualization_msgs.msg import Marker
@@ -202,3 +204,24 @@ def test_a_localizer_that_cannot_choose_says_why_there_is_no_tf_and_what_to_do(r
     assert not corrections
     robot.click(OFFICE.start)
     robot.until(lambda: corrections)
+
+
+def test_the_status_marker_moves_with_every_pose(ros, puppet):
+    ros.start("amcl", **start_at(OFFICE.start))
+    robot, markers = puppet(), ros.listen(Marker, "amcl/status_marker", QoSProfile(depth=100))
+    poses = ros.listen(PoseWithCovarianceStamped, "amcl_pose", QoSProfile(depth=100))
+    robot.until(lambda: poses and markers)
+    poses.clear()
+    ros.until(lambda: len(poses) > 15, lambda: robot.step(Pose(0.03)))
+    places = {pose_of(pose).x for pose in poses[5:15]}
+    ros.until(lambda: places <= {marker.pose.position.x for marker in markers})
+    assert len(places) > 5
+
+
+@pytest.mark.parametrize("node", ["amcl", "navigator"])
+def test_without_a_pose_the_status_is_shown_in_the_middle_of_the_map(ros, puppet, node):
+    ros.start(node)
+    markers, grid = ros.listen(Marker, f"{node}/status_marker"), replace(OFFICE.grid, origin=Pose(300, -200))
+    puppet(with_map=False).send_map(grid)
+    middle = np.add((300, -200), np.divide(grid.size, 2))
+    ros.until(lambda: markers and math.dist((markers[-1].pose.position.x, markers[-1].pose.position.y), middle) < 2)

@@ -63,7 +63,7 @@ def _layout(nodes: Nodes) -> str:
     if lidar := next((values for values in nodes.values() if "scan_type" in values), None):
         topics = [topic.strip() for topic in str(lidar["scan_topic"]).split(",")]
         cloud = str(lidar["scan_type"]).endswith("PointCloud2")
-        displays += [rviz.scan(f"Scan ({topic})", topic, _RED, cloud=cloud) for topic in topics if topic]
+        displays += [rviz.scan(topic if topics[1:] else "Scan", topic, _RED, cloud=cloud) for topic in topics if topic]
     displays.append(rviz.markers("Landmarks", "landmark_map", latched=True))
     displays += [rviz.group(node, own) for node in nodes if (own := _displays_of(node, nodes[node], maps))]
     return rviz.layout(displays, next(iter(_values(nodes, "global_frame_id")), "map"), _extent(nodes))
@@ -91,10 +91,8 @@ def _values(nodes: Nodes, name: str) -> list[str]:
 
 def _extent(nodes: Nodes) -> Array:
     """Points (N, 2) that the view should take in."""
-    for file in _values(nodes, "yaml_filename"):
-        grid = load_map(file)
-        if grid.occupied.any():
-            return grid.to_world(np.argwhere(grid.occupied)[:, ::-1])
+    if files := _values(nodes, "yaml_filename"):
+        return load_map(files[0]).extent
     for file in _values(nodes, "landmarks_file"):
         if len(positions := load_landmarks(file).positions):
             return positions

@@ -12,6 +12,7 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.rviz import label
 from probrob_ros.nodes.runtime.base import ManagedNode
 from probrob_ros.nodes.runtime.diagnostics import StatusReport
+from probrob_ros.nodes.runtime.inputs import middle_of_map
 from probrob_ros.nodes.runtime.markers import GREEN, ORANGE, RED, caption
 from probrob_ros.planning.navigator import Navigator, State
 
@@ -30,7 +31,8 @@ class StateReport(StatusReport):
 
     def __init__(self, node: ManagedNode[Any], navigator: Navigator) -> None:
         super().__init__(node)
-        self.pose, self._navigator, self._told = Pose(), navigator, navigator.state
+        self.pose: Pose | None = None
+        self._navigator, self._told = navigator, navigator.state
         self._marker_out = node.advertise(Marker, "~/status_marker")
 
     def set(self, status: Status, reason: str = "", figures: Mapping[str, float] | None = None) -> None:
@@ -50,4 +52,5 @@ class StateReport(StatusReport):
         self._board.publish(level, state.value, {"reason": reason})
         if self._marker_out.get_subscription_count():
             frame, text = self._node.settings.ingest.global_frame_id, label(state.value, reason)
-            self._marker_out.publish(caption(frame, "state", colour, self.pose, text, below=True))
+            pose = self.pose or middle_of_map(self._node)
+            self._marker_out.publish(caption(frame, "state", colour, pose, text, below=True))

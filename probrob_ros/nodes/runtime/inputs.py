@@ -72,6 +72,12 @@ class MapListener(Part):
             self._callback(grid)
 
 
+def middle_of_map(node: ManagedNode[Any]) -> Pose:
+    """Where a node's status is sure to be seen while it knows no pose."""
+    grids = [part.grid for part in node.parts if isinstance(part, MapListener) and part.grid]
+    return Pose(*grids[0].extent.mean(axis=0).tolist()) if grids else Pose()
+
+
 class PoseListener(Part):
     """The pose by some estimator, carried on by odometry.
 

@@ -32,7 +32,7 @@ def marker(frame: str, group: str, kind: int, colour: Colour, size: tuple[float,
 
 def text_marker(frame: str, group: str, colour: Colour, height: float, pose: Pose, text: str) -> Message:
     """Text that faces the viewer. RViz takes `scale.x` for the width of a space, and draws a metre if it is 0."""
-    message = marker(frame, group, Marker.TEXT_VIEW_FACING, colour, (height / 3, 0, height), pose)
+    message = marker(frame, group, Marker.TEXT_VIEW_FACING, colour, (height / 2, 0, height), pose)
     message.text = text
     return message
 
@@ -46,7 +46,7 @@ def status_marker(frame: str, pose: Pose, status: Status, reason: str) -> Messag
 def caption(frame: str, group: str, colour: Colour, pose: Pose, text: str, *, below: bool = False) -> Message:
     """Text that stays clear of the robot, however many lines it has, and lies over the map."""
     height = 0.3
-    offset = 0.45 + height * len(text.splitlines()) / 2
+    offset = 0.6 + height * len(text.splitlines()) / 2
     message = text_marker(frame, group, colour, height, Pose(pose.x, pose.y + (-offset if below else offset)), text)
     message.pose.position.z = 0.5
     return message
@@ -61,9 +61,9 @@ def line_marker(frame: str, group: str, colour: Colour, width: float, ends: Arra
 
 
 def ellipse_marker(frame: str, group: str, colour: Colour, centre: Array | Pose, covariance: Array) -> Message:
-    """A position's 95% ellipse, as a flat disc."""
+    """A position's 95% ellipse, as a flat disc, and at least a decimetre wide so that it can be seen."""
     long, short, direction = ellipse_axes(covariance)
-    size = max(2 * long, 0.01), max(2 * short, 0.01), 0.01
+    size = max(2 * long, 0.1), max(2 * short, 0.1), 0.01
     return marker(frame, group, Marker.CYLINDER, colour, size, Pose(centre[0], centre[1], direction))
 
 

@@ -16,6 +16,7 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.ingest.fields import Message, frame_name, stamp_of
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode, Part
 from probrob_ros.nodes.runtime.cdr import packed_pose, packed_transform
+from probrob_ros.nodes.runtime.inputs import middle_of_map
 from probrob_ros.nodes.runtime.markers import status_marker
 from probrob_ros.nodes.runtime.sensors import Sensors
 
@@ -39,6 +40,7 @@ class PoseOutput(Part):
         self._sensors, self._odometry = sensors, sensors.ingest.odometry
         self._sent: deque[int] = deque(maxlen=500)  # stamps of our own map→odom, which comes back to us
         self._reminded: int | None = None  # the stamp since which it has been silent about having no fix
+        self._shown = Status.SEARCHING, ""
         self._pose_out = node.advertise(PoseWithCovarianceStamped, topic, LATCHED)
         self._tf_out = node.advertise(TFMessage, "/tf", QoSProfile(depth=100))
         self._marker_out = node.advertise(Marker, "~/status_marker")
@@ -61,6 +63,7 @@ class PoseOutput(Part):
             self._broadcast(estimate.stamp, self.correction)
             self._pose_out.publish(packed_pose(estimate.stamp, self._sensors.frame, estimate.pose, estimate.covariance))
         self._explain_the_lack_of_tf(estimate)
+        self._show_status(*self._shown)  # so that it keeps up with the robot
         return estimate
 
     def time_jumped(self) -> None:
@@ -81,8 +84,9 @@ class PoseOutput(Part):
             )
 
     def _show_status(self, status: Status, reason: str) -> None:
+        self._shown = status, reason
         if self._marker_out.get_subscription_count():
-            pose = self.estimate.pose if self.estimate else Pose()
+            pose = self.estimate.pose if self.estimate and self.estimate.has_fix else middle_of_map(self.node)
             self._marker_out.publish(status_marker(self._sensors.frame, pose, status, reason))
 
     def _broadcast(self, stamp: int, correction: Pose) -> None:
