@@ -19,7 +19,7 @@ from probrob_ros.nodes.runtime.base import ManagedNode, Part
 
 log = logging.getLogger(__name__)
 
-_TURN = 0.0005  # seconds that a thread may keep the interpreter; the desk waits that long after each of its calls to ROS
+_TURN = 0.0005  # seconds that a thread may keep the interpreter; the desk waits so long after each call to ROS
 _TIME_TO_ANSWER = 0.2  # seconds that the last results get, before the servers go
 
 
