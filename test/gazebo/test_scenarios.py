@@ -1,4 +1,4 @@
-"""The nodes, with the `turtlebot3` preset and nothing else set, on a Burger in Gazebo."""
+"""The nodes, with the `turtlebot3` preset, on a Burger in Gazebo."""
 
 import math
 

@@ -22,8 +22,11 @@ from probrob_ros.nodes.runtime.pacing import MARKS, RETURNS
 
 _LOCALIZERS = ("amcl", "graph_slam")
 _LONGEST = 60  # simulated seconds; only a failing test waits this long
-# Time-outs by the wall clock, which would take a busy computer for a robot whose sensors or commands have stopped.
-_UNHURRIED = {"navigator": {"sensor_timeout": PATIENCE}, "watchdog": {"cmd_vel_timeout": PATIENCE}}
+_REPEATABLE = {  # time-outs by the wall clock would take a busy computer for sensors or commands that have stopped
+    "amcl": {"random_seed": 1},
+    "navigator": {"sensor_timeout": PATIENCE},
+    "watchdog": {"cmd_vel_timeout": PATIENCE},
+}
 
 
 def _is_busy(process):
@@ -96,7 +99,7 @@ class Trial:
             heard.clear()
         files = [word for path in suite.files for word in ("--params-file", path)]
         self._processes = {
-            node: self.ros.start(node, *files, **values, **_UNHURRIED.get(node, {}))
+            node: self.ros.start(node, *files, **values, **_REPEATABLE.get(node, {}))
             for node, values in suite.nodes.items()
         }
         self._followers = [node for node in suite.nodes if node in self._statuses]
