@@ -22,7 +22,7 @@ def gazebo(ros, tmp_path, record_property):
         stack.callback(server.close)
         server.tell("grip", grip, grip)
         trial = Trial(ros, server, Bridge(ros, server, clock_rate, exact_odometry))
-        stack.callback(record_property, "figures", trial.figures)
+        stack.callback(lambda: record_property("figures", {name: float(x) for name, x in trial.figures.items()}))
         stack.callback(trial.save, tmp_path / "trial")
         return trial
 
