@@ -9,14 +9,17 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import Pose
 from probrob_ros.perception.matching.laser_odometry import Keyframe
 from probrob_ros.slam.graph.factors import PoseFactors
-from probrob_ros.slam.graph.loops import DISAGREES, Closure, find_closure
+from probrob_ros.slam.graph.loops import Closure, find_closure
 from probrob_ros.slam.graph.optimizer import marginal_covariances, optimize
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.scale import rescaled
 
 KERNEL = "dcs"
+_DISAGREES = 30.0  # χ² from which an edge is taken for false; a true one gets there once in a million
 _STRAIN = (0.15, 0.03)  # metres and radians by which a closure must move the robot to be optimized at once
 _SAME_CORRECTION = (0.3, 0.05)  # metres, radians; two closures that are true differ by the drift between them
+_CONFIRM_WITHIN = 8.0  # metres, over which that drift stays so small
+_LASTING = (3, 8)  # closures, and the poses that they must span: most of those that a search matches as one
 _GROWTH = 1.25  # a factor on the vertices; all rounds together then cost five times the last
 _LEAST_GROWTH = 10  # vertices, so that a young graph is not solved at every pose
 _ROUGH = 1e-3  # share of the cost, as the optimizer's tolerance while mapping goes on
@@ -29,11 +32,11 @@ def settle(graph: PoseGraph, fresh: Array, tolerance: float = _ROUGH) -> tuple[P
     is. So if it leaves a fresh edge unmet, let a convex kernel pull first, and keep whichever outcome costs less.
     """
     best = optimize(graph, kernel=KERNEL, guess=False, tolerance=tolerance)
-    if (best.graph.chi2()[fresh] > DISAGREES).any():
+    if (best.graph.chi2()[fresh] > _DISAGREES).any():
         pulled = optimize(graph, kernel="huber", guess=False, tolerance=_ROUGH).graph
         best = min(best, optimize(pulled, kernel=KERNEL, guess=False, tolerance=tolerance), key=lambda s: s.cost)
     steps = best.graph.pose_factors
-    false = steps.doubtful & (steps.chi2(best.graph) > DISAGREES)
+    false = steps.doubtful & (steps.chi2(best.graph) > _DISAGREES)
     return rescaled(best.graph.with_pose_factors(steps.where(~false))), steps.where(false)
 
 
@@ -69,7 +72,7 @@ class BackEnd:
 
     def __init__(self, graph: PoseGraph) -> None:
         self._optimized = graph
-        self._held: Closure | None = None
+        self._held: list[Closure] = []
         self._benched = PoseFactors()
 
     def has_grown(self, vertices: int) -> bool:
@@ -78,6 +81,7 @@ class BackEnd:
     def go_on_with(self, pruned: PoseGraph) -> None:
         """Forget the closures to poses that the graph no longer has."""
         self._optimized, self._benched = pruned, self._benched.among(pruned.keys)
+        self._held = [held for held in self._held if len(held.factor.among(pruned.keys))]
 
     def revise(
         self, snapshot: PoseGraph, newest: int, old: Sequence[Keyframe], recent: Sequence[Keyframe], *, due: bool
@@ -98,21 +102,28 @@ class BackEnd:
         return Revision(snapshot, graph, len(closures), int(np.count_nonzero(~young)), newest, covariance)
 
     def _confirmed(self, graph: PoseGraph, closure: Closure | None) -> list[Closure]:
-        """A closure that took a search may fit by chance. If it would move the robot, it must be found twice."""
+        """A closure that took a search and would move the robot waits until later keyframes find the same.
+
+        Two that fit amply suffice. Narrow ones must keep coming until the robot has mostly new things in view.
+        """
         if closure is None:
             return []
         if not (closure.searched and _strains(graph, closure)):
             return [closure]
-        if (held := self._held) and len(held.factor.among(graph.keys)) and _agree(graph, held, closure):
-            self._held = None
-            return [held, closure]
-        self._held = closure
-        return []
+        agreeing = [held for held in self._held if _agree(graph, held, closure)]
+        self._held = run = [*agreeing, closure]
+        lasting = len(run) >= _LASTING[0] and closure.factor.ends[0, 1] - run[0].factor.ends[0, 1] >= _LASTING[1]
+        if not lasting and sum(not each.narrow for each in run) < 2:
+            return []
+        self._held = []
+        return run
 
 
 def _agree(graph: PoseGraph, earlier: Closure, later: Closure) -> bool:
     anchor, then, now = map(Pose.of, graph[[*earlier.factor.ends[0], later.factor.ends[0, 1]]])
-    return later.pose.is_near(anchor.compose(earlier.factor.steps[0]).compose(then.step_to(now)), *_SAME_CORRECTION)
+    since = then.step_to(now)
+    implied = anchor.compose(Pose.of(earlier.factor.steps[0])).compose(since)
+    return since.length <= _CONFIRM_WITHIN and later.pose.is_near(implied, *_SAME_CORRECTION)
 
 
 def _strains(graph: PoseGraph, closure: Closure) -> bool:
