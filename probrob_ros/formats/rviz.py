@@ -37,8 +37,8 @@ def _display(kind: str, name: str, topic: dict[str, Any], looks: dict[str, Any])
 
 
 def grid(name: str, topic: str, *, behind: bool = False) -> Display:
-    """An occupancy grid, over or `behind` everything else."""
-    return _display("Map", name, _topic(topic, latched=True), {"Alpha": 1 if behind else 0.7, "Draw Behind": behind})
+    """An occupancy grid, over or `behind` everything else, and pale enough for text to be read on it."""
+    return _display("Map", name, _topic(topic, latched=True), {"Alpha": 0.6, "Draw Behind": behind})
 
 
 def heat_map(name: str, topic: str) -> Display:
@@ -127,7 +127,7 @@ def layout(displays: Sequence[Display], frame: str, points: Array) -> str:
         "Views": {"Current": {"Class": "rviz_default_plugins/TopDownOrtho", "Scale": scale, "X": x, "Y": y}},
     }
     unfolded = [f"/{display['Name']}1" for display in displays if "Displays" in display]
-    tree = {"Property Tree Widget": {"Expanded": unfolded, "Splitter Ratio": 0.65}, "Tree Height": 1, "Help Height": 0}
+    tree = {"Property Tree Widget": {"Expanded": unfolded[:5], "Splitter Ratio": 0.65}, "Tree Height": 1, "Help Height": 0}
     panels = [{"Class": "rviz_common/Displays", "Name": "Displays", **tree}]
     window = _WINDOW | {"Hide Left Dock": False, "Hide Right Dock": False}  # RViz has no default for these
     content = {"Panels": panels, "Visualization Manager": manager, "Window Geometry": window}

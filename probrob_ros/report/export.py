@@ -29,7 +29,7 @@ _TOPICS = {
 }
 _LATCHED = ("/map", "/landmark_map", "/amcl_pose")
 _CYLINDER, _TEXT = 3, 9  # Marker's codes
-_GREEN, _RED, _PURPLE = (0.1, 0.7, 0.3), (0.9, 0.1, 0.1), (0.6, 0.2, 0.75)
+_GREEN, _RED, _PURPLE = (0.0, 0.45, 0.15), (0.9, 0.1, 0.1), (0.6, 0.2, 0.75)
 
 
 def export(run: Run, footage: Footage, path: Path) -> None:

@@ -17,7 +17,7 @@ from probrob_ros.nodes.runtime.messages import header, place
 
 Colour = tuple[float, float, float, float]
 BLUE, PURPLE = (0.1, 0.4, 0.8, 1.0), (0.6, 0.2, 0.75, 1.0)
-GREEN, ORANGE, RED = (0.1, 0.7, 0.3, 1.0), (0.95, 0.55, 0.0, 1.0), (0.9, 0.1, 0.1, 1.0)
+GREEN, ORANGE, RED = (0.0, 0.45, 0.15, 1.0), (0.8, 0.35, 0.0, 1.0), (0.9, 0.1, 0.1, 1.0)
 
 
 def marker(frame: str, group: str, kind: int, colour: Colour, size: tuple[float, float, float], pose: Pose) -> Message:
