@@ -127,7 +127,11 @@ def layout(displays: Sequence[Display], frame: str, points: Array) -> str:
         "Views": {"Current": {"Class": "rviz_default_plugins/TopDownOrtho", "Scale": scale, "X": x, "Y": y}},
     }
     unfolded = [f"/{display['Name']}1" for display in displays if "Displays" in display]
-    tree = {"Property Tree Widget": {"Expanded": unfolded[:5], "Splitter Ratio": 0.65}, "Tree Height": 1, "Help Height": 0}
+    tree = {
+        "Property Tree Widget": {"Expanded": unfolded[:5], "Splitter Ratio": 0.65},
+        "Tree Height": 1,
+        "Help Height": 0,
+    }
     panels = [{"Class": "rviz_common/Displays", "Name": "Displays", **tree}]
     window = _WINDOW | {"Hide Left Dock": False, "Hide Right Dock": False}  # RViz has no default for these
     content = {"Panels": panels, "Visualization Manager": manager, "Window Geometry": window}
