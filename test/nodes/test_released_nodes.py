@@ -69,7 +69,8 @@ def check_the_rviz_view(ros, exported):
             assert (wanted["Durability Policy"] == "Transient Local") == latched
     drawn = tuple("/" + type_of(display) for display in displays.values())
     for topic, kinds in ros.node.get_topic_names_and_types():
-        assert topic in displays or not (kinds[0].endswith(drawn) and ros.node.count_publishers(topic))
+        shown = topic in displays or topic == "/plan"  # the navigator's route again, under Nav2's name
+        assert shown or not (kinds[0].endswith(drawn) and ros.node.count_publishers(topic))
     with AnyReader([exported]) as reader:
         for connection in (each for each in reader.connections if each.topic != "/tf"):
             display = displays[connection.topic]
