@@ -63,6 +63,13 @@ def test_a_map_far_from_the_origin_fills_the_view(tmp_path):
     assert 700 < scale * np.ptp(np.nonzero(grid.occupied)[1]) * grid.resolution < 1000  # pixels
 
 
+def test_the_zones_that_a_map_has_are_shown(tmp_path):
+    for name in ("map.yaml", "map_keepout.yaml"):
+        save_map(OFFICE.grid, tmp_path / name)
+    topics = topics_in(layout(navigate, map=str(tmp_path / "map.yaml")))
+    assert {topic for topic in topics if topic.startswith("map")} == {"map", "map_keepout"}
+
+
 def test_a_label_is_short_wrapped_and_ascii():
     assert label("stale", "odom → böse, 12°") == "stale\nodom -> bose, 12 deg"
     lines = label("searching", "no scan has come on '雷达'; " * 20).splitlines()

@@ -12,6 +12,7 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.formats import rviz
 from probrob_ros.formats.maps.landmark_file import load_landmarks
 from probrob_ros.formats.maps.map_file import load_map
+from probrob_ros.formats.maps.masks import load_masks
 from probrob_ros.formats.parameter_file import read_sections, values_in
 from probrob_ros.formats.rviz import Display
 
@@ -78,6 +79,9 @@ def _displays_of(node: str, values: Mapping[str, Any], maps: list[str]) -> list[
         displays = [rviz.pose(pose_topic_of(node), _PURPLE if job == "slam" else _BLUE), status, *displays]
     if "update_map" in values:
         displays.append(rviz.switched(rviz.grid("Updated map", f"{node}/map"), on=bool(values["update_map"])))
+    if node == "map_server" and values["yaml_filename"]:
+        masks = load_masks(values["yaml_filename"])
+        displays += [rviz.heat_map(f"Zones: {kind}", f"{values['topic_name']}_{kind}") for kind in masks]
     if node == "occupancy_mapper" and values["map_topic"] != maps[0]:
         displays.append(rviz.switched(rviz.grid("Map", values["map_topic"]), on=False))
     if node == "camera_landmarks" and values["camera_mode"] != "tf":
