@@ -41,7 +41,8 @@ def run(options: argparse.Namespace) -> None:
 
 def _watched(expedition: Expedition, outcome: Run) -> Iterator[Scan]:
     """The scans, under a progress bar. The report's player gets the maps, and what the explorer turns to."""
-    doing, footage, floor = "", outcome.footage, np.count_nonzero(expedition.simulator.world.grid.free)
+    doing, footage = expedition.explorer.doing, outcome.footage
+    floor = np.count_nonzero(expedition.simulator.world.grid.free)
     with progress_bar("Exploring") as show:
 
         def take_map(grid: OccupancyGrid) -> None:

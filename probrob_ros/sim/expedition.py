@@ -109,7 +109,7 @@ class Expedition:
         self._room = ndimage.distance_transform_edt(world.grid.free).astype(np.float32) * world.grid.resolution
         if (room := self._room_at(np.array(world.start[:2]))) <= (radius := self._radius):
             raise InputError(f"the start is {room:.2f} m from something solid, and the robot's radius is {radius:g} m")
-        self.simulator = Simulator(parameters.simulation, rng, EPOCH, world)
+        self.simulator = Simulator(replace(parameters.simulation, start_pose=()), rng, EPOCH, world)
         if parameters.simulation.people:
             self.simulator.let_people_walk(world.grid.sample_free(_ERRANDS, rng)[:, :2], radius, rng)
         self.slam = GraphSlam(parameters.slam, start=self.simulator.pose, tally=tally)

@@ -50,6 +50,12 @@ def test_it_explores_on_command_pauses_goes_on_drives_home_and_saves(ros, tmp_pa
     assert pose_of(truth[-1]) == paused_at
 
     assert ros.call(Trigger, "explore/start").success
+    assert ros.change("navigator", "deactivate")
+    ros.until(lambda: "deactivated" in values_of(told[-1])["reason"])
+    assert (told[-1].message, ros.call(Trigger, "explore/start").success) == ("paused", False)
+    assert ros.change("navigator", "activate")
+
+    assert ros.call(Trigger, "explore/start").success
     while told[-1].message not in ("finished", "failed"):
         assert len(truth) < 10_000, ros.logs
         let_pass(20)

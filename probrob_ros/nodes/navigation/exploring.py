@@ -39,6 +39,11 @@ class Exploring(Part):
         if self._explorer:
             self._explorer.parameters = settings.explorer
 
+    def stop(self) -> None:
+        if self._is_running:
+            self._set("paused", "the node was deactivated")
+            self._publish()
+
     def tick(self) -> None:
         """Follow the task to its end, and the saving after it."""
         before, self._now = self._now, self.node.now
@@ -61,6 +66,7 @@ class Exploring(Part):
 
     def _begin(self, _: object, response: Any) -> None:
         """After a pause or a failure it goes on, with the same home."""
+        self.tick()  # a task that has just ended is saved first
         if not self.node.active:
             response.message = "the node is not active; activate it first"
         elif self._state == "saving":
