@@ -13,7 +13,7 @@ def test_a_mirrored_lidar_is_the_reason_in_a_nodes_status(ros, puppet):
     robot, statuses = puppet(), ros.statuses("amcl")
     ros.until(
         lambda: statuses and "set laser_mirrored to false" in values_of(statuses[-1])["reason"],
-        lambda: robot.step(Pose(0.01, 0, 0.1)),
+        lambda: robot.drive(3, Pose(0.01, 0, 0.1)),
     )
     robot.until(lambda: "are mirrored" in process.log)
     robot.until(lambda: (statuses[-1].message, statuses[-1].level) == ("lost", DiagnosticStatus.ERROR))

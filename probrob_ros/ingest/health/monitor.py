@@ -78,7 +78,8 @@ class LidarMonitor:
         self._start, self._looked = _View(raw, scan), scan.stamp
         standing, was_frozen = metres < STILL[0] and radians < STILL[1], self.uncounted.frozen
         kind = int(radians > TURNING)
-        due = self._curious or self._credit[kind] > 0 or scan.stamp - self._matched > _REST
+        rest = NANOSECONDS if self.fit.mirrored else _REST  # brisk turns spend all credit in the time of one carry
+        due = self._curious or self._credit[kind] > 0 or scan.stamp - self._matched > rest
         seen = None
         if due or (standing and not was_frozen):
             seen = self._match(start, self._start, counted, standing=standing)
