@@ -78,7 +78,8 @@ class LaserSurvey:
     def _note_beams(self, scan: Scan, pose: Pose) -> None:
         """Keep beams that should cross mapped space to a wall. The choice must not depend on what they read."""
         field = self._estimator.field if isinstance(self._estimator, LocalMatcher) else self._field
-        assert field
+        if field is None:  # at the first scan
+            return
         beams = np.flatnonzero(scan.kinds <= NO_RETURN)
         beams, sensor = beams[evenly(len(beams), _BEAMS_PER_SCAN)], pose.compose(Pose(*scan.origin))
         expected = field.cast(sensor, scan.angles[beams], scan.max_range)[0]

@@ -26,7 +26,7 @@ class _Slipping(MotionModel):
 
 
 class LocalMatcher:
-    """Give it gated scans only. One that fits nothing gets no estimate.
+    """Give it gated scans only. The first sets the frame; a later one that fits nothing gets no estimate.
 
     Attributes:
         field: Of the scans before the latest.
@@ -55,5 +55,5 @@ class LocalMatcher:
             self._mappers = [self._mappers[-1], OccupancyMapper(self._parameters)]
         for mapper in self._mappers:
             mapper.add(scan, odometry.pose)
-        matched = self.field is not None and odometry.information is not None
+        matched = self._scans == 1 or (self.field is not None and odometry.information is not None)
         return Estimate(scan.stamp, odometry.pose, step.covariance) if matched else None
