@@ -52,7 +52,10 @@ def test_at_every_instant_the_folder_is_the_old_result_or_the_new_one(folder, mo
     assert os.listdir(folder.parent) == ["out"]
 
 
-def test_where_folders_cannot_be_swapped_a_signal_waits_for_the_last_rename(folder, monkeypatch):
+def test_where_folders_cannot_be_swapped_a_signal_waits_for_the_last_rename(folder, monkeypatch, request):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
+
     def refuse(*_):
         raise OSError("not supported")
 

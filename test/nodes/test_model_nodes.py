@@ -42,7 +42,7 @@ def test_beam_model_explains_a_scan_and_heeds_its_weights(ros, puppet, pose_topi
     robot.until(lambda: sums and expected and beams and grids)
     seen = np.isfinite(beams[-1].ranges) & np.isfinite(expected[-1].ranges)
     assert np.median(np.abs(np.array(expected[-1].ranges)[seen] - np.array(beams[-1].ranges)[seen])) < 0.01
-    peak = 0.75 / (0.05 * np.sqrt(2 * np.pi))  # z_hit over sigma_hit, at their defaults
+    peak = 0.75 / (0.07 * np.sqrt(2 * np.pi))  # z_hit over sigma_hit, at their defaults
     assert (beams[-1].header.frame_id, np.median(beams[-1].intensities)) == ("laser", approx(peak, rel=0.03))
     assert sums[-1].data == approx(np.log(beams[-1].intensities).sum(), rel=0.05)
     assert max(grids[-1].data) == 100

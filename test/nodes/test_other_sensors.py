@@ -67,7 +67,8 @@ def test_with_a_gyro_map_to_odom_fits_the_robots_own_odometry(ros, probrob, tmp_
     ros.start("dead_reckoning", use_sim_time=True, transform_tolerance=0.0, **start_at(OFFICE.start))
     play(ros, tmp_path, "dead_reckoning", poses)
     by_stamp = [{stamp_of(message): pose_of(message) for message in each} for each in (poses, corrections, wheels)]
-    pose, correction, odom = (each[max(set.intersection(*map(set, by_stamp)))] for each in by_stamp)
+    farthest = max(set.intersection(*map(set, by_stamp)), key=lambda stamp: abs(by_stamp[1][stamp].yaw))
+    pose, correction, odom = (each[farthest] for each in by_stamp)
     assert "The gyro gives the heading" in f"{values_of(statuses[-1])}{ros.logs}"
     assert not correction.is_near(pose_of(corrections[0]), 10, 0.02)
     assert correction.compose(odom).is_near(pose, 0.001, 0.001)
@@ -85,8 +86,10 @@ def test_amcl_is_lost_while_the_robot_lies_on_its_side(ros, simulated):
         imu(plain.imu(ns(time), "base", (0.0, 0.0, 0.0), gravity))
         scan(scan_message(time, ranges, increment=ANGLES[1]))
 
-    for _ in range(20):  # the accelerometer must first show where down is
-        send((0.0, 0.0, 9.81))
+    def level_for_a_while():  # the accelerometer must first show where down is
+        return statuses and int(values_of(statuses[-1]).get("used scan", 0)) > 20
+
+    ros.until(level_for_a_while, lambda: send((0.0, 0.0, 9.81)))
     for _ in range(2):
         ros.until(lambda: statuses and statuses[-1].message == "tracking", lambda: send((0.0, 0.0, 9.81)))
         ros.until(lambda: "tilted" in values_of(statuses[-1])["reason"], lambda: send((0.0, 9.81, 0.0)))

@@ -103,10 +103,10 @@ def test_amcl_weighs_landmarks(ros, puppet, simulated):
     robot, statuses, send = puppet(), ros.statuses("amcl"), ros.publisher(PointCloud2, "landmarks")
 
     ros.until(
-        lambda: any("sightings of landmarks" in values_of(status)["reason"] for status in statuses),
+        lambda: statuses and statuses[-1].message == "lost",
         seeing_a_tag(robot, send),  # which the map has elsewhere
     )
-    assert statuses[-1].message == "lost"
+    assert "sightings of landmarks" in values_of(statuses[-1])["reason"]
 
 
 def test_grid_localization_publishes_its_pose_and_belief(ros, puppet):
