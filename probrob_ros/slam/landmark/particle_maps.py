@@ -29,8 +29,12 @@ class Landmark:
     confirmed: Array
 
     def moments(self, weights: Array) -> tuple[Array, Array]:
-        """The mean and covariance over those particles that have confirmed it, or else that have it at all."""
-        shares = weights.clip(np.finfo(float).tiny) * (self.confirmed if self.confirmed.any() else self.evidence > 0)
+        """The mean and covariance over those particles that have confirmed it, or else that have it at all.
+
+        Resampling may have left none of either, until the landmark is next missed and removed. Then all count.
+        """
+        holders = next((mask for mask in (self.confirmed, self.evidence > 0) if mask.any()), 1.0)
+        shares = weights.clip(np.finfo(float).tiny) * holders
         shares /= shares.sum()
         offsets = self.means - (mean := shares @ self.means)
         return mean, np.tensordot(shares, self.covariances, axes=1) + (offsets.T * shares) @ offsets
