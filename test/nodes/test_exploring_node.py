@@ -59,5 +59,8 @@ def test_it_explores_on_command_pauses_goes_on_drives_home_and_saves(ros, tmp_pa
     while told[-1].message not in ("finished", "failed"):
         assert len(truth) < 10_000, ros.logs
         let_pass(20)
-    assert (told[-1].message, pose_of(truth[-1]).is_near(HOME, 0.15, 0.2)) == ("finished", True), ros.logs
+    assert (told[-1].message, pose_of(truth[-1]).is_near(HOME, 0.15, 0.2)) == ("finished", True), (
+        pose_of(truth[-1]),
+        ros.logs,
+    )
     assert not load_map(f"{values_of(told[-1])['saved to']}/map.yaml").is_unknown([(2.8, 0.3), (4.7, 0.3)]).any()

@@ -100,6 +100,7 @@ class Explorer:
         """Turn on the spot while there is no map, or no pose in it: SLAM may be searching a saved one."""
         self.doing, navigator, turns = "looking around", self._navigator, 0
         while not (navigator.planner and navigator.fix):
+            self.home = self.home or (navigator.fix.pose if navigator.fix else None)
             if (turns := turns + 1) > _TRIES:
                 raise NoRouteError(f"no {'pose' if navigator.planner else 'map'} has come from SLAM", Cause.TIMEOUT)
             yield from perform(navigator, Manoeuvre(math.tau))
