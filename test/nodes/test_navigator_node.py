@@ -19,12 +19,13 @@ def drive_through_a_kidnapping(ros, **values):
     ros.until(lambda: OFFICE.start.step_to(pose_of(drive.truth[-1])).length > 0.5)
     assert ros.set("simulator", "kidnap_time", drive.truth[-1].header.stamp.sec - 1000 + 8.0).successful
     told, sent = len(drive.states), len(drive.commands)
-    ros.until(lambda: any("localizer is lost" in values_of(state)["reason"] for state in drive.states[told:]))
+    ros.until(lambda: any("the localizer is" in values_of(state)["reason"] for state in drive.states[told:]))
     ros.until(lambda: Twist() in drive.commands[sent:])
     drive.until_it_arrives()
     assert pose_of(drive.truth[-1]).is_near(GOAL, 0.15, 0.2)
+    assert "lost:" in drive.localizer.log
     log = drive.navigator.log
-    assert log.index("driving:") < log.index("waiting: the localizer is lost") < log.rindex("driving:")
+    assert log.index("driving:") < log.index("waiting: the localizer is") < log.rindex("driving:")
 
 
 @pytest.mark.slow
