@@ -86,8 +86,8 @@ class Base:
 @pytest.mark.slow
 def test_it_stands_while_the_lidar_is_blind_ahead_but_not_for_dropouts(ros):
     base = Base(ros)
-    base.set_off()
     for silence in (0.0, np.nan, np.inf):
+        base.set_off()  # a new goal each time, or the robot would grow impatient and back away
         base.read = lambda ranges, silence=silence: np.where(AHEAD, silence, ranges)
         base.until(lambda: base.velocity[0] == 0)
         stood = base.pose
