@@ -7,7 +7,7 @@ import re
 import shutil
 import tempfile
 import zlib
-from codecs import BOM_UTF16
+from codecs import BOM_UTF8, BOM_UTF16
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -42,7 +42,8 @@ def read_text(path: str | Path, what: str, largest: int = _LARGEST_TEXT) -> str:
     if len(data) > largest:
         raise InputError(f"the {what} {path} is over {largest >> 20} MB; is it the right file?")
     dammit = require("bs4", "Reading text").UnicodeDammit
-    text: str = dammit(data, user_encodings=["utf-8", "windows-1252"]).unicode_markup if data.strip(BOM_UTF16) else ""
+    empty = not data.strip(BOM_UTF8 + BOM_UTF16)  # which the library does not take
+    text: str = "" if empty else dammit(data, user_encodings=["utf-8", "windows-1252"]).unicode_markup
     if "\0" in text:
         raise InputError(f"the {what} {path} is not text; is it the right file?")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").removesuffix("\x1a")
