@@ -99,13 +99,13 @@ class Explorer:
     def _find_bearings(self) -> Script:
         """Turn on the spot while there is no map, or no pose in it: SLAM may be searching a saved one."""
         self.doing, navigator, turns = "looking around", self._navigator, 0
+        before_turning = navigator.fix
         while not (navigator.planner and navigator.fix):
-            self.home = self.home or (navigator.fix.pose if navigator.fix else None)
             if (turns := turns + 1) > _TRIES:
                 raise NoRouteError(f"no {'pose' if navigator.planner else 'map'} has come from SLAM", Cause.TIMEOUT)
             yield from perform(navigator, Manoeuvre(math.tau))
         self._fix: Fix = navigator.fix
-        self.home = self.home or navigator.fix.pose
+        self.home = self.home or (before_turning or navigator.fix).pose
 
     def _choose(self, terrain: Terrain, pose: Pose) -> View | _Loop | None:
         assert self.home
