@@ -80,10 +80,12 @@ class SafetyLayer:
             return self.stop(fault)
         wanted = wanted._replace(speed=math.copysign(min(abs(wanted.speed), self.speed_limit), wanted.speed))
         speed, turn_rate = self.parameters.limits.reachable(wanted, self.velocity, min(max(seconds, 0), _LONGEST_STEP))
-        safe, self.objection = self._safe_speed(speed, turn_rate) if speed else (0.0, "")
-        self.velocity = Velocity(
-            math.copysign(min(abs(speed), safe), speed), turn_rate
-        )  # a round robot can always turn
+        if speed:
+            safe, self.objection = self._safe_speed(speed, turn_rate)
+            speed = math.copysign(min(abs(speed), safe), speed)
+        elif not wanted.speed:  # else no time has passed in which to set off, and the last objection stands
+            self.objection = ""
+        self.velocity = Velocity(speed, turn_rate)  # a round robot can always turn
         return self.velocity
 
     def stop(self, objection: str = "") -> Velocity:

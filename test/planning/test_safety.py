@@ -145,3 +145,11 @@ def test_a_clock_that_is_behind_cannot_make_scans_seem_fresh(moving):
 @pytest.mark.parametrize("wanted", [Velocity(math.nan, 0), Velocity(0.1, math.inf)])
 def test_a_command_that_is_no_number_stops_it(moving, wanted):
     assert moving.command(wanted, ns(2.05), ns(2.05)) == STILL
+
+
+def test_an_objection_stands_between_two_ticks_of_a_coarse_clock():
+    layer = SafetyLayer()
+    layer.see(scan(1, [(LIMITS.least_clearance, 0)]))
+    for _ in range(3):
+        assert (layer.command(AHEAD, ns(1), ns(1)), layer.objection) == (STILL, "the lidar sees something in the way")
+    assert (layer.command(STILL, ns(1), ns(1)), layer.objection) == (STILL, "")
