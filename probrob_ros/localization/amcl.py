@@ -1,5 +1,6 @@
 """The laser localizer on particles, which also takes landmarks and can keep its map current."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.estimate import Estimate
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.jobs import Runner, run_inline
-from probrob_ros.core.measurements import Measurement, Scan, Sightings
+from probrob_ros.core.measurements import Measurement, Scan
 from probrob_ros.core.parameters import Parameters
 from probrob_ros.core.se2 import PoseLike
 from probrob_ros.core.tally import Tally
@@ -18,6 +19,7 @@ from probrob_ros.localization.laser_localizer import LaserLocalizer, RecoveryPar
 from probrob_ros.localization.mcl import MclParameters, MonteCarloFilter
 from probrob_ros.localization.upkeep import Upkeep, UpkeepParameters
 from probrob_ros.maps.distance_field import DistanceField
+from probrob_ros.maps.floor import Floor
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.interface import LandmarkModel
@@ -25,6 +27,7 @@ from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.models.laser.interface import LaserModelLike
 from probrob_ros.models.motion.gate import MotionGate
 from probrob_ros.models.motion.interface import MotionModel
+from probrob_ros.recovery.cue import CueSource
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,8 @@ class Amcl:
     ) -> None:
         self._parameters = p = parameters or AmclParameters()
         self._runner, self._tally = runner, tally or Tally()
-        self._sightings = LandmarkEvidence(landmarks, landmark_model, self._tally) if landmarks else None
+        self._landmark_model = landmark_model
+        self._sources = list(self._sources_of(Floor(grid, landmarks)))
         field = DistanceField(grid, p.filter.sensor.laser.laser_likelihood_max_dist)
         self._filter = MonteCarloFilter(
             field, p.filter, rng=rng, poses=[grid.origin], motion_model=motion_model, laser_model=laser_model
@@ -73,7 +77,7 @@ class Amcl:
 
     def update(self, measurement: Measurement) -> Estimate | None:
         """Take in a measurement; each scan yields an estimate."""
-        return dispatch(measurement, {Scan: self._take_scan, Sightings: self._take_sightings})
+        return dispatch(measurement, {Scan: self._take_scan, Measurement: self._consult})
 
     def set_pose(self, belief: PoseGaussian | PoseLike, odom: PoseLike | None = None, *, verify: bool = False) -> None:
         """Start again from a pose.
@@ -93,6 +97,10 @@ class Amcl:
     def search(self) -> None:
         """Give the pose up and search the whole map."""
         self._localizer.search()
+
+    def add_source(self, source: CueSource) -> None:
+        """Let a further sensor weigh the particles and the searches."""
+        self._sources.append(source)
 
     def force_update(self) -> None:
         """Weigh the particles by the next scan, even if the robot has not moved."""
@@ -129,22 +137,22 @@ class Amcl:
             self.upkeep.distrust()
         elif self.upkeep and agrees and (field := self.upkeep.follow(scan, estimate, self._filter.field)):
             self._filter.configure(field, self._parameters.filter)
-        own = {"particles": float(len(self._filter.particles.states))}
-        estimate.figures = {**own, **estimate.figures, **(self._sightings.figures if self._sightings else {})}
+        estimate.figures = figures = {"particles": float(len(self._filter.particles.states)), **estimate.figures}
+        for source in self._sources:
+            figures |= source.figures
         return estimate
 
-    def _take_sightings(self, sightings: Sightings) -> None:
-        """Keep them for the next filter update and the next search, and hold them against the pose."""
-        if self._sightings is None:
-            return
-        localizer, judge = self._localizer, self._localizer.judge
-        sightings = localizer.odometer.corrected(sightings)
-        pose = localizer.tracker.expected(sightings.odom)
-        if taken := self._sightings.take(sightings, self._parameters.landmarks, pose, tracking=judge.tracking):
-            localizer.take_landmarks(taken[0])
-            judge.weigh(sightings.stamp, taken[1])
-        if judge.lost:
-            self._sightings.forget_scale()
+    def _consult(self, measurement: Measurement) -> None:
+        for source in self._sources:
+            if isinstance(measurement, source.kind):
+                self._localizer.consult(source, measurement)
+
+    def _sources_of(self, floor: Floor) -> Iterator[CueSource]:
+        """The sensors beside the lidar that this floor has a map for."""
+        if floor.landmarks:
+            yield LandmarkEvidence(
+                floor.landmarks, lambda: self._parameters.landmarks, self._landmark_model, self._tally
+            )
 
     def _begin_upkeep(self, grid: OccupancyGrid, parameters: UpkeepParameters) -> None:
         self._given = grid

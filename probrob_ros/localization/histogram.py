@@ -10,7 +10,6 @@ from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.filters.clusters import main_mode
 from probrob_ros.filters.pose_cells import PoseCells, cell_sizes
-from probrob_ros.localization.landmark.likelihood import LandmarkLikelihood
 from probrob_ros.localization.mcl import MclParameters
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
@@ -18,6 +17,7 @@ from probrob_ros.models.laser.interface import LaserModelLike
 from probrob_ros.models.laser.tempered import TemperedLikelihood, TemperingParameters
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.slip import add_slip
+from probrob_ros.recovery.cue import Cue
 
 _MOST_COARSE_CELLS = 200_000  # in the uniform belief; weighing them takes about as long as a scan period
 _SPLIT = 1500  # the best cells of each level, at each update; they hold all but a trace of the mass
@@ -56,10 +56,8 @@ class PoseHistogram:
         count = len(poses)
         self._keep(PoseCells.binned(self.cells.finest, poses, np.ones(count, int), np.full(count, 1 / count)))
 
-    def update(
-        self, step: Pose, scan: Scan, landmarks: LandmarkLikelihood | None, matched: MotionModel | None, share: float
-    ) -> None:
-        """Grid_localization (table 8.1), for u = step and z = scan. It has no use for landmarks."""
+    def update(self, step: Pose, scan: Scan, cue: Cue | None, matched: MotionModel | None, share: float) -> None:
+        """Grid_localization (table 8.1), for u = step and z = scan. It has no use for a cue."""
         cells = self._predict(self.cells, step, matched) if any(step) else self.cells  # p̄ = Σ p · motion_model
         self._keep(self._simplify(self._weigh(cells, scan, share)))  # p = η p̄ · measurement_model
 

@@ -10,11 +10,10 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.estimate import Estimate
 from probrob_ros.core.gaussian import PoseGaussian, as_belief
 from probrob_ros.core.jobs import Runner
-from probrob_ros.core.measurements import Scan
+from probrob_ros.core.measurements import Measurement, Scan
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.localization.landmark.likelihood import LandmarkLikelihood
 from probrob_ros.localization.scan_evidence import FitParameters, ScanEvidence
 from probrob_ros.localization.tracker import SAMPLING_ERROR, PoseFilter, ScanTracker
 from probrob_ros.models.motion.gate import MotionGate
@@ -22,6 +21,7 @@ from probrob_ros.models.motion.slip import AFTER_JUMP
 from probrob_ros.odometry.odometer import Odometer
 from probrob_ros.perception.matching.fit import Fit
 from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS
+from probrob_ros.recovery.cue import Cue, Cues, CueSource
 from probrob_ros.recovery.judge import CERTAIN, LIKELY, Judge
 from probrob_ros.recovery.matchers.relocalizer import Relocalizer, Search
 
@@ -66,7 +66,7 @@ class LaserLocalizer:
             None  # the last that the scans agreed with; its odometry
         )
         self._borne_out = False  # whether they ever have; until then, a search may overrule a pose that was given
-        self._landmarks: LandmarkLikelihood | None = None
+        self._cues: dict[CueSource, Cue] = {}  # the latest of each
         self._better: Search | None = None  # where to move at the next scan
         self._look_alikes: int | None = None  # None until a search has counted them
 
@@ -94,9 +94,14 @@ class LaserLocalizer:
             self._place(widened.sample(self._filter.most_samples, self._rng), self.tracker.gate.odom)
             self._evidence = evidence
 
-    def take_landmarks(self, landmarks: LandmarkLikelihood) -> None:
-        """Keep what the latest sightings say, for the next filter update and the next search."""
-        self._landmarks = self.tracker.landmarks = landmarks
+    def consult(self, source: CueSource, measurement: Measurement) -> None:
+        """Hold another sensor's measurement against the pose, and keep its cue for the filter and the searches."""
+        measurement = self.odometer.corrected(measurement)
+        if taken := source.take(measurement, self.tracker.expected(measurement.odom), tracking=self.judge.tracking):
+            self._cues[source] = self.tracker.cues[source] = taken[0]
+            self.judge.weigh(measurement.stamp, taken[1])
+        if self.judge.lost:
+            source.forget()
 
     def update(self, scan: Scan) -> Followed:
         """Correct odometry, follow the robot, have the fit judged, and search if the pose is in question."""
@@ -130,7 +135,7 @@ class LaserLocalizer:
             self._relocalizer.reset()
         elif len(scan.points) >= FEWEST_POINTS:
             held = pose if self._trusted else None
-            cue = self._landmarks if self._landmarks and self._landmarks.is_fresh(scan.odom) else None
+            cue = Cues(self._cues.values(), scan.odom)
             return self._relocalizer.observe(self._filter.field, scan, held, cue, urgent=not self.judge.tracking)
         return None
 

@@ -16,7 +16,6 @@ from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.filters.adaptive import LikelihoodTrend, kld_sample_size
 from probrob_ros.filters.clusters import main_mode
 from probrob_ros.filters.particle import ParticleFilter
-from probrob_ros.localization.landmark.likelihood import LandmarkLikelihood
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.models.laser.interface import LaserModelLike
 from probrob_ros.models.laser.noise import ScanNoise
@@ -25,6 +24,7 @@ from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters
 from probrob_ros.models.motion.slip import add_slip
 from probrob_ros.models.motion.strafing import StrafeWatch
+from probrob_ros.recovery.cue import Cue
 
 _RESAMPLE_BELOW = 0.5  # effective sample size, as a share of the particles; resampling sooner only loses diversity
 
@@ -119,7 +119,7 @@ class MonteCarloFilter:
         self,
         step: PoseLike,
         scan: Scan,
-        landmarks: LandmarkLikelihood | None = None,
+        landmarks: Cue | None = None,
         matched: MotionModel | None = None,
         share: float = 1.0,
     ) -> None:
@@ -130,7 +130,7 @@ class MonteCarloFilter:
         Args:
             step: The motion by odometry.
             scan: The scan at its end.
-            landmarks: Sightings to weigh by as well.
+            landmarks: What other sensors say, such as of landmarks, to weigh by as well.
             matched: The model of a step that was measured by matching scans, and so has no slips.
             share: How much of a whole scan this one is worth.
         """

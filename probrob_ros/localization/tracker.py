@@ -8,7 +8,6 @@ from probrob_ros.core.arrays import Array, inverse
 from probrob_ros.core.gaussian import KNOWN, PoseGaussian
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose
-from probrob_ros.localization.landmark.likelihood import LandmarkLikelihood
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.models.laser.noise import ScanNoise
 from probrob_ros.models.motion.gate import MotionGate, ScanGate
@@ -24,6 +23,7 @@ from probrob_ros.perception.matching.fit import (
 )
 from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS
 from probrob_ros.perception.matching.refinement import refine
+from probrob_ros.recovery.cue import Cue, Cues
 
 SAMPLING_ERROR = np.diag([0.1**2, 0.1**2, 0.05**2])  # m², rad²: how far a filter's mean may be from the best fit
 _REFINED_POINTS = 240  # of a scan; more add time, and no accuracy that a map's cells could bear out
@@ -53,9 +53,7 @@ class PoseFilter(Protocol):
     def place(self, poses: Array) -> None:
         """Start again from these samples (N, 3)."""
 
-    def update(
-        self, step: Pose, scan: Scan, landmarks: LandmarkLikelihood | None, matched: MotionModel | None, share: float
-    ) -> None:
+    def update(self, step: Pose, scan: Scan, cue: Cue | None, matched: MotionModel | None, share: float, /) -> None:
         """Predict and correct, as `MonteCarloFilter.update` does."""
 
 
@@ -68,7 +66,7 @@ class ScanTracker:
         at_the_edge: Whether a fair part of what it showed lies beyond the map.
         charted: The share of that scan's returns that the map can speak of.
         unseen: Why that scan could vouch for no pose, if it could not.
-        landmarks: Sightings for the next filter update.
+        cues: What other sensors have said since the last filter update, by sensor.
     """
 
     def __init__(self, pose_filter: PoseFilter) -> None:
@@ -78,7 +76,7 @@ class ScanTracker:
     def restart(self, odom: Pose | None) -> None:
         """The filter has been put somewhere else, as of this odometry; by default, that of the next scan."""
         self.gate, self.updated, self.at_the_edge, self.charted, self.unseen = ScanGate(odom), False, False, 1.0, ""
-        self.landmarks: LandmarkLikelihood | None = None
+        self.cues: dict[object, Cue] = {}
         self._residual: float | None = None  # of the walls lately in view
         self._prior: PoseGaussian | None = None  # at the last filter update, without its scan
         self._posterior: PoseGaussian | None = None  # and with it
@@ -118,12 +116,14 @@ class ScanTracker:
             part = charted_part(field, PoseGaussian(expected, spread), scan, sure=sure)
         self.charted = len(part.points) / len(scan.points) if part is not scan else 1.0
         if step is not None:
-            before, cue, self.landmarks = self._posterior or self._filter.belief, self.landmarks, None
-            sighted = cue if cue and cue.is_fresh(scan.odom) else None
-            self._filter.update(step, part, sighted, matched, self.charted)
+            before, cue = self._posterior or self._filter.belief, Cues(self.cues.values(), scan.odom) or None
+            self.cues.clear()
+            self._filter.update(step, part, cue, matched, self.charted)
             self._prior = (matched or self._filter.motion).predict(before, step)
-            if sighted or len(part.points) >= FEWEST_POINTS:  # unweighed particles fan out, and their mean falls behind
+            if cue or len(part.points) >= FEWEST_POINTS:  # unweighed particles fan out, and their mean falls behind
                 self._prior = PoseGaussian(self._filter.belief.mean, self._prior.covariance)
+            if cue and (told := cue.information(self._prior.mean, scan.odom)).any():
+                self._prior = PoseGaussian(self._prior.mean, inverse(inverse(self._prior.covariance + KNOWN) + told))
         self.unseen = self._why_unseen(scan, expected)
         belief, fit = self.refine(part, matched)
         if self.updated:

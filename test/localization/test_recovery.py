@@ -68,7 +68,7 @@ def test_the_bound_never_loses_the_best_lattice_pose(monkeypatch):
     search, points = LatticeSearch(office_field()), scan_at(Pose(13, 6, 1)).some_points(40)
     everything = search.best(points, 10**6)
     opened, open_blocks = [], search._open
-    monkeypatch.setattr(search, "_open", lambda pairs, points: opened.append(len(pairs)) or open_blocks(pairs, points))
+    monkeypatch.setattr(search, "_open", lambda *given: opened.append(len(given[1])) or open_blocks(*given))
     assert search.best(points, 5).tolist() == everything[:5].tolist()
     assert Pose.of(everything[0]).is_near(Pose(13, 6, 1), 0.3, 0.1)
     assert sum(opened) < len(everything) / 2

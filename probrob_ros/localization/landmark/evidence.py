@@ -1,6 +1,7 @@
 """Gathering sightings and ranges for a localizer that runs on scans, and learning the range scale from its pose."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -21,10 +22,18 @@ _LEAST_SCALE_DEVIATION = 0.005  # of the range scale, once learnt; no map's size
 
 
 class LandmarkEvidence:
-    """Keeps the latest of each kind of measurement, and says how well the newest fits the pose."""
+    """Keeps the latest of each kind of measurement, and says how well the newest fits the pose. A `CueSource`."""
 
-    def __init__(self, landmarks: LandmarkMap, model: LandmarkModel | None, tally: Tally) -> None:
-        self._landmarks, self._given, self._tally = landmarks, model, tally
+    kind = Sightings
+
+    def __init__(
+        self,
+        landmarks: LandmarkMap,
+        parameters: Callable[[], RangeBearingParameters],
+        model: LandmarkModel | None,
+        tally: Tally,
+    ) -> None:
+        self._landmarks, self._parameters, self._given, self._tally = landmarks, parameters, model, tally
         self._latest: dict[type, LatestMessage | LatestOfEach] = {}
         self._fit = SightingFit()
         self._scale: tuple[float, float] | None = None  # its mean and deviation, once there is a sign of it
@@ -33,16 +42,17 @@ class LandmarkEvidence:
     def figures(self) -> dict[str, float]:
         return {"range_scale": self._scale[0]} if self._scale else {}
 
-    def forget_scale(self) -> None:
+    def forget(self) -> None:
         """The pose was wrong, so the scale may have been learnt in a wrong place."""
         self._scale = None
 
     def take(
-        self, sightings: Sightings, p: RangeBearingParameters, pose: Pose, *, tracking: bool
+        self, sightings: Sightings, pose: Pose | None, *, tracking: bool
     ) -> tuple[LandmarkLikelihood, Evidence] | None:
         """The likelihood of all that is fresh, and what these sightings say for the pose. None if of no use."""
         if not (mapped := counted_candidates(sightings, self._landmarks, self._tally).any(axis=1)).any():
             return None
+        p, evidence = self._parameters(), Evidence(0.0)
         model = (None if isinstance(sightings, Ranges) else self._given) or stated_model(p, sightings)
         fresh = {kind: each for kind, each in self._latest.items() if each.odom.is_near(sightings.odom, *FRESH)}
         last = fresh.pop(type(sightings), None)
@@ -53,12 +63,13 @@ class LandmarkEvidence:
             if not len(window.rows):
                 return None
             part = LatestOfEach(window, self._landmarks, model, self._scale or (1.0, p.sigma_range_scale))
-            evidence = self._review(part, sightings, pose, tracking=tracking)
+            if pose:
+                evidence = self._review(part, sightings, pose, tracking=tracking)
         else:
             part = LatestMessage(SightingLikelihood(self._landmarks, model, p.landmark_gate), sightings)
-            evidence = self._fit.evidence(
-                sightings.ids[mapped], part.likelihood.fitting(np.array([pose]), sightings)[:, 0]
-            )
+            if pose:
+                fitting = part.likelihood.fitting(np.array([pose]), sightings)[:, 0]
+                evidence = self._fit.evidence(sightings.ids[mapped], fitting)
         self._latest = fresh | {type(sightings): part}
         return LandmarkLikelihood(tuple(self._latest.values())), evidence
 

@@ -3,6 +3,7 @@
 The methods take poses (N, 3) that belong to the odometry `odom`.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.likelihood import SLACK, SightingLikelihood
 from probrob_ros.models.landmark.partial import PartialModel, RangeModel
 from probrob_ros.models.motion.odometry import PER_DISTANCE, OdometryModel
+from probrob_ros.recovery.cue import Cue
 
 FRESH = (1.0, 1.0)  # metres and radians of odometry over which sightings still count; its error is small till then
 _SCALE_REACH = 2.5  # deviations of the range scale within which each pose may choose its own
@@ -79,7 +81,8 @@ class LatestOfEach(NamedTuple):
         return rows, self.model.residual(z, expected)[..., 0] / np.sqrt(noise[..., 0, 0])
 
 
-class LandmarkLikelihood(NamedTuple):
+@dataclass(frozen=True)
+class LandmarkLikelihood(Cue):
     """The latest of each kind of landmark sensor. The newest comes last."""
 
     parts: tuple[LatestMessage | LatestOfEach, ...]

@@ -18,7 +18,11 @@ _BATCH = 20_000  # pairs of block and heading opened at a time, to bound memory
 
 
 class LatticeSearch:
-    """Tables of one map. Each search is exact on the lattice, yet opens only blocks whose bound could still win."""
+    """Tables of one map. Each search is exact on the lattice, yet opens only blocks whose bound could still win.
+
+    Attributes:
+        centres: The positions (N, 2) of the blocks that hold free space.
+    """
 
     def __init__(self, field: DistanceField) -> None:
         grid = field.grid
@@ -37,31 +41,35 @@ class LatticeSearch:
         open_rows, open_columns = np.nonzero(
             np.logical_or.reduceat(np.logical_or.reduceat(free, rows), columns, axis=1)
         )
-        self._centres = grid.to_world(np.column_stack([columns[open_columns], rows[open_rows]]) + _BLOCK * cells / 2)
+        self.centres = grid.to_world(np.column_stack([columns[open_columns], rows[open_rows]]) + _BLOCK * cells / 2)
         offsets = (np.indices((_BLOCK, _BLOCK)).reshape(2, -1).T - _BLOCK // 2) * pitch * pixel
         self._offsets = Pose(yaw=grid.origin.yaw).transform(offsets)
 
-    def best(self, points: Array, count: int) -> Array:
-        """The best poses (≤ count, 3) for end points (M ≤ 256, 2), at most one for each block and heading."""
-        bounds = np.empty((HEADINGS, len(self._centres)), np.uint16)
+    def best(self, points: Array, count: int, among: Array | None = None) -> Array:
+        """The best poses (≤ count, 3) for end points (M ≤ 256, 2), at most one for each block and heading.
+
+        `among` picks some of the `centres`, as a mask.
+        """
+        centres = self.centres if among is None else self.centres[among]
+        bounds = np.empty((HEADINGS, len(centres)), np.uint16)
         for heading in range(HEADINGS):
-            poses = np.column_stack([self._centres, np.full(len(self._centres), _yaw(heading))])
+            poses = np.column_stack([centres, np.full(len(centres), _yaw(heading))])
             bounds[heading] = self._score(self._bounds, poses, points)
         best_poses, best_scores = np.empty((0, 3)), np.empty(0)
         for ceiling, pairs in _by_falling_bound(bounds.ravel()):
             if len(best_scores) == count and ceiling <= best_scores[-1]:
                 break
-            poses, scores = self._open(pairs, points)
+            poses, scores = self._open(centres, pairs, points)
             poses, scores = np.concatenate([best_poses, poses]), np.concatenate([best_scores, scores])
             kept = np.argsort(-scores, kind="stable")[:count]
             best_poses, best_scores = poses[kept], scores[kept]
         return best_poses
 
-    def _open(self, pairs: Array, points: Array) -> tuple[Array, Array]:
+    def _open(self, centres: Array, pairs: Array, points: Array) -> tuple[Array, Array]:
         """The best lattice pose, and its score, in each pair of heading and block."""
-        headings, blocks = np.divmod(pairs, len(self._centres))
+        headings, blocks = np.divmod(pairs, len(centres))
         poses = np.empty((len(pairs), len(self._offsets), 3))
-        poses[..., :2] = self._centres[blocks, None] + self._offsets
+        poses[..., :2] = centres[blocks, None] + self._offsets
         poses[..., 2] = _yaw(headings)[:, None]
         scores = self._score(self._scores, poses.reshape(-1, 3), points).reshape(len(pairs), -1)
         return poses[np.arange(len(pairs)), scores.argmax(axis=1)], scores.max(axis=1)

@@ -12,17 +12,16 @@ from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.perception.matching.fit import uncharted_share
-from probrob_ros.recovery.matchers.chance import EVEN_SCORE, LEAST_MISFIT, log_odds_against_chance
+from probrob_ros.recovery.cue import Cue
+from probrob_ros.recovery.matchers.chance import EVEN_SCORE, log_odds_against_chance
 from probrob_ros.recovery.matchers.lattice import LatticeSearch
-from probrob_ros.recovery.matchers.scans import SAME_PLACE, Cue, match_scans
+from probrob_ros.recovery.matchers.scans import SAME_PLACE, log_weights, match_scans, with_cue
 from probrob_ros.recovery.placement import DECISIVE, Placement, Ranking
 
 _WINDOW = 8  # views in a search; some two metres of driving, over which odometry still holds them together
 _NEW_VIEW = (0.3, 0.4)  # metres, radians; nearer scans see the same things
 _REFRESH = 1.0  # seconds after which a standing robot's view is taken anew
 _STANDING = (0.02, 0.02)  # metres and radians in that time: the jitter of parked odometry
-_CLEAR_LEAD = 0.27  # in √(1 - score), summed over the views: one scan with 30% more beams explained, or three with 10%
-_MAP_FLAWS = 0.055  # a lead in each view that the map's own flaws explain, however many views add it up
 
 
 class Search(NamedTuple):
@@ -72,12 +71,12 @@ class Relocalizer:
             field: The map.
             scan: The newest.
             held: Where the robot is believed to be, if anywhere.
-            cue: What another sensor says.
+            cue: What other sensors say.
             urgent: Shortens the pauses.
         """
         if self._job is None and self._wait <= 0:
             scans, novelty = [*self._views, scan], min(self._new_views / _WINDOW, 1.0)
-            self._job = self._runner(partial(self._search, field, scans, held, cue, self._last, novelty))
+            self._job = self._runner(partial(self._search, field, scans, held, cue or Cue(), self._last, novelty))
             self._searches, self._new_views = self._searches + 1, 0
             self._wait = min(self._searches / (_WINDOW if urgent else 1), _WINDOW)
         self._remember(scan)
@@ -102,7 +101,7 @@ class Relocalizer:
         field: DistanceField,
         scans: list[Scan],
         held: Pose | None,
-        cue: Cue | None,
+        cue: Cue,
         last: Search | None,
         novelty: float,
     ) -> Search:
@@ -111,14 +110,14 @@ class Relocalizer:
         odom, earlier = scans[-1].odom, last.ranking.contenders[: 2 * _WINDOW] if last else []
         carried = [each.pose.compose(last.odom.step_to(odom)) for each in earlier] if last else []
         seeds = np.array([held, *carried] if held else carried).reshape(-1, 3)
-        poses, scores = match_scans(field, self._lattice[1], scans, seeds, cue)
+        poses, scores, by_cue = match_scans(field, self._lattice[1], scans, seeds, cue)
         if held:  # beams that leave the map speak neither for it nor against it
             scores[0] += EVEN_SCORE * uncharted_share(field, held, scans[-1])
+        scores = with_cue(scores, by_cue, len(scans))
         news = log_odds_against_chance(sorted(scores, reverse=True))
         odds = self._prior + news
         if carried and Pose.of(poses[scores.argmax()]).is_near(carried[0], *SAME_PLACE):
             odds = max(odds, earlier[0].log_weight + novelty * news)  # Wald's sequential test
-        misfits = np.sqrt(np.maximum(1 - scores, 0) + LEAST_MISFIT)  # the root gives all shares the same variance
-        weights = odds - DECISIVE * (misfits - misfits.min()) / max(_CLEAR_LEAD / len(scans), _MAP_FLAWS)
+        weights = odds + log_weights(scores, len(scans))
         places = [Placement(Pose.of(pose), weight) for pose, weight in zip(poses, weights.tolist(), strict=True)]
         return Search(odom, Ranking(places), places[0] if held else None)
