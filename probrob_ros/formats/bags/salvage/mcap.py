@@ -1,4 +1,7 @@
-"""Reading an MCAP file record by record, which needs neither its index nor its end."""
+"""Reading an MCAP file record by record, which needs neither its index nor its end.
+
+The `mcap` library gives up a chunk that is cut off, and with it up to a megabyte of messages: all of a short recording.
+"""
 
 import io
 import struct
