@@ -54,7 +54,6 @@ setup(
     ],
     install_requires=FOR_NODES if IN_WORKSPACE else FOR_NODES + FOR_RECORDINGS,
     extras_require={
-        "offline": FOR_RECORDINGS,
         "vision": FOR_CAMERAS,
         "learn": FOR_RECORDINGS + FOR_TRAINING,
         "test": ["pytest"],

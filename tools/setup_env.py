@@ -68,7 +68,7 @@ def main() -> None:
     print(f"Installing probrob_ros into {options.venv}", flush=True)
     run(sys.executable, "-m", "venv", *(["--system-site-packages"] if sourced else []), venv)
     compiler = {"PROBROB_REQUIRE_C": "1"} if strict or shutil.which("cc") else {}
-    run(*pip, "-r", ROOT / "requirements" / "dev.txt", "--use-pep517", "-e", f"{ROOT}[offline,vision]", **compiler)
+    run(*pip, "-r", ROOT / "requirements" / "dev.txt", "--use-pep517", "-e", f"{ROOT}[vision]", **compiler)
     run(pip[0], "-m", "compileall", "-q", ROOT / "probrob_ros")  # as a regular install does
     if not can_import(pip[0], "probrob_ros.kernels._native"):
         print("There is no C compiler here, so probrob_ros will run on NumPy, more slowly.")

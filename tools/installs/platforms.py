@@ -35,7 +35,7 @@ def newest(scratch: Scratch) -> str:
 
 def _without_ros(scratch: Scratch, python: Path, *pins: object) -> str:
     scratch.create_venv(python)
-    scratch.install(*pins, "pytest", "pytest-xdist", "-e", f"{scratch.source}[offline,vision]", PROBROB_REQUIRE_C="1")
+    scratch.install(*pins, "pytest", "pytest-xdist", "-e", f"{scratch.source}[vision]", PROBROB_REQUIRE_C="1")
     versions = scratch.run(scratch.python, "-c", _VERSIONS).strip()
     return f"{versions}: {scratch.pytest('--numprocesses', 2, CI='')}"  # CI would insist on ROS
 

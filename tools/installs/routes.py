@@ -81,7 +81,7 @@ def git_url(scratch: Scratch) -> str:
 def no_compiler(scratch: Scratch) -> str:
     """`pip install` with no C compiler. Both the build, which pip shows if verbose, and each run must say so."""
     scratch.create_venv()
-    output = scratch.install("--verbose", f"{scratch.source}[offline]", CC=str(scratch.folder / "no-compiler"))
+    output = scratch.install("--verbose", scratch.source, CC=str(scratch.folder / "no-compiler"))
     expect("it will run on NumPy" in output, "the install did not say that it runs on NumPy")
     shutil.rmtree(scratch.source)
     return _main_job(scratch, scratch.venv / "bin" / "probrob", "numpy")
