@@ -109,6 +109,9 @@ def _fit_lidar(
     motion = amcl.filter.motion
     meaning = {"motion_noise": motion.motion_noise, "robot_model_type": motion.robot_model_type} | amcl.gate.values()
     calibration.add(survey.fit_motion(motion), GATED_NODES, meaning)
+    graph = _values(options, "graph_slam", "amcl", "ekf_slam").take(LandmarkSlamParameters()).motion
+    fit = survey.fit_motion(graph if graph.motion_noise == "per_distance" else PER_DISTANCE)
+    calibration.add(fit._replace(title="Odometry for graph SLAM"), ("graph_slam",), {"motion_noise": "per_distance"})
     calibration.add(beams := survey.fit_beams(amcl.filter.sensor.laser))
     calibration.sections["/**/amcl"]["independent_beams"] = scan_worth(amcl.filter.sensor, beams.values["sigma_hit"])
 

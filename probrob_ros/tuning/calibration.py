@@ -13,7 +13,7 @@ from probrob_ros.tuning.motion_fit import ALPHAS
 
 # The alphas mean different things to the two families, so each has sections of its own.
 GATED_NODES = ("amcl", "grid_localization", "motion_model")
-LANDMARK_NODES = ("ekf_localization", "ekf_slam", "fast_slam", "seif_slam")
+LANDMARK_NODES = ("ekf_localization", "landmark_mcl", "ekf_slam", "fast_slam", "seif_slam", "graph_slam")
 _AMPLE = 200  # data, from which a variance is known to about a tenth
 _PREAMBLE = "# Fitted by `probrob calibrate`. Give it after your own parameter file, so that these values win.\n"
 
@@ -43,7 +43,7 @@ class Calibration:
             self.notes.append(f"Not fitted from the {sensor}: {error}")
 
     def add(self, fit: Fitted, nodes: tuple[str, ...] = (), meaning: Mapping[str, object] | None = None) -> None:
-        """Take in a fit. Its alphas go to these nodes only, with the settings that give them their `meaning`."""
+        """Take in a fit. Its alphas go to those `nodes` that have none yet, with the settings that give them meaning."""
         self.fits.append(fit)
         if not fit.improved:
             self.notes.append(f"{fit.title}: the fit is no better on held-out data, so the starting values stay.")
@@ -53,7 +53,8 @@ class Calibration:
             )
         alphas = {name: value for name, value in fit.values.items() if name in ALPHAS}
         self.sections["/**"] |= {name: value for name, value in fit.values.items() if name not in ALPHAS}
-        self.sections |= {f"/**/{node}": alphas | dict(meaning or {}) for node in nodes}
+        for node in nodes:
+            self.sections.setdefault(f"/**/{node}", alphas | dict(meaning or {}))
 
     def parameter_file(self) -> str:
         """The text of a ROS 2 parameter file.

@@ -154,14 +154,19 @@ def test_the_written_file_loads_and_tracks(probrob, simulated, tmp_path):
     maps = "--map", simulated / "map.yaml", "--landmarks", simulated / "landmarks.csv"
     assert probrob("calibrate", simulated / "recording", *maps, "--out", tmp_path)[0] == 0
     file, fits = tmp_path / "calibration.yaml", json.loads((tmp_path / "summary.json").read_text())["fits"]
-    assert (tmp_path / "report.html").read_text().count("<img") == len(fits) == 3
+    assert (tmp_path / "report.html").read_text().count("<img") == len(fits) == 4
     assert all(fit["held_out_log_likelihood"]["after"] > fit["held_out_log_likelihood"]["before"] for fit in fits)
     amcl, slam = (values_in(read_sections(file), node) for node in ("amcl", "ekf_slam"))
     assert amcl["motion_noise"] == "variance"
     assert slam["sigma_bearing"] == pytest.approx(0.02, rel=0.2)
     assert 3 <= amcl["independent_beams"] < 15  # for sigma_hit has shrunk
-    assert slam["motion_noise"] == "per_distance"
-    for method in ("mcl", "ekf"):
+    particles, graph = (values_in(read_sections(file), node) for node in ("landmark_mcl", "graph_slam"))
+    assert slam["motion_noise"] == particles["motion_noise"] == graph["motion_noise"] == "per_distance"
+    assert (particles["alpha1"], graph["alpha1"]) == pytest.approx([fits[k]["after"]["alpha1"] for k in (3, 1)], 1e-3)
+    options = "--params", file, "--reference", simulated / "reference.tum", "--no-report", "--out", tmp_path / "graph"
+    assert probrob("slam", simulated / "recording", *options)[0] == 0
+    assert json.loads((tmp_path / "graph" / "summary.json").read_text())["error"]["rmse_m"] < 0.03
+    for method in ("mcl", "ekf", "particles"):
         options = "--method", method, "--params", file, "--no-report", "--out", tmp_path / method
         assert probrob("localize", simulated / "recording", *maps, *options)[0] == 0
         found, truth = (
