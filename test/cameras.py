@@ -12,7 +12,7 @@ from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest import plain_messages as plain
 from probrob_ros.ingest.image_messages import CAMERA_INFO, COMPRESSED_IMAGE, CameraInfo, CompressedImage
 from probrob_ros.sim.camera import FRAME, MOUNT
-from probrob_ros.sim.robot import EPOCH, SimulationParameters, Simulator
+from probrob_ros.sim.robot import BASE, EPOCH, SimulationParameters, Simulator
 
 
 def table(path):
@@ -30,6 +30,24 @@ def filming(seed=1, **values):
     """A simulator with a camera, in the room of many tags."""
     parameters = SimulationParameters().with_values({"world": "room", "extra_sensors": "camera"} | values)
     return Simulator(parameters, np.random.default_rng(seed), EPOCH)
+
+
+def tags_on_tf(seconds):
+    """The world, topics and records of a drive with no lidar, on which apriltag_ros puts the near tags on TF."""
+    simulator = Simulator(SimulationParameters().with_values({"world": "room"}), np.random.default_rng(1), EPOCH)
+    records = [Record("/tf_static", EPOCH, plain.TFMessage([plain.transform(EPOCH, BASE, FRAME, MOUNT)]))]
+    for record in simulator.run(seconds):
+        if record.topic in ("/tf", "/odom"):
+            records.append(record)
+        elif record.topic == "/scan":
+            eye = simulator.pose.compose(Pose(*MOUNT.position[:2]))
+            frames = [
+                plain.transform(record.received, FRAME, f"tag36h11:{number}", MOUNT._replace(position=(-y, 0.0, x)))
+                for number, (x, y) in enumerate(eye.inverse().transform(simulator.world.landmarks).tolist())
+                if abs(y) < x < 4
+            ]
+            records.append(Record("/tf", record.received, plain.TFMessage(frames)))
+    return simulator.world, {"/tf_static": TF, "/tf": TF, "/odom": ODOMETRY}, records
 
 
 def write_drive_of_photographs(folder, bag, drift=math.radians(0.5)):

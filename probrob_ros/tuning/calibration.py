@@ -43,7 +43,7 @@ class Calibration:
             self.notes.append(f"Not fitted from the {sensor}: {error}")
 
     def add(self, fit: Fitted, nodes: tuple[str, ...] = (), meaning: Mapping[str, object] | None = None) -> None:
-        """Take in a fit. Its alphas go to those `nodes` that have none yet, with the settings that give them meaning."""
+        """Take in a fit. Its alphas go to those `nodes` that have none yet, with the settings of their `meaning`."""
         self.fits.append(fit)
         if not fit.improved:
             self.notes.append(f"{fit.title}: the fit is no better on held-out data, so the starting values stay.")

@@ -54,6 +54,18 @@ def test_a_bad_argument_is_named(given, cause):
         chosen(localization, map=FILE, **given)
 
 
+def test_tags_on_tf_take_the_place_of_the_detector_and_need_their_map_but_no_images():
+    started = chosen(localization, landmarks=FILE, method="ekf", camera="tf")
+    assert (list(started), started["camera_landmarks"]["camera_mode"]) == (
+        ["ekf_localization", "camera_landmarks"],
+        "tf",
+    )
+    with pytest.raises(InputError, match="needs the map of the tags"):
+        chosen(localization, map=FILE, camera="tf")
+    with pytest.raises(InputError, match="image_topic:= goes with"):
+        chosen(slam, camera="tf", image_topic="image")
+
+
 def test_a_nav2_file_has_its_substitutions_read_as_values_and_reaches_the_manager(tmp_path):
     (tmp_path / "p.yaml").write_text("""
 amcl:

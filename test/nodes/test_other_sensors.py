@@ -6,15 +6,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from sensor_msgs.msg import Image, Imu, LaserScan
+from sensor_msgs.msg import Image, Imu, LaserScan, PointCloud2
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 from harness import pose_of, values_of
 from helpers import ANGLES, OFFICE, ns, office_field, scan_message, tf_message
-from probrob_ros.api import load_landmarks, read_tum
+from probrob_ros.api import Pose, load_landmarks, read_tum
 from probrob_ros.ingest import plain_messages as plain
 from probrob_ros.ingest.fields import stamp_of
+from probrob_ros.ingest.sensors.sightings import detections_of
 from probrob_ros.localization.start import start_at
 from probrob_ros.report.scores import poses_at
 from probrob_ros.sim.sensors import MOUNT
@@ -39,6 +40,16 @@ def test_images_go_through_camera_landmarks_to_ekf_slam_whose_tag_map_is_within_
     assert len(mapped) >= 6
     assert np.sqrt(np.mean(misses**2)) < 0.05
     assert annotated[-1].width == 480
+
+
+def test_the_tag_frames_of_apriltag_ros_become_landmarks_but_estimates_of_tags_do_not(ros):
+    clouds = ros.listen(PointCloud2, "landmarks")
+    ros.start("camera_landmarks", camera_mode="tf", tag_frames="dock=3")
+    send, frames = ros.publisher(TFMessage, "/tf"), [("eye", "tag36h11:7"), ("eye", "dock"), ("map", "tag36h11:9")]
+    message = plain.TFMessage([plain.transform(10**9, *names, Pose(k, 2)) for k, names in enumerate(frames)])
+    ros.until(lambda: clouds, lambda: send(message))
+    found = detections_of(clouds[0])
+    assert (clouds[0].header.frame_id, stamp_of(clouds[0]), found.ids.tolist()) == ("eye", 10**9, [7, 3])
 
 
 def play(ros, folder, node, poses, **values):
