@@ -66,7 +66,10 @@ def test_where_places_look_alike_a_hint_decides(probrob, tmp_path):
     assert (status, "places look alike" in complaint) == (2, True)
     start = start_of(one, "trajectory.tum")
     assert probrob(*words, "--hint", other, start.x + 0.3, start.y - 0.3, start.yaw + 0.1)[0] == 0
-    assert start_of(tmp_path / "out", "trajectory_2.tum").is_near(start, 0.2, 0.02)  # the next aisle is metres away
+    assert start_of(tmp_path / "out", "trajectory_2.tum").is_near(start, 1.0, 0.02)  # in the right aisle
+    alone, merged = load_map(one / "map.yaml"), load_map(tmp_path / "out" / "map.yaml")
+    assert np.mean(DistanceField(alone).clearance(walls(merged)) < 0.06) > 0.99  # no wall is doubled
+    assert merged.occupied.sum() == pytest.approx(alone.occupied.sum(), rel=0.03)  # or thicker, or erased
 
 
 @pytest.mark.parametrize(

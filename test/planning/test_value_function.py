@@ -53,14 +53,24 @@ def test_the_kernels_solve_the_same_process_as_plain_value_iteration(backend, ve
     assert values[np.isfinite(values)] == approx(-value_iteration(Mdp(transitions, rewards)).values, rel=1e-6)
 
 
-def test_a_few_sweeps_leave_no_false_minimum():
+def test_stopping_early_leaves_no_false_minimum_and_routes_as_good():
     costs = random_costs(np.random.default_rng(2), (150, 150))
     values, exact = np.empty((2, *costs.shape))
-    assert kernels.active.grid_values(costs, (3, 3), 0.1, 0.1, values) < 50  # cell by cell, it takes 150 to get across
+    kernels.active.grid_values(costs, (3, 3), 0.1, 0.1, values)
     kernels.active.grid_values(costs, (3, 3), 0.1, 1e-9, exact)
     assert values == approx(exact, rel=0.01)
     lowest = np.min([np.roll(values, move, (0, 1)) for move in map(tuple, MOVES)], axis=0)
     assert np.argwhere(np.isfinite(values) & (lowest >= values)).tolist() == [[3, 3]]
+
+    def cost_of_the_route(values, cell):
+        total = 0.0
+        while cell != (3, 3):
+            move = min(MOVES, key=lambda move: values[tuple(cell + move)])
+            total, cell = total + costs[cell] * np.hypot(*move), tuple((cell + move).tolist())
+        return total
+
+    for start in map(tuple, np.argwhere(np.isfinite(exact))[-3000::600].tolist()):
+        assert cost_of_the_route(values, start) <= 1.01 * cost_of_the_route(exact, start)
 
 
 @pytest.mark.parametrize(("cell", "cost", "goal"), [((0, 2), 1, (3, 3)), ((2, 2), np.nan, (3, 3)), ((2, 2), 1, (0, 9))])

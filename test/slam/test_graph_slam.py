@@ -69,8 +69,11 @@ def test_a_tour_among_people_gives_the_true_path_and_single_walls():
     assert len(estimates) == len(items)
     assert metres(errors).max() < 0.25
     assert final_errors(slam, items).max() < 0.15
-    assert slam.tally.used["loop closure"] > 5
-    assert np.mean(wall_errors(slam.state().optimized().grid()) < 0.11) > 0.93
+    state = slam.state().optimized()
+    truth = [pose for _, pose in items]
+    closed, unclosed = (np.sqrt(np.mean(metres(m.track()[:, 1:] - truth) ** 2)) for m in (state, state.unclosed()))
+    assert closed < min(0.025, unclosed)
+    assert np.mean(wall_errors(state.grid()) < 0.11) > 0.97
 
 
 def test_a_long_loop_closes_and_takes_out_the_drift():
