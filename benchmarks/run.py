@@ -14,6 +14,7 @@ BENCHMARKS = [
     "filter_update",
     "point_cloud",
     "live_node",
+    "clock",
     "live_mapping",
     "ekf_update",
     "optimizer",

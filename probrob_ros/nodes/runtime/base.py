@@ -16,7 +16,7 @@ from probrob_ros.core.tally import Tally
 from probrob_ros.nodes.runtime.bond import Bond
 from probrob_ros.nodes.runtime.messages import message_type
 from probrob_ros.nodes.runtime.overrides import Overrides
-from probrob_ros.nodes.runtime.rclpy_private import given_parameters, guard_transitions
+from probrob_ros.nodes.runtime.rclpy_private import given_parameters, guard_transitions, poll_the_clock
 
 log = logging.getLogger(__name__)
 
@@ -93,6 +93,7 @@ class ManagedNode(LifecycleNode, Hooks, Generic[S]):  # type: ignore[misc]
             self.declare_parameter(key, list(value) if isinstance(value, tuple) else value, descriptor)
         self.add_on_set_parameters_callback(self._on_set_parameters)
         guard_transitions(self)
+        self._poll_the_clock = poll_the_clock(self)
 
     def set_up(self) -> None:
         """Create parts, topics, services and state. Raise InputError to fail the transition."""
@@ -166,6 +167,7 @@ class ManagedNode(LifecycleNode, Hooks, Generic[S]):  # type: ignore[misc]
     @property
     def now(self) -> int:
         """ROS time in nanoseconds."""
+        self._poll_the_clock()
         return int(self.get_clock().now().nanoseconds)
 
     # The lifecycle

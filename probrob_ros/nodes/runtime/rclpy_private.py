@@ -37,6 +37,23 @@ def take(subscription: Any, most: int) -> list[Any]:
     return messages
 
 
+def poll_the_clock(node: Any) -> Callable[[], None]:
+    """Take `/clock` away from the executor, and return the function that sets the node's clock by its newest message.
+
+    A simulator may send a thousand a second, and a callback for each costs more than the node's work.
+    """
+    source = node._time_source
+    if subscription := source._clock_sub:
+        node._subscriptions.remove(subscription)
+
+    def poll() -> None:
+        if subscription and source._clock_sub is subscription:  # unless use_sim_time has changed since
+            for message in take(subscription, 1):
+                source.clock_callback(message)
+
+    return poll
+
+
 def answer_later(service: Any, begin: Callable[[Callable[[Any], None]], None]) -> None:
     """Instead of answering a request, call `begin` with the function that sends a response, from any thread.
 
