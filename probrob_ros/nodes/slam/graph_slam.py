@@ -1,5 +1,6 @@
 """The `graph_slam` node."""
 
+import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 
@@ -41,6 +42,7 @@ class GraphSlamNode(ManagedNode[EstimatorSettings]):
         self._graph = Display(self, MarkerArray, "~/graph", LATCHED)
         self._slam: GraphSlam | None = None  # that the drawing is of
         self._drawing, self._drawn = Drawing(self.tally), PoseGraph()
+        self._drawing_lock = threading.Lock()  # two drawings at once would take twice the memory
         self._map_job: Future[tuple[OccupancyGrid, Message] | None] | None = None
         self._grid: OccupancyGrid | None = None  # the latest drawn
 
@@ -71,7 +73,8 @@ class GraphSlamNode(ManagedNode[EstimatorSettings]):
             stamp, self._drawn = estimate.stamp if estimate else self.now, state.graph
 
             def draw() -> tuple[OccupancyGrid, Message] | None:
-                grid = drawing.update(state, mapping)
+                with self._drawing_lock:
+                    grid = drawing.update(state, mapping)
                 return (grid, grid_message(stamp, frame, grid)) if grid else None
 
             self._map_job = run_on_thread(draw)
@@ -81,7 +84,13 @@ class GraphSlamNode(ManagedNode[EstimatorSettings]):
         rough, finish = slam.freeze(part_of(self.settings, MappingParameters))
         if not (slam.mapping or any(len(part.waypoints) for part in rough.graph.apart)):
             raise InputError("the robot has not been found in the saved map yet, so there is nothing new")
-        return rough._replace(grid=self._grid), finish
+
+        def finish_alone() -> Mapped:
+            with self._drawing_lock:
+                self._drawing.clear()
+                return finish()
+
+        return rough._replace(grid=self._grid), finish_alone
 
     def _track(self) -> Array:
         slam = self._mapping.slam

@@ -167,7 +167,12 @@ class Drawing:
     """An occupancy map that follows a graph: new keyframes are added, and all is redrawn once old ones have moved."""
 
     def __init__(self, tally: Tally) -> None:
-        self._tally, self._mapper = tally, OccupancyMapper()
+        self._tally = tally
+        self.clear()
+
+    def clear(self) -> None:
+        """Free the map's memory. The next update draws it anew."""
+        self._mapper = OccupancyMapper()
         self._drawn: Array = np.empty((0, 3))
 
     def update(self, state: GraphMap, parameters: MappingParameters) -> OccupancyGrid | None:
