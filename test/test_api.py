@@ -192,6 +192,7 @@ def test_a_noise_distribution_that_is_never_sampled_is_named(caplog):
     assert caplog.text.count("triangular has no effect") == 4
 
 
+@pytest.mark.slow
 def test_a_run_gives_the_commands_path(probrob, simulated, tmp_path):
     probrob("slam", simulated / "recording", "--method", "ekf", "--no-report", "--out", tmp_path)
     replay = api.Replay(simulated / "recording")

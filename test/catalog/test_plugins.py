@@ -41,6 +41,7 @@ def test_a_new_estimator_follows_a_new_sensor_through_a_recording(compass, tmp_p
     assert f"{len(truth)} compass messages" in command("doctor", recording).stdout
 
 
+@pytest.mark.slow
 def test_a_laser_model_is_named_by_its_import_path(compass, simulated, tmp_path):
     recording, truth = compass
     paths = []

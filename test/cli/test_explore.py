@@ -19,6 +19,7 @@ def explore(probrob, tmp_path):
     return lambda *words: probrob("explore", "--map", tmp_path / "world.yaml", "--out", tmp_path / "out", *words)
 
 
+@pytest.mark.slow
 def test_explore_writes_what_slam_does_in_the_worlds_frame_and_a_report_in_which_the_map_grows(explore, tmp_path):
     status, said, _ = explore("--start", 1, 1, 2, "--seed", 1)
     out = tmp_path / "out"

@@ -53,6 +53,7 @@ def test_a_run_leaves_poses_path_summary_and_report(probrob, simulated, tmp_path
     assert scores["rmse_m"] == approx(summary(tmp_path)["error"]["rmse_m"], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_poses_and_settings_take_effect(localize, tmp_path):
     runs = [["--seed", 1], ["--seed", 1], ["--seed", 2], ["--seed", 1, "--set", "laser_model_type=beam"]]
     for index, words in enumerate(runs):
@@ -116,6 +117,7 @@ def test_a_carmen_log_with_a_bad_line_is_localized(localize, tmp_path, pack):
     assert summary(tmp_path / "out")["dropped"] == {"scan: malformed line": 1}
 
 
+@pytest.mark.slow
 def test_the_numpy_kernels_are_announced_and_give_the_same_path(localize, simulated, tmp_path):
     (tmp_path / "drive.log").write_text("".join(carmen_lines()))
     localize(*START, recording=tmp_path / "drive.log")

@@ -59,6 +59,7 @@ def test_a_map_of_another_building_is_refused_with_the_reason(probrob, first, tm
     assert not (tmp_path / "out" / "map.yaml").exists()
 
 
+@pytest.mark.slow
 def test_where_places_look_alike_a_hint_decides(probrob, tmp_path):
     one, other = (mapped(tmp_path / str(seed), seed, "world=aisles", seconds=s) for seed, s in ((1, 150), (2, 20)))
     words = "merge", one, other, "--no-report", "--out", tmp_path / "out"

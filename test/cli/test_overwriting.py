@@ -99,6 +99,7 @@ def test_a_single_file_replaces_only_one_that_an_earlier_run_wrote(run, tmp_path
     assert file.read_text() == "a thesis"
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_one_line(tmp_path):
     pytest.importorskip("rosbags")
     limited = "import resource, sys; resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)); "

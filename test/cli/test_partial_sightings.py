@@ -42,6 +42,7 @@ def run(probrob, site, tmp_path):
 @pytest.mark.parametrize("start", [FROM_THE_START, ()], ids=["given", "cold"])
 @pytest.mark.parametrize("method", ["ekf", "mcl"])
 @pytest.mark.parametrize("sensor", [BEACONS, BEARINGS], ids=["beacons", "bearings"])
+@pytest.mark.slow
 def test_the_robot_is_localized(run, site, tmp_path, sensor, method, start):
     error = run("localize", "--method", method, "--landmarks", site / "landmarks.csv", *sensor, *start)["error"]
     assert error["median_m"] < 0.07
@@ -60,6 +61,7 @@ def test_amcl_weighs_beacons_along_with_the_laser(run, site):
     [("graph", *BEACONS, *NO_LIDAR), ("graph", *BEARINGS, *NO_LIDAR), ("ekf", *BEARINGS)],
     ids=["graph of beacons", "graph of bearings", "ekf of bearings"],
 )
+@pytest.mark.slow
 def test_the_landmarks_are_surveyed(run, site, tmp_path, words):
     assert run("slam", "--method", *words)["error"]["rmse_m"] < 0.15
     mapped, true = load_landmarks(tmp_path / "landmarks.csv"), load_landmarks(site / "landmarks.csv")
@@ -89,6 +91,7 @@ def test_doctor_finds_nothing_wrong_with_beacons(probrob, site):
 
 
 @pytest.mark.parametrize("method", ["ekf", "graph"])
+@pytest.mark.slow
 def test_a_real_bend_is_mapped_from_natural_features_despite_drifting_odometry(probrob, data, tmp_path, method):
     pytest.importorskip("cv2")
     write_drive_of_photographs(case := data / "cases" / "kitti-bend", tmp_path / "bag")

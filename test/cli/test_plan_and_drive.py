@@ -57,6 +57,7 @@ def test_plan_says_why_there_is_no_route(plan, tmp_path, words, cause):
     assert (status, cause in error, (tmp_path / "out").exists()) == (2, True, False), error
 
 
+@pytest.mark.slow
 def test_drive_gives_every_policy_the_same_goals_in_random_worlds(probrob, tmp_path):
     plain = ["--changes", 0, "--set", "people=0"]
     for name, more in (("planner", plain), ("straight", ["--no-report", "--set", "patience=2"])):

@@ -18,6 +18,7 @@ def error(folder):
 
 
 @pytest.mark.parametrize("method", ["ekf", "fast"])
+@pytest.mark.slow
 def test_maps_made_today_serve_to_localize_tomorrow(probrob, simulated, tmp_path, method):
     common = [simulated / "recording", "--reference", simulated / "reference.tum"]
     assert probrob("slam", *common, "--method", method, *AT_START, "--out", tmp_path)[0] == 0
@@ -65,6 +66,7 @@ def test_a_method_without_its_map_is_refused(probrob, simulated, tmp_path):
         assert f"add {flag}" in probrob("localize", simulated / "recording", "--method", method, "--out", tmp_path)[2]
 
 
+@pytest.mark.slow
 def test_a_map_in_the_output_folder_is_kept_and_a_stale_report_is_not(probrob, simulated, tmp_path):
     (tmp_path / "map.yaml").write_text("edited by hand")
     assert "earlier_1" in probrob("map", simulated / "recording", "--out", tmp_path)[2]
@@ -74,6 +76,7 @@ def test_a_map_in_the_output_folder_is_kept_and_a_stale_report_is_not(probrob, s
 
 
 @pytest.mark.parametrize("command", [["map"], ["slam"], ["slam", "--method", "graph"]], ids=" ".join)
+@pytest.mark.slow
 def test_a_robot_that_is_elsewhere_after_a_jump_of_time_leaves_the_map_unharmed(probrob, tmp_path, command):
     def part(seconds, delay, **values):
         simulator = Simulator(SimulationParameters(**values), np.random.default_rng(1), EPOCH)
@@ -120,6 +123,7 @@ def test_the_runs_before_and_after_a_clock_reset_are_not_shuffled_together():
     assert times[time_order(times)].tolist() == [10, 10.5, 11, 20, 9, 10.1, 10.2]
 
 
+@pytest.mark.slow
 def test_with_no_method_a_lidar_gets_graph_slam_and_landmarks_get_the_ekf(probrob, simulated, tmp_path):
     cases = {"lidar": (), "none": ("--set", "scan_topic="), "on": ("--set", f"continue_from={tmp_path / 'none'}")}
     for name, words in cases.items():

@@ -28,6 +28,7 @@ def write_outdated(path, frame=Pose(), **options):
     return path
 
 
+@pytest.mark.slow
 def test_a_rotated_map_whose_grey_loads_as_free_is_updated_beside_the_original(localize, tmp_path):
     pytest.importorskip("matplotlib")
     frame = Pose(4, -7, 2.5)

@@ -112,6 +112,7 @@ def test_a_bare_file_opens_without_metadata_or_definitions_and_beside_custom_typ
     assert read(file) == read(mcap(tmp_path / "bare.mcap", scans(range(20)))) == (list(range(20)), "")
 
 
+@pytest.mark.slow
 def test_splits_are_ordered_by_time_and_an_empty_last_one_is_named(tmp_path):
     for split in range(11):
         db3(tmp_path / f"drive_{split}.db3", scans(range(3 * split, 3 * split + 3)))

@@ -26,6 +26,7 @@ def editing_the_imu(change):
     return lambda record: change(record) if record.topic == "/imu" else record
 
 
+@pytest.mark.slow
 def test_a_biased_gyro_on_its_edge_gives_a_better_heading_than_the_wheels():
     with_gyro, without = (turn_errors(drive(120, ingest=p, **POOR_WHEELS))[200:].mean() for p in ({}, NO_GYRO))
     assert with_gyro < without / 3
@@ -64,6 +65,7 @@ def reading(scale, stamp_offset=0):
     [reading(-1), reading(0), reading(57.3), reading(np.nan), reading(1, 10**12)],
     ids=["reversed", "dead", "in degrees", "not finite", "on another clock"],
 )
+@pytest.mark.slow
 def test_an_imu_that_is_wrong_changes_nothing(edit):
     faulty, without = drive(40, edit=edit, extra_sensors="imu"), drive(40, ingest=NO_GYRO, extra_sensors="imu")
     assert [item.odom for item, _ in faulty] == [item.odom for item, _ in without]

@@ -15,6 +15,7 @@ def localizer(landmarks=as_map(RING), start=Pose(), **values):
 
 
 @pytest.mark.parametrize("ids", [True, False])
+@pytest.mark.slow
 def test_it_tracks_with_an_honest_covariance(ids):
     estimates, errors = follow(localizer(), laps(1, 1000, ids))
     nees = [

@@ -82,6 +82,7 @@ def test_a_parked_robot_grows_no_surer_from_seeing_the_same_errors_again(rng):
     assert nees([estimate], [np.array(estimate.pose)])[0] < 11.3  # χ² at 99%
 
 
+@pytest.mark.slow
 def test_odometry_that_creeps_is_not_taken_for_sightings_whose_errors_persist():
     ours = estimator("localizer")
     for k in range(1000):
@@ -89,6 +90,7 @@ def test_odometry_that_creeps_is_not_taken_for_sightings_whose_errors_persist():
     assert estimate.figures["sighting_redundancy"] == 1
 
 
+@pytest.mark.slow
 def test_errors_that_persist_are_learnt_and_the_covariance_stays_consistent(rng):
     """Each landmark's error is as large as stated, but is drawn anew only on every second metre."""
     items, draws = [], rng.normal(size=(15, *FIELD.shape))
@@ -105,6 +107,7 @@ def test_errors_that_persist_are_learnt_and_the_covariance_stays_consistent(rng)
 
 
 @pytest.mark.parametrize(("noisier", "name"), [((3, 1), "odometry_noise_factor"), ((1, 3), "sighting_noise_factor")])
+@pytest.mark.slow
 def test_noise_three_times_that_stated_is_found_and_told_apart(noisier, name):
     estimates, errors = follow(ours := estimator("localizer"), tour(1, 600, noisier=noisier))
     figures = estimates[-1].figures

@@ -147,6 +147,7 @@ def map_by_sonars(probrob, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_recording_is_mapped_by_the_cone_model_or_by_a_file(map_by_sonars, tmp_path):
     walls, _ = map_by_sonars()
     assert np.sum(office_field().clearance(walls) < 0.1) > 300

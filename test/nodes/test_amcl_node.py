@@ -139,6 +139,7 @@ def test_best_effort_odometry_completes_the_tree_and_bad_messages_are_counted(ro
 
 
 @pytest.mark.parametrize("layout", ["prefixed frames", "own tf topics"])
+@pytest.mark.slow
 def test_two_robots_do_not_hear_each_other(ros, puppet, layout):
     robots = []
     for name, start in (("r1", OFFICE.start), ("r2", Pose(13, 6, 1))):

@@ -1,6 +1,7 @@
 """Nodes that get too little of the processor, which stopping their process stands in for."""
 
 import numpy as np
+import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rosgraph_msgs.msg import Clock
 
@@ -13,6 +14,7 @@ from probrob_ros.localization.start import start_at
 from probrob_ros.report.scores import compare
 
 
+@pytest.mark.slow
 def test_the_player_waits_for_a_node_that_falls_behind_but_not_for_one_that_has_ended(ros, simulated):
     node, other = ros.start("graph_slam", use_sim_time=True), ros.start("motion_model", use_sim_time=True)
     statuses, clock = ros.statuses("graph_slam"), ros.listen(Clock, "/clock")
@@ -51,6 +53,7 @@ def test_lag_is_called_lag_and_scans_keep_their_own_odometry(ros, puppet):
     assert "odometry at its stamp" not in node.log
 
 
+@pytest.mark.slow
 def test_two_players_each_say_that_there_is_another_clock(ros, simulated):
     players = [ros.start("bag_player", bag=str(simulated / "recording")), ros.start("simulator", use_sim_time=True)]
     ros.until(lambda: all("Several nodes publish /clock (" in player.log for player in players))

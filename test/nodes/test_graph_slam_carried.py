@@ -1,3 +1,4 @@
+import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from harness import pose_of
@@ -6,6 +7,7 @@ from probrob_ros.api import Pose
 from probrob_ros.localization.start import start_at
 
 
+@pytest.mark.slow
 def test_a_carried_robot_is_lost_and_then_found_in_its_map(ros, puppet, tmp_path):
     node = ros.start("graph_slam", save_directory=str(tmp_path), **start_at(OFFICE.start))
     robot, poses = puppet(with_map=False), ros.listen(PoseWithCovarianceStamped, "graph_slam/pose")

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid
 from nav_msgs.msg import Path as PathMessage
@@ -46,6 +47,7 @@ def test_it_publishes_and_saves_what_it_maps(ros, simulated, tmp_path):
     assert compare(read_tum(folder / "trajectory.tum"), truth, align=True).figures()["max_m"] < 0.1
 
 
+@pytest.mark.slow
 def test_it_continues_a_save_once_it_has_found_the_robot(ros, puppet, tmp_path):
     first = ros.start("graph_slam", save_directory=str(tmp_path), **start_at(OFFICE.start))
     robot, poses = puppet(with_map=False), ros.listen(PoseWithCovarianceStamped, "graph_slam/pose")
@@ -72,6 +74,7 @@ def test_a_damaged_save_stops_it_with_one_line(ros, tmp_path):
     assert "cut short" in process.log
 
 
+@pytest.mark.slow
 def test_on_open_ground_it_says_why_there_is_no_map_until_a_wall_is_in_reach(ros, puppet):
     ros.start("graph_slam")
     statuses, grids = ros.statuses("graph_slam"), ros.listen(OccupancyGrid, "map", LATCHED)

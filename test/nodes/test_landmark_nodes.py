@@ -33,6 +33,7 @@ def play(ros, simulated, node, poses, listeners=1):
 
 
 @pytest.mark.parametrize("node", ["ekf_slam", "fast_slam"])
+@pytest.mark.slow
 def test_slam_and_the_mapper_publish_and_save_what_they_map(ros, simulated, tmp_path, node):
     values = {"use_sim_time": True, "save_directory": str(tmp_path / "saves")}
     ros.start(node, **START, **values)
@@ -74,6 +75,7 @@ def test_ekf_localization_finds_itself_among_landmarks(ros, simulated):
     assert len(hypotheses[-1].markers) == 2
 
 
+@pytest.mark.slow
 def test_slam_never_waits_for_landmarks_and_takes_them_by_their_type(ros, puppet):
     process = ros.start("ekf_slam", confirm_sightings=1)
     robot, corrections, markers = puppet(), ros.corrections(), ros.listen(MarkerArray, "landmark_map")

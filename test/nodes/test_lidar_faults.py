@@ -1,5 +1,6 @@
 """What the checks of scans against odometry make a node say."""
 
+import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from harness import values_of
@@ -8,6 +9,7 @@ from probrob_ros.api import Pose
 from probrob_ros.localization.start import start_at
 
 
+@pytest.mark.slow
 def test_a_mirrored_lidar_is_the_reason_in_a_nodes_status(ros, puppet):
     process = ros.start("amcl", laser_mirrored=True, **start_at(OFFICE.start))
     robot, statuses = puppet(), ros.statuses("amcl")

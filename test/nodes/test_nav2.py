@@ -45,6 +45,7 @@ def test_each_activation_holds_a_fresh_bond(ros, simulated, node):
     assert len(instances) == 3
 
 
+@pytest.mark.slow
 def test_overload_drops_old_scans_and_the_heartbeat_goes_on_through_each_update(ros, puppet):
     beats = ros.listen(pytest.importorskip("bond.msg").Status, "bond", QoSProfile(depth=100))
     ros.start("amcl", **HEAVY, **START, bond_heartbeat_period=0.02)

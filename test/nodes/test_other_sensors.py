@@ -107,6 +107,7 @@ def test_amcl_is_lost_while_the_robot_lies_on_its_side(ros, simulated):
         assert statuses[-1].message == "lost"
 
 
+@pytest.mark.slow
 def test_amcl_tracks_by_the_lidar_alone_and_publishes_that_odometry(ros, simulated):
     poses, own = ros.listen(PoseWithCovarianceStamped, "amcl_pose"), ros.corrections(parent="laser_odom")
     frames = {"odom_frame_id": "laser_odom", "base_frame_id": "handle", "publish_odom_tf": True}  # not the wheels' own

@@ -65,6 +65,7 @@ def test_a_ros1_bag_plays_under_our_names_without_its_own_map_to_odom(ros, data)
     assert clock[-1].clock.sec == pytest.approx(scans[-1].header.stamp.sec, abs=3)
 
 
+@pytest.mark.slow
 def test_a_looping_bag_restarts_the_estimate(ros, probrob, tmp_path):
     probrob("simulate", "--duration", 8, "--out", tmp_path)
     poses = ros.listen(PoseWithCovarianceStamped, "amcl_pose")

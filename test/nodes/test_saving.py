@@ -41,6 +41,7 @@ def reached(checkpoints):
         return 0
 
 
+@pytest.mark.slow
 def test_a_node_that_is_killed_continues_from_its_checkpoint(ros, puppet, tmp_path):
     saves = tmp_path / "saves"
     first, robot = (
@@ -75,6 +76,7 @@ def test_a_node_that_is_killed_continues_from_its_checkpoint(ros, puppet, tmp_pa
         ("occupancy_mapper", signal.SIGTERM),
     ],
 )
+@pytest.mark.slow
 def test_a_node_saves_on_its_way_out_and_leaves_no_checkpoint(ros, puppet, tmp_path, node, ending):
     saves, estimator = tmp_path / "saves", "ekf_slam" if node == "occupancy_mapper" else node
     if estimator != node:
@@ -106,6 +108,7 @@ os.fsync = held
 """
 
 
+@pytest.mark.slow
 def test_tf_goes_on_during_a_save_and_a_folder_that_fails_loses_nothing(ros, puppet, tmp_path, monkeypatch):
     (tmp_path / "slow_disk.py").write_text(SLOW_DISK.format(folder=str(tmp_path)))
     monkeypatch.setenv("PROBROB_PLUGINS", "slow_disk")

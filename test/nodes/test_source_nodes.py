@@ -73,6 +73,7 @@ def test_the_demo_runs_the_nodes_and_reports(ros_context, tmp_path):
     assert (tmp_path / "report.html").exists()
 
 
+@pytest.mark.slow
 def test_the_demo_waits_for_nodes_that_are_slow_to_start(ros_context, tmp_path, monkeypatch, capsys):
     gate, late = tmp_path / "gate", [0.0]
     (tmp_path / "dawdler.py").write_text(f"import os, time\nwhile not os.path.exists({str(gate)!r}): time.sleep(0.05)")

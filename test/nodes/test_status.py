@@ -57,6 +57,7 @@ def test_stopped_scans_are_stale_without_tf_and_resume_without_a_new_pose(ros, p
 
 
 @pytest.mark.parametrize("stop", [False, True])
+@pytest.mark.slow
 def test_when_lost_tf_keeps_the_last_good_correction_or_stops(ros, puppet, stop):
     ros.start("amcl", auto_relocalize=False, stop_tf_when_lost=stop, **START)
     robot, statuses, corrections = puppet(), ros.statuses("amcl"), ros.corrections()
@@ -146,6 +147,7 @@ def test_landmarks_do_not_hide_a_dead_lidar_from_graph_slam(ros, puppet):
     ros.until(lambda: corrections and statuses[-1].message == "tracking", see_a_tag)
 
 
+@pytest.mark.slow
 def test_the_mapper_stops_drawing_when_its_estimator_falls_silent(ros, puppet):
     estimator = ros.start("ekf_slam")
     ros.start("occupancy_mapper")
@@ -176,6 +178,7 @@ def test_live_slam_maps_on_when_the_clock_is_set_back(ros, puppet, tmp_path):
     assert np.count_nonzero(steps < 0) == np.count_nonzero(steps < -50) == 1
 
 
+@pytest.mark.slow
 def test_a_map_of_known_poses_is_saved_when_the_clock_is_set_back(ros, puppet, tmp_path):
     node = "occupancy_mapper"
     for name in ("ekf_slam", node):

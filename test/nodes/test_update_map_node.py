@@ -2,6 +2,7 @@ import signal
 from pathlib import Path
 
 import numpy as np
+import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from std_srvs.srv import Trigger
@@ -32,6 +33,7 @@ def hurry(robot):
         robot.ros.wait(0.005)
 
 
+@pytest.mark.slow
 def test_the_current_map_is_published_beside_map_servers_and_saved_on_request(ros, puppet):
     save_map(OLD, given := ros.folder / "given.yaml")
     ros.start("map_server", yaml_filename=str(given))

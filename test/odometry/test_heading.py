@@ -52,6 +52,7 @@ def test_the_gyro_mends_wheels_that_err_in_scale(wheels):
     [{"bias": 0.01, "stand": 0}, {"bias": -0.06, "stand": 0}, {"noise": 0.05}, {"late": 0.3}, {"slip": 0.0005}],
     ids=["a bias and no stop to show it", "a large one", "noisy", "stamped late", "odometry holds a gyro already"],
 )
+@pytest.mark.slow
 def test_a_gyro_does_good_wheels_no_harm(gyro):
     fused, alone = np.mean([heading_errors(seed=seed, **gyro) for seed in (1, 2, 3)], axis=0)
     assert fused < 1.3 * alone + 0.01  # three drives tell no finer

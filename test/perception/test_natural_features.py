@@ -1,5 +1,6 @@
 import cv2
 import numpy as np
+import pytest
 
 from cameras import filming
 from probrob_ros.core.se2 import Pose
@@ -38,6 +39,7 @@ def film(poses):
         yield simulator.stamp, pose, keypoints, eye[:2] + metres[:, None] * rays
 
 
+@pytest.mark.slow
 def test_features_keep_their_ids_and_get_them_back_after_a_full_turn():
     tracker, places, views = FeatureTracker(), {}, []
     poses = [Pose(2.5 + 0.005 * step, 2.0, 0.2 * step) for step in range(35)]

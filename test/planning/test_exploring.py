@@ -113,6 +113,7 @@ def test_a_loop_is_closed_when_the_robot_is_unsure_and_the_map_shows_a_short_cut
         assert trail.loop_to_close(ways, 0.2) is None
 
 
+@pytest.mark.slow
 def test_it_maps_both_rooms_across_a_pause_and_comes_home_to_its_dock():
     trip = Trip(two_rooms(), dock := Pose(0.2, 1, 0))
     expedition = trip.expedition
@@ -149,6 +150,7 @@ def test_it_keeps_out_of_a_zone_and_says_so():
 
 
 @pytest.mark.parametrize("opens", [False, True], ids=["for good", "for a while"])
+@pytest.mark.slow
 def test_it_does_not_hang_on_a_frontier_that_it_cannot_reach(opens):
     """Only the navigator sees what bars the door, as by a depth camera, so the map keeps showing a way."""
     trip, shut = Trip(two_rooms(), patience=6.0), DistanceField(two_rooms(door=0))
@@ -183,6 +185,7 @@ def test_with_nothing_in_reach_at_the_start_it_says_that_there_is_no_map():
     assert (outcome.ending.startswith("given up"), outcome.driven_m) == (True, 0), outcome
 
 
+@pytest.mark.slow
 def test_a_lidar_that_sees_only_ahead_is_enough():
     trip = Trip(two_rooms())
     simulator, step = trip.expedition.simulator, trip.expedition.simulator.step_and_scan

@@ -10,6 +10,7 @@ from probrob_ros.sim.robot import EPOCH, SimulationParameters, Simulator
 from probrob_ros.sim.worlds import load_world
 
 
+@pytest.mark.slow
 def test_the_tour_covers_the_world_clear_of_walls_while_odometry_drifts():
     items = drive(200)
     truth = np.array([pose for _, pose in items])

@@ -33,6 +33,7 @@ def test_five_laps_leave_hardly_more_than_two(monkeypatch, sensor):
 
 
 @pytest.mark.parametrize("sensor", ["scan", "landmarks"])
+@pytest.mark.slow
 def test_replacing_poses_leaves_a_smaller_graph_and_as_good_a_path(sensor):
     room = load_world("room")
     items, sizes, errors = drive(120, uses=(sensor,), world=room, tour_speed=0.8, lidar_beams=180), [], []

@@ -183,6 +183,7 @@ def test_the_scans_of_a_carried_robot_are_drawn_where_they_belong():
 
 
 @both_methods
+@pytest.mark.slow
 def test_the_command_continues_from_a_saved_folder(method, probrob, simulated, tmp_path):
     saved = tmp_path / "saved"
     saved.mkdir()

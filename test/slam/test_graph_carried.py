@@ -71,6 +71,7 @@ def along(first, last):
     return [(scan_at(pose, k / 5, pose, two_rooms(), reach=6.0), pose) for k, pose in enumerate(poses)]
 
 
+@pytest.mark.slow
 def test_it_says_lost_within_a_second_and_goes_on_in_the_same_map():
     items = carried(tour(), tour()[80:180])
     slam, statuses, errors = mapped(items)

@@ -17,6 +17,7 @@ MISREADINGS = {
 
 
 @pytest.mark.parametrize("misread", MISREADINGS.values(), ids=MISREADINGS)
+@pytest.mark.slow
 def test_misread_ids_make_no_landmarks_and_move_no_pose(misread, rng):
     clean = laps(2)
     items = [

@@ -255,6 +255,7 @@ def test_landmarks_join_the_lidars_graph_and_hold_a_corridor():
     assert len(slam.state().graph.vertices) == len(slam.state().keyframes) + len(tags)
 
 
+@pytest.mark.slow
 def test_a_saved_map_is_continued_and_then_localized_in(tmp_path):
     save_state(short_map(), tmp_path / "graph_state.npz")
     saved = load_state(tmp_path)
@@ -337,6 +338,7 @@ def test_the_command_writes_everything_repeats_itself_and_continues(probrob, sim
     assert compare(*tracks).figures()["max_m"] < 0.08
 
 
+@pytest.mark.slow
 def test_continuing_in_another_building_fails_and_writes_nothing(probrob, simulated, tmp_path):
     save_state(mapped(around_a_block(0.1))[0].state(), tmp_path / "other.npz")
     words = "--method", "graph", "--set", f"continue_from={tmp_path / 'other.npz'}", "--out", tmp_path / "out"

@@ -37,6 +37,7 @@ def worst_landmark(found, points=RING):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("ids", [True, False])
+@pytest.mark.slow
 def test_each_landmark_is_mapped_once(method, ids):
     estimator = slam(method)
     _, errors = follow(estimator, laps(1, ids=ids))
@@ -107,6 +108,7 @@ def test_a_new_landmark_has_the_covariances_of_sampled_ones(rng):
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_twenty_landmarks_from_known_poses(seed):
     rng, mapper = (
         np.random.default_rng(seed),

@@ -35,6 +35,7 @@ def test_by_default_a_small_map_is_the_single_gaussians():
 
 @pytest.mark.parametrize("from_", [0, 100])
 @pytest.mark.parametrize("ids", [True, False])
+@pytest.mark.slow
 def test_local_maps_map_each_landmark_once_while_the_filter_stays_small(ids, from_):
     orchard, items = through_orchard(1, ids=ids)
     follow(slam := local_maps(local_maps_from=from_), items)
@@ -80,6 +81,7 @@ def test_with_every_landmark_active_seif_is_the_ekf():
     assert seif.landmarks().positions == approx(ekf.landmarks().positions, abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_sparse_seif_is_nearly_as_exact_as_the_ekf_but_overconfident():
     _, items = through_orchard(3)
     seif, ekf = Seif(SeifParameters(active_landmarks=10)), EkfSlam(start=Pose())
@@ -89,6 +91,7 @@ def test_a_sparse_seif_is_nearly_as_exact_as_the_ekf_but_overconfident():
 
 
 @pytest.mark.parametrize("words", [("--method", "seif"), ("--method", "ekf", "--set", "local_maps_from=0")])
+@pytest.mark.slow
 def test_the_command_maps_with_either(probrob, simulated, tmp_path, words):
     options = "--reference", simulated / "reference.tum", "--no-report", "--out", tmp_path
     assert probrob("slam", simulated / "recording", *words, *options)[0] == 0

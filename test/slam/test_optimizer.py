@@ -127,6 +127,7 @@ def test_kernels_ignore_false_closures(rng, kernel):
     assert gap(optimize(spoiled, kernel=kernel).graph, optimize(clean).graph) < 0.15
 
 
+@pytest.mark.slow
 def test_marginals_match_the_scatter_of_repeated_solutions():
     def solved(seed):
         graph = laps(np.random.default_rng(0), noise=0, count=24)

@@ -45,6 +45,7 @@ def test_misplaced_scans_break_a_map(error):
     assert f"around ({found.places[0].x:.1f}, {found.places[0].y:.1f})" in found.text
 
 
+@pytest.mark.slow
 def test_the_place_named_is_where_the_fault_is():
     audit, scans = Audit(), [item for item in tour() if isinstance(item[0], Scan)]
     for index, (scan, truth) in enumerate(scans):
@@ -85,6 +86,7 @@ def test_what_came_while_lost_does_not_count_and_the_sample_is_bounded(monkeypat
 
 
 @pytest.mark.parametrize("method", ["ekf", "fast", "graph"])
+@pytest.mark.slow
 def test_each_method_gets_a_verdict(probrob, simulated, tmp_path, method):
     _, printed, _ = probrob("slam", simulated / "recording", "--method", method, "--no-report", "--out", tmp_path)
     found = json.loads((tmp_path / "summary.json").read_text())["verdict"]
@@ -108,6 +110,7 @@ def test_a_broken_map_is_a_warning_and_is_marked_in_the_plot():
     assert marks == [place[:2] for place in result.verdict.places]
 
 
+@pytest.mark.slow
 def test_a_bare_corridor_mapped_without_wheels_is_neither_tracked_nor_sound(probrob, tmp_path):
     pytest.importorskip("rosbags")
     world = "--set", "world=corridor", "--set", "lidar_beams=180", "--duration", 50

@@ -109,6 +109,7 @@ def test_scans_that_do_not_fit_the_map(doctor, tmp_path):
     assert "The scans do not fit the map" in doctor("--map", tmp_path / "map.yaml")
 
 
+@pytest.mark.slow
 def test_json_and_the_summary_name_a_mirrored_lidar_and_the_advice_mends_it(probrob, tmp_path):
     def mirror(record):
         if record.topic != "/scan":
@@ -148,6 +149,7 @@ def test_json_and_the_summary_name_a_mirrored_lidar_and_the_advice_mends_it(prob
         ("cases/csail/recording.clf.gz", ""),
     ],
 )
+@pytest.mark.slow
 def test_real_recordings_get_their_known_diagnosis(probrob, data, name, problem):
     status, printed, _ = probrob("doctor", data / name)
     assert (status, printed.count("PROBLEM"), problem in printed) == (bool(problem), bool(problem), True)
