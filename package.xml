@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>probrob_ros</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Probabilistic localization and mapping for wheeled robots</description>
   <maintainer email="maintainers@probrob-ros.example">probrob_ros maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -38,7 +38,7 @@ class BuildKernels(build_ext):
 
 setup(
     name=PACKAGE,
-    version="0.2.0",
+    version="0.3.0",
     description="Probabilistic localization and mapping for wheeled robots",
     license="Apache-2.0",
     maintainer="probrob_ros maintainers",

@@ -34,3 +34,10 @@ def test_advice_takes_from_apt_what_apt_has_and_never_lets_pip_replace_numpy(mon
     assert f"probrob_venv/bin/pip install rosbags numpy=={np.__version__} " in install_command("rosbags")
     monkeypatch.setattr(sys, "prefix", "/home/me/venv")
     assert install_command("bs4").endswith(f" -m pip install beautifulsoup4 numpy=={np.__version__}")
+
+
+def test_the_version_is_the_same_wherever_it_stands():
+    assert ElementTree.parse(ROOT / "package.xml").findtext("version") == probrob_ros.__version__
+    assert f'version="{probrob_ros.__version__}"' in (ROOT / "setup.py").read_text()
+    releases = re.findall(r"^\d+\.\d+\.\d+", (ROOT / "CHANGELOG.rst").read_text(), re.MULTILINE)
+    assert releases[0] == probrob_ros.__version__
