@@ -12,6 +12,7 @@ from probrob_ros.formats.parameter_file import read_sections, values_in
 
 ROOT = Path(__file__).parent.parent
 LIBRARY = (ROOT / "docs" / "library.md").read_text()
+PAGES = sorted(ROOT.glob("docs/*.md"))
 
 
 def test_the_parameter_page_is_current():
@@ -32,7 +33,7 @@ def test_every_public_name_is_documented():
     assert not [name for name in api.__all__ if not re.search(rf"\b{name}\b", LIBRARY)]
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*sorted(ROOT.glob("*.md")), *PAGES], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / (file or page.name)
@@ -40,6 +41,17 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_lists_every_page():
+    manual = (ROOT / "README.md").read_text().partition("\n## Manual\n")[2]
+    assert not [page.name for page in PAGES if f"(docs/{page.name})" not in manual]
+
+
+def test_the_code_names_only_pages_that_exist():
+    sources = [*ROOT.glob("probrob_ros/**/*.py"), *ROOT.glob("config/*.yaml"), ROOT / "CHANGELOG.rst"]
+    named = {name for source in sources for name in re.findall(r"docs/([\w-]+\.md)", source.read_text())}
+    assert {"parameters.md"} <= named <= {page.name for page in PAGES}
 
 
 @pytest.mark.parametrize(

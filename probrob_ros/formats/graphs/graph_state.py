@@ -1,4 +1,4 @@
-"""The file from which graph SLAM continues: plain arrays in NumPy's zip format, described in docs/graph-slam.md."""
+"""The file from which graph SLAM continues: plain arrays in NumPy's zip format (see docs/command-line.md)."""
 
 import io
 import zipfile
