@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard probrob_ros/kernels/c/*)
 
-.PHONY: setup setup-learn demo setup-gazebo test test-slow test-all test-gazebo lint check-installs benchmark clean
+.PHONY: setup setup-learn demo docs setup-gazebo test test-slow test-all test-gazebo lint check-installs benchmark clean
 
 setup: .venv/ready
 
@@ -23,6 +23,17 @@ setup-learn: .venv/ready-to-learn
 
 demo: setup
 	@$(BIN)/probrob demo --out out/demo
+
+.venv/ready-for-docs: .venv/ready requirements/docs.txt
+	$(BIN)/pip install --quiet -r requirements/docs.txt
+	@touch $@
+
+# A broken link is a warning, and a warning fails the build.
+docs: .venv/ready-for-docs
+	rm -rf out/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . out/docs
+	@cp out/docs/README.html out/docs/index.html
+	@echo "The manual is at out/docs/index.html"
 
 lint: setup
 	$(BIN)/ruff check .
