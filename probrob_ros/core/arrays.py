@@ -1,6 +1,9 @@
 """Array types. Docstrings give shapes; elements are float64 unless they say otherwise."""
 
 import functools
+import math
+import mmap
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +17,13 @@ Array: TypeAlias = NDArray[Any]
 def floats(values: ArrayLike) -> Array:
     """The values as a contiguous float64 array, copied only if need be."""
     return np.ascontiguousarray(values, dtype=np.float64)
+
+
+def lazy_zeros(shape: Sequence[int] | Array, dtype: type) -> Array:
+    """An array that takes memory only where it is written. numpy's take it in pages of 2 MB, and so everywhere."""
+    size = math.prod(shape)
+    pages = mmap.mmap(-1, max(size * np.dtype(dtype).itemsize, 1), mmap.MAP_PRIVATE)
+    return np.frombuffer(pages, dtype, size).reshape(shape)
 
 
 def numbers(values: ArrayLike, what: str, shape: tuple[int, ...] = (), *, finite: bool = True) -> Array:

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array
+from probrob_ros.core.arrays import Array, lazy_zeros
 from probrob_ros.kernels.numpy_kernels import HALF_TURN, SAME_FACE
 
 DRIVEN_OVER = -1  # in place of a count
@@ -27,7 +27,7 @@ def panes(evidence: Array, echoes: Array, resolution: float) -> tuple[Array, Arr
     """The rows and columns of glass, given log odds (R, C) and `echoes` (R, C, 2) as `add_rays` keeps them."""
     erased = [np.flatnonzero((counts > 0) & (odds <= 0)) for odds, counts in zip(evidence, echoes[..., 1], strict=True)]
     places = np.concatenate(erased) + 1j * np.repeat(np.arange(len(erased)), list(map(len, erased))) + (0.5 + 0.5j)
-    glints, parts = np.zeros(evidence.shape, bool), []
+    glints, parts = lazy_zeros(evidence.shape, bool), []
     for part in np.array_split(places, len(places) // _AT_ONCE + 1):
         around = part[:, None] + _normals(echoes, part) * _steps(_WALL_NOISE, resolution)
         parts.append(part[(values_at(evidence, around) <= 0).all(axis=1)])

@@ -1,7 +1,6 @@
 """Occupancy mapping with known poses (Probabilistic Robotics, table 9.1), on a grid that grows as needed."""
 
 import math
-import mmap
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TypeVar
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from probrob_ros import kernels
 from probrob_ros.core import limits
-from probrob_ros.core.arrays import Array, floats
+from probrob_ros.core.arrays import Array, floats, lazy_zeros
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
@@ -67,7 +66,7 @@ class OccupancyMapper:
         self._cover(np.vstack([origin, *placed]))
         self._scans = self._scans % 255 + 1
         if self._scans == 1:
-            self._visits = _zeros(self._evidence.shape, np.uint8)
+            self._visits = lazy_zeros(self._evidence.shape, np.uint8)
         frame = (*(self._corner * p.resolution).tolist(), 0.0, p.resolution)
         bound = log_odds(p.most_certainty)
         for ends, (_, at_end, on_way) in zip(placed, evidence, strict=True):
@@ -151,23 +150,16 @@ class OccupancyMapper:
     def _move(self, start: Array, end: Array) -> None:
         """Copy what has been seen into arrays that span these columns and rows."""
         shape = (end - start)[::-1]
-        evidence, echoes = _zeros(shape, np.float32), _zeros((*shape, 2), np.int16)
+        evidence, echoes = lazy_zeros(shape, np.float32), lazy_zeros((*shape, 2), np.int16)
         if np.isfinite(self._seen).all():
             for new, layer in ((evidence, self._evidence), (echoes, self._echoes)):
                 old = layer[self._seen_slices(self._corner)]
                 np.copyto(new[self._seen_slices(start)], old, where=old != 0)
-        self._evidence, self._echoes, self._visits, self._corner = evidence, echoes, _zeros(shape, np.uint8), start
+        self._evidence, self._echoes, self._visits, self._corner = evidence, echoes, lazy_zeros(shape, np.uint8), start
 
     def _seen_slices(self, corner: Array) -> tuple[slice, ...]:
         """The rows and columns that have been seen, in an array that begins at this corner."""
         return tuple(map(slice, *(self._seen.astype(int) - corner)[:, ::-1]))
-
-
-def _zeros(shape: Sequence[int] | Array, dtype: type) -> Array:
-    """An array that takes memory only where it is written. numpy's take it in pages of 2 MB, and so everywhere."""
-    size = math.prod(shape)
-    pages = mmap.mmap(-1, max(size * np.dtype(dtype).itemsize, 1), mmap.MAP_PRIVATE)
-    return np.frombuffer(pages, dtype, size).reshape(shape)
 
 
 def add_reading(add: Callable[[R, Pose], None], reading: R, pose: Pose, tally: Tally) -> None:

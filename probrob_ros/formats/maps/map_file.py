@@ -94,16 +94,17 @@ def save_map(grid: OccupancyGrid, path: str | Path, *, keep_shades: bool = False
         grey_is_free: Write the `free_thresh` with which Nav2 loads unknown cells as free.
     """
     path = Path(path)
-    pixels = np.full(grid.cells.shape, _GREY, np.uint8)
-    pixels[grid.free], pixels[grid.occupied] = 254, 0
+    values = OccupancyGrid(np.arange(256, dtype=np.uint8).view(np.int8)[None], grid.resolution)
+    shades = np.select([values.free, values.occupied], [254, 0], _GREY)[0].astype(np.uint8)
+    pixels = shades[grid.cells.astype(np.int8, copy=False)[::-1]]  # by a table, since a map can be large
     header = _Header(image=f"{path.stem}.pgm", resolution=grid.resolution, origin=grid.origin)
     if keep_shades and ((grid.cells > FREE) & (grid.cells < OCCUPIED)).any():
-        pixels, header = grid.cells.astype(np.uint8), replace(header, mode="raw")
+        pixels, header = grid.cells[::-1].astype(np.uint8), replace(header, mode="raw")
     elif grey_is_free:
         header = replace(header, free_thresh=_FREEING_GREY)
     fields = header.values() | {"origin": [round(value, 9) for value in header.origin]}
     with staged(path.parent) as scratch:
-        Image.fromarray(pixels[::-1]).save(scratch / header.image)
+        Image.fromarray(pixels).save(scratch / header.image)
         text = yaml.safe_dump(fields, sort_keys=False, default_flow_style=None, allow_unicode=True)
         (scratch / path.name).write_text(text, encoding="utf-8")
 

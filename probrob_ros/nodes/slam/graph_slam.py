@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
+from dataclasses import replace
 
 import numpy as np
 from nav_msgs.msg import OccupancyGrid as GridMessage
@@ -73,9 +74,13 @@ class GraphSlamNode(ManagedNode[EstimatorSettings]):
             stamp, self._drawn = estimate.stamp if estimate else self.now, state.graph
 
             def draw() -> tuple[OccupancyGrid, Message] | None:
+                """The map and its message, which share their cells."""
                 with self._drawing_lock:
                     grid = drawing.update(state, mapping)
-                return (grid, grid_message(stamp, frame, grid)) if grid else None
+                if grid is None:
+                    return None
+                message = grid_message(stamp, frame, grid)
+                return replace(grid, cells=np.frombuffer(message.data, np.int8).reshape(grid.cells.shape)), message
 
             self._map_job = run_on_thread(draw)
 
