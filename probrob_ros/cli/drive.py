@@ -17,6 +17,7 @@ from probrob_ros.core.seed import Seed
 from probrob_ros.formats.maps.map_file import load_map
 from probrob_ros.localization.amcl import AmclParameters
 from probrob_ros.planning.navigator import NavigatorParameters
+from probrob_ros.report.drive_page import reached_in_words, write_drive_report
 from probrob_ros.sim.random_worlds import random_world, world_of
 from probrob_ros.sim.robot import SimulationParameters
 from probrob_ros.sim.trials import PEOPLE, ClosedLoop, Trial, summarize
@@ -49,16 +50,14 @@ def run(options: argparse.Namespace) -> None:
         write_summary(scratch, "drive", figures, values)
         _write_table(scratch / "trials.csv", trials)
         if not options.no_report:
-            from probrob_ros.report.navigation_pages import write_drive_report
-
             title = f"Trials of {Path(name).name} in {options.map.name if given else 'random worlds'}"
             write_drive_report(title, trials, figures, values.effective, scratch / "report.html")
-        print(_headline(figures))
+        print(reached_in_words(trials) + _details(figures))
 
 
-def _headline(figures: dict[str, float | None]) -> str:
+def _details(figures: dict[str, float | None]) -> str:
     routes = "; routes were {route_ratio:.2f}× the shortest at the median" if figures["route_ratio"] else ""
-    return ("Reached {reached:.0%} of {goals} goals; collisions: {collisions}" + routes + ".").format(**figures)
+    return ("; collisions: {collisions}" + routes + ".").format(**figures)
 
 
 def _write_table(path: Path, trials: list[Trial]) -> None:

@@ -3,6 +3,7 @@
 import argparse
 import json
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -31,7 +32,8 @@ def run(options: argparse.Namespace) -> None:
     new, old_frame = _edited(old, options)
     old_masks = load_masks(file)
     masks = {kind: _moved(mask, old_frame) for kind, mask in _drawn(old_masks, old, options).items()}
-    moved = _frame_text(old_frame)
+    outcome = f"The map is {new.size[0]:.2f} × {new.size[1]:.2f} m in cells of {new.resolution:g} m. "
+    outcome += _frame_text(old_frame)
     with output_folder(options) as scratch:
         save_map(new, scratch / "map.yaml", keep_shades=True)
         save_masks(masks, scratch / "map.yaml")
@@ -39,10 +41,11 @@ def run(options: argparse.Namespace) -> None:
         summary = {"command": "edit", "old_frame": old_frame._asdict(), "resolution": new.resolution, "size": new.size}
         (scratch / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
         if not options.no_report:
-            from probrob_ros.report.edit_page import write_edit_report
+            from probrob_ros.report.edit_page import Edit, write_edit_report
 
-            write_edit_report(f"Edit of {file.name}", moved, (old, old_masks), (new, masks), scratch / "report.html")
-    print(f"The map is {new.size[0]:.2f} × {new.size[1]:.2f} m in cells of {new.resolution:g} m. {moved}")
+            edits, maps = [Edit(*each) for each in _in_words(options)], ((old, old_masks), (new, masks))
+            write_edit_report(f"Edit of {file.name}", outcome, edits, *maps, scratch / "report.html")
+    print(outcome)
     if masks:
         print(
             f"Its zones are in {' and '.join(mask_file('map.yaml', kind).name for kind in masks)}; keep them beside it."
@@ -116,6 +119,28 @@ def _files(options: argparse.Namespace) -> tuple[Path, Path | None]:
     if not landmarks and file.name == "map.yaml" and (file.parent / "landmarks.csv").is_file():
         landmarks = file.parent / "landmarks.csv"
     return file, landmarks
+
+
+def _in_words(options: argparse.Namespace) -> Iterator[tuple[str, Sequence[float]]]:
+    """Each edit, with its rectangle if it has one."""
+    if options.despeckle:
+        yield f"Removed specks up to {options.despeckle:g} m wide", ()
+    for text, rectangles in (
+        ("Made free", options.erase),
+        ("Made unknown", options.forget),
+        ("Lifted the zones", options.allow),
+        ("Added a keep-out zone", options.keep_out),
+    ):
+        yield from ((text, rectangle) for rectangle in rectangles)
+    yield from ((f"Limited the speed to {zone[4]:g}%", zone[:4]) for zone in options.slow)
+    if options.crop is not None:
+        yield "Cropped" if options.crop else "Cropped to the known cells", options.crop
+    if options.origin:
+        yield f"Moved the origin to ({', '.join(f'{number:g}' for number in options.origin)})", ()
+    if options.straighten:
+        yield "Turned the frame so that the walls run along its axes", ()
+    if options.resolution:
+        yield f"Resampled to cells of {options.resolution:g} m", ()
 
 
 def _frame_text(old_frame: Pose) -> str:

@@ -62,7 +62,7 @@ class _Heard:
                 if name == "amcl" and stamp in self._particles:
                     offsets = between(pose, self._particles[stamp])
                 run.footage.see(self._scans[stamp])
-                run.footage.add(row, self._scans[stamp], run.tally, compose(pose, offsets))
+                run.footage.add(row, self._scans[stamp], run.poses.statuses[row], run.tally, compose(pose, offsets))
 
     def _take_answer(self, line: dict[str, Any]) -> None:
         run = self._runs[line["node"]]

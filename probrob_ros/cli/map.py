@@ -16,8 +16,10 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.maps.saved_maps import write_maps
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
-from probrob_ros.offline.follow import follow
+from probrob_ros.offline.follow import follow, judge_map
+from probrob_ros.report.run import RAW_ODOMETRY
 from probrob_ros.report.scores import poses_at
+from probrob_ros.slam.interface import Mapped
 from probrob_ros.slam.known_poses import KnownPoseMapper
 from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
 
@@ -29,6 +31,7 @@ def run(options: argparse.Namespace) -> None:
     ingest = Ingest(values.take(IngestParameters()), outcome.tally)
     empty, landmarks = values.take(InverseModels()).mapper(outcome.tally), values.take(LandmarkSlamParameters())
     pose_of = partial(_pose_on, track)
+    outcome.given_poses = f"taken from {options.poses.name}" if options.poses else RAW_ODOMETRY
     with results(outcome, options) as folder:
         items = stream(options.recording, ingest, ("scan", "sonar", "landmarks"), values)
         mapper = follow(
@@ -37,6 +40,7 @@ def run(options: argparse.Namespace) -> None:
         outcome.grid, outcome.landmarks = mapper.occupancy.grid(), mapper.landmarks.landmarks() or None
         if outcome.grid is None and outcome.landmarks is None:
             raise InputError("there is nothing to map: no scan has a return, and no landmark was seen")
+        judge_map(outcome, mapper.audit, Mapped(outcome.grid, outcome.landmarks))
         write_maps(folder, outcome.grid, outcome.landmarks)
 
 

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 from probrob_ros.cli.camera import camera_for
@@ -21,15 +22,16 @@ from probrob_ros.offline.follow import unusable
 from probrob_ros.perception.features.detector import DetectorParameters, detect
 from probrob_ros.report.footage import Footage
 from probrob_ros.report.run import Run
-from probrob_ros.report.scores import compare
 
 _PROGRESS_EVERY = 32  # measurements
 
 
 def new_run(noun: str, options: argparse.Namespace, values: Values) -> Run:
-    """An empty run, named after the recording."""
-    title, links = f"{noun} of {options.recording.resolve().name}", getattr(options, "links", {})
-    return Run(title, values.effective, command=options.command, links=links)
+    """An empty run, named after the recording and its maps, unless the demo frames it otherwise."""
+    run = Run(f"{noun} of {options.recording.resolve().name}", values.effective, command=options.command)
+    for given in (getattr(options, flag, None) or [] for flag in ("map", "landmarks", "radio_map")):
+        run.map_names += [str(Path(*file.parts[-2:])) for file in (given if isinstance(given, list) else [given])]
+    return replace(run, **getattr(options, "framing", {}))
 
 
 def stream(
@@ -76,7 +78,7 @@ def results(run: Run, options: argparse.Namespace, *, align: bool = False) -> It
         run.footage = Footage(math.inf) if options.export else Footage()
     wall, cpu = time.perf_counter(), time.process_time()
     with (
-        output_folder(options) as scratch,
+        output_folder(options, needs_matplotlib=False) as scratch,
         staged(options.export.parent) if options.export else nullcontext() as beside,
     ):
         yield scratch
@@ -85,7 +87,7 @@ def results(run: Run, options: argparse.Namespace, *, align: bool = False) -> It
             run.tally.warn_once("unused", f"This command and method have no use for --set {', '.join(unused)}")
         if reference is not None:
             try:
-                run.comparison = compare(run.track, reference, align=align)
+                run.score(reference, align=align)
             except InputError as error:  # no reason to throw the finished run away
                 run.tally.warn_once("reference", f"Not scored: {error}")
         run.write(scratch)

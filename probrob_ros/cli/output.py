@@ -16,9 +16,9 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def output_folder(options: argparse.Namespace) -> Iterator[Path]:
+def output_folder(options: argparse.Namespace, *, needs_matplotlib: bool = True) -> Iterator[Path]:
     """Check what can be checked, then yield a scratch folder whose files go into `--out` if all goes well."""
-    if not options.no_report:
+    if needs_matplotlib and not options.no_report:
         require("matplotlib", "The report (skip it with --no-report)")
     if kernels.BACKEND == "numpy":
         log.warning(kernels.FALLBACK_NOTICE)

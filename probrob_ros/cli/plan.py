@@ -43,7 +43,7 @@ def run(options: argparse.Namespace) -> None:
         np.save(scratch / "value_function.npy", solution.values[1:-1, 1:-1].astype(np.float32))
         write_summary(scratch, "plan", figures, values)
         if not options.no_report:
-            from probrob_ros.report.navigation_pages import write_plan_report
+            from probrob_ros.report.plan_page import write_plan_report
 
             write_plan_report(f"Route in {options.map.name}", solution, route, figures, scratch / "report.html")
         print("The route is {length_m:.2f} m long; the shortest that fits is {shortest_m:.2f} m.".format(**figures))

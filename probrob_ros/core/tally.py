@@ -5,6 +5,8 @@ from collections import Counter
 
 log = logging.getLogger(__name__)
 
+_FEW_DROPS = 0.02  # of the messages used; every real recording loses some at its ends
+
 
 class Tally:
     """Shared by the ingest and the estimator of one run."""
@@ -22,6 +24,10 @@ class Tally:
             key = f"{what}: {reason}"
             self.dropped[key] += count
             self.warn_once(key, f"Dropping {key}" + (f" ({detail})" if detail else ""))
+
+    def is_routine(self, key: str) -> bool:
+        """Whether a warning is of what was handled well, or of as few drops as any run has."""
+        return key in self.notes or 0 < self.dropped[key] <= _FEW_DROPS * self.used.total() + 2
 
     def note_once(self, key: str, message: str) -> None:
         self.notes.add(key)

@@ -22,13 +22,13 @@ class PoseLog:
 
     Attributes:
         statuses: One for each row.
-        changes: The time, status and reason whenever the status changed.
+        reasons: Likewise.
     """
 
     def __init__(self) -> None:
         self._numbers = array.array("d")
         self.statuses: list[Status] = []
-        self.changes: list[tuple[float, Status, str]] = []
+        self.reasons: list[str] = []
 
     def __len__(self) -> int:
         return len(self.statuses)
@@ -36,8 +36,7 @@ class PoseLog:
     def append(self, estimate: Estimate) -> None:
         time, figures = estimate.stamp / NANOSECONDS, [estimate.figures.get(name, math.nan) for name in FIGURES]
         self._numbers.fromlist([time, *estimate.pose, *estimate.covariance.ravel().tolist(), *figures])
-        if not self.statuses or estimate.status is not self.statuses[-1]:
-            self.changes.append((time, estimate.status, estimate.reason))
+        self.reasons.append(estimate.reason)
         self.statuses.append(estimate.status)
 
     def _table(self) -> Array:

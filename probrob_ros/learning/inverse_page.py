@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from probrob_ros.learning.inverse_study import Score, Study
+from probrob_ros.report.layers import BLUE
 from probrob_ros.report.page import Page
-from probrob_ros.report.plots import BLUE, draw_grid
+from probrob_ros.report.plots import draw_grid
 
 _AROUND = 4.0  # metres that are shown around a drive
 _POINTS = 50  # of the learning curve

@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from probrob_ros.learning.trials import ENDINGS, Episode
+from probrob_ros.report.layers import BLUE, GREEN, GREY, ORANGE, RED
 from probrob_ros.report.page import Page
-from probrob_ros.report.plots import BLUE, GREEN, GREY, ORANGE, RED, draw_grid
+from probrob_ros.report.plots import draw_grid
 
 _DRIVERS = {
     "policy": ("The trained policy", BLUE),

@@ -16,6 +16,7 @@ from probrob_ros.recovery.judge import overruled
 from probrob_ros.report.run import Run
 from probrob_ros.slam.audited import AuditedSlam
 from probrob_ros.slam.interface import GridSlam, Mapped, Slam
+from probrob_ros.slam.verdict import Audit
 from probrob_ros.slam.with_grid import WithGrid, with_grid
 
 E = TypeVar("E", bound=Estimator)
@@ -43,7 +44,7 @@ def follow(items: Iterable[Measurement | Event], begin: Callable[[Measurement], 
                 status, reason = overruled(estimate.status, estimate.reason, run.tally.fault)
                 estimate = replace(estimate, status=status, reason=reason) if run.tally.fault else estimate
                 if run.footage:
-                    run.footage.add(len(run.poses), item, run.tally, _particles_of(estimator))
+                    run.footage.add(len(run.poses), item, estimate.status, run.tally, _particles_of(estimator))
                 run.poses.append(estimate)
                 run.on_estimate(estimate)
                 if (poses := poses + 1) > most:
@@ -88,9 +89,14 @@ def follow_slam(
     method, audited = begun[0]
     mapped = method.finish(mapping)
     run.grid, run.landmarks, run.graph = mapped.grid, mapped.landmarks, mapped.graph
-    run.verdict = audited.audit.verdict(mapped, RangeBearingParameters().taking(run.parameters))
-    if run.verdict.places or run.verdict.fault:
-        run.tally.warn_once("verdict", run.verdict.text)
+    judge_map(run, audited.audit, mapped)
     track = method.track() if isinstance(method, WithGrid) else mapped.track
     run.smoothed = None if track is None else audited.clock.restored(track)
     return mapped
+
+
+def judge_map(run: Run, audit: Audit, mapped: Mapped) -> None:
+    """Give the run its verdict, and warn if that is bad."""
+    run.verdict = audit.verdict(mapped, RangeBearingParameters().taking(run.parameters))
+    if run.verdict.places or run.verdict.fault:
+        run.tally.warn_once("verdict", run.verdict.text)

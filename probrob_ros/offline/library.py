@@ -90,10 +90,11 @@ class Result:
     def plot(self, grid: OccupancyGrid | None = None, landmarks: LandmarkMap | None = None) -> Any:
         """A matplotlib figure of the path on these maps, by default its own, with the reference last scored against."""
         require("matplotlib", "Plotting")
-        from probrob_ros.report.plots import path_figure
+        from probrob_ros.report.plots import map_figure
+        from probrob_ros.report.run_plots import path_layers
 
         self._outcome.grid, self._outcome.landmarks = grid or self.grid, landmarks or self.landmarks
-        return path_figure(self._outcome)
+        return map_figure(path_layers(self._outcome), self._outcome.grid)
 
 
 def run(

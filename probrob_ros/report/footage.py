@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from probrob_ros.core.arrays import Array, evenly
+from probrob_ros.core.estimate import Status
 from probrob_ros.core.measurements import Measurement, Ranges, Scan, Sightings
 from probrob_ros.core.tally import Tally
 from probrob_ros.maps.grid import OccupancyGrid
 
 PLAYER_FRAMES = 2000  # at most; a frame takes about 1.5 kB of the page
 FRAME_PARTICLES = 150  # at most
+MOST_CHANGES = 200  # of status, whose frames are kept besides
 _MAPS = 60  # at most, of those that were made along the way
 _NO_POSES = np.empty((0, 3), np.float32)
 
@@ -33,7 +35,7 @@ class Frame(NamedTuple):
 
 
 class Remark(NamedTuple):
-    """Something that happened at a time: its `kind` is `loop closed`, `warning`, `explorer` or a status."""
+    """Something that happened at a time: its `kind` is `explorer`, for example."""
 
     time: float
     kind: str
@@ -43,7 +45,11 @@ class Remark(NamedTuple):
 class Footage:
     """Frames spread evenly over a run of unknown length: whenever there are too many, every other one goes.
 
+    Those at which the status changed stay, however briefly it lasted.
+
     Attributes:
+        closures: The time of each loop closure.
+        warned: When each warning first came, by its key in the tally.
         scans: For each frame's row, the latest scan, where the estimator answers to another sensor.
         maps: Some of those that the robot had along the way, each with its time.
     """
@@ -52,7 +58,9 @@ class Footage:
         self.frames: list[Frame] = []
         self.scans: dict[int, Scan] = {}
         self.remarks: list[Remark] = []
-        self._most, self._stride, self._warnings, self._closures = most, 1, 0, 0
+        self.closures: list[float] = []
+        self.warned: dict[str, float] = {}
+        self._most, self._stride, self._status, self._changes = most, 1, Status.TRACKING, set[int]()
         self._scan: Scan | None = None
         self.maps: list[tuple[float, OccupancyGrid]] = []
         self._map_period = 0.0
@@ -62,10 +70,15 @@ class Footage:
         if isinstance(measurement, Scan):
             self._scan = measurement
 
-    def add(self, row: int, measurement: Measurement, tally: Tally, particles: Array | None = None) -> None:
+    def add(
+        self, row: int, measurement: Measurement, status: Status, tally: Tally, particles: Array | None = None
+    ) -> None:
         """Take the measurement that gave a row of the poses."""
-        self._remark(measurement.time, tally)
-        if row % self._stride:
+        self._remark(measurement, tally)
+        if status is not self._status and len(self._changes) < MOST_CHANGES:
+            self._status = status
+            self._changes.add(row)
+        if not self._keeps(row):
             return
         some = (
             _NO_POSES
@@ -75,10 +88,10 @@ class Footage:
         self.frames.append(Frame(row, measurement, some))
         if self._scan:
             self.scans[row] = self._scan
-        if len(self.frames) > self._most:
+        if len(self.frames) - len(self._changes) > self._most:
             self._stride *= 2
-            self.frames = [frame for frame in self.frames if frame.row % self._stride == 0]
-            self.scans = {row: scan for row, scan in self.scans.items() if row % self._stride == 0}
+            self.frames = [frame for frame in self.frames if self._keeps(frame.row)]
+            self.scans = {row: scan for row, scan in self.scans.items() if self._keeps(row)}
 
     def add_map(self, time: float, grid: OccupancyGrid) -> None:
         """Take the map as it stands."""
@@ -93,9 +106,11 @@ class Footage:
         found = [(frame, final[frame.row]) for frame in self.frames if frame.row in final]
         return sorted(found, key=lambda pair: pair[0].measurement.stamp)
 
-    def _remark(self, time: float, tally: Tally) -> None:
-        if (closures := tally.used["loop closure"]) > self._closures:
-            self.remarks.append(Remark(time, "loop closed", "the robot knows a place again"))
-        if len(tally.warnings) > self._warnings:
-            self.remarks += [Remark(time, "warning", text) for text in list(tally.warnings.values())[self._warnings :]]
-        self._closures, self._warnings = closures, len(tally.warnings)
+    def _keeps(self, row: int) -> bool:
+        return row % self._stride == 0 or row in self._changes
+
+    def _remark(self, measurement: Measurement, tally: Tally) -> None:
+        if closed := tally.used.get("loop closure", 0) - len(self.closures):
+            self.closures += [measurement.time] * closed
+        if not tally.warnings.keys() <= self.warned.keys():
+            self.warned = dict.fromkeys(tally.warnings, measurement.time) | self.warned

@@ -7,8 +7,9 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from probrob_ros.core.arrays import Array
+from probrob_ros.report.layers import PURPLE
 from probrob_ros.report.page import Page
-from probrob_ros.report.plots import PURPLE, draw_grid
+from probrob_ros.report.plots import draw_grid
 from probrob_ros.slam.interface import Mapped
 
 _TERMS = (

@@ -1,6 +1,8 @@
 """How a run went: tracking and recovery are judged apart."""
 
+import itertools
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -8,17 +10,37 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.estimate import Status
 from probrob_ros.formats.pose_log import PoseLog
+from probrob_ros.report.scores import Comparison
 
 FAR_OFF = 0.5  # metres, at which a robot would miss a door
+_CARRY = 1.0  # metres in one step of the reference, of at most _CARRY_TIME, and ten times the steps on either side
+_CARRY_TIME = 0.5  # seconds
+_NOTICING = 10.0  # seconds after a carry, in which a robot drives far enough to see that it was carried
+
+
+class Span(NamedTuple):
+    """A stretch of one status, from a `row` of the poses on. Its reason is the one that was given for most of it."""
+
+    row: int
+    start: float
+    end: float
+    status: Status
+    reason: str
 
 
 class Interruption(NamedTuple):
-    """A stretch after the first fix that was not `tracking`, with its worst status. `end` is None if it never came."""
+    """A stretch after the first fix that was not `tracking`, with its worst status.
+
+    Attributes:
+        end: None if it never came.
+        carried: When the reference shows that the robot was carried, if that is what began it.
+    """
 
     start: float
     end: float | None
     status: Status
     reason: str
+    carried: float | None = None
 
 
 class Outcome(NamedTuple):
@@ -26,19 +48,23 @@ class Outcome(NamedTuple):
 
     Attributes:
         first_fix: When the status was first `tracking`, if ever.
+        tracked: The share of the poses since then that were `tracking`.
         errors: The figures against the reference, of the poses that were `tracking`.
         far_off: When such a pose was first more than FAR_OFF from the reference, and for how long in all.
+        unexcused: The same, less the moments between a carry and the robot's noticing it.
     """
 
     duration: float
     first_fix: float | None
+    tracked: float
     interruptions: list[Interruption]
     errors: dict[str, float]
     far_off: tuple[float, float] | None
+    unexcused: tuple[float, float] | None
 
     @property
     def longest_recovery(self) -> float | None:
-        return max((end - start for start, end, _, _ in self.interruptions if end is not None), default=None)
+        return max((each.end - each.start for each in self.interruptions if each.end is not None), default=None)
 
     def summary(self) -> dict[str, float | None]:
         """As `summary.json` holds it."""
@@ -47,24 +73,62 @@ class Outcome(NamedTuple):
         return {**counts, "longest_recovery_s": self.longest_recovery, **self.errors, **wrong}
 
 
-def outcome_of(poses: PoseLog, rows: Array, distances: Array) -> Outcome:
-    """Judge a finished run, given the `distances` from the reference of those `rows` that were `tracking`."""
+def percent(share: float) -> str:
+    """Rounded down, so that only all is 100%."""
+    return f"{math.floor(1000 * share) / 1000:.1%}"
+
+
+def spans_of(poses: PoseLog) -> list[Span]:
+    """Times are seconds since the first pose."""
+    times, spans, row = poses.track[:, 0], [], 0
+    for status, group in itertools.groupby(poses.statuses):
+        after = row + len(list(group))
+        start, end = (times[[row, min(after, len(times) - 1)]] - times[0]).tolist()
+        spans.append(Span(row, start, end, status, Counter(poses.reasons[row:after]).most_common(1)[0][0]))
+        row = after
+    return spans
+
+
+def outcome_of(poses: PoseLog, spans: list[Span], comparison: Comparison | None) -> Outcome:
+    """Judge a finished run. The comparison's rows are those of the poses."""
     times = poses.track[:, 0]
-    start, first_fix, interruptions = float(times[0]), None, list[Interruption]()
-    for time, status, reason in poses.changes:
-        is_open = bool(interruptions) and interruptions[-1].end is None
-        if status is Status.TRACKING and is_open:
-            interruptions[-1] = interruptions[-1]._replace(end=time - start)
-        elif status is Status.TRACKING:
-            first_fix = time - start
-        elif first_fix is not None and not is_open:
-            interruptions.append(Interruption(time - start, None, status, reason))
-        elif is_open and status is Status.LOST and interruptions[-1].status is not Status.LOST:
-            interruptions[-1] = interruptions[-1]._replace(status=status, reason=reason)
-    errors, far_off = {}, None
-    if len(distances):
+    seconds, tracking = times - times[0], np.array([status is Status.TRACKING for status in poses.statuses])
+    fix = int(tracking.argmax())
+    carries = _carries(comparison.reference) - times[0] if comparison else np.empty(0)
+    interruptions = _interruptions([span for span in spans if span.row > fix], carries) if tracking.any() else []
+    errors, wrong = {}, np.empty(0, int)
+    if comparison and (chosen := tracking[comparison.rows]).any():
+        distances = comparison.distances[chosen]
         median, most_of_them = np.percentile(distances, [50, 95]).tolist()
         errors = {"median_m": median, "p95_m": most_of_them, "rmse_m": math.sqrt(np.mean(distances**2))}
-        if len(wrong := rows[distances > FAR_OFF]):
-            far_off = float(times[wrong[0]] - start), float(np.diff(times, prepend=start).clip(0)[wrong].sum())
-    return Outcome(float(times.max() - start), first_fix, interruptions, errors, far_off)
+        wrong = comparison.rows[chosen][distances > FAR_OFF]
+    unexcused = wrong
+    for each in (each for each in interruptions if each.carried is not None):
+        unexcused = unexcused[(seconds[unexcused] < each.carried) | (seconds[unexcused] > each.start)]
+    first_fix, tracked = float(seconds[fix]) if tracking.any() else None, float(tracking[fix:].mean())
+    far_off = _first_and_total(seconds, wrong), _first_and_total(seconds, unexcused)
+    return Outcome(float(seconds.max()), first_fix, tracked, interruptions, errors, *far_off)
+
+
+def _interruptions(spans: list[Span], carries: Array) -> list[Interruption]:
+    """Of the spans that follow the first fix."""
+    found = []
+    for tracking, group in itertools.groupby(spans, lambda span: span.status is Status.TRACKING):
+        if not tracking:
+            first, *_ = parts = list(group)
+            worst = max(parts, key=lambda span: (span.status is Status.LOST, span.end - span.start))
+            causes = carries[(first.start - _NOTICING <= carries) & (carries <= first.start)]
+            end, carried = None if parts[-1] is spans[-1] else parts[-1].end, float(causes[-1]) if len(causes) else None
+            found.append(Interruption(first.start, end, worst.status, worst.reason, carried))
+    return found
+
+
+def _carries(reference: Array) -> Array:
+    """The times after which the reference leaps, as no robot drives."""
+    pauses, steps = np.diff(reference[:, 0]), np.hypot(*np.diff(reference[:, 1:3], axis=0).T)
+    beside = np.maximum(np.roll(steps, 1), np.roll(steps, -1))
+    return np.asarray(reference[:-1, 0][(pauses <= _CARRY_TIME) & (steps > np.maximum(_CARRY, 10 * beside))])
+
+
+def _first_and_total(seconds: Array, rows: Array) -> tuple[float, float] | None:
+    return (float(seconds[rows[0]]), float(np.diff(seconds, prepend=0).clip(0)[rows].sum())) if len(rows) else None

@@ -1,94 +1,154 @@
-"""The report's player: its data, packed for `assets/player.js`."""
+"""The report's player: its data, packed for `assets/player.js`, and its key."""
 
 import base64
-import io
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from PIL import Image
 
 from probrob_ros.core.arrays import Array, evenly
 from probrob_ros.core.estimate import Status
-from probrob_ros.core.gaussian import ellipse_axes
 from probrob_ros.core.se2 import Pose
-from probrob_ros.maps.grid import OccupancyGrid
-from probrob_ros.report.footage import PLAYER_FRAMES, Footage, Frame, Remark
-from probrob_ros.report.plots import STATUS_COLOURS, shades_of
-from probrob_ros.report.run import Run
+from probrob_ros.report import layers
+from probrob_ros.report.footage import MOST_CHANGES, PLAYER_FRAMES, Footage, Frame
+from probrob_ros.report.layers import STATUS_COLOURS, Layer, broken_at_jumps, half_axes
+from probrob_ros.report.page import Page
+from probrob_ros.report.picture import Picture, picture_of
+from probrob_ros.report.run import RAW_ODOMETRY, Run
+from probrob_ros.report.run_plots import closure_places
 
 _POINTS = 240  # of a scan
 _PATH = 5000  # poses of the reference
 _CENTIMETRES = 100  # points are int16, in the robot's frame
-_MOST_CLOSURES, _MOST_EVENTS = 40, 200
+_MOST_CLOSURES = 40  # in the list of events
+_COLOURS = {status.value: colour for status, colour in STATUS_COLOURS.items()} | {
+    "found": layers.BLUE,
+    "path": layers.BLUE,
+    "scan": layers.RED,
+    "particles": layers.ORANGE,
+    "warning": layers.ORANGE,
+    "landmarks": layers.PURPLE,
+    "reference": layers.GREEN,
+    "loop closed": layers.TEAL,
+    "other": layers.GREY,
+}
 
 
-def player_data(run: Run, footage: Footage) -> dict[str, Any] | None:
+def add_player(page: Page, run: Run, footage: Footage) -> None:
     """Times count from the first pose, and places from its position, since the page's numbers have 32 bits."""
-    track, statuses, covariances = run.track, run.statuses, run.covariances
-    if not (found := footage.on_path(run.rows)):
-        return None
-    chosen = [found[index] for index in evenly(len(found), PLAYER_FRAMES)]
-    frames, rows = [frame for frame, _ in chosen], [row for _, row in chosen]
-    start, centre = run.poses.changes[0][0], track[0, 1:3]
-    poses = [Pose.of(pose) for pose in track[rows, 1:]]
-    reference = run.comparison.reference if run.comparison else np.empty((0, 4))
-    return {
-        "times": (track[rows, 0] - start).round(3).tolist(),
-        "poses": _packed(track[rows, 1:] - (*centre, 0), "<f4"),
-        "ellipses": _packed(np.array([ellipse_axes(covariance) for covariance in covariances[rows]]), "<f4"),
-        "statuses": statuses[rows].tolist(),
-        "scans": _ragged(_scan_points(footage, frame) for frame in frames),
-        "sightings": _ragged(frame.sighted for frame in frames),
-        "particles": _ragged(p.inverse().transform(f.particles[:, :2]) for f, p in zip(frames, poses, strict=True)),
-        "reference": _packed(reference[evenly(len(reference), _PATH), 1:3] - centre, "<f4"),
-        "landmarks": _packed(run.landmarks.positions - centre, "<f4") if run.landmarks else "",
-        "map": _picture(run.grid, centre) if run.grid else None,
-        "earlier": [{"time": round(time - start, 3), **_picture(grid, centre)} for time, grid in footage.maps],
-        "events": [[round(time - start, 3), kind, text] for time, kind, text in _events(run, footage)],
-        "spans": [[round(time - start, 3), status.value] for time, status, _ in run.poses.changes],
-        "colours": {status.value: colour for status, colour in STATUS_COLOURS.items()},
+    frames, believed = _frames(run, footage), run.poses.track
+    rows, start, centre = [frame.row for frame in frames], believed[0, 0], run.track[0, 1:3]
+    track = believed.copy()
+    track[run.rows] = run.track  # what the final path lacks is shown as it was believed
+    times, poses, axes = track[rows, 0], track[rows, 1:], half_axes(run.poses.covariances[rows])
+    given = run.given_poses and (RAW_ODOMETRY if run.given_poses == RAW_ODOMETRY else "given")
+    statuses = [given or run.poses.statuses[row].value for row in rows]
+    scans, sightings = [_scan_points(footage, frame) for frame in frames], [frame.sighted for frame in frames]
+    particles = [Pose.of(at).inverse().transform(each.particles[:, :2]) for each, at in zip(frames, poses, strict=True)]
+    reference = run.comparison.reference[:, 1:3] if run.comparison else np.empty((0, 2))
+    reference = broken_at_jumps(reference[evenly(len(reference), _PATH)])
+    landmarks = run.landmarks.positions if run.landmarks else np.empty((0, 2))
+    closures, picture = closure_places(run), picture_of(run.grid) if run.grid else None
+    shown = np.vstack([run.track[:, 1:3], landmarks, picture.corners if picture else np.empty((0, 2))]) - centre
+    events, unlisted = _events(run, footage, rows, times)
+    data = {
+        "times": (times - start).round(3).tolist(),
+        "poses": _packed(poses - (*centre, 0)),
+        "joined": _joined(run, rows, poses),
+        "ellipses": _packed(axes),
+        "statuses": statuses,
+        "scans": _ragged(scans),
+        "sightings": _ragged(sightings),
+        "particles": _ragged(particles),
+        "reference": _packed(reference - centre),
+        "landmarks": _packed(landmarks - centre),
+        "closures": _packed(np.column_stack([_frames_at(times, footage.closures), closures - centre])),
+        "corners": [(shown.min(axis=0) - 1).tolist(), (shown.max(axis=0) + 1).tolist()],
+        "map": _placed(picture, centre) if picture else None,
+        "earlier": [
+            {"time": round(time - start, 3), **_placed(picture_of(grid), centre)} for time, grid in footage.maps
+        ],
+        "events": events,
+        "spans": [[round(span.start, 3), span.status.value] for span in run.spans],
+        "colours": _COLOURS | {given: layers.BLUE},
     }
-
-
-def _events(run: Run, footage: Footage) -> list[Remark]:
-    """By time: changes of status, other remarks, and loop closures, which are thinned where they are many."""
-    changes = [
-        Remark(time, "found" if status is Status.TRACKING else status.value, reason)
-        for index, (time, status, reason) in enumerate(run.poses.changes)
-        if index or status is not Status.TRACKING
+    key = [
+        Layer(poses, layers.BLUE, "the robot" + ", in the colour of its status" * (len(run.spans) > 1), "arrow"),
+        Layer(poses, _COLOURS["path"], "its path" + " while tracking" * (len(run.spans) > 1)),
+        Layer(axes[axes[:, 0] > 0], layers.BLUE, "its 95% ellipse", "rings"),
+        Layer(max(scans, key=len), _COLOURS["scan"], "scan", "dots"),
+        Layer(max(particles, key=len), _COLOURS["particles"], "particles", "dots"),
+        Layer(landmarks, _COLOURS["landmarks"], "landmarks", "spots"),
+        Layer(max(sightings, key=len), _COLOURS["landmarks"], "sightings"),
+        Layer(reference, _COLOURS["reference"], "reference", "wide"),
+        Layer(closures, _COLOURS["loop closed"], "loop closed", "rings"),
     ]
-    closures = [remark for remark in footage.remarks if remark.kind == "loop closed"]
-    closures = [closures[index] for index in evenly(len(closures), _MOST_CLOSURES)]
-    others = [remark for remark in footage.remarks if remark.kind != "loop closed"]
-    return sorted(changes[:_MOST_EVENTS] + closures + others, key=lambda remark: remark.time)
+    page.player(data, key)
+    if unlisted:
+        page.paragraph(unlisted)
+
+
+def _frames(run: Run, footage: Footage) -> list[Frame]:
+    """By time. Footage for export has all frames, and is thinned here."""
+    changes = {span.row for span in run.spans[: MOST_CHANGES + 1]}
+    spread = set(evenly(len(footage.frames), PLAYER_FRAMES).tolist())
+    chosen = [frame for index, frame in enumerate(footage.frames) if index in spread or frame.row in changes]
+    return sorted(chosen, key=lambda frame: frame.measurement.stamp)
+
+
+def _frames_at(times: Array, moments: Sequence[float]) -> Array:
+    """The index of the first frame from each moment on."""
+    return np.asarray(times.searchsorted(moments).clip(max=len(times) - 1))
+
+
+def _joined(run: Run, rows: list[int], poses: Array) -> str:
+    """For each frame, 1 if the path leads to it from the one before, and 0 if it begins anew."""
+    tracking = np.array([run.poses.statuses[row] is Status.TRACKING for row in rows])
+    joined = tracking[1:] & tracking[:-1] & ~layers.leaps(poses[:, :2])
+    return "0" + "".join("01"[each] for each in joined.tolist())
+
+
+def _events(run: Run, footage: Footage, rows: list[int], times: Array) -> tuple[list[tuple[int, str, str]], str]:
+    """Each event's frame, kind and text, by time; and a sentence on those that are left out."""
+    frame_of = {row: index for index, row in enumerate(rows)}
+    changes = [span for span in run.spans if span.row or span.status is not Status.TRACKING]
+    events = [
+        (frame_of[span.row], "found" if span.status is Status.TRACKING else span.status.value, span.reason)
+        for span in changes[:MOST_CHANGES]
+        if span.row in frame_of
+    ]
+    unlisted = [f"the first {len(events)} of {len(changes):,} changes of status"] * (len(events) < len(changes))
+    closures = [footage.closures[index] for index in evenly(len(footage.closures), _MOST_CLOSURES)]
+    if len(closures) < len(footage.closures):
+        unlisted.append(f"{len(closures)} of {len(footage.closures):,} loop closures, all of which the map marks")
+    remarks = [*footage.remarks, *((time, "loop closed", "") for time in closures)]
+    remarks += [(footage.warned[key], "warning", text) for key, text in run.problems.items() if key in footage.warned]
+    frames = _frames_at(times, [time for time, _, _ in remarks]).tolist()
+    events += [(frame, kind, text) for frame, (_, kind, text) in zip(frames, remarks, strict=True)]
+    sentence = f"The list of events has {' and '.join(unlisted)}." if unlisted else ""
+    return sorted(events, key=lambda event: event[0]), sentence
 
 
 def _scan_points(footage: Footage, frame: Frame) -> Array:
     """In the robot's frame at this moment, though the scan may be a little older."""
     if (scan := footage.scans.get(frame.row)) is None:
         return np.empty((0, 2))
-    return frame.measurement.odom.step_to(scan.odom).transform(scan.some_points(_POINTS))
+    points = scan.some_points(_POINTS)
+    return points if scan is frame.measurement else frame.measurement.odom.step_to(scan.odom).transform(points)
 
 
-def _packed(values: Array, kind: str) -> str:
+def _packed(values: Array, kind: str = "<f4") -> str:
     return base64.b64encode(np.ascontiguousarray(values, kind).tobytes()).decode()
 
 
-def _ragged(point_sets: Iterable[Array]) -> dict[str, Any]:
-    limit = np.iinfo(np.int16).max
-    sets = [points[(np.abs(points) * _CENTIMETRES < limit).all(axis=1)] for points in point_sets]
-    ends = np.cumsum([0, *map(len, sets)]).tolist()
-    return {"ends": ends, "centimetres": _packed((np.vstack(sets) * _CENTIMETRES).round(), "<i2")}
+def _ragged(point_sets: Sequence[Array]) -> dict[str, Any]:
+    """Points that are too far away for 16 bits are left out."""
+    points = np.concatenate(point_sets) * _CENTIMETRES
+    near = np.maximum(*np.abs(points).T) < np.iinfo(np.int16).max
+    ends = np.concatenate([[0], near.cumsum()])[np.cumsum([0, *map(len, point_sets)])]
+    return {"ends": ends.tolist(), "centimetres": _packed(points.compress(near, axis=0).round(), "<i2")}
 
 
-def _picture(grid: OccupancyGrid, centre: Array) -> dict[str, Any]:
-    (shades, stride), file = shades_of(grid), io.BytesIO()
-    Image.fromarray(shades).save(file, "png")
-    walls = grid.to_world(np.argwhere(grid.occupied)[:, ::-1]) - centre
-    return {
-        "png": base64.b64encode(file.getvalue()).decode(),
-        "cell": grid.resolution * stride,
-        "origin": [grid.origin.x - centre[0], grid.origin.y - centre[1], grid.origin.yaw],
-        "corners": [*walls.min(axis=0), *walls.max(axis=0)] if len(walls) else [],
-    }
+def _placed(picture: Picture, centre: Array) -> dict[str, Any]:
+    x, y, yaw = picture.origin
+    return {"png": picture.png, "cell": picture.cell, "origin": [x - centre[0], y - centre[1], yaw]}

@@ -6,6 +6,7 @@ import json
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,14 +21,17 @@ from probrob_ros.formats.tum import write_tum
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.report.footage import Footage
-from probrob_ros.report.outcome import Outcome, outcome_of
-from probrob_ros.report.scores import Comparison
+from probrob_ros.report.outcome import Outcome, Span, outcome_of, percent, spans_of
+from probrob_ros.report.scores import Comparison, compare, in_other_frame, offset_in_words
 
 if TYPE_CHECKING:
     from probrob_ros.mapping.updating.changes import MapChange
+    from probrob_ros.report.page import Page
     from probrob_ros.sim.expedition import Exploration
     from probrob_ros.slam.graph.graph_map import GraphMap
     from probrob_ros.slam.verdict import Verdict
+
+RAW_ODOMETRY = "raw odometry"
 
 
 @dataclass
@@ -50,6 +54,10 @@ class Run:
         on_estimate: Is called with each estimate that is logged.
         footage: For the report's player and for export, if either is wanted.
         links: The addresses of related pages, by their titles.
+        preface: What a reader must know first, such as that a kidnapping was planned.
+        map_names: The files of the maps that the robot was given.
+        given_poses: What the poses are, if nothing estimated them: RAW_ODOMETRY, or the words for a file.
+        sections: Each adds its part to the report, below the plot of the path.
     """
 
     title: str
@@ -69,6 +77,10 @@ class Run:
     on_estimate: Callable[[Estimate], None] = field(default=lambda _: None)
     footage: Footage | None = None
     links: dict[str, str] = field(default_factory=dict)
+    preface: str = ""
+    map_names: list[str] = field(default_factory=list)
+    given_poses: str = ""
+    sections: list[Callable[[Page], None]] = field(default_factory=list)
 
     @property
     def track(self) -> Array:
@@ -92,22 +104,45 @@ class Run:
     @property
     def statuses(self) -> Array:
         """The word (N,) for each row of `track`."""
-        return np.asarray(np.array([status.value for status in self.poses.statuses])[self.rows])
+        lengths = np.diff([*(span.row for span in self.spans), len(self.poses)])
+        return np.asarray(np.repeat([span.status.value for span in self.spans], lengths)[self.rows])
 
-    def outcome(self) -> Outcome:
-        rows = distances = np.empty(0, int)
-        if self.comparison and (tracking := self.statuses[self.comparison.rows] == Status.TRACKING.value).any():
-            rows = self.rows[self.comparison.rows[tracking]]
-            distances = self.comparison.distances_among(self.track, tracking)
-        return outcome_of(self.poses, rows, distances)
+    @cached_property
+    def spans(self) -> list[Span]:
+        """The stretches of one status, of the finished run."""
+        return spans_of(self.poses)
+
+    @property
+    def problems(self) -> dict[str, str]:
+        """The warnings that are not routine, by their keys."""
+        return {key: text for key, text in self.tally.warnings.items() if not self.tally.is_routine(key)}
+
+    def score(self, reference: Array, *, align: bool = False) -> None:
+        """Set the `comparison`. It is aligned if asked, or if the reference proves to have another frame."""
+        track, tracking = self.track, self.statuses == Status.TRACKING.value
+        self.comparison = aligned = compare(track, reference, align=True, trusted=tracking)
+        if not align:
+            unaligned = compare(track, reference)
+            differ = in_other_frame(track, unaligned, aligned, tracking)
+            self.comparison = aligned._replace(unaligned=unaligned) if differ else unaligned
+
+    def outcome(self, comparison: Comparison | None = None) -> Outcome:
+        """By default, by the run's own `comparison`."""
+        comparison = comparison or self.comparison
+        return outcome_of(self.poses, self.spans, comparison and comparison._replace(rows=self.rows[comparison.rows]))
 
     def headline(self) -> str:
         """The outcome in a sentence or two."""
         tracking = self.poses.statuses.count(Status.TRACKING) / len(self.poses)
-        text = f"{len(self.poses):,} poses, {tracking:.1%} of them tracking."
+        share = f"{percent(tracking)} of them tracking"
+        text = f"{len(self.poses):,} poses, {self.given_poses or share}."
         if self.landmarks:
             text += f" {len(self.landmarks)} landmarks."
         outcome = self.outcome()
+        if self.comparison and self.comparison.unaligned:
+            text += (
+                f" The reference seems to be in another frame, {offset_in_words(self.comparison)} away, and is aligned."
+            )
         if outcome.errors and tracking < 1:
             text += " Error while tracking: {median_m:.3f} m median, 95% under {p95_m:.3f} m.".format(**outcome.errors)
         elif self.comparison:
@@ -126,7 +161,10 @@ class Run:
         return text
 
     def summary(self) -> dict[str, Any]:
+        """Its scores are never aligned unasked, since a script could then take a wrong place for the right one."""
         statuses = Counter(status.value for status in self.poses.statuses)
+        unaligned = self.comparison and self.comparison.unaligned
+        asked = unaligned or self.comparison
         return {
             "version": __version__,
             "command": self.command,
@@ -136,8 +174,9 @@ class Run:
             **({"verdict": self.verdict.summary()} if self.verdict else {}),
             **({"map_update": self.change.summary()} if self.change else {}),
             **({"exploration": self.exploration.summary()} if self.exploration else {}),
-            "error": self.comparison.figures(self.covariances) if self.comparison else {},
-            "tracking": self.outcome().summary(),
+            "error": asked.figures(self.covariances) if asked else {},
+            **({"other_frame": self.comparison.other_frame()} if self.comparison and unaligned else {}),
+            "tracking": self.outcome(asked).summary(),
             "used": dict(self.tally.used),
             "dropped": dict(self.tally.dropped),
             "warnings": list(self.tally.warnings.values()),

@@ -2,36 +2,58 @@
 
 from pathlib import Path
 
-from probrob_ros.report.closure_plot import closure_figure
 from probrob_ros.report.in_words import verdict_in_words
 from probrob_ros.report.page import Page
-from probrob_ros.report.player import player_data
-from probrob_ros.report.plots import path_figure, timeline_figure
+from probrob_ros.report.player import add_player
 from probrob_ros.report.run import Run
+from probrob_ros.report.run_plots import MOST_NUMBERED, path_layers, status_bands, time_panels
 from probrob_ros.report.scores import LABELS
 
-_MOST_CHANGES, _MOST_PLACES = 40, 10
+_MOST_CHANGES = 40
 _DISPUTE = (
     "What the robot measured in the red rings contradicts what it measured at other times, so walls or landmarks near "
-    "them are doubled or misplaced. It may have been carried, or have come back to a place without knowing it."
+    "them are doubled or misplaced."
 )
 
 
 def write_report(run: Run, path: Path) -> None:
     """Write the page."""
-    page, summary = Page(run.title), run.summary()
+    page = Page(run.title + f" in {' and '.join(run.map_names)}" * bool(run.map_names))
+    if run.preface:
+        page.paragraph(run.preface)
     page.verdict(verdict_in_words(run))
     for title, address in run.links.items():
         page.link(title, address)
-    if run.footage and (data := player_data(run, run.footage)):
-        page.player(data)
+    if run.footage and run.footage.frames:
+        add_player(page, run, run.footage)
     page.heading("The whole run")
     page.paragraph(run.headline())
-    page.plot(path_figure(run), "The path on the map")
+    page.map("The path on the map", path_layers(run), run.grid)
+    _add_sections(page, run)
+    if panels := time_panels(run):
+        page.heading("Over time")
+        page.timeline("Error, uncertainty and fit over time", panels, status_bands(run))
+    if not run.given_poses:
+        _add_status(page, run)
+    if run.comparison:
+        page.heading("All poses against the reference")
+        if any(run.comparison.shift):
+            page.paragraph("Every figure and plot is after one alignment, fitted to the poses that were tracking.")
+        figures = run.comparison.figures(None if run.given_poses else run.covariances)
+        page.table((LABELS[key], f"{value:.1%}" if key == "inside_95" else value) for key, value in figures.items())
+    _add_messages(page, run)
+    page.folded_table("Parameters", run.parameters)
+    page.write(path)
+
+
+def _add_sections(page: Page, run: Run) -> None:
+    """Those that only some runs have, and only they need import."""
     if run.verdict and (places := run.verdict.places):
         page.heading("Where the map is in dispute")
-        page.paragraph(_DISPUTE)
-        rows = enumerate(places[:_MOST_PLACES], 1)
+        page.paragraph(
+            _DISPUTE + f" These are the worst {MOST_NUMBERED} of {len(places)}." * (len(places) > MOST_NUMBERED)
+        )
+        rows = enumerate(places[:MOST_NUMBERED], 1)
         page.table((number, f"({x:.1f}, {y:.1f})", f"{count} scans or sightings") for number, (x, y, count) in rows)
     if run.change:
         from probrob_ros.report.change_section import add_change_section
@@ -42,24 +64,31 @@ def write_report(run: Run, path: Path) -> None:
 
         add_unseen_section(page, run.grid, run.exploration.unseen)
     if run.graph:
-        page.plot(closure_figure(run.graph, run.grid), "The map before and after loop closure")
-    if run.comparison or run.poses.covariances.any():
-        page.plot(timeline_figure(run), "Error, fit and uncertainty over time")
-    for title, figures in (
-        ("While tracking", summary["tracking"]),
-        ("All poses against the reference", summary["error"]),
-    ):
-        if figures:
-            page.heading(title)
-            page.table((LABELS[key], value) for key, value in figures.items() if value is not None)
+        from probrob_ros.report.closure_section import add_closure_section
+
+        add_closure_section(page, run.graph, run.grid)
+    for add_section in run.sections:
+        add_section(page)
+
+
+def _add_status(page: Page, run: Run) -> None:
     page.heading("Status")
-    start, changes = run.poses.changes[0][0], run.poses.changes
-    page.table((f"{time - start:.1f} s", status.value, reason) for time, status, reason in changes[:_MOST_CHANGES])
-    if len(changes) > _MOST_CHANGES:
-        page.paragraph(f"poses.csv has the other {len(changes) - _MOST_CHANGES} changes.")
+    rows = ((f"{span.start:.1f} s", span.status.value, span.reason) for span in run.spans[:_MOST_CHANGES])
+    page.table(rows, ("From", "Status", "Reason"))
+    if len(run.spans) > _MOST_CHANGES:
+        page.paragraph(f"poses.csv has the other {len(run.spans) - _MOST_CHANGES} changes.")
+    if (outcome := run.outcome()).first_fix is not None:
+        page.heading("While tracking")
+        page.table((LABELS[key], value) for key, value in outcome.summary().items() if value is not None)
+
+
+def _add_messages(page: Page, run: Run) -> None:
+    tally, problems = run.tally, run.problems
     page.heading("Messages")
-    page.table((verb, what, count) for verb in ("used", "dropped") for what, count in summary[verb].items())
-    for warning in summary["warnings"]:
-        page.paragraph(warning)
-    page.folded_table("Parameters", run.parameters)
-    page.write(path)
+    counts = {"used": tally.used, "dropped": tally.dropped}
+    page.table((verb, what, f"{count:,}") for verb in counts for what, count in counts[verb].items() if count)
+    routine = [text for key, text in tally.warnings.items() if key not in problems]
+    for opening, texts in (("Warnings:", [*problems.values()]), ("Notes, which call for no action:", routine)):
+        if texts:
+            page.paragraph(opening)
+            page.bullets(texts)

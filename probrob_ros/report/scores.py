@@ -13,6 +13,7 @@ from probrob_ros.core.se2 import Pose, between, compose, wrap
 from probrob_ros.perception.matching.alignment import align_points
 
 _SAME_TIME, _LONGEST_GAP = 0.02, 0.5  # seconds
+_LEAST_OFFSET = 0.2  # metres between two frames, and across a path, for a difference of frames to be told from error
 LABELS = {  # what tables call the keys of `summary.json`
     "poses_compared": "Poses compared",
     "rmse_m": "Position error, RMS (m)",
@@ -41,12 +42,14 @@ class Comparison(NamedTuple):
         errors: x, y and yaw (M, 3) of the track less the reference, in the track's frame.
         reference: The whole reference, in the track's frame.
         shift: The reference's own frame, in the track's.
+        unaligned: The comparison that was asked for, if the two then proved to be in different frames.
     """
 
     rows: Array
     errors: Array
     reference: Array
     shift: Pose = Pose()
+    unaligned: "Comparison | None" = None
 
     @property
     def distances(self) -> Array:
@@ -76,11 +79,9 @@ class Comparison(NamedTuple):
         ours, true = poses[ends], (poses - self.errors)[ends]
         return _relative_figures(between(ours[:-1], ours[1:]), between(true[:-1], true[1:])) if len(ends) > 1 else {}
 
-    def distances_among(self, track: Array, chosen: Array) -> Array:
-        """Those of the rows that a mask (M,) chooses. An alignment is made anew, so that the others do not bend it."""
-        ours = track[self.rows[chosen], 1:3]
-        true = ours - self.errors[chosen, :2]
-        return np.asarray(np.hypot(*(ours - (align_points(true, ours).transform(true) if any(self.shift) else true)).T))
+    def other_frame(self) -> dict[str, float]:
+        """The reference's frame in the track's, and the scores once that is allowed for."""
+        return {**self.shift._asdict(), **self.figures()}
 
     def in_frame_of_reference(self, track: Array) -> Array:
         return np.column_stack([track[:, 0], compose(self.shift.inverse(), track[:, 1:])])
@@ -127,14 +128,39 @@ def poses_at(track: Array, times: Array) -> tuple[Array, Array]:
     return start[:, 1:] + share[:, None] * change, covered
 
 
-def compare(track: Array, reference: Array, *, align: bool = False) -> Comparison:
-    """Match by time. `align` first moves the reference rigidly onto the track, as SLAM's own frame calls for."""
+def compare(track: Array, reference: Array, *, align: bool = False, trusted: Array | None = None) -> Comparison:
+    """Match by time. `align` first moves the reference rigidly onto the track, as SLAM's own frame calls for.
+
+    It is fitted to the `trusted` rows (N,) alone, if there are any, so that a stretch of being lost does not bend it.
+    """
     truth, covered = poses_at(reference, track[:, 0])
     if not covered.any():
         raise _no_shared_time("reference", reference[:, 0], track)
-    poses, truth = track[covered, 1:], truth[covered]
-    shift = align_points(truth[:, :2], poses[:, :2]) if align else Pose()
-    errors = poses - compose(shift, truth)
+    fitted = covered & trusted if trusted is not None and (covered & trusted).any() else covered
+    shift = align_points(truth[fitted, :2], track[fitted, 1:3]) if align else Pose()
+    errors = track[covered, 1:] - compose(shift, truth[covered])
     errors[:, 2] = wrap(errors[:, 2])
     moved = np.column_stack([reference[:, 0], compose(shift, reference[:, 1:])])
     return Comparison(np.flatnonzero(covered), errors, moved, shift)
+
+
+def in_other_frame(track: Array, unaligned: Comparison, aligned: Comparison, trusted: Array | None = None) -> bool:
+    """Whether one rigid motion explains most of the error, and was there from the start, as drift is not.
+
+    A path that hardly moves would fit anywhere, so it tells nothing.
+    """
+    chosen = np.ones(len(aligned.rows), bool) if trusted is None else trusted[aligned.rows]
+    if not chosen.any():
+        return False
+    poses = track[aligned.rows[chosen], 1:]
+    true = poses - unaligned.errors[chosen]
+    from_start = compose(poses[0], between(true[0], true))  # the reference, begun at the track's first pose
+    before, after = np.median(unaligned.distances[chosen]), np.median(aligned.distances[chosen])
+    at_start = np.median(np.hypot(*(from_start - true)[:, :2].T))
+    extent = np.hypot(*poses[:, :2].std(axis=0))
+    return bool(min(before, extent) > max(3 * after, _LEAST_OFFSET) and at_start > before / 2)
+
+
+def offset_in_words(comparison: Comparison) -> str:
+    """How far apart the two frames are."""
+    return f"{comparison.shift.length:,.1f} m and {abs(math.degrees(comparison.shift.yaw)):.0f}°"

@@ -14,10 +14,11 @@ from probrob_ros.mapping.occupancy import add_reading
 from probrob_ros.mapping.range_mapper import RangeMapper
 from probrob_ros.slam.landmark.ekf import EkfSlam
 from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
+from probrob_ros.slam.verdict import Audit
 
 
 class KnownPoseMapper:
-    """`pose_of` gives the pose of a measurement, or None where it is not known."""
+    """`pose_of` gives the pose of a measurement, or None where it is not known. The `audit` can judge the maps."""
 
     def __init__(
         self,
@@ -27,6 +28,7 @@ class KnownPoseMapper:
         tally: Tally,
     ) -> None:
         self.occupancy, self.landmarks = occupancy, EkfSlam(landmarks, tally=tally)
+        self.audit = Audit()
         self._pose_of, self._tally, self._stamp = pose_of, tally, -1
 
     def update(self, measurement: Measurement) -> Estimate | None:
@@ -40,7 +42,9 @@ class KnownPoseMapper:
         )
         dispatch(measurement, {Scan: draw, Sonar: draw, Sightings: place})
         repeated, self._stamp = measurement.stamp == self._stamp, measurement.stamp
-        return None if repeated else Estimate(measurement.stamp, pose, np.zeros((3, 3)), reason="the pose is given")
+        estimate = Estimate(measurement.stamp, pose, np.zeros((3, 3)), reason="the pose is given")
+        self.audit.add(measurement, estimate, self._tally.fault)
+        return None if repeated else estimate
 
     def odometry_jumped(self) -> None:
         """Nothing is predicted, so nothing changes."""

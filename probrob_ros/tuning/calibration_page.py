@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from probrob_ros.report.layers import BLUE, GREY, ORANGE
 from probrob_ros.report.page import Page
-from probrob_ros.report.plots import BLUE, GREY, ORANGE
 from probrob_ros.tuning.calibration import Calibration
 from probrob_ros.tuning.fitting import Fitted
 

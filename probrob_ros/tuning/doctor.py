@@ -21,7 +21,6 @@ from probrob_ros.ingest.sync.imu import IMU
 from probrob_ros.localization.amcl import Amcl
 
 _GRID = "nav_msgs/msg/OccupancyGrid"
-_FEW_DROPS = 0.02  # of the messages used; every real recording loses some at its ends
 _MOST_SCANS_TRIED = 1500
 _LEAST_TRACKED = 0.5
 
@@ -65,9 +64,9 @@ def check_streams(
             yield finding
             continue
         count = tally.dropped[key]
-        minor = 0 < count <= _FEW_DROPS * tally.used.total() + 2 and not refusal
+        minor = tally.is_routine(key) and not (count and refusal)
         total = f": {count:,} in all" if count else ""
-        yield Finding(_code(key, dropped=bool(count)), text + total, not minor and key not in tally.notes)
+        yield Finding(_code(key, dropped=bool(count)), text + total, not minor)
     if refusal and not tally.dropped:
         yield Finding("unusable", refusal[0].upper() + refusal[1:])
     if statuses:

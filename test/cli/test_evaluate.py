@@ -38,12 +38,12 @@ def test_the_figures_equal_evos(probrob, paths, tmp_path, monkeypatch, align):
     words = [tmp_path / "poor <b>$", tmp_path / "true", "--delta", 2, "--json", *["--align"] * align]
     figures = json.loads(probrob("evaluate", *words)[1])
     assert (figures.pop("poses_compared"), figures.pop("pairs_compared")) == (301, len(metric.error))
+    figures.pop("other_frame", None)
     assert len(figures) == 8
     assert figures == approx({key: expected[key] for key in figures}, rel=1e-5)
 
 
 def test_several_runs_share_a_table_and_a_page(probrob, paths, tmp_path, monkeypatch):
-    pytest.importorskip("matplotlib")
     monkeypatch.chdir(tmp_path)
     status, printed, _ = probrob("evaluate", "good", "poor <b>$", "true", "--align", "--out", "out")
     head, _, (name, good, poor), *_ = map(str.split, printed.splitlines())

@@ -48,7 +48,7 @@ def test_a_run_leaves_poses_path_summary_and_report(probrob, simulated, tmp_path
     assert lines[0] == "time,x,y,yaw,cov_xx,cov_xy,cov_xyaw,cov_yy,cov_yyaw,cov_yawyaw,status"
     assert (len(lines), lines[1][:12], lines[1][-9:]) == (201, "1000.050000,", ",tracking")
     assert summary(tmp_path)["error"]["rmse_m"] < 0.02
-    assert (tmp_path / "report.html").read_text().count("<img ") == 2
+    assert (tmp_path / "report.html").read_text().count("<figure ") == 2
     scores = json.loads(probrob("evaluate", tmp_path, reference, "--json")[1])
     assert scores["rmse_m"] == approx(summary(tmp_path)["error"]["rmse_m"], abs=1e-5)
 

@@ -23,7 +23,7 @@ def run_of(letters, errors):
 
 
 def words_of(run):
-    return " ".join(verdict_in_words(run))
+    return " ".join(verdict_in_words(run).paragraphs)
 
 
 def test_tracking_and_recovery_are_judged_apart():
@@ -38,7 +38,7 @@ def test_tracking_and_recovery_are_judged_apart():
 
 def test_poses_that_were_lost_do_not_bend_the_alignment_of_the_others():
     run = run_of("tttlttt", [1, 1, 1, 9, 1, 1, 1])
-    run.comparison = compare(run.track, run.track * (1, 1, 0, 1), align=True)
+    run.score(run.track * (1, 1, 0, 1), align=True)
     assert run.outcome().errors["rmse_m"] == approx(0, abs=1e-9)
 
 
@@ -48,7 +48,7 @@ def test_being_sure_and_wrong_is_not_hidden():
 
 def test_a_good_run_gets_no_advice_and_one_without_a_fix_does():
     assert "What" not in words_of(run_of("ttt", [0, 0, 0]))
-    assert "--initial-pose" in words_of(run_of("sss", [9, 9, 9]))
+    assert "probrob doctor" in words_of(run_of("sss", [9, 9, 9]))
 
 
 def test_the_demo_does_not_average_over_its_kidnapping(demonstrated):
@@ -61,5 +61,5 @@ def test_footage_of_any_length_stays_bounded_and_even():
     footage, tally = Footage(100), Tally()
     for row in range(1000):
         footage.see(scan := make_scan(row, Pose(), [0], [1], 5))
-        footage.add(row, scan, tally)
+        footage.add(row, scan, Status.TRACKING, tally)
     assert [frame.row for frame in footage.frames] == list(footage.scans) == list(range(0, 1000, 16))

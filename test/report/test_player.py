@@ -120,7 +120,7 @@ def test_the_map_grows_if_the_run_kept_earlier_ones(chromium, tmp_path):
     run = Run("Growing", grid=OccupancyGrid(cells, 0.1), footage=Footage())
     run.footage.add_map(0.0, OccupancyGrid(cells[:, :10], 0.1))
     for second in range(3):
-        run.footage.add(second, scan := make_scan(second, Pose(), [0, 1], [1, 1], 5), run.tally)
+        run.footage.add(second, scan := make_scan(second, Pose(), [0, 1], [1, 1], 5), Status.TRACKING, run.tally)
         run.poses.append(Estimate(scan.stamp, Pose(1, 1), 0.01 * np.eye(3), Status.TRACKING, ""))
     write_report(run, tmp_path / "report.html")
     chromium.get((tmp_path / "report.html").as_uri())
@@ -132,7 +132,7 @@ def test_the_map_grows_if_the_run_kept_earlier_ones(chromium, tmp_path):
 def test_a_users_text_stays_text(chromium, tmp_path):
     text, scan = "</script><script>document.title = 1</script><!--<b>", make_scan(0, Pose(), [0, 1], [1, 1], 5)
     run = Run(text, footage=Footage())
-    run.footage.add(0, scan, run.tally)
+    run.footage.add(0, scan, Status.LOST, run.tally)
     run.poses.append(Estimate(0, Pose(), np.eye(3), Status.LOST, text))
     write_report(run, tmp_path / "report.html")
     chromium.get((tmp_path / "report.html").as_uri())

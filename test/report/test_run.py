@@ -1,8 +1,8 @@
 import numpy as np
-import pytest
 
 from probrob_ros.api import Estimate, Pose, Status
 from probrob_ros.report.run import Run
+from probrob_ros.report.run_plots import path_layers, time_panels
 from probrob_ros.report.scores import compare
 
 
@@ -16,9 +16,5 @@ def test_a_final_path_with_a_gap_keeps_each_poses_own_covariance_and_status(tmp_
     assert run.covariances[:, 0, 0].tolist() == [1, 2, 3, 7, 8, 9]
     assert run.statuses.tolist() == ["tracking"] * 3 + ["lost"] + ["tracking"] * 2
     assert run.summary()["error"]["inside_95"] == 0.5
-
-    pytest.importorskip("matplotlib")
-    from probrob_ros.report.plots import path_figure, timeline_figure
-
-    assert timeline_figure(run).axes[0].lines[0].get_xdata().tolist() == [0, 1, 2, 6, 7, 8]
-    assert np.nansum(path_figure(run).axes[0].lines[2].get_xdata()) == 6
+    assert time_panels(run)[0].layers[0].points[:, 0].tolist() == [0, 1, 2, 6, 7, 8]
+    assert [layer.points.tolist() for layer in path_layers(run) if layer.label == "lost"] == [[[6, 0]]]

@@ -1,10 +1,9 @@
 // Plays the data that report/player.py packs. Places are metres in the map frame, less the first pose's position.
 "use strict";
 (() => {
-  const RED = "#d32f2f", ORANGE = "#ef8a00", PURPLE = "#8e24aa", GREEN = "#2e9e5b", GREY = "#8a94a0";
   const SPEEDS = [0.5, 1, 2, 5, 10, 30, 100];
   const WHOLE_RUN = 45; // seconds that playing takes at most, at the speed first chosen
-  const JUMP = 2; // metres between frames, across which a path is not drawn
+  const MARGIN = 30; // pixels from the edge, within which the robot is not well in view
   const ZOOM = 1.4, PAN = 60; // for a key press: a factor, and pixels
 
   const data = JSON.parse(document.getElementById("player-data").textContent);
@@ -17,12 +16,13 @@
     const all = Float32Array.from(unpack(centimetres, Int16Array), (value) => value / 100);
     return (frame) => all.subarray(2 * ends[frame], 2 * ends[frame + 1]);
   };
-  const [poses, ellipses, reference, landmarks] = [data.poses, data.ellipses, data.reference, data.landmarks].map(
-    (text) => unpack(text, Float32Array),
-  );
+  const [poses, ellipses, reference, landmarks, closures] = [
+    data.poses, data.ellipses, data.reference, data.landmarks, data.closures,
+  ].map((text) => unpack(text, Float32Array));
   const [scanAt, sightingsAt, particlesAt] = [data.scans, data.sightings, data.particles].map(ragged);
-  const { times } = data, last = times.length - 1, duration = Math.max(times[last], 0.001);
-  const colourOf = (kind) => ({ ...data.colours, found: GREEN, "loop closed": PURPLE, warning: ORANGE })[kind] ?? GREY;
+  const { times, colours } = data, last = times.length - 1, duration = Math.max(times[last], 0.001);
+  const colourOf = (kind) => colours[kind] ?? colours.other;
+  const poseAt = (index) => poses.subarray(3 * index, 3 * index + 3);
   const maps = data.map ? [...data.earlier, { ...data.map, time: times[last] }] : []; // each from its time on
   const view = { x: 0, y: 0, scale: 1 }; // the middle, and pixels to a metre
   let frame = 0, time = 0, playing = false;
@@ -43,11 +43,23 @@
     pen.stroke();
   }
 
-  function path(points, stride, count, colour, pixels) {
-    stroke(colour, pixels, () => {
-      for (let i = 0; i < count * stride; i += stride) {
-        const near = i && Math.hypot(points[i] - points[i - stride], points[i + 1] - points[i + 1 - stride]) < JUMP;
-        pen[near ? "lineTo" : "moveTo"](points[i], points[i + 1]);
+  function drawReference() {
+    stroke(`${colours.reference}66`, 4, () => {
+      for (let i = 0; i < reference.length; i += 2) { // NaN, which breaks the line, is not drawn
+        pen[i && !Number.isNaN(reference[i - 2]) ? "lineTo" : "moveTo"](reference[i], reference[i + 1]);
+      }
+    });
+  }
+
+  function drawPast() {
+    stroke(colours.path, 1.2, () => {
+      for (let i = 0; i <= frame; i++) pen[data.joined[i] === "1" ? "lineTo" : "moveTo"](poses[3 * i], poses[3 * i + 1]);
+    });
+    const radius = 4 / view.scale;
+    stroke(colours["loop closed"], 2, () => {
+      for (let i = 0; i < closures.length && closures[i] <= frame; i += 3) {
+        pen.moveTo(closures[i + 1] + radius, closures[i + 2]);
+        pen.arc(closures[i + 1], closures[i + 2], radius, 0, 7);
       }
     });
   }
@@ -68,14 +80,14 @@
 
   function drawRobot(colour) {
     const seen = sightingsAt(frame), size = 9 / view.scale;
-    stroke(PURPLE, 1, () => {
+    stroke(colours.landmarks, 1, () => {
       for (let i = 0; i < seen.length; i += 2) {
         pen.moveTo(0, 0);
         pen.lineTo(seen[i], seen[i + 1]);
       }
     });
-    dots(scanAt(frame), RED, 2.5);
-    dots(particlesAt(frame), ORANGE, 3);
+    dots(scanAt(frame), colours.scan, 2.5);
+    dots(particlesAt(frame), colours.particles, 3);
     stroke(colour, 2.5, () => {
       pen.moveTo(1.4 * size, 0);
       pen.lineTo(-size, 0.8 * size);
@@ -94,7 +106,7 @@
 
   function draw() {
     const { clientWidth: width, clientHeight: height } = canvas, density = window.devicePixelRatio;
-    const pose = poses.subarray(3 * frame, 3 * frame + 3), colour = colourOf(data.statuses[frame]);
+    const pose = poseAt(frame), colour = colourOf(data.statuses[frame]);
     if (follow.checked) [view.x, view.y] = pose;
     [canvas.width, canvas.height] = [width * density, height * density];
     pen.scale(density, density);
@@ -106,9 +118,9 @@
     pen.translate(-view.x, -view.y);
     const map = maps.filter((each) => each.time <= times[frame]).at(-1) ?? maps[0];
     if (map?.picture.width) inFrameOf(map.origin, () => drawMap(map));
-    path(reference, 2, reference.length / 2, `${GREEN}55`, 3);
-    path(poses, 3, frame + 1, `${data.colours.tracking}aa`, 1.2);
-    dots(landmarks, PURPLE, 5);
+    drawReference();
+    drawPast();
+    dots(landmarks, colours.landmarks, 5);
     stroke(colour, 1.5, () => pen.ellipse(pose[0], pose[1], ...ellipses.subarray(3 * frame, 3 * frame + 3), 0, 7));
     inFrameOf(pose, () => drawRobot(colour));
     pen.restore();
@@ -129,8 +141,24 @@
     const clock = `${times[frame].toFixed(1)} s`, status = data.statuses[frame], output = find("output");
     slider.setAttribute("aria-valuetext", `${clock}, ${status}`);
     output.textContent = `${clock} `;
-    element("b", output, { background: colourOf(status) }, status);
+    element("b", output, { borderColor: colourOf(status) }, status);
     draw();
+  }
+
+  function goTo(index) {
+    time = times[index];
+    show(index);
+  }
+
+  // Pause at a frame, with the robot on the screen.
+  function visit(index) {
+    const [x, y] = poseAt(index), reach = (pixels) => (pixels / 2 - MARGIN) / view.scale;
+    if (Math.abs(x - view.x) > reach(canvas.clientWidth) || Math.abs(y - view.y) > reach(canvas.clientHeight)) {
+      Object.assign(view, { x, y });
+    }
+    setPlaying(false);
+    goTo(index);
+    reveal();
   }
 
   function seek(seconds) {
@@ -159,10 +187,11 @@
       const width = share(Math.min(data.spans[index + 1]?.[0] ?? duration, duration) - start);
       element("span", find(".timeline"), { left: share(start), width, background: colourOf(status) });
     });
-    for (const [seconds, kind, text] of data.events) {
+    for (const [index, kind, text] of data.events) {
+      const seconds = times[index];
       element("span", find(".timeline"), { left: share(seconds), background: colourOf(kind) }).className = "event";
       const label = `${seconds.toFixed(1)} s, ${kind}${text && ": "}${text}`, item = element("li", find(".events"));
-      element("button", item, { borderColor: colourOf(kind) }, label).onclick = () => seek(seconds);
+      element("button", item, { borderColor: colourOf(kind) }, label).onclick = () => visit(index);
     }
     for (const factor of SPEEDS) speed.add(new Option(`${factor}×`, factor));
     speed.value = SPEEDS.find((factor) => factor >= 1 && duration / factor <= WHOLE_RUN) ?? SPEEDS.at(-1);
@@ -171,12 +200,12 @@
 
   // The view
 
+  function reveal() {
+    for (const part of [canvas, find(".controls")]) part.scrollIntoView({ block: "nearest" });
+  }
+
   function showAll() {
-    const points = [...(data.map?.corners ?? []), ...landmarks, ...poses.filter((_, index) => index % 3 < 2)];
-    const [[left, right], [bottom, top]] = [0, 1].map((axis) => {
-      const sorted = Float32Array.from(points.filter((_, index) => index % 2 === axis)).sort();
-      return [sorted[0] - 1, sorted.at(-1) + 1];
-    });
+    const [[left, bottom], [right, top]] = data.corners;
     const scale = Math.min(canvas.clientWidth / (right - left), canvas.clientHeight / (top - bottom));
     Object.assign(view, { x: (left + right) / 2, y: (bottom + top) / 2, scale });
     follow.checked = false;
@@ -212,9 +241,12 @@
     if (!from) return;
     fingers.set(event.pointerId, event);
     if (before) zoom(spread() / before);
-    else pan(from.x - event.x, from.y - event.y);
+    pan((from.x - event.x) / fingers.size, (from.y - event.y) / fingers.size);
   };
+  // One finger that moves up or down scrolls the page; two belong to the map.
+  canvas.addEventListener("touchmove", (event) => event.touches.length > 1 && event.preventDefault(), { passive: false });
   canvas.onwheel = (event) => {
+    if (!event.ctrlKey && !event.metaKey) return; // the page scrolls; a pinch on a touchpad comes with Ctrl
     event.preventDefault();
     const factor = Math.sqrt(ZOOM) ** -Math.sign(event.deltaY);
     zoom(factor, event.offsetX - canvas.clientWidth / 2, event.offsetY - canvas.clientHeight / 2);
@@ -235,15 +267,15 @@
     event.preventDefault();
     keys[event.key]();
   };
-  play.onclick = keys[" "];
+  play.onclick = () => {
+    setPlaying(!playing);
+    reveal();
+  };
   find(".zoom-in").onclick = keys["+"];
   find(".zoom-out").onclick = keys["-"];
   find(".fit").onclick = showAll;
   follow.onchange = window.onresize = draw;
-  slider.oninput = () => {
-    time = times[slider.value];
-    show(Number(slider.value));
-  };
+  slider.oninput = () => goTo(Number(slider.value));
 
   for (const map of maps) map.picture = Object.assign(new Image(), { onload: draw, src: `data:image/png;base64,${map.png}` });
   buildTimeline();

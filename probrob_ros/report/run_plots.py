@@ -1,0 +1,84 @@
+"""What the plots of a run show."""
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array, evenly
+from probrob_ros.core.estimate import Status
+from probrob_ros.report.layers import (
+    BLACK,
+    BLUE,
+    GREEN,
+    PURPLE,
+    RED,
+    STATUS_COLOURS,
+    TEAL,
+    Band,
+    Layer,
+    Panel,
+    broken_at_jumps,
+    half_axes,
+    outlines,
+)
+from probrob_ros.report.run import Run
+from probrob_ros.slam.verdict import PLACE_RADIUS
+
+MOST_NUMBERED = 10  # places in dispute
+_ELLIPSES = 40  # along the path
+_FIGURES = {"hits": (GREEN, "end on a wall"), "through_walls": (RED, "pass through a wall")}
+
+
+def path_layers(run: Run) -> list[Layer]:
+    """The path, coloured by status, with some of its ellipses."""
+    track, statuses, layers = run.track[:, 1:3], run.statuses, []
+    if run.comparison:
+        layers.append(Layer(broken_at_jumps(run.comparison.reference[:, 1:3]), GREEN, "reference", "wide"))
+    for status, colour in STATUS_COLOURS.items():
+        if status is Status.TRACKING and (chosen := statuses == status.value).any():
+            part = broken_at_jumps(np.where(chosen[:, None], track, np.nan))
+            layers.append(Layer(part, colour, f"path, {run.given_poses or status.value}"))
+        else:
+            layers.append(Layer(track[statuses == status.value], colour, status.value, "dots"))
+    some = evenly(len(track), _ELLIPSES)
+    if (covariances := run.covariances[some := some[statuses[some] == Status.TRACKING.value]]).any():
+        layers.append(Layer(outlines(track[some], half_axes(covariances)), BLACK, "some 95% ellipses"))
+    if run.landmarks:
+        layers.append(Layer(run.landmarks.positions, PURPLE, "landmarks", "spots"))
+        layers.append(Layer(outlines(run.landmarks.positions, half_axes(run.landmarks.covariances)), PURPLE))
+    layers += [Layer(closure_places(run), TEAL, "loop closed", "rings"), Layer(track[:1], BLACK, "start", "rings")]
+    if run.verdict and run.verdict.places:
+        places = np.array(run.verdict.places)[:, :2]
+        rings = outlines(places, np.tile((PLACE_RADIUS, PLACE_RADIUS, 0), (len(places), 1)))
+        layers += [Layer(rings, RED, "in dispute"), Layer(places, RED, "", "dots", range(1, MOST_NUMBERED + 1))]
+    return layers
+
+
+def closure_places(run: Run) -> Array:
+    """Where (N, 2) on the final path the robot was at each loop closure."""
+    track, times = run.track, run.footage.closures if run.footage else []
+    order = track[:, 0].argsort(kind="stable")
+    return np.asarray(track[order[track[order, 0].searchsorted(times).clip(max=len(track) - 1)], 1:3])
+
+
+def time_panels(run: Run) -> list[Panel]:
+    """Error, uncertainty and fit, of which the run may lack any."""
+    times, covariances, panels = run.poses.track[:, 0], run.poses.covariances, []
+    seconds = times - times[0]
+    if run.comparison:
+        errors = np.column_stack([seconds[run.rows[run.comparison.rows]], run.comparison.distances])
+        panels.append(Panel("Distance from the reference (m)", [Layer(errors, BLUE)]))
+    if covariances.any():
+        for title, values in (
+            ("Long half-axis of the 95% ellipse (m)", half_axes(covariances)[:, 0]),
+            ("Standard deviation of the heading (°)", np.degrees(np.sqrt(covariances[:, 2, 2]))),
+        ):
+            panels.append(Panel(title, [Layer(np.column_stack([seconds, values]), BLUE)]))
+    figures = {name: values for name, values in run.poses.figures.items() if name in _FIGURES}
+    if fits := [Layer(np.column_stack([seconds, 100 * values]), *_FIGURES[name]) for name, values in figures.items()]:
+        panels.append(Panel("Beams of the scan (%) that", fits, top=100))
+    return panels
+
+
+def status_bands(run: Run) -> list[Band]:
+    """Wherever the status was not `tracking`."""
+    spans = (span for span in run.spans if span.status is not Status.TRACKING)
+    return [Band(span.start, span.end, STATUS_COLOURS[span.status], span.status.value) for span in spans]
