@@ -9,7 +9,7 @@ from probrob_ros.localization.start import start_at
 
 ARGUMENTS = {
     **COMMON,
-    "method": ("mcl", "mcl, grid, ekf among landmarks, or odometry alone"),
+    "method": ("mcl", "mcl or grid in a map, ekf or particles among landmarks, or odometry alone"),
     "landmarks": ("", "A landmark map's CSV file"),
     "map": ("", "The map's YAML file"),
     "initial_pose": ("", "'X Y YAW' to start from; by default the map is searched"),
