@@ -14,6 +14,7 @@ from probrob_ros.filters.kalman import ExtendedKalmanFilter, KalmanFilter
 from probrob_ros.filters.particle import ParticleFilter
 from probrob_ros.filters.sampling import effective_size, importance_sample, low_variance_indices, rejection_sample
 from probrob_ros.formats.graphs.g2o import read_g2o, write_g2o
+from probrob_ros.formats.maps.floors import load_floors
 from probrob_ros.formats.maps.landmark_file import load_landmarks, save_landmarks
 from probrob_ros.formats.maps.map_file import load_map, save_map
 from probrob_ros.formats.tum import read_tum
@@ -26,6 +27,7 @@ from probrob_ros.localization.landmark.ekf import EkfLocalizer, EkfLocalizerPara
 from probrob_ros.localization.mcl import MclParameters, MonteCarloFilter
 from probrob_ros.mapping.occupancy import OccupancyMapper
 from probrob_ros.maps.distance_field import DistanceField
+from probrob_ros.maps.floor import Floor
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.inverse.interface import Rays
@@ -65,6 +67,7 @@ __all__ = [
     "ExtendedKalmanFilter",
     "FastSlam",
     "FastSlamParameters",
+    "Floor",
     "GraphSlam",
     "GraphSlamParameters",
     "GridLocalizer",
@@ -113,6 +116,7 @@ __all__ = [
     "effective_size",
     "extract_lines",
     "importance_sample",
+    "load_floors",
     "load_landmarks",
     "load_map",
     "locate",

@@ -11,6 +11,7 @@ from probrob_ros.core.jobs import Runner, run_inline
 from probrob_ros.core.parameters import Parameters
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
+from probrob_ros.maps.floor import Floor
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 
@@ -26,6 +27,7 @@ class Setup(NamedTuple):
         landmarks: A localizer's landmark map.
         start: For SLAM, the first pose: `initial_pose` if that is set, else the odometry.
         start_is_given: Whether it is the former.
+        floors: A localizer's maps, if it has several floors. `grid` is then the first one's.
     """
 
     rng: np.random.Generator
@@ -35,6 +37,7 @@ class Setup(NamedTuple):
     landmarks: LandmarkMap | None = None
     start: Pose = Pose()
     start_is_given: bool = False
+    floors: tuple[Floor, ...] = ()
 
 
 def _assign(estimator: Any, parameters: Parameters, _: Setup) -> None:
@@ -50,7 +53,7 @@ class EstimatorEntry:
         inputs: The names of the sensor inputs that it reads, and `odometry` if it takes ticks.
         create: Makes it from parameters and a setup. A localizer has `set_pose`, and a SLAM method `landmarks`.
         needs: Which of the maps, `grid` and `landmarks`, a localizer cannot do without.
-        can_use: Which it takes if there is one.
+        can_use: Which it takes if there is one, and `floors` if it takes several.
         reconfigure: Passes on new parameters or a new map while it runs. By default it sets `parameters`.
         libraries: What a node must load before its first message; in a callback, that would overflow the queues.
         node_parameters: What its node takes besides.
@@ -75,6 +78,11 @@ class EstimatorEntry:
 
     def inputs_given(self, landmarks: LandmarkMap | None) -> tuple[str, ...]:
         return tuple(dict.fromkeys([*self.inputs, *self.with_landmarks * bool(landmarks)]))
+
+    def inputs_for(self, setup: Setup) -> tuple[str, ...]:
+        """Those that it reads with these maps, on any floor."""
+        each = (self.inputs_given(maps.landmarks) for maps in setup.floors or (setup,))
+        return tuple(dict.fromkeys(name for inputs in each for name in inputs))
 
     @property
     def needs_sightings(self) -> bool:

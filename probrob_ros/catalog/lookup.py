@@ -7,6 +7,7 @@ from probrob_ros.catalog.common import EstimatorSettings, LocalizerSettings, Map
 from probrob_ros.catalog.entry import EstimatorEntry
 from probrob_ros.catalog.table import PLAIN_NODES, PROGRAMS, Program, methods
 from probrob_ros.core.errors import InputError, did_you_mean, imported
+from probrob_ros.formats.maps.floors import FloorFiles
 from probrob_ros.formats.maps.landmark_file import LandmarkFile
 from probrob_ros.ingest.sensors.table import SENSORS
 
@@ -49,7 +50,7 @@ def defaults_of(node: str) -> NodeSettings:
     own = (*entry.node_parameters, entry.parameters)
     if job == "slam":
         return EstimatorSettings(parts=(Saving(), *own))
-    sources = {"grid": MapInput(), "landmarks": LandmarkFile()}
+    sources = {"grid": MapInput(), "landmarks": LandmarkFile(), "floors": FloorFiles()}
     return LocalizerSettings(parts=(*(source for kind, source in sources.items() if entry.takes(kind)), *own))
 
 

@@ -47,7 +47,7 @@ def build_parser() -> argparse.ArgumentParser:
     localize = command("localize", "find the robot's path through a known map")
     _add_recording(localize)
     localize.add_argument("--method", choices=methods("localize"), default="mcl", help="default: mcl")
-    _add_map(localize)
+    _add_map(localize, several=True)
     localize.add_argument("--landmarks", type=Path, metavar="FILE.csv", help="a landmark map")
     _add_results(localize)
 
@@ -79,7 +79,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     doctor = command("doctor", "say what would keep a recording, or the robot that made it, from being localized")
     _add_recording(doctor)
-    _add_map(doctor)
+    _add_map(doctor, several=True)
     doctor.add_argument("--json", action="store_true", help="print one JSON object instead of lines")
 
     optimize = command("optimize", "solve a planar pose graph")
@@ -195,8 +195,9 @@ def _add_recording(parser: argparse.ArgumentParser) -> None:
     _add_parameters(parser)
 
 
-def _add_map(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--map", type=Path, metavar="MAP.yaml", help="an occupancy map in Nav2's format")
+def _add_map(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
+    text = "an occupancy map in Nav2's format" + "; repeat it for each floor, beginning with --initial-pose's" * several
+    parser.add_argument("--map", type=Path, action="append" if several else "store", metavar="MAP.yaml", help=text)
     parser.add_argument("--initial-pose", type=float, nargs=3, metavar=("X", "Y", "YAW"), help="default: search")
 
 

@@ -15,6 +15,7 @@ from probrob_ros.core.seed import Seed
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.bags.qos import volatile_topics
 from probrob_ros.formats.bags.replay import open_recording
+from probrob_ros.formats.maps.floors import FloorFiles, load_floors
 from probrob_ros.formats.maps.map_file import MapFileParameters, load_map
 from probrob_ros.formats.parameter_file import addresses, read_sections
 from probrob_ros.ingest.health.findings import Finding
@@ -22,6 +23,7 @@ from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.localization.amcl import Amcl, AmclParameters
 from probrob_ros.localization.start import StartParameters, start_at
 from probrob_ros.tuning.doctor import check_clock, check_publishers, check_streams, check_unread
+from probrob_ros.tuning.floor_check import check_floors
 
 
 def run(options: argparse.Namespace) -> int:
@@ -77,9 +79,13 @@ def _check_recording(options: argparse.Namespace) -> Iterator[Finding]:
     except InputError as error:
         yield Finding("parameters", f"{error}; going on with the defaults")
         parameters, amcl = IngestParameters(), AmclParameters()
-    if options.map:
-        grid = load_map(options.map, keep_grey_unknown=values.take(MapFileParameters()).keep_grey_unknown, tally=tally)
-        localizer = Amcl(grid, amcl, rng=values.take(Seed()).generator())
+    if maps := options.map or values.take(FloorFiles()).files:
+        grey = values.take(MapFileParameters()).keep_grey_unknown
+        floors = load_floors(maps, keep_grey_unknown=grey, tally=tally) if maps[1:] else []
+        yield from check_floors(floors)
+        localizer = Amcl(
+            floors or load_map(maps[0], keep_grey_unknown=grey, tally=tally), amcl, rng=values.take(Seed()).generator()
+        )
         if start := values.take(StartParameters()).belief:
             localizer.set_pose(start)
     ingest = Ingest(parameters, tally)

@@ -1,6 +1,7 @@
 """`probrob localize`."""
 
 import argparse
+from pathlib import Path
 from typing import Any, cast
 
 from probrob_ros.catalog.entry import EstimatorEntry, Setup
@@ -10,6 +11,7 @@ from probrob_ros.cli.offline import new_run, results, stream
 from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.seed import Seed
+from probrob_ros.formats.maps.floors import FloorFiles, load_floors, refuse_one_landmark_file
 from probrob_ros.formats.maps.landmark_file import LandmarkFile, load_landmarks
 from probrob_ros.formats.maps.map_file import MapFileParameters, load_map
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
@@ -25,19 +27,20 @@ def run(options: argparse.Namespace) -> None:
     node = methods("localize")[options.method]
     node = localizer_for(node, has_grid=bool(options.map), has_landmarks=bool(options.landmarks))
     entry, values = entry_of(node), Values(options, node)
+    maps = options.map or list(map(Path, values.take(FloorFiles()).files if entry.takes("floors") else []))
     if options.initial_pose:
         values.override(start_at(options.initial_pose))
     outcome = new_run("Localization", options, values)
     parameters, start = values.take(entry.parameters), values.take(StartParameters()).belief
     updates = bool(parameters.values().get("update_map"))
-    setup = _setup(options, entry, values, outcome, updates=updates)
+    setup = _setup(options, maps, entry, values, outcome, updates=updates)
     ingest = Ingest(values.take(IngestParameters()), outcome.tally)
     outcome.on_estimate = ingest.gyro.learn_from
     last: Any = None  # the localizer since time last jumped back
     if updates:
         from probrob_ros.cli import updating
 
-        updating.refuse_to_replace(options.map, options.out)
+        updating.refuse_to_replace(maps[0], options.out)
 
     def begin(_: object) -> Localizer:
         nonlocal last
@@ -48,17 +51,26 @@ def run(options: argparse.Namespace) -> None:
         return localizer
 
     with results(outcome, options) as scratch:
-        inputs = entry.inputs_given(setup.landmarks)
+        inputs = entry.inputs_for(setup)
         follow(stream(options.recording, ingest, inputs, values, sighted=entry.needs_sightings), begin, outcome)
         if updates:
-            updating.write_update(outcome, last.grid, options.map, scratch)
+            updating.write_update(outcome, last.grid, maps[0], scratch)
 
 
-def _setup(options: argparse.Namespace, entry: EstimatorEntry, values: Values, outcome: Run, *, updates: bool) -> Setup:
+def _setup(
+    options: argparse.Namespace, maps: list[Path], entry: EstimatorEntry, values: Values, outcome: Run, *, updates: bool
+) -> Setup:
     """Load the maps. An occupancy map that the method does not take still shows in the report."""
-    if options.map:
-        grey = values.take(MapFileParameters()).keep_grey_unknown or updates  # so that it is still grey afterwards
-        outcome.grid = load_map(options.map, keep_grey_unknown=grey, tally=outcome.tally)
+    grey = bool(maps) and (values.take(MapFileParameters()).keep_grey_unknown or updates)  # still grey afterwards
+    if len(maps) > 1:
+        if not entry.takes("floors"):
+            raise InputError(f"--method {options.method} takes one map; for several floors, choose mcl")
+        refuse_one_landmark_file(options.landmarks or values.take(LandmarkFile()).landmarks_file)
+        outcome.floors = floors = tuple(load_floors(maps, keep_grey_unknown=grey, tally=outcome.tally))
+        outcome.grid, outcome.landmarks = floors[0].grid, floors[0].landmarks
+        return Setup(values.take(Seed()).generator(), outcome.tally, grid=outcome.grid, floors=floors)
+    if maps:
+        outcome.grid = load_map(maps[0], keep_grey_unknown=grey, tally=outcome.tally)
     if options.landmarks and not entry.takes("landmarks"):
         raise InputError(f"--method {options.method} uses no landmarks; leave --landmarks out, or choose mcl")
     if file := options.landmarks or (entry.takes("landmarks") and values.take(LandmarkFile()).landmarks_file):

@@ -12,6 +12,11 @@ from probrob_ros.core.se2 import Pose
 HOME = "map"  # the name of the map whose frame is the map frame
 
 
+def floor_name(number: int) -> str:
+    """Of the floors that SLAM maps, counted from 1 in the order in which it reaches them."""
+    return f"floor_{number}"
+
+
 class Status(str, Enum):
     """How far the pose can be trusted."""
 
@@ -35,6 +40,7 @@ class Estimate:
         has_fix: False while the pose is only the best guess so far, which nodes do not publish.
         figures: The numbers that the status rests on.
         map: The name of the map that the pose is in. After a carry, SLAM maps apart in another for a while.
+        floor: The name of its floor, if there are several.
     """
 
     stamp: int
@@ -45,6 +51,7 @@ class Estimate:
     has_fix: bool = True
     figures: Mapping[str, float] = field(default_factory=dict)
     map: str = HOME
+    floor: str = ""
 
 
 class Estimator(Protocol):

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.estimate import Estimate, Status
+from probrob_ros.core.estimate import Estimate, Status, floor_name
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.formats.tum import time_order
 
@@ -23,12 +23,14 @@ class PoseLog:
     Attributes:
         statuses: One for each row.
         reasons: Likewise.
+        stays: The first row and the name of each stay on a floor; none while there is only one.
     """
 
     def __init__(self) -> None:
         self._numbers = array.array("d")
         self.statuses: list[Status] = []
         self.reasons: list[str] = []
+        self.stays: list[tuple[int, str]] = []
 
     def __len__(self) -> int:
         return len(self.statuses)
@@ -37,7 +39,15 @@ class PoseLog:
         time, figures = estimate.stamp / NANOSECONDS, [estimate.figures.get(name, math.nan) for name in FIGURES]
         self._numbers.fromlist([time, *estimate.pose, *estimate.covariance.ravel().tolist(), *figures])
         self.reasons.append(estimate.reason)
+        if estimate.floor and not (self.stays and self.stays[-1][1] == estimate.floor):
+            self.stays.append((len(self.statuses), estimate.floor))
         self.statuses.append(estimate.status)
+
+    @property
+    def floors(self) -> Array:
+        """The name (N,) of each row's. SLAM is on its first floor until it finds that there are more."""
+        rows, names = zip((0, floor_name(1)), *self.stays, strict=True)
+        return np.repeat(names, np.diff([*rows, len(self)]))
 
     def _table(self) -> Array:
         return np.array(self._numbers).reshape(-1, _WIDTH)
@@ -60,6 +70,9 @@ class PoseLog:
     def write_csv(self, path: Path) -> None:
         rows = self._table()[:, [0, 1, 2, 3, 4, 5, 6, 8, 9, 12]]
         order = time_order(rows[:, 0]).tolist()
+        words = [status.value for status in self.statuses]
+        if self.stays:
+            words = [f"{word},{floor}" for word, floor in zip(words, self.floors.tolist(), strict=True)]
         with path.open("w", encoding="utf-8") as file:
-            file.write(_COLUMNS + "\n")
-            file.writelines(_ROW % (*rows[index].tolist(), self.statuses[index].value) for index in order)
+            file.write(_COLUMNS + ",map" * bool(self.stays) + "\n")
+            file.writelines(_ROW % (*rows[index].tolist(), words[index]) for index in order)

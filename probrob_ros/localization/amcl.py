@@ -1,12 +1,14 @@
 """The laser localizer on particles, which also takes landmarks and can keep its map current."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from probrob_ros.atlas.floors import Floors
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.dispatch import dispatch
+from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Estimate
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.jobs import Runner, run_inline
@@ -44,6 +46,7 @@ class AmclParameters(Parameters):
 class Amcl:
     """Localization in an occupancy grid, helped by landmarks if given. It searches until it has a pose.
 
+    In place of the grid it takes several floors, each with its own landmarks, and finds which the robot is on.
     Models that are given take the place of those that the parameters describe.
 
     Attributes:
@@ -52,7 +55,7 @@ class Amcl:
 
     def __init__(
         self,
-        grid: OccupancyGrid,
+        grid: OccupancyGrid | Sequence[Floor],
         parameters: AmclParameters | None = None,
         *,
         rng: np.random.Generator,
@@ -66,12 +69,20 @@ class Amcl:
         self._parameters = p = parameters or AmclParameters()
         self._runner, self._tally = runner, tally or Tally()
         self._landmark_model = landmark_model
-        self._sources = list(self._sources_of(Floor(grid, landmarks)))
+        floors = [Floor(grid, landmarks)] if isinstance(grid, OccupancyGrid) else list(grid)
+        if not floors or not all(isinstance(floor, Floor) for floor in floors):
+            raise InputError("the map must be an OccupancyGrid, or a list of one Floor or more")
+        self._floors = Floors([floor.name for floor in floors], self._use)
+        self._grids, grid = {floor.name: floor.grid for floor in floors}, floors[0].grid
+        self._sources: dict[type, dict[str, CueSource]] = {}  # by the kind of measurement, and by floor
+        for floor in floors:
+            for source in self._sources_of(floor):
+                self.add_source(source, floor.name)
         field = DistanceField(grid, p.filter.sensor.laser.laser_likelihood_max_dist)
         self._filter = MonteCarloFilter(
             field, p.filter, rng=rng, poses=[grid.origin], motion_model=motion_model, laser_model=laser_model
         )
-        self._localizer = LaserLocalizer(self._filter, rng, runner, self._tally)
+        self._localizer = LaserLocalizer(self._filter, rng, runner, self._tally, self._floors)
         self._begin_upkeep(grid, p.upkeep)
         self.configure(grid, p)
 
@@ -79,18 +90,21 @@ class Amcl:
         """Take in a measurement; each scan yields an estimate."""
         return dispatch(measurement, {Scan: self._take_scan, Measurement: self._consult})
 
-    def set_pose(self, belief: PoseGaussian | PoseLike, odom: PoseLike | None = None, *, verify: bool = False) -> None:
+    def set_pose(
+        self, belief: PoseGaussian | PoseLike, odom: PoseLike | None = None, *, verify: bool = False, floor: str = ""
+    ) -> None:
         """Start again from a pose.
 
         Args:
             belief: The pose in the map.
             odom: The odometry when the robot was there; by default, that of the next scan.
             verify: Trust it only if a search of the whole map finds no better place.
+            floor: The name of the floor that it is on; by default, the present one.
 
         Raises:
             InputError: If the pose is off the map. The old belief stays.
         """
-        self._localizer.set_pose(belief, odom, verify=verify)
+        self._localizer.set_pose(belief, odom, verify=verify, floor=floor)
         if self.upkeep:
             self.upkeep.distrust()
 
@@ -98,9 +112,17 @@ class Amcl:
         """Give the pose up and search the whole map."""
         self._localizer.search()
 
-    def add_source(self, source: CueSource) -> None:
-        """Let a further sensor weigh the particles and the searches."""
-        self._sources.append(source)
+    def set_floor(self, name: str) -> None:
+        """Say which floor the robot is on, or will be on when the lift's door opens.
+
+        Raises:
+            InputError: If there is no such floor.
+        """
+        self._localizer.set_floor(name)
+
+    def add_source(self, source: CueSource, floor: str = "") -> None:
+        """Let a further sensor weigh the particles and the searches, on one floor; by default, the present one."""
+        self._sources.setdefault(source.kind, {})[self._floors.check(floor or self.floor)] = source
 
     def force_update(self) -> None:
         """Weigh the particles by the next scan, even if the robot has not moved."""
@@ -110,9 +132,16 @@ class Amcl:
         self._localizer.odometry_jumped()
 
     def configure(self, grid: OccupancyGrid, parameters: AmclParameters) -> None:
-        """Change the map or the parameters, and everything derived from them, keeping the belief."""
+        """Change the map or the parameters, and everything derived from them, keeping the belief.
+
+        The maps of several floors stay as they are.
+        """
         field, reach = self._filter.field, parameters.filter.sensor.laser.laser_likelihood_max_dist
-        if grid is not self._given or parameters.upkeep != self._parameters.upkeep:
+        if self._floors.several:
+            if reach != field.reach or not self._floors.fields:
+                self._floors.fields = {name: DistanceField(each, reach) for name, each in self._grids.items()}
+            field = self._floors.fields[self.floor]
+        elif grid is not self._given or parameters.upkeep != self._parameters.upkeep:
             self._begin_upkeep(grid, parameters.upkeep)
             field = DistanceField(grid, reach)
         elif reach != field.reach:
@@ -120,6 +149,11 @@ class Amcl:
         self._filter.configure(field, parameters.filter)
         self._parameters = parameters
         self._localizer.gate, self._localizer.parameters = parameters.gate, parameters.recovery
+
+    @property
+    def floor(self) -> str:
+        """The name of the floor that the robot is believed to be on."""
+        return self._floors.active
 
     @property
     def grid(self) -> OccupancyGrid:
@@ -138,14 +172,20 @@ class Amcl:
         elif self.upkeep and agrees and (field := self.upkeep.follow(scan, estimate, self._filter.field)):
             self._filter.configure(field, self._parameters.filter)
         estimate.figures = figures = {"particles": float(len(self._filter.particles.states)), **estimate.figures}
-        for source in self._sources:
-            figures |= source.figures
+        for sources in self._sources.values():
+            if source := sources.get(estimate.map):
+                figures |= source.figures
         return estimate
 
     def _consult(self, measurement: Measurement) -> None:
-        for source in self._sources:
-            if isinstance(measurement, source.kind):
-                self._localizer.consult(source, measurement)
+        for kind, sources in self._sources.items():
+            if isinstance(measurement, kind):
+                self._localizer.consult(sources, measurement)
+
+    def _use(self, field: DistanceField) -> None:
+        """The robot is on another floor."""
+        self._given = field.grid
+        self._filter.configure(field, self._parameters.filter)
 
     def _sources_of(self, floor: Floor) -> Iterator[CueSource]:
         """The sensors beside the lidar that this floor has a map for."""
@@ -155,5 +195,7 @@ class Amcl:
             )
 
     def _begin_upkeep(self, grid: OccupancyGrid, parameters: UpkeepParameters) -> None:
+        if parameters.update_map and self._floors.several:
+            raise InputError("update_map keeps one map current, and not several floors; update each by itself")
         self._given = grid
         self.upkeep = Upkeep(grid, parameters, self._runner, self._tally) if parameters.update_map else None

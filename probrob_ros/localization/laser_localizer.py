@@ -1,11 +1,13 @@
-"""What the laser localizers share: odometry, an estimator, the judge and a place matcher, put together."""
+"""What the laser localizers share: odometry, an estimator, the judge, a place matcher and the atlas, put together."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from probrob_ros.atlas.floors import Floors
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.estimate import Estimate
 from probrob_ros.core.gaussian import PoseGaussian, as_belief
@@ -18,12 +20,14 @@ from probrob_ros.localization.scan_evidence import FitParameters, ScanEvidence
 from probrob_ros.localization.tracker import SAMPLING_ERROR, PoseFilter, ScanTracker
 from probrob_ros.models.motion.gate import MotionGate
 from probrob_ros.models.motion.slip import AFTER_JUMP
+from probrob_ros.odometry.lift import Lift, LiftParameters, Ride
 from probrob_ros.odometry.odometer import Odometer
 from probrob_ros.perception.matching.fit import Fit
 from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS
-from probrob_ros.recovery.cue import Cue, Cues, CueSource
-from probrob_ros.recovery.judge import CERTAIN, LIKELY, Judge
+from probrob_ros.recovery.cue import CueSource
+from probrob_ros.recovery.judge import CERTAIN, LIKELY, MOST_EVIDENCE, Evidence, Judge
 from probrob_ros.recovery.matchers.relocalizer import Relocalizer, Search
+from probrob_ros.recovery.placement import Placement
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +40,7 @@ class RecoveryParameters(Parameters):
 
     auto_relocalize: bool = parameter(True, "Leave a tracked pose for a clearly better one; else only report that.")
     fit: FitParameters = FitParameters()
+    lift: LiftParameters = LiftParameters()
 
 
 class Followed(NamedTuple):
@@ -53,12 +58,20 @@ class LaserLocalizer:
         odometer: Corrects the odometry of each measurement.
         tracker: The estimator.
         judge: How far its pose is trusted.
+        floors: The maps, and which the filter is in.
         gate: The least motion between two updates of the filter.
         parameters: Like the gate, these may be replaced at any time.
     """
 
-    def __init__(self, pose_filter: PoseFilter, rng: np.random.Generator, runner: Runner, tally: Tally) -> None:
-        self._filter, self._rng = pose_filter, rng
+    def __init__(
+        self,
+        pose_filter: PoseFilter,
+        rng: np.random.Generator,
+        runner: Runner,
+        tally: Tally,
+        floors: Floors | None = None,
+    ) -> None:
+        self._filter, self._rng, self.floors, self._lift = pose_filter, rng, floors or Floors(), Lift()
         self.odometer, self.tracker, self.judge = Odometer(tally), ScanTracker(pose_filter), Judge(widest=_WIDEST)
         self.gate, self.parameters = MotionGate(), RecoveryParameters()
         self._relocalizer, self._evidence = Relocalizer(runner), ScanEvidence()
@@ -66,15 +79,18 @@ class LaserLocalizer:
             None  # the last that the scans agreed with; its odometry
         )
         self._borne_out = False  # whether they ever have; until then, a search may overrule a pose that was given
-        self._cues: dict[CueSource, Cue] = {}  # the latest of each
         self._better: Search | None = None  # where to move at the next scan
         self._look_alikes: int | None = None  # None until a search has counted them
 
-    def set_pose(self, belief: PoseGaussian | PoseLike, odom: PoseLike | None, *, verify: bool = False) -> None:
+    def set_pose(
+        self, belief: PoseGaussian | PoseLike, odom: PoseLike | None, *, verify: bool = False, floor: str = ""
+    ) -> None:
         """Start again from the pose that the robot had at this odometry. To `verify` it, a search comes first."""
         belief, odom = as_belief(belief), None if odom is None else self.odometer.at(as_pose(odom, "odom"))
-        self._filter.field.grid.check_contains(belief.mean)
+        floor = self.floors.check(floor or self.floors.active)
+        self.floors.fields.get(floor, self._filter.field).grid.check_contains(belief.mean)
         self.search()
+        self.floors.enter(floor)
         self._place(belief.sample(self._filter.most_samples, self._rng), odom)
         self._trusted = belief, odom
         if not verify:
@@ -85,7 +101,15 @@ class LaserLocalizer:
         self.judge.search()
         self._relocalizer.reset()
         self._trusted = self._better = self._look_alikes = None
-        self._borne_out = False
+        self._borne_out = self.floors.told = False
+
+    def set_floor(self, name: str) -> None:
+        """Take the user's word for the floor. The robot is sought there, unless it is believed there already."""
+        if self.floors.check(name) != self.floors.active or not self.judge.has_fix or self.judge.lost:
+            self.search()
+            self.floors.enter(name)
+        self._relocalizer.reset()
+        self.floors.told, self.judge.contested, self._better = True, "", None
 
     def odometry_jumped(self) -> None:
         """The recent fit is kept, since the robot itself may have jumped, as when it is dragged in a simulator."""
@@ -94,14 +118,28 @@ class LaserLocalizer:
             self._place(widened.sample(self._filter.most_samples, self._rng), self.tracker.gate.odom)
             self._evidence = evidence
 
-    def consult(self, source: CueSource, measurement: Measurement) -> None:
-        """Hold another sensor's measurement against the pose, and keep its cue for the filter and the searches."""
-        measurement = self.odometer.corrected(measurement)
-        if taken := source.take(measurement, self.tracker.expected(measurement.odom), tracking=self.judge.tracking):
-            self._cues[source] = self.tracker.cues[source] = taken[0]
-            self.judge.weigh(measurement.stamp, taken[1])
-        if self.judge.lost:
-            source.forget()
+    def consult(self, sources: Mapping[str, CueSource], measurement: Measurement) -> None:
+        """Hold another sensor's measurement against the pose, and keep its cues for the filter and the searches.
+
+        There is one source for each floor that has a map for this sensor.
+        """
+        measurement, judge, floors = self.odometer.corrected(measurement), self.judge, self.floors
+        here, evidence = sources.get(floors.active), None
+        if here and (taken := here.take(measurement, self.tracker.expected(measurement.odom), tracking=judge.tracking)):
+            floors.cues[floors.active][here] = self.tracker.cues[here] = taken[0]
+            evidence = taken[1]
+        for name, source in sources.items():
+            if source is not here and (taken := source.take(measurement, None, tracking=False)):
+                floors.cues[name][source] = taken[0]
+                if evidence is None and taken[0].names_its_floor:
+                    evidence = Evidence(-MOST_EVIDENCE, doubt=f"a landmark of floor {name} is in view")
+                    floors.cues[floors.active].clear()
+        if evidence is not None:
+            judge.weigh(measurement.stamp, evidence)
+            if floors.several and evidence.log_ratio < 0 and not judge.tracking:
+                self._doubt_the_floor(evidence.doubt or "another sensor disputes the place")
+        if here and judge.lost:
+            here.forget()
 
     def update(self, scan: Scan) -> Followed:
         """Correct odometry, follow the robot, have the fit judged, and search if the pose is in question."""
@@ -115,6 +153,8 @@ class LaserLocalizer:
         if self._evidence.dropped:
             judge.unsettle()
         judge.weigh(scan.stamp, evidence)
+        if self.floors.several:
+            self._follow_the_floor(scan)
         if (found := self._search(scan, belief.mean)) and self._hear(found):
             belief, fit = self.tracker.refine(scan)
         if agrees := judge.tracking and evidence.log_ratio >= 0:
@@ -125,23 +165,46 @@ class LaserLocalizer:
             self.odometer.learn(belief, wheels)
         return Followed(scan, self._estimate(scan, belief, fit), agrees)
 
+    def _follow_the_floor(self, scan: Scan) -> None:
+        """A good fit is no evidence for the floor after a ride, or after the pose was lost."""
+        before, ride = self._lift.ride, self._lift.see(scan, self.parameters.lift)
+        if before is Ride.NONE and (ride is not Ride.NONE or self.judge.log_odds == CERTAIN):
+            self.floors.told = False
+        if ride is Ride.RIDING:
+            self.floors.forget_cues()
+            self._doubt_the_floor("the robot has been shut into a lift")
+        elif self.judge.lost:
+            self._doubt_the_floor("the robot may have been carried to another floor")
+
+    def _doubt_the_floor(self, reason: str) -> None:
+        if self.judge.has_fix and not (self.judge.contested or self.floors.told):
+            if not self.judge.lost:
+                self._relocalizer.reset()
+            self.judge.contested = reason
+
     def _search(self, scan: Scan, pose: Pose) -> Search | None:
         """Search while the pose is in doubt, the fit is poor, or other places fit as well."""
-        poor = not self.judge.tracking or self._evidence.recent.hits < self.parameters.fit.doubt_hits
+        doubted = not self.judge.tracking or bool(self.judge.contested)
+        poor = doubted or self._evidence.recent.hits < self.parameters.fit.doubt_hits
         if (self._evidence.dropped and not self.judge.lost) or (poor and not self._relocalizer.active):
             self._relocalizer.reset()  # earlier views may be of another place
             self._look_alikes = None
-        if not poor and self._look_alikes == 0:
+        if (not poor and self._look_alikes == 0) or self._lift.ride is Ride.RIDING:
             self._relocalizer.reset()
         elif len(scan.points) >= FEWEST_POINTS:
-            held = pose if self._trusted else None
-            cue = Cues(self._cues.values(), scan.odom)
-            return self._relocalizer.observe(self._filter.field, scan, held, cue, urgent=not self.judge.tracking)
+            held = Placement(pose, 0.0, map=self.floors.active) if self._trusted else None
+            sites = self.floors.sites(self._filter.field, scan.odom)
+            return self._relocalizer.observe(sites, scan, held, urgent=doubted)
         return None
 
     def _hear(self, found: Search) -> bool:
         """Put a search before the judge. Returns whether the filter has been moved."""
-        self._look_alikes = sum(each is not found.held for each in found.ranking.contenders)
+        rivals = [each for each in found.ranking.contenders if each is not found.held]
+        self._look_alikes = sum(each.map == self.floors.active for each in rivals)
+        beaten = len(rivals) == len(found.ranking.contenders) and found.ranking.best.log_weight > 0
+        if beaten and self.judge.contested and len(found.ranking.maps) > 1 and self.parameters.auto_relocalize:
+            self.judge.search()  # no one place can win while floors look alike
+            found = found._replace(held=None)
         if found.held and self.judge.has_fix:
             remedy = "" if self.parameters.auto_relocalize or not self._borne_out else ", but auto_relocalize is off"
             if self.judge.challenge(found.ranking, found.held, remedy) and not remedy:
@@ -158,7 +221,10 @@ class LaserLocalizer:
 
     def _move_to(self, found: Search) -> None:
         """Share the samples among the places that may be right."""
-        places, count = found.ranking.contenders, self._filter.most_samples
+        if self.floors.active not in found.ranking.maps:
+            self.floors.enter(found.ranking.best.map)
+        places = [each for each in found.ranking.contenders if each.map == self.floors.active]
+        count = self._filter.most_samples
         weights = np.exp([(each.log_weight - places[0].log_weight) / 2 for each in places])  # so that none dies out
         centres = self._rng.choice([each.pose for each in places], count, p=weights / weights.sum())
         self._place(centres + PoseGaussian(Pose(), SAMPLING_ERROR).sample(count, self._rng), found.odom)
@@ -182,5 +248,6 @@ class LaserLocalizer:
         if self._look_alikes is not None:
             figures["other_places"] = float(self._look_alikes)
             fits += f"; other places that fit as well: {self._look_alikes}" if self._look_alikes else ""
+        name = self.floors.active
         status, reason, has_fix = self.judge.verdict(belief, unseen=self.tracker.unseen, fits=fits)
-        return Estimate(scan.stamp, *belief, status, reason, has_fix, figures)
+        return Estimate(scan.stamp, *belief, status, reason, has_fix, figures, name, name * self.floors.several)

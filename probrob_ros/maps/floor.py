@@ -1,7 +1,8 @@
 """Everything that is known of one floor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from probrob_ros.core.estimate import HOME
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 
@@ -12,3 +13,4 @@ class Floor:
 
     grid: OccupancyGrid
     landmarks: LandmarkMap | None = None
+    name: str = field(default=HOME, kw_only=True)

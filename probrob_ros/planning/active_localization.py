@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from probrob_ros.core.arrays import Array
+from probrob_ros.core.estimate import HOME
 from probrob_ros.core.jobs import Runner
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, between, compose
@@ -16,7 +17,7 @@ from probrob_ros.planning.failure import NoRouteError
 from probrob_ros.planning.planner import Planner
 from probrob_ros.planning.policy import Situation, Velocity
 from probrob_ros.planning.value_function import Terrain
-from probrob_ros.recovery.matchers.relocalizer import Relocalizer
+from probrob_ros.recovery.matchers.relocalizer import Relocalizer, Site
 from probrob_ros.recovery.matchers.scans import SAME_PLACE
 
 _MOST_HYPOTHESES = 12  # that are compared; each costs a scan at every viewpoint
@@ -80,7 +81,7 @@ class ActiveLocalization:
         Raises:
             NoRouteError: If there is no viewpoint left.
         """
-        if found := self._search.observe(self._field, scan, None, urgent=True):
+        if found := self._search.observe({HOME: Site(self._field)}, scan, None, urgent=True):
             places = found.ranking.contenders[:_MOST_HYPOTHESES]
             self._frames = [place.pose.compose(found.odom.inverse()) for place in places]
             self._trip = self._trip and self._revised(self._trip, scan.odom)

@@ -16,6 +16,11 @@ class Cue:
     Poses (N, 3) are those at the odometry `odom`. A cue never changes, since searches read it on another thread.
     """
 
+    @property
+    def names_its_floor(self) -> bool:
+        """Whether no floor could have caused it but one that knows of it, as with a tag that is seen by its id."""
+        return False
+
     def is_fresh(self, odom: Pose) -> bool:
         """Whether it still counts."""
         return True
@@ -53,6 +58,10 @@ class Cues(Cue):
 
     def __len__(self) -> int:
         return len(self._cues)
+
+    @property
+    def names_its_floor(self) -> bool:
+        return any(cue.names_its_floor for cue in self._cues)
 
     def log_likelihood(self, poses: Array, odom: Pose) -> Array:
         return sum((cue.log_likelihood(poses, odom) for cue in self._cues), np.zeros(len(poses)))

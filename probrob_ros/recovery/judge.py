@@ -15,6 +15,7 @@ CERTAIN = math.log(1e4)  # the bound on the log odds: a pose goes wrong about on
 LIKELY = math.log(19)  # log odds of 95%: above this the status is `tracking`, and below its negative `lost`
 MOST_EVIDENCE = 5.0  # log likelihood ratio of one view, since no model of a sensor is right in its tails
 
+LOOK_ALIKE = "look alike"
 _FITS = "the measurements fit the map"
 
 
@@ -50,6 +51,7 @@ class Judge:
         log_odds: That the pose is right.
         has_fix: Whether a pose has been given or found.
         doubted_since: The stamp since which the odds have been below their bound: the likeliest time of a carry.
+        contested: Why the robot may be on another floor, however well the pose fits; empty if it cannot be.
     """
 
     def __init__(self, *, widest: float = math.inf) -> None:
@@ -61,12 +63,13 @@ class Judge:
         self.log_odds, self.has_fix, self._candidates, self._doubt = -CERTAIN, False, False, reason
         self.doubted_since: int | None = None
         self._rival: str | None = None  # the place that won the last search, if another did
-        self._unsettled = False
+        self._unsettled, self.contested = False, ""
 
     def trust(self, log_odds: float = CERTAIN, doubt: str = "") -> None:
         """A pose has been given or found, or a new map begins where the robot stands."""
         self.log_odds, self.has_fix, self.doubted_since = _bounded(log_odds, CERTAIN), True, None
         self._doubt, self._rival, self._unsettled = doubt or self._doubt, None, False
+        self.contested = ""
 
     def weigh(self, stamp: int, evidence: Evidence) -> None:
         """Take the fit of one measurement. This goes on while lost, so a pose that fits again is trusted again."""
@@ -93,6 +96,7 @@ class Judge:
         else:
             count, self._candidates = len(ranking.contenders), True
             self._doubt = f"{count} places fit alike" if count > 1 else "the best place may fit by chance; drive on"
+            self._doubt = _floors_alike(ranking) or self._doubt
         return ranking.decisive
 
     def verify(self, ranking: Ranking[Placement], remembered: Placement) -> bool:
@@ -107,14 +111,17 @@ class Judge:
         The surer the judge is of the pose, the better the odds of that place must be: against all else, since the
         map may be wrong here, or only against the pose if the view has changed. `remark` ends the reason.
         """
+        if self.contested:
+            self.contested = "" if ranking.maps == [held.map] else _floors_alike(ranking) or self.contested
         if ranking.best is held:
             if ranking.decisive:
                 self.trust()
             self._rival = None
             return False
-        better = "the measurements fit ({:.2f}, {:.2f}, {:.2f}) better".format(*ranking.best.pose)
+        floor = "" if ranking.best.map == held.map else f" on floor {ranking.best.map}"
+        better = "the measurements fit ({:.2f}, {:.2f}, {:.2f}){} better".format(*ranking.best.pose, floor)
         lead = ranking.best.log_weight - held.log_weight if self._unsettled else ranking.log_odds()
-        if won := ranking.decisive and lead > DECISIVE + max(self.log_odds, 0.0):
+        if won := ranking.decisive and lead > DECISIVE + max(self.log_odds, 0.0) * (not self.contested):
             self.log_odds = -CERTAIN
         self._rival = better + remark if ranking.decisive else None
         return won
@@ -143,8 +150,8 @@ class Judge:
             return Verdict(Status.AMBIGUOUS if self._candidates else Status.SEARCHING, self._doubt, False)
         if apart or self.lost:
             return Verdict(Status.LOST, apart or self._rival or self._doubt, True)
-        if unseen or self._rival or not self.tracking:
-            return Verdict(Status.AMBIGUOUS, unseen or self._rival or self._doubt, True)
+        if unseen or self._rival or self.contested or not self.tracking:
+            return Verdict(Status.AMBIGUOUS, unseen or self._rival or self.contested or self._doubt, True)
         if lead < DECISIVE:
             return Verdict(Status.AMBIGUOUS, "several poses fit alike", True)
         deviation = math.sqrt(max(belief.covariance[0, 0] + belief.covariance[1, 1], 0.0))
@@ -157,6 +164,12 @@ class Judge:
 def overruled(status: Status, reason: str, fault: str) -> tuple[Status, str]:
     """No pose is trusted while the inputs are known to be at fault, as with a mirrored lidar or a robot on its side."""
     return (Status.LOST, fault) if fault and status is not Status.STALE else (status, reason)
+
+
+def _floors_alike(ranking: Ranking[Placement]) -> str:
+    if len(maps := ranking.maps) < 2:
+        return ""
+    return f"floors {' and '.join(maps)} {LOOK_ALIKE}; drive on, or name the floor with the service set_floor/NAME"
 
 
 def _bounded(value: float, bound: float) -> float:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 import numpy as np
 
+from probrob_ros.core.estimate import HOME
 from probrob_ros.core.se2 import Pose
 
 DECISIVE = math.log(50)  # log odds at which a placement is believed
@@ -19,10 +20,12 @@ class Placement:
     Attributes:
         pose: Of their frame in the other map.
         log_weight: The log posterior odds of this placement against "somewhere that the other map does not show".
+        map: The name of that map, where several were searched at once.
     """
 
     pose: Pose
     log_weight: float
+    map: str = field(default=HOME, kw_only=True)
 
 
 P = TypeVar("P", bound=Placement, covariant=True)
@@ -51,3 +54,8 @@ class Ranking(Generic[P]):
     def contenders(self) -> list[P]:
         """The best placement, and those that it does not decisively beat."""
         return [each for each in self.placements if each.log_weight > self.best.log_weight - DECISIVE]
+
+    @property
+    def maps(self) -> list[str]:
+        """The names of those that hold a contender."""
+        return sorted({each.map for each in self.contenders})

@@ -18,6 +18,7 @@ from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.pose_log import PoseLog
 from probrob_ros.formats.tum import write_tum
+from probrob_ros.maps.floor import Floor
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.report.footage import Footage
@@ -58,6 +59,7 @@ class Run:
         map_names: The files of the maps that the robot was given.
         given_poses: What the poses are, if nothing estimated them: RAW_ODOMETRY, or the words for a file.
         sections: Each adds its part to the report, below the plot of the path.
+        floors: The maps of all floors, if there are several. `grid` is then the first one's.
     """
 
     title: str
@@ -81,6 +83,7 @@ class Run:
     map_names: list[str] = field(default_factory=list)
     given_poses: str = ""
     sections: list[Callable[[Page], None]] = field(default_factory=list)
+    floors: tuple[Floor, ...] = ()
 
     @property
     def track(self) -> Array:

@@ -19,6 +19,7 @@ from probrob_ros.ingest.sensors.table import SENSORS, TICKS
 from probrob_ros.ingest.sync.clocks import sim_time_fault
 from probrob_ros.ingest.sync.imu import IMU
 from probrob_ros.localization.amcl import Amcl
+from probrob_ros.tuning.floor_check import Visits
 
 _GRID = "nav_msgs/msg/OccupancyGrid"
 _MOST_SCANS_TRIED = 1500
@@ -29,7 +30,7 @@ def check_streams(
     recording: Recording, ingest: Ingest, localizer: Amcl | None, inputs: Collection[str]
 ) -> Iterator[Finding]:
     """Run the recording through the ingest, and its first scans through a localizer if there is a map."""
-    statuses, hits, refusal = list[Status](), list[float](), ""
+    statuses, hits, refusal, visits = list[Status](), list[float](), "", Visits()
     try:
         for item in ingest.lidars.in_hindsight(replay(recording, ingest, inputs)):
             if item is Event.CLOCK_RESET:
@@ -44,6 +45,7 @@ def check_streams(
                 and (estimate := localizer.update(item))
             ):
                 ingest.gyro.learn_from(estimate)
+                visits.add(estimate)
                 statuses.append(estimate.status)
                 hits.append(estimate.figures.get("hits", 0.0))
     except InputError as error:
@@ -69,7 +71,8 @@ def check_streams(
         yield Finding(_code(key, dropped=bool(count)), text + total, not minor)
     if refusal and not tally.dropped:
         yield Finding("unusable", refusal[0].upper() + refusal[1:])
-    if statuses:
+    yield from visits.findings()
+    if statuses and not visits.undecided:
         yield _fit(statuses, hits)
 
 

@@ -1,6 +1,7 @@
 """Any sensor beside the lidar can weigh particles, steer and rank searches, and speak to the judge."""
 
 from dataclasses import dataclass
+from types import MappingProxyType
 
 import numpy as np
 import pytest
@@ -18,6 +19,14 @@ AISLES = load_world("aisles")
 class Coordinate(Measurement):
     axis: int
     value: float
+
+
+class Easting(Coordinate):
+    pass
+
+
+class Northing(Coordinate):
+    pass
 
 
 @dataclass(frozen=True)
@@ -38,11 +47,13 @@ class Gauge:
     """A sensor that measures one coordinate to half a metre."""
 
     axis: int
-    kind, figures = Coordinate, {}
+    figures = MappingProxyType({})
+
+    @property
+    def kind(self):
+        return (Easting, Northing)[self.axis]
 
     def take(self, reading, pose, *, tracking):
-        if reading.axis != self.axis:
-            return None
         cue = Near(reading)
         return cue, Evidence(cue.log_ratio(np.array([pose]), reading.odom)[0] if pose else 0.0, doubt="the gauge")
 
@@ -56,7 +67,7 @@ def run(amcl, world, path, axes, offset=0.0):
         amcl.add_source(Gauge(axis))
     for k, pose in enumerate(path):
         for axis in axes:
-            amcl.update(Coordinate(ns(k / 5), pose, axis, pose[axis] + offset))
+            amcl.update(Gauge(axis).kind(ns(k / 5), pose, axis, pose[axis] + offset))
         estimates.append(amcl.update(scan_at(pose, k / 5, field=field, reach=6)))
     return estimates
 

@@ -36,7 +36,12 @@ class Resuming(Parameters):
 def _create(parameters: AmclParameters, setup: Setup) -> Amcl:
     assert setup.grid
     return Amcl(
-        setup.grid, parameters, rng=setup.rng, landmarks=setup.landmarks, runner=setup.runner, tally=setup.tally
+        setup.floors or setup.grid,
+        parameters,
+        rng=setup.rng,
+        landmarks=setup.landmarks,
+        runner=setup.runner,
+        tally=setup.tally,
     )
 
 
@@ -45,7 +50,7 @@ ENTRY = EstimatorEntry(
     ("scan",),
     _create,
     needs=("grid",),
-    can_use=("landmarks",),
+    can_use=("landmarks", "floors"),
     reconfigure=lambda amcl, parameters, setup: amcl.configure(setup.grid, parameters),
     node_parameters=(PoseSaving(), Saving(), Resuming()),
     pose_topic="amcl_pose",

@@ -50,7 +50,8 @@ class LandmarkEvidence:
         self, sightings: Sightings, pose: Pose | None, *, tracking: bool
     ) -> tuple[LandmarkLikelihood, Evidence] | None:
         """The likelihood of all that is fresh, and what these sightings say for the pose. None if of no use."""
-        if not (mapped := counted_candidates(sightings, self._landmarks, self._tally).any(axis=1)).any():
+        tally = self._tally if pose else Tally()  # on other floors, ids are meant to be unknown
+        if not (mapped := counted_candidates(sightings, self._landmarks, tally).any(axis=1)).any():
             return None
         p, evidence = self._parameters(), Evidence(0.0)
         model = (None if isinstance(sightings, Ranges) else self._given) or stated_model(p, sightings)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from probrob_ros.core.arrays import Array, carry
-from probrob_ros.core.measurements import Sightings
+from probrob_ros.core.measurements import NO_ID, Sightings
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.localization.landmark.search import seeds_of
 from probrob_ros.localization.landmark.window import Window
@@ -86,6 +86,16 @@ class LandmarkLikelihood(Cue):
     """The latest of each kind of landmark sensor. The newest comes last."""
 
     parts: tuple[LatestMessage | LatestOfEach, ...]
+
+    @property
+    def names_its_floor(self) -> bool:
+        """Ranges do not, since a radio reaches through ceilings."""
+        return any(
+            np.isin(part.sightings.ids[part.sightings.ids != NO_ID], part.likelihood.landmarks.ids).any()
+            if isinstance(part, LatestMessage)
+            else not isinstance(part.model, RangeModel)
+            for part in self.parts
+        )
 
     def is_fresh(self, odom: Pose) -> bool:
         return self.parts[-1].odom.is_near(odom, *FRESH)

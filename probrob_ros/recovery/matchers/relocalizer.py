@@ -1,12 +1,16 @@
-"""Searching a grid for a robot that drives on: with which scans, how often, and the odds over several searches."""
+"""Searching grids for a robot that drives on: with which scans, how often, and the odds over several searches."""
 
+import math
 from collections import deque
+from collections.abc import Mapping
 from concurrent.futures import Future
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from probrob_ros.core.arrays import Array
 from probrob_ros.core.jobs import Runner
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose
@@ -22,6 +26,13 @@ _WINDOW = 8  # views in a search; some two metres of driving, over which odometr
 _NEW_VIEW = (0.3, 0.4)  # metres, radians; nearer scans see the same things
 _REFRESH = 1.0  # seconds after which a standing robot's view is taken anew
 _STANDING = (0.02, 0.02)  # metres and radians in that time: the jitter of parked odometry
+
+
+class Site(NamedTuple):
+    """A map to search, and what other sensors say of it."""
+
+    field: DistanceField
+    cue: Cue = Cue()
 
 
 class Search(NamedTuple):
@@ -46,8 +57,8 @@ class Relocalizer:
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
         self._views: deque[Scan] = deque(maxlen=_WINDOW - 1)
-        self._lattice: tuple[DistanceField, LatticeSearch] | None = None
-        self._prior = 0.0  # the log odds that the robot is in this map at all
+        self._lattices: dict[str, tuple[DistanceField, LatticeSearch]] = {}
+        self._prior = 0.0  # the log odds that the robot is in these maps at all
         self.reset()
 
     def reset(self) -> None:
@@ -62,21 +73,18 @@ class Relocalizer:
         """Whether it has had a scan since it was reset."""
         return bool(self._views)
 
-    def observe(
-        self, field: DistanceField, scan: Scan, held: Pose | None, cue: Cue | None = None, *, urgent: bool
-    ) -> Search | None:
+    def observe(self, sites: Mapping[str, Site], scan: Scan, held: Placement | None, *, urgent: bool) -> Search | None:
         """Take a scan, and return a search's outcome when there is a new one.
 
         Args:
-            field: The map.
+            sites: The maps, by name.
             scan: The newest.
             held: Where the robot is believed to be, if anywhere.
-            cue: What other sensors say.
             urgent: Shortens the pauses.
         """
         if self._job is None and self._wait <= 0:
             scans, novelty = [*self._views, scan], min(self._new_views / _WINDOW, 1.0)
-            self._job = self._runner(partial(self._search, field, scans, held, cue or Cue(), self._last, novelty))
+            self._job = self._runner(partial(self._search, sites, scans, held, self._last, novelty))
             self._searches, self._new_views = self._searches + 1, 0
             self._wait = min(self._searches / (_WINDOW if urgent else 1), _WINDOW)
         self._remember(scan)
@@ -97,27 +105,35 @@ class Relocalizer:
             self._checked = scan
 
     def _search(
-        self,
-        field: DistanceField,
-        scans: list[Scan],
-        held: Pose | None,
-        cue: Cue,
-        last: Search | None,
-        novelty: float,
+        self, sites: Mapping[str, Site], scans: list[Scan], held: Placement | None, last: Search | None, novelty: float
     ) -> Search:
-        if not self._lattice or self._lattice[0] is not field:
-            self._lattice = field, LatticeSearch(field)
+        """Luck is gauged in the best map alone, since a floor that looks alike is no sign of it."""
         odom, earlier = scans[-1].odom, last.ranking.contenders[: 2 * _WINDOW] if last else []
-        carried = [each.pose.compose(last.odom.step_to(odom)) for each in earlier] if last else []
-        seeds = np.array([held, *carried] if held else carried).reshape(-1, 3)
-        poses, scores, by_cue = match_scans(field, self._lattice[1], scans, seeds, cue)
-        if held:  # beams that leave the map speak neither for it nor against it
-            scores[0] += EVEN_SCORE * uncharted_share(field, held, scans[-1])
-        scores = with_cue(scores, by_cue, len(scans))
-        news = log_odds_against_chance(sorted(scores, reverse=True))
-        odds = self._prior + news
-        if carried and Pose.of(poses[scores.argmax()]).is_near(carried[0], *SAME_PLACE):
-            odds = max(odds, earlier[0].log_weight + novelty * news)  # Wald's sequential test
-        weights = odds + log_weights(scores, len(scans))
-        places = [Placement(Pose.of(pose), weight) for pose, weight in zip(poses, weights.tolist(), strict=True)]
+        carried = [replace(each, pose=each.pose.compose(last.odom.step_to(odom))) for each in earlier] if last else []
+        names, poses, scores = self._match(sites, scans, held, carried)
+        best = int(scores.argmax())
+        news = log_odds_against_chance(sorted(scores[names == names[best]], reverse=True))
+        odds = self._prior + news - math.log(len(sites))
+        before = next((each for each in carried if each.map == names[best]), None)
+        if before and Pose.of(poses[best]).is_near(before.pose, *SAME_PLACE):
+            odds = max(odds, before.log_weight + novelty * news)  # Wald's sequential test
+        found = zip(poses, (odds + log_weights(scores, len(scans))).tolist(), names.tolist(), strict=True)
+        places = [Placement(Pose.of(pose), weight, map=name) for pose, weight, name in found]
         return Search(odom, Ranking(places), places[0] if held else None)
+
+    def _match(
+        self, sites: Mapping[str, Site], scans: list[Scan], held: Placement | None, carried: list[Placement]
+    ) -> tuple[Array, Array, Array]:
+        """The maps' names (N,), the poses (N, 3) and the scores (N,) of the places in all maps, the held one first."""
+        named, matches = any(site.cue.names_its_floor for site in sites.values()), {}
+        for name in sorted(sites, key=lambda name: held is not None and name != held.map):
+            field, cue = sites[name]
+            if name not in self._lattices or self._lattices[name][0] is not field:
+                self._lattices[name] = field, LatticeSearch(field)
+            seeds = np.array([each.pose for each in (held, *carried) if each and each.map == name]).reshape(-1, 3)
+            matches[name] = match_scans(field, self._lattices[name][1], scans, seeds, cue, named=named)
+        poses, scores, by_cue = map(np.concatenate, zip(*matches.values(), strict=True))
+        if held:  # beams that leave the map speak neither for it nor against it
+            scores[0] += EVEN_SCORE * uncharted_share(sites[held.map].field, held.pose, scans[-1])
+        names = np.repeat(list(matches), [len(each.poses) for each in matches.values()])
+        return names, poses, with_cue(scores, by_cue, len(scans))

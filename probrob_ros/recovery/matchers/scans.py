@@ -36,8 +36,13 @@ class Matches(NamedTuple):
     log_ratios: Array
 
 
-def match_scans(field: DistanceField, lattice: LatticeSearch, scans: Sequence[Scan], seeds: Array, cue: Cue) -> Matches:
-    """`seeds` (M, 3) are poses that must be considered. The first of them, refined, is also the first returned."""
+def match_scans(
+    field: DistanceField, lattice: LatticeSearch, scans: Sequence[Scan], seeds: Array, cue: Cue, *, named: bool = False
+) -> Matches:
+    """`seeds` (M, 3) are poses that must be considered. The first of them, refined, is also the first returned.
+
+    If the cue of any map has `named` its floor, then a map that knows nothing of it explains none of it.
+    """
     newest, points = scans[-1], scans[-1].surface_points(_POINTS // 2)
     starts = [seeds, lattice.best(points, _SEARCHED), cue.seeds(newest.odom)]
     by_block = cue.log_ratio(np.pad(lattice.centres, ((0, 0), (0, 1))), newest.odom)
@@ -45,7 +50,8 @@ def match_scans(field: DistanceField, lattice: LatticeSearch, scans: Sequence[Sc
         starts.append(lattice.best(points, _SEARCHED, favoured))  # as well, so that a wrong cue hides no place
     poses, scores = _settle(field, np.concatenate(starts), _LATTICE_COVARIANCE, newest)
     agreement, log_ratios = cue.agreement(poses, newest.odom), cue.log_ratio(poses, newest.odom)
-    worth, by_cue = (0.0, np.zeros(len(poses))) if agreement is None else (_CUE_WORTH, _CUE_WORTH * agreement)
+    worth = _CUE_WORTH * (named or agreement is not None)
+    by_cue = np.zeros(len(poses)) if agreement is None else worth * agreement
     merits = log_weights((scores + by_cue) / (1 + worth), 1) + log_ratios
     order = np.r_[: len(seeds), len(seeds) + np.argsort(-merits[len(seeds) :], kind="stable")]
     chosen = _distinct(poses, order, _TRACED + len(seeds))

@@ -1,0 +1,80 @@
+"""The one motion that wheels cannot measure and the map does not show: a ride in a lift."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from probrob_ros.core.measurements import HIT, NO_RETURN, Scan
+from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.se2 import Pose
+
+
+@dataclass(frozen=True)
+class LiftParameters(Parameters):
+    """What a lift looks like from within."""
+
+    lift_size: float = parameter(2.5, "Metres from the robot to a lift's farthest corner; 0 for no lifts.", at_least=0)
+    lift_door_width: float = parameter(
+        0.7, "The least width of a lift's door, in metres; more than a person's.", above=0
+    )
+    lift_ride_time: float = parameter(3.0, "The fewest seconds that a lift's door stays shut for a ride.", at_least=0)
+
+
+class Ride(Enum):
+    """How a ride stands at one scan."""
+
+    NONE = auto()
+    SHUT_IN = auto()  # for too short a time so far
+    RIDING = auto()
+    ARRIVED = auto()  # for one scan, at which the door has opened
+
+
+class Lift:
+    """Tells a ride from the scans: a door shuts the robot into a small room, and opens again.
+
+    It keeps the view all round from one spot, so a lidar that sees only ahead serves if the robot turns to the door.
+    """
+
+    def __init__(self, sectors: int = 90) -> None:
+        self._latest, self._farthest = np.full(sectors, np.nan), np.full(sectors, np.nan)  # metres, by bearing
+        self._rays = np.exp(1j * math.tau * (np.arange(sectors) + 0.5) / sectors)
+        self._spot: Pose | None = None  # by odometry
+        self._shut_since: float | None = None
+        self.ride = Ride.NONE
+
+    def see(self, scan: Scan, p: LiftParameters) -> Ride:
+        """Take a scan, and return `ride`."""
+        if self._is_shut_in(scan, p):
+            self._shut_since = scan.time if self._shut_since is None else self._shut_since
+            self.ride = Ride.RIDING if scan.time - self._shut_since >= p.lift_ride_time else Ride.SHUT_IN
+        else:
+            self._shut_since, self.ride = None, Ride.ARRIVED if self.ride is Ride.RIDING else Ride.NONE
+        return self.ride
+
+    def _is_shut_in(self, scan: Scan, p: LiftParameters) -> bool:
+        if self._shut_since is None and 2 * np.count_nonzero(scan.ranges < p.lift_size) < len(scan.ranges):
+            self._spot = None
+            return False
+        room_to_shift = p.lift_size if self._shut_since is not None else p.lift_door_width / 2
+        if self._spot is None or math.dist(self._spot[:2], scan.odom[:2]) > room_to_shift:
+            self._spot, self._latest[:], self._farthest[:] = scan.odom, np.nan, np.nan
+            return False
+        self._look(scan, self._spot, 2 * p.lift_size)
+        unseen = np.isnan(self._latest)  # a few sectors may be, behind the robot's own posts
+        if (self._latest > p.lift_size).any() or unseen.mean() > 1 / 8:
+            return False
+        door = (self._latest * self._rays)[self._farthest > self._latest + p.lift_door_width]
+        return 0 < 2 * len(door) < len(unseen) and bool(abs(door - door[:, None]).max() >= p.lift_door_width)
+
+    def _look(self, scan: Scan, spot: Pose, beyond: float) -> None:
+        """Each sector takes its shortest beam, so that one without a return is no gap."""
+        read = (scan.kinds == HIT) | (scan.kinds == NO_RETURN)
+        ranges = np.where(scan.kinds == HIT, scan.ranges, beyond)[read]
+        ends = (scan.odom.transform(scan.origin + scan.directions[read] * ranges[:, None]) - spot[:2]) @ [1, 1j]
+        nearest, count = np.full(len(self._rays), np.inf), len(self._rays)
+        np.minimum.at(nearest, np.floor(np.angle(ends) / math.tau * count).astype(int) % count, abs(ends))
+        seen = np.isfinite(nearest)
+        self._latest[seen] = np.minimum(nearest, np.maximum(np.roll(nearest, 1), np.roll(nearest, -1)))[seen]
+        np.fmax(self._farthest, self._latest, out=self._farthest)
