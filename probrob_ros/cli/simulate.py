@@ -10,6 +10,7 @@ import numpy as np
 from probrob_ros.cli.progress import progress_bar
 from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError, require
+from probrob_ros.core.estimate import floor_name
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.core.seed import Seed
 from probrob_ros.formats.bags.recording import Record
@@ -17,6 +18,7 @@ from probrob_ros.formats.maps.saved_maps import write_maps
 from probrob_ros.formats.results import result_in
 from probrob_ros.formats.tum import write_tum
 from probrob_ros.sim.robot import EPOCH, SimulationParameters, Simulator
+from probrob_ros.sim.worlds import World
 
 
 def run(options: argparse.Namespace) -> None:
@@ -31,7 +33,8 @@ def run(options: argparse.Namespace) -> None:
         record(simulator, options.duration, result.scratch)
     out = shlex.quote(str(options.out))
     print(f"Recorded {options.duration:g} s in {options.out}. Try:")
-    print(f"  probrob localize {out}/recording --map {out}/map.yaml --initial-pose {start} \\")
+    maps = " ".join(f"--map {out}/{folder / 'map.yaml'}" for folder in _worlds_of(simulator))
+    print(f"  probrob localize {out}/recording {maps} --initial-pose {start} \\")
     print(f"    --reference {out}/reference.tum --out {out}/localized")
 
 
@@ -52,4 +55,12 @@ def record(simulator: Simulator, seconds: float, folder: Path) -> None:
     with progress_bar("Simulating") as show:
         write_bag(folder / "recording", simulator.topics, records(show))
     write_tum(folder / "reference.tum", np.array(truth))
-    write_maps(folder, simulator.world.grid, simulator.world.landmark_map)
+    for within, world in _worlds_of(simulator).items():
+        (folder / within).mkdir(exist_ok=True)
+        write_maps(folder / within, world.grid, world.landmark_map)
+
+
+def _worlds_of(simulator: Simulator) -> dict[Path, World]:
+    """By the subfolder for their maps, which is as SLAM would leave them."""
+    worlds = [storey.world for storey in simulator.building.storeys] if simulator.building else [simulator.world]
+    return {Path(floor_name(world.level + 1) if world.level else ""): world for world in worlds}

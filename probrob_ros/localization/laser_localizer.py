@@ -208,7 +208,9 @@ class LaserLocalizer:
         if found.held and self.judge.has_fix:
             remedy = "" if self.parameters.auto_relocalize or not self._borne_out else ", but auto_relocalize is off"
             if self.judge.challenge(found.ranking, found.held, remedy) and not remedy:
-                log.warning("Relocalizing to (%.2f, %.2f, %.2f), which the scans fit better", *found.ranking.best.pose)
+                best = found.ranking.best
+                floor = f" on floor {best.map}" * self.floors.several
+                log.warning("Relocalizing to (%.2f, %.2f, %.2f)%s, which the scans fit better", *best.pose, floor)
                 self._better = found  # the status says `lost` for this scan, so that the jump is no surprise
             return False
         if found.held:

@@ -6,6 +6,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from probrob_ros.core.arrays import Array
 from probrob_ros.core.measurements import HIT, NO_RETURN, Scan
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
@@ -50,31 +51,31 @@ class Lift:
             self._shut_since = scan.time if self._shut_since is None else self._shut_since
             self.ride = Ride.RIDING if scan.time - self._shut_since >= p.lift_ride_time else Ride.SHUT_IN
         else:
+            self._spot = self._spot if self._shut_since is None else None
             self._shut_since, self.ride = None, Ride.ARRIVED if self.ride is Ride.RIDING else Ride.NONE
         return self.ride
 
     def _is_shut_in(self, scan: Scan, p: LiftParameters) -> bool:
-        if self._shut_since is None and 2 * np.count_nonzero(scan.ranges < p.lift_size) < len(scan.ranges):
+        if self._shut_since is not None:
+            return not (self._view(scan, 2 * p.lift_size) > p.lift_size).any()
+        if 2 * np.count_nonzero(scan.ranges < p.lift_size) < len(scan.ranges):
             self._spot = None
             return False
-        room_to_shift = p.lift_size if self._shut_since is not None else p.lift_door_width / 2
-        if self._spot is None or math.dist(self._spot[:2], scan.odom[:2]) > room_to_shift:
+        if self._spot is None or math.dist(self._spot[:2], scan.odom[:2]) > p.lift_door_width / 10:
             self._spot, self._latest[:], self._farthest[:] = scan.odom, np.nan, np.nan
             return False
-        self._look(scan, self._spot, 2 * p.lift_size)
+        view = self._view(scan, 2 * p.lift_size)
+        self._latest, self._farthest = np.where(np.isnan(view), self._latest, view), np.fmax(self._farthest, view)
         unseen = np.isnan(self._latest)  # a few sectors may be, behind the robot's own posts
         if (self._latest > p.lift_size).any() or unseen.mean() > 1 / 8:
             return False
         door = (self._latest * self._rays)[self._farthest > self._latest + p.lift_door_width]
         return 0 < 2 * len(door) < len(unseen) and bool(abs(door - door[:, None]).max() >= p.lift_door_width)
 
-    def _look(self, scan: Scan, spot: Pose, beyond: float) -> None:
-        """Each sector takes its shortest beam, so that one without a return is no gap."""
-        read = (scan.kinds == HIT) | (scan.kinds == NO_RETURN)
-        ranges = np.where(scan.kinds == HIT, scan.ranges, beyond)[read]
-        ends = (scan.odom.transform(scan.origin + scan.directions[read] * ranges[:, None]) - spot[:2]) @ [1, 1j]
-        nearest, count = np.full(len(self._rays), np.inf), len(self._rays)
-        np.minimum.at(nearest, np.floor(np.angle(ends) / math.tau * count).astype(int) % count, abs(ends))
-        seen = np.isfinite(nearest)
-        self._latest[seen] = np.minimum(nearest, np.maximum(np.roll(nearest, 1), np.roll(nearest, -1)))[seen]
-        np.fmax(self._farthest, self._latest, out=self._farthest)
+    def _view(self, scan: Scan, beyond: float) -> Array:
+        """Metres in each sector, NaN if unseen. Each takes its shortest beam, so one without a return is no gap."""
+        read, count = (scan.kinds == HIT) | (scan.kinds == NO_RETURN), len(self._rays)
+        sectors = np.floor((scan.angles[read] + scan.odom.yaw) / math.tau * count).astype(int) % count
+        view = np.full(count, np.nan)
+        np.fmin.at(view, sectors, np.where(scan.kinds == HIT, scan.ranges, beyond)[read])
+        return np.where(np.isnan(view), view, np.fmin(view, np.fmax(np.roll(view, 1), np.roll(view, -1))))

@@ -119,7 +119,7 @@ class Judge:
             self._rival = None
             return False
         floor = "" if ranking.best.map == held.map else f" on floor {ranking.best.map}"
-        better = "the measurements fit ({:.2f}, {:.2f}, {:.2f}){} better".format(*ranking.best.pose, floor)
+        better = "the measurements fit ({:.2f}, {:.2f}, {:.2f})".format(*ranking.best.pose) + f"{floor} better"
         lead = ranking.best.log_weight - held.log_weight if self._unsettled else ranking.log_odds()
         if won := ranking.decisive and lead > DECISIVE + max(self.log_odds, 0.0) * (not self.contested):
             self.log_odds = -CERTAIN

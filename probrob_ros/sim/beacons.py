@@ -44,7 +44,7 @@ def _range(scene: Scene, p: BeaconParameters, rng: np.random.Generator) -> dict[
     number = int(rng.choice(heard[distances[heard].argsort()[:_HEARD]]))
     error = rng.normal(0, p.beacon_noise) + (rng.random() < p.beacon_outliers) * rng.exponential(_DETOUR)
     metres = float(p.beacon_scale * distances[number] + error)
-    return {"/ranges": Range(plain.header(scene.stamp, f"beacon_{number}"), metres)}
+    return {"/ranges": Range(plain.header(scene.stamp, f"beacon_{scene.world.first_id + number}"), metres)}
 
 
 BEACONS = Device({"/ranges": RANGE}, {}, _range, every=2, parameters=BeaconParameters())

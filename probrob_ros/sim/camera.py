@@ -48,7 +48,7 @@ def _expose(scene: Scene, p: SimulatedCameraParameters, rng: np.random.Generator
     grey, depths = _walls(scene, eye, matrix, width, height)
     distances = np.hypot(*(scene.world.landmarks - eye[:2]).T)
     for number in np.argsort(-distances).tolist():
-        _draw_tag(grey, depths, matrix, _board(scene, number, eye), number, p.tags)
+        _draw_tag(grey, depths, matrix, _board(scene, number, eye), scene.world.first_id + number, p.tags)
     noisy = opencv().GaussianBlur(grey, (0, 0), _BLUR) + p.camera_noise * rng.standard_normal(grey.shape, np.float32)
     projection = np.column_stack([matrix, np.zeros(3)]).ravel().tolist()
     info = CameraInfo(plain.header(scene.stamp, FRAME), height, width, matrix.ravel().tolist(), [0.0] * 5, p=projection)

@@ -17,6 +17,7 @@ from probrob_ros.ingest.sensors.scans import make_scan
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.sim import sensors
+from probrob_ros.sim.building import Building, BuildingParameters
 from probrob_ros.sim.device import Scene
 from probrob_ros.sim.devices import DEVICES, devices_named
 from probrob_ros.sim.sensors import SensorParameters
@@ -57,6 +58,7 @@ class SimulationParameters(Parameters):
     kidnap_time: float = parameter(0.0, "Second at which the robot is carried elsewhere; 0 for never.", at_least=0)
     slip_time: float = parameter(0.0, "Second at which the wheels spin for three seconds; 0 for never.", at_least=0)
     extra_sensors: str = parameter("", f"Any of {', '.join(DEVICES)}, with commas between.", live=False)
+    building: BuildingParameters = BuildingParameters()
     sensors: SensorParameters = SensorParameters()
     devices: tuple[Parameters, ...] = tuple(device.parameters for device in DEVICES.values())
 
@@ -68,7 +70,8 @@ class Simulator:
     """Steps the robot by one TICK at a time.
 
     Attributes:
-        pose: The truth, in the map frame.
+        pose: The truth, in the frame of the world that it is in.
+        building: The floors, if there are several.
         odom: What the wheels make of it.
         stamp: The time in nanoseconds.
         topics: The type of each.
@@ -80,6 +83,8 @@ class Simulator:
     ) -> None:
         self.parameters, self._rng, self.stamp = parameters, rng, start
         self.world = world or load_world(parameters.world)
+        self.building = Building(self.world, parameters.building) if parameters.building.upper_floors else None
+        self.world = self.building.storeys[0].world if self.building else self.world
         self.pose = Pose.of(parameters.start_pose) if parameters.start_pose else self.world.start
         self.world.grid.check_contains(self.pose)
         self.odom, self._ticks = Pose(), 0
@@ -90,8 +95,7 @@ class Simulator:
         self.topics = TOPICS | {topic: kind for _, device, _ in self._devices for topic, kind in device.topics.items()}
         for topic in {topic for _, device, _ in self._devices for topic in device.replaces}:
             del self.topics[topic]
-        self._field = (sensors.SolidCells if self.world.solid else DistanceField)(self.world.grid)
-        self._seen = DistanceField(self.world.truth, 0.5) if self.world.truth else self._field
+        self._enter(self.world)
         self._tour = Tour(self._field, self.pose, rng)
         self._people = rng.uniform(0, math.tau, (parameters.people, 2))  # each one's bearing, and phase of distance
         self.walkers: Walkers | None = None
@@ -120,10 +124,13 @@ class Simulator:
         """Drive at a speed and turn rate, or by default along the tour, and return the messages of this tick."""
         p = self.parameters
         if command is None:  # the first messages show the robot where it starts
-            command = self._tour.command(self.pose, p.tour_speed) if p.tour_speed and self._ticks else (0.0, 0.0)
+            touring = p.tour_speed and self._ticks and not (self.building and self.building.holds(self.pose))
+            command = self._tour.command(self.pose, p.tour_speed) if touring else (0.0, 0.0)
         self._ticks += 1
         self.stamp += round(TICK * NANOSECONDS)
         driven, measured = self._drive(*command)
+        if self.building:
+            self._ride(self.building, moving=driven.length > 0)
         if self.walkers:
             self.walkers.walk(TICK, self.pose)
         if p.kidnap_time and self._ticks == math.ceil(p.kidnap_time / TICK):
@@ -138,7 +145,7 @@ class Simulator:
             self._people += self._rng.normal(0, 0.1, self._people.shape)
             messages["/scan"] = sensors.sweep(self._seen, self.pose, self._crowd(), stamp, p.sensors, self._rng)
             messages["/landmarks"] = sensors.sight(
-                self._field, self.pose, self.world.landmarks, stamp, p.sensors, self._rng
+                self._field, self.pose, self.world.landmarks, stamp, p.sensors, self._rng, self.world.first_id
             )
         for name, device, rng in self._devices:
             if (self._ticks - 1) % device.every == 0:
@@ -172,6 +179,19 @@ class Simulator:
         measured = _arc(*self._rng.normal((1 + p.odometry_bias) * np.array([metres, radians]), spreads).tolist())
         self.odom = self.odom.compose(measured)
         return driven, measured
+
+    def _enter(self, world: World) -> None:
+        self.world, self._field = world, (sensors.SolidCells if world.solid else DistanceField)(world.grid)
+        self._seen = DistanceField(world.truth, 0.5) if world.truth else self._field
+
+    def _ride(self, building: Building, *, moving: bool) -> None:
+        level, interval = building.level, self.parameters.building.lift_interval
+        world, self.pose = building.step(self.pose, self.seconds, moving=moving)
+        if world is not self.world:
+            self._enter(world)
+        if building.level != level:
+            self._tour = Tour(self._field, self.pose, self._rng)
+        self._tour.head_for(building.cabin if building.is_due(self.seconds, interval) else None)
 
     def _kidnap(self) -> None:
         distances = np.hypot(*(self._tour.places - self.pose[:2]).T)

@@ -70,7 +70,13 @@ def sweep(
 
 
 def sight(
-    field: DistanceField, pose: Pose, landmarks: Array, stamp: int, p: SensorParameters, rng: np.random.Generator
+    field: DistanceField,
+    pose: Pose,
+    landmarks: Array,
+    stamp: int,
+    p: SensorParameters,
+    rng: np.random.Generator,
+    first_id: int = 0,
 ) -> plain.PointCloud2:
     """The landmarks (N, 2) that no wall hides from a base pose."""
     sensor = pose.compose(MOUNT)
@@ -81,5 +87,5 @@ def sight(
     ranges = ranges[ids] + rng.normal(0, p.tag_range_noise, len(ids))
     bearings = bearings[ids] + rng.normal(0, p.tag_bearing_noise, len(ids))
     return plain.landmark_cloud(
-        stamp, FRAME, np.column_stack([ranges * np.cos(bearings), ranges * np.sin(bearings)]), ids
+        stamp, FRAME, np.column_stack([ranges * np.cos(bearings), ranges * np.sin(bearings)]), first_id + ids
     )

@@ -29,9 +29,16 @@ class Tour:
         self.places, self._graph = points[reachable], graph[reachable][:, reachable]
         self._goals = [np.array(start[:2])]
         self._route = np.empty((0, 2))
+        self._errand: Pose | None = None
 
     def replan(self) -> None:
         self._route = self._route[:0]
+
+    def head_for(self, goal: Pose | None) -> None:
+        """Go to one place, until it is taken back with None."""
+        if goal != self._errand:
+            self._errand = goal
+            self.replan()
 
     def command(self, pose: Pose, speed: float) -> tuple[float, float]:
         """The speed and turn rate that follow the route, by pure pursuit."""
@@ -50,7 +57,7 @@ class Tour:
 
         options = self._rng.integers(len(self.places), size=12)
         novelty = np.linalg.norm(self.places[options, None] - np.array(self._goals[-6:]), axis=2).min(axis=1)
-        goal = int(options[novelty.argmax()])
+        goal = _nearest(self.places, self._errand) if self._errand else int(options[novelty.argmax()])
         self._goals = [*self._goals[-6:], self.places[goal]]
         _, successors = csgraph.dijkstra(self._graph, directed=False, indices=goal, return_predecessors=True)
         route = [_nearest(self.places, pose)]

@@ -17,10 +17,10 @@ _RESOLUTION, _FINE, _BORDER = 0.05, 0.0125, 1.0
 
 @dataclass(frozen=True)
 class World:
-    """A map, landmarks (N, 2) whose ids are their indices, and a pose to start from.
+    """A map, landmarks (N, 2) whose ids count up from `first_id`, and a pose to start from.
 
     The sensors see `truth` where there is one, and else the map itself. A map's walls run through the middle of its
-    occupied cells, unless the world is `solid`: then they fill those cells.
+    occupied cells, unless the world is `solid`: then they fill those cells. `level` counts the floors below it.
     """
 
     grid: OccupancyGrid
@@ -28,10 +28,13 @@ class World:
     start: Pose
     truth: OccupancyGrid | None = None
     solid: bool = False
+    level: int = 0
+    first_id: int = 0
 
     @property
     def landmark_map(self) -> LandmarkMap:
-        return LandmarkMap(np.arange(len(self.landmarks)), self.landmarks, np.zeros((len(self.landmarks), 2, 2)))
+        ids = self.first_id + np.arange(len(self.landmarks))
+        return LandmarkMap(ids, self.landmarks, np.zeros((len(self.landmarks), 2, 2)))
 
 
 class Plan:

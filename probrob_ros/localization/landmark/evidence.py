@@ -13,7 +13,7 @@ from probrob_ros.localization.landmark.likelihood import FRESH, LandmarkLikeliho
 from probrob_ros.localization.landmark.window import Window
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.interface import LandmarkModel
-from probrob_ros.models.landmark.likelihood import SLACK, SightingLikelihood, counted_candidates
+from probrob_ros.models.landmark.likelihood import SLACK, SightingLikelihood, candidates, counted_candidates
 from probrob_ros.models.landmark.partial import PartialModel, RangeModel, stated_model
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.recovery.judge import Evidence
@@ -50,8 +50,9 @@ class LandmarkEvidence:
         self, sightings: Sightings, pose: Pose | None, *, tracking: bool
     ) -> tuple[LandmarkLikelihood, Evidence] | None:
         """The likelihood of all that is fresh, and what these sightings say for the pose. None if of no use."""
-        tally = self._tally if pose else Tally()  # on other floors, ids are meant to be unknown
-        if not (mapped := counted_candidates(sightings, self._landmarks, tally).any(axis=1)).any():
+        known = self._landmarks  # of another floor, if there is no pose, so that an unknown id is no fault
+        options = counted_candidates(sightings, known, self._tally) if pose else candidates(sightings, known)
+        if not (mapped := options.any(axis=1)).any():
             return None
         p, evidence = self._parameters(), Evidence(0.0)
         model = (None if isinstance(sightings, Ranges) else self._given) or stated_model(p, sightings)

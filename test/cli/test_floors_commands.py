@@ -1,0 +1,73 @@
+"""The commands on a simulated ride in a lift."""
+
+import csv
+import itertools
+import json
+import shutil
+
+import numpy as np
+import pytest
+from storeys import RIDE, START
+
+from probrob_ros.api import InputError, load_floors
+from probrob_ros.cli.simulate import record
+from probrob_ros.formats.maps.floors import FloorFiles, floor_names
+from probrob_ros.sim.robot import EPOCH, SimulationParameters, Simulator
+
+
+@pytest.fixture(scope="module")
+def tower(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tower")
+    record(Simulator(SimulationParameters().with_values(RIDE), np.random.default_rng(1), EPOCH), 20, folder)
+    return folder
+
+
+def both(folder):
+    return "--map", folder / "map.yaml", "--map", folder / "floor_2" / "map.yaml", "--initial-pose", *START
+
+
+def floors_in(folder):
+    with (folder / "poses.csv").open() as file:
+        return [name for name, _ in itertools.groupby(row.get("map") for row in csv.DictReader(file))]
+
+
+def test_localize_names_the_map_of_each_pose_only_if_there_are_several(probrob, tower, tmp_path):
+    assert probrob("localize", tower / "recording", *both(tower), "--out", tmp_path)[0] == 0
+    assert floors_in(tmp_path) == ["floor_1", "floor_2"]
+    assert probrob("localize", tower / "recording", *both(tower)[2:], "--no-report", "--out", tmp_path)[0] == 0
+    assert floors_in(tmp_path) == [None]
+
+
+def test_doctor_follows_the_ride_and_says_when_nothing_tells_the_floors_apart(probrob, tower, tmp_path):
+    def findings(folder):
+        said = json.loads(probrob("doctor", tower / "recording", *both(folder), "--json")[1])
+        return [{each["code"]: each["message"] for each in said[kind]} for kind in ("problems", "notes")]
+
+    problems, notes = findings(tower)
+    assert (problems, notes["floors"]) == ({}, "The robot was tracked on floor floor_1, then floor_2")
+    shutil.copytree(tower, tmp_path, dirs_exist_ok=True)
+    shutil.copy(tower / "landmarks.csv", tmp_path / "floor_2")
+    problems, notes = findings(tmp_path)
+    assert "floor_1 and floor_2 look alike" in problems["floors_alike"]
+    assert "ids 0, 1, 2" in notes["floors_share_ids"]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--method", "grid"], "takes one map"),
+        (["--landmarks", "tags.csv"], "beside its map"),
+        (["--set", "update_map=true"], "update each by itself"),
+        (["--map", "nowhere.yaml"], "nowhere.yaml"),
+    ],
+)
+def test_what_cannot_serve_several_floors_is_refused(probrob, tower, tmp_path, words, cause):
+    code, _, said = probrob("localize", tower / "recording", *both(tower), *words, "--out", tmp_path / "out")
+    assert (code != 0, cause in said) == (True, True)
+
+
+def test_floors_are_named_after_their_files():
+    files = FloorFiles(" [a/Ground floor.yaml, 'a/2.yaml', cellar/map.yaml, x/plan.yaml, y/plan.yaml,] ").files
+    assert floor_names(files) == ["Ground_floor", "floor_2", "cellar", "x", "y"]
+    with pytest.raises(InputError, match="would both be floor 'cellar'"):
+        load_floors(["cellar/map.yaml", "cellar.yaml"])
