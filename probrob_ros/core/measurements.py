@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any, Final
@@ -71,7 +71,7 @@ class Scan(Measurement):
         intensities: The strength (N,) of each return, if the lidar tells.
         sensor: The lidar's frame, which tells several apart.
         sweep: The first beam's angle and the increment, in that frame.
-        points: The end points (M, 2) of the hits in the base frame.
+        points: The end points (M, 2) of the hits in the base frame. Who has them already passes them as `ends`.
     """
 
     origin: tuple[float, float]
@@ -82,14 +82,14 @@ class Scan(Measurement):
     intensities: Array | None = None
     sensor: str = ""
     sweep: tuple[float, float] = (0.0, 0.0)
+    ends: InitVar[Array | None] = None
     points: Array = field(init=False)
 
-    def __post_init__(self) -> None:
-        hit = self.kinds == HIT
-        ends = floats(self.directions).view(complex)[:, 0][hit] * self.ranges[hit]  # numpy is slow along an axis of 2
-        if any(self.origin):
-            ends += complex(*self.origin)
-        self.points = ends.view(float).reshape(-1, 2)
+    def __post_init__(self, ends: Array | None) -> None:
+        if ends is None:
+            hit, directions = self.kinds == HIT, floats(self.directions).view(complex)[:, 0]
+            ends = (directions[hit] * self.ranges[hit] + complex(*self.origin)).view(float).reshape(-1, 2)
+        self.points = ends
 
     @property
     def angles(self) -> Array:

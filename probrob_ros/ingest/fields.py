@@ -25,9 +25,31 @@ class Placement(NamedTuple):
     position: tuple[float, float, float]
     orientation: Quaternion
 
+    def checked(self) -> "Placement":
+        (x, y, z), quaternion = self
+        if not abs(x) + abs(y) + abs(z) <= 2 * FARTHEST:
+            raise BadMessageError("impossible position", f"{x:g}, {y:g}, {z:g}")
+        if not 0.5 < math.hypot(*quaternion) < 2:
+            raise BadMessageError("invalid quaternion", f"{quaternion}; no rotation is x=y=z=0, w=1")
+        return self
+
     @property
     def planar(self) -> Pose:
         return Pose(self.position[0], self.position[1], yaw_of(self.orientation))
+
+
+class BareOdometry(NamedTuple):
+    """All that is used of a nav_msgs/Odometry, not yet checked. A reader may decode just this."""
+
+    stamp: int
+    frame: str
+    child: str
+    placement: Placement
+
+    @classmethod
+    def of(cls, message: Message) -> "BareOdometry":
+        placement = _unchecked(message.pose.pose.position, message.pose.pose.orientation)
+        return cls(stamp_of(message), message.header.frame_id, message.child_frame_id, placement)
 
 
 def frame_name(text: str) -> str:
@@ -43,13 +65,11 @@ def stamp_of(message: Message) -> int:
 
 def placement_of(position: Message, orientation: Message) -> Placement:
     """A checked pose from a Point or Vector3, and a Quaternion."""
-    x, y, z = position.x, position.y, position.z
-    quaternion = orientation.x, orientation.y, orientation.z, orientation.w
-    if not abs(x) + abs(y) + abs(z) <= 2 * FARTHEST:
-        raise BadMessageError("impossible position", f"{x:g}, {y:g}, {z:g}")
-    if not 0.5 < math.hypot(*quaternion) < 2:
-        raise BadMessageError("invalid quaternion", f"{quaternion}; no rotation is x=y=z=0, w=1")
-    return Placement((x, y, z), quaternion)
+    return _unchecked(position, orientation).checked()
+
+
+def _unchecked(position: Message, orientation: Message) -> Placement:
+    return Placement((position.x, position.y, position.z), (orientation.x, orientation.y, orientation.z, orientation.w))
 
 
 def cloud_field(message: Message, name: str) -> Array:

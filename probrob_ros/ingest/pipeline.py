@@ -1,38 +1,33 @@
 """Messages in, in any order; measurements out, each sensor's in order, and each with the odometry at its stamp."""
 
-import bisect
 import math
 from collections.abc import Collection, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import BadMessageError, InputError
-from probrob_ros.core.measurements import NANOSECONDS, Measurement, OdometryTick, Scan, Tick
+from probrob_ros.core.measurements import NANOSECONDS, Measurement, Scan
 from probrob_ros.core.parameters import Parameters, parameter
-from probrob_ros.core.se2 import Pose, compose
+from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.fields import Message, frame_name, placement_of, stamp_of
 from probrob_ros.ingest.health.monitor import Lidars
-from probrob_ros.ingest.sensors.interface import Reading
 from probrob_ros.ingest.sensors.table import SENSORS, TICKS, sensor_named
+from probrob_ros.ingest.sync.base import BaseOdometry
 from probrob_ros.ingest.sync.clocks import ClockWatch
 from probrob_ros.ingest.sync.gyro import Gyro
-from probrob_ros.ingest.sync.mounts import Mounts, planar
+from probrob_ros.ingest.sync.mounts import Mounts
 from probrob_ros.ingest.sync.odometry import OdometryInputParameters, OdometrySource
-from probrob_ros.ingest.sync.track import CLOCK_JUMP, ClockJumpError, OdometryTrack
+from probrob_ros.ingest.sync.queue import ReadingQueue, Waiting
+from probrob_ros.ingest.sync.track import ClockJumpError, OdometryTrack
 from probrob_ros.ingest.sync.transforms import TransformBuffer
+from probrob_ros.ingest.ticks import queue_ticks
 
 if TYPE_CHECKING:
     from probrob_ros.ingest.sync.laser_source import LaserSource
 
-_LONGEST_WAIT = 3 * NANOSECONDS // 2  # for odometry or a mount; longer than `auto` takes to settle for the topic
-_MOST_WAITING = 400  # readings, should their stamps not advance
-_TICK_PERIOD = NANOSECONDS // 12  # so that odometry at 10 Hz ticks at every message
-_SILENCE = NANOSECONDS // 4  # of a sparse sensor, after which ticks take over
-_LONGEST_HOLD = NANOSECONDS // 2  # how far before the first odometry, or after the last, its pose still stands in
 _TILTED = "The robot is tilted by over max_tilt; set it upright"
 
 
@@ -52,22 +47,6 @@ class IngestParameters(Parameters):
     sensors: tuple[Parameters, ...] = field(default_factory=lambda: tuple(s.parameters for s in SENSORS.values()))
 
 
-class _Waiting(NamedTuple):
-    """A sensor's name, and its reading that is not yet matched with odometry and a mount."""
-
-    what: str
-    reading: Reading
-    made: Measurement | None = None  # at once, if it is a scan that odometry is made of
-
-    @property
-    def stamp(self) -> int:
-        return self.reading.stamp
-
-    @property
-    def stream(self) -> tuple[str, str]:
-        return self.what, self.reading.frame
-
-
 class Ingest:
     """The one way in, for nodes and recordings alike. A bad message is dropped and counted."""
 
@@ -81,17 +60,15 @@ class Ingest:
         self._unusable = ""  # why the latest measurement could not be used, if it could not
         self.source = ""  # the name of the sensor whose measurement was drained last
         self.ticks_at_every_pose = False  # of odometry, and not just a few times a second
-        self._mounts = Mounts(self.transforms, self.odometry, tally)
-        self.gyro = Gyro(self.odometry, self._mounts, tally)
+        self.mounts = Mounts(self.transforms, self.odometry, tally)
+        self.gyro = Gyro(self.odometry, self.mounts, tally)
+        self.base, self.queue = BaseOdometry(self.odometry, self.gyro), ReadingQueue(tally)
         self.laser: LaserSource | None = None
         if parameters.odometry.odom_source == "laser":
             from probrob_ros.ingest.sync import laser_source
 
-            self.laser = laser_source.LaserSource(self.odometry, self._mounts, self.gyro, self.lidars, tally)
+            self.laser = laser_source.LaserSource(self.odometry, self.mounts, self.gyro, self.lidars, tally)
         self._served: Collection[str] = SENSORS.keys()
-        self._waiting: list[_Waiting] = []
-        self._latest: dict[tuple[str, str], int] = {}
-        self._released: dict[tuple[str, str], int] = {}
         self._clocks = {name: ClockWatch(name, tally) for name in SENSORS}
         self._clock_was_reset = False
         self.configure(parameters)
@@ -108,10 +85,10 @@ class Ingest:
 
     def configure(self, parameters: IngestParameters) -> None:
         self.parameters, self.odometry.parameters = parameters, parameters.odometry
-        self._sensor_parameters = {
+        self.sensor_parameters = {
             name: sensor.parameters.taking(parameters.values()) for name, sensor in SENSORS.items()
         }
-        self.lidars.configure(self._sensor_parameters["scan"].values() | parameters.odometry.values())
+        self.lidars.configure(self.sensor_parameters["scan"].values() | parameters.odometry.values())
 
     def serve(self, inputs: Collection[str]) -> list[str]:
         """Hand on the measurements of these inputs only. Returns the inputs to read for that, and for odometry."""
@@ -159,10 +136,12 @@ class Ingest:
         """
         read = sensor_named(sensor).read
         try:
-            if reading := read(message, self._sensor_parameters[sensor], received, self):
-                if self.laser and sensor == "scan":
-                    self.laser.check_stamp(reading.stamp)
-                self._enqueue(_Waiting(sensor, reading))
+            if reading := read(message, self.sensor_parameters[sensor], received, self):
+                if laser := self.laser if sensor == "scan" else None:
+                    laser.check_stamp(reading.stamp)
+                self.queue.add(sensor, reading)
+                if (stamps := self.odometry.track.stamps) and not laser:
+                    self._clocks[sensor].observe(reading.stamp, stamps[-1])
         except InputError as error:
             self._drop(sensor, error)
         except ClockJumpError:
@@ -170,14 +149,8 @@ class Ingest:
 
     def add_tick(self) -> None:
         """Ask for a tick at the newest odometry, for what must go on between sensor messages."""
-        stamps = self.odometry.track.stamps if self.odometry.choose("") else []
-        if not (stamps and self.odometry.track.covers(stamps[-1], CLOCK_JUMP)):
-            return
-        if self.ticks_at_every_pose:
-            for stamp in stamps[bisect.bisect_right(stamps, self.latest_stamp(TICKS, "")) :]:
-                self._enqueue_tick(OdometryTick, stamp)
-        elif all(abs(stamps[-1] - last) >= _silence_before_a_tick(what) for (what, _), last in self._latest.items()):
-            self._enqueue_tick(Tick, stamps[-1])
+        if self.odometry.choose(""):
+            queue_ticks(self.queue, self.odometry.track, at_every_pose=self.ticks_at_every_pose)
 
     def drain(self, *, final: bool = False) -> Iterator[Measurement | Event]:
         """Whatever is ready. `final` says that no more messages will come."""
@@ -186,21 +159,20 @@ class Ingest:
             yield Event.CLOCK_RESET
         if self.laser:
             self._match_scans(self.laser, final=final)
-        if self._waiting or final:
+        if self.queue.entries or final:
             self.gyro.advance()
-        while self._waiting:
-            first = self._waiting[0]
+        while self.queue.entries:
+            first = self.queue.entries[0]
             try:
-                measurement = first.made or self._convert(first, overdue=final or self._is_overdue(first))
+                measurement = first.made or self._convert(first, overdue=final or self.queue.is_overdue(first))
             except InputError as error:
                 self._refuse(first, error)
                 continue
             if measurement is None:
                 return
-            del self._waiting[0]
+            self.queue.release_first()
             if first.what != TICKS:
                 self._unusable = ""
-            self._released[first.stream] = first.stamp
             self.tally.used[first.what] += 1
             jumps = self.odometry.track.jumps
             while jumps and jumps[0] <= first.stamp:
@@ -215,89 +187,55 @@ class Ingest:
 
     def odom_at(self, stamp: int) -> Pose | None:
         """The base's continuous odometry at a time, or now for stamp 0. None until the source is settled."""
-        source = self.odometry
-        if not source.source or not source.track.stamps:
-            return None
-        self.gyro.advance()
-        return self._base_at(self.gyro.track or source.track, stamp)
+        return self.base.at(stamp)
 
     def own_odom(self, measurement: Measurement) -> Pose:
         """The base at a measurement by the robot's own odom→base, which map→odom must make up for."""
         if self.laser and (pose := self.laser.rivals_pose(measurement.stamp)):
             return pose
         track, stamp = self.odometry.track, measurement.stamp
-        stamp += self._delay(measurement.sensor) if isinstance(measurement, Scan) else 0
-        return track.to_raw(self._base_at(track, stamp) if self.gyro.track else measurement.odom)
+        stamp += self.delay(measurement.sensor) if isinstance(measurement, Scan) else 0
+        return track.to_raw(self.base.on(track, stamp) if self.gyro.track else measurement.odom)
 
     def latest_stamp(self, sensor: str, frame: str) -> float:
-        return self._latest.get((sensor, frame), -math.inf)
+        return self.queue.latest.get((sensor, frame), -math.inf)
 
     def odometry_around(self, stamp: int, seconds: Array) -> Array:
-        track = self.gyro.track or self.odometry.track
-        if self.laser and not track.covers(stamp + 1):
+        if self.laser and not self.base.track.covers(stamp + 1):
             return self.laser.expected(stamp, seconds)
-        return compose(track.around(stamp, seconds), track.at(stamp).step_to(self._base_at(track, stamp)))
+        return self.base.around(stamp, seconds)
 
-    def _delay(self, lidar: str) -> int:
+    def delay(self, lidar: str) -> int:
         """Nanoseconds after their stamps at which a lidar's scans were taken. The stamps stay, as the scans' names."""
         return round(self.lidars.delay(lidar) * NANOSECONDS)
 
-    def _check_level(self, scan: _Waiting) -> None:
+    def _check_level(self, scan: Waiting) -> None:
         if self.gyro.imu.inclinometer.was_tilted(scan.stamp):
             raise BadMessageError("tilted", "the lidar sees floor or ceiling; the limit is max_tilt")
 
-    def _base_at(self, track: OdometryTrack, stamp: int) -> Pose:
-        pose, source = track.at(stamp or track.stamps[-1]), self.odometry
-        if source.base_frame == source.carrier:
-            return pose
-        offset = self.transforms.lookup(source.carrier, source.base_frame, stamp)
-        return pose if offset is None else pose.compose(planar(offset))
-
     def _match_scans(self, laser: "LaserSource", *, final: bool) -> None:
         """Make odometry of the scans that wait, ahead of their turn, since what waits before them needs it."""
-        for entry in [entry for entry in self._waiting if entry.what == "scan" and not entry.made]:
+        for entry in [entry for entry in self.queue.entries if entry.what == "scan" and not entry.made]:
             try:
                 self._check_level(entry)
-                scan = laser.match(entry.reading, patient=not (final or self._is_overdue(entry)))
+                scan = laser.match(entry.reading, patient=not (final or self.queue.is_overdue(entry)))
             except InputError as error:
                 self._refuse(entry, error)
                 continue
             if scan:
-                self._waiting[self._waiting.index(entry)] = entry._replace(made=scan)
+                self.queue.entries[self.queue.entries.index(entry)] = entry._replace(made=scan)
                 if TICKS in self._served:
                     self.add_tick()
 
-    def _is_overdue(self, entry: _Waiting) -> bool:
-        return len(self._waiting) > _MOST_WAITING or self._waiting[-1].stamp - entry.stamp > _LONGEST_WAIT
-
-    def _refuse(self, entry: _Waiting, error: InputError) -> None:
+    def _refuse(self, entry: Waiting, error: InputError) -> None:
         self._unusable = f"cannot use {entry.what} messages: {error}"
         self._drop(entry.what, error)
-        self._waiting.remove(entry)
+        self.queue.entries.remove(entry)
 
     def _drop(self, what: str, error: InputError) -> None:
         self.tally.drop(
             what, *((error.reason, error.detail) if isinstance(error, BadMessageError) else ("refused", str(error)))
         )
-
-    def _enqueue(self, entry: _Waiting) -> None:
-        stream = entry.stream
-        behind = self._latest.get(stream, -math.inf) - entry.stamp
-        if 0 <= behind < CLOCK_JUMP:
-            raise BadMessageError("stamp repeated or out of order")
-        if entry.stamp <= self._released.get(stream, -1):  # if the clock was reset, odometry will show it shortly
-            raise BadMessageError("stamp far in the past")
-        if behind > 0 and (stale := [other for other in self._waiting if other.stamp > entry.stamp + CLOCK_JUMP]):
-            self.tally.drop(entry.what, "overtaken by a clock reset", count=len(stale))
-            del self._waiting[-len(stale) :]
-        self._latest[stream] = entry.stamp
-        if entry.what in self._clocks and self.odometry.track.stamps and not (self.laser and entry.what == "scan"):
-            self._clocks[entry.what].observe(entry.stamp, self.odometry.track.stamps[-1])
-        bisect.insort(self._waiting, entry, key=lambda other: other.stamp)
-
-    def _enqueue_tick(self, kind: type[Tick], stamp: int) -> None:
-        with suppress(BadMessageError):
-            self._enqueue(_Waiting(TICKS, Reading(stamp, "", lambda odom, _: kind(stamp, odom), (0, 0, 0))))
 
     def _restart(self) -> None:
         self.tally.warn_once("clock reset", "Time jumped back (a looping bag, a simulator reset, or a clock being set)")
@@ -306,47 +244,28 @@ class Ingest:
         self.gyro.restart()
         if self.laser:
             self.laser.restart()
-        for entry in self._waiting:
-            self.tally.drop(entry.what, "overtaken by a clock reset")
-        self._waiting.clear()
-        self._latest.clear()
-        self._released.clear()
+        self.queue.restart()
         self._clock_was_reset = True
 
-    def _convert(self, entry: _Waiting, *, overdue: bool) -> Measurement | None:
+    def _convert(self, entry: Waiting, *, overdue: bool) -> Measurement | None:
         """The measurement, or None if what it needs may yet come."""
         reading, taken = entry.reading, entry.stamp
         if entry.what == "scan":
             if self.laser:
                 return None
             self._check_level(entry)
-            taken += self._delay(reading.frame)
+            taken += self.delay(reading.frame)
         chosen = self.odometry.choose(reading.frame, patient=not overdue)
-        stamps = self.odometry.track.stamps
         covered = chosen and self.odometry.track.covers(taken + reading.lasts)
-        mount = self._mounts.find(reading.frame, entry.stamp, reading.mount) if chosen else None
-        if not overdue and (not covered or (mount is None and reading.frame not in self._mounts.missing)):
+        mount = self.mounts.find(reading.frame, entry.stamp, reading.mount) if chosen else None
+        if not overdue and (not covered or (mount is None and reading.frame not in self.mounts.missing)):
             return None
         odom = self.odom_at(max(taken, 1))
         if odom is None:
             raise BadMessageError("no odometry", self.odometry.describe_absence())
         if mount is None:
             raise BadMessageError(
-                "no transform", self._mounts.give_up_on(reading.frame, SENSORS[entry.what].mount_advice)
+                "no transform", self.mounts.give_up_on(reading.frame, SENSORS[entry.what].mount_advice)
             )
-        if entry.stamp < stamps[0] - _LONGEST_HOLD and self._waiting[-1].stamp >= stamps[0]:
-            raise BadMessageError("before the first odometry")
-        if not stamps[0] - _LONGEST_HOLD <= entry.stamp <= stamps[-1] + _LONGEST_HOLD:
-            lead = (self._waiting[-1].stamp - stamps[-1]) / NANOSECONDS
-            raise BadMessageError(
-                "no odometry at its stamp",
-                f"the newest is stamped {abs(lead):.2f} s {'after' if lead > 0 else 'before'} the newest odometry; "
-                "if this goes on, odometry has stopped, or check clock sync and use_sim_time",
-            )
-        if self.odometry.track.has_gap_at(entry.stamp):
-            raise BadMessageError("in a gap of odometry", "the robot drove on while none came for over 2 s")
+        self.base.check_known(entry.stamp, self.queue.entries[-1].stamp)
         return reading.convert(odom, mount)
-
-
-def _silence_before_a_tick(what: str) -> int:
-    return _TICK_PERIOD if what == TICKS else 0 if SENSORS[what].times_out else _SILENCE

@@ -19,6 +19,8 @@ from probrob_ros.kernels.numpy_particles import box_muller as box_muller
 from probrob_ros.kernels.numpy_particles import comb as comb
 from probrob_ros.kernels.numpy_particles import drive_poses as drive_poses
 from probrob_ros.kernels.numpy_particles import heaviest_cluster as heaviest_cluster
+from probrob_ros.kernels.numpy_readings import read_decimals as read_decimals
+from probrob_ros.kernels.numpy_readings import trace_beams as trace_beams
 from probrob_ros.kernels.numpy_values import grid_values as grid_values
 
 Frame = tuple[float, ...]

@@ -109,7 +109,7 @@ def test_clocks_that_disagree_get_one_message_with_the_offset_and_can_be_bridged
             ingest.add_odometry(odom_message(time, (time, 0, 0)))
             ingest.add("scan", scan_message(time + offset))
             scans += ingest.drain()
-            assert len(ingest._waiting) < 20
+            assert len(ingest.queue.entries) < 20
     assert caplog.text.count(f"The scan stamps are {words} odometry's") == 1
     assert scans[0].odom.x == approx(10)
 

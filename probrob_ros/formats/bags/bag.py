@@ -5,7 +5,7 @@ import re
 import shutil
 import sqlite3
 import tempfile
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,9 @@ from rosbags import rosbag1, rosbag2
 
 from probrob_ros.core.errors import InputError, one_line
 from probrob_ros.core.tally import Tally
+from probrob_ros.formats.bags.bare_odometry import bare_odometry
 from probrob_ros.formats.bags.message_types import type_store
-from probrob_ros.formats.bags.recording import ROS1_ENDINGS, TF, Record
+from probrob_ros.formats.bags.recording import ODOMETRY, ROS1_ENDINGS, TF, Record
 from probrob_ros.formats.bags.salvage.mcap import mcap_times, scan_mcap
 from probrob_ros.formats.bags.salvage.ros1 import scan_ros1
 from probrob_ros.formats.bags.salvage.storage import salvaged
@@ -55,7 +56,12 @@ class Bag:
         self._resources.close()
 
     def read(self, topics: Collection[str]) -> Iterator[Record]:
-        deserialize = self._types.deserialize_ros1 if self._ros1 else self._deserialize_cdr
+        return self._records(topics, self._types.deserialize_ros1 if self._ros1 else self._deserialize_cdr)
+
+    def read_for_ingest(self, topics: Collection[str]) -> Iterator[Record]:
+        return self.read(topics) if self._ros1 else self._records(topics, self._deserialize_for_ingest)
+
+    def _records(self, topics: Collection[str], deserialize: Callable[[bytes, str], Any]) -> Iterator[Record]:
         for (topic, _, _), received, data in self._raw(topics):
             try:
                 packed = data[:4] == ZSTD_MAGIC and not self._ros1  # no CDR message begins so
@@ -64,6 +70,9 @@ class Bag:
                 self._tally.drop(topic, "undecodable message", one_line(error))
             else:
                 yield Record(topic, received, message)
+
+    def _deserialize_for_ingest(self, data: bytes, kind: str) -> Any:
+        return (kind == ODOMETRY and bare_odometry(data)) or self._deserialize_cdr(data, kind)
 
     def _deserialize_cdr(self, data: bytes, kind: str) -> Any:
         try:

@@ -6,7 +6,6 @@ Each laser line carries the laser's own pose, which serves as odometry, so the l
 import bz2
 import gzip
 import io
-import itertools
 import lzma
 import math
 import zlib
@@ -16,20 +15,23 @@ from typing import Any
 
 import numpy as np
 
+from probrob_ros import kernels
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError, one_line
+from probrob_ros.core.limits import FARTHEST
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.core.se2 import Pose, wrap
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.bags.recording import ODOMETRY, SCAN, Record
 from probrob_ros.formats.files import GZIP_MAGIC
 from probrob_ros.ingest import plain_messages as plain
+from probrob_ros.ingest.blocks import LONGEST_BLOCK, LONGEST_STEP, ScanBlock
 from probrob_ros.ingest.sync.track import WILD_LEAP
 
 _PACKED: dict[bytes, Callable[[Any], Any]] = {GZIP_MAGIC: gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
 _BASE = "base_link"
 _NO_RETURN = 80.0  # metres; SICK scanners report about 81
-_BATCH = 256  # records parsed in one go; taking turns with the estimator, each would find the CPU's caches cold
+_MOST_SCANS = 256  # of a block
 _LONGEST_LINE = 1 << 21
 _LEAST_INTERVAL, _LONGEST_INTERVAL = NANOSECONDS // 1000, 2 * NANOSECONDS  # of those that are made up
 _BRISK = 2.0  # metres or radians a second
@@ -55,28 +57,47 @@ class CarmenLog:
         self._file.close()
 
     def read(self, topics: Collection[str]) -> Iterator[Record]:
-        records = self._records(topics)
-        while batch := list(itertools.islice(records, _BATCH)):
-            yield from batch
+        for block in self._blocks():
+            for row, stamp in enumerate(block.stamps):
+                if "/odom" in topics:
+                    yield Record("/odom", stamp, block.odometry(row))
+                if "/scan" in topics:
+                    yield Record("/scan", stamp, block.scan(row))
 
-    def _records(self, topics: Collection[str]) -> Iterator[Record]:
+    def read_for_ingest(self, topics: Collection[str]) -> Iterator[Record]:
+        if set(topics) != set(self.topics):
+            return self.read(topics)
+        return (Record("/scan", block.stamps[0], block) for block in self._blocks())
+
+    def _blocks(self) -> Iterator[ScanBlock]:
+        """A line begins a new block if it, or the one before, is out of the ordinary in any way."""
+        block, last_form = None, None
+        for stamp, pose, geometry, ranges in self._scans():
+            form = (geometry, len(ranges)) if abs(pose.x) + abs(pose.y) + abs(pose.yaw) < FARTHEST else None
+            if not (block and form and form == last_form and _goes_on(block.stamps, stamp)):
+                if block:
+                    yield block
+                block = ScanBlock(plain.LaserScan(plain.header(stamp, _BASE), *geometry, ranges), "odom", [], [], [])
+            block.stamps.append(stamp)
+            block.poses.append(pose)
+            block.ranges.append(ranges)
+            last_form = form
+        if block:
+            yield block
+
+    def _scans(self) -> Iterator[tuple[int, Pose, "_Geometry", Array]]:
         parse, clock = _front_laser if self._tag == "FLASER" else _robot_laser, _LineClock(self._tally)
         for number, line in enumerate(self._lines(), 1):
             if not line.startswith(self._tag):
                 continue
             try:
-                geometry, ranges, words, seconds = parse(line)
-                pose = Pose(*map(float, words))
+                geometry, ranges, (x, y, yaw), seconds = parse(line)
+                pose = Pose(float(x), float(y), math.remainder(float(yaw), math.tau))
                 stamp = clock.stamp(round(float(seconds) * 1e6) * 1000, pose)
-                odometry = plain.odometry(stamp, "odom", _BASE, pose)
-                scan = plain.LaserScan(plain.header(stamp, _BASE), *geometry, ranges)
             except (ValueError, IndexError, OverflowError):
                 self._tally.drop("scan", "malformed line", f"first at line {number} of {self._path.name}")
-                continue
-            if "/odom" in topics:
-                yield Record("/odom", stamp, odometry)
-            if "/scan" in topics:
-                yield Record("/scan", stamp, scan)
+            else:
+                yield stamp, pose, geometry, ranges
 
     def _lines(self) -> Iterator[str]:
         count = 0
@@ -86,13 +107,20 @@ class CarmenLog:
             text = io.TextIOWrapper(stream, "utf-8-sig", errors="replace")
             try:
                 while line := text.readline(_LONGEST_LINE):
-                    count, self.progress = count + 1, file.tell() / self._size
+                    if count % _MOST_SCANS == 0:
+                        self.progress = file.tell() / self._size
+                    count += 1
                     yield line.lstrip()
+                self.progress = 1.0
             except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
                 message = f"{self._path.name} is damaged: {one_line(error)}; recovered its first {count:,} lines"
                 self._tally.warn_once("damaged recording", message)
             finally:
                 text.close()
+
+
+def _goes_on(stamps: list[int], stamp: int) -> bool:
+    return 0 < stamp - stamps[-1] <= LONGEST_STEP and stamp - stamps[0] <= LONGEST_BLOCK and len(stamps) < _MOST_SCANS
 
 
 class _LineClock:
@@ -116,7 +144,8 @@ class _LineClock:
         return stamp
 
 
-_Laser = tuple[tuple[float, float, float, float, float], Array, list[str], str]  # geometry, ranges, pose, stamp
+_Geometry = tuple[float, float, float, float, float]  # first, last and step of the angles; limits of the ranges
+_Laser = tuple[_Geometry, Array, list[str], str]  # with the ranges, the pose and the stamp
 
 
 def _front_laser(line: str) -> _Laser:
@@ -125,7 +154,8 @@ def _front_laser(line: str) -> _Laser:
     _, number, text = front.split(None, 2)
     if not 2 <= (count := int(number)) <= len(text):
         raise ValueError
-    ranges = np.loadtxt([text], comments=None).reshape(count)
+    if not kernels.active.read_decimals(text, ranges := np.empty(count)):
+        ranges = np.loadtxt([text], comments=None).reshape(count)
     increment = math.pi / (count - count % 2)
     geometry = -math.pi / 2, increment * (count - 1) - math.pi / 2, increment, 0.0, _NO_RETURN
     return geometry, ranges, rest[:3], rest[6]

@@ -1,7 +1,7 @@
 """What all recordings offer, whatever their format."""
 
 from collections.abc import Collection, Iterator, Mapping
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from probrob_ros.ingest.fields import Message
 
@@ -34,3 +34,11 @@ class Recording(Protocol):
         """The messages of these topics in the recorder's order. Damaged ones are dropped and counted."""
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class QuickRecording(Protocol):
+    """One that can spare the ingest the making of whole messages."""
+
+    def read_for_ingest(self, topics: Collection[str]) -> Iterator[Record]:
+        """As `read`, but odometry may come as `BareOdometry`, or together with the scans in a `ScanBlock`."""

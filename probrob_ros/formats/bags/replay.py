@@ -9,8 +9,9 @@ from probrob_ros.core.errors import InputError, one_line, require
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.bags.carmen import CarmenLog
-from probrob_ros.formats.bags.recording import ODOMETRY, OWN_PICTURES, ROS1_ENDINGS, TF, Recording
+from probrob_ros.formats.bags.recording import ODOMETRY, OWN_PICTURES, ROS1_ENDINGS, TF, QuickRecording, Recording
 from probrob_ros.formats.files import existing
+from probrob_ros.ingest.blocks import ScanBlock, take_block
 from probrob_ros.ingest.pipeline import Event, Ingest, IngestParameters
 from probrob_ros.ingest.sensors.images import calibration_for
 from probrob_ros.ingest.sensors.interface import SensorInput
@@ -167,8 +168,11 @@ def replay(recording: Recording, ingest: Ingest, inputs: Collection[str] = ("sca
     if static := [topic for topic, route in routes.items() if route == (TF, "/tf_static")]:
         for record in recording.read(static):  # a bag may hold these anywhere, and only once
             ingest.add_transforms(record.message, static=True)
-    for topic, received, message in recording.read(routes.keys() - static):
-        if (role := routes[topic].role) in carriers:
+    read = recording.read_for_ingest if isinstance(recording, QuickRecording) else recording.read
+    for topic, received, message in read(routes.keys() - static):
+        if type(message) is ScanBlock:
+            yield from take_block(ingest, message, ticks=ticks)
+        elif (role := routes[topic].role) in carriers:
             carriers[role](message)
             if ticks:
                 ingest.add_tick()

@@ -1,15 +1,17 @@
 """From a range sensor's message to a `Scan`: what each reading means, and where each beam points in the base frame."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array, numbers
+from probrob_ros import kernels
+from probrob_ros.core.arrays import Array, floats, numbers
 from probrob_ros.core.errors import BadMessageError, InputError
 from probrob_ros.core.limits import MOST_BEAMS
-from probrob_ros.core.measurements import HIT, INVALID, NANOSECONDS, NO_RETURN, TOO_CLOSE, Scan, stamp_at
+from probrob_ros.core.measurements import INVALID, NANOSECONDS, Scan, stamp_at
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
@@ -22,7 +24,6 @@ from probrob_ros.ingest.sensors.interface import EXPECTED_TYPE, Context, Reading
 SCAN_TYPES = "sensor_msgs/msg/LaserScan", "sensor_msgs/msg/MultiEchoLaserScan", "sensor_msgs/msg/PointCloud2"
 _FARTHEST_RANGE = 1000.0  # metres; a header that claims more means no limit
 _ROLLED_OVER = np.diag([1.0, -1.0, -1.0, 1.0])
-_KINDS = np.array([TOO_CLOSE, INVALID, TOO_CLOSE, HIT, NO_RETURN, INVALID], np.uint8)
 
 
 @dataclass(frozen=True)
@@ -57,26 +58,52 @@ class ScanInputParameters(Parameters):
     )
 
 
-def classify(ranges: Array, near: float, far: float) -> Array:
-    """The kind (N,) of each reading, after REP 117.
+class Beams(NamedTuple):
+    """All that the scans of one lidar have in common. The fields are those of `Scan`, but for two.
 
-    -inf and anything under `near` is too close; zero, negative and NaN are invalid; `far` and over is no return.
+    Attributes:
+        reach: The nearest and the farthest range that count.
+        shares: For a tilted lidar, the share (N,) of each range that is left on the floor.
     """
-    return _KINDS.take(_edges(near, far).searchsorted(ranges))
+
+    origin: tuple[float, float]
+    directions: Array
+    reach: tuple[float, float]
+    sensor: str = ""
+    sweep: tuple[float, float] = (0.0, 0.0)
+    shares: Array | None = None
+
+    def scan(self, stamp: int, odom: Pose, ranges: Array, intensities: Array | None = None) -> Scan:
+        """The scan of some readings (N,), which are contiguous float64."""
+        origin, directions, reach, sensor, sweep, shares = self
+        kinds, ends = np.empty(len(ranges), np.uint8), np.empty((len(ranges), 2))
+        hits = kernels.active.trace_beams(ranges, directions, origin, reach, kinds, ends)
+        scan = Scan(stamp, odom, origin, directions, ranges, kinds, reach[1], intensities, sensor, sweep, ends[:hits])
+        if shares is None:
+            return scan
+        return replace(scan, ranges=ranges * shares, kinds=np.where(shares > 0.5, kinds, INVALID))
+
+
+def beams_of(message: Message, mount: Array, p: ScanInputParameters) -> Beams:
+    """Of a LaserScan. `mount` (4, 4) is the lidar's full placement, so upside down works too."""
+    sweep, reach = (message.angle_min, message.angle_increment), _reach(message.range_min, message.range_max, p)
+    directions, shares = _directions(*sweep, len(message.ranges), mount.tobytes())
+    origin = mount.item(0, 3), mount.item(1, 3)
+    return Beams(origin, directions, reach, frame_name(message.header.frame_id), sweep, shares)
+
+
+def as_read(mount: Array, p: ScanInputParameters) -> Array:
+    """A lidar's mount (4, 4), turned over if its beams are said to be mirrored."""
+    return mount @ _ROLLED_OVER if p.laser_mirrored else mount
 
 
 @functools.lru_cache(maxsize=8)
-def _edges(near: float, far: float) -> Array:
-    return np.array([-np.inf, 0, max(np.nextafter(near, -1), 0), np.nextafter(far, 0), np.inf])
-
-
-@functools.lru_cache(maxsize=8)
-def _beams(first: float, increment: float, count: int, mount: bytes) -> tuple[Array, Array | None]:
+def _directions(first: float, increment: float, count: int, mount: bytes) -> tuple[Array, Array | None]:
     """Unit directions (N, 2) on the floor, and for a tilted lidar the share (N,) of each range that is left there."""
     angles = first + increment * np.arange(count)
     projected = np.column_stack([np.cos(angles), np.sin(angles)]) @ np.frombuffer(mount).reshape(4, 4)[:2, :2].T
     shares = np.maximum(np.hypot(*projected.T), 1e-9)
-    directions = projected / shares[:, None]
+    directions = floats(projected / shares[:, None])
     directions.flags.writeable = False
     return directions, shares if shares.min() < 1 - 1e-6 else None
 
@@ -105,22 +132,12 @@ def _reach(range_min: float, range_max: float, p: ScanInputParameters) -> tuple[
     return near, far
 
 
+@np.errstate(invalid="ignore")  # a signalling NaN is as invalid as any other
 def clean_scan(message: Message, stamp: int, odom: Pose, mount: Array, parameters: ScanInputParameters) -> Scan:
-    """The scan in the base frame. `mount` (4, 4) is the lidar's full placement, so upside down works too."""
-    near, far = _reach(message.range_min, message.range_max, parameters)
-    if (ranges := np.asarray(message.ranges)).dtype != float:
-        with np.errstate(invalid="ignore"):  # a signalling NaN is as invalid as any other
-            ranges = ranges.astype(float)
-    kinds = classify(ranges, near, far)
-    sweep = message.angle_min, message.angle_increment
-    directions, shares = _beams(sweep[0], sweep[1], len(ranges), mount.tobytes())
-    if shares is not None:
-        ranges, kinds = ranges * shares, np.where(shares > 0.5, kinds, INVALID)
+    """A LaserScan in the base frame."""
+    ranges = np.array(message.ranges, dtype=float)
     intensities = np.asarray(message.intensities) if len(message.intensities) == len(ranges) else None
-    origin = mount.item(0, 3), mount.item(1, 3)
-    return Scan(
-        stamp, odom, origin, directions, ranges, kinds, far, intensities, frame_name(message.header.frame_id), sweep
-    )
+    return beams_of(message, mount, parameters).scan(stamp, odom, ranges, intensities)
 
 
 def read(message: Message, p: ScanInputParameters, received: int, context: Context) -> Reading:
@@ -141,7 +158,7 @@ def read(message: Message, p: ScanInputParameters, received: int, context: Conte
         times = firing_times(message, period, p.sweep, context.tally)
 
     def convert(odom: Pose, mount: Array) -> Scan:
-        mount = mount @ _ROLLED_OVER if p.laser_mirrored else mount
+        mount = as_read(mount, p)
         if points is None:
             raw = clean_scan(message, stamp, odom, mount, p)
         else:
@@ -179,5 +196,5 @@ def make_scan(
         raise InputError("a scan needs one finite angle for each range")
     if not 0 < max_range <= _FARTHEST_RANGE:
         raise InputError(f"max_range is {max_range}; it must be above 0 and at most {_FARTHEST_RANGE:g} m")
-    directions, kinds = np.column_stack([np.cos(bearings), np.sin(bearings)]), classify(readings, 0.0, max_range)
-    return Scan(stamp_at(time), odom, (mount.x, mount.y), directions, readings, kinds, max_range)
+    beams = Beams((mount.x, mount.y), np.column_stack([np.cos(bearings), np.sin(bearings)]), (0.0, max_range))
+    return beams.scan(stamp_at(time), odom, readings)

@@ -9,7 +9,7 @@ from probrob_ros.core.errors import BadMessageError
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
-from probrob_ros.ingest.fields import Message, Placement, frame_name, placement_of, stamp_of
+from probrob_ros.ingest.fields import BareOdometry, Message, Placement, frame_name
 from probrob_ros.ingest.sync.track import OdometryTrack
 from probrob_ros.ingest.sync.transforms import TransformBuffer
 
@@ -85,12 +85,11 @@ class OdometrySource:
     def add_message(self, message: Message) -> None:
         if self.source == "tf" or not self.parameters.reads_topic:
             return
-        frame, pose = frame_name(message.header.frame_id), message.pose.pose
+        bare = message if type(message) is BareOdometry else BareOdometry.of(message)
+        frame, child = frame_name(bare.frame), frame_name(bare.child)
         if frame and self.odom_frame and frame != self.odom_frame:
             raise BadMessageError("wrong frame", f"it is in '{frame}', but odom_frame_id is '{self.odom_frame}'")
-        child = frame_name(message.child_frame_id)
-        planar = self._on_the_floor(placement_of(pose.position, pose.orientation), child)
-        self._add(stamp_of(message), planar)
+        self.add_pose(bare.stamp, self._on_the_floor(bare.placement.checked(), child))
         if not self.source:
             self._offered = frame, child
 
@@ -104,7 +103,7 @@ class OdometrySource:
             pose = self._on_the_floor(placement, child)
             for anchor in self._anchors:
                 pose = self._on_the_floor(anchor, self._parent).compose(pose)
-            self._add(stamp, pose)
+            self.add_pose(stamp, pose)
 
     def choose(self, sensor_frame: str, *, patient: bool = True) -> bool:
         """Settle the source if there is enough to go by. The sensor's frame shows which branch of TF is the robot."""
@@ -161,7 +160,8 @@ class OdometrySource:
             "check odom_topic, odom_frame_id and base_frame_id, or without wheel encoders set odom_source to laser"
         )
 
-    def _add(self, stamp: int, pose: Pose) -> None:
+    def add_pose(self, stamp: int, pose: Pose) -> None:
+        """Take a checked pose of the chosen source."""
         p = self.parameters
         self.track.add(stamp, pose, p.max_speed, (p.odom_scale, p.odom_turn_scale))
 

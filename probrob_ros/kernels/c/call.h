@@ -89,6 +89,6 @@ static inline PyObject *finish(Call *call, long result)
 #define KERNEL(name) static PyObject *py_##name(PyObject *Py_UNUSED(module), PyObject *args)
 #define METHOD(name) {#name, py_##name, METH_VARARGS, "See numpy_kernels." #name "."}
 
-extern PyMethodDef point_methods[];
+extern PyMethodDef reading_methods[], point_methods[];
 
 #endif

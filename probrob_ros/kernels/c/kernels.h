@@ -151,6 +151,9 @@ void best_window_sums(const uint8_t *image, size_t stride, const int32_t *corner
 void box_muller(const double *uniform, size_t count, float *out);
 void drive_poses(const Pose *poses, size_t count, const float *noise, const double *model, Pose *out);
 void comb(const double *weights, size_t size, double offset, size_t count, int32_t *out);
+long read_decimals(const char *text, size_t length, double *out, size_t count);
+long trace_beams(const double *ranges, const double *directions, size_t count, const double *origin, double near,
+                 double far, uint8_t *kinds, double *points);
 long heaviest_cluster(const Pose *poses, const double *weights, const int32_t *labels, size_t count, double *out);
 
 #endif

@@ -213,7 +213,9 @@ static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_
 PyMODINIT_FUNC PyInit__native(void)
 {
     PyObject *module = PyModule_Create(&definition);
-    if (module && PyModule_AddFunctions(module, point_methods) < 0)
-        Py_CLEAR(module);
+    PyMethodDef *others[] = {point_methods, reading_methods, NULL};
+    for (PyMethodDef **each = others; module && *each; each++)
+        if (PyModule_AddFunctions(module, *each) < 0)
+            Py_CLEAR(module);
     return module;
 }

@@ -1,0 +1,51 @@
+/* What is done to every reading of a lidar on its way in. */
+#include "kernels.h"
+
+enum { MOST_DIGITS = 15 }; /* so that the digits and the power of ten are exact, and their quotient is rounded once */
+enum { HIT, NO_RETURN, TOO_CLOSE, INVALID };
+
+long read_decimals(const char *text, size_t length, double *out, size_t count)
+{
+    static const double tens[MOST_DIGITS + 1] = {1,   1e1, 1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
+                                                 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15};
+    const char *end = text + length;
+    size_t words = 0;
+    while (text < end) {
+        if (*text == ' ') {
+            text++;
+            continue;
+        }
+        int64_t whole = 0;
+        int digits = 0, point = -1;
+        for (; text < end && *text != ' '; text++) {
+            if (*text >= '0' && *text <= '9' && digits < MOST_DIGITS)
+                whole = 10 * whole + (*text - '0'), digits++;
+            else if (*text == '.' && point < 0)
+                point = digits;
+            else
+                return 0;
+        }
+        if (!digits || words == count)
+            return 0;
+        out[words++] = (double)whole / tens[point < 0 ? 0 : digits - point];
+    }
+    return words == count;
+}
+
+long trace_beams(const double *ranges, const double *directions, size_t count, const double *origin, double near,
+                 double far, uint8_t *kinds, double *points)
+{
+    long hits = 0;
+    for (size_t i = 0; i < count; i++) {
+        const double range = ranges[i];
+        if (range > 0)
+            kinds[i] = range < near ? TOO_CLOSE : range < far ? HIT : NO_RETURN;
+        else
+            kinds[i] = range == -INFINITY ? TOO_CLOSE : INVALID;
+        if (kinds[i] == HIT) {
+            points[2 * hits] = origin[0] + range * directions[2 * i];
+            points[2 * hits++ + 1] = origin[1] + range * directions[2 * i + 1];
+        }
+    }
+    return hits;
+}

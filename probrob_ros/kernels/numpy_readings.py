@@ -1,0 +1,33 @@
+"""The kernels that work on a sensor's readings, in NumPy."""
+
+import re
+
+import numpy as np
+
+from probrob_ros.core.arrays import Array
+from probrob_ros.core.measurements import HIT, INVALID, NO_RETURN, TOO_CLOSE
+
+_DECIMALS = re.compile(r"(?: *(?=\.?[0-9])(?:[0-9]{1,15}|(?=[0-9.]{2,16}(?: |\Z))[0-9]*\.[0-9]*)(?= |\Z))* *")
+
+
+def read_decimals(text: str, out: Array) -> int:
+    """Read N unsigned decimals of up to 15 digits, with spaces between, into `out` (N,). Returns 0 for other text."""
+    if not (_DECIMALS.fullmatch(text) and len(words := text.split()) == len(out)):
+        return 0
+    out[:] = list(map(float, words))
+    return 1
+
+
+def trace_beams(
+    ranges: Array, directions: Array, origin: tuple[float, float], reach: tuple[float, float], kinds: Array, out: Array
+) -> int:
+    """Tell what each reading (N,) means, after REP 117, and where the hits end. Returns how many those are.
+
+    -inf and anything under reach[0] is too close; zero, negative and NaN are invalid; reach[1] and over is no return.
+    `kinds` (N,) is uint8, and `out` (N, 2) gets the end points in its first rows.
+    """
+    cases = [ranges == -np.inf, ~(ranges > 0), ranges < reach[0], ranges < reach[1]]
+    kinds[:] = np.select(cases, [TOO_CLOSE, INVALID, TOO_CLOSE, HIT], NO_RETURN)
+    hits = np.flatnonzero(kinds == HIT)
+    out[: len(hits)] = origin + ranges[hits, None] * directions[hits]
+    return len(hits)
