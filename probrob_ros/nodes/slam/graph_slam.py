@@ -85,9 +85,9 @@ class GraphSlamNode(ManagedNode[EstimatorSettings]):
             self._map_job = run_on_thread(draw)
 
     def _freeze(self) -> tuple[Mapped, Callable[[], Mapped]]:
-        slam = self._mapping.slam
+        slam: GraphSlam = self._mapping.slam
         rough, finish = slam.freeze(part_of(self.settings, MappingParameters))
-        if not (slam.mapping or any(len(part.waypoints) for part in rough.graph.apart)):
+        if not (slam.mapping or any(len(part.waypoints) for part in slam.state().apart)):
             raise InputError("the robot has not been found in the saved map yet, so there is nothing new")
 
         def finish_alone() -> Mapped:
