@@ -150,12 +150,16 @@ class OccupancyMapper:
     def _move(self, start: Array, end: Array) -> None:
         """Copy what has been seen into arrays that span these columns and rows."""
         shape = (end - start)[::-1]
-        evidence, echoes = lazy_zeros(shape, np.float32), lazy_zeros((*shape, 2), np.int16)
+        self._visits = lazy_zeros(shape, np.uint8)
+        self._evidence = self._moved(self._evidence, start, lazy_zeros(shape, np.float32))
+        self._echoes = self._moved(self._echoes, start, lazy_zeros((*shape, 2), np.int16))
+        self._corner = start
+
+    def _moved(self, layer: Array, corner: Array, larger: Array) -> Array:
         if np.isfinite(self._seen).all():
-            for new, layer in ((evidence, self._evidence), (echoes, self._echoes)):
-                old = layer[self._seen_slices(self._corner)]
-                np.copyto(new[self._seen_slices(start)], old, where=old != 0)
-        self._evidence, self._echoes, self._visits, self._corner = evidence, echoes, lazy_zeros(shape, np.uint8), start
+            for new, old in zip(larger[self._seen_slices(corner)], layer[self._seen_slices(self._corner)], strict=True):
+                np.copyto(new, old, where=old != 0)  # by rows, and no zeros, to bound the memory
+        return larger
 
     def _seen_slices(self, corner: Array) -> tuple[slice, ...]:
         """The rows and columns that have been seen, in an array that begins at this corner."""

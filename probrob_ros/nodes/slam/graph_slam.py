@@ -21,6 +21,7 @@ from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
 from probrob_ros.nodes.runtime.display import Display
 from probrob_ros.nodes.runtime.markers import BLUE, PURPLE, RED, line_marker
+from probrob_ros.nodes.runtime.memory import return_large_blocks
 from probrob_ros.nodes.runtime.messages import grid_message
 from probrob_ros.nodes.slam.mapping import Mapping, by_time
 from probrob_ros.slam.graph.graph_map import Drawing
@@ -37,6 +38,7 @@ class GraphSlamNode(ManagedNode[EstimatorSettings]):
     """`GraphSlam`, with its graph and map. Loops are closed on one thread, and the map is drawn on another."""
 
     def set_up(self) -> None:
+        return_large_blocks()
         self._mapping = mapping = Mapping(self)
         mapping.track, mapping.show, mapping.freeze = self._track, self._show, self._freeze
         self._map_out = self.advertise(GridMessage, "map", LATCHED)
