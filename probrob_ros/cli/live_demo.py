@@ -31,12 +31,16 @@ Processes = Mapping[str, "subprocess.Popen[bytes]"]
 
 
 class _Heard:
-    """The true track, and each estimator's poses with the status that it last gave."""
+    """The true track, and each estimator's poses with the status that it last gave.
+
+    A node that is searching publishes no pose. One that comes then has overtaken its status, and waits for it.
+    """
 
     def __init__(self, runs: Mapping[str, Run]) -> None:
         self.truth: list[tuple[float, ...]] = []
         self._runs, self._scans, self._particles = runs, dict[int, Scan](), dict[int, Array]()
-        self._statuses = {name: (Status.TRACKING, dict[str, str]()) for name in runs}
+        self._statuses = {name: (Status.SEARCHING, dict[str, str]()) for name in runs}
+        self._waiting = {name: list[dict[str, Any]]() for name in runs}
 
     @property
     def seconds(self) -> float:
@@ -65,16 +69,19 @@ class _Heard:
                 run.footage.add(row, self._scans[stamp], run.poses.statuses[row], run.tally, compose(pose, offsets))
 
     def _take_answer(self, line: dict[str, Any]) -> None:
-        run = self._runs[line["node"]]
+        run, waiting = self._runs[line["node"]], self._waiting[line["node"]]
         if line["kind"] == "status":
             self._statuses[line["node"]] = Status(line["status"]), line["values"]
             for verb, counter in (("used ", run.tally.used), ("dropped ", run.tally.dropped)):
                 for key in (key for key in line["values"] if key.startswith(verb)):
                     counter[key.removeprefix(verb)] = int(line["values"][key])
         else:
-            (status, values), belief = self._statuses[line["node"]], PoseGaussian(line["pose"], line["covariance"])
-            figures = {name: float(values[name]) for name in FIGURES if name in values}
-            run.poses.append(Estimate(line["stamp"], *belief, status, values.get("reason", ""), figures=figures))
+            waiting.append(line)
+        status, values = self._statuses[line["node"]]
+        while waiting and status is not Status.SEARCHING:
+            pose, figures = waiting.pop(0), {name: float(values[name]) for name in FIGURES if name in values}
+            belief = PoseGaussian(pose["pose"], pose["covariance"])
+            run.poses.append(Estimate(pose["stamp"], *belief, status, values.get("reason", ""), figures=figures))
 
 
 def run_nodes(

@@ -42,7 +42,7 @@ def verdict_in_words(run: Run) -> Assessment:
 def _success(run: Run, outcome: Outcome) -> str:
     if any(each.carried is not None for each in outcome.interruptions):
         return "The robot noticed that it was carried, and found itself again"
-    return "The map is sound" if run.verdict else "The robot kept track of its pose"
+    return "The map is sound" if run.verdict else "The run went well"
 
 
 def _how_it_went(run: Run, outcome: Outcome) -> Iterator[str]:
@@ -51,6 +51,9 @@ def _how_it_went(run: Run, outcome: Outcome) -> Iterator[str]:
         yield f"The poses of these {duration} are {run.given_poses}; nothing has corrected them."
     elif fix is None:
         yield f"The robot never found out where it was in these {duration}."
+    elif not _tracks(outcome):
+        share = run.poses.statuses.count(Status.TRACKING) / len(run.poses)
+        yield f"The status was “tracking” for only {percent(share)} of these {duration}."
     else:
         began = f"The robot found itself after {fix:.1f} s, and" if fix else "The robot"
         if outcome.interruptions:
@@ -69,9 +72,9 @@ def _how_it_went(run: Run, outcome: Outcome) -> Iterator[str]:
 def _frames(run: Run) -> Iterator[str]:
     if run.comparison and run.comparison.unaligned:
         yield (
-            f"The reference seems to be in another frame: it has the shape of the path, but its origin is "
-            f"{offset_in_words(run.comparison)} away, as is usual with a map that SLAM made. All figures and plots are "
-            "after aligning the two. If they do share a frame, the robot was in a wrong place that looks alike."
+            "The reference seems to be in another frame, as it is if SLAM made the map: it has the path's shape, but "
+            f"its origin is {offset_in_words(run.comparison)} away. All figures and plots are after aligning the two. "
+            "If you know that they share a frame, the robot was in a wrong place that looks alike."
         )
 
 
@@ -133,6 +136,8 @@ def _hardly_tracked(run: Run, outcome: Outcome) -> _Trouble:
     text = _told([Interruption(span.start, None if span is run.spans[-1] else span.end, span.status, span.reason)])
     maps, gist = " and ".join(run.map_names), "The robot did not know its pose for most of the run"
     has_start = bool(run.parameters.get("set_initial_pose"))
+    if set(run.tally.used) == {"odometry"}:
+        return _Trouble(Grade.BAD, gist, text, "Odometry alone drifts without bound. Localize in a map instead.")
     if run.tally.fault or not maps:
         return _Trouble(Grade.BAD, gist, text, _DOCTOR)
     if span.status is Status.AMBIGUOUS and outcome.first_fix is None and not has_start:
