@@ -138,7 +138,7 @@ def _in_words(options: argparse.Namespace) -> Iterator[tuple[str, Sequence[float
     if options.origin:
         yield f"Moved the origin to ({', '.join(f'{number:g}' for number in options.origin)})", ()
     if options.straighten:
-        yield "Turned the frame so that the walls run along its axes", ()
+        yield "Straightened, so that the walls run along the axes", ()
     if options.resolution:
         yield f"Resampled to cells of {options.resolution:g} m", ()
 

@@ -92,9 +92,10 @@ class Result:
         require("matplotlib", "Plotting")
         from probrob_ros.report.plots import map_figure
         from probrob_ros.report.run_plots import path_layers
+        from probrob_ros.report.scenes import scenes_of
 
         self._outcome.grid, self._outcome.landmarks = grid or self.grid, landmarks or self.landmarks
-        return map_figure(path_layers(self._outcome), self._outcome.grid)
+        return map_figure(path_layers(self._outcome, scenes_of(self._outcome)[0]), self._outcome.grid)
 
 
 def run(

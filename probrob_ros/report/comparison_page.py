@@ -12,6 +12,7 @@ from probrob_ros.report.layers import Layer, Panel, broken_at_jumps
 from probrob_ros.report.page import Page
 from probrob_ros.report.scores import LABELS, Comparison, side_by_side
 
+_LONGEST_HEAD = 16  # characters of a name above a column
 _COLOURS = (layers.BLUE, layers.ORANGE, layers.PURPLE, layers.RED, layers.TEAL, layers.BLACK, "#8d6e63", "#f06292")
 
 
@@ -26,7 +27,11 @@ def write_comparison(
     page = Page("Runs compared")
     for text in findings:
         page.paragraph(text)
-    page.table(([LABELS[key], *values] for key, values in side_by_side(figures).items()), ["", *figures])
+    heads = list(figures)
+    if max(map(len, heads)) > _LONGEST_HEAD:
+        heads = [f"Run {number}" for number, _ in enumerate(figures, 1)]
+        page.bullets(f"{head}: {name}" for head, name in zip(heads, figures, strict=True))
+    page.table(([LABELS[key], *values] for key, values in side_by_side(figures).items()), ["", *heads])
     paths, errors, start = [], [], min(track[0, 0] for track in tracks.values())
     for first in list(comparisons.values())[:1]:
         truth = first.in_frame_of_reference(first.reference)

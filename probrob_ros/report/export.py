@@ -17,6 +17,7 @@ from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.report.footage import Footage
 from probrob_ros.report.run import Run
+from probrob_ros.report.scenes import Scene, scenes_of
 
 _TOPICS = {
     "/map": "nav_msgs/msg/OccupancyGrid",
@@ -40,13 +41,12 @@ def export(run: Run, footage: Footage, path: Path) -> None:
 def _records(run: Run, footage: Footage) -> Iterator[Record]:
     track, statuses, covariances = run.track, run.statuses, run.covariances
     frames, shown, cloud = footage.on_path(run.rows), None, np.empty(0)
-    first = frames[0][0].measurement.stamp if frames else 0
-    if run.grid:
-        yield Record("/map", first, _grid(first, run.grid))
-    if run.landmarks:
-        yield Record("/landmark_map", first, _landmarks(first, run.landmarks))
+    scenes, scene = scenes_of(run), None
     for (row, measurement, particles), final in frames:
         stamp, odom, pose = measurement.stamp, measurement.odom, Pose.of(track[final, 1:])
+        if scene is None or not scene.here[row]:
+            scene = next((each for each in scenes if each.here[row]), scenes[0])
+            yield from _maps(stamp, scene)
         header, covariance, status = plain.header(stamp, "map"), np.zeros((6, 6)), str(statuses[final])
         covariance[PLANAR] = covariances[final]
         links = [("map", "odom", pose.compose(odom.inverse())), ("odom", "base_link", odom)]
@@ -64,6 +64,14 @@ def _records(run: Run, footage: Footage) -> Iterator[Record]:
             messages["/amcl/particles"] = Fields(header=header, poses=[plain.placed(Pose.of(p)) for p in particles])
         yield Record("/tf", stamp, plain.TFMessage([plain.transform(stamp, *link) for link in links]))
         yield from (Record(topic, stamp, message) for topic, message in messages.items())
+
+
+def _maps(stamp: int, scene: Scene) -> Iterator[Record]:
+    """Those of the floor that the robot has come to."""
+    if scene.grid:
+        yield Record("/map", stamp, _grid(stamp, scene.grid))
+    if scene.landmarks:
+        yield Record("/landmark_map", stamp, _landmarks(stamp, scene.landmarks))
 
 
 def _grid(stamp: int, grid: OccupancyGrid) -> Fields:

@@ -11,11 +11,11 @@ from probrob_ros.core.estimate import Status
 from probrob_ros.core.se2 import Pose
 from probrob_ros.report import layers
 from probrob_ros.report.footage import MOST_CHANGES, PLAYER_FRAMES, Footage, Frame
-from probrob_ros.report.layers import STATUS_COLOURS, Layer, broken_at_jumps, half_axes
+from probrob_ros.report.layers import STATUS_COLOURS, Layer, half_axes
 from probrob_ros.report.page import Page
 from probrob_ros.report.picture import Picture, picture_of
 from probrob_ros.report.run import RAW_ODOMETRY, Run
-from probrob_ros.report.run_plots import closure_places
+from probrob_ros.report.scenes import Scene
 
 _POINTS = 240  # of a scan
 _PATH = 5000  # poses of the reference
@@ -34,58 +34,73 @@ _COLOURS = {status.value: colour for status, colour in STATUS_COLOURS.items()} |
 }
 
 
-def add_player(page: Page, run: Run, footage: Footage) -> None:
+def add_player(page: Page, run: Run, footage: Footage, scenes: Sequence[Scene]) -> None:
     """Times count from the first pose, and places from its position, since the page's numbers have 32 bits."""
-    frames, believed = _frames(run, footage), run.poses.track
-    rows, start, centre = [frame.row for frame in frames], believed[0, 0], run.track[0, 1:3]
-    track = believed.copy()
-    track[run.rows] = run.track  # what the final path lacks is shown as it was believed
+    frames, track = _frames(run, footage), run.whole_track
+    rows, start, centre = [frame.row for frame in frames], track[0, 0], run.track[0, 1:3]
     times, poses, axes = track[rows, 0], track[rows, 1:], half_axes(run.poses.covariances[rows])
     given = run.given_poses and (RAW_ODOMETRY if run.given_poses == RAW_ODOMETRY else "given")
-    statuses = [given or run.poses.statuses[row].value for row in rows]
     scans, sightings = [_scan_points(footage, frame) for frame in frames], [frame.sighted for frame in frames]
     particles = [Pose.of(at).inverse().transform(each.particles[:, :2]) for each, at in zip(frames, poses, strict=True)]
-    reference = run.comparison.reference[:, 1:3] if run.comparison else np.empty((0, 2))
-    reference = broken_at_jumps(reference[evenly(len(reference), _PATH)])
-    landmarks = run.landmarks.positions if run.landmarks else np.empty((0, 2))
-    closures, picture = closure_places(run), picture_of(run.grid) if run.grid else None
-    shown = np.vstack([run.track[:, 1:3], landmarks, picture.corners if picture else np.empty((0, 2))]) - centre
+    scene_of, tracking = (
+        np.argmax([scene.here[rows] for scene in scenes], axis=0),
+        run.has_status(Status.TRACKING)[rows],
+    )
+    joined = tracking[1:] & tracking[:-1] & (np.diff(scene_of) == 0) & ~layers.leaps(poses[:, :2])
     events, unlisted = _events(run, footage, rows, times)
+    earlier = [{"time": time - start, **_placed(picture_of(grid), centre)} for time, grid in footage.maps]
     data = {
         "times": (times - start).round(3).tolist(),
         "poses": _packed(poses - (*centre, 0)),
-        "joined": _joined(run, rows, poses),
+        "joined": [0, *joined.astype(int).tolist()],  # whether the path leads to a frame from the one before
         "ellipses": _packed(axes),
-        "statuses": statuses,
+        "statuses": [given or run.poses.statuses[row].value for row in rows],
         "scans": _ragged(scans),
         "sightings": _ragged(sightings),
         "particles": _ragged(particles),
-        "reference": _packed(reference - centre),
-        "landmarks": _packed(landmarks - centre),
-        "closures": _packed(np.column_stack([_frames_at(times, footage.closures), closures - centre])),
-        "corners": [(shown.min(axis=0) - 1).tolist(), (shown.max(axis=0) + 1).tolist()],
-        "map": _placed(picture, centre) if picture else None,
-        "earlier": [
-            {"time": round(time - start, 3), **_placed(picture_of(grid), centre)} for time, grid in footage.maps
-        ],
+        "scenes": [_scenery(scene, track, times, centre) for scene in scenes],
+        "sceneOf": scene_of.tolist(),
+        "earlier": earlier,
         "events": events,
         "spans": [[round(span.start, 3), span.status.value] for span in run.spans],
         "colours": _COLOURS | {given: layers.BLUE},
     }
     key = [
         Layer(poses, layers.BLUE, "the robot" + ", in the colour of its status" * (len(run.spans) > 1), "arrow"),
-        Layer(poses, _COLOURS["path"], "its path" + " while tracking" * (len(run.spans) > 1)),
+        Layer(poses[tracking], _COLOURS["path"], "its path" + " while tracking" * (len(run.spans) > 1)),
         Layer(axes[axes[:, 0] > 0], layers.BLUE, "its 95% ellipse", "rings"),
         Layer(max(scans, key=len), _COLOURS["scan"], "scan", "dots"),
         Layer(max(particles, key=len), _COLOURS["particles"], "particles", "dots"),
-        Layer(landmarks, _COLOURS["landmarks"], "landmarks", "spots"),
         Layer(max(sightings, key=len), _COLOURS["landmarks"], "sightings"),
-        Layer(reference, _COLOURS["reference"], "reference", "wide"),
-        Layer(closures, _COLOURS["loop closed"], "loop closed", "rings"),
     ]
+    for scene in scenes:
+        key.append(Layer(_landmarks(scene), _COLOURS["landmarks"], "landmarks", "spots"))
+        key.append(Layer(scene.reference, _COLOURS["reference"], "reference", "wide"))
+        key.append(Layer(track[scene.closures], _COLOURS["loop closed"], "loop closed", "rings"))
     page.player(data, key)
     if unlisted:
         page.paragraph(unlisted)
+
+
+def _scenery(scene: Scene, track: Array, times: Array, centre: Array) -> dict[str, Any]:
+    """What stays in place while the robot is on one floor. A closure is its frame, x and y."""
+    picture, closures = picture_of(scene.grid) if scene.grid else None, track[scene.closures]
+    breaks = np.diff(np.isnan(scene.reference[:, 0]), prepend=False)
+    reference = scene.reference[np.union1d(evenly(len(breaks), _PATH), np.flatnonzero(breaks))]
+    shown = np.vstack([track[scene.placed, 1:3], _landmarks(scene), *([picture.corners] if picture else [])]) - centre
+    shown = shown if len(shown) else np.zeros((1, 2))
+    return {
+        "name": scene.name,
+        "map": _placed(picture, centre) if picture else None,
+        "corners": [(shown.min(axis=0) - 1).tolist(), (shown.max(axis=0) + 1).tolist()],
+        "reference": _packed(reference - centre),
+        "landmarks": _packed(_landmarks(scene) - centre),
+        "closures": _packed(np.column_stack([_frames_at(times, closures[:, 0]), closures[:, 1:3] - centre])),
+    }
+
+
+def _landmarks(scene: Scene) -> Array:
+    return scene.landmarks.positions if scene.landmarks else np.empty((0, 2))
 
 
 def _frames(run: Run, footage: Footage) -> list[Frame]:
@@ -96,16 +111,9 @@ def _frames(run: Run, footage: Footage) -> list[Frame]:
     return sorted(chosen, key=lambda frame: frame.measurement.stamp)
 
 
-def _frames_at(times: Array, moments: Sequence[float]) -> Array:
+def _frames_at(times: Array, moments: Array | Sequence[float]) -> Array:
     """The index of the first frame from each moment on."""
     return np.asarray(times.searchsorted(moments).clip(max=len(times) - 1))
-
-
-def _joined(run: Run, rows: list[int], poses: Array) -> str:
-    """For each frame, 1 if the path leads to it from the one before, and 0 if it begins anew."""
-    tracking = np.array([run.poses.statuses[row] is Status.TRACKING for row in rows])
-    joined = tracking[1:] & tracking[:-1] & ~layers.leaps(poses[:, :2])
-    return "0" + "".join("01"[each] for each in joined.tolist())
 
 
 def _events(run: Run, footage: Footage, rows: list[int], times: Array) -> tuple[list[tuple[int, str, str]], str]:
@@ -122,6 +130,7 @@ def _events(run: Run, footage: Footage, rows: list[int], times: Array) -> tuple[
     if len(closures) < len(footage.closures):
         unlisted.append(f"{len(closures)} of {len(footage.closures):,} loop closures, all of which the map marks")
     remarks = [*footage.remarks, *((time, "loop closed", "") for time in closures)]
+    remarks += [(float(run.poses.track[row, 0]), "floor", name) for row, name in run.poses.stays[:MOST_CHANGES] if row]
     remarks += [(footage.warned[key], "warning", text) for key, text in run.problems.items() if key in footage.warned]
     frames = _frames_at(times, [time for time, _, _ in remarks]).tolist()
     events += [(frame, kind, text) for frame, (_, kind, text) in zip(frames, remarks, strict=True)]

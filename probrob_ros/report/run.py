@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from probrob_ros import __version__, kernels
 from probrob_ros.core.arrays import Array
@@ -96,8 +97,20 @@ class Run:
         believed, final = self.poses.track[:, 0], self.track[:, 0]
         if np.array_equal(believed, final):
             return np.arange(len(final))
+        return self.rows_at(final)
+
+    def rows_at(self, times: ArrayLike) -> Array:
+        """The first row of `poses` from each time on, or else the last."""
+        believed = self.poses.track[:, 0]
         order = believed.argsort(kind="stable")
-        return np.asarray(order[believed[order].searchsorted(final).clip(max=len(order) - 1)])
+        return np.asarray(order[believed[order].searchsorted(np.asarray(times)).clip(max=len(order) - 1)])
+
+    @property
+    def whole_track(self) -> Array:
+        """A row (N, 4) for each of `poses`: that of the final path, or what was believed where that has none."""
+        track = self.poses.track.copy()
+        track[self.rows] = self.track
+        return track
 
     @property
     def covariances(self) -> Array:
@@ -107,8 +120,14 @@ class Run:
     @property
     def statuses(self) -> Array:
         """The word (N,) for each row of `track`."""
-        lengths = np.diff([*(span.row for span in self.spans), len(self.poses)])
-        return np.asarray(np.repeat([span.status.value for span in self.spans], lengths)[self.rows])
+        return np.asarray(self._by_row([span.status.value for span in self.spans])[self.rows])
+
+    def has_status(self, status: Status) -> Array:
+        """Which rows (N,) of `poses` do."""
+        return self._by_row([span.status is status for span in self.spans])
+
+    def _by_row(self, of_spans: ArrayLike) -> Array:
+        return np.repeat(of_spans, np.diff([*(span.row for span in self.spans), len(self.poses)]))
 
     @cached_property
     def spans(self) -> list[Span]:

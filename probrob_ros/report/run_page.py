@@ -7,6 +7,7 @@ from probrob_ros.report.page import Page
 from probrob_ros.report.player import add_player
 from probrob_ros.report.run import Run
 from probrob_ros.report.run_plots import MOST_NUMBERED, path_layers, status_bands, time_panels
+from probrob_ros.report.scenes import scenes_of
 from probrob_ros.report.scores import LABELS
 
 _MOST_CHANGES = 40
@@ -24,11 +25,15 @@ def write_report(run: Run, path: Path) -> None:
     page.verdict(verdict_in_words(run))
     for title, address in run.links.items():
         page.link(title, address)
+    scenes = scenes_of(run)
     if run.footage and run.footage.frames:
-        add_player(page, run, run.footage)
+        add_player(page, run, run.footage, scenes)
     page.heading("The whole run")
     page.paragraph(run.headline())
-    page.map("The path on the map", path_layers(run), run.grid)
+    for scene in scenes:
+        if scene.name:
+            page.paragraph(f"The floor “{scene.name}”:")
+        page.map("The path on the map", path_layers(run, scene), scene.grid)
     _add_sections(page, run)
     if panels := time_panels(run):
         page.heading("Over time")
@@ -85,7 +90,8 @@ def _add_status(page: Page, run: Run) -> None:
 def _add_messages(page: Page, run: Run) -> None:
     tally, problems = run.tally, run.problems
     page.heading("Messages")
-    counts = {"used": tally.used, "dropped": tally.dropped}
+    used = {what: count for what, count in tally.used.items() if what != "odometry"}  # which counts only the ticks
+    counts = {"used": used or tally.used, "dropped": tally.dropped}
     page.table((verb, what, f"{count:,}") for verb in counts for what, count in counts[verb].items() if count)
     routine = [text for key, text in tally.warnings.items() if key not in problems]
     for opening, texts in (("Warnings:", [*problems.values()]), ("Notes, which call for no action:", routine)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array, evenly
+from probrob_ros.core.arrays import evenly
 from probrob_ros.core.estimate import Status
 from probrob_ros.report.layers import (
     BLACK,
@@ -20,6 +20,7 @@ from probrob_ros.report.layers import (
     outlines,
 )
 from probrob_ros.report.run import Run
+from probrob_ros.report.scenes import Scene
 from probrob_ros.slam.verdict import PLACE_RADIUS
 
 MOST_NUMBERED = 10  # places in dispute
@@ -27,36 +28,29 @@ _ELLIPSES = 40  # along the path
 _FIGURES = {"hits": (GREEN, "end on a wall"), "through_walls": (RED, "pass through a wall")}
 
 
-def path_layers(run: Run) -> list[Layer]:
+def path_layers(run: Run, scene: Scene) -> list[Layer]:
     """The path, coloured by status, with some of its ellipses."""
-    track, statuses, layers = run.track[:, 1:3], run.statuses, []
-    if run.comparison:
-        layers.append(Layer(broken_at_jumps(run.comparison.reference[:, 1:3]), GREEN, "reference", "wide"))
-    for status, colour in STATUS_COLOURS.items():
-        if status is Status.TRACKING and (chosen := statuses == status.value).any():
-            part = broken_at_jumps(np.where(chosen[:, None], track, np.nan))
-            layers.append(Layer(part, colour, f"path, {run.given_poses or status.value}"))
-        else:
-            layers.append(Layer(track[statuses == status.value], colour, status.value, "dots"))
-    some = evenly(len(track), _ELLIPSES)
-    if (covariances := run.covariances[some := some[statuses[some] == Status.TRACKING.value]]).any():
+    track, landmarks = run.whole_track[:, 1:3], scene.landmarks
+    rows = {status: scene.placed & run.has_status(status) for status in Status}
+    tracking = rows.pop(Status.TRACKING)
+    layers = [Layer(scene.reference, GREEN, "reference", "wide")]
+    if tracking.any():
+        line = broken_at_jumps(np.where(tracking[:, None], track, np.nan))
+        layers.append(Layer(line, BLUE, f"path, {run.given_poses or 'tracking'}"))
+    layers += [Layer(track[chosen], STATUS_COLOURS[status], status.value, "dots") for status, chosen in rows.items()]
+    some = np.flatnonzero(tracking)[evenly(int(tracking.sum()), _ELLIPSES)]
+    if (covariances := run.poses.covariances[some]).any():
         layers.append(Layer(outlines(track[some], half_axes(covariances)), BLACK, "some 95% ellipses"))
-    if run.landmarks:
-        layers.append(Layer(run.landmarks.positions, PURPLE, "landmarks", "spots"))
-        layers.append(Layer(outlines(run.landmarks.positions, half_axes(run.landmarks.covariances)), PURPLE))
-    layers += [Layer(closure_places(run), TEAL, "loop closed", "rings"), Layer(track[:1], BLACK, "start", "rings")]
-    if run.verdict and run.verdict.places:
+    if landmarks:
+        layers.append(Layer(landmarks.positions, PURPLE, "landmarks", "spots"))
+        layers.append(Layer(outlines(landmarks.positions, half_axes(landmarks.covariances)), PURPLE))
+    layers.append(Layer(track[scene.closures], TEAL, "loop closed", "rings"))
+    layers.append(Layer(track[scene.placed][:1], BLACK, "start", "rings"))
+    if run.verdict and run.verdict.places and scene.name in ("", *(floor.name for floor in run.floors[:1])):
         places = np.array(run.verdict.places)[:, :2]
         rings = outlines(places, np.tile((PLACE_RADIUS, PLACE_RADIUS, 0), (len(places), 1)))
         layers += [Layer(rings, RED, "in dispute"), Layer(places, RED, "", "dots", range(1, MOST_NUMBERED + 1))]
     return layers
-
-
-def closure_places(run: Run) -> Array:
-    """Where (N, 2) on the final path the robot was at each loop closure."""
-    track, times = run.track, run.footage.closures if run.footage else []
-    order = track[:, 0].argsort(kind="stable")
-    return np.asarray(track[order[track[order, 0].searchsorted(times).clip(max=len(track) - 1)], 1:3])
 
 
 def time_panels(run: Run) -> list[Panel]:

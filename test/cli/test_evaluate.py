@@ -1,9 +1,11 @@
 import json
+import re
 
 import numpy as np
 import pytest
 from pytest import approx
 
+from pages import text_of
 from probrob_ros.core.se2 import between, compose
 from probrob_ros.formats.tum import write_tum
 
@@ -69,3 +71,22 @@ def test_bad_relations_are_named(probrob, paths, tmp_path, text, cause):
     (tmp_path / "relations").write_text(text)
     status, _, error = probrob("evaluate", tmp_path / "good", tmp_path / "relations", "--relations")
     assert (status, cause in error) == (2, True)
+
+
+def test_another_frame_is_named_and_the_better_run_too(probrob, paths, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, track, frame in (("far", paths["good"], (560, 20, 1)), ("near", paths["poor <b>$"], (500, 0, 1))):
+        write_tum(tmp_path / name, np.column_stack([track[:, 0], compose(frame, track[:, 1:])]))
+    printed = probrob("evaluate", "near", "far", "true", "--out", "out")[1]
+    for words in (printed, text_of(tmp_path / "out" / "comparison.html")):
+        assert re.search(r"“far” is better: its RMS position error is 0\.\d+ m", words)
+        assert re.search(r"The frames seem to differ.* that of “far” by 560\.\d m and \d\d°", words)
+    _, printed, warning = probrob("evaluate", "far", "true", "--json")
+    figures = json.loads(printed)
+    assert (figures["rmse_m"] > 500, figures["other_frame"]["rmse_m"] < 1, "add --align" in warning) == (True,) * 3
+
+
+def test_a_run_that_covers_less_is_not_called_better_without_a_word(probrob, paths, tmp_path):
+    write_tum(tmp_path / "brief", paths["good"][:50])
+    printed = probrob("evaluate", tmp_path / "brief", tmp_path / "good", tmp_path / "true", "--align")[1]
+    assert "brief” covers only 5 s of 30 s" in printed

@@ -67,7 +67,7 @@ def test_drive_gives_every_policy_the_same_goals_in_random_worlds(probrob, tmp_p
     assert summary(tmp_path / "straight")["parameters"]["people"] == 2
     goals = [[(row["start_x"], row["goal_y"]) for row in trials(tmp_path / name)] for name in ("planner", "straight")]
     assert (goals[0] == goals[1], len(set(goals[0]))) == (True, 2)
-    assert "data:image/png" in (tmp_path / "planner" / "report.html").read_text()
+    assert "Reached 2 of 2 goals" in (tmp_path / "planner" / "report.html").read_text()
 
 
 def test_drive_keeps_to_the_masks_beside_the_map(probrob, tmp_path):

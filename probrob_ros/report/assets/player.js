@@ -16,16 +16,16 @@
     const all = Float32Array.from(unpack(centimetres, Int16Array), (value) => value / 100);
     return (frame) => all.subarray(2 * ends[frame], 2 * ends[frame + 1]);
   };
-  const [poses, ellipses, reference, landmarks, closures] = [
-    data.poses, data.ellipses, data.reference, data.landmarks, data.closures,
-  ].map((text) => unpack(text, Float32Array));
+  const floats = (text) => unpack(text, Float32Array), poses = floats(data.poses), ellipses = floats(data.ellipses);
+  const scenes = data.scenes.map((each) => ({ // one for each floor
+    ...each, reference: floats(each.reference), landmarks: floats(each.landmarks), closures: floats(each.closures),
+  }));
   const [scanAt, sightingsAt, particlesAt] = [data.scans, data.sightings, data.particles].map(ragged);
   const { times, colours } = data, last = times.length - 1, duration = Math.max(times[last], 0.001);
   const colourOf = (kind) => colours[kind] ?? colours.other;
   const poseAt = (index) => poses.subarray(3 * index, 3 * index + 3);
-  const maps = data.map ? [...data.earlier, { ...data.map, time: times[last] }] : []; // each from its time on
   const view = { x: 0, y: 0, scale: 1 }; // the middle, and pixels to a metre
-  let frame = 0, time = 0, playing = false;
+  let frame = 0, time = 0, playing = false, scene = null;
 
   // Drawing
 
@@ -43,7 +43,7 @@
     pen.stroke();
   }
 
-  function drawReference() {
+  function drawReference({ reference }) {
     stroke(`${colours.reference}66`, 4, () => {
       for (let i = 0; i < reference.length; i += 2) { // NaN, which breaks the line, is not drawn
         pen[i && !Number.isNaN(reference[i - 2]) ? "lineTo" : "moveTo"](reference[i], reference[i + 1]);
@@ -51,9 +51,11 @@
     });
   }
 
-  function drawPast() {
+  function drawPast({ closures }) {
     stroke(colours.path, 1.2, () => {
-      for (let i = 0; i <= frame; i++) pen[data.joined[i] === "1" ? "lineTo" : "moveTo"](poses[3 * i], poses[3 * i + 1]);
+      for (let i = 0; i <= frame; i++) {
+        if (scenes[data.sceneOf[i]] === scene) pen[data.joined[i] ? "lineTo" : "moveTo"](poses[3 * i], poses[3 * i + 1]);
+      }
     });
     const radius = 4 / view.scale;
     stroke(colours["loop closed"], 2, () => {
@@ -110,17 +112,18 @@
     if (follow.checked) [view.x, view.y] = pose;
     [canvas.width, canvas.height] = [width * density, height * density];
     pen.scale(density, density);
-    pen.fillStyle = data.map ? "#e1e1e1" : "white";
+    pen.fillStyle = scene.map ? "#e1e1e1" : "white";
     pen.fillRect(0, 0, width, height);
     pen.save();
     pen.translate(width / 2, height / 2);
     pen.scale(view.scale, -view.scale);
     pen.translate(-view.x, -view.y);
-    const map = maps.filter((each) => each.time <= times[frame]).at(-1) ?? maps[0];
+    const earlier = data.earlier.filter((each) => each.time <= times[frame]).at(-1) ?? data.earlier[0];
+    const map = (frame < last && earlier) || scene.map;
     if (map?.picture.width) inFrameOf(map.origin, () => drawMap(map));
-    drawReference();
-    drawPast();
-    dots(landmarks, colours.landmarks, 5);
+    drawReference(scene);
+    drawPast(scene);
+    dots(scene.landmarks, colours.landmarks, 5);
     stroke(colour, 1.5, () => pen.ellipse(pose[0], pose[1], ...ellipses.subarray(3 * frame, 3 * frame + 3), 0, 7));
     inFrameOf(pose, () => drawRobot(colour));
     pen.restore();
@@ -140,8 +143,11 @@
     slider.value = frame = index;
     const clock = `${times[frame].toFixed(1)} s`, status = data.statuses[frame], output = find("output");
     slider.setAttribute("aria-valuetext", `${clock}, ${status}`);
-    output.textContent = `${clock} `;
+    const before = scene;
+    scene = scenes[data.sceneOf[frame]];
+    output.textContent = `${scene.name && `${scene.name}, `}${clock} `;
     element("b", output, { borderColor: colourOf(status) }, status);
+    if (scene !== before) fit();
     draw();
   }
 
@@ -152,12 +158,13 @@
 
   // Pause at a frame, with the robot on the screen.
   function visit(index) {
+    setPlaying(false);
+    goTo(index);
     const [x, y] = poseAt(index), reach = (pixels) => (pixels / 2 - MARGIN) / view.scale;
     if (Math.abs(x - view.x) > reach(canvas.clientWidth) || Math.abs(y - view.y) > reach(canvas.clientHeight)) {
       Object.assign(view, { x, y });
+      draw();
     }
-    setPlaying(false);
-    goTo(index);
     reveal();
   }
 
@@ -204,11 +211,15 @@
     for (const part of [canvas, find(".controls")]) part.scrollIntoView({ block: "nearest" });
   }
 
-  function showAll() {
-    const [[left, bottom], [right, top]] = data.corners;
+  function fit() {
+    const [[left, bottom], [right, top]] = scene.corners;
     const scale = Math.min(canvas.clientWidth / (right - left), canvas.clientHeight / (top - bottom));
     Object.assign(view, { x: (left + right) / 2, y: (bottom + top) / 2, scale });
+  }
+
+  function showAll() {
     follow.checked = false;
+    fit();
     draw();
   }
 
@@ -277,8 +288,9 @@
   follow.onchange = window.onresize = draw;
   slider.oninput = () => goTo(Number(slider.value));
 
-  for (const map of maps) map.picture = Object.assign(new Image(), { onload: draw, src: `data:image/png;base64,${map.png}` });
+  for (const map of [...data.earlier, ...scenes.map((each) => each.map).filter(Boolean)]) {
+    map.picture = Object.assign(new Image(), { onload: draw, src: `data:image/png;base64,${map.png}` });
+  }
   buildTimeline();
-  showAll();
   show(0);
 })();
