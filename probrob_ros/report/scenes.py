@@ -36,11 +36,11 @@ def scenes_of(run: Run) -> list[Scene]:
     count, scenes = len(run.poses), []
     reference = run.comparison.reference if run.comparison else np.empty((0, 4))
     beside, closures = (run.rows_at(each) for each in (reference[:, 0], run.footage.closures if run.footage else []))
-    floors = [(floor.name, floor.grid, floor.landmarks) for floor in run.floors] or [("", run.grid, run.landmarks)]
-    for index, (name, grid, landmarks) in enumerate(floors):
+    for index, floor in enumerate(run.floors or (None,)):
+        name, maps = floor.name if floor else "", floor or run
         here = run.poses.floors == name if name else np.ones(count, bool)
         placed = here if index else here & np.isin(np.arange(count), run.rows)
         points = np.where(here[beside, None], reference[:, 1:3], np.nan)
         points = broken_at_jumps(points) if here[beside].any() else np.empty((0, 2))
-        scenes.append(Scene(name, grid, landmarks, here, placed, points, closures[here[closures]]))
+        scenes.append(Scene(name, maps.grid, maps.landmarks, here, placed, points, closures[here[closures]]))
     return scenes
