@@ -16,8 +16,8 @@ _MASKS = {  # likewise
     "speed_mask": ("", "The YAML file of a speed mask"),
 }
 _METHODS: dict[str, tuple[Arguments, Callable[[dict[str, str]], Suite], tuple[str, ...]]] = {
-    "mcl": (localization.ARGUMENTS, localization.choose, ("map", "initial_pose")),
-    "graph": (slam.ARGUMENTS, slam.choose, ("continue_from", "save_directory")),
+    "mcl": (localization.ARGUMENTS, localization.choose, ("map", "floors", "initial_pose")),
+    "graph": (slam.ARGUMENTS, slam.choose, ("continue_from", "save_directory", "several_floors")),
 }
 _OF_ONE_METHOD = {name: arguments[name] for arguments, _, names in _METHODS.values() for name in names}
 ARGUMENTS = {
@@ -42,6 +42,8 @@ def choose(arguments: dict[str, str]) -> Suite:
     defaults, choose_estimator, own = _METHODS[method]
     if foreign := [name for name in _OF_ONE_METHOD if arguments[name] and name not in own]:
         raise InputError(f"method:={method} has no use for {foreign[0]}:=; leave it out, or choose the other method")
+    if arguments["floors"] and (masks := [name for name in _MASKS if arguments[name]]):
+        raise InputError(f"{masks[0]}:= names no floor; put each floor's masks beside its map, as NAME_keepout.yaml")
     suite = choose_estimator({name: default for name, (default, _) in defaults.items()} | arguments)
     values: dict[str, object] = {name: suite.flag(name) for name in _FLAGS if arguments[name]}
     values |= {name: suite.path(name) for name in _MASKS if arguments[name]}

@@ -17,6 +17,7 @@ ARGUMENTS = {
         "For ekf, fast and seif: what occupancy_mapper saved; by default, any grid in continue_from",
     ),
     "save_directory": ("", "Where maps are saved; by default ~/probrob_maps"),
+    "several_floors": ("", "For graph: the robot may be carried to other floors; a lift is noticed without this"),
     "sonar_topic": ("", "For ekf, fast and seif: sonars to draw the grid with, such as sonar_0..7"),
     "inverse_model": ("", "For ekf, fast and seif: the ONNX file of a learned inverse sensor model"),
     **INPUTS,
@@ -36,7 +37,10 @@ def choose(arguments: dict[str, str]) -> Suite:
     if arguments["continue_from"] and "continue_from" not in entry.parameters.specs():
         raise InputError(f"method:={arguments['method']} cannot continue a map; choose graph, ekf, fast or seif")
     saved = {"continue_from": suite.path("continue_from")} if arguments["continue_from"] else {}
-    suite.add(node, **saving, **saved, **suite.replay_settings())
+    floors = {"several_floors": suite.flag("several_floors")} if arguments["several_floors"] else {}
+    if floors.keys() - entry.parameters.specs().keys():
+        raise InputError(f"method:={arguments['method']} maps one floor; for several_floors:=, choose graph")
+    suite.add(node, **saving, **saved, **floors, **suite.replay_settings())
     if arguments["continue_grid_from"] and ("scan" in entry.inputs or not saved):
         raise InputError("continue_grid_from:= goes with continue_from:= and method:=ekf, fast or seif")
     sonars = {"sonar_topic": arguments["sonar_topic"]} if arguments["sonar_topic"] else {}

@@ -10,6 +10,7 @@ from probrob_ros.catalog.lookup import defaults_of, pose_topic_of
 from probrob_ros.catalog.table import PROGRAMS
 from probrob_ros.core.arrays import Array
 from probrob_ros.formats import rviz
+from probrob_ros.formats.maps.floors import FloorFiles
 from probrob_ros.formats.maps.landmark_file import load_landmarks
 from probrob_ros.formats.maps.map_file import load_map
 from probrob_ros.formats.maps.masks import load_masks
@@ -82,6 +83,9 @@ def _displays_of(node: str, values: Mapping[str, Any], maps: list[str]) -> list[
     if node == "map_server" and values["yaml_filename"]:
         masks = load_masks(values["yaml_filename"])
         displays += [rviz.heat_map(f"Zones: {kind}", f"{values['topic_name']}_{kind}") for kind in masks]
+    if files := FloorFiles(values.get("floors", "")).files:
+        kinds = sorted({kind for file in files for kind in load_masks(file)})
+        displays += [rviz.heat_map(f"Zones: {kind}", f"{values['map_topic']}_{kind}") for kind in kinds]
     if node == "occupancy_mapper" and values["map_topic"] != maps[0]:
         displays.append(rviz.switched(rviz.grid("Map", values["map_topic"]), on=False))
     if node == "camera_landmarks" and values["camera_mode"] != "tf":
@@ -97,6 +101,8 @@ def _extent(nodes: Nodes) -> Array:
     """Points (N, 2) that the view should take in."""
     if files := _values(nodes, "yaml_filename"):
         return load_map(files[0]).extent
+    if floors := _values(nodes, "floors"):
+        return np.vstack([load_map(file).extent for file in FloorFiles(floors[0]).files])
     for file in _values(nodes, "landmarks_file"):
         if len(positions := load_landmarks(file).positions):
             return positions

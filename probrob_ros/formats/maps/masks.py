@@ -2,10 +2,13 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from probrob_ros.formats.maps.map_file import load_map, save_map
 from probrob_ros.maps.grid import OccupancyGrid
 
 KEEP_OUT, SPEED = KINDS = "keepout", "speed"
+NO_ZONES = OccupancyGrid(np.zeros((1, 1), np.int8), 1.0)  # on a topic, it takes back the last map's mask
 CLEARED_STAYS_BARRED = (
     "What the update cleared may have been drawn in on purpose, as stairs are, so map_keepout.yaml keeps the navigator "
     "off it. To drive there, use `probrob edit --allow`"

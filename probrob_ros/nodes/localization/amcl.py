@@ -14,6 +14,7 @@ from probrob_ros.nodes.localization.pose_keeper import PoseKeeper
 from probrob_ros.nodes.runtime.base import ManagedNode, best_effort
 from probrob_ros.nodes.runtime.cdr import packed_poses
 from probrob_ros.nodes.runtime.display import Display
+from probrob_ros.nodes.runtime.floor_service import serve_floor
 from probrob_ros.nodes.runtime.messages import message_type
 
 
@@ -31,18 +32,21 @@ class AmclNode(ManagedNode[LocalizerSettings]):
         self._particles = Display(self, PoseArray, "~/particles")
         cloud = message_type("nav2_msgs/msg/ParticleCloud")
         self._cloud = Display(self, cloud, "particle_cloud", best_effort(5)) if cloud else None
+        for floor in self._localization.setup.floors:
+            serve_floor(self, floor.name, self._set_floor)
         self.serve(Empty, "reinitialize_global_localization", lambda *_: self._search())
         self.serve(Empty, "request_nomotion_update", lambda *_: self._localization.localizer.force_update())
 
     @property
-    def _map_identity(self) -> str:
-        grid = self._localization.given
-        return grid.identity if grid else ""
+    def _map_identities(self) -> dict[str, str]:
+        """By floor."""
+        grid, floors = self._localization.given, self._localization.setup.floors
+        return {floor.name: floor.grid.identity for floor in floors} or {"": grid.identity if grid else ""}
 
     def _recall(self, amcl: Amcl) -> bool:
-        if belief := self._keeper.load(self._map_identity):
-            amcl.set_pose(belief.mean, verify=True)
-        return bool(belief)
+        if saved := self._keeper.load(self._map_identities):
+            amcl.set_pose(saved[0].mean, verify=True, floor=saved[1])
+        return bool(saved)
 
     def _show(self, amcl: Amcl, estimate: Estimate) -> None:
         (poses, weights), frame = amcl.particles, self._localization.sensors.frame
@@ -50,7 +54,14 @@ class AmclNode(ManagedNode[LocalizerSettings]):
         if self._cloud:
             self._cloud.show(lambda: packed_poses(estimate.stamp, frame, poses, weights))
         if estimate.status is Status.TRACKING:
-            self._keeper.offer(PoseGaussian(estimate.pose, estimate.covariance), self._map_identity)
+            belief = PoseGaussian(estimate.pose, estimate.covariance)
+            self._keeper.offer(belief, self._map_identities[estimate.floor], estimate.floor)
+        elif estimate.floor:
+            self._keeper.withdraw()
+
+    def _set_floor(self, name: str) -> None:
+        self._localization.localizer.set_floor(name)
+        self._localization.start_pose.started = True
 
     def _search(self) -> None:
         self._localization.localizer.search()

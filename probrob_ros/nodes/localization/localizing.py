@@ -12,10 +12,12 @@ from probrob_ros.core.estimate import Estimate
 from probrob_ros.core.jobs import run_on_thread
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.parameters import Parameters, part_of
+from probrob_ros.formats.maps.floors import FloorFiles
 from probrob_ros.formats.maps.landmark_file import LandmarkFile, load_landmarks
 from probrob_ros.ingest.pipeline import Event
 from probrob_ros.localization.start import Localizer
 from probrob_ros.maps.grid import OccupancyGrid
+from probrob_ros.nodes.localization.floor_maps import FloorMaps
 from probrob_ros.nodes.localization.start_pose import StartPose
 from probrob_ros.nodes.runtime.base import ManagedNode, Part
 from probrob_ros.nodes.runtime.inputs import MapListener
@@ -40,14 +42,18 @@ class Localization(Part):
         file = part_of(node.settings, LandmarkFile).landmarks_file
         if not file and "landmarks" in entry.needs:
             raise InputError("there are no landmarks to localize among; set landmarks_file")
-        for library in (*entry.libraries, *["scipy.spatial"] * bool(file)):
+        self._floor_maps = FloorMaps(node, lambda: self.localizer.floor) if part_of(node.settings, FloorFiles).files else None
+        floors = self._floor_maps.floors if self._floor_maps else ()
+        for library in (*entry.libraries, *["scipy.spatial"] * bool(file or floors)):
             importlib.import_module(library)
         landmarks, self._show = load_landmarks(file) if file else None, show
         self.setup = Setup(node.settings.seed.generator(), node.tally, run_on_thread, landmarks=landmarks)
-        self.sensors = Sensors(node, entry.inputs_given(landmarks), self._measure, self._react)
+        self.setup = self.setup._replace(grid=floors[0].grid if floors else None, floors=floors)
+        self.sensors = Sensors(node, entry.inputs_for(self.setup), self._measure, self._react)
         self._output = PoseOutput(node, self.sensors, entry.pose_topic)
-        self.start_pose = StartPose(node, self.sensors.ingest, self._output)
-        if entry.takes("grid"):
+        self.start_pose = StartPose(node, self.sensors.ingest, self._output, [floor.name for floor in floors])
+        self._output.floor = floors[0].name if floors else ""
+        if entry.takes("grid") and not floors:
             MapListener(node, self.sensors, self._use_map)
         self._create()
 
@@ -97,6 +103,8 @@ class Localization(Part):
         localizer = self.start_pose.ready(measurement.odom)
         if localizer and (estimate := self._output.update(localizer, measurement)):
             self._show(localizer, estimate)
+        if self._floor_maps:
+            self._floor_maps.follow()
 
     def _react(self, event: Event) -> None:
         if event is Event.CLOCK_RESET:

@@ -1,7 +1,7 @@
 """The part that starts a localizer, whichever of map, pose and activation comes first."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -34,16 +34,16 @@ class StartPose(Part):
     _tried_to_recall: bool
     started: bool
 
-    def __init__(self, node: ManagedNode[Any], ingest: Ingest, output: PoseOutput) -> None:
+    def __init__(self, node: ManagedNode[Any], ingest: Ingest, output: PoseOutput, floors: Collection[str] = ()) -> None:
         super().__init__(node)
         self.localizer: Localizer | None = None
         self.recall: Callable[[Any], bool] = lambda _: False
-        self._ingest, self._output = ingest, output
+        self._ingest, self._output, self._floors = ingest, output, floors
         self.reset()
         if node.settings.always_reset_initial_pose or node.kept.get("start") != node.settings.start:
             node.kept.update(start=node.settings.start, pose=None)
         if node.kept["pose"]:
-            self._pending = InitialPose(node.kept["pose"])
+            self._pending = node.kept["pose"]
         node.subscribe(PoseWithCovarianceStamped, "initialpose", self._take)
         if service := message_type("nav2_msgs/srv/SetInitialPose"):
             node.serve(service, "set_initial_pose", lambda request, _: self._take(request.pose))
@@ -72,7 +72,7 @@ class StartPose(Part):
         pending, self._pending = self._pending, None
         if pending:
             try:
-                localizer.set_pose(*pending)
+                _give(localizer, pending)
                 self.started = True
             except InputError as error:
                 self.node.tally.warn_once(str(error), f"Refused the initial pose: {error}")
@@ -81,9 +81,9 @@ class StartPose(Part):
         self.started = self.started or not self.node.settings.wait_for_initial_pose
 
     def _take(self, message: Message) -> None:
-        pose = initial_pose(message, self._ingest, self._output.correction)
+        pose = initial_pose(message, self._ingest, self._output.correction, self._floors)
         if self.localizer and pose.odom:
-            self.localizer.set_pose(*pose)
+            _give(self.localizer, pose)
             self._pending, self.started = None, True
         else:
             self._pending = pose
@@ -91,5 +91,11 @@ class StartPose(Part):
 
     def _remember(self) -> None:
         if estimate := self._output.estimate:
-            self.node.kept["pose"] = PoseGaussian.checked(estimate.pose) if estimate.status is Status.TRACKING else None
+            pose = InitialPose(PoseGaussian.checked(estimate.pose), floor=estimate.floor)
+            self.node.kept["pose"] = pose if estimate.status is Status.TRACKING else None
         self.localizer = None
+
+
+def _give(localizer: Any, pose: InitialPose) -> None:
+    """Only a localizer that has floors is told of one."""
+    localizer.set_pose(pose.belief, pose.odom, **({"floor": pose.floor} if pose.floor else {}))

@@ -12,6 +12,7 @@ from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Status
 from probrob_ros.core.measurements import Scan
 from probrob_ros.ingest.fields import PLANAR, Message, frame_name, placement_of, stamp_of
+from probrob_ros.ingest.floor_frames import floor_of
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode, Part, best_effort
 from probrob_ros.nodes.runtime.sensors import Sensors
 from probrob_ros.planning.navigator import Fix
@@ -20,7 +21,11 @@ _LONGEST_SILENCE = 3.0  # seconds by the steady clock, by which a localizer repe
 
 
 class BeliefListener(Part):
-    """The localizer's pose with its covariance, and its status, with which `hear` is called."""
+    """The localizer's pose with its covariance, and its status, with which `hear` is called.
+
+    Attributes:
+        floor: That of the latest pose, if there are several.
+    """
 
     def __init__(
         self, node: ManagedNode[Any], sensors: Sensors, topic: str, hear: Callable[[Status, str], None]
@@ -31,12 +36,17 @@ class BeliefListener(Part):
             raise InputError(f"pose_topic is '{topic}'; it must be a localizer's, as amcl_pose or graph_slam/pose is")
         self._sensors, self._hear, self._status = sensors, hear, Status.SEARCHING
         self._latest: Fix | None = None
+        self.floor = ""
         self._heard_at: float | None = None
         node.subscribe(DiagnosticStatus, self._status_topic, self._take_status, LATCHED)
         node.subscribe(PoseWithCovarianceStamped, topic, self._take_pose, best_effort(1))
 
     def forget(self) -> None:
         self._latest = None
+
+    def is_elsewhere(self, floor: str) -> bool:
+        """Whether the pose is on another floor than this."""
+        return self._latest is not None and self.floor != floor
 
     def fix_at(self, scan: Scan) -> Fix | None:
         """The latest pose, carried on to a scan by odometry."""
@@ -64,7 +74,8 @@ class BeliefListener(Part):
 
     def _take_pose(self, message: Message) -> None:
         frame, wanted, given = frame_name(message.header.frame_id), self._sensors.frame, message.pose
-        if frame != wanted:
+        if not (floor := floor_of(frame, wanted)) and frame != wanted:
             raise InputError(f"the pose is in '{frame}'; set global_frame_id, which is '{wanted}'")
         pose = placement_of(given.pose.position, given.pose.orientation).planar
+        self.floor = floor
         self._latest = Fix(stamp_of(message), pose, given.covariance.reshape(6, 6)[PLANAR])

@@ -3,6 +3,7 @@
 import importlib
 import logging
 import time
+from dataclasses import replace
 
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid as GridMessage
@@ -66,7 +67,7 @@ class NavigatorNode(ManagedNode[NavigatorSettings]):
         if settings.can_explore:
             Exploring(self, navigator, self.tasks)
         self._unknown = UnknownSpace(self, settings.map.map_topic, self._take_map)
-        MapListener(self, self._sensors, self._unknown.take)
+        self._maps = MapListener(self, self._sensors, self._hear_map)
         self._scanned_at, self._idle_at, self._shown = 0.0, time.monotonic(), object()
         self._route_outs = [Display(self, Path, topic) for topic in ("~/route", "plan")]
         self._values_out = self.advertise(GridMessage, "~/value_function", LATCHED)
@@ -81,7 +82,10 @@ class NavigatorNode(ManagedNode[NavigatorSettings]):
 
     def apply(self, settings: NavigatorSettings) -> None:
         zones = self._masks.zones(settings.navigation.safety.limits.max_speed)
-        self._navigator.configure(self._grid, settings.navigation, zones)
+        navigation = settings.navigation
+        if self._frames.floor:  # an unsure localizer may be showing another floor's map, without this one's stairs
+            navigation = replace(navigation, active_localization=False)
+        self._navigator.configure(self._grid, navigation, zones)
 
     def tick(self) -> None:
         solution = self._navigator.value_function
@@ -89,8 +93,19 @@ class NavigatorNode(ManagedNode[NavigatorSettings]):
             self._values_out.publish(grid_message(self.now, self._sensors.frame, solution.picture()))
             self._shown = solution
 
+    def _hear_map(self, grid: OccupancyGrid) -> None:
+        self._unknown.take(grid, whole=bool(self._maps.floor))
+
     def _take_map(self, grid: OccupancyGrid) -> None:
-        self._grid = grid
+        """On another floor, goals and obstacles mean nothing. A move by odometry, as out of the lift, goes on."""
+        navigator, floor = self._navigator, self._maps.floor
+        if self._grid and floor != self._frames.floor:
+            if self.tasks.current and (navigator.goal or not navigator.busy):
+                self.tasks.cancel(f"the goal is on the floor that the robot has left for {floor or 'another'}")
+            if navigator.planner:
+                navigator.planner.forget_obstacles()
+        self._grid, self._frames.floor = grid, floor
+        self._masks.take_map()
         self.apply(self.settings)
 
     def _take_goal(self, message: Message) -> None:
@@ -112,6 +127,7 @@ class NavigatorNode(ManagedNode[NavigatorSettings]):
 
     def _take_scan(self, scan: Scan) -> None:
         fix, self._scanned_at = self._belief.fix_at(scan), time.monotonic()
+        fix = None if self._belief.is_elsewhere(self._frames.floor) else fix
         self._report.pose = fix.pose if fix else self._report.pose
         self._navigator.take_scan(scan, fix)
         if self.active:
@@ -153,6 +169,8 @@ class NavigatorNode(ManagedNode[NavigatorSettings]):
             navigator.give_up(NoRouteError("; ".join(filter(None, [cause, self.missing()])), Cause.TIMEOUT))
         elif fault := self.tally.fault or self._masks.missing():
             navigator.hold(fault)
+        elif navigator.goal and self._belief.is_elsewhere(self._frames.floor):
+            navigator.hold(f"for the map of floor {self._belief.floor}")
         elif self._unknown.is_asking:
             navigator.hold("for the map's server to name its file")
         elif now - self._scanned_at > self.settings.sensor_timeout:

@@ -40,8 +40,9 @@ class UnknownSpace(Part):
     def is_asking(self) -> bool:
         return self._held is not None
 
-    def take(self, grid: OccupancyGrid) -> None:
-        if (grid.cells < FREE).any() or _NO_FILE in self.node.tally.warnings:
+    def take(self, grid: OccupancyGrid, *, whole: bool = False) -> None:
+        """`whole` says that the map is from a node of ours, which keeps unknown space."""
+        if whole or (grid.cells < FREE).any() or _NO_FILE in self.node.tally.warnings:
             self._hand_on(grid)
         else:
             self._held = grid

@@ -56,16 +56,16 @@ class StatusReport:
     """
 
     def __init__(self, node: ManagedNode[Any]) -> None:
-        self.status, self._reason = Status.SEARCHING, "no estimate yet"
+        self.status, self._reason, self._floor = Status.SEARCHING, "no estimate yet", ""
         self._figures: Mapping[str, float] = {}
         self.remarks: Mapping[str, str] = {}
         self.listeners: list[Callable[[Status, str], None]] = []
         self._node, self._board = node, StatusBoard(node)
 
-    def set(self, status: Status, reason: str = "", figures: Mapping[str, float] | None = None) -> None:
-        """A change of status is published at once."""
+    def set(self, status: Status, reason: str = "", figures: Mapping[str, float] | None = None, floor: str = "") -> None:
+        """A change of status or floor is published at once."""
         status, reason = overruled(status, reason, self._node.tally.fault)
-        changed = status is not self.status
+        changed, self._floor = status is not self.status or floor not in ("", self._floor), floor or self._floor
         self.status, self._reason, self._figures = status, reason, figures or {}
         if changed:
             log.log(logging.INFO if status is Status.TRACKING else logging.WARNING, "%s: %s", status.value, reason)
@@ -73,7 +73,8 @@ class StatusReport:
 
     def publish(self) -> None:
         reason = "; ".join(filter(None, dict.fromkeys([self._node.missing(), self._reason])))
-        values = {"reason": reason, **self.remarks} | {name: f"{value:.4g}" for name, value in self._figures.items()}
+        floor = {"floor": self._floor} if self._floor else {}
+        values = {"reason": reason, **floor, **self.remarks} | {name: f"{value:.4g}" for name, value in self._figures.items()}
         self._board.publish(_LEVELS.get(self.status, DiagnosticStatus.WARN), self.status.value, values)
         for listener in self.listeners:
             listener(self.status, reason)

@@ -16,6 +16,7 @@ from probrob_ros.core.measurements import NANOSECONDS, Measurement
 from probrob_ros.core.parameters import part_of
 from probrob_ros.core.se2 import Pose
 from probrob_ros.ingest.fields import Message, frame_name, grid_of, placement_of, stamp_of
+from probrob_ros.ingest.floor_frames import floor_of
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode, Part, best_effort
 from probrob_ros.nodes.runtime.diagnostics import silence
@@ -27,13 +28,13 @@ _FARTHEST_CARRIED = (0.5, 0.5)  # metres, radians; some estimators fall silent w
 
 
 class MapListener(Part):
-    """Calls back with each map that differs from the last."""
+    """Calls back with each map that differs from the last, or is another floor's."""
 
     def __init__(self, node: ManagedNode[Any], sensors: Sensors, callback: Callable[[OccupancyGrid], None]) -> None:
         super().__init__(node)
         self.grid: OccupancyGrid | None = None
         self._sensors, self._callback, self._topic = sensors, callback, part_of(node.settings, MapInput).map_topic
-        self._volatile = False
+        self._volatile, self.floor = False, ""
         node.subscribe(GridMessage, self._topic, self._take, LATCHED)
 
     def missing(self) -> str:
@@ -64,9 +65,10 @@ class MapListener(Part):
         if self.grid and part_of(self.node.settings, MapInput).first_map_only:
             return
         grid, frame, wanted = grid_of(message), frame_name(message.header.frame_id), self._sensors.ingest.global_frame
-        if frame and frame != wanted:
+        before, self.floor = self.floor, floor_of(frame, wanted)
+        if frame and frame != wanted and not self.floor:
             self.node.tally.warn_once("map frame", f"The map is in '{frame}', but global_frame_id is '{wanted}'")
-        if self.grid is None or grid.identity != self.grid.identity:
+        if self.grid is None or grid.identity != self.grid.identity or self.floor != before:
             log.info("Received a map of %d×%d cells of %g m", *grid.cells.shape[::-1], grid.resolution)
             self.grid = grid
             self._callback(grid)
@@ -117,7 +119,7 @@ class PoseListener(Part):
 
     def _take_pose(self, message: Message) -> None:
         frame, wanted, pose = frame_name(message.header.frame_id), self._sensors.ingest.global_frame, message.pose.pose
-        if frame != wanted:
+        if frame != wanted and not floor_of(frame, wanted):
             raise InputError(f"the pose is in '{frame}'; set global_frame_id, which is '{wanted}'")
         self._latest = stamp_of(message), placement_of(pose.position, pose.orientation).planar
 

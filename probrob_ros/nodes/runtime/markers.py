@@ -37,10 +37,10 @@ def text_marker(frame: str, group: str, colour: Colour, height: float, pose: Pos
     return message
 
 
-def status_marker(frame: str, pose: Pose, status: Status, reason: str) -> Message:
-    """The status, and its reason unless all is well, above the robot."""
+def status_marker(frame: str, pose: Pose, status: Status, reason: str, floor: str = "") -> Message:
+    """The status, and its reason or else its floor, above the robot."""
     colour = {Status.TRACKING: GREEN, Status.LOST: RED, Status.STALE: RED}.get(status, ORANGE)
-    return caption(frame, "status", colour, pose, label(status.value, "" if status is Status.TRACKING else reason))
+    return caption(frame, "status", colour, pose, label(status.value, floor if status is Status.TRACKING else reason))
 
 
 def caption(frame: str, group: str, colour: Colour, pose: Pose, text: str, *, below: bool = False) -> Message:

@@ -14,6 +14,7 @@ from probrob_ros.core.estimate import Estimate, Estimator, Status
 from probrob_ros.core.measurements import NANOSECONDS, Measurement
 from probrob_ros.core.se2 import Pose
 from probrob_ros.ingest.fields import Message, frame_name, stamp_of
+from probrob_ros.ingest.floor_frames import frame_of
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode, Part
 from probrob_ros.nodes.runtime.cdr import packed_pose, packed_transform
 from probrob_ros.nodes.runtime.inputs import middle_of_map
@@ -31,12 +32,14 @@ class PoseOutput(Part):
     Attributes:
         estimate: The latest.
         correction: map→odom, if there has been a fix.
+        floor: The one whose frame is being published, if there are several.
     """
 
     def __init__(self, node: ManagedNode[Any], sensors: Sensors, topic: str) -> None:
         super().__init__(node)
         self.estimate: Estimate | None = None
         self.correction: Pose | None = None
+        self.floor, self._floor_sent = "", 0
         self._sensors, self._odometry = sensors, sensors.ingest.odometry
         self._sent: deque[int] = deque(maxlen=500)  # stamps of our own map→odom, which comes back to us
         self._reminded: int | None = None  # the stamp since which it has been silent about having no fix
@@ -57,14 +60,21 @@ class PoseOutput(Part):
             return None
         self.estimate = estimate
         self._sensors.ingest.gyro.learn_from(estimate)
-        self._sensors.report.set(estimate.status, estimate.reason, estimate.figures)
+        self.floor = estimate.floor
+        self._broadcast_the_floor(estimate.stamp)
+        self._sensors.report.set(estimate.status, estimate.reason, estimate.figures, estimate.floor)
         if estimate.has_fix and not (estimate.status is Status.LOST and self.node.settings.stop_tf_when_lost):
             self.correction = estimate.pose.compose(self._sensors.ingest.own_odom(measurement).inverse())
             self._broadcast(estimate.stamp, self.correction)
-            self._pose_out.publish(packed_pose(estimate.stamp, self._sensors.frame, estimate.pose, estimate.covariance))
+            frame = frame_of(self.floor, self._sensors.frame)
+            self._pose_out.publish(packed_pose(estimate.stamp, frame, estimate.pose, estimate.covariance))
         self._explain_the_lack_of_tf(estimate)
         self._show_status(*self._shown)  # so that it keeps up with the robot
         return estimate
+
+    def tick(self) -> None:
+        if self.floor and not self.estimate:
+            self._broadcast_the_floor(self.node.now)
 
     def time_jumped(self) -> None:
         self.estimate = self.correction = self._reminded = None
@@ -87,13 +97,20 @@ class PoseOutput(Part):
         self._shown = status, reason
         if self._marker_out.get_subscription_count():
             pose = self.estimate.pose if self.estimate and self.estimate.has_fix else middle_of_map(self.node)
-            self._marker_out.publish(status_marker(self._sensors.frame, pose, status, reason))
+            self._marker_out.publish(status_marker(self._sensors.frame, pose, status, reason, self.floor))
 
     def _broadcast(self, stamp: int, correction: Pose) -> None:
         stamp += round(self.node.settings.transform_tolerance * NANOSECONDS)
         if self.node.settings.tf_broadcast and stamp not in self._sent:
             self._sent.append(stamp)
             self._tf_out.publish(packed_transform(stamp, self._sensors.frame, self._odometry.odom_frame, correction))
+
+    def _broadcast_the_floor(self, stamp: int) -> None:
+        """Also without a fix, so that RViz shows the map. Other floors get no transform, so Nav2 refuses their goals."""
+        if self.floor and self.node.settings.tf_broadcast and stamp != self._floor_sent:
+            self._floor_sent, frame = stamp, self._sensors.frame
+            stamp += round(self.node.settings.transform_tolerance * NANOSECONDS)
+            self._tf_out.publish(packed_transform(stamp, frame, frame_of(self.floor, frame), Pose()))
 
     def _look_for_a_second_publisher(self, message: Message) -> None:
         for entry in message.transforms if self.node.active and self.node.settings.tf_broadcast else ():

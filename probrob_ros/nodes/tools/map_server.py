@@ -12,7 +12,7 @@ from nav_msgs.srv import GetMap
 from probrob_ros.catalog.programs.map_server import MapServerSettings
 from probrob_ros.core.errors import InputError
 from probrob_ros.formats.maps.map_file import MapImageError, load_map
-from probrob_ros.formats.maps.masks import load_masks
+from probrob_ros.formats.maps.masks import NO_ZONES, load_masks
 from probrob_ros.ingest.fields import Message, frame_name
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
@@ -20,8 +20,6 @@ from probrob_ros.nodes.runtime.diagnostics import StatusBoard
 from probrob_ros.nodes.runtime.messages import grid_message, message_type
 
 log = logging.getLogger(__name__)
-
-_NO_ZONES = OccupancyGrid(np.zeros((1, 1), np.int8), 1.0)  # takes back the last map's mask
 
 
 class MapServerNode(ManagedNode[MapServerSettings]):
@@ -60,7 +58,7 @@ class MapServerNode(ManagedNode[MapServerSettings]):
 
     def _load(self, path: str) -> None:
         grid = load_map(path, keep_grey_unknown=self.settings.file.keep_grey_unknown, tally=self.tally)
-        masks, frame = dict.fromkeys(self._masks_out, _NO_ZONES) | load_masks(path), frame_name(self.settings.frame_id)
+        masks, frame = dict.fromkeys(self._masks_out, NO_ZONES) | load_masks(path), frame_name(self.settings.frame_id)
         self._message = grid_message(self.now, frame, grid)
         self._masks = {kind: grid_message(self.now, frame, mask) for kind, mask in masks.items()}
         for kind in masks.keys() - self._masks_out.keys():
