@@ -21,6 +21,7 @@ RUN_FILES = (PATH_FILE, "poses.csv", SUMMARY, REPORT)
 _GRIDS = tuple(f"{stem}.{suffix}" for stem in ("map", "map_keepout", "map_speed") for suffix in ("yaml", "pgm"))
 MAP_FILES = (*_GRIDS, "landmarks.csv", "graph.g2o", "graph_state.npz")
 APART = "apart_[0-9]*.*"  # the maps and paths of parts that SLAM could not join
+FLOORS = "floor_[0-9]*"  # the folders of the floors after the first
 
 
 @dataclass
@@ -96,7 +97,7 @@ def _precious(folder: Path, new: Path) -> set[str]:
         (new / PATH_FILE).exists() and not (_holds_slam_path(new) and _same(folder / PATH_FILE, new / PATH_FILE))
     )
     run = {name for name in RUN_FILES if (folder / name).is_file()} if spoiled and _holds_slam_path(folder) else set()
-    return maps | run | {part.name for part in folder.glob(APART) if maps}
+    return maps | run | {part.name for pattern in (APART, FLOORS) for part in folder.glob(pattern) if maps}
 
 
 def _holds_slam_path(folder: Path) -> bool:

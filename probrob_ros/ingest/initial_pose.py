@@ -19,7 +19,9 @@ class InitialPose(NamedTuple):
     floor: str = ""
 
 
-def initial_pose(message: Message, ingest: Ingest, correction: Pose | None, floors: Collection[str] = ()) -> InitialPose:
+def initial_pose(
+    message: Message, ingest: Ingest, correction: Pose | None, floors: Collection[str] = ()
+) -> InitialPose:
     """Read a PoseWithCovarianceStamped. `correction` is map→odom, by which a pose in the odometry frame is placed."""
     belief, frame, stamp = belief_of(message), frame_name(message.header.frame_id), stamp_of(message)
     floor = floor_of(frame, ingest.global_frame)

@@ -9,7 +9,6 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.measurements import HIT, NO_RETURN, Scan
 from probrob_ros.core.parameters import Parameters, parameter
-from probrob_ros.core.se2 import Pose
 
 
 @dataclass(frozen=True)
@@ -36,12 +35,17 @@ class Lift:
     """Tells a ride from the scans: a door shuts the robot into a small room, and opens again.
 
     It keeps the view all round from one spot, so a lidar that sees only ahead serves if the robot turns to the door.
+
+    Args:
+        sectors: Into which that view is divided.
+        pause: Seconds at one spot after which the robot may be waiting for a door.
     """
 
-    def __init__(self, sectors: int = 90) -> None:
-        self._latest, self._farthest = np.full(sectors, np.nan), np.full(sectors, np.nan)  # metres, by bearing
+    def __init__(self, sectors: int = 90, pause: float = 0.5) -> None:
+        self._latest = self._farthest = self._nothing = np.full(sectors, np.nan)  # metres, by bearing
+        self._pause = pause
         self._rays = np.exp(1j * math.tau * (np.arange(sectors) + 0.5) / sectors)
-        self._spot: Pose | None = None  # by odometry
+        self._spot: Scan | None = None  # the first from where the robot stands
         self._shut_since: float | None = None
         self.ride = Ride.NONE
 
@@ -58,12 +62,12 @@ class Lift:
     def _is_shut_in(self, scan: Scan, p: LiftParameters) -> bool:
         if self._shut_since is not None:
             return not (self._view(scan, 2 * p.lift_size) > p.lift_size).any()
-        if 2 * np.count_nonzero(scan.ranges < p.lift_size) < len(scan.ranges):
-            self._spot = None
-            return False
-        if self._spot is None or math.dist(self._spot[:2], scan.odom[:2]) > p.lift_door_width / 10:
-            self._spot, self._latest[:], self._farthest[:] = scan.odom, np.nan, np.nan
-            return False
+        if self._spot is None or math.dist(self._spot.odom[:2], scan.odom[:2]) > p.lift_door_width / 10:
+            self._spot, self._latest, self._farthest = scan, self._nothing, self._nothing
+        if scan.time - self._spot.time < self._pause or 4 * np.count_nonzero(scan.ranges < p.lift_size) < len(
+            scan.ranges
+        ):
+            return False  # as for most scans, which so cost next to nothing
         view = self._view(scan, 2 * p.lift_size)
         self._latest, self._farthest = np.where(np.isnan(view), self._latest, view), np.fmax(self._farthest, view)
         unseen = np.isnan(self._latest)  # a few sectors may be, behind the robot's own posts

@@ -6,10 +6,11 @@ from typing import TypeVar
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
-from probrob_ros.core.estimate import Estimator
+from probrob_ros.core.estimate import Estimator, floor_name
 from probrob_ros.core.measurements import Measurement, is_sensed
 from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.pipeline import Event
+from probrob_ros.maps.floor import Floor
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.recovery.judge import overruled
@@ -90,6 +91,10 @@ def follow_slam(
     mapped = method.finish(mapping)
     run.grid, run.landmarks, run.graph = mapped.grid, mapped.landmarks, mapped.graph
     judge_map(run, audited.audit, mapped)
+    if run.poses.stays:
+        audited.check_floors(mapped, RangeBearingParameters().taking(run.parameters))
+        floors = ((floor_name(1), mapped), *mapped.floors)
+        run.floors = tuple(Floor(each.grid, each.landmarks, name=name) for name, each in floors if each.grid)
     track = method.track() if isinstance(method, WithGrid) else mapped.track
     run.smoothed = None if track is None else audited.clock.restored(track)
     return mapped

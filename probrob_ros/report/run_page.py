@@ -60,6 +60,10 @@ def _add_sections(page: Page, run: Run) -> None:
         )
         rows = enumerate(places[:MOST_NUMBERED], 1)
         page.table((number, f"({x:.1f}, {y:.1f})", f"{count} scans or sightings") for number, (x, y, count) in rows)
+    if run.poses.stays:
+        from probrob_ros.report.floor_section import add_floor_section
+
+        add_floor_section(page, run.poses)
     if run.change:
         from probrob_ros.report.change_section import add_change_section
 

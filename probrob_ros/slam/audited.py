@@ -5,6 +5,8 @@ from dataclasses import replace
 from probrob_ros.core.estimate import Estimate, Estimator
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.tally import Tally
+from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
+from probrob_ros.slam.interface import Mapped
 from probrob_ros.slam.landmark.slam import LandmarkSlam
 from probrob_ros.slam.revisit_check import RevisitCheck
 from probrob_ros.slam.steady_clock import SteadyClock
@@ -31,6 +33,12 @@ class AuditedSlam:
         if estimate is None or steady is measurement:
             return estimate
         return replace(estimate, stamp=estimate.stamp - steady.stamp + measurement.stamp)
+
+    def check_floors(self, mapped: Mapped, sensor: RangeBearingParameters) -> None:
+        """The verdict is on the first floor. Warn of any other that is in dispute."""
+        for name, floor in mapped.floors:
+            if (verdict := self.audit.verdict(floor, sensor)).places:
+                self._tally.warn_once(f"verdict on {name}", f"On {name}: {verdict.text}")
 
     def odometry_jumped(self) -> None:
         self._method.odometry_jumped()

@@ -27,6 +27,7 @@ class Mapped(NamedTuple):
     track: Array | None = None
     graph: "GraphMap | None" = None
     apart: tuple[LandmarkMap, ...] = ()  # what a landmark method mapped after a carry, and could not join
+    floors: tuple[tuple[str, "Mapped"], ...] = ()  # those after the first, with their names
 
 
 @runtime_checkable

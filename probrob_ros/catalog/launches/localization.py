@@ -28,7 +28,9 @@ def choose(arguments: dict[str, str]) -> Suite:
     """The nodes to start."""
     suite = Suite(arguments)
     node, start = suite.estimator("localize"), _start(arguments["initial_pose"])
-    node = localizer_for(node, has_grid=bool(arguments["map"] or arguments["floors"]), has_landmarks=bool(arguments["landmarks"]))
+    node = localizer_for(
+        node, has_grid=bool(arguments["map"] or arguments["floors"]), has_landmarks=bool(arguments["landmarks"])
+    )
     entry = entry_of(node)
     if arguments["landmarks"] and not entry.takes("landmarks"):
         raise InputError(f"method:={arguments['method']} uses no landmarks; leave landmarks:= out, or choose mcl")

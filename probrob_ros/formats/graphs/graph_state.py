@@ -17,6 +17,7 @@ from probrob_ros.core.measurements import HIT, INVALID, NO_ID, Scan
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.files import existing, write_atomically
+from probrob_ros.formats.maps.floors import upper_floors
 from probrob_ros.formats.maps.saved_maps import STATE_FILE
 from probrob_ros.models.landmark.partial import RangeModel
 from probrob_ros.models.landmark.range_bearing import RangeBearingModel, RangeBearingParameters
@@ -61,7 +62,12 @@ class Continuing(Parameters):
     )
 
     def load(self) -> GraphMap | None:
-        return load_state(self.continue_from) if self.continue_from else None
+        """With the further floors that lie beside it."""
+        if not self.continue_from:
+            return None
+        state, path = load_state(self.continue_from), existing(self.continue_from, "saved map")
+        folders = upper_floors(path if path.is_dir() else path.parent)
+        return replace(state, floors={name: load_state(folder) for name, folder in folders.items()})
 
 
 def save_state(state: GraphMap, path: str | Path) -> None:

@@ -42,7 +42,9 @@ class Localization(Part):
         file = part_of(node.settings, LandmarkFile).landmarks_file
         if not file and "landmarks" in entry.needs:
             raise InputError("there are no landmarks to localize among; set landmarks_file")
-        self._floor_maps = FloorMaps(node, lambda: self.localizer.floor) if part_of(node.settings, FloorFiles).files else None
+        self._floor_maps = (
+            FloorMaps(node, lambda: self.localizer.floor) if part_of(node.settings, FloorFiles).files else None
+        )
         floors = self._floor_maps.floors if self._floor_maps else ()
         for library in (*entry.libraries, *["scipy.spatial"] * bool(file or floors)):
             importlib.import_module(library)

@@ -34,7 +34,9 @@ class StartPose(Part):
     _tried_to_recall: bool
     started: bool
 
-    def __init__(self, node: ManagedNode[Any], ingest: Ingest, output: PoseOutput, floors: Collection[str] = ()) -> None:
+    def __init__(
+        self, node: ManagedNode[Any], ingest: Ingest, output: PoseOutput, floors: Collection[str] = ()
+    ) -> None:
         super().__init__(node)
         self.localizer: Localizer | None = None
         self.recall: Callable[[Any], bool] = lambda _: False

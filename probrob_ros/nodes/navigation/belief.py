@@ -21,11 +21,7 @@ _LONGEST_SILENCE = 3.0  # seconds by the steady clock, by which a localizer repe
 
 
 class BeliefListener(Part):
-    """The localizer's pose with its covariance, and its status, with which `hear` is called.
-
-    Attributes:
-        floor: That of the latest pose, if there are several.
-    """
+    """The localizer's pose with its covariance, and its status, with which `hear` is called."""
 
     def __init__(
         self, node: ManagedNode[Any], sensors: Sensors, topic: str, hear: Callable[[Status, str], None]
@@ -36,7 +32,7 @@ class BeliefListener(Part):
             raise InputError(f"pose_topic is '{topic}'; it must be a localizer's, as amcl_pose or graph_slam/pose is")
         self._sensors, self._hear, self._status = sensors, hear, Status.SEARCHING
         self._latest: Fix | None = None
-        self.floor = ""
+        self._floor_of_pose = self._floor_of_status = ""
         self._heard_at: float | None = None
         node.subscribe(DiagnosticStatus, self._status_topic, self._take_status, LATCHED)
         node.subscribe(PoseWithCovarianceStamped, topic, self._take_pose, best_effort(1))
@@ -45,8 +41,8 @@ class BeliefListener(Part):
         self._latest = None
 
     def is_elsewhere(self, floor: str) -> bool:
-        """Whether the pose is on another floor than this."""
-        return self._latest is not None and self.floor != floor
+        """Whether the pose or the status is of another floor than this. Either may come first, or before the map."""
+        return self._latest is not None and not floor == self._floor_of_pose == self._floor_of_status
 
     def fix_at(self, scan: Scan) -> Fix | None:
         """The latest pose, carried on to a scan by odometry."""
@@ -64,7 +60,9 @@ class BeliefListener(Part):
     def _take_status(self, message: Message) -> None:
         self._heard_at = time.monotonic()
         status = next((status for status in Status if status.value == message.message), Status.STALE)
-        self._set(status, next((entry.value for entry in message.values if entry.key == "reason"), ""))
+        values = {entry.key: entry.value for entry in message.values}
+        self._floor_of_status = values.get("floor", "")
+        self._set(status, values.get("reason", ""))
 
     def _set(self, status: Status, reason: str) -> None:
         if status is not self._status:  # a pose from before may be far from where the robot was found
@@ -77,5 +75,5 @@ class BeliefListener(Part):
         if not (floor := floor_of(frame, wanted)) and frame != wanted:
             raise InputError(f"the pose is in '{frame}'; set global_frame_id, which is '{wanted}'")
         pose = placement_of(given.pose.position, given.pose.orientation).planar
-        self.floor = floor
+        self._floor_of_pose = floor
         self._latest = Fix(stamp_of(message), pose, given.covariance.reshape(6, 6)[PLANAR])

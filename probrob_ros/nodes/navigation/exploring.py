@@ -44,14 +44,19 @@ class Exploring(Part):
             self._set("paused", "the node was deactivated")
             self._publish()
 
+    def forget(self, cause: str) -> None:
+        """SLAM begins a new map, in which home is elsewhere."""
+        if self._state != "saving":
+            self._explorer = self._task = None
+            self._set("idle", f"{cause}; call explore/start")
+
     def tick(self) -> None:
         """Follow the task to its end, and the saving after it."""
         before, self._now = self._now, self.node.now
+        if self._now < before:
+            self.forget("time jumped back")
         explorer, task = self._explorer, self._task
-        if self._now < before and self._state != "saving":  # SLAM begins a new map, in which home is elsewhere
-            self._explorer = self._task = None
-            self._set("idle", "time jumped back; call explore/start")
-        elif explorer and task and self._state == "exploring":
+        if explorer and task and self._state == "exploring":
             if task.outcome is Outcome.RUNNING:
                 self._set("exploring", explorer.doing)
             elif task.outcome is Outcome.CANCELLED:

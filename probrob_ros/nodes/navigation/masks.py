@@ -55,7 +55,9 @@ class Masks(Part):
 
     def zones(self, top_speed: float) -> Zones:
         """As they stand."""
-        masks = [(self._meanings[topic], mask) for topic, mask in self._masks.items() if self._is_here(self._floors[topic])]
+        masks = [
+            (self._meanings[topic], mask) for topic, mask in self._masks.items() if self._is_here(self._floors[topic])
+        ]
         files = self._files if self._is_here("") else Zones()
         keep_out = tuple(mask for meaning, mask in masks if not meaning)
         speed = tuple(meaning(mask) for meaning, mask in masks if meaning)

@@ -14,6 +14,7 @@ from probrob_ros.catalog.programs.navigator import NavigatorSettings, policy_nam
 from probrob_ros.core.arrays import evenly
 from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.errors import InputError
+from probrob_ros.core.estimate import floor_name
 from probrob_ros.core.jobs import run_on_thread
 from probrob_ros.core.measurements import Scan
 from probrob_ros.ingest.fields import Message
@@ -64,8 +65,7 @@ class NavigatorNode(ManagedNode[NavigatorSettings]):
         self._masks = Masks(self, self._frames, lambda: self.apply(self.settings))
         self._actions = Nav2Actions(self, self.tasks, self._robot)
         StandIns(self, navigator, self._sensors.frame, lambda: not self._belief.missing())
-        if settings.can_explore:
-            Exploring(self, navigator, self.tasks)
+        self._exploring = Exploring(self, navigator, self.tasks) if settings.can_explore else None
         self._unknown = UnknownSpace(self, settings.map.map_topic, self._take_map)
         self._maps = MapListener(self, self._sensors, self._hear_map)
         self._scanned_at, self._idle_at, self._shown = 0.0, time.monotonic(), object()
@@ -99,9 +99,11 @@ class NavigatorNode(ManagedNode[NavigatorSettings]):
     def _take_map(self, grid: OccupancyGrid) -> None:
         """On another floor, goals and obstacles mean nothing. A move by odometry, as out of the lift, goes on."""
         navigator, floor = self._navigator, self._maps.floor
-        if self._grid and floor != self._frames.floor:
+        if self._grid and (floor or floor_name(1)) != (self._frames.floor or floor_name(1)):
             if self.tasks.current and (navigator.goal or not navigator.busy):
                 self.tasks.cancel(f"the goal is on the floor that the robot has left for {floor or 'another'}")
+            if self._exploring:
+                self._exploring.forget("the robot is on another floor")
             if navigator.planner:
                 navigator.planner.forget_obstacles()
         self._grid, self._frames.floor = grid, floor
@@ -170,7 +172,7 @@ class NavigatorNode(ManagedNode[NavigatorSettings]):
         elif fault := self.tally.fault or self._masks.missing():
             navigator.hold(fault)
         elif navigator.goal and self._belief.is_elsewhere(self._frames.floor):
-            navigator.hold(f"for the map of floor {self._belief.floor}")
+            navigator.hold("for the map of the floor that the localizer is on")
         elif self._unknown.is_asking:
             navigator.hold("for the map's server to name its file")
         elif now - self._scanned_at > self.settings.sensor_timeout:

@@ -35,7 +35,9 @@ class StateReport(StatusReport):
         self._navigator, self._told = navigator, navigator.state
         self._marker_out = node.advertise(Marker, "~/status_marker")
 
-    def set(self, status: Status, reason: str = "", figures: Mapping[str, float] | None = None, floor: str = "") -> None:
+    def set(
+        self, status: Status, reason: str = "", figures: Mapping[str, float] | None = None, floor: str = ""
+    ) -> None:
         """The navigator tells of late sensors itself, and sooner."""
 
     def publish_change(self) -> None:

@@ -62,7 +62,9 @@ class StatusReport:
         self.listeners: list[Callable[[Status, str], None]] = []
         self._node, self._board = node, StatusBoard(node)
 
-    def set(self, status: Status, reason: str = "", figures: Mapping[str, float] | None = None, floor: str = "") -> None:
+    def set(
+        self, status: Status, reason: str = "", figures: Mapping[str, float] | None = None, floor: str = ""
+    ) -> None:
         """A change of status or floor is published at once."""
         status, reason = overruled(status, reason, self._node.tally.fault)
         changed, self._floor = status is not self.status or floor not in ("", self._floor), floor or self._floor
@@ -74,7 +76,9 @@ class StatusReport:
     def publish(self) -> None:
         reason = "; ".join(filter(None, dict.fromkeys([self._node.missing(), self._reason])))
         floor = {"floor": self._floor} if self._floor else {}
-        values = {"reason": reason, **floor, **self.remarks} | {name: f"{value:.4g}" for name, value in self._figures.items()}
+        values = {"reason": reason, **floor, **self.remarks} | {
+            name: f"{value:.4g}" for name, value in self._figures.items()
+        }
         self._board.publish(_LEVELS.get(self.status, DiagnosticStatus.WARN), self.status.value, values)
         for listener in self.listeners:
             listener(self.status, reason)

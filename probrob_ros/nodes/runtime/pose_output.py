@@ -106,7 +106,7 @@ class PoseOutput(Part):
             self._tf_out.publish(packed_transform(stamp, self._sensors.frame, self._odometry.odom_frame, correction))
 
     def _broadcast_the_floor(self, stamp: int) -> None:
-        """Also without a fix, so that RViz shows the map. Other floors get no transform, so Nav2 refuses their goals."""
+        """Also without a fix, so that RViz shows the map. TF leads to no other floor."""
         if self.floor and self.node.settings.tf_broadcast and stamp != self._floor_sent:
             self._floor_sent, frame = stamp, self._sensors.frame
             stamp += round(self.node.settings.transform_tolerance * NANOSECONDS)

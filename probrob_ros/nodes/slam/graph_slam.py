@@ -12,14 +12,16 @@ from visualization_msgs.msg import MarkerArray
 from probrob_ros.catalog.common import EstimatorSettings
 from probrob_ros.core.arrays import Array, evenly
 from probrob_ros.core.errors import InputError
-from probrob_ros.core.estimate import Estimate
+from probrob_ros.core.estimate import Estimate, floor_name
 from probrob_ros.core.jobs import run_on_thread
 from probrob_ros.core.parameters import part_of
 from probrob_ros.ingest.fields import Message
+from probrob_ros.ingest.floor_frames import frame_of
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
 from probrob_ros.nodes.runtime.display import Display
+from probrob_ros.nodes.runtime.floor_service import serve_floor
 from probrob_ros.nodes.runtime.markers import BLUE, PURPLE, RED, line_marker
 from probrob_ros.nodes.runtime.memory import return_large_blocks
 from probrob_ros.nodes.runtime.messages import grid_message
@@ -47,11 +49,13 @@ class GraphSlamNode(ManagedNode[EstimatorSettings]):
         self._drawing, self._drawn = Drawing(self.tally), PoseGraph()
         self._drawing_lock = threading.Lock()  # two drawings at once would take twice the memory
         self._map_job: Future[tuple[OccupancyGrid, Message] | None] | None = None
-        self._grid: OccupancyGrid | None = None  # the latest drawn
+        self._grids: dict[str, OccupancyGrid] = {}  # the latest drawn of each floor
+        self._floor, self._served = floor_name(1), set[str]()  # that is being drawn; that have a service
+        serve_floor(self, "new", lambda _: self._set_floor(""))
 
     def missing(self) -> str:
         """A covered lidar reads just like open ground, so no map is made of silence alone."""
-        keyframes = self._slam.state().keyframes if self._slam and not self._grid else ()
+        keyframes = self._slam.state().keyframes if self._slam and not self._grids else ()
         silent = keyframes and not any(len(each.scan.points) for each in keyframes)
         return super().missing() or (_NO_RETURN if silent else "")
 
@@ -62,17 +66,19 @@ class GraphSlamNode(ManagedNode[EstimatorSettings]):
         """Latch the map that has been drawn, and have the next one drawn if the graph has changed."""
         if self._mapping.slam is not self._slam:
             self._slam, self._drawing, self._map_job = self._mapping.slam, Drawing(self.tally), None
-            self._grid = None
+            self._grids = {}
             if self._slam:
                 self._slam.limit_track(_LONGEST_TRACK)
+        if self._slam:
+            self._follow_the_floor(self._slam)
         if self._map_job and self._map_job.done():
             job, self._map_job = self._map_job, None
             if drawn := job.result():
-                self._grid, message = drawn
+                self._grids[self._floor], message = drawn
                 self._map_out.publish(message)
-        if self._slam and self._map_job is None and (state := self._slam.state()).graph is not self._drawn:
+        if self._slam and self._map_job is None and (state := self._slam.present()).graph is not self._drawn:
             drawing, mapping = self._drawing, part_of(self.settings, MappingParameters)
-            estimate, frame = self._mapping.output.estimate, self._mapping.sensors.frame
+            estimate, frame = self._mapping.output.estimate, frame_of(self._slam.floor, self._mapping.sensors.frame)
             stamp, self._drawn = estimate.stamp if estimate else self.now, state.graph
 
             def draw() -> tuple[OccupancyGrid, Message] | None:
@@ -86,6 +92,18 @@ class GraphSlamNode(ManagedNode[EstimatorSettings]):
 
             self._map_job = run_on_thread(draw)
 
+    def _follow_the_floor(self, slam: GraphSlam) -> None:
+        if (floor := slam.floor or floor_name(1)) != self._floor:
+            self._floor, self._drawing, self._drawn, self._map_job = floor, Drawing(self.tally), PoseGraph(), None
+        for name in set(slam.floors if slam.floor else ()) - self._served:
+            serve_floor(self, name, self._set_floor)
+            self._served.add(name)
+
+    def _set_floor(self, name: str) -> None:
+        if self._mapping.slam is None:
+            raise InputError(f"nothing has been mapped yet; {self.missing() or 'activate the node'}")
+        self._mapping.slam.set_floor(name)
+
     def _freeze(self) -> tuple[Mapped, Callable[[], Mapped]]:
         slam: GraphSlam = self._mapping.slam
         rough, finish = slam.freeze(part_of(self.settings, MappingParameters))
@@ -95,16 +113,18 @@ class GraphSlamNode(ManagedNode[EstimatorSettings]):
         def finish_alone() -> Mapped:
             with self._drawing_lock:
                 self._drawing.clear()
-                return finish()
+                mapped: Mapped = finish()
+                return mapped
 
-        return rough._replace(grid=self._grid), finish_alone
+        floors = tuple((name, floor._replace(grid=self._grids.get(name))) for name, floor in rough.floors)
+        return rough._replace(grid=self._grids.get(floor_name(1)), floors=floors), finish_alone
 
     def _track(self) -> Array:
         slam = self._mapping.slam
-        return by_time(slam.track(slam.state())) if slam and slam.mapping else np.empty((0, 4))
+        return by_time(slam.track(slam.present())) if slam and slam.mapping else np.empty((0, 4))
 
     def _show(self, slam: GraphSlam, _: Estimate) -> None:
-        self._graph.show(lambda: _graph_markers(self._mapping.sensors.frame, slam.state().graph))
+        self._graph.show(lambda: _graph_markers(self._mapping.sensors.frame, slam.present().graph))
 
 
 def _graph_markers(frame: str, graph: PoseGraph) -> Message:

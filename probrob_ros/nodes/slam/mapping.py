@@ -121,6 +121,7 @@ class Mapping(Part):
 
         def write(folder: Path) -> Verdict:
             _write(mapped := finish(), path, audited.clock, folder)
+            audited.check_floors(mapped, sensor)
             return audited.audit.verdict(mapped, sensor)
 
         return Snapshot(write, partial(_write, rough, path, audited.clock), len(rough.landmarks or ()))

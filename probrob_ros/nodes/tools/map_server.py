@@ -4,7 +4,6 @@ import logging
 import os
 from typing import Any
 
-import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from nav_msgs.srv import GetMap
@@ -14,7 +13,6 @@ from probrob_ros.core.errors import InputError
 from probrob_ros.formats.maps.map_file import MapImageError, load_map
 from probrob_ros.formats.maps.masks import NO_ZONES, load_masks
 from probrob_ros.ingest.fields import Message, frame_name
-from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
 from probrob_ros.nodes.runtime.diagnostics import StatusBoard
 from probrob_ros.nodes.runtime.messages import grid_message, message_type

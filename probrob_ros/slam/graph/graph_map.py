@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -40,6 +40,7 @@ class GraphMap:
         records: Of its landmarks.
         waypoints: For each sensor message of this drive (N, 5): its time, a pose's key, and the offset from that.
         apart: What was mapped after the robot was carried, and has not been joined. Each has a frame of its own.
+        floors: The floors after this one, by name, each with a frame and parts of its own.
     """
 
     graph: PoseGraph = field(default_factory=PoseGraph)
@@ -47,6 +48,7 @@ class GraphMap:
     records: Array = field(default_factory=lambda: np.empty(0, RECORD))
     waypoints: Array = field(default_factory=lambda: np.empty((0, 5)))
     apart: tuple[GraphMap, ...] = ()
+    floors: Mapping[str, GraphMap] = field(default_factory=dict)
 
     @property
     def keyframe_poses(self) -> Array:
@@ -115,7 +117,8 @@ class GraphMap:
 
     def optimized(self) -> GraphMap:
         graph = settle(self.graph, np.ones(len(self.graph.ends), bool), tolerance=1e-5)[0]
-        return replace(self, graph=graph, apart=tuple(part.optimized() for part in self.apart))
+        floors = {name: floor.optimized() for name, floor in self.floors.items()}
+        return replace(self, graph=graph, apart=tuple(part.optimized() for part in self.apart), floors=floors)
 
     def unclosed(self) -> GraphMap:
         """As it would be with no loop closed: each pose follows from the one before."""

@@ -11,7 +11,7 @@ import numpy as np
 from probrob_ros.atlas.atlas import Piece, Tie
 from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.gaussian import KNOWN, PoseGaussian
-from probrob_ros.core.measurements import NANOSECONDS, Measurement, Scan, Sightings, Tick, is_sensed
+from probrob_ros.core.measurements import NANOSECONDS, NO_ID, Measurement, Scan, Sightings, Tick, is_sensed
 from probrob_ros.core.se2 import Pose
 from probrob_ros.perception.matching.laser_odometry import SUBMAP_KEYFRAMES
 from probrob_ros.recovery.judge import Evidence
@@ -26,6 +26,7 @@ from probrob_ros.slam.graph.landmarks import LandmarkFrontEnd
 from probrob_ros.slam.graph.partial import NUDGE
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.pruning import Pruning, prune
+from probrob_ros.slam.graph.scale import ranges_of
 from probrob_ros.slam.graph.scan_evidence import ScanEvidence
 from probrob_ros.slam.graph.settings import Tools
 
@@ -188,6 +189,15 @@ class Mapper:
             self._unplaced = np.vstack([self._unplaced, before.track()])
         self._begin(after, self._odom)
         return [Piece(before if kept else None, round(at.time * NANOSECONDS), end)]
+
+    def shares_ids(self, other: GraphMap) -> bool:
+        """Whether both maps have a tag, seen often enough not to be misread. Beacons are heard through ceilings."""
+        least = self._tools.parameters.landmarks.confirm_sightings
+        ours, theirs = (each[each["sightings"] >= least] for each in (self._landmarks.records, other.records))
+        shared = theirs[np.isin(theirs["id"], ours["id"][ours["id"] != NO_ID])]
+        if len(shared) and (ranges := ranges_of(other.graph)):
+            shared = shared[~np.isin(shared["vertex"], ranges[0].ends)]
+        return bool(len(shared))
 
     def search(self, other: GraphMap, tie: Tie | None) -> Callable[[], Ranking[GraphPlacement]]:
         return partial(place, self.state(), other, tie, sightings=self._tools.parameters.landmarks.confirm_sightings)

@@ -10,6 +10,7 @@ from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.landmark.range_bearing import RangeBearingModel
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.odometry import OdometryModel, warn_if_not_normal
+from probrob_ros.odometry.lift import LiftParameters
 from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
 
 
@@ -21,6 +22,9 @@ class KeyframeParameters(Parameters):
     keyframe_angle: float = parameter(0.5, "Radians to turn before the next keyframe.", at_least=0.05, at_most=3)
     replace_keyframes: bool = parameter(True, "Over known ground, let new poses replace old ones, to bound the graph.")
     detect_carrying: bool = parameter(True, "Map apart when the scans say that the robot was carried.")
+    several_floors: bool = parameter(
+        False, "Take each carry, and a start in a saved map, for a new floor. A ride in a lift is one in any case."
+    )
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class GraphSlamParameters(Parameters):
 
     keyframes: KeyframeParameters = KeyframeParameters()
     landmarks: LandmarkSlamParameters = LandmarkSlamParameters()
+    lift: LiftParameters = LiftParameters()
 
 
 @dataclass

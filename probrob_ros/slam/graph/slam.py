@@ -8,16 +8,17 @@ import numpy as np
 from probrob_ros.atlas.atlas import Atlas, Tie
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
-from probrob_ros.core.estimate import HOME, Estimate
+from probrob_ros.core.estimate import HOME, Estimate, floor_name
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.jobs import Runner, run_inline
-from probrob_ros.core.measurements import Measurement, is_sensed
+from probrob_ros.core.measurements import Measurement, Scan, is_sensed
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.motion.interface import MotionModel
+from probrob_ros.odometry.lift import Lift, Ride
 from probrob_ros.slam.graph.graph_map import GraphMap, with_distinct_keys
 from probrob_ros.slam.graph.mapper import Mapper
 from probrob_ros.slam.graph.settings import GraphSlamParameters as GraphSlamParameters
@@ -29,7 +30,7 @@ class GraphSlam:
     """Maps from scans, sightings or both.
 
     A mapper extends one connected map. When the robot is carried, the atlas has it begin another, and joins the two
-    where they overlap.
+    where they overlap. After a ride in a lift it maps a new floor.
 
     Args:
         parameters: These may be replaced at any time.
@@ -57,14 +58,24 @@ class GraphSlam:
         self.tally = tally or Tally()
         self._tools = Tools(runner, self.tally, motion_model, landmark_model)
         self.parameters = parameters or GraphSlamParameters()
-        first, maps = Pose() if start is None else as_pose(start, "the start"), list[GraphMap]()
+        first, floors = Pose() if start is None else as_pose(start, "the start"), dict[str, list[GraphMap]]()
         if saved:
             if not (any(len(each.scan.points) for each in saved.keyframes) or len(saved.records)):
                 raise InputError("the saved map has neither walls nor landmarks to find the robot by; map afresh")
-            maps = with_distinct_keys([replace(each, waypoints=each.waypoints[:0]) for each in (saved, *saved.apart)])
-        self._mapper = Mapper(first, self._tools, maps[-1].graph.next_key if maps else 0)
-        hint = None if start is None else Tie(first, PoseGaussian.checked(first))
-        self._atlas = Atlas(self._mapper, saved=maps, tie=hint, runner=runner, tally=self.tally)
+            floors = _to_go_on_with(saved)
+        next_key = max((each.graph.next_key for maps in floors.values() for each in maps), default=0)
+        self._mapper, self._lift = Mapper(first, self._tools, next_key), Lift()
+        self._stamp, self._destination = 0, ""  # of the last measurement; the floor that was named in the lift
+        self._atlas = Atlas(
+            self._mapper,
+            saved=floors.pop(HOME, ()),
+            upstairs=floors,
+            tie=None if start is None else Tie(first, PoseGaussian.checked(first)),
+            on_new_floor=start is None and bool(floors or self.parameters.keyframes.several_floors),
+            shares_floor=self._mapper.shares_ids,
+            runner=runner,
+            tally=self.tally,
+        )
 
     @property
     def parameters(self) -> GraphSlamParameters:
@@ -77,16 +88,48 @@ class GraphSlam:
     def update(self, measurement: Measurement) -> Estimate | None:
         """Take in a measurement. Scans and sightings yield an estimate, and so do ticks until a lidar sets the pace."""
         mapper, atlas = self._mapper, self._atlas
+        if isinstance(measurement, Scan):
+            self._follow_the_lift(measurement)
+        self._stamp = measurement.stamp
         if (evidence := mapper.update(measurement)) is None:
             return None
         atlas.judge.weigh(measurement.stamp, evidence)
-        atlas.update(measurement.stamp)
+        atlas.update(measurement.stamp, among_floors=self.parameters.keyframes.several_floors)
         if not (atlas.has_fix or is_sensed(measurement)):
             return None
         front, figures = mapper.front, {"conflict": mapper.scans.conflict} if mapper.front.keyframes else {}
         unseen = "the scans do not fit those before; going by odometry" if front.odometry.misfits else ""
         belief = front.locate(measurement.odom, measurement.stamp)
         return atlas.estimate(measurement.stamp, belief, "mapping", figures, unseen=unseen)
+
+    def _follow_the_lift(self, scan: Scan) -> None:
+        before, ride = self._lift.ride, self._lift.see(scan, self.parameters.lift)
+        if ride is Ride.ARRIVED or (self._destination and ride is Ride.NONE and before is not ride):
+            floor, self._destination = self._destination, ""
+            self._atlas.change_floor(scan.stamp, floor if floor in self.floors else "")
+
+    def set_floor(self, name: str = "") -> None:
+        """Say which floor the robot is on, or will be on when the lift's door opens; by default, a new one.
+
+        Raises:
+            InputError: If there is no such floor, or there has been no measurement.
+        """
+        if not self._mapper.has_begun:
+            raise InputError("no measurement has come yet")
+        if self._lift.ride in (Ride.SHUT_IN, Ride.RIDING) and name in ("", *self.floors):
+            self._destination = name
+        else:
+            self._atlas.change_floor(self._stamp + 1, name)
+
+    @property
+    def floor(self) -> str:
+        """The name of the one that the robot is on; empty until there has been a second."""
+        return self._atlas.floor
+
+    @property
+    def floors(self) -> list[str]:
+        """The names of all."""
+        return list(self._atlas.floors)
 
     def odometry_jumped(self) -> None:
         self._mapper.front.odometry_jumped()
@@ -97,15 +140,22 @@ class GraphSlam:
         return self._mapper.has_begun and self._atlas.has_fix
 
     def state(self) -> GraphMap:
-        """The map so far, with any parts that are not joined to it in `apart`."""
-        maps = self._atlas.maps(self._mapper.state())
+        """The map so far, with any parts that are not joined to it in `apart`, and any further `floors`."""
+        maps, floors = self._atlas.maps(self._mapper.state()), {}
         if self._atlas.active != HOME and not self._mapper.driven:  # a single view is not worth keeping
             del maps[self._atlas.active]
-        return replace(maps.pop(HOME), apart=tuple(maps.values()))
+        for floor, names in self._atlas.floors.items():
+            if kept := [maps[name] for name in names if name in maps]:
+                floors[floor] = replace(kept[0], apart=tuple(kept[1:]))
+        return replace(floors.pop(floor_name(1)), floors=floors)
+
+    def present(self) -> GraphMap:
+        """The map of the floor that the robot is on."""
+        return self._atlas.maps(self._mapper.state())[self._atlas.floors[self.floor or floor_name(1)][0]]
 
     def landmarks(self) -> LandmarkMap:
-        """The landmarks so far, with rough covariances; `state` leads to exact ones."""
-        return self.state().landmarks(self.parameters.landmarks.confirm_sightings, exact=False)
+        """Those of the present floor so far, with rough covariances; `state` leads to exact ones."""
+        return self.present().landmarks(self.parameters.landmarks.confirm_sightings, exact=False)
 
     def track(self, state: GraphMap) -> Array:
         """Time, x, y and yaw (N, 4) at each sensor message that has a place in a state's map."""
@@ -121,18 +171,34 @@ class GraphSlam:
         """The maps as they stand, without a grid; and a function, for any thread, that makes the best of them."""
         state, sightings = self.state(), self.parameters.landmarks.confirm_sightings
 
+        def drawn(best: GraphMap) -> Mapped:
+            floors = tuple((name, drawn(floor)) for name, floor in best.floors.items())
+            grid = best.grid(mapping, self.tally)
+            return Mapped(grid, best.landmarks(sightings) or None, best.track(), best, floors=floors)
+
+        def rough(state: GraphMap) -> Mapped:
+            floors = tuple((name, rough(floor)) for name, floor in state.floors.items())
+            return Mapped(None, state.landmarks(sightings, exact=False) or None, state.track(), state, floors=floors)
+
         def finish() -> Mapped:
             best = state.optimized()
-            if best.apart:
+            if any(each.apart for each in (best, *best.floors.values())):
                 self.tally.warn_once(
                     "apart",
                     "What was mapped after the robot was carried could not be placed in the map. It is kept as "
                     "apart_1 and so on; to join it, continue this map and drive from the one into the other",
                 )
-            return Mapped(best.grid(mapping, self.tally), best.landmarks(sightings) or None, best.track(), best)
+            return drawn(best)
 
-        return Mapped(None, state.landmarks(sightings, exact=False) or None, state.track(), state), finish
+        return rough(state), finish
 
     def limit_track(self, poses: int) -> None:
         """For a drive without end: whenever the track has so many poses, forget every other one."""
         self._tools.longest_track = poses
+
+
+def _to_go_on_with(saved: GraphMap) -> dict[str, list[GraphMap]]:
+    """The parts of each floor, without the earlier path, and with keys that no other has."""
+    parts = {name: (floor, *floor.apart) for name, floor in {HOME: saved, **saved.floors}.items()}
+    fresh = iter(with_distinct_keys([replace(m, waypoints=m.waypoints[:0]) for maps in parts.values() for m in maps]))
+    return {name: [next(fresh) for _ in maps] for name, maps in parts.items()}
