@@ -17,17 +17,18 @@ GOAL = Pose(10.5, 6.3, 1.0)
 class Drive:
     """The simulator, a localizer and the navigator, on simulated time, which waits for them."""
 
-    def __init__(self, ros, localizer="amcl", rate=3.0, **values):
+    def __init__(self, ros, localizer="amcl", rate=3.0, world=(), start=OFFICE.start, floors="", **values):
         self.ros, stamped = ros, values.get("enable_stamped_cmd_vel", False)
         common = {"use_sim_time": True, "enable_stamped_cmd_vel": stamped}
         self.simulator = ros.start(
-            "simulator", tour_speed=0.0, rate=rate, wait_for_subscribers=2, random_seed=1, **common
+            "simulator", tour_speed=0.0, rate=rate, wait_for_subscribers=2, random_seed=1, **common | dict(world)
         )
-        self.localizer = ros.start(localizer, use_sim_time=True, random_seed=1, **start_at(OFFICE.start))
+        given = start_at(start) | ({"floors": floors} if floors else {})
+        self.localizer = ros.start(localizer, use_sim_time=True, random_seed=1, **given)
         self.navigator = ros.start("navigator", **common | values)
         self.commands = ros.listen(TwistStamped if stamped else Twist, "cmd_vel", QoSProfile(depth=1000))
         self.truth, self.states = ros.listen(Odometry, "ground_truth"), ros.statuses("navigator")
-        if localizer == "amcl":
+        if localizer == "amcl" and not floors:
             ros.publisher(OccupancyGrid, "map", LATCHED, subscribers=0)(grid_message(0, "map", OFFICE.grid))
         self._send = ros.publisher(PoseStamped, "goal_pose")
         ros.until(lambda: self.truth and self.says("idle") and self.reason == "no goal has been given")

@@ -229,6 +229,7 @@ class Atlas(Generic[M, P]):
         if piece.map is not None or (floor or left) != was_on:  # else the new map takes its name, and its place
             if piece.map is None:
                 self._forget(left)
+                self._floors_named -= left == floor_name(self._floors_named) and self._floors_named > 2
             self._name_the_active(floor)
             self._names.append(self.active)
         if floor != was_on:

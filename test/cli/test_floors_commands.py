@@ -9,9 +9,11 @@ import numpy as np
 import pytest
 from storeys import RIDE, START
 
-from probrob_ros.api import InputError, load_floors
+from probrob_ros.api import InputError, PoseGaussian, load_floors
 from probrob_ros.cli.simulate import record
 from probrob_ros.formats.maps.floors import FloorFiles, floor_names
+from probrob_ros.formats.maps.saved_pose import load_pose, load_pose_among, save_pose
+from probrob_ros.localization.start import start_at
 from probrob_ros.sim.robot import EPOCH, SimulationParameters, Simulator
 
 
@@ -71,3 +73,26 @@ def test_floors_are_named_after_their_files():
     assert floor_names(files) == ["Ground_floor", "floor_2", "cellar", "x", "y"]
     with pytest.raises(InputError, match="would both be floor 'cellar'"):
         load_floors(["cellar/map.yaml", "cellar.yaml"])
+
+
+def test_a_saved_pose_names_its_floor_and_an_older_one_is_known_by_its_map(tmp_path):
+    file, belief = tmp_path / "pose.json", PoseGaussian.checked(START)
+    save_pose(file, belief, "same", "upstairs")
+    assert load_pose_among(file, {"ground": "same", "upstairs": "same"})[1] == "upstairs"
+    assert load_pose(file, "same").mean == pytest.approx(START)
+    save_pose(file, belief, "same")
+    assert load_pose_among(file, {"ground": "other", "upstairs": "same"})[1] == "upstairs"
+    with pytest.raises(InputError, match="any of the floors ground, upstairs"):
+        load_pose_among(file, {"ground": "same", "upstairs": "same"})
+
+
+@pytest.mark.slow
+def test_slam_leaves_floors_that_localize_takes_and_a_later_run_sets_aside(probrob, tower, tmp_path):
+    start = [word for pair in start_at(START).items() for word in ("--set", "{}={}".format(*pair))]
+    assert probrob("slam", tower / "recording", *start, "--out", tmp_path)[0] == 0
+    assert floors_in(tmp_path) == ["floor_1", "floor_2"]
+    assert "floor_2" in (tmp_path / "report.html").read_text().partition("Tracking from")[2]
+    assert probrob("localize", tower / "recording", *both(tmp_path), "--no-report", "--out", tmp_path / "in")[0] == 0
+    assert floors_in(tmp_path / "in") == ["floor_1", "floor_2"]
+    assert probrob("slam", tower / "recording", "--set", "lift_size=0", "--no-report", "--out", tmp_path)[0] == 0
+    assert [path.parent.name for path in tmp_path.glob("**/floor_2")] == ["earlier_1"]

@@ -23,8 +23,8 @@ def story(estimates):
 
 @functools.cache
 def there_and_back():
-    """The tour leaves the lift upstairs, turns, and takes it down again."""
-    return drive(52, uses=("scan", "landmarks"), **RIDE)
+    """The tour leaves the lift upstairs, turns, takes it down, and then up once more."""
+    return drive(54, uses=("scan", "landmarks"), **RIDE)
 
 
 def test_a_ride_begins_a_floor_that_is_saved_as_a_map_of_its_own(tmp_path):
@@ -42,15 +42,15 @@ def test_a_ride_begins_a_floor_that_is_saved_as_a_map_of_its_own(tmp_path):
 @pytest.mark.parametrize("told_by", ["nothing", "tags", "user"])
 def test_it_goes_on_with_an_earlier_floor_only_if_more_than_the_walls_says_so(told_by):
     items, slam = there_and_back() if told_by == "tags" else scans(there_and_back()), GraphSlam(start=START)
-    estimates = []
+    estimates, names = [], iter(["floor_1", "floor_2"])
     for item, _ in items:
         estimates.append(estimate := slam.update(item))
         if told_by == "user" and estimate.floor == "floor_3":
-            slam.set_floor("floor_1")
-    back = "floor_3" if told_by == "nothing" else "floor_1"
-    assert story(estimates)[-1] == ("tracking", back)
+            slam.set_floor(next(names))
+    floors = ["floor_2", "floor_3", "floor_4"] if told_by == "nothing" else ["floor_2"]
+    assert story(estimates)[-1] == ("tracking", floors[-1])
     assert estimate.pose.is_near(items[-1][1], 0.15, 0.05)
-    assert list(slam.state().floors) == sorted({"floor_2", back} - {"floor_1"})
+    assert (list(slam.state().floors), estimate.figures["parts_apart"]) == (floors, 0)
 
 
 def test_the_floor_may_be_named_during_the_ride():

@@ -3,7 +3,7 @@
 from probrob_ros.catalog.launches import navigate
 from probrob_ros.catalog.launches.suite import Suite
 
-_FIXED = {"method": "graph", "map": "", "initial_pose": "", "active_localization": ""}
+_FIXED = {"method": "graph", "map": "", "floors": "", "initial_pose": "", "active_localization": ""}
 ARGUMENTS = {name: argument for name, argument in navigate.ARGUMENTS.items() if name not in _FIXED}
 
 

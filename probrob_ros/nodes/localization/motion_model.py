@@ -42,7 +42,7 @@ class MotionModelNode(ManagedNode[MotionModelSettings]):
     def _measure(self, measurement: Measurement) -> None:
         p, odom = self.settings, measurement.odom
         if self._reckoning is None:
-            belief, since = self._start or InitialPose(PoseGaussian(odom, _CERTAIN))
+            belief, since, _ = self._start or InitialPose(PoseGaussian(odom, _CERTAIN))
             self._reckoning = DeadReckoning(belief, since or odom, p.motion_particles, self._rng)
         belief = self._reckoning.predict(odom, OdometryModel(p.motion), p.gate)
         if not self.active:

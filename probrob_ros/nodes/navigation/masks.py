@@ -107,7 +107,7 @@ class Masks(Part):
     def _take_mask(self, topic: str, message: Message) -> None:
         self._unplaced[topic] = message.header.frame_id, grid_of(message)
         before, self._floors[topic] = self._floors.get(topic), self._frames.floor_of(message.header.frame_id)
-        if before != self._floors[topic] and self._masks.pop(topic, None):
+        if before != self._floors[topic] and self._masks.pop(topic, None) is not None:
             self._changed()
         self.tick()
 
