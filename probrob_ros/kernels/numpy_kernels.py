@@ -11,6 +11,13 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import between
+from probrob_ros.kernels.numpy_landmarks import compare_sightings as compare_sightings
+from probrob_ros.kernels.numpy_landmarks import kalman_update as kalman_update
+from probrob_ros.kernels.numpy_landmarks import locate_points as locate_points
+from probrob_ros.kernels.numpy_landmarks import mark_in_view as mark_in_view
+from probrob_ros.kernels.numpy_landmarks import mark_near as mark_near
+from probrob_ros.kernels.numpy_landmarks import move_robot as move_robot
+from probrob_ros.kernels.numpy_landmarks import observe_points as observe_points
 from probrob_ros.kernels.numpy_matching import average_pieces as average_pieces
 from probrob_ros.kernels.numpy_matching import best_window_sums as best_window_sums
 from probrob_ros.kernels.numpy_matching import fit_normals as fit_normals
@@ -19,6 +26,7 @@ from probrob_ros.kernels.numpy_particles import box_muller as box_muller
 from probrob_ros.kernels.numpy_particles import comb as comb
 from probrob_ros.kernels.numpy_particles import drive_poses as drive_poses
 from probrob_ros.kernels.numpy_particles import heaviest_cluster as heaviest_cluster
+from probrob_ros.kernels.numpy_readings import polar_readings as polar_readings
 from probrob_ros.kernels.numpy_readings import read_decimals as read_decimals
 from probrob_ros.kernels.numpy_readings import trace_beams as trace_beams
 from probrob_ros.kernels.numpy_values import grid_values as grid_values

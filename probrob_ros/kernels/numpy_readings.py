@@ -31,3 +31,14 @@ def trace_beams(
     hits = np.flatnonzero(kinds == HIT)
     out[: len(hits)] = origin + ranges[hits, None] * directions[hits]
     return len(hits)
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def polar_readings(points: Array, mount: Array, scale: float, reach: tuple[float, float], out: Array) -> int:
+    """The range and bearing (N, 2) on the floor of points (N, 3) that are scaled, and turned as a mount (4, 4) is.
+
+    Returns how many of the ranges are within reach.
+    """
+    x, y = mount[:2, :3] @ (scale * points).T
+    out[:, 0], out[:, 1] = np.hypot(x, y), np.arctan2(y, x)
+    return int(np.count_nonzero((out[:, 0] >= reach[0]) & (out[:, 0] <= reach[1])))

@@ -1,13 +1,15 @@
 """From the many message types that carry landmarks to `Sightings`."""
 
 import math
+import sys
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array
+from probrob_ros import kernels
+from probrob_ros.core.arrays import Array, floats
 from probrob_ros.core.errors import BadMessageError
 from probrob_ros.core.limits import MOST_SIGHTINGS
 from probrob_ros.core.measurements import NO_ID, Sightings
@@ -28,6 +30,7 @@ DEDICATED_TYPES = (
     "ros2_aruco_interfaces/msg/ArucoMarkers",
 )
 LANDMARK_TYPES = GENERAL_TYPES + DEDICATED_TYPES
+_ANY_RANGE = sys.float_info.min, sys.float_info.max  # that is above zero and finite
 _ADD = 0  # a Marker's action
 
 
@@ -94,8 +97,8 @@ def detections_of(message: Message, *, ranged: bool = True) -> Detections | None
             raise BadMessageError("not one id for each pose")
         rows = [_row(pose, number) for pose, number in zip(message.poses, ids, strict=True)]
     _check_count(len(rows))
-    table = np.array(rows, dtype=float).reshape(-1, 4)
-    ids = np.where((table[:, 3] >= 0) & (table[:, 3] < 2**53), table[:, 3], NO_ID).astype(np.int64)
+    table = np.asarray(rows, dtype=float).reshape(-1, 4)
+    ids = np.array([number if 0 <= number < 2**53 else NO_ID for number in table[:, 3].tolist()], np.int64)
     return Detections(stamp_of(source), frame_name(source.header.frame_id), table[:, :3], ids, mount)
 
 
@@ -120,7 +123,8 @@ def _polar(distance: float, bearing: float, pitch: float, number: int) -> tuple[
 @np.errstate(invalid="ignore")
 def _cloud(message: Message) -> Array:
     _check_count(count := message.width * message.height)
-    rows, fields = np.full((count, 4), (0.0, 0.0, 0.0, NO_ID)), [field.name for field in message.fields]
+    rows, fields = np.zeros((count, 4)), [field.name for field in message.fields]
+    rows[:, 3] = NO_ID
     if count and not {"x", "y"} <= set(fields):
         raise BadMessageError("no x and y fields", f"it has {', '.join(fields) or 'none'}")
     for column, name in enumerate(("x", "y", "z", "id")):
@@ -130,24 +134,23 @@ def _cloud(message: Message) -> Array:
 
 
 @np.errstate(invalid="ignore", over="ignore", divide="ignore")
+def _from_depth(points: Array) -> Array:
+    return np.asarray(points * (np.hypot(points[:, :1], points[:, 1:2]) / np.maximum(points[:, :1], 0)))
+
+
 def clean_sightings(found: Detections, odom: Pose, mount: Array, p: LandmarkInputParameters, tally: Tally) -> Sightings:
     """Ranges and bearings on the floor, from a sensor that faces as the base does. Unusable ones are dropped."""
-    points = found.points * p.landmark_range_scale
-    if p.landmark_range_is_depth:
-        points = points * (np.hypot(points[:, :1], points[:, 1:2]) / np.maximum(points[:, :1], 0))
-    x, y = mount[:2, :3] @ points.T
-    readings = np.column_stack([np.hypot(x, y), np.arctan2(y, x)])
-    ids = found.ids if p.use_landmark_ids else np.full(len(x), NO_ID)
-    kept = (readings[:, 0] >= p.landmark_min_range) & (readings[:, 0] <= p.landmark_max_range)
-    if p.landmark_model == "bearing":
-        kept = (readings[:, 0] > 0) & np.isfinite(readings[:, 0])
-    if not kept.all():
+    points = floats(_from_depth(found.points) if p.landmark_range_is_depth else found.points)
+    readings, ids = np.empty((len(points), 2)), found.ids if p.use_landmark_ids else np.full(len(points), NO_ID)
+    reach = _ANY_RANGE if p.landmark_model == "bearing" else (p.landmark_min_range, p.landmark_max_range)
+    if kernels.active.polar_readings(points, floats(mount), p.landmark_range_scale, reach, readings) < len(points):
+        kept = (readings[:, 0] >= reach[0]) & (readings[:, 0] <= reach[1])
         broken = int(np.sum(~np.isfinite(readings[:, 0])))
         tally.drop("sighting", "not finite", count=broken)
         far = int(np.sum(~kept)) - broken
         tally.drop("sighting", "out of range", "see landmark_min_range and landmark_max_range", far)
         readings, ids = readings[kept], ids[kept]
-    if len(set(named := ids[ids != NO_ID].tolist())) < len(named):
+    if len(set(named := [number for number in ids.tolist() if number != NO_ID])) < len(named):
         kept = (ids == NO_ID) | ((ids[:, None] == ids).sum(axis=1) == 1)  # of two alike, neither can be trusted
         hint = "if ids mean nothing, set use_landmark_ids to false"
         tally.drop("sighting", "repeated id", hint, int(np.sum(~kept)))

@@ -11,7 +11,7 @@ enum { ANY = -1, READ = 0, WRITE = PyBUF_WRITABLE, MOST_BEAMS = 1 << 20, MOST_PI
 
 /* The buffers of one call. After a failure the later requests do nothing, so a call checks once. */
 typedef struct {
-    Py_buffer views[8];
+    Py_buffer views[12];
     int held, failed;
     Py_ssize_t shape[3]; /* of the latest buffer */
 } Call;
@@ -81,6 +81,7 @@ static inline PyObject *finish(Call *call, long result)
 
 #define GRID "O(dddd)"
 #define GRID_ARGUMENTS &cells, &grid.x, &grid.y, &grid.yaw, &grid.resolution
+#define POSE(name) &name.x, &name.y, &name.yaw
 #define RUN(statement)                                                                                                 \
     if (!call.failed) {                                                                                                \
         Py_BEGIN_ALLOW_THREADS statement;                                                                              \
@@ -89,6 +90,6 @@ static inline PyObject *finish(Call *call, long result)
 #define KERNEL(name) static PyObject *py_##name(PyObject *Py_UNUSED(module), PyObject *args)
 #define METHOD(name) {#name, py_##name, METH_VARARGS, "See numpy_kernels." #name "."}
 
-extern PyMethodDef reading_methods[], point_methods[];
+extern PyMethodDef reading_methods[], landmark_methods[], point_methods[];
 
 #endif

@@ -10,8 +10,10 @@
 /* Compile a function for AVX2 as well, and let the loader choose. Other targets use their baseline vectors. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
 #define VECTORIZED __attribute__((target_clones("avx2", "default")))
+#define FUSED __attribute__((target_clones("fma", "default"))) /* the same, with fused multiply-adds */
 #else
 #define VECTORIZED
+#define FUSED
 #endif
 
 #define TAU 6.283185307179586
@@ -94,6 +96,7 @@ static inline Box box_around(const double *points, size_t count)
     return box.left <= box.right ? box : (Box){0, 0, 0, 0};
 }
 
+enum { MOST_ROBOT = 16 }; /* entries of the state that move with the robot */
 enum { STRIP = 32, DIRECTIONS = 360, SECTOR = 24 };
 
 /* Ranges by block of cells and direction. A block's slot follows from its coordinates modulo `side`. */
@@ -125,6 +128,23 @@ typedef struct {
     int16_t bearing, count;
 } Echoes;
 
+/* The marginals of M landmarks: the pose's covariance (3, 3), their own (M, 2, 2), and that between them (M, 2, 3). */
+typedef struct {
+    const double *pose, *own, *cross;
+} Marginals;
+
+/* Of M measurements of D entries: their Jacobians (M, D, 3) and (M, D, 2), and their noise (M, D, D). */
+typedef struct {
+    const double *by_pose, *by_landmark, *noise;
+    size_t count, dimension;
+} Expected;
+
+/* A state that begins with a pose. From `head` on, a position begins every `stride` entries. */
+typedef struct {
+    double *mean, *upper;
+    size_t size, head, stride;
+} Joint;
+
 int wall_distances(const uint8_t *walls, size_t width, size_t height, float cap, float *out);
 void field_scores(const Grid *table, const Pose *poses, size_t count, const double *points, size_t beams, double *out);
 void cast_rays(const Grid *distances, const Pose *poses, size_t count, const double *angles, size_t beams,
@@ -154,6 +174,22 @@ void comb(const double *weights, size_t size, double offset, size_t count, int32
 long read_decimals(const char *text, size_t length, double *out, size_t count);
 long trace_beams(const double *ranges, const double *directions, size_t count, const double *origin, double near,
                  double far, uint8_t *kinds, double *points);
+long polar_readings(const double *points, size_t count, const double *mount, double scale, double near, double far,
+                    double *out);
+void observe_points(Pose base, const double *points, size_t count, Pose mount, double *value, double *by_pose,
+                    double *by_point);
+void locate_points(Pose base, const double *readings, size_t count, Pose mount, double *value, double *by_pose,
+                   double *by_reading);
+void mark_near(const double *places, const double *variances, size_t count, const double *spots, const double *by_pose,
+               const double *own, size_t sightings, const double *pose, double gate, uint8_t *out);
+void mark_in_view(const double *places, const double *viewpoints, size_t count, Pose sensor, double first, double last,
+                  double nearness, uint8_t *out);
+long compare_sightings(const Marginals *known, const Expected *expected, const double *innovations, size_t sightings,
+                       double *squared, double *scores);
+long kalman_update(const Joint *state, const int32_t *entries, size_t width, const double *jacobian,
+                   const double *innovation, const double *noise, size_t height, double *precision);
+void move_robot(const double *covariance, size_t size, Pose from, Pose to, const double *noise, const double *by_bias,
+                double *by_state, double *out);
 long heaviest_cluster(const Pose *poses, const double *weights, const int32_t *labels, size_t count, double *out);
 
 #endif

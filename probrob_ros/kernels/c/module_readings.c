@@ -33,4 +33,22 @@ KERNEL(trace_beams)
     return finish(&call, result);
 }
 
-PyMethodDef reading_methods[] = {METHOD(read_decimals), METHOD(trace_beams), {NULL, NULL, 0, NULL}};
+KERNEL(polar_readings)
+{
+    Call call = {0};
+    PyObject *points_in, *mount_in, *out_in;
+    double scale, near, far;
+    long result = 0;
+    if (!PyArg_ParseTuple(args, "OOd(dd)O", &points_in, &mount_in, &scale, &near, &far, &out_in))
+        return NULL;
+    const double *points = take(&call, points_in, "points", 'd', READ, 2, ANY, 3, 0);
+    const Py_ssize_t count = call.shape[0];
+    const double *mount = take(&call, mount_in, "the mount", 'd', READ, 2, 4, 4, 0);
+    double *out = take(&call, out_in, "out", 'd', WRITE, 2, count, 2, 0);
+    RUN(result = polar_readings(points, count, mount, scale, near, far, out))
+    return finish(&call, result);
+}
+
+PyMethodDef reading_methods[] = {
+    METHOD(read_decimals), METHOD(trace_beams), METHOD(polar_readings), {NULL, NULL, 0, NULL},
+};

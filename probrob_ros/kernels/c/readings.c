@@ -49,3 +49,16 @@ long trace_beams(const double *ranges, const double *directions, size_t count, c
     }
     return hits;
 }
+
+long polar_readings(const double *points, size_t count, const double *mount, double scale, double near, double far,
+                    double *out)
+{
+    long within = 0;
+    for (const double *p = points; p < points + 3 * count; p += 3, out += 2) {
+        const double a = scale * p[0], b = scale * p[1], c = scale * p[2];
+        const double x = mount[0] * a + mount[1] * b + mount[2] * c, y = mount[4] * a + mount[5] * b + mount[6] * c;
+        out[0] = hypot(x, y), out[1] = atan2(y, x);
+        within += out[0] >= near && out[0] <= far;
+    }
+    return within;
+}

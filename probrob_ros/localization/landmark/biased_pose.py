@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array
+from probrob_ros import kernels
+from probrob_ros.core.arrays import Array, floats
 from probrob_ros.core.gaussian import KNOWN, PoseGaussian
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.odometry.bias import BIAS_PRIOR, OdometryBias, wander
@@ -68,14 +69,11 @@ class BiasedPose(NamedTuple):
     ) -> tuple[BiasedPose, Array]:
         """μ = g(u, μ) and Σ = G Σ Gᵀ + V M Vᵀ; and G. Without the Jacobian `by_bias`, the step is taken as it is."""
         x, y, yaw, *bias = self.mean.tolist()
-        to = Pose(x, y, yaw).compose(step if by_bias is None else OdometryBias(*bias[:3]).correct(step))
-        cos, sin, by_state = math.cos(yaw), math.sin(yaw), _IDENTITY[: len(self.mean), : len(self.mean)].copy()
-        by_step = np.array((cos, -sin, 0.0, sin, cos, 0.0, 0.0, 0.0, 1.0)).reshape(3, 3)
-        by_state[0, 2], by_state[1, 2] = y - to.y, to.x - x
-        if by_bias is not None:
-            by_state[:3, 3:6] = by_step.dot(by_bias)
-        spread = by_state.dot(self.covariance).dot(by_state.T)  # `dot` is the quicker for small matrices
-        spread[:3, :3] += by_step.dot(covariance).dot(by_step.T)
+        start, out = Pose(x, y, yaw), np.empty((2, *self.covariance.shape))
+        to = start.compose(step if by_bias is None else OdometryBias(*bias[:3]).correct(step))
+        jacobian = np.zeros((3, 3)) if by_bias is None else floats(by_bias)
+        kernels.active.move_robot(floats(self.covariance), start, to, floats(covariance), jacobian, out)
+        by_state, spread = out[0], out[1]
         if by_bias is not None and wanders:
             spread[3:6, 3:6] += wander(step)
         return BiasedPose(np.array([*to, *bias]), spread), by_state
@@ -100,6 +98,3 @@ class MotionDetector:
         if abs(step.yaw) < CREEP * seconds or self._turned**2 < _CLEAR_TURN**2 * self._variance:
             jacobian[2, 1] = 0.0
         return jacobian
-
-
-_IDENTITY = np.eye(SIGHTING_SCALE + 1)  # as large as a state gets

@@ -1,11 +1,14 @@
 """The range-bearing model of a point landmark, its inverse, and their Jacobians. All arguments broadcast."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from types import ModuleType
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array, carry, numbers
+from probrob_ros import kernels
+from probrob_ros.core.arrays import Array, carry, floats, numbers
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose, wrap
@@ -45,11 +48,13 @@ class RangeBearingParameters(Parameters):
 
     def covariance(self, ranges: ArrayLike) -> Array:
         """R (..., 2, 2) of sightings at these ranges."""
-        metres = np.asarray(ranges, dtype=float)
-        noise = np.zeros((*metres.shape, 2, 2))
-        noise[..., 0, 0] = (self.sigma_range + self.sigma_range_growth * metres) ** 2
-        noise[..., 1, 1] = (self.sigma_bearing + self.sigma_bearing_growth * metres) ** 2
-        return noise
+        least, growth = self._deviations
+        return np.square(least + growth * np.asarray(ranges, dtype=float)[..., None, None])
+
+    @cached_property
+    def _deviations(self) -> tuple[Array, Array]:
+        least, growth = (self.sigma_range, self.sigma_bearing), (self.sigma_range_growth, self.sigma_bearing_growth)
+        return np.diag(least), np.diag(growth)
 
 
 def observe(poses: ArrayLike, landmarks: ArrayLike, mount: PoseLike = Pose()) -> Linearized:
@@ -94,31 +99,21 @@ def _checked(poses: ArrayLike, pairs: ArrayLike, what: str) -> tuple[Array, Arra
 
 
 def _observe(base: Array, points: Array, mount: Pose) -> Linearized:
-    arm_x, arm_y = _arm(base, mount)
-    dx, dy = points[..., 0] - base[..., 0] - arm_x, points[..., 1] - base[..., 1] - arm_y
-    q = np.maximum(dx * dx + dy * dy, 1e-12)
-    r = np.sqrt(q)
-    value, by_pose, by_landmark = np.empty((*q.shape, 2)), np.empty((*q.shape, 2, 3)), np.empty((*q.shape, 2, 2))
-    value[..., 0], value[..., 1] = r, wrap(np.arctan2(dy, dx) - base[..., 2] - mount.yaw)
-    by_landmark[..., 0, 0], by_landmark[..., 0, 1] = dx / r, dy / r
-    by_landmark[..., 1, 0], by_landmark[..., 1, 1] = -dy / q, dx / q
-    by_pose[..., :2] = -by_landmark
-    by_pose[..., 0, 2], by_pose[..., 1, 2] = (dx * arm_y - dy * arm_x) / r, -(dx * arm_x + dy * arm_y) / q - 1
-    return Linearized(value, by_pose, by_landmark)
+    module, out = _prepared(base, points)
+    module.observe_points(floats(base), floats(points), mount, out)
+    return out
 
 
 def _locate(base: Array, z: Array, mount: Pose) -> Linearized:
-    (arm_x, arm_y), angle = _arm(base, mount), base[..., 2] + mount.yaw + z[..., 1]
-    cos, sin = np.cos(angle), np.sin(angle)
-    dx, dy = z[..., 0] * cos, z[..., 0] * sin
-    value, by_pose, by_reading = np.empty((*dx.shape, 2)), np.zeros((*dx.shape, 2, 3)), np.empty((*dx.shape, 2, 2))
-    value[..., 0], value[..., 1] = base[..., 0] + arm_x + dx, base[..., 1] + arm_y + dy
-    by_pose[..., 0, 0] = by_pose[..., 1, 1] = 1
-    by_pose[..., 0, 2], by_pose[..., 1, 2] = -arm_y - dy, arm_x + dx
-    by_reading[..., 0, 0], by_reading[..., 0, 1], by_reading[..., 1, 0], by_reading[..., 1, 1] = cos, -dy, sin, dx
-    return Linearized(value, by_pose, by_reading)
+    module, out = _prepared(base, z)
+    module.locate_points(floats(base), floats(z), mount, out)
+    return out
 
 
-def _arm(base: Array, mount: Pose) -> tuple[Array, Array]:
-    cos, sin = np.cos(base[..., 2]), np.sin(base[..., 2])
-    return cos * mount.x - sin * mount.y, sin * mount.x + cos * mount.y
+def _prepared(base: Array, pairs: Array) -> tuple[ModuleType, Linearized]:
+    """The kernels that take these shapes, and room for the result."""
+    if base.ndim == 1 and pairs.ndim == 2:
+        module, shape = kernels.active, pairs.shape[:1]
+    else:
+        module, shape = kernels.numpy_kernels, np.broadcast(base[..., 0], pairs[..., 0]).shape
+    return module, Linearized(np.empty((*shape, 2)), np.empty((*shape, 2, 3)), np.empty((*shape, 2, 2)))

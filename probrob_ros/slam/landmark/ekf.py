@@ -4,12 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array, block_diagonal, carry, floats
+from probrob_ros import kernels
+from probrob_ros.core.arrays import Array, block_diagonal, floats
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import NO_ID, Sightings
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
-from probrob_ros.filters.association import UNMATCHED, assign, mahalanobis
+from probrob_ros.filters.association import UNMATCHED, assign
 from probrob_ros.localization.landmark.biased_pose import BiasedPose
 from probrob_ros.localization.landmark.fit import count_gated
 from probrob_ros.localization.landmark.models import LandmarkModels
@@ -50,7 +51,8 @@ class EkfSlamFilter(LandmarkMapper):
 
     def begin_afresh(self, start: BiasedPose) -> None:
         """With an empty map."""
-        self._state, self.registry.records, self.registry.slot_of = JointGaussian(start), self.registry.records[:0], {}
+        self._state = JointGaussian(start)
+        self.registry.clear()
         self._distinct: set[tuple[int, int]] = set()  # births of close neighbours that were seen together
         self.carries.forget()
 
@@ -75,7 +77,7 @@ class EkfSlamFilter(LandmarkMapper):
             pairs = self._compare(sightings, z, self._candidates(sightings, z))  # ẑ, H, Ψ and π for each landmark
             matches = assign(pairs.log_likelihoods, pairs.squared < self._models.gate)  # j(i)
             if not self._pose_is_known:
-                evidence = self._weigh_message(sightings, np.append(pairs.slots, UNMATCHED)[matches])
+                evidence = self._weigh_message(sightings, np.array([*pairs.slots.tolist(), UNMATCHED])[matches])
             if not self.carries.admitted:
                 return evidence
             last_seen = self.registry.records["seen"][pairs.slots]
@@ -97,40 +99,35 @@ class EkfSlamFilter(LandmarkMapper):
 
     def _candidates(self, sightings: Sightings, z: Array) -> Array:
         """The slots that the sightings could be of."""
-        slot_of = self.registry.slot_of
-        named = [slot_of[number] for number in sightings.ids.tolist() if number in slot_of]
-        if (sightings.ids != NO_ID).all():
+        ids, slot_of, state = sightings.ids.tolist(), self.registry.slot_of, self._state
+        named = [slot_of[number] for number in ids if number in slot_of]
+        if NO_ID not in ids:
             return np.array(named, dtype=int)
-        used, spots = np.flatnonzero(self.registry.records["used"]), self._initialize(z, sightings.mount)
-        gaps = self._state.positions.view(complex)[used] - floats(spots.position).view(complex)[:, 0]
-        # However its terms are correlated, the variance of a gap is at most twice the sum of theirs.
-        of_spots = (spots.covariance + carry(spots.by_pose, self.belief.covariance)).trace(axis1=1, axis2=2)
-        most = (
-            2
-            * max(self._models.parameters.new_landmark_gate, self._models.gate)
-            * (self._state.variances[used, None] + of_spots)
-        )
-        near = (gaps.real**2 + gaps.imag**2 < most).any(axis=1)
-        near[used.searchsorted(named)] = True
-        return np.asarray(used[near])
+        position, by_pose, covariance = map(floats, self._initialize(z, sightings.mount))
+        gate, near = max(self._models.parameters.new_landmark_gate, self._models.gate), np.empty(state.slots, bool)
+        spots, pose = (position, by_pose, covariance), floats(self.belief.covariance)
+        kernels.active.mark_near(state.positions, state.variances, spots, pose, gate, near)
+        if named:
+            near[named] = True
+        return np.asarray((near & self.registry.records["used"]).nonzero()[0])
 
     def _compare(self, sightings: Sightings, z: Array, slots: Array) -> _Comparison:
-        (mean, covariance), (own, cross) = self.belief, self._state.blocks(slots)
-        seen = self._models.landmark.observe(np.array(mean), self._state.positions[slots], sightings.mount)
-        noise = self._models.landmark.noise(seen.value)
-        mixed = seen.by_other @ cross @ seen.by_pose.swapaxes(1, 2)
-        spread = carry(seen.by_pose, covariance) + carry(seen.by_other, own) + mixed + mixed.swapaxes(1, 2) + noise
-        innovations = self._models.landmark.residual(z[:, None], seen.value)
-        squared, scores = mahalanobis(innovations, spread)
-        if (ids := sightings.ids[:, None]).max() != NO_ID:
-            squared[(ids != NO_ID) & (ids != self.registry.records["id"][slots])] = np.inf
-        return _Comparison(slots, seen, noise, innovations, squared, scores)
+        (mean, covariance), (own, cross), model = self.belief, self._state.blocks(slots), self._models.landmark
+        seen = model.observe(np.array(mean[:]), self._state.positions.take(slots, axis=0), sightings.mount)
+        noise, innovations = floats(model.noise(seen.value)), floats(model.residual(z[:, None], seen.value))
+        known, found = (floats(covariance), floats(own), floats(cross)), np.empty((2, len(z), len(slots)))
+        expected = floats(seen.by_pose), floats(seen.by_other), noise
+        kernels.active.compare_sightings(known, expected, innovations, found)
+        if max(sightings.ids.tolist()) != NO_ID:
+            ids = sightings.ids[:, None]
+            found[0, (ids != NO_ID) & (ids != self.registry.records["id"][slots])] = np.inf
+        return _Comparison(slots, seen, noise, innovations, found[0], found[1])
 
     def _update(self, pairs: _Comparison, matches: Array) -> None:
-        if len(rows := np.flatnonzero(matches != UNMATCHED)):
+        if len(rows := (matches != UNMATCHED).nonzero()[0]):
             columns, before = matches[rows], self.belief
-            chosen = Linearized(*(part[columns] for part in pairs.expected))
-            innovations, noise = pairs.innovations[rows, columns], pairs.noise[columns]
+            chosen = Linearized(*(part.take(columns, axis=0) for part in pairs.expected))
+            innovations, noise = pairs.innovations[rows, columns], pairs.noise.take(columns, axis=0)
             slots, learnt = pairs.slots[columns], self._models.noise
             redundancy = learnt.redundancy(slots.tolist(), before.mean)
             precision = self._state.observe(slots, chosen, innovations, redundancy * noise)
@@ -139,7 +136,7 @@ class EkfSlamFilter(LandmarkMapper):
             self._credit(slots)
 
     def _initialize(self, z: Array, mount: Pose) -> Initialized:
-        return self._models.landmark.initialize(np.array(self.belief.mean), z, mount)
+        return self._models.landmark.initialize(np.array(self.belief.mean[:]), z, mount)
 
     def _credit(self, slots: Array) -> None:
         self.registry.saw(slots)
@@ -222,15 +219,19 @@ class EkfSlamFilter(LandmarkMapper):
         self._remove(duplicate)
 
     def _forget_spurious(self) -> None:
-        slots = self.registry.anonymous
-        if len(slots):
-            self._evidence[slots] -= MISS_COST * self.registry.missed(slots, self._state.positions[slots])
-            unconfirmed = ~self.registry.records["confirmed"][slots]
-            for slot in slots[(self._evidence[slots] <= 0) | (unconfirmed & self.registry.overdue(slots))]:
+        registry, evidence = self.registry, self._evidence
+        for slot in registry.missed(self._state.positions).tolist():
+            evidence[slot] -= MISS_COST
+            if evidence[slot] <= 0:
                 self._remove(slot)
+        for slot in registry.never_confirmed():
+            self._remove(slot)
 
     def _places(self, slots: Array) -> Array:
-        return np.asarray(self._state.positions[slots])
+        return np.asarray(self._state.positions.take(slots, axis=0))
+
+    def _means(self, slots: Array) -> Array:
+        return self._places(slots)
 
     def _stored(self, slots: Array, *, joint: bool = False) -> StoredMap:
         whole = self._state.joint(slots) if joint else None

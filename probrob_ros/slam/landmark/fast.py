@@ -220,7 +220,7 @@ class FastSlamFilter(LandmarkMapper):
 
     def _forget_spurious(self) -> None:
         slots = self.registry.anonymous
-        missed = set(slots[self.registry.missed(slots, self._extents[slots, :2])].tolist())
+        missed = set(self.registry.missed(self._extents[: len(self.registry.records), :2]).tolist())
         overdue = self._unsettled.intersection(slots[self.registry.overdue(slots)].tolist())
         self._unsettled -= overdue
         for slot in missed | overdue:

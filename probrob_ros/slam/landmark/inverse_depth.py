@@ -32,6 +32,8 @@ class Expected(NamedTuple):
 class InverseDepthGaussian(JointGaussian):
     """Landmark number k has the slots 2k, for its origin, and 2k + 1, for θ and ρ."""
 
+    _stride = _SIZE  # θ and ρ are no position, so a turn of the world does not shear their errors
+
     @property
     def rays(self) -> Array:
         """A view (N, 4) of the landmarks' means."""
@@ -98,10 +100,3 @@ class InverseDepthGaussian(JointGaussian):
 
     def _between(self, rows: Array, columns: Array) -> Array:
         return np.asarray(self._lower[np.maximum(rows, columns), np.minimum(rows, columns)])
-
-    def _shift(self, change: Array) -> None:
-        """θ and ρ are no position, so a turn of the world does not shear their errors."""
-        of_rays = change[self._head :].reshape(-1, _SIZE)[:, 2:]
-        self.rays[:, 2:] += of_rays
-        of_rays[:] = 0
-        super()._shift(change)

@@ -1,11 +1,9 @@
 """The state of EKF-SLAM: the pose and all landmarks in one Gaussian, at O(n) a prediction and O(n²) an update."""
 
-import cmath
-import math
-
 import numpy as np
 
-from probrob_ros.core.arrays import Array, block_diagonal, carry
+from probrob_ros import kernels
+from probrob_ros.core.arrays import Array, block_diagonal, carry, floats
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.localization.landmark.biased_pose import BiasedPose
 from probrob_ros.models.landmark.interface import Initialized, Linearized
@@ -18,9 +16,11 @@ _ROWS, _COLUMNS = np.maximum.outer(_PAIR, _PAIR), np.minimum.outer(_PAIR, _PAIR)
 class JointGaussian:
     """(x, y, yaw), perhaps odometry's bias, then two entries for each slot. A free slot is all zeros, and so inert.
 
-    Only the lower triangle of the covariance is kept, in the order that BLAS updates in place.
+    Only the lower triangle of the covariance is kept, column by column.
     `pose` and `robot` are marginals, without the bias and with it.
     """
+
+    _stride = 2  # entries from one landmark's position to the next
 
     def __init__(self, start: PoseGaussian | BiasedPose) -> None:
         self._mean, self._head = np.array(start.mean, dtype=float), len(start.mean)
@@ -117,19 +117,13 @@ class JointGaussian:
         self.remove(duplicate)
 
     def _update(self, entries: Array, jacobian: Array, innovation: Array, noise: Array) -> Array:
-        """With S = L Lᵀ and W = P Hᵀ L⁻ᵀ, the mean gains W L⁻¹ y and the covariance loses W Wᵀ."""
-        from scipy.linalg import blas, lapack
-
-        p_ht = self.columns(entries) @ jacobian.T
-        root, failed = lapack.dpotrf(jacobian @ p_ht[entries] + noise, lower=True)  # numpy.linalg is slow to call
-        if failed:
+        """The Kalman update, given the columns of H for some entries of the state. Returns S⁻¹."""
+        state, precision = (self._mean, self._lower.T, (self._head, self._stride)), np.empty(noise.shape)
+        measurement = entries.astype(np.int32), floats(jacobian), floats(innovation), floats(noise)
+        if not kernels.active.kalman_update(*state, *measurement, precision):
             raise np.linalg.LinAlgError("the innovation's covariance is not positive definite")
-        whitening = lapack.dtrtri(root, lower=True)[0]
-        w = (whitening @ p_ht.T).T
-        self._lower = blas.dsyrk(-1.0, w, beta=1.0, c=self._lower, lower=True, overwrite_c=True)
-        self._shift(w @ (whitening @ innovation))
         self._take_marginals()
-        return np.asarray(whitening.T.dot(whitening))
+        return precision
 
     def _take_marginals(self) -> None:
         head = self._head
@@ -139,28 +133,3 @@ class JointGaussian:
 
     def _entries(self, slots: Array) -> Array:
         return np.asarray(self._head + 2 * slots[:, None] + _PAIR)
-
-    def _shift(self, change: Array) -> None:
-        """Move the mean, and carry the covariance along, as the right-invariant EKF does (Barrau and Bonnabel, 2015).
-
-        No sighting can tell how the whole world is turned. The plain EKF comes to believe it can, because what such a
-        turn does to each position depends on the mean, which the update has moved. So each position's error is sheared
-        by its own move: P becomes A P Aᵀ, with A = I + (the move, turned by 90°) e_yawᵀ.
-        """
-        from scipy.linalg import blas
-
-        turn = change.item(2)
-        along_arc = cmath.rect(2 * math.sin(turn / 2) / turn if turn else 1.0, turn / 2)
-        moves = np.concatenate([change[:2], change[self._head :]]).view(complex) * along_arc
-        self._mean += _around(moves, change[2 : self._head])
-        shear = _around(1j * moves, np.zeros(self._head - 2))
-        with_yaw = np.concatenate([self._lower[2, :2], self._lower[2:, 2]])
-        self._lower = blas.dsyr2(
-            1.0, shear, with_yaw + 0.5 * with_yaw[2] * shear, a=self._lower, lower=True, overwrite_a=True
-        )
-
-
-def _around(positions: Array, middle: Array) -> Array:
-    """A vector like the state, from complex positions, the robot's first, and the entries that are no positions."""
-    numbers = positions.view(float)
-    return np.concatenate([numbers[:2], middle, numbers[2:]])

@@ -1,5 +1,6 @@
 """What the landmark SLAM filters share: their list of landmarks, and how the atlas cuts, searches and joins it."""
 
+import statistics
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -88,7 +89,7 @@ class LandmarkMapper(ABC):
         assert self.latest
         model = self._models.landmark
         spots = model.initialize(np.zeros(3), model.measured(self.latest.readings), self.latest.mount)
-        return float(np.median(spots.covariance.trace(axis1=1, axis2=2)))
+        return float(statistics.median(xx + yy for (xx, _), (_, yy) in spots.covariance.tolist()))
 
     def _weigh_message(self, sightings: Sightings, matched: Array) -> Evidence:
         """Given the slot that each sighting matched. `carries.admitted` then says whether the message is to be used."""
@@ -120,12 +121,18 @@ class LandmarkMapper(ABC):
         return self.smoother.corrected(stamp, stay, self.progress) if self.smoother else stay.motion
 
     def _anchor_pose(self, stamp: int) -> None:
-        if self.smoother and len(in_view := self.registry.lately_seen()) and self.smoother.is_due(in_view):
+        if self.smoother and (in_view := self.registry.lately_seen()) and self.smoother.is_due(in_view):
             self.smoother.anchor(stamp, self.belief, in_view, self.sighting_variance / 2)
 
-    def _locate(self, births: Array) -> tuple[Array, Array]:
-        same = (self.registry.records["born"] == births[:, None]) & self.registry.records["used"]
-        return same.any(axis=1), self._stored(same.nonzero()[1]).positions @ (1, 1j)
+    def _locate(self, births: list[int]) -> dict[int, complex]:
+        slot_of = self.registry.slot_of_birth
+        kept = [birth for birth in births if birth in slot_of]
+        places = self._means(np.array([slot_of[birth] for birth in kept], int)).tolist()
+        return {birth: complex(x, y) for birth, (x, y) in zip(kept, places, strict=True)}
+
+    def _means(self, slots: Array) -> Array:
+        """Just where some landmarks are (N, 2)."""
+        return self._stored(slots).positions
 
     # For the atlas
 

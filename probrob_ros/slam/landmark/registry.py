@@ -1,10 +1,10 @@
 """Bookkeeping of a growing landmark map: free slots, ids, and which landmarks should have been seen."""
 
-import cmath
 from dataclasses import dataclass
 
 import numpy as np
 
+from probrob_ros import kernels
 from probrob_ros.core.arrays import Array, floats
 from probrob_ros.core.measurements import NO_ID, Sightings
 from probrob_ros.core.parameters import Parameters, parameter
@@ -76,12 +76,17 @@ class LandmarkRegistry:
     """
 
     def __init__(self, tally: Tally) -> None:
-        self.records = np.zeros(0, _FIELDS)
-        self.slot_of: dict[int, int] = {}
+        self.clear()
         self._tally, self._messages, self.births = tally, 0, 0
         self._view: Pose | None = None
         self._new_view = True
         self._place, self._heading, self._bearings = 0j, 0.0, (np.inf, -np.inf)  # the sensor's; a place is x + iy
+
+    def clear(self) -> None:
+        """Forget all landmarks."""
+        self.records = np.zeros(0, _FIELDS)
+        self.slot_of: dict[int, int] = {}  # by id
+        self.slot_of_birth: dict[int, int] = {}
 
     def look(self, sightings: Sightings, pose: Pose) -> None:
         """Begin a message. The sensor's field of view is learnt from what it has seen."""
@@ -105,6 +110,7 @@ class LandmarkRegistry:
             )
         slot = int(self.records["used"].argmin())
         self.records[slot] = True, False, 1.0, self._place, number, self.births, self._messages, -1, 0
+        self.slot_of_birth[self.births] = slot
         self.births += 1
         if number != NO_ID:
             self.slot_of[number] = slot
@@ -116,12 +122,14 @@ class LandmarkRegistry:
         self.records = np.concatenate([self.records, np.zeros(max(lacking, 0), _FIELDS)])
         slots = np.flatnonzero(~self.records["used"])[: len(records)]
         self.records[slots] = records
+        self.slot_of_birth |= zip(records["born"].tolist(), slots.tolist(), strict=True)
         self.slot_of |= {number: slot for number, slot in np.c_[records["id"], slots].tolist() if number != NO_ID}
         return slots
 
     def release(self, slot: int) -> None:
         if self.slot_of.get(number := int(self.records["id"][slot])) == slot:
             del self.slot_of[number]
+        self.slot_of_birth.pop(int(self.records["born"][slot]), None)
         self.records["used"][slot] = self.records["confirmed"][slot] = False
 
     def refuse(self, slot: int) -> bool:
@@ -137,10 +145,11 @@ class LandmarkRegistry:
         """The slots of those that are left of the first so many landmarks."""
         return np.flatnonzero(self.records["used"] & (self.records["born"] < births))
 
-    def lately_seen(self) -> Array:
+    def lately_seen(self) -> list[int]:
         """The births of the landmarks that were seen in the last few messages, from about here."""
-        recent = self.records["used"] & (self.records["seen"] >= self._messages - _RUNNING)
-        return np.asarray(self.records["born"][recent & (abs(self.records["viewpoint"] - self._place) < 1)])
+        recent = self.records.compress(self.records["seen"] >= self._messages - _RUNNING)
+        births: list[int] = recent["born"][recent["used"] & (abs(recent["viewpoint"] - self._place) < 1)].tolist()
+        return births
 
     def established(self, ids: list[int]) -> list[int]:
         """The slots of those of the ids that are established landmarks."""
@@ -172,23 +181,29 @@ class LandmarkRegistry:
         """The slots of landmarks without an id."""
         return np.flatnonzero(self.records["used"] & (self.records["id"] == NO_ID))
 
-    def missed(self, slots: Array, positions: Array) -> Array:
-        """Which of some landmarks should have been seen now, and were not.
+    def missed(self, positions: Array) -> Array:
+        """The slots of landmarks without an id that should have been seen now, and were not, given all positions.
 
         Walls may hide a landmark from anywhere but the spot from which it was last seen. Standing and
         missing it again proves nothing new, since whatever hides it may be standing too.
         """
-        unseen = self._new_view & (self.records["seen"][slots] < self._messages)
-        return np.asarray(unseen & self.in_view(slots, positions, _SAME_VIEWPOINT))
+        if not self._new_view:
+            return np.empty(0, int)
+        slots = self.in_view(slice(len(positions)), positions, _SAME_VIEWPOINT).nonzero()[0]
+        own = self.records.take(slots)
+        return np.asarray(slots[own["used"] & (own["id"] == NO_ID) & (own["seen"] < self._messages)])
 
-    def in_view(self, slots: Array, positions: Array, nearness: float = _STILL_IN_VIEW) -> Array:
+    def never_confirmed(self) -> list[int]:
+        """The slots of provisional landmarks without an id that have not been seen again in time."""
+        slots, ids = (self.records["used"] != self.records["confirmed"]).nonzero()[0], self.records["id"]
+        return [slot for slot in slots[self.overdue(slots)].tolist() if ids[slot] == NO_ID] if len(slots) else []
+
+    def in_view(self, slots: Array | slice, positions: Array, nearness: float = _STILL_IN_VIEW) -> Array:
         """Which of some landmarks are in the field of view, from near where they were last seen."""
-        offsets = floats(positions).view(complex)[..., 0] - self._place
-        visible = abs(self.records["viewpoint"][slots] - self._place) < nearness * abs(offsets)
-        if visible.any():
-            bearings = np.angle(offsets * cmath.rect(1, -self._heading))
-            visible &= (bearings > self._bearings[0]) & (bearings < self._bearings[1])
-        return np.asarray(visible)
+        viewpoints = np.ascontiguousarray(self.records["viewpoint"][slots]).view(float).reshape(-1, 2)
+        sensor, visible = Pose(self._place.real, self._place.imag, self._heading), np.empty(len(viewpoints), bool)
+        kernels.active.mark_in_view(floats(positions), viewpoints, sensor, self._bearings, nearness, visible)
+        return visible
 
     def overdue(self, slots: Array | int) -> Array:
         return np.asarray(self._messages - self.records["seen"][slots] > PROBATION)
