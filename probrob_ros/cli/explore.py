@@ -16,7 +16,7 @@ from probrob_ros.formats.mapped import write_mapped
 from probrob_ros.formats.maps.map_file import load_map
 from probrob_ros.formats.tum import write_tum
 from probrob_ros.maps.grid import OccupancyGrid
-from probrob_ros.offline.follow import follow_slam
+from probrob_ros.offline.follow_slam import follow_slam
 from probrob_ros.report.footage import Remark
 from probrob_ros.report.run import Run
 from probrob_ros.report.scores import compare

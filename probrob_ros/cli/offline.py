@@ -8,7 +8,6 @@ from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
-from probrob_ros.cli.camera import camera_for
 from probrob_ros.cli.output import output_folder, say_where
 from probrob_ros.cli.progress import progress_bar
 from probrob_ros.cli.values import Values, unused_assignments
@@ -44,6 +43,8 @@ def stream(
     detector = camera = None
     with closing(open_recording(path, ingest.tally)) as recording, progress_bar(path.name) as show:
         if "landmarks" in inputs:
+            from probrob_ros.cli.camera import camera_for
+
             camera = camera_for(recording, ingest.parameters, values, sighted=sighted, slam=slam)
         sources = _sighting_sources(path, ingest, inputs) if sighted and not camera else []
         if sighted and not (camera or sources):

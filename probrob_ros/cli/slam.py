@@ -18,7 +18,7 @@ from probrob_ros.formats.maps.saved_maps import holds_only_landmarks
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.localization.start import StartParameters
 from probrob_ros.models.inverse.ray import MappingParameters
-from probrob_ros.offline.follow import follow_slam
+from probrob_ros.offline.follow_slam import follow_slam
 from probrob_ros.slam.interface import Slam
 
 

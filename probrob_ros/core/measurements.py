@@ -28,7 +28,7 @@ NO_ID: Final = -1
 _LEAST_STAMP = 1_000_000  # nanoseconds; no sensor sends two messages within so short a time
 _LATEST_TIME = 2.0**32  # seconds; a ROS stamp holds no more, so a larger time is in another unit
 _ROUNDING = 1e-14  # of a stamp that was computed in floating point, as a share
-_SURFACE_RANGES = (1.0, 4.0)  # metres, between which a beam stands for a surface as wide as it is long
+SURFACE_RANGES = (1.0, 4.0)  # metres, between which a beam stands for a surface as wide as it is long
 
 
 @dataclass
@@ -114,7 +114,7 @@ class Scan(Measurement):
 
     @cached_property
     def _along(self) -> Array:
-        return np.asarray(self.ranges.compress(self.kinds == HIT).clip(*_SURFACE_RANGES).cumsum())
+        return np.asarray(self.ranges.compress(self.kinds == HIT).clip(*SURFACE_RANGES).cumsum())
 
 
 @dataclass

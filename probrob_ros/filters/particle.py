@@ -6,9 +6,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array
+from probrob_ros import kernels
+from probrob_ros.core.arrays import Array, floats
 from probrob_ros.core.errors import InputError
-from probrob_ros.filters.sampling import effective_size, low_variance_indices
+from probrob_ros.filters.sampling import low_variance_indices
 
 
 class ParticleFilter:
@@ -29,7 +30,7 @@ class ParticleFilter:
 
     @property
     def effective_size(self) -> float:
-        return effective_size(self.weights)
+        return 1 / float(self.weights.dot(self.weights))
 
     def predict(self, transition: Callable[[Array, np.random.Generator], Array]) -> None:
         """Replace the states by samples of their successors."""
@@ -37,17 +38,13 @@ class ParticleFilter:
 
     def update(self, log_likelihood: ArrayLike) -> float:
         """Weigh by log p(measurement | state), and return the logarithm of the evidence."""
-        log_weights = self._log_weights + np.asarray(log_likelihood, dtype=float)
-        best = float(log_weights.max())
-        if not math.isfinite(best):
+        given, out = floats(log_likelihood), np.empty((2, len(self.weights)))
+        if given.shape != self.weights.shape:
+            given = floats(np.broadcast_to(given, self.weights.shape))
+        if math.isnan(log_evidence := kernels.active.weigh_particles(self._log_weights, given, out)):
             raise InputError("the likelihood is NaN, infinite, or zero for every particle; the belief is unchanged")
-        log_weights -= best
-        weights = np.maximum(log_weights, -300.0)  # subnormal numbers would slow every later step
-        total = float(np.exp(weights, out=weights).sum())
-        weights *= 1 / total
-        log_weights -= math.log(total)
-        self.weights, self._log_weights = weights, log_weights
-        return best + math.log(total)
+        self._log_weights, self.weights = out[0], out[1]
+        return log_evidence
 
     def resample(self, count: int | None = None) -> Array:
         """Draw an equally weighted set with low variance, and return each new particle's parent."""
@@ -60,5 +57,6 @@ class ParticleFilter:
         if not len(states):
             raise InputError("a particle filter needs at least one particle")
         self.states = states
-        self.weights = np.full(len(states), 1 / len(states))
-        self._log_weights = np.full(len(states), -math.log(len(states)))
+        self.weights, self._log_weights = np.empty(len(states)), np.empty(len(states))
+        self.weights.fill(1 / len(states))
+        self._log_weights.fill(-math.log(len(states)))

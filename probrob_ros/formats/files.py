@@ -41,9 +41,12 @@ def read_text(path: str | Path, what: str, largest: int = _LARGEST_TEXT) -> str:
         raise InputError(f"cannot read the {what} {path}: {one_line(error)}") from error
     if len(data) > largest:
         raise InputError(f"the {what} {path} is over {largest >> 20} MB; is it the right file?")
-    dammit = require("bs4", "Reading text").UnicodeDammit
-    empty = not data.strip(BOM_UTF8 + BOM_UTF16)  # which the library does not take
-    text: str = "" if empty else dammit(data, user_encodings=["utf-8", "windows-1252"]).unicode_markup
+    if data.isascii():  # as most are; that spares the import of the library
+        text = data.decode()
+    else:
+        dammit = require("bs4", "Reading text").UnicodeDammit
+        empty = not data.strip(BOM_UTF8 + BOM_UTF16)  # which the library does not take
+        text = "" if empty else dammit(data, user_encodings=["utf-8", "windows-1252"]).unicode_markup
     if "\0" in text:
         raise InputError(f"the {what} {path} is not text; is it the right file?")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").removesuffix("\x1a")

@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array
-from probrob_ros.core.se2 import between
+from probrob_ros.core.arrays import Array, evenly, inverse
+from probrob_ros.core.gaussian import KNOWN, PoseGaussian
+from probrob_ros.core.se2 import Pose, between
 from probrob_ros.kernels.numpy_landmarks import compare_sightings as compare_sightings
 from probrob_ros.kernels.numpy_landmarks import kalman_update as kalman_update
 from probrob_ros.kernels.numpy_landmarks import locate_points as locate_points
@@ -26,8 +27,11 @@ from probrob_ros.kernels.numpy_particles import box_muller as box_muller
 from probrob_ros.kernels.numpy_particles import comb as comb
 from probrob_ros.kernels.numpy_particles import drive_poses as drive_poses
 from probrob_ros.kernels.numpy_particles import heaviest_cluster as heaviest_cluster
+from probrob_ros.kernels.numpy_particles import slip_poses as slip_poses
+from probrob_ros.kernels.numpy_particles import weigh_particles as weigh_particles
 from probrob_ros.kernels.numpy_readings import polar_readings as polar_readings
 from probrob_ros.kernels.numpy_readings import read_decimals as read_decimals
+from probrob_ros.kernels.numpy_readings import spread_points as spread_points
 from probrob_ros.kernels.numpy_readings import trace_beams as trace_beams
 from probrob_ros.kernels.numpy_values import grid_values as grid_values
 
@@ -241,6 +245,34 @@ def refine_poses(
     shrink = np.tile(np.eye(3), (len(poses), 1, 1))
     shrink[:, :2, :2] -= lost[:, None, None] * vectors[:, :, :1] * vectors[:, None, :, 0]
     out[:] = np.linalg.inv(information + shrink @ scan @ shrink)
+
+
+def track_scan(
+    distances: Array,
+    frame: Frame,
+    belief: tuple[Pose, Array],
+    step: tuple[Pose, Array],
+    points: Array,
+    origin: tuple[float, float],
+    refining: tuple[int, Array, tuple[float, float], float, int],
+    judging: tuple[int, float, float],
+    out: Array,
+) -> None:
+    """Move a belief by a step, refine it by a scan, and score the scan there.
+
+    `refining` is the most points to use; how much farther than the prior's covariance (3, 3) to reach; and the last
+    settings of `refine_poses`. `judging` is the most beams, and the last settings of `count_agreement`. `out` (16,)
+    gets the pose, the four sums as shares, and the covariance of the prior with the scan's information.
+    """
+    (most, slack, scales, weight, iterations), (beams, tolerance, margin) = refining, judging
+    prior = PoseGaussian(*belief).moved(*step)
+    poses, reach, narrowed = np.array([prior.mean]), prior.covariance + slack, np.empty((1, 3, 3))
+    some = points[evenly(len(points), most)]
+    refine_poses(distances, frame, poses, some, reach, scales, weight, iterations, narrowed)
+    covariance = inverse(inverse(prior.covariance + KNOWN) + inverse(narrowed[0]) - inverse(reach))
+    spread_points(points, origin, judged := np.empty((min(beams, len(points)), 2)))
+    count_agreement(distances, frame, poses, judged, origin, tolerance, margin, sums := np.empty((1, 4)))
+    out[:] = *Pose.of(poses[0]), *sums[0] / len(judged), *covariance.ravel()
 
 
 @np.errstate(invalid="ignore", over="ignore")

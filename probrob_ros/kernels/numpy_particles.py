@@ -32,6 +32,31 @@ def drive_poses(poses: Array, noise: Array, model: Array, out: Array) -> None:
     out[:, 2] = wrap(out[:, 2])
 
 
+def slip_poses(
+    before: Array, choice: tuple[int, int, int], noise: Array, deviations: tuple[float, float], after: Array
+) -> None:
+    """Scatter M of the poses `after` a step, in place, by float32 noise (3, M) of so many metres and radians.
+
+    `choice` is the first of them, the stride to the next, and one in how many goes the other way from `before` instead.
+    """
+    (first, stride, reverse_every), (metres, radians) = choice, deviations
+    chosen = first + stride * np.arange(noise.shape[1])
+    slipped, reversing = np.empty((len(chosen), 3)), chosen[::reverse_every]
+    drive_poses(after[chosen], noise, np.diag((0.0, metres, metres, radians)), slipped)
+    slipped[::reverse_every] = np.column_stack([2 * before[reversing, :2] - after[reversing, :2], after[reversing, 2]])
+    after[chosen] = slipped
+
+
+def weigh_particles(log_weights: Array, log_likelihood: Array, out: Array) -> float:
+    """`out` (2, N) gets the normalized weights' logarithms, and the weights. Returns the log evidence, or else NaN."""
+    product = log_weights + log_likelihood
+    if not math.isfinite(best := float(product.max(initial=-np.inf))):
+        return math.nan
+    weights = np.exp(np.maximum(product - best, -300.0))  # subnormal numbers would slow every later step
+    out[:] = product - best - math.log(total := weights.sum()), weights / total
+    return best + math.log(total)
+
+
 def comb(weights: Array, offset: float, out: Array) -> None:
     """The int32 index of the weight under each of N teeth, 1 / N of the total apart and the first at `offset`."""
     edges, count = np.cumsum(weights), len(out)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.measurements import HIT, INVALID, NO_RETURN, TOO_CLOSE
+from probrob_ros.core.measurements import HIT, INVALID, NO_RETURN, SURFACE_RANGES, TOO_CLOSE
 
 _DECIMALS = re.compile(r"(?: *(?=\.?[0-9])(?:[0-9]{1,15}|(?=[0-9.]{2,16}(?: |\Z))[0-9]*\.[0-9]*)(?= |\Z))* *")
 
@@ -42,3 +42,10 @@ def polar_readings(points: Array, mount: Array, scale: float, reach: tuple[float
     x, y = mount[:2, :3] @ (scale * points).T
     out[:, 0], out[:, 1] = np.hypot(x, y), np.arctan2(y, x)
     return int(np.count_nonzero((out[:, 0] >= reach[0]) & (out[:, 0] <= reach[1])))
+
+
+def spread_points(points: Array, origin: tuple[float, float], out: Array) -> None:
+    """Some (M, 2) of a scan's points (N, 2), as `Scan.surface_points` chooses them: evenly over the surfaces seen."""
+    along = np.hypot(*(points - origin).T).clip(*SURFACE_RANGES).cumsum()
+    if len(out):
+        out[:] = points[along.searchsorted((np.arange(len(out)) + 0.5) * (along[-1] / len(out)))]

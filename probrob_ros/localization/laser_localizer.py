@@ -32,6 +32,7 @@ from probrob_ros.recovery.placement import Placement
 log = logging.getLogger(__name__)
 
 _WIDEST = 1.0  # metres, as a standard deviation; past this a doorway can no longer be found by the pose
+_FITS = "the scans fit the map"
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,7 @@ class LaserLocalizer:
             None  # the last that the scans agreed with; its odometry
         )
         self._borne_out = False  # whether they ever have; until then, a search may overrule a pose that was given
+        self._settled: Mapping[str, float] | None = None  # the last scan's figures, unless it left anything open
         self._better: Search | None = None  # where to move at the next scan
         self._look_alikes: int | None = None  # None until a search has counted them
 
@@ -147,6 +149,8 @@ class LaserLocalizer:
             self._move_to(self._better)
         judge, tracker, wheels = self.judge, self.tracker, self._filter.motion
         scan = self.odometer.follow(scan, wheels, match=tracker.at_the_edge and judge.has_fix and not judge.lost)
+        if estimate := self._glance(scan):
+            return Followed(scan, estimate, True)
         matched = self.odometer.matched_motion(wheels)
         belief, fit = tracker.update(scan, self.gate, matched, sure=bool(matched) and judge.log_odds == CERTAIN)
         evidence = self._evidence.of(scan, fit, tracker.noise, self.parameters.fit)
@@ -163,7 +167,20 @@ class LaserLocalizer:
             self.odometer.interrupt()
         elif fit and tracker.updated:
             self.odometer.learn(belief, wheels)
-        return Followed(scan, self._estimate(scan, belief, fit), agrees)
+        estimate, in_question = self._estimate(scan, belief, fit), self._relocalizer.active or self.floors.several
+        self._settled = estimate.figures if agrees and fit and not (in_question or tracker.unseen) else None
+        return Followed(scan, estimate, agrees)
+
+    def _glance(self, scan: Scan) -> Estimate | None:
+        """While the pose is beyond doubt, scans are judged at the filter's pace. Those between only refine the pose."""
+        judge = self.judge
+        if self._settled is None or judge.log_odds < CERTAIN or not (seen := self.tracker.glance(scan, self.gate)):
+            return None
+        belief, hits = seen
+        if not self._evidence.passes_over(scan, hits):
+            return None
+        self._trusted = belief, scan.odom
+        return Estimate(scan.stamp, *belief, *judge.verdict(belief, fits=_FITS), self._settled, self.floors.active)
 
     def _follow_the_floor(self, scan: Scan) -> None:
         """A good fit is no evidence for the floor after a ride, or after the pose was lost."""
@@ -246,7 +263,7 @@ class LaserLocalizer:
             trusted, odom = self._trusted = self._trusted[0], self._trusted[1] or scan.odom
             belief = self._filter.motion.predict(trusted, odom.step_to(scan.odom))
         figures = {**(fit.figures if fit else {}), "uncharted": 1 - self.tracker.charted, **self.odometer.figures}
-        fits = "the scans fit the map"
+        fits = _FITS
         if self._look_alikes is not None:
             figures["other_places"] = float(self._look_alikes)
             fits += f"; other places that fit as well: {self._look_alikes}" if self._look_alikes else ""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from probrob_ros.core.arrays import Array, rows
+from probrob_ros.core.arrays import Array, floats, rows
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.limits import MOST_PARTICLES
@@ -148,7 +148,7 @@ class MonteCarloFilter:
         if not self._parameters.motion.omnidirectional:
             self._strafing.observe(step)
         before = self.particles.states
-        self.particles.predict(lambda poses, rng: (matched or self.motion).sample(poses, step, rng))
+        self.particles.predict(lambda poses, rng: floats((matched or self.motion).sample(poses, step, rng)))
         return add_slip(before, self.particles.states, step, 0 if matched else self._parameters.slip_share, self._rng)
 
     def _follow_trend(self, log_evidence: float, worth: float) -> None:

@@ -42,7 +42,18 @@ class ScanEvidence:
 
     def __init__(self) -> None:
         self.recent, self.dropped, self._lows = Fit(1.0, 1.0, 0.0, 0.0), False, 0
-        self._last: Scan | None = None
+        self._last: Scan | None = None  # that was seen
+        self._judged: tuple[Scan, Fit] | None = None  # the last whose whole fit was taken
+
+    def passes_over(self, scan: Scan, hits: float) -> bool:
+        """Whether a scan can go unjudged, as it comes soon after one that was, and about as many beams end on walls."""
+        if self._judged is None or self._lows:
+            return False
+        judged, fit = self._judged
+        fall = max(fit.hits, self.recent.hits) - hits
+        if same := fall < _ABRUPT_AT_REST / 2 and abs(scan.time - judged.time) < _MEMORY:
+            self._last = scan
+        return same
 
     def of(self, scan: Scan, fit: Fit | None, noise: ScanNoise, limits: FitParameters) -> Evidence:
         """A scan is news as far as the robot has moved, or the fit has changed: a carried robot's wheels stand.
@@ -52,21 +63,36 @@ class ScanEvidence:
         if fit is None:
             self.dropped = False
             return Evidence(0.0)
-        last, self._last = self._last, scan
+        last, before, self._last, self._judged = self._last, self._judged, scan, (scan, fit)
         ratio = noise.independent_beams * log_ratio(fit, limits)
-        if last is None:
+        if last is None or before is None:
             self.recent, novelty = fit, 1.0
         else:
-            step, gain = last.odom.step_to(scan.odom), min(abs(scan.time - last.time) / _MEMORY, 1.0)
+            moved = stepped = _new_share(last, scan)
+            if last is not before[0]:  # those that were passed over fitted as the one before them
+                moved = _new_share(before[0], scan)
+                self._remember(before[1], _gain(before[0], last))
             change = abs(fit.hits - self.recent.hits) + abs(fit.through_walls - self.recent.through_walls)
-            moved, worse = step.length / _NEW_VIEW[0] + abs(step.yaw) / _NEW_VIEW[1], fit.score < self.recent.score
+            gain, worse = _gain(last, scan), fit.score < self.recent.score
             novelty = moved if worse and ratio > 0 else moved + gain * (change / _ABRUPT) ** 2
-            low = worse and change > min(_ABRUPT_AT_REST + moved / max(gain, 1e-9), _ABRUPT)
+            low = worse and change > min(_ABRUPT_AT_REST + stepped / max(gain, 1e-9), _ABRUPT)
             self._lows = self._lows + 1 if low else 0
             self.dropped = self._lows == 2  # one such scan is a lidar that pitched
-            self.recent = Fit(*[old + gain * (new - old) for old, new in zip(self.recent, fit, strict=True)])
+            self._remember(fit, gain)
         doubt = f"{fit.through_walls:.0%} of the beams pass through walls, and {fit.hits:.0%} end on one"
         return Evidence(ratio, min(novelty, 1.0), doubt)
+
+    def _remember(self, fit: Fit, gain: float) -> None:
+        self.recent = Fit(*[old + gain * (new - old) for old, new in zip(self.recent, fit, strict=True)])
+
+
+def _new_share(before: Scan, after: Scan) -> float:
+    step = before.odom.step_to(after.odom)
+    return step.length / _NEW_VIEW[0] + abs(step.yaw) / _NEW_VIEW[1]
+
+
+def _gain(before: Scan, after: Scan) -> float:
+    return min(abs(after.time - before.time) / _MEMORY, 1.0)
 
 
 def log_ratio(fit: Fit, limits: FitParameters) -> float:

@@ -1,10 +1,12 @@
 """The estimator of a laser localizer: a Bayes filter, with its pose refined by every scan."""
 
-from typing import Protocol
+import math
+from typing import Any, Protocol
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array, inverse
+from probrob_ros import kernels
+from probrob_ros.core.arrays import Array, floats, inverse
 from probrob_ros.core.gaussian import KNOWN, PoseGaussian
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose
@@ -17,12 +19,12 @@ from probrob_ros.perception.matching.fit import (
     cell_variance,
     charted_part,
     expects_walls,
-    measure_fit,
+    strictness,
     uncharted_share,
     wall_variance,
 )
 from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS
-from probrob_ros.perception.matching.refinement import refine
+from probrob_ros.perception.matching.refinement import refinement
 from probrob_ros.recovery.cue import Cue, Cues
 
 SAMPLING_ERROR = np.diag([0.1**2, 0.1**2, 0.05**2])  # m², rad²: how far a filter's mean may be from the best fit
@@ -71,6 +73,7 @@ class ScanTracker:
 
     def __init__(self, pose_filter: PoseFilter) -> None:
         self._filter = pose_filter
+        self._settings: tuple[Any, ...] = (None,)  # of the kernel, after what they were derived from
         self.restart(None)
 
     def restart(self, odom: Pose | None) -> None:
@@ -137,18 +140,39 @@ class ScanTracker:
         The covariance is a Kalman filter's that runs alongside. The particles' own spread would not do: it already
         holds the scan, and each resampling thins it, also in directions that no scan constrains.
         """
-        field, since = self._filter.field, (self.gate.odom or scan.odom).step_to(scan.odom)
-        prior = (matched or self._filter.motion).predict(self._prior or self._filter.belief, since)
+        motion, since = matched or self._filter.motion, (self.gate.odom or scan.odom).step_to(scan.odom)
         if len(scan.points) < FEWEST_POINTS:
-            return prior, None
-        start, reach = np.array(prior.mean[:], ndmin=2), prior.covariance + SAMPLING_ERROR
-        residual = self._residual or cell_variance(field)
-        poses, refined = refine(field, start, reach, scan.some_points(_REFINED_POINTS), self.noise, residual)
-        fit = Fit(*measure_fit(field, poses, scan.surface_points(_JUDGED_POINTS), scan.origin)[0].tolist())
+            return motion.predict(self._prior or self._filter.belief, since), None
+        belief, shares = self._track(scan, motion, since, casts=True)
+        fit = Fit(*shares)
         if self.updated:
-            self._residual = (residual + wall_variance(field, fit)) / 2
-        information = inverse(refined[0]) - inverse(reach)
-        return PoseGaussian(Pose.of(poses[0]), inverse(inverse(prior.covariance + KNOWN) + information)), fit
+            field = self._filter.field
+            self._residual = ((self._residual or cell_variance(field)) + wall_variance(field, fit)) / 2
+        return belief, fit
+
+    def glance(self, scan: Scan, gate: MotionGate) -> tuple[PoseGaussian, float] | None:
+        """The belief at a scan and the share of its beams that end on walls, with no rays cast and nothing changed.
+
+        None if the scan needs a whole `update`.
+        """
+        since = self.gate.step_if_shut(scan, gate)
+        if since is None or self.at_the_edge or len(scan.points) < FEWEST_POINTS:
+            return None
+        belief, shares = self._track(scan, self._filter.motion, since, casts=False)
+        return belief, shares[0]
+
+    def _track(self, scan: Scan, motion: MotionModel, since: Pose, *, casts: bool) -> tuple[PoseGaussian, list[float]]:
+        field, (mean, covariance), out = self._filter.field, self._prior or self._filter.belief, np.empty(16)
+        key = field, self._filter.noise, self.charted, self._residual, min(len(scan.points), _REFINED_POINTS)
+        if key != self._settings[0]:
+            weight = self.noise.weight(key[-1], self._residual or cell_variance(field))
+            self._settings = key, (_REFINED_POINTS, SAMPLING_ERROR, *refinement(field, weight)), strictness(field)
+        _, refining, (tolerance, margin) = self._settings
+        beliefs = (mean, floats(covariance)), (motion.mean(since), floats(motion.covariance(since)))
+        judging = _JUDGED_POINTS, tolerance, margin if casts else math.inf
+        kernels.active.track_scan(field.cells, field.frame, *beliefs, scan.points, scan.origin, refining, judging, out)
+        x, y, yaw, *shares = out[:7].tolist()
+        return PoseGaussian(Pose(x, y, yaw), out[7:].reshape(3, 3)), shares
 
     def _why_unseen(self, scan: Scan, pose: Pose) -> str:
         if len(scan.points) >= FEWEST_POINTS:

@@ -4,11 +4,12 @@ This is the one model of it: its terms, their prior and how they wander. A Kalma
 beside its pose, `HeadingFilter` keeps them beside a gyro's, and `BiasFilter` keeps them alone.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array
+from probrob_ros.core.arrays import Array, inverse
 from probrob_ros.core.se2 import Pose, wrap
 
 # Of scale, turn scale and drift (rad/m) before anything is known. Skid steering spoils turns far more than distances.
@@ -47,13 +48,16 @@ class OdometryBias(NamedTuple):
 
     def complaint(self, covariance: Array) -> str:
         """What is off by enough to mend, beyond the doubt of an estimate with this covariance (3, 3); or nothing."""
-        off = np.abs(np.subtract(self, OdometryBias())) - SURE * np.sqrt(np.diag(covariance)) > _WORTH_MENDING
+        terms = zip(self, OdometryBias(), covariance.diagonal().tolist(), _WORTH_MENDING, strict=True)
+        off = [abs(own - none) - SURE * math.sqrt(abs(variance)) > least for own, none, variance, least in terms]
+        if not any(off):
+            return ""
         findings = (
             f"drives {self.scale:.2f} m for each metre counted (check the wheel radius, and the map's resolution)",
             f"turns {self.turn_scale:.2f} rad for each radian counted (check the wheel separation)",
             f"veers {self.drift:+.3f} rad on each metre (check that the wheels are alike)",
         )
-        return "The robot " + ", and ".join(np.compress(off, findings)) if off.any() else ""
+        return "The robot " + ", and ".join(np.compress(off, findings))
 
 
 def wander(step: Pose) -> Array:
@@ -64,9 +68,10 @@ def wander(step: Pose) -> Array:
 def robust_update(covariance: Array, jacobian: Array, innovation: Array, noise: Array) -> tuple[Array, Array]:
     """A Kalman update with Student's t for the innovation: the change of the mean, and the new covariance."""
     cross = jacobian.dot(covariance)
-    inverse = np.linalg.inv(cross.dot(jacobian.T) + noise)
-    inverse /= max((_TAIL + innovation.dot(inverse).dot(innovation)) / (_TAIL + len(innovation)), 1)
-    gain = cross.T.dot(inverse)
+    spread = cross.dot(jacobian.T) + noise
+    precision = 1 / spread if len(spread) == 1 else inverse(spread) if len(spread) == 3 else np.linalg.inv(spread)
+    precision /= max((_TAIL + float(innovation.dot(precision).dot(innovation))) / (_TAIL + len(innovation)), 1)
+    gain = cross.T.dot(precision)
     return gain.dot(innovation), covariance - gain.dot(cross)
 
 
@@ -78,15 +83,15 @@ class BiasFilter:
 
     def update(self, counted: Pose, true: Pose, noise: Array) -> None:
         """Take a step as odometry counted it and as it was, with the covariance (3, 3) of their difference."""
-        innovation = np.subtract(true, self.bias.correct(counted))
-        innovation[2] = wrap(innovation[2])
+        x, y, yaw = self.bias.correct(counted)
+        innovation = np.array((true.x - x, true.y - y, wrap(true.yaw - yaw)))
         self._update(counted, OdometryBias.jacobian(counted), innovation, noise)
 
     def update_turn(self, counted: Pose, turn: float, variance: float) -> None:
         """As `update`, where only the true turn is known."""
         innovation = wrap(turn - self.bias.correct(counted).yaw)
-        self._update(counted, OdometryBias.jacobian(counted)[2:], np.array([innovation]), np.diag([variance]))
+        self._update(counted, OdometryBias.jacobian(counted)[2:], np.array([innovation]), np.array([[variance]]))
 
     def _update(self, counted: Pose, jacobian: Array, innovation: Array, noise: Array) -> None:
         change, self.covariance = robust_update(self.covariance + wander(counted), jacobian, innovation, noise)
-        self.bias = OdometryBias(*(change + self.bias).tolist())
+        self.bias = OdometryBias(*(change + self.bias[:]).tolist())

@@ -21,7 +21,8 @@ from probrob_ros.ingest.sensors.table import TICKS, usual_sensors
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.inverse.ray import MappingParameters
-from probrob_ros.offline.follow import follow, follow_slam
+from probrob_ros.offline.follow import follow
+from probrob_ros.offline.follow_slam import follow_slam
 from probrob_ros.report.run import Run
 from probrob_ros.report.scores import compare
 from probrob_ros.slam.interface import Slam

@@ -71,12 +71,18 @@ static inline double *take_beams(Call *call, PyObject *object, int dimensions, P
     return beams;
 }
 
-/* Releases the buffers. A negative result means that memory ran out. */
-static inline PyObject *finish(Call *call, long result)
+/* Releases the buffers. False if the call has failed. */
+static inline int release(Call *call)
 {
     while (call->held)
         PyBuffer_Release(call->views + --call->held);
-    return call->failed ? NULL : result < 0 ? PyErr_NoMemory() : PyLong_FromLong(result);
+    return !call->failed;
+}
+
+/* The same, with the call's result. A negative one means that memory ran out. */
+static inline PyObject *finish(Call *call, long result)
+{
+    return !release(call) ? NULL : result < 0 ? PyErr_NoMemory() : PyLong_FromLong(result);
 }
 
 #define GRID "O(dddd)"
@@ -90,6 +96,6 @@ static inline PyObject *finish(Call *call, long result)
 #define KERNEL(name) static PyObject *py_##name(PyObject *Py_UNUSED(module), PyObject *args)
 #define METHOD(name) {#name, py_##name, METH_VARARGS, "See numpy_kernels." #name "."}
 
-extern PyMethodDef reading_methods[], landmark_methods[], point_methods[];
+extern PyMethodDef reading_methods[], landmark_methods[], tracking_methods[], point_methods[];
 
 #endif

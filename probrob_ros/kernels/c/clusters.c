@@ -3,6 +3,8 @@
 
 enum { LIMIT = 1 << 20 }; /* bins from the origin; poses beyond it, and NaN, share the outermost bin */
 
+enum { BLOCK = 256 };
+
 typedef struct {
     int32_t x, y, sector, parent;
 } Bin;
@@ -13,16 +15,18 @@ typedef struct {
     size_t mask;
 } Table;
 
-static int32_t bin_of(double value)
+/* The bins (N, 3) of some poses, but for the wrapping of the sector. */
+VECTORIZED static void find_bins(const Pose *poses, int count, const double *scales, int32_t (*restrict out)[3])
 {
-    if (!(value > -LIMIT && value < LIMIT))
-        return LIMIT;
-    int32_t whole = (int32_t)value;
-    return whole - (whole > value);
+    for (int i = 0; i < count; i++) {
+        const double scaled[3] = {poses[i].x * scales[0], poses[i].y * scales[1], poses[i].yaw * scales[2]};
+        for (int k = 0; k < 3; k++)
+            out[i][k] = (int32_t)floor(fabs(scaled[k]) < LIMIT ? scaled[k] : LIMIT);
+    }
 }
 
 /* The slot that holds this bin, or the empty one where it belongs. */
-static int32_t *slot_of(const Table *table, int32_t x, int32_t y, int32_t sector)
+static inline int32_t *slot_of(const Table *table, int32_t x, int32_t y, int32_t sector)
 {
     size_t at = (uint32_t)x * 2654435761u + (uint32_t)y * 2246822519u + (uint32_t)sector * 3266489917u;
     for (at ^= at >> 15;; at++) {
@@ -62,10 +66,12 @@ long label_clusters(const Pose *poses, size_t count, double size, int sectors, i
         capacity *= 2;
     Table table = {malloc((count + 1) * sizeof(Bin)), calloc(capacity, sizeof(int32_t)), capacity - 1};
     int32_t used = table.bins && table.slots ? 0 : -1;
-    const double per_metre = 1 / size, per_radian = sectors / TAU;
+    const double scales[3] = {1 / size, 1 / size, sectors / TAU};
+    int32_t block[BLOCK][3];
     for (size_t i = 0; used >= 0 && i < count; i++) {
-        int32_t x = bin_of(poses[i].x * per_metre), y = bin_of(poses[i].y * per_metre);
-        int32_t sector = bin_of(poses[i].yaw * per_radian);
+        if (i % BLOCK == 0)
+            find_bins(poses + i, count - i < BLOCK ? (int)(count - i) : BLOCK, scales, block);
+        int32_t x = block[i % BLOCK][0], y = block[i % BLOCK][1], sector = block[i % BLOCK][2];
         if (sector < -sectors || sector >= sectors)
             sector %= sectors;
         sector += sector < 0 ? sectors : 0;

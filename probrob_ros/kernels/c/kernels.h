@@ -68,6 +68,21 @@ static inline void invert_symmetric(const double *m, double *out)
     out[8] = (m[0] * m[4] - m[1] * m[1]) * scale;
 }
 
+/* The same for a positive definite matrix, by its LDLᵀ factors, which keep their accuracy when it is nearly singular. */
+static inline void invert_definite(const double *m, double *out)
+{
+    const double u = m[1] / m[0], v = m[2] / m[0], second = m[4] - u * m[1], w = (m[5] - v * m[1]) / second;
+    const double tt = 1 / (m[8] - v * m[2] - w * w * second), s = u * w - v;
+    out[0] = 1 / m[0] + u * u / second + s * s * tt, out[4] = 1 / second + w * w * tt, out[8] = tt;
+    out[1] = out[3] = -u / second - s * w * tt, out[2] = out[6] = s * tt, out[5] = out[7] = -w * tt;
+}
+
+/* A pose and its covariance (3, 3). */
+typedef struct {
+    Pose mean;
+    const double *covariance;
+} Belief;
+
 /* Points (N, 2) and their unit normals (N, 2). */
 typedef struct {
     const double *points, *normals;
@@ -117,6 +132,12 @@ typedef struct {
     double first_scale, last_scale, weight;
     int iterations;
 } Refinement;
+
+/* How the beams of a scan are held against the map: from where, how strictly, and how many. */
+typedef struct {
+    double origin[2], tolerance, margin;
+    int beams;
+} Judging;
 
 /* The part of a cloud that counts, in metres from the sensor. The lowest height rises with range by `slope`. */
 typedef struct {
@@ -190,6 +211,13 @@ long kalman_update(const Joint *state, const int32_t *entries, size_t width, con
                    const double *innovation, const double *noise, size_t height, double *precision);
 void move_robot(const double *covariance, size_t size, Pose from, Pose to, const double *noise, const double *by_bias,
                 double *by_state, double *out);
+void spread_points(const double *points, size_t count, const double *origin, size_t wanted, double *out);
+long track_scan(const Grid *distances, Belief belief, Belief step, const double *slack, const double *points,
+                size_t count, size_t refined, Refinement settings, const Judging *judging, double *out);
+long slip_poses(const Pose *before, Pose *after, size_t first, size_t stride, size_t reverse_every, const float *noise,
+                size_t count, double metres, double radians);
+void weigh_particles(const double *before, const double *log_likelihood, size_t count, double *log_weights,
+                     double *weights, double *evidence);
 long heaviest_cluster(const Pose *poses, const double *weights, const int32_t *labels, size_t count, double *out);
 
 #endif

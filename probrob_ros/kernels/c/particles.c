@@ -51,6 +51,73 @@ VECTORIZED void drive_poses(const Pose *restrict poses, size_t count, const floa
     }
 }
 
+long slip_poses(const Pose *before, Pose *after, size_t first, size_t stride, size_t reverse_every, const float *noise,
+                size_t count, double metres, double radians)
+{
+    const double scatter[16] = {[5] = metres, [10] = metres, [15] = radians};
+    Pose *starts = calloc(2 * count + 1, sizeof *starts);
+    if (!starts)
+        return -1;
+    for (size_t k = 0; k < count; k++)
+        starts[k] = after[first + k * stride];
+    drive_poses(starts, count, noise, scatter, starts + count);
+    for (size_t k = 0; k < count; k += reverse_every) {
+        const Pose from = before[first + k * stride];
+        starts[count + k] = (Pose){2 * from.x - starts[k].x, 2 * from.y - starts[k].y, starts[k].yaw};
+    }
+    for (size_t k = 0; k < count; k++)
+        after[first + k * stride] = starts[count + k];
+    free(starts);
+    return 0;
+}
+
+/* For -300 <= x <= 0, to within a few roundings, in a form that vectorizes: 2 to a whole power, times a series. */
+static inline double exponential(double x)
+{
+    const double shifted = x * 1.4426950408889634 + 0x1.8p52, whole = shifted - 0x1.8p52;
+    const double r = x - whole * 0.6931471803691238 - whole * 1.9082149292705877e-10;
+    const double s = r * r, odd = 1 + s * (1 / 6. + s * (1 / 120. + s * (1 / 5040. + s * (1 / 362880. + s * (1 / 39916800.)))));
+    const double even = 1 / 2. + s * (1 / 24. + s * (1 / 720. + s * (1 / 40320. + s * (1 / 3628800. + s * (1 / 479001600.)))));
+    uint64_t bits;
+    double power;
+    memcpy(&bits, &shifted, sizeof bits);
+    bits = (bits + 1023) << 52;
+    memcpy(&power, &bits, sizeof bits);
+    return power * (1 + r * odd + s * even);
+}
+
+VECTORIZED void weigh_particles(const double *before, const double *log_likelihood, size_t count,
+                                double *restrict log_weights, double *restrict weights, double *evidence)
+{
+    enum { LANES = 8 }; /* partial results, which the compiler may keep side by side */
+    double tops[LANES], totals[LANES] = {0}, best = -INFINITY, total = 0;
+    int64_t undefined = 0;
+    for (size_t i = 0; i < count; i++)
+        log_weights[i] = before[i] + log_likelihood[i], undefined |= log_weights[i] != log_weights[i];
+    for (int k = 0; k < LANES; k++)
+        tops[k] = -INFINITY;
+    for (size_t i = 0; i < count; i += LANES)
+        for (size_t k = 0; k < LANES && i + k < count; k++)
+            tops[k] = log_weights[i + k] > tops[k] ? log_weights[i + k] : tops[k];
+    for (int k = 0; k < LANES; k++)
+        best = tops[k] > best ? tops[k] : best;
+    if (undefined || !isfinite(best)) {
+        *evidence = NAN;
+        return;
+    }
+    for (size_t i = 0; i < count; i++)
+        weights[i] = exponential(log_weights[i] - best > -300 ? log_weights[i] - best : -300);
+    for (size_t i = 0; i < count; i += LANES)
+        for (size_t k = 0; k < LANES && i + k < count; k++)
+            totals[k] += weights[i + k];
+    for (int k = 0; k < LANES; k++)
+        total += totals[k];
+    const double scale = 1 / total, log_total = log(total);
+    for (size_t i = 0; i < count; i++)
+        weights[i] *= scale, log_weights[i] = log_weights[i] - best - log_total;
+    *evidence = best + log_total;
+}
+
 VECTORIZED void comb(const double *weights, size_t size, double offset, size_t count, int32_t *out)
 {
     double total = 0, edge = 0;

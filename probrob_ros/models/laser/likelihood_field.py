@@ -10,6 +10,7 @@ from probrob_ros import kernels
 from probrob_ros.core.arrays import Array, rows
 from probrob_ros.core.measurements import Scan
 from probrob_ros.maps.distance_field import DistanceField
+from probrob_ros.models.laser.beams import surface_points
 from probrob_ros.models.laser.interface import LaserParameters
 
 _WIDEST_SPAN = 25.0  # of the log-likelihood between a hit and the floor; matters when z_rand is 0
@@ -35,7 +36,7 @@ class LikelihoodField:
 
     def log_likelihood(self, poses: ArrayLike, scan: Scan) -> tuple[Array, int]:
         """The sum (N,) over the beams used, for base poses (N, 3), and how many beams those are."""
-        points, table = scan.surface_points(self.parameters.max_beams), self._table(scan.max_range)
+        points, table = surface_points(scan, self.parameters.max_beams), self._table(scan.max_range)
         sums = np.empty(len(poses := rows(poses, "the poses", 3, finite=False)))
         kernels.active.field_scores(table.levels, self.field.frame, poses, points, sums)
         sums *= table.step

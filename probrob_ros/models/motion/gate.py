@@ -34,6 +34,11 @@ class ScanGate:
         """Let the next scans through, even if the robot has not moved."""
         self._passed.clear()
 
+    def step_if_shut(self, scan: Scan, least: MotionGate) -> Pose | None:
+        """The motion since the last scan let through, if this one would not be."""
+        step = (self.odom or scan.odom).step_to(scan.odom)
+        return step if scan.sensor in self._passed and not least.passes(step) else None
+
     def step_to(self, scan: Scan, least: MotionGate) -> Pose | None:
         """The motion since the last scan let through, if this one is let through too."""
         step = (self.odom or scan.odom).step_to(scan.odom)

@@ -27,14 +27,8 @@ def add_slip(before: Array, after: Array, step: Pose, share: float, rng: np.rand
     if count := int(share * len(before)):
         stride = len(before) // count
         first = int(rng.random() * stride)
-        chosen, reversing = (slice(first, count * stride, every * stride) for every in (1, _REVERSE_EVERY))
-        metres, radians = (a * step.length + b * abs(step.yaw) for a, b in (_SLIP_METRES, _SLIP_RADIANS))
-        slipped, scatter = np.empty((count, 3)), np.diag((0.0, metres, metres, radians))
-        starts = after.take(np.arange(first, count * stride, stride), axis=0)
-        kernels.active.drive_poses(starts, unit_noise("normal", (3, count), rng), scatter, slipped)
-        for axis in range(3):  # numpy is slow along an axis of 3
-            back = 2 * before[reversing, axis] - after[reversing, axis] if axis < 2 else after[reversing, axis]
-            slipped[::_REVERSE_EVERY, axis] = back
-            after[chosen, axis] = slipped[:, axis]
-        log_weights[chosen] = math.log(_WEIGHT)
+        metres, radians = [a * step.length + b * abs(step.yaw) for a, b in (_SLIP_METRES, _SLIP_RADIANS)]
+        noise = unit_noise("normal", (3, count), rng)
+        kernels.active.slip_poses(before, (first, stride, _REVERSE_EVERY), noise, (metres, radians), after)
+        log_weights[first : count * stride : stride] = math.log(_WEIGHT)
     return log_weights

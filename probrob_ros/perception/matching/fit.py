@@ -16,6 +16,7 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import HIT, INVALID, Scan
 from probrob_ros.core.se2 import Pose
 from probrob_ros.maps.distance_field import DistanceField
+from probrob_ros.models.laser.beams import surface_points
 
 _TOLERANCE = 0.2  # metres from a wall within which a beam hits it
 _MARGIN = 1.5  # tolerances before its end at which a beam must cross a wall, or its own wall would count
@@ -53,12 +54,14 @@ class Fit(NamedTuple):
 
 def measure_fit(field: DistanceField, poses: Array, points: Array, origin: tuple[float, float]) -> Array:
     """The fields of `Fit` (N, 4) at base poses (N, 3), for the beams from `origin` to `points` in the base frame."""
-    tolerance = _tolerance(field)
     counts = np.empty((len(poses), 4))
-    kernels.active.count_agreement(
-        field.cells, field.frame, poses, points, origin, tolerance, _MARGIN * tolerance, counts
-    )
+    kernels.active.count_agreement(field.cells, field.frame, poses, points, origin, *strictness(field), counts)
     return counts / max(len(points), 1)
+
+
+def strictness(field: DistanceField) -> tuple[float, float]:
+    """The metres from a wall within which a beam hits it, and those before its end by which it must cross one."""
+    return _tolerance(field), _MARGIN * _tolerance(field)
 
 
 def cell_variance(field: DistanceField) -> float:
@@ -99,7 +102,7 @@ def charted_part(field: DistanceField, belief: PoseGaussian, scan: Scan, *, sure
 
 def uncharted_share(field: DistanceField, pose: Pose, scan: Scan) -> float:
     """The share of the surfaces seen from a pose that lie where the map knows nothing."""
-    points = pose.transform(scan.surface_points(_SAMPLE))
+    points = pose.transform(surface_points(scan, _SAMPLE))
     return float(np.mean(_in_the_blank(field, points))) if len(points) else 0.0
 
 

@@ -30,12 +30,13 @@ def refine(
         noise: What the scan is worth.
         residual: The mean squared distance of recent end points from their walls, if known.
     """
-    resolution = field.grid.resolution
     refined, covariances = np.array(poses, dtype=float, order="C"), np.empty((len(poses), 3, 3))
-    last_scale = max(_LAST_SCALE_CELLS * resolution, _LEAST_SCALE)
-    weight = noise.weight(len(points), residual)
-    scales = max(_FIRST_SCALE, last_scale), last_scale
-    kernels.active.refine_poses(
-        field.cells, field.frame, refined, points, prior, scales, weight, _ITERATIONS, covariances
-    )
+    settings = refinement(field, noise.weight(len(points), residual))
+    kernels.active.refine_poses(field.cells, field.frame, refined, points, prior, *settings, covariances)
     return refined, covariances
+
+
+def refinement(field: DistanceField, weight: float) -> tuple[tuple[float, float], float, int]:
+    """The settings of the kernel, for points of so much information each."""
+    last_scale = max(_LAST_SCALE_CELLS * field.grid.resolution, _LEAST_SCALE)
+    return (max(_FIRST_SCALE, last_scale), last_scale), weight, _ITERATIONS
