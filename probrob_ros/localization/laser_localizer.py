@@ -180,7 +180,8 @@ class LaserLocalizer:
         if not self._evidence.passes_over(scan, hits):
             return None
         self._trusted = belief, scan.odom
-        return Estimate(scan.stamp, *belief, *judge.verdict(belief, fits=_FITS), self._settled, self.floors.active)
+        status, reason, has_fix = judge.verdict(belief, fits=_FITS)
+        return Estimate(scan.stamp, *belief, status, reason, has_fix, self._settled, self.floors.active)
 
     def _follow_the_floor(self, scan: Scan) -> None:
         """A good fit is no evidence for the floor after a ride, or after the pose was lost."""

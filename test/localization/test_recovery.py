@@ -283,7 +283,7 @@ def test_a_fair_fit_becomes_a_fix_once_it_stands_out_from_chance():
     for scan, _ in items:
         scan.ranges[::5] *= 0.6
         scan.ranges[2::5] *= 0.6
-        scan.__post_init__()
+        scan.__post_init__(None)
     estimates, errors = follow(new_amcl(), items)
     assert claimed(estimates)[-50:].all()
     assert metres(errors)[claimed(estimates)].max() < 0.1

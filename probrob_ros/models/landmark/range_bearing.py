@@ -49,7 +49,7 @@ class RangeBearingParameters(Parameters):
     def covariance(self, ranges: ArrayLike) -> Array:
         """R (..., 2, 2) of sightings at these ranges."""
         least, growth = self._deviations
-        return np.square(least + growth * np.asarray(ranges, dtype=float)[..., None, None])
+        return np.asarray(np.square(least + growth * np.asarray(ranges, dtype=float)[..., None, None]))
 
     @cached_property
     def _deviations(self) -> tuple[Array, Array]:
