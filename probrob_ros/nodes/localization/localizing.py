@@ -52,8 +52,9 @@ class Localization(Part):
         self.setup = Setup(node.settings.seed.generator(), node.tally, run_on_thread, landmarks=landmarks)
         self.setup = self.setup._replace(grid=floors[0].grid if floors else None, floors=floors)
         self.sensors = Sensors(node, entry.inputs_for(self.setup), self._measure, self._react)
+        self.sensors.defers_transforms = True
         self._output = PoseOutput(node, self.sensors, entry.pose_topic)
-        self.start_pose = StartPose(node, self.sensors.ingest, self._output, [floor.name for floor in floors])
+        self.start_pose = StartPose(node, self.sensors, self._output, [floor.name for floor in floors])
         self._output.floor = floors[0].name if floors else ""
         if entry.takes("grid") and not floors:
             MapListener(node, self.sensors, self._use_map)

@@ -12,11 +12,11 @@ from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose
 from probrob_ros.ingest.fields import Message
 from probrob_ros.ingest.initial_pose import InitialPose, initial_pose
-from probrob_ros.ingest.pipeline import Ingest
 from probrob_ros.localization.start import Localizer
 from probrob_ros.nodes.runtime.base import ManagedNode, Part
 from probrob_ros.nodes.runtime.messages import message_type
 from probrob_ros.nodes.runtime.pose_output import PoseOutput
+from probrob_ros.nodes.runtime.sensors import Sensors
 
 log = logging.getLogger(__name__)
 
@@ -35,12 +35,12 @@ class StartPose(Part):
     started: bool
 
     def __init__(
-        self, node: ManagedNode[Any], ingest: Ingest, output: PoseOutput, floors: Collection[str] = ()
+        self, node: ManagedNode[Any], sensors: Sensors, output: PoseOutput, floors: Collection[str] = ()
     ) -> None:
         super().__init__(node)
         self.localizer: Localizer | None = None
         self.recall: Callable[[Any], bool] = lambda _: False
-        self._ingest, self._output, self._floors = ingest, output, floors
+        self._sensors, self._output, self._floors = sensors, output, floors
         self.reset()
         if node.settings.always_reset_initial_pose or node.kept.get("start") != node.settings.start:
             node.kept.update(start=node.settings.start, pose=None)
@@ -83,7 +83,8 @@ class StartPose(Part):
         self.started = self.started or not self.node.settings.wait_for_initial_pose
 
     def _take(self, message: Message) -> None:
-        pose = initial_pose(message, self._ingest, self._output.correction, self._floors)
+        self._sensors.catch_up()
+        pose = initial_pose(message, self._sensors.ingest, self._output.correction, self._floors)
         if self.localizer and pose.odom:
             _give(self.localizer, pose)
             self._pending, self.started = None, True

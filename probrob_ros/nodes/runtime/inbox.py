@@ -1,6 +1,6 @@
 """Subscriptions that are emptied together, so that a node that has fallen behind still sees its topics in step."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +8,7 @@ from probrob_ros.ingest.fields import Message
 from probrob_ros.nodes.runtime.base import ManagedNode
 from probrob_ros.nodes.runtime.rclpy_private import take
 
+_LONGEST_BLOCK = 100  # messages
 _OFTEN = 3  # overflows of a queue; one or two come of loading a map
 
 
@@ -21,12 +22,27 @@ class Inbox:
     def __init__(self, node: ManagedNode[Any], done: Callable[[], None]) -> None:
         self._node, self._done = node, done
         self._callbacks: dict[Any, Callable[[Message], None]] = {}  # by subscription
+        self._held = defaultdict[Any, list[Message]](list)
         self._overflows: Counter[str] = Counter()
 
     def subscribe(
-        self, kind: Any, topic: str, callback: Callable[[Message], None], qos: Any, *, raw: bool = False
+        self,
+        kind: Any,
+        topic: str,
+        callback: Callable[[Message], None],
+        qos: Any,
+        *,
+        raw: bool = False,
+        can_wait: Callable[[], bool] = lambda: False,
     ) -> Any:
-        subscription = self._node.subscribe(kind, topic, lambda one: self._deliver({subscription: [one]}), qos, raw=raw)
+        """While they `can_wait`, its messages are held until the next delivery, since a block costs less than each."""
+
+        def receive(message: Message) -> None:
+            (held := self._held[subscription]).append(message)
+            if len(held) >= _LONGEST_BLOCK or not can_wait():
+                self.catch_up()
+
+        subscription = self._node.subscribe(kind, topic, receive, qos, raw=raw)
         self._callbacks[subscription] = self._node.guarded(topic, callback)
         return subscription
 
@@ -36,12 +52,10 @@ class Inbox:
 
     def catch_up(self) -> None:
         """Deliver whatever waits."""
-        self._deliver({})
-
-    def _deliver(self, taken: dict[Any, list[Message]]) -> None:
+        taken, self._held = self._held, defaultdict(list)
         for subscription in reversed(self._callbacks):  # so that what is delivered first is also the most up to date
             depth = subscription.qos_profile.depth
-            taken.setdefault(subscription, []).extend(take(subscription, depth))
+            taken[subscription].extend(take(subscription, depth))
             if len(taken[subscription]) >= depth:
                 self._overflowed(subscription.topic_name)
         for subscription, callback in self._callbacks.items():

@@ -40,6 +40,7 @@ class Sensors(Part):
         ingest: Holds odometry and TF.
         report: The node's status.
         stopped: The sensors that were heard once, and have timed out since.
+        defers_transforms: Whether `/tf` is read only with the next sensor message, tick or `catch_up`.
         on_transforms: Each is called with every message on `/tf`.
         on_odometry: Each is called with the stamp of every message on the odometry topic, or made of a scan.
     """
@@ -56,6 +57,7 @@ class Sensors(Part):
         settings: SensingSettings = node.settings
         self.ingest, self.stopped = Ingest(settings.ingest, node.tally), set[str]()
         self.report = report or StatusReport(node)
+        self.defers_transforms = False
         self.on_transforms: list[Callable[[Message], None]] = []
         self.on_odometry: list[Callable[[int], None]] = []
         if self.ingest.laser:
@@ -67,7 +69,8 @@ class Sensors(Part):
         self._inbox = inbox = Inbox(node, self._pump)
         self._follower = Follower(node, inbox.catch_up)
         inbox.subscribe(TFMessage, "/tf_static", partial(self.ingest.add_transforms, static=True), STATIC_TF)
-        inbox.subscribe(TFMessage, "/tf", self._take_transforms, deep := best_effort(_ODOMETRY_DEPTH), raw=True)
+        deep = best_effort(_ODOMETRY_DEPTH)
+        inbox.subscribe(TFMessage, "/tf", self._take_transforms, deep, raw=True, can_wait=self._transforms_can_wait)
         odometry, self._odometry_in = settings.ingest.odometry, None
         if odometry.reads_topic:
             self._odometry_in = inbox.subscribe(Odometry, odometry.odom_topic, self._take_odometry, deep)
@@ -82,6 +85,10 @@ class Sensors(Part):
     def frame(self) -> str:
         """The map's."""
         return self.ingest.global_frame
+
+    def catch_up(self) -> None:
+        """Take in every message that waits."""
+        self._inbox.catch_up()
 
     def start(self) -> None:
         self.report.publish()
@@ -104,7 +111,7 @@ class Sensors(Part):
         return f"no {sensor.name} message {silence(self.node, topic, kind, sensor.topic_parameter)}{remedy}"
 
     def tick(self) -> None:
-        self._inbox.catch_up()
+        self.catch_up()
         self._watch_inputs()
         self.report.publish()
         if self.ingest.odometry.source == "tf" and self._odometry_in:  # each message would cost as much as an update
@@ -118,6 +125,9 @@ class Sensors(Part):
         """Its message types, beginning with the one to expect."""
         expected = self.ingest.parameters.values().get(f"{sensor.name}_type", sensor.message_types[0])
         return [expected, *sensor.message_types]
+
+    def _transforms_can_wait(self) -> bool:
+        return self.defers_transforms and not (self._ticks or self.ingest.queue.entries)
 
     def _take_transforms(self, data: bytes) -> None:
         message = unpacked_transforms(data)
