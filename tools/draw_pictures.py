@@ -14,7 +14,7 @@ from selenium.webdriver.common.by import By
 ROOT = Path(__file__).resolve().parents[1]
 FIGURES = ROOT / "docs" / "figures"
 _SEEK = 'const slider = document.querySelector("[type=range]"); slider.value = arguments[0]; slider.oninput()'
-_TRIM = 'document.querySelectorAll("body > :not(.player), .key, .events").forEach((part) => part.remove())'
+_TRIM = 'document.querySelectorAll("body > :not(.player), .help, .events").forEach((part) => part.remove())'
 _FRAMES = [*range(240, 476, 6), *range(476, 492), *range(492, 600, 6)]  # slowly through the kidnapping
 
 

@@ -66,6 +66,8 @@ def _how_it_went(run: Run, outcome: Outcome) -> Iterator[str]:
     for each, carried in [(it, it.carried) for it in outcome.interruptions if it.carried is not None][:_MOST_TOLD]:
         found = "" if each.end is None else f", and found itself after another {each.end - each.start:.1f} s"
         yield f"It was carried at {carried:.0f} s, noticed {each.start - carried:.1f} s later{found}."
+    for each in [each for each in outcome.interruptions if each.floor][:_MOST_TOLD]:
+        yield f"At {each.end:.1f} s it found itself on the floor “{each.floor}”."
     yield from (part.text for part in (run.change, run.exploration, run.verdict) if part)
 
 
@@ -115,9 +117,11 @@ def _of_tracking(run: Run, outcome: Outcome) -> Iterator[_Trouble]:
     if (outcome.first_fix or 0) > max(outcome.duration / 2, _PROMPT):
         advice = "Give the start with --initial-pose." * (not run.parameters.get("set_initial_pose"))
         yield _Trouble(Grade.DOUBTFUL, "The robot took most of the run to find itself", "", advice)
-    unexplained = [each for each in outcome.interruptions if each.carried is None or each.end is None]
+    unexplained = [each for each in outcome.interruptions if not each.is_explained]
     if lost := [each for each in unexplained if each.status is Status.LOST]:
-        advice = f"If nobody moved the robot then: {_DOCTOR}" * any(each.carried is None for each in lost)
+        advice = f"If nobody moved the robot then, look for a fault: {_DOCTOR}" * any(
+            each.carried is None for each in lost
+        )
         if lost[-1].end is None:
             yield _Trouble(Grade.BAD, "The robot was still lost at the end", _told(lost), advice)
         else:
@@ -161,9 +165,9 @@ def _of_reference(run: Run, outcome: Outcome) -> Iterator[_Trouble]:
 
 def _told(interruptions: list[Interruption]) -> str:
     sentences = []
-    for start, end, status, reason, _ in interruptions[:_MOST_TOLD]:
+    for start, end, status, reason, *_ in interruptions[:_MOST_TOLD]:
         until = "the end" if end is None else f"{end:.1f} s"
-        sentence = f"From {start:.1f} s to {until} the status was “{status.value}”{f': {reason}' * bool(reason)}"
+        sentence = f"From {start:.1f} s to {until} the status fell to “{status.value}”{f': {reason}' * bool(reason)}"
         sentences.append(sentence if sentence.endswith((".", "?")) else f"{sentence}.")
     untold = len(interruptions) - _MOST_TOLD
     return " ".join(sentences + [f"The timeline shows {untold} more."] * (untold > 0))

@@ -60,9 +60,9 @@ def shades_of(grid: OccupancyGrid) -> tuple[Array, int]:
 
 
 def leaps(points: Array) -> Array:
-    """Which steps (N - 1,) of a path (N, 2) were not driven: those of over 2 m that far exceed the one before."""
+    """Which steps (N - 1,) of a path (N, 2) were not driven: those of over 1.5 m that far exceed the one before."""
     steps = np.hypot(*np.diff(points, axis=0).T)
-    return np.asarray(steps > np.fmax(2, 3 * np.roll(steps, 1)))
+    return np.asarray(steps > np.fmax(1.5, 3 * np.roll(steps, 1)))
 
 
 def broken_at_jumps(points: Array) -> Array:

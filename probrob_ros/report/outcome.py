@@ -34,6 +34,7 @@ class Interruption(NamedTuple):
     Attributes:
         end: None if it never came.
         carried: When the reference shows that the robot was carried, if that is what began it.
+        floor: The other floor on which it ended, as after a ride in a lift.
     """
 
     start: float
@@ -41,6 +42,12 @@ class Interruption(NamedTuple):
     status: Status
     reason: str
     carried: float | None = None
+    floor: str = ""
+
+    @property
+    def is_explained(self) -> bool:
+        """Whether it was the right answer to being moved, and is over."""
+        return self.end is not None and (self.carried is not None or bool(self.floor))
 
 
 class Outcome(NamedTuple):
@@ -95,7 +102,7 @@ def outcome_of(poses: PoseLog, spans: list[Span], comparison: Comparison | None)
     seconds, tracking = times - times[0], np.array([status is Status.TRACKING for status in poses.statuses])
     fix = int(tracking.argmax())
     carries = _carries(comparison.reference) - times[0] if comparison else np.empty(0)
-    interruptions = _interruptions([span for span in spans if span.row > fix], carries) if tracking.any() else []
+    interruptions = _interruptions([span for span in spans if span.row > fix], carries, poses) if tracking.any() else []
     errors, wrong = {}, np.empty(0, int)
     if comparison and (chosen := tracking[comparison.rows]).any():
         distances = comparison.distances[chosen]
@@ -110,16 +117,18 @@ def outcome_of(poses: PoseLog, spans: list[Span], comparison: Comparison | None)
     return Outcome(float(seconds.max()), first_fix, tracked, interruptions, errors, *far_off)
 
 
-def _interruptions(spans: list[Span], carries: Array) -> list[Interruption]:
+def _interruptions(spans: list[Span], carries: Array, poses: PoseLog) -> list[Interruption]:
     """Of the spans that follow the first fix."""
-    found = []
-    for tracking, group in itertools.groupby(spans, lambda span: span.status is Status.TRACKING):
+    found, floors = [], poses.floors
+    for tracking, group in itertools.groupby(range(len(spans)), lambda index: spans[index].status is Status.TRACKING):
         if not tracking:
-            first, *_ = parts = list(group)
+            indices = list(group)
+            parts, after = [spans[index] for index in indices], spans[indices[-1] + 1 : indices[-1] + 2]
             worst = max(parts, key=lambda span: (span.status is Status.LOST, span.end - span.start))
-            causes = carries[(first.start - _NOTICING <= carries) & (carries <= first.start)]
-            end, carried = None if parts[-1] is spans[-1] else parts[-1].end, float(causes[-1]) if len(causes) else None
-            found.append(Interruption(first.start, end, worst.status, worst.reason, carried))
+            start, end = parts[0].start, after[0].start if after else None
+            causes = carries[(start - _NOTICING <= carries) & (carries <= start)].tolist()
+            floor = str(floors[after[0].row]) if after and floors[after[0].row] != floors[parts[0].row - 1] else ""
+            found.append(Interruption(start, end, worst.status, worst.reason, max(causes, default=None), floor))
     return found
 
 

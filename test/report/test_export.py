@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from mcap.reader import make_reader
 from mcap_ros2.decoder import DecoderFactory
+from storeys import START
 
 from probrob_ros.api import DistanceField, Pose, load_map
 from probrob_ros.formats.tum import read_tum
@@ -63,3 +64,14 @@ def test_an_export_never_touches_the_recording(probrob, simulated, tmp_path):
         status, _, error = probrob("slam", recording, "--out", tmp_path / "out", "--export", target)
         assert (status, cause in error) == (2, True)
     assert (file.read_bytes(), list(bag.glob("*.mcap"))) == (b"precious", [])
+
+
+@pytest.mark.slow
+def test_the_map_is_exported_again_on_another_floor(probrob, tmp_path):
+    ride = "upper_floors=aisles", "lift_interval=0.1", f"start_pose={list(START)}"
+    assert probrob("simulate", "--duration", 25, *(f"--set={each}" for each in ride), "--out", tmp_path)[0] == 0
+    maps = [tmp_path / "map.yaml", tmp_path / "floor_2" / "map.yaml"]
+    words = "--map", maps[0], "--map", maps[1], "--initial-pose", *START, "--export", tmp_path / "run.mcap"
+    assert probrob("localize", tmp_path / "recording", *words, "--out", tmp_path / "out")[0] == 0
+    shapes = [grid_of(message).cells.shape for message in messages_in(tmp_path / "run.mcap")["/map"]]
+    assert shapes == [load_map(file).cells.shape for file in maps]

@@ -34,7 +34,7 @@ def test_tracking_and_recovery_are_judged_apart(verdict):
     run = scored("ssttsllttl", [9, 9, 0.02, 0.02, 5, 5, 5, 0.02, 0.02, 7])
     figures = {"first_fix_s": 2, "interruptions": 2, "longest_recovery_s": 3, "far_off_s": 0}
     assert run.summary()["tracking"] == approx(figures | {"median_m": 0.02, "p95_m": 0.02, "rmse_m": 0.02})
-    assert "From 4.0 s to 7.0 s the status was “lost”" in verdict(run)
+    assert "From 4.0 s to 7.0 s the status fell to “lost”" in verdict(run)
     assert "From 9.0 s to the end" in verdict(run)
     assert "probrob doctor" in verdict(run)
     assert "95% under 0.020 m. Longest recovery: 3.0 s" in run.headline()
@@ -67,6 +67,11 @@ def test_being_sure_and_wrong_is_not_hidden(verdict):
 def test_good_and_bad_runs_differ_at_a_glance(verdict, letters, opening):
     words = verdict(run_of(letters))
     assert (words[: len(opening)], "What" in words) == (opening, opening[0] != "✓")
+
+
+def test_the_doubt_of_a_ride_to_another_floor_is_normal(verdict):
+    words = verdict(run_of("ttaaltttt", each=lambda _, second: {"floor": "attic" if second > 4 else "cellar"}))
+    assert (words[0], "At 5.0 s it found itself on the floor “attic”" in words) == ("✓", True)
 
 
 @pytest.mark.parametrize(("dropped", "grade"), [(9, "✓"), (400, "!")])

@@ -192,7 +192,8 @@
     const share = (seconds) => `${(100 * Math.min(Math.max(seconds / duration, 0), 1)).toFixed(3)}%`;
     data.spans.forEach(([start, status], index) => {
       const width = share(Math.min(data.spans[index + 1]?.[0] ?? duration, duration) - start);
-      element("span", find(".timeline"), { left: share(start), width, background: colourOf(status) });
+      const zIndex = Number(status !== "tracking"); // however brief, it shows
+      element("span", find(".timeline"), { left: share(start), width, zIndex, background: colourOf(status) });
     });
     for (const [index, kind, text] of data.events) {
       const seconds = times[index];
