@@ -15,7 +15,7 @@ STATUSES = {"s": Status.SEARCHING, "t": Status.TRACKING, "a": Status.AMBIGUOUS, 
 ROOM = OccupancyGrid(np.pad(np.zeros((40, 40), np.int8), 1, constant_values=100), 0.1)
 
 
-def run_of(letters, places=None, reasons=None, each=lambda run, second: None, **fields):
+def run_of(letters, places=None, reasons=None, each=lambda run, second: None, deviation=0.1, **fields):
     """A scan and a pose each second, with the status of each letter. By default the robot drives along x."""
     run = Run(**{"title": "A run", "footage": Footage()} | fields)
     for second, letter in enumerate(letters):
@@ -25,7 +25,7 @@ def run_of(letters, places=None, reasons=None, each=lambda run, second: None, **
         run.footage.see(scan)
         run.footage.add(second, scan, status, run.tally)
         run.poses.append(
-            Estimate(scan.stamp, pose, 0.01 * np.eye(3), status, reasons[second] if reasons else "", **more)
+            Estimate(scan.stamp, pose, deviation**2 * np.eye(3), status, reasons[second] if reasons else "", **more)
         )
     return run
 

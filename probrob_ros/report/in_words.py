@@ -157,7 +157,7 @@ def _of_reference(run: Run, outcome: Outcome) -> Iterator[_Trouble]:
         return
     first, seconds = outcome.unexcused
     grade = Grade.BAD if seconds > _FEW * outcome.duration else Grade.DOUBTFUL
-    claim = "the pose was" if run.given_poses else "it said “tracking” while"
+    claim = "the pose was" if run.given_poses else "it said “tracking” while far outside its ellipse, and"
     text = f"For {seconds:.1f} s in all, first at {first:.1f} s, {claim} over {FAR_OFF} m from the reference."
     advice = "Check the reference, then fit the noise parameters to this robot with “probrob calibrate”."
     yield _Trouble(grade, "The path strays from the reference", text, "" if run.given_poses else advice)

@@ -10,9 +10,11 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.estimate import Status
 from probrob_ros.formats.pose_log import PoseLog
+from probrob_ros.report.layers import half_axes
 from probrob_ros.report.scores import Comparison
 
 FAR_OFF = 0.5  # metres, at which a robot would miss a door
+_ELLIPSES = 2  # long half-axes of the 95% ellipse, about five deviations, beyond which an error is no chance
 _CARRY = 1.0  # metres in one step of the reference, of at most _CARRY_TIME, and ten times the steps on either side
 _CARRY_TIME = 0.5  # seconds
 _NOTICING = 10.0  # seconds after a carry, in which a robot drives far enough to see that it was carried
@@ -58,7 +60,7 @@ class Outcome(NamedTuple):
         tracked: The share of the poses since then that were `tracking`.
         errors: The figures against the reference, of the poses that were `tracking`.
         far_off: When such a pose was first more than FAR_OFF from the reference, and for how long in all.
-        unexcused: The same, less the moments between a carry and the robot's noticing it.
+        unexcused: The same, less the poses whose own ellipse allowed for that, and those before a carry was noticed.
     """
 
     duration: float
@@ -103,13 +105,13 @@ def outcome_of(poses: PoseLog, spans: list[Span], comparison: Comparison | None)
     fix = int(tracking.argmax())
     carries = _carries(comparison.reference) - times[0] if comparison else np.empty(0)
     interruptions = _interruptions([span for span in spans if span.row > fix], carries, poses) if tracking.any() else []
-    errors, wrong = {}, np.empty(0, int)
+    errors, wrong, unexcused = {}, np.empty(0, int), np.empty(0, int)
     if comparison and (chosen := tracking[comparison.rows]).any():
         distances = comparison.distances[chosen]
         median, most_of_them = np.percentile(distances, [50, 95]).tolist()
         errors = {"median_m": median, "p95_m": most_of_them, "rmse_m": math.sqrt(np.mean(distances**2))}
-        wrong = comparison.rows[chosen][distances > FAR_OFF]
-    unexcused = wrong
+        wrong, far = comparison.rows[chosen][distances > FAR_OFF], distances[distances > FAR_OFF]
+        unexcused = wrong[far > _ELLIPSES * half_axes(poses.covariances[wrong])[:, 0]]
     for each in (each for each in interruptions if each.carried is not None):
         unexcused = unexcused[(seconds[unexcused] < each.carried) | (seconds[unexcused] > each.start)]
     first_fix, tracked = float(seconds[fix]) if tracking.any() else None, float(tracking[fix:].mean())

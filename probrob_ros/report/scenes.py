@@ -36,10 +36,13 @@ def scenes_of(run: Run) -> list[Scene]:
     count, scenes = len(run.poses), []
     reference = run.comparison.reference if run.comparison else np.empty((0, 4))
     beside, closures = (run.rows_at(each) for each in (reference[:, 0], run.footage.closures if run.footage else []))
+    final, floor_of = np.isin(np.arange(count), run.rows), np.zeros(count, int)
+    for index, other in enumerate(run.floors):  # one that SLAM later joined to another is no longer among them
+        floor_of[run.poses.floors == other.name] = index
     for index, floor in enumerate(run.floors or (None,)):
         name, maps = floor.name if floor else "", floor or run
-        here = run.poses.floors == name if name else np.ones(count, bool)
-        placed = here if index else here & np.isin(np.arange(count), run.rows)
+        here = floor_of == index
+        placed = here if index else here & final
         points = np.where(here[beside, None], reference[:, 1:3], np.nan)
         points = broken_at_jumps(points) if here[beside].any() else np.empty((0, 2))
         scenes.append(Scene(name, maps.grid, maps.landmarks, here, placed, points, closures[here[closures]]))

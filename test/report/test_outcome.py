@@ -18,9 +18,9 @@ from probrob_ros.report.run import Run
 from probrob_ros.report.run_plots import time_panels
 
 
-def scored(letters, errors, align=False):
+def scored(letters, errors, align=False, **more):
     """The truth is along x."""
-    run = run_of(letters, list(enumerate(errors)))
+    run = run_of(letters, list(enumerate(errors)), **more)
     run.score(run.track * (1, 1, 0, 1), align=align)
     return run
 
@@ -50,6 +50,10 @@ def test_words_tables_and_plot_share_one_alignment_that_lost_poses_do_not_bend(v
 def test_being_sure_and_wrong_is_not_hidden(verdict):
     words = verdict(scored("ttttt", [0, 0, 1, 1, 0]))
     assert (words[0], "For 2.0 s in all, first at 2.0 s, it said “tracking”" in words) == ("✗", True)
+
+
+def test_an_error_that_the_robot_owns_up_to_is_no_fault(verdict):
+    assert re.match("✓.* typically 2.000 m", verdict(scored("tttt", [2, -2, 2, -2], deviation=1.5)))
 
 
 @pytest.mark.parametrize(
