@@ -5,7 +5,7 @@ from probrob_ros.catalog.lookup import add_estimator
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.gaussian import PoseGaussian
-from probrob_ros.core.measurements import Measurement, Scan, Sightings, Tick, make_sightings
+from probrob_ros.core.measurements import Fingerprint, Measurement, Scan, Sightings, Tick, make_sightings
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.filters.histogram import HistogramFilter
@@ -17,6 +17,7 @@ from probrob_ros.formats.graphs.g2o import read_g2o, write_g2o
 from probrob_ros.formats.maps.floors import load_floors
 from probrob_ros.formats.maps.landmark_file import load_landmarks, save_landmarks
 from probrob_ros.formats.maps.map_file import load_map, save_map
+from probrob_ros.formats.maps.radio_file import load_radio_map, save_radio_map
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest.sensors.interface import Reading, SensorInput
 from probrob_ros.ingest.sensors.scans import make_scan
@@ -25,11 +26,14 @@ from probrob_ros.localization.amcl import Amcl, AmclParameters
 from probrob_ros.localization.grid import GridLocalizer, GridParameters
 from probrob_ros.localization.landmark.ekf import EkfLocalizer, EkfLocalizerParameters
 from probrob_ros.localization.mcl import MclParameters, MonteCarloFilter
+from probrob_ros.localization.radio import RadioMcl, RadioMclParameters
 from probrob_ros.mapping.occupancy import OccupancyMapper
+from probrob_ros.mapping.radio_survey import RadioSurvey
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.floor import Floor
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.maps.radio import RadioMap
 from probrob_ros.models.inverse.interface import Rays
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.models.landmark.interface import Initialized, LandmarkModel, Linearized
@@ -67,6 +71,7 @@ __all__ = [
     "ExtendedKalmanFilter",
     "FastSlam",
     "FastSlamParameters",
+    "Fingerprint",
     "Floor",
     "GraphSlam",
     "GraphSlamParameters",
@@ -99,6 +104,10 @@ __all__ = [
     "Pose",
     "PoseGaussian",
     "PoseGraphBuilder",
+    "RadioMap",
+    "RadioMcl",
+    "RadioMclParameters",
+    "RadioSurvey",
     "RangeBearingModel",
     "Rays",
     "Reading",
@@ -119,6 +128,7 @@ __all__ = [
     "load_floors",
     "load_landmarks",
     "load_map",
+    "load_radio_map",
     "locate",
     "low_variance_indices",
     "make_scan",
@@ -136,6 +146,7 @@ __all__ = [
     "run",
     "save_landmarks",
     "save_map",
+    "save_radio_map",
     "tricycle_motion",
     "value_iteration",
     "velocity_motion",

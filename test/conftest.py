@@ -85,6 +85,30 @@ def demonstrated(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="session")
+def radio_map_file(tmp_path_factory):
+    """The radio map of the simulated office."""
+    from radios import radio_map_of
+
+    from helpers import OFFICE
+    from probrob_ros.api import save_radio_map
+
+    save_radio_map(radio_map_of(OFFICE), file := tmp_path_factory.mktemp("radio") / "radio_map.npz")
+    return file
+
+
+@pytest.fixture
+def iw(tmp_path, monkeypatch):
+    """A script in place of `iw`, so that no test touches an adapter. It prints `output`, and notes its `arguments`."""
+    (folder := tmp_path / "iw").mkdir()
+    (folder / "output").write_text("")
+    lines = ["#!/bin/sh", f'cd "{folder}"', 'echo "$@" >> arguments', "text=$(cat output)", 'printf "%s" "$text"']
+    (folder / "iw").write_text("\n".join([*lines, 'case "$text" in "command failed"*) exit 1;; esac\n']))
+    (folder / "iw").chmod(0o755)
+    monkeypatch.setenv("PATH", str(folder), prepend=os.pathsep)
+    return folder
+
+
 @pytest.fixture
 def compass(tmp_path, monkeypatch):
     """The plug-in that the architecture page shows, for new processes; a recording for it, and the truth."""

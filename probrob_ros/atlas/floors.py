@@ -29,6 +29,7 @@ class Floors:
             raise InputError(f"the floors are named {', '.join(names)}; each needs a name of its own")
         self.active, self.several, self.told, self._use = names[0], len(names) > 1, False, use
         self.fields: dict[str, DistanceField] = {}
+        self._sources = set[CueSource]()  # also those that have heard something since, but made no cue of it yet
         self.cues: dict[str, dict[CueSource, Cue]] = {name: {} for name in names}
 
     def check(self, name: str) -> str:
@@ -45,9 +46,10 @@ class Floors:
     def forget_cues(self) -> None:
         """They were of another floor, though odometry takes them for fresh."""
         for cues in self.cues.values():
-            for source in cues:
-                source.forget()
+            self._sources.update(cues)
             cues.clear()
+        for source in self._sources:
+            source.forget()
 
     def sites(self, field: DistanceField, odom: Pose) -> dict[str, Site]:
         """Where to search, given the filter's map as it is now."""

@@ -14,6 +14,7 @@ from probrob_ros.core.tally import Tally
 from probrob_ros.maps.floor import Floor
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.maps.radio import RadioMap
 
 
 class Setup(NamedTuple):
@@ -28,6 +29,7 @@ class Setup(NamedTuple):
         start: For SLAM, the first pose: `initial_pose` if that is set, else the odometry.
         start_is_given: Whether it is the former.
         floors: A localizer's maps, if it has several floors. `grid` is then the first one's.
+        radio: A localizer's radio map.
     """
 
     rng: np.random.Generator
@@ -38,6 +40,7 @@ class Setup(NamedTuple):
     start: Pose = Pose()
     start_is_given: bool = False
     floors: tuple[Floor, ...] = ()
+    radio: RadioMap | None = None
 
 
 def _assign(estimator: Any, parameters: Parameters, _: Setup) -> None:
@@ -52,7 +55,7 @@ class EstimatorEntry:
         parameters: The defaults.
         inputs: The names of the sensor inputs that it reads, and `odometry` if it takes ticks.
         create: Makes it from parameters and a setup. A localizer has `set_pose`, and a SLAM method `landmarks`.
-        needs: Which of the maps, `grid` and `landmarks`, a localizer cannot do without.
+        needs: Which of the maps, `grid`, `landmarks` and `radio`, a localizer cannot do without.
         can_use: Which it takes if there is one, and `floors` if it takes several.
         reconfigure: Passes on new parameters or a new map while it runs. By default it sets `parameters`.
         libraries: What a node must load before its first message; in a callback, that would overflow the queues.
@@ -81,7 +84,9 @@ class EstimatorEntry:
 
     def inputs_for(self, setup: Setup) -> tuple[str, ...]:
         """Those that it reads with these maps, on any floor."""
-        each = (self.inputs_given(maps.landmarks) for maps in setup.floors or (setup,))
+        each = (
+            (*self.inputs_given(maps.landmarks), *["signals"] * bool(maps.radio)) for maps in setup.floors or (setup,)
+        )
         return tuple(dict.fromkeys(name for inputs in each for name in inputs))
 
     @property

@@ -9,6 +9,7 @@ from probrob_ros.catalog.table import PLAIN_NODES, PROGRAMS, Program, methods
 from probrob_ros.core.errors import InputError, did_you_mean, imported
 from probrob_ros.formats.maps.floors import FloorFiles
 from probrob_ros.formats.maps.landmark_file import LandmarkFile
+from probrob_ros.formats.maps.radio_file import RadioFile
 from probrob_ros.ingest.sensors.table import SENSORS
 
 # Found in Nav2's parameter files, old ones included, and of no use to us.
@@ -50,7 +51,7 @@ def defaults_of(node: str) -> NodeSettings:
     own = (*entry.node_parameters, entry.parameters)
     if job == "slam":
         return EstimatorSettings(parts=(Saving(), *own))
-    sources = {"grid": MapInput(), "landmarks": LandmarkFile(), "floors": FloorFiles()}
+    sources = {"grid": MapInput(), "landmarks": LandmarkFile(), "radio": RadioFile(), "floors": FloorFiles()}
     return LocalizerSettings(parts=(*(source for kind, source in sources.items() if entry.takes(kind)), *own))
 
 

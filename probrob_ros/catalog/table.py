@@ -26,6 +26,7 @@ PROGRAMS = {
         Program("grid_localization", "localization.grid_localization:GridLocalizationNode", "localize", "grid"),
         Program("ekf_localization", "localization.ekf_localization:EkfLocalizationNode", "localize", "ekf"),
         Program("landmark_mcl", "localization.landmark_mcl:LandmarkMclNode", "localize", "particles"),
+        Program("radio_mcl", "localization.radio_mcl:RadioMclNode", "localize", "radio"),
         Program("dead_reckoning", "localization.localizing:LocalizerNode", "localize", "odometry"),
         Program("ekf_slam", "slam.ekf_slam:EkfSlamNode", "slam", "ekf"),
         Program("fast_slam", "slam.mapping:SlamNode", "slam", "fast"),
@@ -34,6 +35,7 @@ PROGRAMS = {
         Program("occupancy_mapper", "slam.occupancy_mapper:OccupancyMapperNode"),
         Program("landmark_detector", "tools.landmark_detector:LandmarkDetectorNode"),
         Program("camera_landmarks", "tools.camera_landmarks:CameraLandmarksNode"),
+        Program("wifi_scanner", "tools.wifi_scanner:WifiScannerNode"),
         Program("motion_model", "localization.motion_model:MotionModelNode"),
         Program("beam_model", "localization.beam_model:BeamModelNode"),
         Program("navigator", "navigation.navigator:NavigatorNode"),
@@ -53,6 +55,8 @@ def methods(job: str) -> dict[str, str]:
     return {program.method: program.name for program in PROGRAMS.values() if program.job == job}
 
 
-def localizer_for(node: str, *, has_grid: bool, has_landmarks: bool) -> str:
-    """The node of a method, except that Monte Carlo localization among landmarks alone has a node of its own."""
-    return "landmark_mcl" if node == "amcl" and has_landmarks and not has_grid else node
+def localizer_for(node: str, *, has_grid: bool, has_landmarks: bool, has_radio: bool = False) -> str:
+    """The node of a method, except that Monte Carlo localization without an occupancy map has nodes of its own."""
+    if node != "amcl" or has_grid:
+        return node
+    return "landmark_mcl" if has_landmarks else "radio_mcl" if has_radio else node

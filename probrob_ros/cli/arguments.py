@@ -56,7 +56,7 @@ def build_parser() -> argparse.ArgumentParser:
     slam.add_argument("--method", choices=methods("slam"), help="default: graph with a lidar or beacons, and else ekf")
     _add_results(slam)
 
-    mapping = command("map", "make occupancy and landmark maps along known poses")
+    mapping = command("map", "make occupancy, landmark and radio maps along known poses")
     _add_recording(mapping)
     mapping.add_argument("--poses", type=Path, metavar="FILE.tum", help="default: the recording's odometry")
     _add_results(mapping)
@@ -198,6 +198,9 @@ def _add_recording(parser: argparse.ArgumentParser) -> None:
 def _add_map(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
     text = "an occupancy map in Nav2's format" + "; repeat it for each floor, beginning with --initial-pose's" * several
     parser.add_argument("--map", type=Path, action="append" if several else "store", metavar="MAP.yaml", help=text)
+    if several:
+        text = "a radio map, alone or one for each --map; default: the radio_map.npz beside a map.yaml"
+        parser.add_argument("--radio-map", type=Path, action="append", metavar="FILE.npz", help=text)
     parser.add_argument("--initial-pose", type=float, nargs=3, metavar=("X", "Y", "YAW"), help="default: search")
 
 

@@ -17,6 +17,7 @@ from probrob_ros.formats.bags.qos import volatile_topics
 from probrob_ros.formats.bags.replay import open_recording
 from probrob_ros.formats.maps.floors import FloorFiles, load_floors
 from probrob_ros.formats.maps.map_file import MapFileParameters, load_map
+from probrob_ros.formats.maps.radio_file import RadioFile, radio_maps_for
 from probrob_ros.formats.parameter_file import addresses, read_sections
 from probrob_ros.ingest.health.findings import Finding
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
@@ -24,6 +25,7 @@ from probrob_ros.localization.amcl import Amcl, AmclParameters
 from probrob_ros.localization.start import StartParameters, start_at
 from probrob_ros.tuning.doctor import check_clock, check_publishers, check_streams, check_unread
 from probrob_ros.tuning.floor_check import check_floors
+from probrob_ros.tuning.radio_check import check_radio_map, check_signals, fingerprints_in
 
 
 def run(options: argparse.Namespace) -> int:
@@ -79,13 +81,14 @@ def _check_recording(options: argparse.Namespace) -> Iterator[Finding]:
     except InputError as error:
         yield Finding("parameters", f"{error}; going on with the defaults")
         parameters, amcl = IngestParameters(), AmclParameters()
-    if maps := options.map or values.take(FloorFiles()).files:
+    maps = options.map or values.take(FloorFiles()).files
+    radio_files = options.radio_map or values.take(RadioFile()).files
+    radio, rng = None if maps[1:] else radio_maps_for(maps, radio_files)[0], values.take(Seed()).generator()
+    if maps:
         grey = values.take(MapFileParameters()).keep_grey_unknown
-        floors = load_floors(maps, keep_grey_unknown=grey, tally=tally) if maps[1:] else []
+        floors = load_floors(maps, keep_grey_unknown=grey, tally=tally, radio_maps=radio_files) if maps[1:] else []
         yield from check_floors(floors)
-        localizer = Amcl(
-            floors or load_map(maps[0], keep_grey_unknown=grey, tally=tally), amcl, rng=values.take(Seed()).generator()
-        )
+        localizer = Amcl(floors or load_map(maps[0], keep_grey_unknown=grey, tally=tally), amcl, rng=rng, radio=radio)
         if start := values.take(StartParameters()).belief:
             localizer.set_pose(start)
     ingest = Ingest(parameters, tally)
@@ -93,6 +96,10 @@ def _check_recording(options: argparse.Namespace) -> Iterator[Finding]:
         inputs, of_camera = diagnose_camera(recording, parameters, values)
         yield from check_streams(recording, ingest, localizer, inputs)
         yield from of_camera
+        if heard := fingerprints_in(recording, parameters):
+            yield from check_signals(heard)
+        if radio and (heard or radio_files):
+            yield from check_radio_map(heard, radio, rng)
         yield from check_unread(recording, parameters)
         yield from check_clock(recording, use_sim_time=values.given.get("use_sim_time"))
         yield from check_publishers(recording, volatile_topics(options.recording), ingest.global_frame)

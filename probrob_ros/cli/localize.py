@@ -7,25 +7,32 @@ from typing import Any, cast
 from probrob_ros.catalog.entry import EstimatorEntry, Setup
 from probrob_ros.catalog.lookup import entry_of
 from probrob_ros.catalog.table import localizer_for, methods
-from probrob_ros.cli.offline import new_run, results, stream
+from probrob_ros.cli.offline import new_run, results, show_radio_map, stream
 from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.seed import Seed
 from probrob_ros.formats.maps.floors import FloorFiles, load_floors, refuse_one_landmark_file
 from probrob_ros.formats.maps.landmark_file import LandmarkFile, load_landmarks
 from probrob_ros.formats.maps.map_file import MapFileParameters, load_map
+from probrob_ros.formats.maps.radio_file import RadioFile, radio_maps_for
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.localization.start import Localizer, StartParameters, start_at
 from probrob_ros.offline.follow import follow
 from probrob_ros.report.run import Run
 
-_FLAGS = {"grid": "a map; add --map MAP.yaml", "landmarks": "landmarks; add --landmarks FILE.csv"}
+_FLAGS = {
+    "grid": "a map; add --map MAP.yaml",
+    "landmarks": "landmarks; add --landmarks FILE.csv",
+    "radio": "a radio map; add --radio-map FILE.npz",
+}
 
 
 def run(options: argparse.Namespace) -> None:
     """Localize a recording in a map."""
     node = methods("localize")[options.method]
-    node = localizer_for(node, has_grid=bool(options.map), has_landmarks=bool(options.landmarks))
+    node = localizer_for(
+        node, has_grid=bool(options.map), has_landmarks=bool(options.landmarks), has_radio=bool(options.radio_map)
+    )
     entry, values = entry_of(node), Values(options, node)
     maps = options.map or list(map(Path, values.take(FloorFiles()).files if entry.takes("floors") else []))
     if options.initial_pose:
@@ -53,6 +60,11 @@ def run(options: argparse.Namespace) -> None:
     with results(outcome, options) as scratch:
         inputs = entry.inputs_for(setup)
         follow(stream(options.recording, ingest, inputs, values, sighted=entry.needs_sightings), begin, outcome)
+        if outcome.tally.used["signals"]:
+            for maps_of_floor in setup.floors or (setup,):
+                show_radio_map(outcome, maps_of_floor.radio, maps_of_floor.grid, getattr(maps_of_floor, "name", ""))
+        elif options.radio_map:
+            outcome.tally.warn_once("no signals", "The radio map was of no use: the recording has no usable signals")
         if updates:
             updating.write_update(outcome, last.grid, maps[0], scratch)
 
@@ -62,11 +74,16 @@ def _setup(
 ) -> Setup:
     """Load the maps. An occupancy map that the method does not take still shows in the report."""
     grey = bool(maps) and (values.take(MapFileParameters()).keep_grey_unknown or updates)  # still grey afterwards
+    if options.radio_map and not entry.takes("radio"):
+        raise InputError("only mcl, with --map or with nothing else, uses a radio map; leave --radio-map out")
+    radio_files = options.radio_map or (values.take(RadioFile()).files if entry.takes("radio") else [])
     if len(maps) > 1:
         if not entry.takes("floors"):
             raise InputError(f"--method {options.method} takes one map; for several floors, choose mcl")
         refuse_one_landmark_file(options.landmarks or values.take(LandmarkFile()).landmarks_file)
-        outcome.floors = floors = tuple(load_floors(maps, keep_grey_unknown=grey, tally=outcome.tally))
+        outcome.floors = floors = tuple(
+            load_floors(maps, keep_grey_unknown=grey, tally=outcome.tally, radio_maps=radio_files)
+        )
         outcome.grid, outcome.landmarks = floors[0].grid, floors[0].landmarks
         return Setup(values.take(Seed()).generator(), outcome.tally, grid=outcome.grid, floors=floors)
     if maps:
@@ -76,6 +93,8 @@ def _setup(
     if file := options.landmarks or (entry.takes("landmarks") and values.take(LandmarkFile()).landmarks_file):
         outcome.landmarks = load_landmarks(file)
     setup = Setup(values.take(Seed()).generator(), outcome.tally, grid=outcome.grid, landmarks=outcome.landmarks)
+    if entry.takes("radio"):
+        setup = setup._replace(radio=radio_maps_for(maps, radio_files)[0])
     for kind in entry.needs:
         if getattr(setup, kind) is None:
             raise InputError(f"--method {options.method} needs {_FLAGS[kind]}")

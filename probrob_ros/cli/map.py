@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from probrob_ros.catalog.programs.occupancy_mapper import InverseModels
-from probrob_ros.cli.offline import new_run, results, stream
+from probrob_ros.cli.offline import new_run, results, show_radio_map, stream
 from probrob_ros.cli.values import Values
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
@@ -16,6 +16,7 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.maps.saved_maps import write_maps
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
+from probrob_ros.mapping.radio_survey import TOO_LITTLE_HEARD
 from probrob_ros.offline.follow import follow
 from probrob_ros.offline.follow_slam import judge_map
 from probrob_ros.report.run import RAW_ODOMETRY
@@ -34,15 +35,19 @@ def run(options: argparse.Namespace) -> None:
     pose_of = partial(_pose_on, track)
     outcome.given_poses = f"taken from {options.poses.name}" if options.poses else RAW_ODOMETRY
     with results(outcome, options) as folder:
-        items = stream(options.recording, ingest, ("scan", "sonar", "landmarks"), values)
+        items = stream(options.recording, ingest, ("scan", "sonar", "landmarks", "signals"), values)
         mapper = follow(
             items, lambda _: KnownPoseMapper(pose_of, copy.deepcopy(empty), landmarks, outcome.tally), outcome
         )
         outcome.grid, outcome.landmarks = mapper.occupancy.grid(), mapper.landmarks.landmarks() or None
-        if outcome.grid is None and outcome.landmarks is None:
-            raise InputError("there is nothing to map: no scan has a return, and no landmark was seen")
-        judge_map(outcome, mapper.audit, Mapped(outcome.grid, outcome.landmarks))
-        write_maps(folder, outcome.grid, outcome.landmarks)
+        radio = mapper.survey.radio_map()
+        if outcome.grid or outcome.landmarks:
+            judge_map(outcome, mapper.audit, Mapped(outcome.grid, outcome.landmarks))
+        elif not radio:
+            cause = TOO_LITTLE_HEARD if mapper.survey else "no scan has a return, and no landmark was seen"
+            raise InputError(f"there is nothing to map: {cause}")
+        write_maps(folder, outcome.grid, outcome.landmarks, radio)
+        show_radio_map(outcome, radio, outcome.grid)
 
 
 def _pose_on(track: Array | None, measurement: Measurement) -> Pose | None:

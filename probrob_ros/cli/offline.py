@@ -6,6 +6,7 @@ import time
 from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from probrob_ros.cli.output import output_folder, say_where
@@ -17,6 +18,9 @@ from probrob_ros.formats.bags.replay import open_recording, replay, sensors_in
 from probrob_ros.formats.files import staged
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest.pipeline import Event, Ingest
+from probrob_ros.mapping.radio_survey import TOO_LITTLE_HEARD
+from probrob_ros.maps.grid import OccupancyGrid
+from probrob_ros.maps.radio import RadioMap
 from probrob_ros.offline.follow import unusable
 from probrob_ros.perception.features.detector import DetectorParameters, detect
 from probrob_ros.report.footage import Footage
@@ -66,6 +70,16 @@ def _sighting_sources(path: Path, ingest: Ingest, inputs: Collection[str]) -> li
     if "ranges" in present - set(inputs) and not present & {"scan", "landmarks"}:
         raise InputError("the recording has only ranges to beacons, which this method cannot map; use --method graph")
     return sorted(present & {"landmarks", "ranges"} & set(inputs))
+
+
+def show_radio_map(run: Run, radio: RadioMap | None, grid: OccupancyGrid | None, floor: str = "") -> None:
+    """Have the report show a radio map, or say why signals that were heard made none."""
+    if radio:
+        from probrob_ros.report.radio_section import add_radio_section
+
+        run.sections.append(partial(add_radio_section, radio=radio, grid=grid, floor=floor))
+    elif run.tally.used["signals"] and not floor:
+        run.tally.warn_once("radio map", f"There is no radio map: {TOO_LITTLE_HEARD}")
 
 
 @contextmanager

@@ -147,6 +147,19 @@ class Ranges(Sightings):
 
 
 @dataclass
+class Fingerprint(Measurement):
+    """How strongly Wi-Fi or Bluetooth transmitters were heard at one time.
+
+    Attributes:
+        strengths: In dBm, by the transmitter's name.
+        antenna: Its position (x, y) in the base frame.
+    """
+
+    strengths: dict[str, float]
+    antenna: tuple[float, float] = (0.0, 0.0)
+
+
+@dataclass
 class Sonar(Measurement):
     """One reading of a range sensor with a wide beam.
 

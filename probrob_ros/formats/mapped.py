@@ -16,7 +16,7 @@ def write_mapped(folder: Path, mapped: Mapped) -> None:
 
     Each further floor gets the same files in a subfolder, with its path.
     """
-    write_maps(folder, mapped.grid, mapped.landmarks)
+    write_maps(folder, mapped.grid, mapped.landmarks, mapped.radio)
     for number, unjoined in enumerate(mapped.apart, 1):
         save_landmarks(unjoined, folder / f"apart_{number}.csv")
     for name, floor in mapped.floors:

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 SUMMARY, REPORT, PATH_FILE = "summary.json", "report.html", "trajectory.tum"
 RUN_FILES = (PATH_FILE, "poses.csv", SUMMARY, REPORT)
 _GRIDS = tuple(f"{stem}.{suffix}" for stem in ("map", "map_keepout", "map_speed") for suffix in ("yaml", "pgm"))
-MAP_FILES = (*_GRIDS, "landmarks.csv", "graph.g2o", "graph_state.npz")
+MAP_FILES = (*_GRIDS, "landmarks.csv", "graph.g2o", "graph_state.npz", "radio_map.npz")
 APART = "apart_[0-9]*.*"  # the maps and paths of parts that SLAM could not join
 FLOORS = "floor_[0-9]*"  # the folders of the floors after the first
 

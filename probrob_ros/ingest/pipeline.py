@@ -69,7 +69,7 @@ class Ingest:
 
             self.laser = laser_source.LaserSource(self.odometry, self.mounts, self.gyro, self.lidars, tally)
         self._served: Collection[str] = SENSORS.keys()
-        self._clocks = {name: ClockWatch(name, tally) for name in SENSORS}
+        self._clocks = {name: ClockWatch(name, tally) for name in SENSORS if not SENSORS[name].is_background}
         self._clock_was_reset = False
         self.configure(parameters)
 
@@ -140,7 +140,7 @@ class Ingest:
                 if laser := self.laser if sensor == "scan" else None:
                     laser.check_stamp(reading.stamp)
                 self.queue.add(sensor, reading)
-                if (stamps := self.odometry.track.stamps) and not laser:
+                if sensor in self._clocks and (stamps := self.odometry.track.stamps) and not laser:
                     self._clocks[sensor].observe(reading.stamp, stamps[-1])
         except InputError as error:
             self._drop(sensor, error)

@@ -1,6 +1,6 @@
 """Light objects with the fields of ROS messages, for sources that are not ROS."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -132,6 +132,23 @@ class PointCloud2(NamedTuple):
     is_dense: bool = True
 
 
+class _KeyValue(NamedTuple):
+    key: str
+    value: str
+
+
+class _DiagnosticStatus(NamedTuple):
+    values: Sequence[_KeyValue]
+    name: str = "signals"
+
+
+class DiagnosticArray(NamedTuple):
+    """diagnostic_msgs/DiagnosticArray."""
+
+    header: Header
+    status: Sequence[_DiagnosticStatus]
+
+
 def header(stamp: int, frame: str) -> Header:
     """A header from nanoseconds."""
     return Header(_Time(*divmod(stamp, NANOSECONDS)), frame)
@@ -151,6 +168,12 @@ def odometry(stamp: int, parent: str, child: str, pose: Pose, velocity: Pose | N
 def imu(stamp: int, frame: str, rates: Sequence[float], acceleration: Sequence[float]) -> Imu:
     """The readings, along three axes, of an IMU that does not estimate its orientation."""
     return Imu(header(stamp, frame), _Vector(*rates), _Vector(*acceleration))
+
+
+def signals(stamp: int, frame: str, strengths: Mapping[str, float]) -> DiagnosticArray:
+    """Our message of radio strengths, in dBm by transmitter."""
+    values = [_KeyValue(name, f"{strength:g}") for name, strength in strengths.items()]
+    return DiagnosticArray(header(stamp, frame), [_DiagnosticStatus(values)])
 
 
 def transform(stamp: int, parent: str, child: str, pose: Pose | Placement) -> TransformStamped:

@@ -25,9 +25,13 @@ def queue_ticks(queue: ReadingQueue, track: OdometryTrack, *, at_every_pose: boo
             _queue(queue, OdometryTick, stamp)
         return
     for (what, _), last in queue.latest.items():
-        if abs(stamps[-1] - last) < (_PERIOD if what == TICKS else 0 if SENSORS[what].times_out else _SILENCE):
+        if abs(stamps[-1] - last) < _silence_before_a_tick(what):
             return
     _queue(queue, Tick, stamps[-1])
+
+
+def _silence_before_a_tick(what: str) -> int:
+    return _PERIOD if what == TICKS else 0 if SENSORS[what].times_out or SENSORS[what].is_background else _SILENCE
 
 
 def _queue(queue: ReadingQueue, kind: type[Tick], stamp: int) -> None:

@@ -19,16 +19,19 @@ from probrob_ros.core.tally import Tally
 from probrob_ros.localization.landmark.evidence import LandmarkEvidence
 from probrob_ros.localization.laser_localizer import LaserLocalizer, RecoveryParameters
 from probrob_ros.localization.mcl import MclParameters, MonteCarloFilter
+from probrob_ros.localization.radio_cues import RadioCues
 from probrob_ros.localization.upkeep import Upkeep, UpkeepParameters
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.floor import Floor
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.maps.radio import RadioMap
 from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.models.laser.interface import LaserModelLike
 from probrob_ros.models.motion.gate import MotionGate
 from probrob_ros.models.motion.interface import MotionModel
+from probrob_ros.models.radio.likelihood import RadioParameters
 from probrob_ros.recovery.cue import CueSource
 
 
@@ -40,11 +43,12 @@ class AmclParameters(Parameters):
     gate: MotionGate = MotionGate()
     recovery: RecoveryParameters = RecoveryParameters()
     landmarks: RangeBearingParameters = RangeBearingParameters()
+    radio: RadioParameters = RadioParameters()
     upkeep: UpkeepParameters = UpkeepParameters()
 
 
 class Amcl:
-    """Localization in an occupancy grid, helped by landmarks if given. It searches until it has a pose.
+    """Localization in an occupancy grid, helped by landmarks and a radio map if given. It searches until it has a pose.
 
     In place of the grid it takes several floors, each with its own landmarks, and finds which the robot is on.
     Models that are given take the place of those that the parameters describe.
@@ -60,6 +64,7 @@ class Amcl:
         *,
         rng: np.random.Generator,
         landmarks: LandmarkMap | None = None,
+        radio: RadioMap | None = None,
         runner: Runner = run_inline,
         tally: Tally | None = None,
         motion_model: MotionModel | None = None,
@@ -69,7 +74,7 @@ class Amcl:
         self._parameters = p = parameters or AmclParameters()
         self._runner, self._tally = runner, tally or Tally()
         self._landmark_model = landmark_model
-        floors = [Floor(grid, landmarks)] if isinstance(grid, OccupancyGrid) else list(grid)
+        floors = [Floor(grid, landmarks, radio)] if isinstance(grid, OccupancyGrid) else list(grid)
         if not floors or not all(isinstance(floor, Floor) for floor in floors):
             raise InputError("the map must be an OccupancyGrid, or a list of one Floor or more")
         self._floors = Floors([floor.name for floor in floors], self._use)
@@ -193,6 +198,8 @@ class Amcl:
             yield LandmarkEvidence(
                 floor.landmarks, lambda: self._parameters.landmarks, self._landmark_model, self._tally
             )
+        if floor.radio:
+            yield RadioCues(floor.radio, lambda: self._parameters.radio)
 
     def _begin_upkeep(self, grid: OccupancyGrid, parameters: UpkeepParameters) -> None:
         if parameters.update_map and self._floors.several:

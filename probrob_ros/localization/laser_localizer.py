@@ -81,6 +81,7 @@ class LaserLocalizer:
         )
         self._borne_out = False  # whether they ever have; until then, a search may overrule a pose that was given
         self._settled: Mapping[str, float] | None = None  # the last scan's figures, unless it left anything open
+        self._forgotten = set[CueSource | None]()  # the sources that have been told that the pose is lost
         self._better: Search | None = None  # where to move at the next scan
         self._look_alikes: int | None = None  # None until a search has counted them
 
@@ -140,8 +141,9 @@ class LaserLocalizer:
             judge.weigh(measurement.stamp, evidence)
             if floors.several and evidence.log_ratio < 0 and not judge.tracking:
                 self._doubt_the_floor(evidence.doubt or "another sensor disputes the place")
-        if here and judge.lost:
+        if here and judge.lost and here not in self._forgotten:  # once, or nothing heard since could add up
             here.forget()
+        self._forgotten = self._forgotten | {here} if judge.lost else set()
 
     def update(self, scan: Scan) -> Followed:
         """Correct odometry, follow the robot, have the fit judged, and search if the pose is in question."""

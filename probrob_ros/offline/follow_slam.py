@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from probrob_ros.core.estimate import floor_name
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.ingest.pipeline import Event
+from probrob_ros.mapping.radio_survey import RadioSurvey
 from probrob_ros.maps.floor import Floor
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
@@ -21,15 +22,20 @@ def follow_slam(
     begin: Callable[[Measurement], Slam],
     run: Run,
     mapping: MappingParameters | None,
+    survey: RadioSurvey | None = None,
 ) -> Mapped:
-    """As `follow`, with scans drawn into an occupancy map, which goes on if time jumps back. The run gets the maps."""
+    """As `follow`, with scans drawn into an occupancy map, which goes on if time jumps back. The run gets the maps.
+
+    Signals go into the `survey`, which may hold earlier radio maps.
+    """
     begun: list[tuple[GridSlam, AuditedSlam]] = []
 
     def begin_or_go_on(first: Measurement) -> AuditedSlam:
         if begun:
             begun[0][1].clock_jumped()
         else:
-            begun.append((method := with_grid(begin(first), mapping, run.tally), AuditedSlam(method, run.tally)))
+            method = with_grid(begin(first), mapping, run.tally)
+            begun.append((method, AuditedSlam(method, run.tally, survey)))
         return begun[0][1]
 
     follow(items, begin_or_go_on, run)
@@ -43,7 +49,7 @@ def follow_slam(
         run.floors = tuple(Floor(each.grid, each.landmarks, name=name) for name, each in floors if each.grid)
     track = method.track() if isinstance(method, WithGrid) else mapped.track
     run.smoothed = None if track is None else audited.clock.restored(track)
-    return mapped
+    return mapped.with_signals(audited.survey, method.path if isinstance(method, WithGrid) else lambda: run.track)
 
 
 def judge_map(run: Run, audit: Audit, mapped: Mapped) -> None:

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from probrob_ros.core.estimate import Estimate, Estimator
-from probrob_ros.core.measurements import Measurement
+from probrob_ros.core.measurements import Fingerprint, Measurement
 from probrob_ros.core.tally import Tally
+from probrob_ros.mapping.radio_survey import RadioSurvey
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.slam.interface import Mapped
 from probrob_ros.slam.landmark.slam import LandmarkSlam
@@ -18,15 +19,20 @@ class AuditedSlam:
     """Passes measurements on with steady stamps, and keeps a sample of them to hold the map against.
 
     A method that goes by landmarks alone is also held against the scans as it runs, if there are any.
+    Fingerprints go to the `survey` instead, which makes a radio map of them once the path is known.
     """
 
-    def __init__(self, method: Estimator, tally: Tally) -> None:
+    def __init__(self, method: Estimator, tally: Tally, survey: RadioSurvey | None = None) -> None:
+        self.survey = survey or RadioSurvey()
         self._method, self._tally, self.clock, self.audit = method, tally, SteadyClock(), Audit()
         slam = method.slam if isinstance(method, WithGrid) else method
         self._revisits = RevisitCheck(slam.to_map) if isinstance(slam, LandmarkSlam) else None
 
     def update(self, measurement: Measurement) -> Estimate | None:
-        estimate = self._method.update(steady := self.clock.steady(measurement))
+        if isinstance(steady := self.clock.steady(measurement), Fingerprint):
+            self.survey.add(steady)
+            return None
+        estimate = self._method.update(steady)
         self.audit.add(steady, estimate, self._tally.fault)
         if self._revisits:
             estimate = self._revisits.checked(steady, estimate)

@@ -1,16 +1,18 @@
-"""Mapping with known poses: an occupancy grid from scans and sonars, and landmarks from sightings."""
+"""Mapping with known poses: an occupancy grid from scans and sonars, landmarks from sightings, and a radio map."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.estimate import Estimate
-from probrob_ros.core.measurements import Measurement, Scan, Sightings, Sonar
+from probrob_ros.core.measurements import Fingerprint, Measurement, Scan, Sightings, Sonar
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.mapping.occupancy import add_reading
+from probrob_ros.mapping.radio_survey import RadioSurvey
 from probrob_ros.mapping.range_mapper import RangeMapper
 from probrob_ros.slam.landmark.ekf import EkfSlam
 from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
@@ -28,7 +30,7 @@ class KnownPoseMapper:
         tally: Tally,
     ) -> None:
         self.occupancy, self.landmarks = occupancy, EkfSlam(landmarks, tally=tally)
-        self.audit = Audit()
+        self.audit, self.survey = Audit(), RadioSurvey()
         self._pose_of, self._tally, self._stamp = pose_of, tally, -1
 
     def update(self, measurement: Measurement) -> Estimate | None:
@@ -41,6 +43,8 @@ class KnownPoseMapper:
             partial(self.landmarks.map_from, pose),
         )
         dispatch(measurement, {Scan: draw, Sonar: draw, Sightings: place})
+        if isinstance(measurement, Fingerprint):
+            self.survey.add(replace(measurement, odom=pose))
         repeated, self._stamp = measurement.stamp == self._stamp, measurement.stamp
         estimate = Estimate(measurement.stamp, pose, np.zeros((3, 3)), reason="the pose is given")
         self.audit.add(measurement, estimate, self._tally.fault)

@@ -74,11 +74,13 @@ class WithGrid:
 
     def track(self) -> Array | None:
         """The path (N, 4) as it has been corrected and joined since, if it has, without what still lies apart."""
-        motions = [self._to_map(stamp) for stamp, _ in self._path]
-        if set(motions) <= {Pose()} or not any(motions):
-            return None
-        placed = zip(self._path, motions, strict=True)
-        return np.array([(stamp / NANOSECONDS, *motion.compose(pose)) for (stamp, pose), motion in placed if motion])
+        motions = {self._to_map(stamp) for stamp, _ in self._path}
+        return None if motions <= {Pose()} or not any(motions) else self.path()
+
+    def path(self) -> Array:
+        """The same, whether or not it has changed."""
+        placed = ((stamp, pose, self._to_map(stamp)) for stamp, pose in self._path)
+        return np.array([(stamp / NANOSECONDS, *motion.compose(pose)) for stamp, pose, motion in placed if motion])
 
     def _take(self, scan: Scan) -> None:
         if self._correction:

@@ -28,10 +28,12 @@ def test_the_shipped_layout_is_current():
     ("launch", "method", "node"),
     [(launch, *pair) for launch, job in [(localization, "localize"), (slam, "slam")] for pair in methods(job).items()],
 )
-def test_each_estimator_is_shown_and_no_other(launch, method, node, simulated):
+def test_each_estimator_is_shown_and_no_other(launch, method, node, simulated, radio_map_file):
     given = {"map": str(simulated / "map.yaml"), "method": method}
     if node in ("ekf_localization", "landmark_mcl"):
         given["landmarks"] = str(simulated / "landmarks.csv")
+    if node == "radio_mcl":
+        given["radio_map"] = str(radio_map_file)
     topics = topics_in(layout(launch, **given))
     assert {"map", "scan", pose_topic_of(node), f"{node}/status_marker"} <= topics
     assert [topic for topic in topics if topic.endswith("status_marker")] == [f"{node}/status_marker"]

@@ -16,9 +16,14 @@ from probrob_ros.localization.start import start_at
 
 
 @pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name != "amcl")) for name in NODES])
-def test_a_node_cycles_twenty_times_under_traffic_and_leaks_nothing(ros, puppet, simulated, name):
+def test_a_node_cycles_twenty_times_under_traffic_and_leaks_nothing(ros, puppet, simulated, request, name):
     files = {"yaml_filename": "map.yaml", "bag": "recording", "landmarks_file": "landmarks.csv"}
     values = {key: str(simulated / file) for key, file in files.items() if key in defaults_of(name).specs()}
+    if name == "radio_mcl":
+        values["radio_map_file"] = str(request.getfixturevalue("radio_map_file"))
+    if name == "wifi_scanner":
+        request.getfixturevalue("iw")
+        values["wifi_interface"] = "pretend0"
     process, robot = ros.start(name, autostart_node=False, **values), puppet()
 
     def topics():

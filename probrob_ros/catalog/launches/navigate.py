@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from probrob_ros.catalog.launches import localization, slam
-from probrob_ros.catalog.launches.suite import COMMON, INPUTS, Arguments, Suite
+from probrob_ros.catalog.launches.suite import COMMON, INPUTS, WIFI, Arguments, Suite
 from probrob_ros.catalog.lookup import pose_topic_of
 from probrob_ros.core.errors import InputError
 
@@ -16,7 +16,7 @@ _MASKS = {  # likewise
     "speed_mask": ("", "The YAML file of a speed mask"),
 }
 _METHODS: dict[str, tuple[Arguments, Callable[[dict[str, str]], Suite], tuple[str, ...]]] = {
-    "mcl": (localization.ARGUMENTS, localization.choose, ("map", "floors", "initial_pose")),
+    "mcl": (localization.ARGUMENTS, localization.choose, ("map", "floors", "radio_map", "initial_pose")),
     "graph": (slam.ARGUMENTS, slam.choose, ("continue_from", "save_directory", "several_floors")),
 }
 _OF_ONE_METHOD = {name: arguments[name] for arguments, _, names in _METHODS.values() for name in names}
@@ -27,7 +27,8 @@ ARGUMENTS = {
     "policy": ("", "The ONNX file of a learned policy; by default the planner drives"),
     **_FLAGS,
     **_MASKS,
-    **{name: INPUTS[name] for name in ("scan_topic", "odom_source", "imu_topic")},
+    **{name: INPUTS[name] for name in ("scan_topic", "odom_source", "imu_topic", "signals_topic")},
+    **WIFI,
     "use_sim_time": ("false", "Follow /clock"),
     "bag": ("", "Refused, since a recording must never drive a robot"),
 }

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from probrob_ros.catalog.launches.camera import add_camera
-from probrob_ros.catalog.launches.suite import COMMON, DETECTOR, INPUTS, REPLAY, Suite
+from probrob_ros.catalog.launches.suite import COMMON, DETECTOR, INPUTS, REPLAY, WIFI, Suite
 from probrob_ros.catalog.lookup import entry_of, pose_topic_of
 from probrob_ros.core.errors import InputError
 from probrob_ros.formats.maps.saved_maps import holds_only_landmarks
@@ -23,6 +23,7 @@ ARGUMENTS = {
     **INPUTS,
     **REPLAY,
     **DETECTOR,
+    **WIFI,
 }
 
 
@@ -53,6 +54,7 @@ def choose(arguments: dict[str, str]) -> Suite:
     add_camera(suite, node)
     if entry.needs_sightings or arguments["detector"] != "auto":
         suite.add_detector()
+    suite.add_wifi()
     suite.add_player()
     return suite
 

@@ -27,8 +27,10 @@ INPUTS = {  # each sets the parameter of its name, on every node that has it
     "imu_topic": ("", "The gyro's topic, or none; by default imu"),
     "image_topic": ("", "For camera:=, the topic of raw or compressed images; by default camera/image_raw"),
     "ranges_topic": ("", "The topic of ranges to beacons; by default ranges"),
+    "signals_topic": ("", "The topic of Wi-Fi or Bluetooth strengths; by default signals"),
     "landmark_model": ("", "What of a landmark's sighting is used: range_bearing (the default), bearing or range"),
 }
+WIFI = {"wifi_interface": ("", "An adapter, such as wlan0, whose scans are to be published as signals")}
 DETECTOR = {
     "detector": ("auto", "Find landmarks in the scans: true, false, or auto for while no other node publishes any"),
     "camera": ("false", "Take landmarks from the camera instead: tags, features, or tf for those of apriltag_ros"),
@@ -78,6 +80,12 @@ class Suite:
             return
         if self.arguments["detector"] == "auto" or self.flag("detector"):
             self.add("landmark_detector", yield_to_other_detectors=self.arguments["detector"] == "auto")
+
+    def add_wifi(self) -> None:
+        if interface := self.arguments["wifi_interface"]:
+            if self.arguments["bag"]:
+                raise InputError("wifi_interface:= would mix this place's signals into the recording; leave it out")
+            self.add("wifi_scanner", wifi_interface=interface)
 
     def path(self, name: str) -> str:
         if not self.arguments[name]:

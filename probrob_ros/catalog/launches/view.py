@@ -14,6 +14,7 @@ from probrob_ros.formats.maps.floors import FloorFiles
 from probrob_ros.formats.maps.landmark_file import load_landmarks
 from probrob_ros.formats.maps.map_file import load_map
 from probrob_ros.formats.maps.masks import load_masks
+from probrob_ros.formats.maps.radio_file import load_radio_map
 from probrob_ros.formats.parameter_file import read_sections, values_in
 from probrob_ros.formats.rviz import Display
 
@@ -27,6 +28,7 @@ _OWN = {
     "grid_localization": [rviz.heat_map("Belief", "grid_localization/belief_map")],
     "ekf_localization": [rviz.markers("Hypotheses", "ekf_localization/hypotheses")],
     "landmark_mcl": [rviz.particles("landmark_mcl/particles", _BLUE)],
+    "radio_mcl": [rviz.particles("radio_mcl/particles", _BLUE)],
     "graph_slam": [rviz.markers("Graph", "graph_slam/graph", latched=True)],
     "landmark_detector": [rviz.markers("Lines", "landmark_detector/lines")],
     "motion_model": [rviz.pose("motion_model/pose", _ORANGE), rviz.particles("motion_model/particles", _ORANGE)],
@@ -67,6 +69,8 @@ def _layout(nodes: Nodes) -> str:
         cloud = str(lidar["scan_type"]).endswith("PointCloud2")
         displays += [rviz.scan(topic if topics[1:] else "Scan", topic, _RED, cloud=cloud) for topic in topics if topic]
     displays.append(rviz.markers("Landmarks", "landmark_map", latched=True))
+    if any("radio_map_file" in values for values in nodes.values()):
+        displays.append(rviz.markers("Radio map", "radio_map", latched=True))
     displays += [rviz.group(node, own) for node in nodes if (own := _displays_of(node, nodes[node], maps))]
     return rviz.layout(displays, next(iter(_values(nodes, "global_frame_id")), "map"), _extent(nodes))
 
@@ -106,4 +110,6 @@ def _extent(nodes: Nodes) -> Array:
     for file in _values(nodes, "landmarks_file"):
         if len(positions := load_landmarks(file).positions):
             return positions
+    for file in _values(nodes, "radio_map_file"):
+        return load_radio_map(file).places
     return _AROUND_THE_ORIGIN

@@ -40,6 +40,7 @@ def _create(parameters: AmclParameters, setup: Setup) -> Amcl:
         parameters,
         rng=setup.rng,
         landmarks=setup.landmarks,
+        radio=setup.radio,
         runner=setup.runner,
         tally=setup.tally,
     )
@@ -50,7 +51,7 @@ ENTRY = EstimatorEntry(
     ("scan",),
     _create,
     needs=("grid",),
-    can_use=("landmarks", "floors"),
+    can_use=("landmarks", "radio", "floors"),
     reconfigure=lambda amcl, parameters, setup: amcl.configure(setup.grid, parameters),
     node_parameters=(PoseSaving(), Saving(), Resuming()),
     pose_topic="amcl_pose",

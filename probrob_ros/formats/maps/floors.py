@@ -13,6 +13,7 @@ from probrob_ros.core.tally import Tally
 from probrob_ros.formats.files import existing
 from probrob_ros.formats.maps.landmark_file import load_landmarks
 from probrob_ros.formats.maps.map_file import load_map
+from probrob_ros.formats.maps.radio_file import radio_maps_for
 from probrob_ros.maps.floor import Floor
 
 
@@ -53,15 +54,22 @@ def floor_names(files: Sequence[str | Path]) -> list[str]:
 
 
 def load_floors(
-    files: Sequence[str | Path], *, keep_grey_unknown: bool = True, tally: Tally | None = None
+    files: Sequence[str | Path],
+    *,
+    keep_grey_unknown: bool = True,
+    tally: Tally | None = None,
+    radio_maps: Sequence[str | Path] = (),
 ) -> list[Floor]:
-    """Read each map. Its landmarks are in `landmarks.csv` beside a `map.yaml`, and in `NAME.csv` beside `NAME.yaml`."""
+    """Read each map. Its landmarks are in `landmarks.csv` beside a `map.yaml`, and in `NAME.csv` beside `NAME.yaml`.
+
+    Its radio map is in `radio_NAME.npz` beside it, unless `radio_maps` names one for each.
+    """
     floors = []
-    for file, name in zip(files, floor_names(files), strict=True):
+    for file, name, radio in zip(files, floor_names(files), radio_maps_for(files, radio_maps), strict=True):
         path = existing(file, "map")
         grid = load_map(path, keep_grey_unknown=keep_grey_unknown, tally=tally)
         tags = path.with_name("landmarks.csv") if path.stem == "map" else path.with_suffix(".csv")
-        floors.append(Floor(grid, load_landmarks(tags) if tags.exists() else None, name=name))
+        floors.append(Floor(grid, load_landmarks(tags) if tags.exists() else None, radio, name=name))
     return floors
 
 

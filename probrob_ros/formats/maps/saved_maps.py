@@ -5,14 +5,20 @@ from pathlib import Path
 
 from probrob_ros.formats.maps.landmark_file import save_landmarks
 from probrob_ros.formats.maps.map_file import save_map
+from probrob_ros.formats.maps.radio_file import RADIO_FILE, save_radio_map
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
+from probrob_ros.maps.radio import RadioMap
 
 GRAPH_FILE, STATE_FILE = "graph.g2o", "graph_state.npz"
 
 
-def write_maps(folder: Path, grid: OccupancyGrid | None, landmarks: LandmarkMap | None) -> None:
-    """Write whichever of the two there is."""
+def write_maps(
+    folder: Path, grid: OccupancyGrid | None, landmarks: LandmarkMap | None, radio: RadioMap | None = None
+) -> None:
+    """Write whichever of them there are."""
+    if radio:
+        save_radio_map(radio, folder / RADIO_FILE)
     if grid:
         save_map(grid, folder / "map.yaml")
     if landmarks is not None:

@@ -74,6 +74,8 @@ class SensorInput:
         recorded: Takes the type of each recorded topic and the parameters, and returns the topic to read: empty for
             none, or None to go by the name.
         is_foreign: Tells, from a message and the parameters, that a topic is another sensor's despite its name.
+        is_background: Whether it is read on the side, and may come seconds late. It then holds back no tick, its lag is
+            no fault of a clock, and it does not stand in for another sensor that is silent.
     """
 
     name: str
@@ -88,6 +90,7 @@ class SensorInput:
     on_request: bool = False
     recorded: Callable[[Mapping[str, str], Any], str | None] | None = None
     is_foreign: Callable[[Message, Any], bool] | None = None
+    is_background: bool = False
 
     @property
     def topic_parameter(self) -> str:

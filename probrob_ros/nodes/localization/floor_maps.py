@@ -12,6 +12,7 @@ from probrob_ros.core.parameters import part_of
 from probrob_ros.formats.maps.floors import FloorFiles, load_floors, refuse_one_landmark_file
 from probrob_ros.formats.maps.landmark_file import LandmarkFile
 from probrob_ros.formats.maps.masks import NO_ZONES, load_masks
+from probrob_ros.formats.maps.radio_file import RadioFile
 from probrob_ros.ingest.fields import frame_name
 from probrob_ros.ingest.floor_frames import frame_of
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode, Part
@@ -33,7 +34,7 @@ class FloorMaps(Part):
         if len(files) < 2:
             raise InputError("parameter floors names only one map; name more, or serve that with map_server")
         refuse_one_landmark_file(part_of(node.settings, LandmarkFile).landmarks_file)
-        self.floors = tuple(load_floors(files, tally=node.tally))
+        self.floors = tuple(load_floors(files, tally=node.tally, radio_maps=part_of(node.settings, RadioFile).files))
         self._grids = {
             floor.name: {f"{topic}_{kind}": mask for kind, mask in load_masks(file).items()} | {topic: floor.grid}
             for floor, file in zip(self.floors, files, strict=True)

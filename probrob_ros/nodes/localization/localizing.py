@@ -14,10 +14,12 @@ from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.parameters import Parameters, part_of
 from probrob_ros.formats.maps.floors import FloorFiles
 from probrob_ros.formats.maps.landmark_file import LandmarkFile, load_landmarks
+from probrob_ros.formats.maps.radio_file import RadioFile, radio_maps_for
 from probrob_ros.ingest.pipeline import Event
 from probrob_ros.localization.start import Localizer
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.nodes.localization.floor_maps import FloorMaps
+from probrob_ros.nodes.localization.radio_display import RadioDisplay
 from probrob_ros.nodes.localization.start_pose import StartPose
 from probrob_ros.nodes.runtime.base import ManagedNode, Part
 from probrob_ros.nodes.runtime.inputs import MapListener
@@ -46,11 +48,14 @@ class Localization(Part):
             FloorMaps(node, lambda: self.localizer.floor) if part_of(node.settings, FloorFiles).files else None
         )
         floors = self._floor_maps.floors if self._floor_maps else ()
-        for library in (*entry.libraries, *["scipy.spatial"] * bool(file or floors)):
+        radio = None if floors else radio_maps_for([], part_of(node.settings, RadioFile).files)[0]
+        if not radio and "radio" in entry.needs:
+            raise InputError("there is no radio map to localize in; set radio_map_file")
+        for library in (*entry.libraries, *["scipy.spatial"] * bool(file or floors or radio)):
             importlib.import_module(library)
         landmarks, self._show = load_landmarks(file) if file else None, show
         self.setup = Setup(node.settings.seed.generator(), node.tally, run_on_thread, landmarks=landmarks)
-        self.setup = self.setup._replace(grid=floors[0].grid if floors else None, floors=floors)
+        self.setup = self.setup._replace(grid=floors[0].grid if floors else None, floors=floors, radio=radio)
         self.sensors = Sensors(node, entry.inputs_for(self.setup), self._measure, self._react)
         self.sensors.defers_transforms = True
         self._output = PoseOutput(node, self.sensors, entry.pose_topic)
@@ -58,6 +63,9 @@ class Localization(Part):
         self._output.floor = floors[0].name if floors else ""
         if entry.takes("grid") and not floors:
             MapListener(node, self.sensors, self._use_map)
+        if radio or any(floor.radio for floor in floors):
+            radios = {floor.name: floor.radio for floor in floors} or {"": radio}
+            RadioDisplay(node, self.sensors.ingest.global_frame, radios, lambda: self.localizer.floor if floors else "")
         self._create()
 
     @property

@@ -101,6 +101,8 @@ class Sensors(Part):
         if self.ingest.problem:
             return self.ingest.problem
         wanted = [sensor for sensor in self._sensors if sensor.topics(self.ingest.parameters)]
+        if self._sensors[1:]:
+            wanted = [sensor for sensor in wanted if not sensor.is_background]
         if not used and (self._ticks or not wanted):
             return self.ingest.odometry.describe_absence()
         if not wanted or any(sensor.name in used for sensor in wanted):

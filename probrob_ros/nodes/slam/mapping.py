@@ -21,8 +21,10 @@ from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.parameters import part_of
 from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.mapped import write_mapped
+from probrob_ros.formats.maps.radio_file import earlier_radio_maps
 from probrob_ros.formats.tum import write_tum
 from probrob_ros.ingest.pipeline import Event
+from probrob_ros.mapping.radio_survey import RadioSurvey
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
@@ -68,7 +70,7 @@ class Mapping(Part):
         self._path: list[tuple[float, float, float, float]] = []
         self._audited: AuditedSlam  # once there is a method
         self._setup = Setup(node.settings.seed.generator(), node.tally, run_on_thread)
-        self.sensors = Sensors(node, entry.inputs, self._measure, self._react)
+        self.sensors = Sensors(node, (*entry.inputs, "signals"), self._measure, self._react)
         self.output = PoseOutput(node, self.sensors, entry.pose_topic)
         self._path_out = Display(node, PathMessage, "~/path")
         self._landmarks_out = Display(node, MarkerArray, "landmark_map", LATCHED)
@@ -81,7 +83,8 @@ class Mapping(Part):
         start = self.node.settings.start
         setup = self._setup._replace(start=start.pose_or(odom), start_is_given=start.set_initial_pose)
         self.slam = self._entry.create(self._entry.parameters.taking(self.node.settings.values()), setup)
-        self._audited = AuditedSlam(self.slam, self.node.tally)
+        earlier = earlier_radio_maps(self.node.settings.values().get("continue_from", ""))
+        self._audited = AuditedSlam(self.slam, self.node.tally, RadioSurvey(earlier))
 
     def apply(self, settings: EstimatorSettings) -> None:
         if self.slam:
@@ -117,14 +120,15 @@ class Mapping(Part):
         if self.slam is None:
             raise InputError(f"nothing has been mapped yet; {self.node.missing() or 'activate the node'}")
         (rough, finish), audited = self.freeze(), self._audited
+        survey = audited.survey.frozen()
         path, sensor = np.array(self._path).reshape(-1, 4), part_of(self.node.settings, RangeBearingParameters)
 
         def write(folder: Path) -> Verdict:
-            _write(mapped := finish(), path, audited.clock, folder)
+            _write(mapped := finish(), survey, path, audited.clock, folder)
             audited.check_floors(mapped, sensor)
             return audited.audit.verdict(mapped, sensor)
 
-        return Snapshot(write, partial(_write, rough, path, audited.clock), len(rough.landmarks or ()))
+        return Snapshot(write, partial(_write, rough, survey, path, audited.clock), len(rough.landmarks or ()))
 
     def _freeze(self) -> tuple[Mapped, Callable[[], Mapped]]:
         if isinstance(self.slam, GridSlam):
@@ -134,9 +138,9 @@ class Mapping(Part):
         return mapped, lambda: mapped
 
 
-def _write(mapped: Mapped, path: Array, clock: SteadyClock, folder: Path) -> None:
+def _write(mapped: Mapped, survey: RadioSurvey, path: Array, clock: SteadyClock, folder: Path) -> None:
     """Write the maps, and the method's path, or else the one believed at the time."""
-    write_mapped(folder, mapped)
+    write_mapped(folder, mapped.with_signals(survey, lambda: path))
     write_tum(folder / "trajectory.tum", clock.restored(by_time(path if mapped.track is None else mapped.track)))
 
 

@@ -1,0 +1,1 @@
+"""What Wi-Fi or Bluetooth strengths say of the place."""
