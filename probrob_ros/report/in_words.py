@@ -63,6 +63,8 @@ def _how_it_went(run: Run, outcome: Outcome) -> Iterator[str]:
     if outcome.errors and _tracks(outcome):
         form = "typically {median_m:.3f} m from the reference, and within {p95_m:.3f} m for 95% of the time."
         yield ("They are " if run.given_poses else "While tracking, it was ") + form.format(**outcome.errors)
+        if run.comparison and (compared := len(run.comparison.rows)) < (1 - _FEW) * len(run.poses):
+            yield f"Only {compared:,} of the {len(run.poses):,} poses could be compared."
     for each, carried in [(it, it.carried) for it in outcome.interruptions if it.carried is not None][:_MOST_TOLD]:
         found = "" if each.end is None else f", and found itself after another {each.end - each.start:.1f} s"
         yield f"It was carried at {carried:.0f} s, noticed {each.start - carried:.1f} s later{found}."

@@ -18,7 +18,8 @@ class Scene(NamedTuple):
         name: The floor's; empty if there is only one.
         here: Which rows (N,) of the run's poses are on it.
         placed: Those less the ones that a final path lacks, because they were mapped apart.
-        reference: The points of a layer, from while the robot believed itself here.
+        reference: The points of a layer, from while the robot believed itself here. It is empty for SLAM's further
+            floors, whose frames are not aligned with it.
         closures: The row of the poses at each loop closure here.
     """
 
@@ -44,6 +45,6 @@ def scenes_of(run: Run) -> list[Scene]:
         here = floor_of == index
         placed = here if index else here & final
         points = np.where(here[beside, None], reference[:, 1:3], np.nan)
-        points = broken_at_jumps(points) if here[beside].any() else np.empty((0, 2))
+        points = broken_at_jumps(points) if here[beside].any() and final[here].any() else np.empty((0, 2))
         scenes.append(Scene(name, maps.grid, maps.landmarks, here, placed, points, closures[here[closures]]))
     return scenes

@@ -52,6 +52,12 @@ def test_being_sure_and_wrong_is_not_hidden(verdict):
     assert (words[0], "For 2.0 s in all, first at 2.0 s, it said “tracking”" in words) == ("✗", True)
 
 
+def test_errors_of_a_part_of_the_run_are_called_so(verdict):
+    run = run_of("t" * 10)
+    run.score(run.track[:4])
+    assert "Only 4 of the 10 poses could be compared" in verdict(run)
+
+
 def test_an_error_that_the_robot_owns_up_to_is_no_fault(verdict):
     assert re.match("✓.* typically 2.000 m", verdict(scored("tttt", [2, -2, 2, -2], deviation=1.5)))
 
