@@ -16,7 +16,7 @@ from probrob_ros.report.layers import Band, Layer, Panel
 from probrob_ros.report.picture import picture_of
 
 _UNITS = 2000  # along each side of a drawing, whose coordinates are whole numbers
-_MOST_POINTS = 8000  # of an unbroken line
+_MOST_POINTS = 3000  # of an unbroken line
 _LEAST_SHOWN = 1e-3  # on a logarithmic axis
 
 

@@ -80,12 +80,8 @@ class Footage:
             self._changes.add(row)
         if not self._keeps(row):
             return
-        some = (
-            _NO_POSES
-            if particles is None
-            else particles[evenly(len(particles), FRAME_PARTICLES), :3].astype(np.float32)
-        )
-        self.frames.append(Frame(row, measurement, some))
+        some = _NO_POSES if particles is None else particles.take(evenly(len(particles), FRAME_PARTICLES), axis=0)
+        self.frames.append(Frame(row, measurement, some[:, :3].astype(np.float32)))
         if self._scan:
             self.scans[row] = self._scan
         if len(self.frames) - len(self._changes) > self._most:

@@ -6,6 +6,7 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.estimate import Status
@@ -98,10 +99,15 @@ def spans_of(poses: PoseLog) -> list[Span]:
     return spans
 
 
+def by_row(spans: list[Span], values: ArrayLike, count: int) -> Array:
+    """From a value for each span to one for each of so many rows."""
+    return np.repeat(values, np.diff([*(span.row for span in spans), count]))
+
+
 def outcome_of(poses: PoseLog, spans: list[Span], comparison: Comparison | None) -> Outcome:
     """Judge a finished run. The comparison's rows are those of the poses."""
     times = poses.track[:, 0]
-    seconds, tracking = times - times[0], np.array([status is Status.TRACKING for status in poses.statuses])
+    seconds, tracking = times - times[0], by_row(spans, [span.status is Status.TRACKING for span in spans], len(times))
     fix = int(tracking.argmax())
     carries = _carries(comparison.reference) - times[0] if comparison else np.empty(0)
     interruptions = _interruptions([span for span in spans if span.row > fix], carries, poses) if tracking.any() else []

@@ -8,7 +8,6 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array, evenly
 from probrob_ros.core.estimate import Status
-from probrob_ros.core.se2 import Pose
 from probrob_ros.report import layers
 from probrob_ros.report.footage import MOST_CHANGES, PLAYER_FRAMES, Footage, Frame
 from probrob_ros.report.layers import STATUS_COLOURS, Layer, half_axes
@@ -19,7 +18,7 @@ from probrob_ros.report.scenes import Scene
 
 _POINTS = 240  # of a scan
 _PATH = 5000  # poses of the reference
-_CENTIMETRES = 100  # points are int16, in the robot's frame
+_CENTIMETRES = 100  # points are int16, and count from the robot
 _MOST_CLOSURES = 40  # in the list of events
 _COLOURS = {status.value: colour for status, colour in STATUS_COLOURS.items()} | {
     "found": layers.BLUE,
@@ -41,7 +40,7 @@ def add_player(page: Page, run: Run, footage: Footage, scenes: Sequence[Scene]) 
     times, poses, axes = track[rows, 0], track[rows, 1:], half_axes(run.poses.covariances[rows])
     given = run.given_poses and (RAW_ODOMETRY if run.given_poses == RAW_ODOMETRY else "given")
     scans, sightings = [_scan_points(footage, frame) for frame in frames], [frame.sighted for frame in frames]
-    particles = [Pose.of(at).inverse().transform(each.particles[:, :2]) for each, at in zip(frames, poses, strict=True)]
+    particles = [frame.particles[:, :2] for frame in frames]
     scene_of, tracking = (
         np.argmax([scene.here[rows] for scene in scenes], axis=0),
         run.has_status(Status.TRACKING)[rows],
@@ -57,7 +56,7 @@ def add_player(page: Page, run: Run, footage: Footage, scenes: Sequence[Scene]) 
         "statuses": [given or run.poses.statuses[row].value for row in rows],
         "scans": _ragged(scans),
         "sightings": _ragged(sightings),
-        "particles": _ragged(particles),
+        "particles": _ragged(particles, poses[:, :2]),
         "scenes": [_scenery(scene, track, times, centre) for scene in scenes],
         "sceneOf": scene_of.tolist(),
         "earlier": earlier,
@@ -150,11 +149,13 @@ def _packed(values: Array, kind: str = "<f4") -> str:
     return base64.b64encode(np.ascontiguousarray(values, kind).tobytes()).decode()
 
 
-def _ragged(point_sets: Sequence[Array]) -> dict[str, Any]:
-    """Points that are too far away for 16 bits are left out."""
-    points = np.concatenate(point_sets) * _CENTIMETRES
+def _ragged(point_sets: Sequence[Array], origins: Array | None = None) -> dict[str, Any]:
+    """Each set may count from an origin (N, 2) of its own. Points that are too far away for 16 bits are left out."""
+    counts, points = [len(each) for each in point_sets], np.concatenate(point_sets)
+    points = (points if origins is None else points - origins.repeat(counts, axis=0)).astype(np.float32)
+    points *= _CENTIMETRES
     near = np.maximum(*np.abs(points).T) < np.iinfo(np.int16).max
-    ends = np.concatenate([[0], near.cumsum()])[np.cumsum([0, *map(len, point_sets)])]
+    ends = np.concatenate([[0], near.cumsum()])[np.cumsum([0, *counts])]
     return {"ends": ends.tolist(), "centimetres": _packed(points.compress(near, axis=0).round(), "<i2")}
 
 

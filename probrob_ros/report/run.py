@@ -23,7 +23,7 @@ from probrob_ros.maps.floor import Floor
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.report.footage import Footage
-from probrob_ros.report.outcome import Outcome, Span, outcome_of, percent, spans_of
+from probrob_ros.report.outcome import Outcome, Span, by_row, outcome_of, percent, spans_of
 from probrob_ros.report.scores import Comparison, compare, in_other_frame, offset_in_words
 
 if TYPE_CHECKING:
@@ -120,14 +120,11 @@ class Run:
     @property
     def statuses(self) -> Array:
         """The word (N,) for each row of `track`."""
-        return np.asarray(self._by_row([span.status.value for span in self.spans])[self.rows])
+        return np.asarray(by_row(self.spans, [span.status.value for span in self.spans], len(self.poses))[self.rows])
 
     def has_status(self, status: Status) -> Array:
         """Which rows (N,) of `poses` do."""
-        return self._by_row([span.status is status for span in self.spans])
-
-    def _by_row(self, of_spans: ArrayLike) -> Array:
-        return np.repeat(of_spans, np.diff([*(span.row for span in self.spans), len(self.poses)]))
+        return by_row(self.spans, [span.status is status for span in self.spans], len(self.poses))
 
     @cached_property
     def spans(self) -> list[Span]:

@@ -89,7 +89,6 @@
       }
     });
     dots(scanAt(frame), colours.scan, 2.5);
-    dots(particlesAt(frame), colours.particles, 3);
     stroke(colour, 2.5, () => {
       pen.moveTo(1.4 * size, 0);
       pen.lineTo(-size, 0.8 * size);
@@ -125,6 +124,7 @@
     drawPast(scene);
     dots(scene.landmarks, colours.landmarks, 5);
     stroke(colour, 1.5, () => pen.ellipse(pose[0], pose[1], ...ellipses.subarray(3 * frame, 3 * frame + 3), 0, 7));
+    inFrameOf([pose[0], pose[1], 0], () => dots(particlesAt(frame), colours.particles, 3));
     inFrameOf(pose, () => drawRobot(colour));
     pen.restore();
     drawScaleBar(height);
