@@ -104,8 +104,9 @@ class Page:
             '<!DOCTYPE html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
             f"<title>{self._title}</title><style>{self._style}</style>"
         )
-        end = f"<!-- {SIGNATURE} --></html>\n"
-        path.write_text("\n".join([head, *self._parts, end]), encoding="utf-8", errors="replace")
+        end = f"<!-- {SIGNATURE} --></html>"
+        with path.open("w", encoding="utf-8", errors="replace") as file:
+            print(head, *self._parts, end, sep="\n", file=file)
 
 
 def _asset(name: str) -> str:

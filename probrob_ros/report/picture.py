@@ -1,6 +1,7 @@
 """An occupancy map as an image that a page can hold."""
 
 import base64
+import functools
 import io
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ class Picture(NamedTuple):
     corners: Array
 
 
+@functools.lru_cache(maxsize=1)  # the player and the plot of the path show the same
 def picture_of(grid: OccupancyGrid) -> Picture:
     """At most MOST_PIXELS along a side."""
     (shades, stride), file = shades_of(grid), io.BytesIO()
