@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from probrob_ros.core.arrays import Array, numbers, rows
 from probrob_ros.core.errors import InputError
-from probrob_ros.core.se2 import Pose, PoseLike, as_pose, compose_jacobians, wrap
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose, wrap
 
 CHI2_95_2D = 5.991  # the squared Mahalanobis distance within which 95% of a planar Gaussian lies
 UNSPECIFIED_VARIANCES = (0.1**2, 0.1**2, 0.1**2)  # m², rad²: about as well as a pose is clicked
 LARGEST_VARIANCE = 1e6  # m² or rad²; a larger one is a placeholder for "unknown"
 KNOWN = 1e-12 * np.eye(3)  # the covariance of a pose that defines the frame; zero could not be inverted
+_CERTAIN = np.zeros((3, 3))
 
 
 class _Moments(NamedTuple):
@@ -80,12 +81,11 @@ class PoseGaussian(_Moments):
             xy += cos * sin * (a - d) + (cos * cos - sin * sin) * b
             yy += sin * sin * a + 2 * cos * sin * b + cos * cos * d
             xt, yt, tt = xt + cos * c - sin * e, yt + sin * c + cos * e, tt + f
-        return PoseGaussian(mean, np.array((xx, xy, xt, xy, yy, yt, xt, yt, tt)).reshape(3, 3))
+        return tuple.__new__(PoseGaussian, (mean, np.array((xx, xy, xt, xy, yy, yt, xt, yt, tt)).reshape(3, 3)))
 
     def seen_from(self, frame: PoseLike) -> PoseGaussian:
         """This belief, which is relative to `frame`, in that frame's parent."""
-        _, rotation = compose_jacobians(parent := as_pose(frame), self.mean)
-        return PoseGaussian(parent.compose(self.mean), rotation @ self.covariance @ rotation.T)
+        return PoseGaussian(frame, _CERTAIN).moved(*self)
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Draw poses (count, 3)."""

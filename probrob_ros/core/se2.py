@@ -54,13 +54,21 @@ class Pose(NamedTuple):
         cos, sin, dx, dy = math.cos(yaw), math.sin(yaw), to.x - x, to.y - y
         return _new(Pose, (cos * dx + sin * dy, cos * dy - sin * dx, (to.yaw - yaw + pi) % tau - pi))
 
+    def steps_to(self, others: Array) -> Array:
+        """The same for poses (N, 3)."""
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        steps: Array = (others - self[:]).dot(np.array((cos, -sin, 0.0, sin, cos, 0.0, 0.0, 0.0, 1.0)).reshape(3, 3))
+        steps[:, 2] = (steps[:, 2] + pi) % tau - pi
+        return steps
+
     def inverse(self) -> Pose:
-        return self.step_to(Pose())
+        return self.step_to(_ORIGIN)
 
     def towards(self, other: PoseLike, share: float) -> Pose:
         """Interpolate, turning the short way round."""
         (x, y, yaw), to = self, other if type(other) is Pose else as_pose(other)
-        return Pose(x + share * (to.x - x), y + share * (to.y - y), wrap(yaw + share * wrap(to.yaw - yaw)))
+        turn = share * ((to.yaw - yaw + pi) % tau - pi)
+        return _new(Pose, (x + share * (to.x - x), y + share * (to.y - y), (yaw + turn + pi) % tau - pi))
 
     def is_near(self, other: PoseLike, metres: float, radians: float) -> bool:
         x, y, yaw = other if type(other) is Pose else as_pose(other)
@@ -81,6 +89,7 @@ class Pose(NamedTuple):
         return np.asarray(moved.view(float))
 
 
+_ORIGIN = Pose()
 PoseLike: TypeAlias = ArrayLike  # a Pose, or any three numbers
 
 
@@ -104,14 +113,20 @@ def compose(first: ArrayLike, second: ArrayLike) -> Array:
     cos, sin = np.cos(a[..., 2]), np.sin(a[..., 2])
     x = a[..., 0] + cos * b[..., 0] - sin * b[..., 1]
     y = a[..., 1] + sin * b[..., 0] + cos * b[..., 1]
-    return np.stack([x, y, wrap(a[..., 2] + b[..., 2])], axis=-1)
+    return _poses(x, y, a[..., 2] + b[..., 2])
 
 
 def between(first: ArrayLike, second: ArrayLike) -> Array:
     """first⁻¹ ⊕ second, for poses (..., 3) that broadcast."""
     a, b = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
     cos, sin, dx, dy = np.cos(a[..., 2]), np.sin(a[..., 2]), b[..., 0] - a[..., 0], b[..., 1] - a[..., 1]
-    return np.stack([cos * dx + sin * dy, cos * dy - sin * dx, wrap(b[..., 2] - a[..., 2])], axis=-1)
+    return _poses(cos * dx + sin * dy, cos * dy - sin * dx, b[..., 2] - a[..., 2])
+
+
+def _poses(x: Array, y: Array, yaw: Array) -> Array:
+    poses = np.empty((*x.shape, 3))  # np.stack takes several times as long
+    poses[..., 0], poses[..., 1], poses[..., 2] = x, y, wrap(yaw)
+    return poses
 
 
 def compose_jacobians(pose: Pose, step: Pose) -> tuple[Array, Array]:

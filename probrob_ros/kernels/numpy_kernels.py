@@ -12,6 +12,7 @@ import numpy as np
 from probrob_ros.core.arrays import Array, evenly, inverse
 from probrob_ros.core.gaussian import KNOWN, PoseGaussian
 from probrob_ros.core.se2 import Pose, between
+from probrob_ros.kernels.numpy_chains import chain_covariances as chain_covariances
 from probrob_ros.kernels.numpy_landmarks import compare_sightings as compare_sightings
 from probrob_ros.kernels.numpy_landmarks import kalman_update as kalman_update
 from probrob_ros.kernels.numpy_landmarks import locate_points as locate_points
@@ -23,6 +24,11 @@ from probrob_ros.kernels.numpy_matching import average_pieces as average_pieces
 from probrob_ros.kernels.numpy_matching import best_window_sums as best_window_sums
 from probrob_ros.kernels.numpy_matching import fit_normals as fit_normals
 from probrob_ros.kernels.numpy_matching import fit_to_lines as fit_to_lines
+from probrob_ros.kernels.numpy_matching import line_residuals as line_residuals
+from probrob_ros.kernels.numpy_matching import match_to_lines as match_to_lines
+from probrob_ros.kernels.numpy_matching import place_pieces as place_pieces
+from probrob_ros.kernels.numpy_matching import thin_points as thin_points
+from probrob_ros.kernels.numpy_matching import witness_points as witness_points
 from probrob_ros.kernels.numpy_particles import box_muller as box_muller
 from probrob_ros.kernels.numpy_particles import comb as comb
 from probrob_ros.kernels.numpy_particles import drive_poses as drive_poses

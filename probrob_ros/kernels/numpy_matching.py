@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array
+from probrob_ros.core.arrays import Array, inverse
 from probrob_ros.core.se2 import Pose, wrap
 
 STRIP = 32  # sums that `best_window_sums` makes at once; a window's width must be a multiple
@@ -16,6 +16,8 @@ _REACH_IN_SCALES = 3.0  # at which the kernel leaves a point a hundredth of its 
 _FIRST_SCALE, _LAST_SCALE = 0.3, 0.06  # metres off its line at which a point counts a quarter
 _NARROWING = 0.8  # a factor on the scale at each pairing; faster, and true pairs are shed before they close
 _ON_THE_LINE = 0.1  # metres; three deviations of a point
+_NORMAL_VARIANCE = 0.1**2  # radians², of a normal fitted to five points
+_WIDEST_GAP = 0.05  # radians between two returns; in a wider gap something may have been missed
 _NEIGHBOURS, _FEWEST = 5, 3  # points to a normal; more would round corners off
 
 
@@ -58,6 +60,79 @@ def fit_to_lines(
         scale = max(min(_NARROWING * scale, _REACH_IN_SCALES * moved), _LAST_SCALE)
     near = errors[np.abs(errors) < _ON_THE_LINE]
     out[:] = *pose, len(near), near @ near, *information.ravel()
+
+
+def match_to_lines(
+    points: Array,
+    surface: tuple[Array, Array],
+    start: Pose,
+    prior: tuple[Pose, Array],
+    noise: tuple[float, float],
+    tolerance: float,
+    out: Array,
+) -> None:
+    """`fit_to_lines` from a prior's mean and covariance, and what the match is worth.
+
+    `noise` is the information of a point on its line, and the mean squared distance at which that halves. Noisy normals
+    alone would claim to know the position along a straight wall, and so much is taken out. The rows of `out` (8, 3) get
+    the pose; the share of points on their lines, the χ² under the prior, and the least information in any direction of
+    the position; the scan's information; and the covariance with the prior.
+    """
+    (mean, covariance), (worth, stated), found = prior, noise, np.empty(14)
+    fit_to_lines(points, surface, start, (mean, known := inverse(covariance)), worth, tolerance, found)
+    x, y, yaw, on_lines, squares = found[:5].tolist()
+    information = found[5:].reshape(3, 3) * stated / (stated + squares / max(on_lines, 1))
+    values, directions = np.linalg.eigh(information[:2, :2])
+    left, shrink = max(1 - _NORMAL_VARIANCE * values.sum() / max(values[0], 1e-12), 0.0), np.eye(3)
+    shrink[:2, :2] -= (1 - math.sqrt(left)) * np.outer(directions[:, 0], directions[:, 0])
+    shift = np.array([x - mean.x, y - mean.y, wrap(yaw - mean.yaw)])
+    out[:2] = (x, y, yaw), (on_lines / max(len(points), 1), shift @ known @ shift, left * values[0])
+    out[2:5] = shrink @ information @ shrink
+    out[5:] = inverse(out[2:5] + known)
+
+
+def line_residuals(points: Array, pose: Pose, surface: tuple[Array, Array], reach: float, out: Array) -> int:
+    """The signed distances (N,) of points, seen from a pose, to the line of the nearest piece of a surface.
+
+    Only those count that have a piece within reach, and its line within half of that. Returns how many they are.
+    """
+    from scipy.spatial import cKDTree
+
+    if not len(surface[0]):
+        return 0
+    gaps, nearest = cKDTree(surface[0]).query(placed := pose.transform(points))
+    residuals = ((placed - surface[0][nearest]) * surface[1][nearest]).sum(axis=1)
+    kept = residuals[(gaps < reach) & (np.abs(residuals) < reach / 2)]
+    out[: len(kept)] = kept
+    return len(kept)
+
+
+def thin_points(points: Array, spacing: float, out: Array) -> int:
+    """Average each run of points (N, 2) within one square cell, into the first rows of `out`. Returns how many."""
+    cells = np.floor(points / spacing)
+    starts = np.flatnonzero(np.diff(cells, axis=0, prepend=np.nan).any(axis=1))
+    out[: len(starts)] = np.add.reduceat(points, starts) / np.diff(starts, append=len(points))[:, None]
+    return len(starts)
+
+
+def place_pieces(poses: Array, sizes: Array, surface: tuple[Array, Array]) -> None:
+    """Move the pieces of a surface in place: so many (K,), as int32, by each of the poses (K, 3)."""
+    for vectors in surface:
+        vectors.view(complex)[:, 0] *= np.exp(1j * poses[:, 2]).repeat(sizes)
+    surface[0][:] += poses[:, :2].repeat(sizes, axis=0)
+
+
+def witness_points(
+    ends: Array, origin: tuple[float, float], points: Array, pose: Pose, margin: float, out: Array
+) -> None:
+    """Which (2, N) points seen from a pose the beams to `ends` passed on both sides, and which they ended at."""
+    beams, places = ((each - origin) @ (1, 1j) for each in (ends, pose.transform(points)))
+    beams = beams[np.angle(beams).argsort()]
+    before = np.angle(beams).searchsorted(np.angle(places)) - 1
+    sides = beams[before], beams[(before + 1) % len(beams)]
+    covered = (np.angle(sides[1]) - np.angle(sides[0])) % math.tau < _WIDEST_GAP
+    through = np.abs(places) < np.abs(sides).min(axis=0) - margin
+    out[:] = covered & through, covered & ~through & (np.abs(places) < np.abs(sides).max(axis=0) + margin)
 
 
 def fit_normals(points: Array, origin: tuple[float, float], reach: tuple[float, float], out: Array) -> None:

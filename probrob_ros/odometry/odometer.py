@@ -55,8 +55,8 @@ class Odometer:
 
     def matched_motion(self, wheels: MotionModel) -> MotionModel | None:
         """The model of the latest step if it was measured by matching."""
-        if self._scans and self._scans.information is not None:
-            return MatchedMotion(wheels, self._scans.information)
+        if self._scans and (information := self._scans.information) is not None:
+            return MatchedMotion(wheels, information)
         return None
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 from probrob_ros.core.arrays import Array, inverse
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import HIT, Scan
-from probrob_ros.core.se2 import Pose, compose_jacobians
+from probrob_ros.core.se2 import Pose
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.slip import AFTER_JUMP
 from probrob_ros.odometry.bias import BiasFilter
@@ -59,20 +59,27 @@ class ScanOdometry:
     Attributes:
         anchor: In a frame that begins as the wheels'.
         pose: At the last scan that was followed, in that frame.
-        information: What the last match alone told of the pose (3, 3), in the base frame; None if it failed.
         misfits: Scans in a row that should have matched, yet fitted nothing.
         velocity: The prior where there are no wheels.
     """
 
     def __init__(self, odom: Pose = Pose()) -> None:
         self.anchor = self.pose = self._anchor_odom = self._followed_odom = odom
-        self.information: Array | None = None
+        self._match: Match | None = None
         self.misfits, self.velocity = 0, ConstantVelocity()
         self._submap, self._learner, self._jumped = LocalSubmap(), BiasFilter(), False
         self._share = 1.0  # of the wheels' stated variance that their turns have shown
         self._matched, self._matched_odom = _AT_THE_ANCHOR, odom
+        self._offset: tuple[tuple[Pose, MotionModel], PoseGaussian] | None = None  # the last, which is asked for often
         self._kept: dict[str, Pose] = {}  # where each lidar's newest keyframe was taken
         self._views: dict[str, Scan] = {}  # the last that was located, of each lidar
+
+    @property
+    def information(self) -> Array | None:
+        """What the last match alone told of the pose (3, 3), in the base frame; None if it failed."""
+        if self._match is None:
+            return None
+        return PoseGaussian(Pose(), self._match.information).seen_from(Pose(yaw=-self._match.pose.yaw)).covariance
 
     def follow(self, scan: Scan, wheels: MotionModel | None) -> PoseGaussian:
         """The step since the last scan, with its covariance."""
@@ -84,19 +91,24 @@ class ScanOdometry:
             return PoseGaussian(before.step_to(self.pose), covariance)
         self.accept(found)
         self.pose = self.anchor.compose(found.belief.mean)
-        if self.information is not None:
-            covariance = inverse(inverse(covariance + TIMING) + self.information)
+        if (information := self.information) is not None:
+            covariance = inverse(inverse(covariance + TIMING) + information)
         if found.due:
             self.move_anchor(found.belief.mean, scan.odom, Keyframe.of(0, scan))
         if wheels is None:
-            self.velocity.update(scan.stamp, before.step_to(self.pose), self.information)
+            self.velocity.update(scan.stamp, before.step_to(self.pose), information)
         return PoseGaussian(before.step_to(self.pose), covariance)
 
     def offset(self, odom: Pose, wheels: MotionModel) -> PoseGaussian:
         """The robot in the frame of the anchor, by the last match and the wheels since."""
-        step = self._matched_odom.step_to(odom)
-        covariance = self._matched.covariance + wheels.covariance(step) + self._jumped * AFTER_JUMP
-        return PoseGaussian(self._matched.mean.compose(self._learner.bias.correct(wheels.mean(step))), covariance)
+        if odom == self._matched_odom and not self._jumped:
+            return self._matched
+        if self._offset is None or self._offset[0] != (odom, wheels):
+            step = self._matched_odom.step_to(odom)
+            covariance = self._matched.covariance + wheels.covariance(step)
+            mean = self._matched.mean.compose(self._learner.bias.correct(wheels.mean(step)))
+            self._offset = (odom, wheels), PoseGaussian(mean, covariance + AFTER_JUMP if self._jumped else covariance)
+        return self._offset[1]
 
     def locate(
         self,
@@ -107,20 +119,19 @@ class ScanOdometry:
         always: bool = False,
     ) -> Located | None:
         """Match a scan. None if neither the wheels nor the view say that the robot has moved, unless `always`."""
-        last, counted = self._submap.last_of(scan.sensor), None
-        if wheels is None:
-            step = self.velocity.step_to(scan.stamp)
-            prior = PoseGaussian(self._matched.mean.compose(step.mean), step.covariance + TIMING)
-        else:  # as wide as their drift since the anchor, so that one poor match misleads no more
-            since, mean = self._anchor_odom.step_to(scan.odom), self.offset(scan.odom, wheels).mean
-            drift = wheels.covariance(since)
-            prior = PoseGaussian(mean, drift + TIMING + self._jumped * AFTER_JUMP)
-            counted = None if self._jumped else PoseGaussian(wheels.mean(since), drift)
-        kept = self._kept.get(scan.sensor)
-        due = not (last and kept) or self._jumped or not self.anchor.compose(prior.mean).is_near(kept, *spacing)
-        precise = due or not wheels or self._is_new(scan, prior.mean)
-        if wheels and not (precise or always or self._has_moved(scan)):
+        last, kept, counted = self._submap.last_of(scan.sensor), self._kept.get(scan.sensor), None
+        step = self.offset(scan.odom, wheels) if wheels else self.velocity.step_to(scan.stamp)
+        mean = step.mean if wheels else self._matched.mean.compose(step.mean)
+        due = not (last and kept) or self._jumped or not self.anchor.compose(mean).is_near(kept, *spacing)
+        precise = due or not wheels or self._is_new(scan, mean)
+        if not (precise or always or self._has_moved(scan)):
             return None
+        if wheels:  # as wide as their drift since the anchor, so that one poor match misleads no more
+            drift = wheels.covariance(since := self._anchor_odom.step_to(scan.odom))
+            prior = PoseGaussian(mean, drift + TIMING + AFTER_JUMP if self._jumped else drift + TIMING)
+            counted = None if self._jumped else PoseGaussian(wheels.mean(since), drift)
+        else:
+            prior = PoseGaussian(mean, step.covariance + TIMING)
         self._views[scan.sensor] = scan
         if last is None or len(scan.points) < FEWEST_POINTS:  # another lidar's view may share nothing
             return Located(scan, prior, prior, None, None, due)
@@ -134,10 +145,9 @@ class ScanOdometry:
 
     def accept(self, found: Located) -> None:
         """Go on from where a scan was located."""
-        self._matched, self._matched_odom, self.information = found.belief, found.scan.odom, None
+        self._matched, self._matched_odom, self._match, self._offset = found.belief, found.scan.odom, found.match, None
         if found.match:
-            turn = compose_jacobians(found.match.pose, Pose())[1]
-            self.information, self.misfits = turn.T.dot(found.match.information).dot(turn), 0
+            self.misfits = 0
             if found.due and found.counted:
                 self._learn(found.counted, found.match)
             elif not found.due and self._is_new(found.scan, found.prior.mean):
@@ -149,13 +159,13 @@ class ScanOdometry:
         """Move the anchor by an offset, to where the wheels read `odom`, and keep the scan that was taken there."""
         self._submap.advance(offset, keyframe)
         self.anchor, self._anchor_odom, self._jumped = self.anchor.compose(offset), odom, False
-        self._matched, self._matched_odom = _AT_THE_ANCHOR, odom
+        self._matched, self._matched_odom, self._offset = _AT_THE_ANCHOR, odom, None
         if keyframe:
             self._kept[keyframe.scan.sensor] = self.anchor
 
     def odometry_jumped(self) -> None:
         """The wheels have missed some motion. The next scan is due, and is looked for farther afield."""
-        self._jumped = True
+        self._jumped, self._offset = True, None
 
     def _learn(self, counted: PoseGaussian, match: Match) -> None:
         """The bias of the wheels' turns, and how much better than stated they are."""

@@ -39,6 +39,11 @@ def test_the_range_bearing_model(name, count, rng):
         getattr(native, name)(np.array(BASE), np.ones((count + 1, 2)), MOUNT, ours)
 
 
+def test_sighting_noise(count, rng):
+    ours, theirs = both("sighting_noise", (count, 4), 9 * rng.random(count), (0.1, 0.02), (0.03, 0.001))
+    assert ours == approx(theirs)
+
+
 def test_polar_readings(count, rng):
     points, mount = np.vstack([rng.normal(0, 3, (count, 3)), [np.nan, 1, 1]]), rng.normal(0, 1, (4, 4))
     ours, theirs = both("polar_readings", (count + 1, 2), points, mount, 1.5, (2.0, 8.0))

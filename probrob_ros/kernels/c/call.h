@@ -71,6 +71,14 @@ static inline double *take_beams(Call *call, PyObject *object, int dimensions, P
     return beams;
 }
 
+static inline void take_surface(Call *call, PyObject *points, PyObject *normals, Surface *surface)
+{
+    surface->points = take(call, points, "the surface", 'd', READ, 2, ANY, 2, 0);
+    const Py_ssize_t count = call->shape[0];
+    require(call, count <= MOST_PIECES, "the surface");
+    surface->normals = take(call, normals, "the normals", 'd', READ, 2, count, 2, 0), surface->count = count;
+}
+
 /* Releases the buffers. False if the call has failed. */
 static inline int release(Call *call)
 {
@@ -96,6 +104,6 @@ static inline PyObject *finish(Call *call, long result)
 #define KERNEL(name) static PyObject *py_##name(PyObject *Py_UNUSED(module), PyObject *args)
 #define METHOD(name) {#name, py_##name, METH_VARARGS, "See numpy_kernels." #name "."}
 
-extern PyMethodDef reading_methods[], landmark_methods[], tracking_methods[], point_methods[];
+extern PyMethodDef reading_methods[], landmark_methods[], tracking_methods[], graph_methods[], point_methods[];
 
 #endif

@@ -218,6 +218,15 @@ long slip_poses(const Pose *before, Pose *after, size_t first, size_t stride, si
                 size_t count, double metres, double radians);
 void weigh_particles(const double *before, const double *log_likelihood, size_t count, double *log_weights,
                      double *weights, double *evidence);
+long thin_points(const double *points, size_t count, double spacing, double *out);
+void place_pieces(const Pose *poses, const int32_t *sizes, size_t count, double *points, double *normals);
+long match_to_lines(const double *points, size_t count, const Surface *surface, Pose start, Belief prior, double worth,
+                    double stated, double tolerance, double *out);
+long line_residuals(const double *points, size_t count, Pose pose, const Surface *surface, double reach, double *out);
+long witness_points(const double *ends, size_t beams, const double *origin, const double *points, size_t count, Pose pose,
+                    double margin, uint8_t *out);
+long chain_covariances(const Pose *vertices, size_t size, const int32_t *ends, const double *information, size_t edges,
+                       int32_t vertex, double lever, double *totals, double *lengths);
 long heaviest_cluster(const Pose *poses, const double *weights, const int32_t *labels, size_t count, double *out);
 
 #endif

@@ -11,6 +11,7 @@ enum { MOST_PAIRINGS = 20, STEPS_PER_PAIRING = 2 };
 #define LAST_SCALE 0.06
 #define NARROWING 0.8
 #define ON_THE_LINE 0.1
+#define NORMAL_VARIANCE 0.01
 
 /* A point's distance from its line, the derivatives of that by the pose, and the distance after a step. */
 typedef struct {
@@ -85,6 +86,31 @@ long fit_to_lines(const double *points, size_t count, const Surface *surface, Po
     free_buckets(&buckets);
     free(pairs);
     return ready ? 0 : -1;
+}
+
+long match_to_lines(const double *points, size_t count, const Surface *surface, Pose start, Belief prior, double worth,
+                    double stated, double tolerance, double *out)
+{
+    double known[9], found[14], total[9], *information = out + 6;
+    const double *scan = found + 5;
+    invert_definite(prior.covariance, known);
+    if (fit_to_lines(points, count, surface, start, prior.mean, known, worth, tolerance, found) < 0)
+        return -1;
+    const double trust = stated / (stated + found[4] / fmax(found[3], 1));
+    const double trace = trust * (scan[0] + scan[4]), angle = atan2(2 * scan[1], scan[0] - scan[4]) / 2;
+    const double weakest = trace / 2 - trust * hypot((scan[0] - scan[4]) / 2, scan[1]), x = -sin(angle), y = cos(angle);
+    const double left = fmax(1 - NORMAL_VARIANCE * trace / fmax(weakest, 1e-12), 0), lost = 1 - sqrt(left);
+    const double shrink[9] = {1 - lost * x * x, -lost * x * y, 0, -lost * x * y, 1 - lost * y * y, 0, 0, 0, 1};
+    const double shift[3] = {found[0] - prior.mean.x, found[1] - prior.mean.y, wrapped(found[2] - prior.mean.yaw)};
+    memcpy(out, (double[6]){found[0], found[1], found[2], found[3] / fmax(count, 1), 0, left * weakest}, 6 * sizeof *out);
+    for (int k = 0; k < 9; k++) {
+        information[k] = 0;
+        for (int m = 0; m < 9; m++)
+            information[k] += trust * shrink[k / 3 * 3 + m / 3] * scan[m] * shrink[k % 3 * 3 + m % 3];
+        total[k] = information[k] + known[k], out[4] += shift[k / 3] * known[k] * shift[k % 3];
+    }
+    invert_definite(total, out + 15);
+    return 0;
 }
 
 typedef uint16_t Words __attribute__((vector_size(STRIP), aligned(1), may_alias));

@@ -213,7 +213,7 @@ static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_native", .m_
 PyMODINIT_FUNC PyInit__native(void)
 {
     PyObject *module = PyModule_Create(&definition);
-    PyMethodDef *others[] = {point_methods, tracking_methods, landmark_methods, reading_methods, NULL};
+    PyMethodDef *others[] = {point_methods, graph_methods, tracking_methods, landmark_methods, reading_methods, NULL};
     for (PyMethodDef **each = others; module && *each; each++)
         if (PyModule_AddFunctions(module, *each) < 0)
             Py_CLEAR(module);

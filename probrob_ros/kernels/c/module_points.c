@@ -1,14 +1,6 @@
 /* The Python face of the kernels that work on particles and points, with no map. */
 #include "call.h"
 
-static void take_surface(Call *call, PyObject *points, PyObject *normals, Surface *surface)
-{
-    surface->points = take(call, points, "the surface", 'd', READ, 2, ANY, 2, 0);
-    const Py_ssize_t count = call->shape[0];
-    require(call, count <= MOST_PIECES, "the surface");
-    surface->normals = take(call, normals, "the normals", 'd', READ, 2, count, 2, 0), surface->count = count;
-}
-
 KERNEL(fit_to_lines)
 {
     Call call = {0};

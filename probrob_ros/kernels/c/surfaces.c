@@ -53,7 +53,7 @@ static Member *sorted_by_cell(Member *members, Member *spare, size_t count, uint
     return members;
 }
 
-long average_pieces(const Surface *surface, double spacing, double alike, double *points, double *normals)
+VECTORIZED long average_pieces(const Surface *surface, double spacing, double alike, double *points, double *normals)
 {
     Member *room = malloc((2 * surface->count + 1) * sizeof *room);
     if (!room)
@@ -86,5 +86,51 @@ long average_pieces(const Surface *surface, double spacing, double alike, double
         normals[2 * kept] = nx / length, normals[2 * kept + 1] = ny / length;
     }
     free(room);
+    return kept;
+}
+
+VECTORIZED long thin_points(const double *points, size_t count, double spacing, double *out)
+{
+    long kept = 0;
+    for (size_t i = 0; i < count; kept++) {
+        const double column = floor(points[2 * i] / spacing), row = floor(points[2 * i + 1] / spacing);
+        double x = 0, y = 0, members = 0;
+        do
+            x += points[2 * i], y += points[2 * i + 1], members += 1;
+        while (++i < count && floor(points[2 * i] / spacing) == column && floor(points[2 * i + 1] / spacing) == row);
+        out[2 * kept] = x / members, out[2 * kept + 1] = y / members;
+    }
+    return kept;
+}
+
+void place_pieces(const Pose *poses, const int32_t *sizes, size_t count, double *points, double *normals)
+{
+    for (size_t k = 0; k < count; k++) {
+        const double c = cos(poses[k].yaw), s = sin(poses[k].yaw);
+        for (int32_t i = 0; i < sizes[k]; i++, points += 2, normals += 2) {
+            const double x = points[0], y = points[1], a = normals[0], b = normals[1];
+            points[0] = c * x - s * y + poses[k].x, points[1] = s * x + c * y + poses[k].y;
+            normals[0] = c * a - s * b, normals[1] = s * a + c * b;
+        }
+    }
+}
+
+long line_residuals(const double *points, size_t count, Pose pose, const Surface *surface, double reach, double *out)
+{
+    Buckets buckets;
+    const double c = cos(pose.yaw), s = sin(pose.yaw);
+    long kept = fill_buckets(&buckets, surface->points, surface->count) ? 0 : -1;
+    for (const double *p = points; kept >= 0 && p < points + 2 * count; p += 2) {
+        const double x = pose.x + c * p[0] - s * p[1], y = pose.y + s * p[0] + c * p[1];
+        int32_t row;
+        double square;
+        find_nearest(&buckets, x, y, reach, 1, &row, &square);
+        if (row >= 0) {
+            const double *piece = surface->points + 2 * row, *normal = surface->normals + 2 * row;
+            out[kept] = (x - piece[0]) * normal[0] + (y - piece[1]) * normal[1];
+            kept += fabs(out[kept]) < reach / 2;
+        }
+    }
+    free_buckets(&buckets);
     return kept;
 }

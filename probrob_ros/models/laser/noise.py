@@ -30,6 +30,11 @@ class ScanNoise(NamedTuple):
         pooled = _STATED_WORTH * self.sigma_hit**2 + self.independent_beams * residual
         return pooled / (_STATED_WORTH + self.independent_beams)
 
+    @property
+    def halving(self) -> float:
+        """The residual at which the variance is twice that of a perfect fit."""
+        return _STATED_WORTH * self.sigma_hit**2 / self.independent_beams
+
     def weight(self, beams: int, residual: float | None = None) -> float:
         """The information, per m², in each of a scan's end points."""
         return self.worth(beams) / max(beams, 1) / self.variance(residual)

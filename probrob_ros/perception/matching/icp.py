@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from probrob_ros import kernels
-from probrob_ros.core.arrays import Array, floats, inverse, numbers, rows
+from probrob_ros.core.arrays import Array, floats, numbers, rows
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
@@ -18,7 +18,6 @@ from probrob_ros.perception.matching.surface import Surface
 _MOST_POINT_PAIRINGS = 60  # point to point creeps along walls
 _SETTLED = 1e-6  # metres and radians, at which the pairs no longer change
 _FAR_PAIR = 3.0  # times the median pair's distance; such a point has no partner
-_NORMAL_VARIANCE = 0.1**2  # radians², of a normal fitted to five points
 
 
 class Match(NamedTuple):
@@ -29,12 +28,16 @@ class Match(NamedTuple):
         covariance: Of that pose (3, 3), the prior included. Along a corridor it stays the prior's.
         information: What the scan alone tells (3, 3); singular along a corridor.
         overlap: The share of the points that lie on the surface.
+        surprise: The χ² of the pose under the prior.
+        weakest: What the scan tells of the position in the direction in which it tells least, per m².
     """
 
     pose: Pose
     covariance: Array
     information: Array
     overlap: float
+    surprise: float = 0.0
+    weakest: float = math.inf
 
 
 def match_lines(
@@ -55,24 +58,11 @@ def match_lines(
         tolerance: Stop once new pairs move the points less than this, in metres. What is left leans towards the start.
         noise: What the scan is worth.
     """
-    prior_information, found = inverse(prior.covariance), np.empty(14)
-    worth = noise.weight(len(points), residual=0.0)  # the kernel discounts what is off its line
-    known = prior.mean, prior_information
-    kernels.active.fit_to_lines(floats(points), surface, start or prior.mean, known, worth, tolerance, found)
-    x, y, yaw, on_lines, squares = found[:5].tolist()
-    trust = noise.variance(0.0) / noise.variance(squares / max(on_lines, 1))
-    information = _without_noise(trust * found[5:].reshape(3, 3))
-    return Match(Pose(x, y, yaw), inverse(information + prior_information), information, on_lines / max(len(points), 1))
-
-
-def _without_noise(information: Array) -> Array:
-    """Take out what noisy normals alone would claim to know along a straight wall."""
-    (xx, xy, _), (_, yy, _), _ = information.tolist()
-    angle = math.atan2(2 * xy, xx - yy) / 2
-    weakest, x, y = (xx + yy) / 2 - math.hypot((xx - yy) / 2, xy), -math.sin(angle), math.cos(angle)
-    lost = 1 - math.sqrt(max(1 - _NORMAL_VARIANCE * (xx + yy) / max(weakest, 1e-12), 0.0))
-    shrink = np.array((1 - lost * x * x, -lost * x * y, 0, -lost * x * y, 1 - lost * y * y, 0, 0, 0, 1)).reshape(3, 3)
-    return np.asarray(shrink.dot(information).dot(shrink))
+    found, known = np.empty((8, 3)), (prior.mean, floats(prior.covariance))
+    worth = noise.weight(len(points), residual=0.0), noise.halving  # the kernel discounts what is off its line
+    kernels.active.match_to_lines(floats(points), surface, start or prior.mean, known, worth, tolerance, found)
+    pose, shares = found[:2].tolist()
+    return Match(Pose(*pose), found[5:], found[2:5], *shares)
 
 
 def match_points(

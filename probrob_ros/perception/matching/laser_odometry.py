@@ -9,7 +9,7 @@ import numpy as np
 from probrob_ros.core.arrays import Array, inverse
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Scan
-from probrob_ros.core.se2 import Pose, between
+from probrob_ros.core.se2 import Pose
 from probrob_ros.perception.matching.correlative import correlate
 from probrob_ros.perception.matching.icp import Match, match_lines
 from probrob_ros.perception.matching.surface import Surface, thin
@@ -52,6 +52,7 @@ class LocalSubmap:
     def __init__(self) -> None:
         self._keyframes: deque[Keyframe] = deque(maxlen=SUBMAP_KEYFRAMES)
         self._poses: Array = np.empty((0, 3))
+        self._last: dict[str, tuple[Keyframe, Pose] | None] = {}  # what `last_of` has found since the last change
         self._submap: Surface | None = None
         self._usual_overlap = _FIRST_OVERLAP
 
@@ -71,7 +72,8 @@ class LocalSubmap:
         if match.overlap < _SUSPECT * self._usual_overlap:  # a new view, or odometry far worse than it claims
             others = [each for each in _second_opinions(points, submap, prior, last) if each.overlap >= _BEYOND_LUCK]
             match = max([match, *others], key=partial(_merit, match))
-        if surprise(prior, match.pose) > _SURPRISE:
+            match = match._replace(surprise=surprise(prior, match.pose))  # the others had a wider prior
+        if match.surprise > _SURPRISE:
             match = self._without_passers_by(match, points, submap, prior)
         self._usual_overlap += _OVERLAP_GAIN * (match.overlap - self._usual_overlap)
         return _without_sliding(match, prior) if match.overlap >= _LEAST_OVERLAP else None
@@ -91,31 +93,35 @@ class LocalSubmap:
         standing = points
         for index in range(-min(_WITNESSES, len(self._keyframes)), 0):
             step = Pose.of(self._poses[index]).step_to(prior.mean)
-            standing = standing[~witness(self._keyframes[index].scan, step.transform(standing))[0]]
+            standing = standing[~witness(self._keyframes[index].scan, standing, seen_from=step)[0]]
         if not len(points) / 2 < len(standing) < len(points):
             return match
         other = match_lines(standing, submap, prior, tolerance=_FINE)
-        if other.overlap < match.overlap or surprise(prior, other.pose) > _SURPRISE:
+        if other.overlap < match.overlap or other.surprise > _SURPRISE:
             return match
         return other._replace(overlap=other.overlap * len(standing) / len(points))
 
     def last_of(self, sensor: str) -> tuple[Keyframe, Pose] | None:
         """That lidar's newest keyframe and where it was taken, if the submap holds one."""
-        for index in reversed(range(len(self._keyframes))):
-            if self._keyframes[index].scan.sensor == sensor:
-                return self._keyframes[index], Pose.of(self._poses[index])
-        return None
+        if sensor not in self._last:
+            self._last[sensor] = None
+            for index in reversed(range(len(self._keyframes))):
+                if self._keyframes[index].scan.sensor == sensor:
+                    self._last[sensor] = self._keyframes[index], Pose.of(self._poses[index])
+                    break
+        return self._last[sensor]
 
     def advance(self, step: Pose, keyframe: Keyframe | None) -> None:
         """Move the frame by a step, to where a scan may have been taken."""
-        self._poses, self._submap = between(step, self._poses), None
+        self._poses, self._submap, self._last = step.steps_to(self._poses), None, {}
         if keyframe:
             self.add(keyframe, Pose())
 
     def add(self, keyframe: Keyframe, pose: Pose) -> None:
         """Add a scan, in place of the oldest."""
         self._keyframes.append(keyframe)
-        self._poses, self._submap = np.vstack([self._poses, pose])[-SUBMAP_KEYFRAMES:], None
+        self._poses = np.concatenate([self._poses[1 - SUBMAP_KEYFRAMES :], [pose[:]]])
+        self._submap, self._last = None, {}
 
 
 def surprise(prior: PoseGaussian, pose: Pose) -> float:
@@ -126,9 +132,9 @@ def surprise(prior: PoseGaussian, pose: Pose) -> float:
 
 def _without_sliding(match: Match, prior: PoseGaussian) -> Match:
     """Along a bare corridor, go by the prior. Noisy normals would drag the scan back to where the submap is."""
-    values, directions = np.linalg.eigh(match.information[:2, :2])
-    if values[0] > 1:  # the scan tells the position to within a metre
+    if match.weakest > 1:  # the scan tells the position to within a metre
         return match
+    directions = np.linalg.eigh(match.information[:2, :2])[1]
     x, y = directions[:, 0] * directions[:, 0].dot(np.subtract(match.pose, prior.mean)[:2])
     return match._replace(pose=Pose(float(match.pose.x - x), float(match.pose.y - y), match.pose.yaw))
 

@@ -18,14 +18,8 @@ _NEIGHBOURHOOD = (0.25, 0.1)  # metres, and more for each metre of range, since 
 
 def thin(points: Array) -> Array:
     """Average each run of a scan's points (N, 2) within one cell, so that a near wall cannot outvote the room."""
-    if not len(points):
-        return points
-    cells = np.floor(floats(points) / SPACING).view(complex)[:, 0]  # numpy is slow along an axis of 2
-    begins = np.ones(len(cells) + 1, bool)
-    np.not_equal(cells[1:], cells[:-1], out=begins[1:-1])
-    (bounds,) = begins.nonzero()
-    means = np.add.reduceat(floats(points).view(complex)[:, 0], bounds[:-1]) / (bounds[1:] - bounds[:-1])
-    return np.asarray(means.view(float).reshape(-1, 2))
+    means = np.empty((len(points), 2))
+    return means[: kernels.active.thin_points(floats(points), SPACING, means)]
 
 
 class Surface(NamedTuple):
@@ -51,12 +45,9 @@ class Surface(NamedTuple):
     @classmethod
     def merged(cls, surfaces: Sequence[Surface], poses: Array) -> Surface:
         """Surfaces placed at poses (N, 3), averaged in each cell over the points that face as its first does."""
-        sizes = [len(surface.points) for surface in surfaces]
-        points, normals = (np.concatenate(parts) for parts in zip(*surfaces, strict=True))
-        turns, places = np.exp(1j * poses[:, 2]).repeat(sizes), (poses[:, 0] + 1j * poses[:, 1]).repeat(sizes)
-        for vectors in (points, normals):
-            vectors.view(complex)[:, 0] *= turns
-        points.view(complex)[:, 0] += places
+        sizes = np.array([len(points) for points, _ in surfaces], np.int32)
+        points, normals = [np.concatenate(parts) for parts in zip(*surfaces, strict=True)]
+        kernels.active.place_pieces(floats(poses), sizes, (points, normals))
         averaged = np.empty((2, len(points), 2))
         count = kernels.active.average_pieces((points, normals), SPACING, _ALIKE, averaged)
         return cls(averaged[0, :count], averaged[1, :count])

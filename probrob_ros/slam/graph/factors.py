@@ -9,7 +9,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array, carry
+from probrob_ros.core.arrays import Array, carry, inverse
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.se2 import Pose, between, compose
 from probrob_ros.models.landmark.interface import LandmarkModel, Linearized
@@ -99,10 +99,8 @@ class PoseFactors(Factors):
     @classmethod
     def one(cls, first: int, second: int, step: PoseGaussian, *, doubtful: bool) -> PoseFactors:
         """From the belief about the second pose in the frame of the first."""
-        covariance = step.seen_from(step.mean.inverse()).covariance
-        return cls(
-            np.array([(first, second)]), np.array([step.mean]), np.linalg.inv([covariance]), np.array([doubtful])
-        )
+        information = inverse(step.seen_from(step.mean.inverse()).covariance)
+        return cls(np.array([(first, second)]), np.array([step.mean[:]]), information[None], np.array([doubtful]))
 
     def errors(self, vertices: Values) -> Array:
         return between(self.steps, between(*vertices[self.ends.T]))

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array, evenly
+from probrob_ros.core.arrays import Array, evenly, inverse
 from probrob_ros.core.gaussian import PoseGaussian
-from probrob_ros.core.se2 import Pose, between
+from probrob_ros.core.se2 import Pose
 from probrob_ros.perception.matching.correlative import WIDEST, correlate, search_window
 from probrob_ros.perception.matching.icp import match_lines
-from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS, Keyframe, surprise
+from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS, Keyframe
 from probrob_ros.slam.graph.factors import PoseFactors
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.submap import Submap
@@ -48,13 +48,14 @@ def find_closure(graph: PoseGraph, old: Sequence[Keyframe], recent: Sequence[Key
     """Tie the last of the recent keyframes to an old one that may be near, preferring those tied to it most loosely."""
     rows = graph.rows([keyframe.vertex for keyframe in old])
     here = graph.pose(recent[-1].vertex)
-    offsets = graph.vertices[rows, :2] - here[:2]
-    distances = np.hypot(*offsets.T)
+    dx, dy = graph.vertices[:, 0][rows] - here.x, graph.vertices[:, 1][rows] - here.y
+    distances = np.sqrt(dx * dx + dy * dy)
     if distances.min(initial=math.inf) > _NEAR + WIDEST:
         return None
-    covariances, lengths = (values[rows] for values in chain_covariances(graph, recent[-1].vertex))
+    covariances, lengths = (values.take(rows, axis=0) for values in chain_covariances(graph, recent[-1].vertex))
     covariances = _BIAS * covariances
-    spreads = np.sqrt(np.einsum("ni,nij,nj->n", offsets, covariances[:, :2, :2], offsets)) / (distances + 1e-9)
+    xx, xy, yy = covariances[:, 0, 0], covariances[:, 0, 1], covariances[:, 1, 1]
+    spreads = np.sqrt(np.abs(xx * dx * dx + 2 * xy * dx * dy + yy * dy * dy)) / (distances + 1e-9)
     candidates = np.flatnonzero((distances < _NEAR + np.minimum(_DEVIATIONS * spreads, WIDEST)) & np.isfinite(lengths))
     for _ in range(_TRIES):
         if not len(candidates):
@@ -73,25 +74,25 @@ def _close(
     """Match the last few keyframes to the submap around one of a group of old ones, and verify the match."""
     searched = bool(np.greater(search_window(prior.covariance), _ICP_BASIN).any())
     new = Submap.of(graph, recent[-_RECENT_IN_SEARCH if searched else -_RECENT :], prior.mean)
-    poses = graph[[old[index].vertex for index in group]]
+    poses = graph[[old[index].vertex for index in group.tolist()]]
     start = _search(new, Submap.of(graph, _around(old, group)), poses, prior) if searched else prior.mean
     if start is None:
         return None
 
-    offsets = between(start, poses)
+    offsets = start.steps_to(poses)
     nearest = (np.hypot(*offsets.T[:2]) + _METRES_A_RADIAN * np.abs(offsets[:, 2])).argmin()
     submap = Submap.of(graph, _around(old, group[nearest, None]))
     if min(len(new.points), len(submap.points)) < FEWEST_POINTS:
         return None
     match = match_lines(new.points, submap.surface, prior, start)
-    if match.overlap < _STANDARDS[0] or surprise(prior, match.pose) > _GATE:
+    if match.overlap < _STANDARDS[0] or match.surprise > _GATE:
         return None
     denied = submap.denies(match.pose.transform(new.points))  # walls where the other side saw free space
     if searched and denied <= _STANDARDS[1]:
         denied = max(denied, new.denies(match.pose.inverse().transform(submap.points)))
     if denied > _STANDARDS[1]:
         return None
-    belief = PoseGaussian(match.pose, np.linalg.inv(match.information + _VAGUE))
+    belief = PoseGaussian(match.pose, inverse(match.information + _VAGUE))
     step = belief.seen_from(Pose.of(poses[nearest]).inverse())
     factor = PoseFactors.one(old[group[nearest]].vertex, recent[-1].vertex, step, doubtful=True)
     return Closure(factor, match.pose, searched, match.overlap < _AMPLE[0] or denied > _AMPLE[1])
@@ -105,5 +106,6 @@ def _search(new: Submap, old: Submap, path: Array, prior: PoseGaussian) -> Pose 
 
 def _around(keyframes: Sequence[Keyframe], indices: Array) -> list[Keyframe]:
     """Those keyframes and their neighbours in time, thinned out if they are many."""
-    chosen = np.unique(np.clip(indices[:, None] + np.arange(-_AROUND, _AROUND + 1), 0, len(keyframes) - 1))
-    return [keyframes[index] for index in chosen[evenly(len(chosen), _MOST_SEARCHED)]]
+    near = {other for index in indices.tolist() for other in range(max(index - _AROUND, 0), index + _AROUND + 1)}
+    chosen = sorted(index for index in near if index < len(keyframes))
+    return [keyframes[chosen[k]] for k in evenly(len(chosen), _MOST_SEARCHED).tolist()]

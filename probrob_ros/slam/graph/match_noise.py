@@ -5,9 +5,12 @@ clean lidar. The mean residuals of a few sectors of a scan tell what it is worth
 hold beyond white noise is systematic, and comes again in the next keyframes.
 """
 
+import math
+
 import numpy as np
 
-from probrob_ros.core.arrays import inverse
+from probrob_ros import kernels
+from probrob_ros.core.arrays import Array, inverse
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.models.laser.noise import ScanNoise
 from probrob_ros.odometry.scan_odometry import Located
@@ -24,7 +27,8 @@ class MatchNoise:
 
     def __init__(self) -> None:
         self._claimed, self._white, self._sectors = 0.0, 0.0, 0.0  # sums of variances over the keyframes
-        self._wheels_claimed, self._wheels_missed = TIMING.diagonal().copy(), TIMING.diagonal().copy()
+        self._wheels = [(variance, variance) for variance in TIMING.diagonal().tolist()]  # sums: claimed, and missed
+        self._narrowing: Array = np.ones((3, 3))  # of the wheels' covariance, by those
         self.at_keyframe()
 
     def at_keyframe(self) -> None:
@@ -34,8 +38,11 @@ class MatchNoise:
     def take(self, found: Located, reckoned: PoseGaussian) -> None:
         """Take a scan that has been located, and where the wheels had led from the last one."""
         if found.match:
-            self._wheels_claimed += (reckoned.covariance - self._last_claimed).diagonal()
-            self._wheels_missed += np.square(reckoned.mean.step_to(found.match.pose))
+            claims = (reckoned.covariance - self._last_claimed).diagonal().tolist()
+            sums = zip(self._wheels, claims, reckoned.mean.step_to(found.match.pose), strict=True)
+            self._wheels = [(claimed + claim, missed + miss * miss) for (claimed, missed), claim, miss in sums]
+            factors = np.array([math.sqrt(min(missed / claimed, 1)) for claimed, missed in self._wheels])
+            self._narrowing = factors * factors[:, None]
         if found.due:
             self._learn(found)
         self._last_claimed = self._last_real = found.belief.covariance
@@ -45,22 +52,21 @@ class MatchNoise:
 
     def real(self, offset: PoseGaussian, *, briefly: bool) -> PoseGaussian:
         """An offset from the newest pose with its real covariance. `briefly` says that the next match is soon due."""
-        factors = np.sqrt(np.minimum(self._wheels_missed / self._wheels_claimed, 1)) if briefly else np.ones(3)
-        wheels = (offset.covariance - self._last_claimed) * factors * factors[:, None]
-        return PoseGaussian(offset.mean, self._last_real + wheels)
+        if offset.covariance is self._last_claimed:
+            return PoseGaussian(offset.mean, self._last_real)
+        wheels = offset.covariance - self._last_claimed
+        return PoseGaussian(offset.mean, self._last_real + (wheels * self._narrowing if briefly else wheels))
 
     def _learn(self, found: Located) -> None:
         """From a new keyframe's distances to the walls of the one before."""
-        from scipy.spatial import cKDTree
-
-        if not (found.match and found.last and len((surface := found.last[0].surface).points)):
+        if not (found.match and found.last):
             return
-        points = found.last[1].step_to(found.match.pose).transform(thin(found.scan.points))
-        gaps, nearest = cKDTree(surface.points).query(points)
-        residuals = ((points - surface.points[nearest]) * surface.normals[nearest]).sum(axis=1)
-        residuals = residuals[(gaps < PIECE) & (np.abs(residuals) < PIECE / 2)]
-        if size := len(residuals) // _SECTORS:
-            means, square = residuals[: size * _SECTORS].reshape(_SECTORS, -1).mean(axis=1), np.mean(residuals**2)
-            self._claimed += ScanNoise().variance(square) / ScanNoise().worth(len(residuals))
-            self._white += square / len(residuals)
-            self._sectors += np.mean(means**2) / _SECTORS
+        (keyframe, at), points = found.last, thin(found.scan.points)
+        residuals = np.empty(len(points))
+        count = kernels.active.line_residuals(points, at.step_to(found.match.pose), keyframe.surface, PIECE, residuals)
+        if size := count // _SECTORS:
+            means = residuals[: size * _SECTORS].reshape(_SECTORS, -1).sum(axis=1) / size
+            square = float(residuals[:count].dot(residuals[:count])) / count
+            self._claimed += ScanNoise().variance(square) / ScanNoise().worth(count)
+            self._white += square / count
+            self._sectors += float(means.dot(means)) / _SECTORS**2

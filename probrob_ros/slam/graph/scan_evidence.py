@@ -76,7 +76,7 @@ def _conflict_between(before: Scan, scan: Scan) -> float:
 
 def _pieces(keyframe: Keyframe, scan: Scan, step: Pose) -> tuple[float, float]:
     """How many pieces conflict, and how many agree, for a scan `step` from a keyframe."""
-    new = witness(keyframe.scan, step.transform(thin(scan.points)), PIECE)
-    old = witness(scan, step.inverse().transform(keyframe.surface.points), PIECE)
+    new = witness(keyframe.scan, thin(scan.points), PIECE, seen_from=step)
+    old = witness(scan, keyframe.surface.points, PIECE, seen_from=step.inverse())
     conflicting, agreeing = map(float, (new.sum(axis=1) + old.sum(axis=1)) / _POINTS_A_PIECE)
     return conflicting, agreeing

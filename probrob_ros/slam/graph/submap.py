@@ -7,7 +7,7 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array, evenly
 from probrob_ros.core.measurements import Scan
-from probrob_ros.core.se2 import Pose, between
+from probrob_ros.core.se2 import Pose
 from probrob_ros.perception.matching.laser_odometry import Keyframe
 from probrob_ros.perception.matching.surface import Surface
 from probrob_ros.perception.matching.visibility import witness
@@ -27,13 +27,13 @@ class Submap(NamedTuple):
 
     @classmethod
     def of(cls, graph: PoseGraph, keyframes: Sequence[Keyframe], frame: Pose = Pose()) -> "Submap":
-        poses = between(frame, graph[[keyframe.vertex for keyframe in keyframes]])
+        poses = frame.steps_to(graph[[keyframe.vertex for keyframe in keyframes]])
         surface = Surface.merged([keyframe.surface for keyframe in keyframes], poses)
-        points = surface.points[evenly(len(surface.points), _MOST_POINTS)]
+        points = surface.points.take(evenly(len(surface.points), _MOST_POINTS), axis=0)
         return cls([keyframe.scan for keyframe in keyframes], poses, surface, points)
 
     def denies(self, points: Array) -> float:
         """The share of points (N, 2) that lie where two or more of these scans saw free space."""
-        views = zip(self.scans[::_WITNESS_EVERY], self.poses[::_WITNESS_EVERY], strict=True)
-        through = sum(witness(scan, Pose.of(at).inverse().transform(points))[0].astype(int) for scan, at in views)
-        return float(np.mean(through > 1))
+        views = zip(self.scans[::_WITNESS_EVERY], self.poses[::_WITNESS_EVERY].tolist(), strict=True)
+        through = np.array([witness(scan, points, seen_from=Pose(*at).inverse())[0] for scan, at in views])
+        return np.count_nonzero(through.sum(axis=0) > 1) / max(len(points), 1)
