@@ -91,6 +91,12 @@ def evenly(count: int, most: int) -> Array:
 def block_diagonal(blocks: Array) -> Array:
     """The matrix with blocks (N, K, L) along its diagonal."""
     count, height, width = blocks.shape
-    matrix = np.zeros((count, height, count, width))
-    matrix[np.arange(count), :, np.arange(count)] = blocks
-    return matrix.reshape(count * height, count * width)
+    matrix = np.zeros((count * height, count * width))
+    matrix.put(_diagonal_places(count, height, width), blocks)
+    return matrix
+
+
+@functools.lru_cache(maxsize=64)
+def _diagonal_places(count: int, height: int, width: int) -> Array:
+    block, row, column = np.indices((count, height, width))
+    return np.asarray(((block * height + row) * count + block) * width + column)

@@ -1,5 +1,6 @@
 """Which landmark each sighting is of."""
 
+import itertools
 import math
 
 import numpy as np
@@ -8,6 +9,7 @@ from probrob_ros.core.arrays import Array
 
 UNMATCHED = -1  # in place of a column
 _FORBIDDEN = -1e6  # log-likelihood; the solver needs a finite one, below any real sum
+_MOST_TRIED = 1000  # assignments; some milliseconds
 _LEFT_OVER = -1e3  # log-likelihood of a row without a column; below any match within a gate
 
 
@@ -50,20 +52,33 @@ def compatible(innovations: Array, covariance: Array, gate: float) -> Array:
 
 def assign(log_likelihoods: Array, allowed: Array) -> Array:
     """The most likely column, or UNMATCHED, for each row of (N, M), with no column taken twice."""
-    matches = np.full(len(allowed), UNMATCHED)
-    rows = np.flatnonzero(allowed.any(axis=1))
-    if not len(rows):
-        return matches
-    scores = np.where(allowed, log_likelihoods, _FORBIDDEN)[rows]
-    columns = scores.argmax(axis=1)
-    if len(set(columns.tolist())) < len(columns):
-        from scipy.optimize import linear_sum_assignment
+    if not allowed.size:
+        return np.full(len(allowed), UNMATCHED)
+    scores = np.where(allowed, log_likelihoods, _FORBIDDEN)
+    matches = [k if allowed.item(row, k) else UNMATCHED for row, k in enumerate(scores.argmax(axis=1).tolist())]
+    return np.array(matches) if _is_one_to_one(matches) else _assign_rivals(scores, allowed)
 
-        chosen, columns = linear_sum_assignment(scores, maximize=True)
-        rows = rows[chosen]
-    kept = allowed[rows, columns]
-    matches[rows[kept]] = columns[kept]
+
+def _assign_rivals(scores: Array, allowed: Array) -> Array:
+    """Where rows want the same column. A few ways are simply tried, since importing the solver takes half a second."""
+    matches, rows = np.full(len(allowed), UNMATCHED), np.flatnonzero(allowed.any(axis=1))
+    is_rival = (allowed[rows] & (allowed.sum(axis=0) > 1)).any(axis=1)
+    matches[rows], rows = scores[rows].argmax(axis=1), rows[is_rival]
+    options = [[(scores[row, k], k) for k in np.flatnonzero(allowed[row])] + [(_FORBIDDEN, UNMATCHED)] for row in rows]
+    if math.prod(map(len, options)) <= _MOST_TRIED:
+        ways = (way for way in itertools.product(*options) if _is_one_to_one([column for _, column in way]))
+        matches[rows] = [column for _, column in max(ways, key=lambda way: sum(score for score, _ in way))]
+        return matches
+    from scipy.optimize import linear_sum_assignment
+
+    chosen, columns = linear_sum_assignment(scores[rows], maximize=True)
+    matches[rows] = UNMATCHED
+    matches[rows[chosen]] = np.where(allowed[rows[chosen], columns], columns, UNMATCHED)
     return matches
+
+
+def _is_one_to_one(matches: list[int]) -> bool:
+    return len(set(matches) - {UNMATCHED}) == len(matches) - matches.count(UNMATCHED)
 
 
 def best_assignments(log_likelihoods: Array, allowed: Array, most: int) -> list[list[int]]:

@@ -14,6 +14,8 @@ from probrob_ros.formats.tum import time_order
 FIGURES = ("hits", "through_walls")
 _COLUMNS = "time,x,y,yaw,cov_xx,cov_xy,cov_xyaw,cov_yy,cov_yyaw,cov_yawyaw,status"
 _ROW = "%.6f,%.6f,%.6f,%.6f" + ",%.7g" * 6 + ",%s\n"
+_NONE = (math.nan,) * len(FIGURES)
+_ROWS_AT_ONCE = 4096  # to bound memory
 _WIDTH = 4 + 9 + len(FIGURES)
 
 
@@ -36,7 +38,7 @@ class PoseLog:
         return len(self.statuses)
 
     def append(self, estimate: Estimate) -> None:
-        time, figures = estimate.stamp / NANOSECONDS, [estimate.figures.get(name, math.nan) for name in FIGURES]
+        time, figures = estimate.stamp / NANOSECONDS, map(estimate.figures.get, FIGURES, _NONE)
         self._numbers.fromlist([time, *estimate.pose, *estimate.covariance.ravel().tolist(), *figures])
         self.reasons.append(estimate.reason)
         if estimate.floor and not (self.stays and self.stays[-1][1] == estimate.floor):
@@ -69,10 +71,12 @@ class PoseLog:
 
     def write_csv(self, path: Path) -> None:
         rows = self._table()[:, [0, 1, 2, 3, 4, 5, 6, 8, 9, 12]]
-        order = time_order(rows[:, 0]).tolist()
-        words = [status.value for status in self.statuses]
+        order, word_of = time_order(rows[:, 0]), {status: status.value for status in Status}
+        words = list(map(word_of.__getitem__, self.statuses))
         if self.stays:
             words = [f"{word},{floor}" for word, floor in zip(words, self.floors.tolist(), strict=True)]
         with path.open("w", encoding="utf-8") as file:
             file.write(_COLUMNS + ",map" * bool(self.stays) + "\n")
-            file.writelines(_ROW % (*rows[index].tolist(), words[index]) for index in order)
+            for some in np.array_split(order, len(order) // _ROWS_AT_ONCE + 1):
+                columns = *rows[some].T.tolist(), map(words.__getitem__, some.tolist())
+                file.write("".join(map(_ROW.__mod__, zip(*columns, strict=True))))

@@ -64,6 +64,6 @@ def write_tum(path: Path, track: Array) -> None:
     """Write a track, by time."""
     track = track[time_order(track[:, 0])]
     half = track[:, 3] / 2
-    rows = np.column_stack([track[:, :3], np.sin(half), np.cos(half)]).tolist()
+    columns = np.vstack([track[:, :3].T, np.sin(half), np.cos(half)]).tolist()
     with path.open("w", encoding="utf-8") as file:
-        file.writelines("{:.6f} {:.6f} {:.6f} 0 0 0 {:.8f} {:.8f}\n".format(*row) for row in rows)
+        file.writelines(map("%.6f %.6f %.6f 0 0 0 %.8f %.8f\n".__mod__, zip(*columns, strict=True)))

@@ -83,6 +83,11 @@ class Ingest:
         """What to tell the user while the IMU shows the robot tilted by over `max_tilt`; else empty."""
         return _TILTED if self.gyro.imu.inclinometer.tilted else ""
 
+    @property
+    def is_pending(self) -> bool:
+        """Whether `drain` may have anything to give."""
+        return bool(self.queue.entries) or self._clock_was_reset
+
     def configure(self, parameters: IngestParameters) -> None:
         self.parameters, self.odometry.parameters = parameters, parameters.odometry
         self.sensor_parameters = {

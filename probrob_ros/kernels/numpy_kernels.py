@@ -20,6 +20,7 @@ from probrob_ros.kernels.numpy_landmarks import mark_in_view as mark_in_view
 from probrob_ros.kernels.numpy_landmarks import mark_near as mark_near
 from probrob_ros.kernels.numpy_landmarks import move_robot as move_robot
 from probrob_ros.kernels.numpy_landmarks import observe_points as observe_points
+from probrob_ros.kernels.numpy_landmarks import sighting_noise as sighting_noise
 from probrob_ros.kernels.numpy_matching import average_pieces as average_pieces
 from probrob_ros.kernels.numpy_matching import best_window_sums as best_window_sums
 from probrob_ros.kernels.numpy_matching import fit_normals as fit_normals
@@ -37,6 +38,7 @@ from probrob_ros.kernels.numpy_particles import slip_poses as slip_poses
 from probrob_ros.kernels.numpy_particles import weigh_particles as weigh_particles
 from probrob_ros.kernels.numpy_readings import polar_readings as polar_readings
 from probrob_ros.kernels.numpy_readings import read_decimals as read_decimals
+from probrob_ros.kernels.numpy_readings import sector_ranges as sector_ranges
 from probrob_ros.kernels.numpy_readings import spread_points as spread_points
 from probrob_ros.kernels.numpy_readings import trace_beams as trace_beams
 from probrob_ros.kernels.numpy_values import grid_values as grid_values

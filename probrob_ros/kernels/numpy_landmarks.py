@@ -39,6 +39,12 @@ def locate_points(base: Array, z: Array, mount: Pose, out: _Three) -> None:
     by_reading[..., 0, 0], by_reading[..., 0, 1], by_reading[..., 1, 0], by_reading[..., 1, 1] = cos, -dy, sin, dx
 
 
+def sighting_noise(ranges: Array, of_range: tuple[float, float], of_bearing: tuple[float, float], out: Array) -> None:
+    """The covariance (N, 4) of sightings at ranges (N,), given each deviation at zero and its growth per metre."""
+    out[:, 1:3] = 0
+    out[:, 0], out[:, 3] = (np.square(least + growth * ranges) for least, growth in (of_range, of_bearing))
+
+
 def _arm(base: Array, mount: Pose) -> tuple[Array, Array]:
     cos, sin = np.cos(base[..., 2]), np.sin(base[..., 2])
     return cos * mount.x - sin * mount.y, sin * mount.x + cos * mount.y

@@ -1,5 +1,6 @@
 """The kernels that work on a sensor's readings, in NumPy."""
 
+import math
 import re
 
 import numpy as np
@@ -49,3 +50,11 @@ def spread_points(points: Array, origin: tuple[float, float], out: Array) -> Non
     along = np.hypot(*(points - origin).T).clip(*SURFACE_RANGES).cumsum()
     if len(out):
         out[:] = points[along.searchsorted((np.arange(len(out)) + 0.5) * (along[-1] / len(out)))]
+
+
+def sector_ranges(directions: Array, ranges: Array, turn: float, out: Array) -> None:
+    """The least and the greatest range (2, S) in each sector of a full turn, or NaN; bearings gain `turn` first."""
+    count, out[:] = out.shape[1], np.nan
+    sectors = np.floor((np.arctan2(directions[:, 1], directions[:, 0]) + turn) / math.tau * count).astype(int) % count
+    np.fmin.at(out[0], sectors, ranges)
+    np.fmax.at(out[1], sectors, ranges)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from probrob_ros.core.measurements import Scan
+from probrob_ros.core.measurements import NANOSECONDS, Scan
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.models.laser.noise import ScanNoise
 from probrob_ros.perception.matching.fit import Fit
@@ -51,7 +51,7 @@ class ScanEvidence:
             return False
         judged, fit = self._judged
         fall = max(fit.hits, self.recent.hits) - hits
-        if same := fall < _ABRUPT_AT_REST / 2 and abs(scan.time - judged.time) < _MEMORY:
+        if same := fall < _ABRUPT_AT_REST / 2 and abs(scan.stamp - judged.stamp) < _MEMORY * NANOSECONDS:
             self._last = scan
         return same
 

@@ -1,7 +1,7 @@
 """The estimator of a laser localizer: a Bayes filter, with its pose refined by every scan."""
 
 import math
-from typing import Any, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -59,6 +59,16 @@ class PoseFilter(Protocol):
         """Predict and correct, as `MonteCarloFilter.update` does."""
 
 
+class _Settings(NamedTuple):
+    """How to refine and score a scan, as of the last that was judged: the variance is that of an end point."""
+
+    field: DistanceField
+    noise: ScanNoise
+    variance: float
+    refinement: tuple[tuple[float, float], int]
+    strictness: tuple[float, float]
+
+
 class ScanTracker:
     """Follows the robot from where the filter is. It says how well each scan fitted, and knows nothing of being lost.
 
@@ -73,7 +83,6 @@ class ScanTracker:
 
     def __init__(self, pose_filter: PoseFilter) -> None:
         self._filter = pose_filter
-        self._settings: tuple[Any, ...] = (None,)  # of the kernel, after what they were derived from
         self.restart(None)
 
     def restart(self, odom: Pose | None) -> None:
@@ -85,6 +94,7 @@ class ScanTracker:
         self._posterior: PoseGaussian | None = None  # and with it
         self._hits = 0.0  # of the last scan
         self._blind_since: float | None = None
+        self._settings: _Settings | None = None
 
     @property
     def off_the_map(self) -> bool:
@@ -93,7 +103,8 @@ class ScanTracker:
     @property
     def noise(self) -> ScanNoise:
         """What the last scan was worth."""
-        return self._filter.noise._replace(independent_beams=self.charted * self._filter.noise.independent_beams)
+        whole = self._filter.noise
+        return whole if self.charted == 1 else whole._replace(independent_beams=self.charted * whole.independent_beams)
 
     def expected(self, odom: Pose) -> Pose:
         """The pose by odometry since the last filter update."""
@@ -146,7 +157,7 @@ class ScanTracker:
         belief, shares = self._track(scan, motion, since, casts=True)
         fit = Fit(*shares)
         if self.updated:
-            field = self._filter.field
+            field, self._settings = self._filter.field, None
             self._residual = ((self._residual or cell_variance(field)) + wall_variance(field, fit)) / 2
         return belief, fit
 
@@ -163,11 +174,13 @@ class ScanTracker:
 
     def _track(self, scan: Scan, motion: MotionModel, since: Pose, *, casts: bool) -> tuple[PoseGaussian, list[float]]:
         field, (mean, covariance), out = self._filter.field, self._prior or self._filter.belief, np.empty(16)
-        key = field, self._filter.noise, self.charted, self._residual, min(len(scan.points), _REFINED_POINTS)
-        if key != self._settings[0]:
-            weight = self.noise.weight(key[-1], self._residual or cell_variance(field))
-            self._settings = key, (_REFINED_POINTS, SAMPLING_ERROR, *refinement(field, weight)), strictness(field)
-        _, refining, (tolerance, margin) = self._settings
+        if casts or self._settings is None or self._settings.field is not field:
+            noise = self.noise
+            variance = noise.variance(self._residual or cell_variance(field))
+            self._settings = _Settings(field, noise, variance, refinement(field), strictness(field))
+        _, noise, variance, (scales, iterations), (tolerance, margin) = self._settings
+        used = min(len(scan.points), _REFINED_POINTS)
+        refining = used, SAMPLING_ERROR, scales, noise.worth(used) / used / variance, iterations
         beliefs = (mean, floats(covariance)), (motion.mean(since), floats(motion.covariance(since)))
         judging = _JUDGED_POINTS, tolerance, margin if casts else math.inf
         kernels.active.track_scan(field.cells, field.frame, *beliefs, scan.points, scan.origin, refining, judging, out)

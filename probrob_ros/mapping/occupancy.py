@@ -61,9 +61,9 @@ class OccupancyMapper:
 
     def add_rays(self, start: ArrayLike, evidence: Sequence[Rays], base: Pose) -> None:
         """As `add`, for what an inverse model has made of a scan. The rays `start` at a place in the base frame."""
-        p, origin = self.parameters, base.transform(np.array(start))
+        p, origin = self.parameters, base.compose(Pose(*floats(start).tolist()))[:2]
         placed = [floats(base.transform(rays.ends)) for rays in evidence]
-        self._cover(np.vstack([origin, *placed]))
+        self._cover(np.concatenate([[origin], *placed]))
         self._scans = self._scans % 255 + 1
         if self._scans == 1:
             self._visits = lazy_zeros(self._evidence.shape, np.uint8)
@@ -72,7 +72,7 @@ class OccupancyMapper:
         for ends, (_, at_end, on_way) in zip(placed, evidence, strict=True):
             changes, self._sensed = (at_end, on_way, bound), self._sensed or bool(at_end and len(ends))
             kernels.active.add_rays(
-                self._evidence, frame, self._visits, self._scans, tuple(origin), ends, changes, self._echoes
+                self._evidence, frame, self._visits, self._scans, origin, ends, changes, self._echoes
             )
 
     def make_room(self, points: Array) -> None:
@@ -115,25 +115,26 @@ class OccupancyMapper:
         if last is not None and abs(last - here) < _UNDER_THE_ROBOT:
             return
         self._driven_to, way = here, 0 if last is None else last - here
-        ends = np.array([here, here + way]).view(float).reshape(2, 2)
-        box = np.array([ends.min(axis=0) - clearance, ends.max(axis=0) + clearance])
+        xs, ys = sorted((here.real, here.real + way.real)), sorted((here.imag, here.imag + way.imag))
+        box = np.array([(xs[0] - clearance, ys[0] - clearance), (xs[1] + clearance, ys[1] + clearance)])
         if 2 * self._evidence.size < limits.MOST_CELLS:  # the last room is for what the lidar sees
             self._cover(box)
-        cells = np.floor(box / p.resolution).clip(self._seen[0], self._seen[1] - 1)
-        (left, bottom), (right, top) = cells.astype(int)
-        rows, columns = np.ogrid[bottom : top + 1, left : right + 1]
-        offsets = (columns + 0.5 + 1j * (rows + 0.5)) * p.resolution - here
-        aside = np.abs(offsets - way * (offsets / way).real.clip(0, 1) if way else offsets)
-        window = rows - self._corner[1], columns - self._corner[0]
+        cells = np.minimum(np.maximum(np.floor(box / p.resolution), self._seen[0]), self._seen[1] - 1)
+        ((left, bottom), (right, top)), (x, y) = cells.astype(int).tolist(), self._corner.tolist()
+        centres = np.arange(left + 0.5, right + 1) + 1j * np.arange(bottom + 0.5, top + 1)[:, None]
+        offsets, window = centres * p.resolution - here, np.s_[bottom - y : top + 1 - y, left - x : right + 1 - x]
+        aside = np.abs(offsets - way * np.minimum(np.maximum((offsets / way).real, 0), 1) if way else offsets)
         evidence, under = self._evidence[window], np.abs(offsets) < min(_UNDER_THE_ROBOT, clearance)
-        free = (under & (evidence > 0)) | ((aside < clearance) & (evidence == 0))
-        self._evidence[window] = np.where(free, log_odds(p.pass_probability), evidence)
-        self._echoes[(*window, 1)] = np.where(under, DRIVEN_OVER, self._echoes[(*window, 1)])
+        evidence[(under & (evidence > 0)) | ((aside < clearance) & (evidence == 0))] = log_odds(p.pass_probability)
+        self._echoes[(*window, 1)][under] = DRIVEN_OVER
 
     def _cover(self, points: Array) -> None:
         """Grow to hold the points, with room to spare so that growing is rare. That room gives way to the limit."""
-        cells = np.floor(np.ascontiguousarray(points.T) / self.parameters.resolution)
-        low, high = np.minimum(self._seen[0], cells.min(axis=1)), np.maximum(self._seen[1], cells.max(axis=1) + 1)
+        cells = np.floor(np.divide(points.T, self.parameters.resolution, order="C"))
+        least, most, (first, past) = cells.min(axis=1), cells.max(axis=1), self._seen.tolist()
+        if all(first[k] <= least[k] and most[k] < past[k] for k in (0, 1)):
+            return
+        low, high = np.minimum(first, least), np.maximum(past, most + 1)
         size = np.array(self._evidence.shape[::-1])
         start, end = (self._corner, self._corner + size) if size.any() else (low, low)
         if (low < start).any() or (high > end).any():

@@ -34,12 +34,13 @@ class OdometryBias(NamedTuple):
     drift: float = 0.0
 
     def correct(self, step: Pose) -> Pose:
-        return Pose(self.scale * step.x, self.scale * step.y, self.turn_scale * step.yaw + self.drift * step.x)
+        (scale, turn_scale, drift), (x, y, yaw) = self, step
+        return Pose(scale * x, scale * y, turn_scale * yaw + drift * x)
 
     @staticmethod
     def jacobian(step: Pose) -> Array:
         """Of the corrected step (3, 3) by the three terms, in which it is linear."""
-        return np.array([[step.x, 0.0, 0.0], [step.y, 0.0, 0.0], [0.0, step.yaw, step.x]])
+        return np.array((step.x, 0.0, 0.0, step.y, 0.0, 0.0, 0.0, step.yaw, step.x)).reshape(3, 3)
 
     @property
     def figures(self) -> dict[str, float]:

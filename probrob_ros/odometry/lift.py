@@ -7,8 +7,9 @@ from enum import Enum, auto
 import numpy as np
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.measurements import HIT, NO_RETURN, Scan
+from probrob_ros.core.measurements import Scan
 from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.models.laser.beams import by_sector
 
 
 @dataclass(frozen=True)
@@ -70,16 +71,16 @@ class Lift:
             return False  # as for most scans, which so cost next to nothing
         view = self._view(scan, 2 * p.lift_size)
         self._latest, self._farthest = np.where(np.isnan(view), self._latest, view), np.fmax(self._farthest, view)
+        if np.fmax.reduce(self._latest) > p.lift_size:
+            return False
         unseen = np.isnan(self._latest)  # a few sectors may be, behind the robot's own posts
-        if (self._latest > p.lift_size).any() or unseen.mean() > 1 / 8:
+        if unseen.mean() > 1 / 8:
             return False
         door = (self._latest * self._rays)[self._farthest > self._latest + p.lift_door_width]
         return 0 < 2 * len(door) < len(unseen) and bool(abs(door - door[:, None]).max() >= p.lift_door_width)
 
     def _view(self, scan: Scan, beyond: float) -> Array:
         """Metres in each sector, NaN if unseen. Each takes its shortest beam, so one without a return is no gap."""
-        read, count = (scan.kinds == HIT) | (scan.kinds == NO_RETURN), len(self._rays)
-        sectors = np.floor((scan.angles[read] + scan.odom.yaw) / math.tau * count).astype(int) % count
-        view = np.full(count, np.nan)
-        np.fmin.at(view, sectors, np.where(scan.kinds == HIT, scan.ranges, beyond)[read])
-        return np.where(np.isnan(view), view, np.fmin(view, np.fmax(np.roll(view, 1), np.roll(view, -1))))
+        view = by_sector(scan, len(self._rays), scan.odom.yaw, beyond)[0]
+        around = np.concatenate([view[-1:], view, view[:1]])
+        return np.where(np.isnan(view), view, np.fmin(view, np.fmax(around[:-2], around[2:])))

@@ -41,7 +41,7 @@ class Odometer:
 
     def follow(self, scan: Scan, wheels: MotionModel, *, match: bool) -> Scan:
         """Go on to a scan, and return it corrected. Matching is dear, so the caller says when the map is too thin."""
-        last, corrected = self._last, self.corrected(scan)
+        last, corrected = self._last, _with_odom(scan, self.at(scan.odom))
         if match and last:
             if self._scans is None:
                 self._scans, self._unmatched = ScanOdometry(last.odom), last.odom
@@ -73,7 +73,7 @@ class Odometer:
             odom, before = self._sighted
             if odom.is_near(self._counted, *_LESSON):
                 return
-            counted, into_step = wheels.mean(odom.step_to(self._counted)), Pose(yaw=-before.mean.yaw)
+            counted, into_step = wheels.mean(odom.step_to(self._counted)), Pose(0.0, 0.0, -before.mean.yaw)
             doubt = PoseGaussian(Pose(), before.covariance + belief.covariance).seen_from(into_step).covariance
             noise = np.add(doubt, wheels.covariance(self._learner.bias.correct(counted)))
             self._learner.update(counted, before.mean.step_to(belief.mean), noise)
@@ -88,5 +88,6 @@ class Odometer:
 
 def _with_odom(measurement: M, odom: Pose) -> M:
     changed = object.__new__(type(measurement))  # a shallow copy; copy.copy takes as long as refining the pose
-    vars(changed).update(vars(measurement), odom=odom)
+    changed.__dict__ = measurement.__dict__.copy()
+    changed.odom = odom
     return changed

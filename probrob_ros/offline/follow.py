@@ -23,10 +23,10 @@ def follow(items: Iterable[Measurement | Event], begin: Callable[[Measurement], 
     """
     estimator, longest, poses, most = None, None, 0, 0
     for item in items:
-        if item is Event.CLOCK_RESET:
-            estimator = None
-        elif item is Event.ODOMETRY_JUMP:
-            if estimator:
+        if not isinstance(item, Measurement):
+            if item is Event.CLOCK_RESET:
+                estimator = None
+            elif estimator:
                 estimator.odometry_jumped()
         else:
             if estimator is None:
@@ -35,8 +35,9 @@ def follow(items: Iterable[Measurement | Event], begin: Callable[[Measurement], 
             if run.footage:
                 run.footage.see(item)
             if (estimate := estimator.update(item)) and is_sensed(item):
-                status, reason = overruled(estimate.status, estimate.reason, run.tally.fault)
-                estimate = replace(estimate, status=status, reason=reason) if run.tally.fault else estimate
+                if run.tally.fault:
+                    status, reason = overruled(estimate.status, estimate.reason, run.tally.fault)
+                    estimate = replace(estimate, status=status, reason=reason)
                 if run.footage:
                     run.footage.add(len(run.poses), item, estimate.status, run.tally, _particles_of(estimator))
                 run.poses.append(estimate)

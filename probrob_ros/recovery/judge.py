@@ -154,8 +154,8 @@ class Judge:
             return Verdict(Status.AMBIGUOUS, unseen or self._rival or self.contested or self._doubt, True)
         if lead < DECISIVE:
             return Verdict(Status.AMBIGUOUS, "several poses fit alike", True)
-        deviation = math.sqrt(max(belief.covariance[0, 0] + belief.covariance[1, 1], 0.0))
-        if deviation > self._widest:
+        if (variance := belief.covariance.item(0) + belief.covariance.item(4)) > self._widest**2:
+            deviation = math.sqrt(variance)
             reason = f"too little of the map is in view; the position is known to within {deviation:.1f} m"
             return Verdict(Status.AMBIGUOUS, reason, True)
         return Verdict(Status.TRACKING, fits, True)

@@ -11,7 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from probrob_ros.core.arrays import Array, evenly
-from probrob_ros.core.measurements import HIT, Scan
+from probrob_ros.core.measurements import Scan
+from probrob_ros.models.laser.beams import by_sector, surface_points
 
 _POINTS = 48  # that are tested of a scan
 _REFUTED = 4  # of those, in both directions, from which a pair is in conflict: more than a chair that was moved
@@ -39,13 +40,10 @@ class _Views:
     def __init__(self, scans: Sequence[Scan], poses: Array) -> None:
         self._turns, bases = np.exp(1j * poses[:, 2:]), poses[:, :1] + 1j * poses[:, 1:2]
         self._origins = bases + self._turns * [[complex(*scan.origin)] for scan in scans]
-        self._points = bases + self._turns * [np.resize(s.surface_points(_POINTS) @ (1, 1j), _POINTS) for s in scans]
-        nearest, self._farthest = np.full((len(scans), _SECTORS), np.inf), np.full((len(scans), _SECTORS), -np.inf)
-        for row, scan in enumerate(scans):
-            hit = scan.kinds == HIT
-            sectors = _sector(scan.angles[hit])
-            np.minimum.at(nearest[row], sectors, scan.ranges[hit])
-            np.maximum.at(self._farthest[row], sectors, scan.ranges[hit])
+        points = [np.resize(surface_points(scan, _POINTS).view(complex), _POINTS) for scan in scans]
+        self._points = bases + self._turns * points
+        nearest, farthest = np.array([by_sector(scan, _SECTORS, np.pi) for scan in scans]).swapaxes(0, 1)
+        nearest, self._farthest = np.nan_to_num(nearest, nan=np.inf), np.nan_to_num(farthest, nan=-np.inf)
         self._clear = np.minimum.reduce([np.roll(nearest, shift, axis=1) for shift in (-1, 0, 1)])
 
     def test(self, seen: Array, viewers: Array) -> tuple[Array, Array]:

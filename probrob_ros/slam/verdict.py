@@ -118,7 +118,8 @@ class Audit:
         if self._latest is None or not isinstance(measurement, Scan | Sightings):
             return
         odom, latest = self._latest
-        seen = _Seen(measurement, latest.pose.compose(odom.step_to(measurement.odom)), latest.covariance)
+        pose = latest.pose if estimate else latest.pose.compose(odom.step_to(measurement.odom))
+        seen = _Seen(measurement, pose, latest.covariance)
         if isinstance(measurement, Scan):
             self._scans.add(seen, measurement.sensor)
         elif len(measurement.ids):

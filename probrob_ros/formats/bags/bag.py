@@ -90,7 +90,7 @@ class Bag:
             try:
                 for raw in storage.messages(topics) if count else ():
                     done += 1
-                    self.progress = done / max(total, done)
+                    self.progress = done / total if done < total else 1.0
                     yield raw
             except DAMAGE as error:
                 self._warn(file, f"{one_line(error)}; recovered {done - before:,} of the {count:,} messages wanted")

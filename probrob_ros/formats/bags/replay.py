@@ -182,7 +182,8 @@ def replay(recording: Recording, ingest: Ingest, inputs: Collection[str] = ("sca
             ingest.add(role, calibration_for(images_in(routes), message), received)
         else:
             ingest.add(role, message, received)
-        yield from ingest.drain()
+        if ingest.is_pending:
+            yield from ingest.drain()
     yield from ingest.drain(final=True)
     if not any(ingest.tally.used[name] for name in set(inputs) - {TICKS} or inputs):
         absence = ingest.odometry.describe_absence() * ingest.ticks_at_every_pose or "the recording has no measurement"

@@ -60,6 +60,7 @@ class LidarMonitor:
         self._credit = [float(KEPT), float(KEPT)]  # matches in hand, for straight and for turning steps
         self._matched = scan.stamp
         self._curious = False
+        self._of_motion: tuple[object, list[Finding]] = None, []  # what these were found from, and the findings
 
     def observe(self, raw: Scan, scan: Scan) -> bool:
         """Take the next scan. Returns whether the findings may have changed."""
@@ -98,7 +99,9 @@ class LidarMonitor:
         lidar = Lidar(self._frame, planar(self.mount), inverted, self._view_share, alone)
         if settings["odom_source"] == "laser":  # there is no other odometry to hold the scans against
             return [*of_body(self.body, lidar)]
-        return [*of_standstill(self.uncounted), *of_motion(self.fit, lidar, settings), *of_body(self.body, lidar)]
+        if self._of_motion[0] != (key := (self.fit.refits, lidar)):
+            self._of_motion = key, list(of_motion(self.fit, lidar, settings))
+        return [*of_standstill(self.uncounted), *self._of_motion[1], *of_body(self.body, lidar)]
 
     def _ends_step(self, start: Scan, scan: Scan, metres: float, radians: float) -> bool:
         if metres > _HARDLY[0] or radians > _HARDLY[1]:
@@ -169,7 +172,7 @@ class Lidars:
     def delay(self, frame: str) -> float:
         """The seconds after their stamps at which this lidar's scans were taken; zero until that is ruled out."""
         monitor = self._monitors.get(frame)
-        return monitor.fit.delay if monitor and self._has_wheels else 0.0
+        return monitor.fit.delay if monitor and monitor.fit.delay and self._has_wheels else 0.0
 
     def hide_body(self, scan: Scan) -> Scan:
         monitor = self._monitors.get(scan.sensor)

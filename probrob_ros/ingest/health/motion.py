@@ -47,12 +47,15 @@ class MotionFit:
     Attributes:
         turns: None until the robot has turned enough.
         drives: None until it has driven enough, past something other than straight walls.
+        delay: The seconds after their stamps at which the scans were taken, as far as that is proved. Where stamps
+            jitter, the likeliest delay suits most steps but makes the worst ones worse.
+        refits: How often these have been fitted.
     """
 
     def __init__(self, odometry_around: Callable[[int, Array], Array]) -> None:
         self.turns: Turns | None = None
         self.drives: Drives | None = None
-        self._odometry_around = odometry_around
+        self.delay, self.refits, self._odometry_around = 0.0, 0, odometry_around
         self._waiting: deque[tuple[int, int, LidarStep]] = deque()
         self._straight: deque[_Step] = deque(maxlen=KEPT)
         self._turning: deque[_Step] = deque(maxlen=KEPT)
@@ -63,14 +66,6 @@ class MotionFit:
     @property
     def mirrored(self) -> bool:
         return self.turns is not None and self.turns.scale < 0
-
-    @property
-    def delay(self) -> float:
-        """The seconds after their stamps at which the scans were taken, as far as that is proved.
-
-        Where stamps jitter, the likeliest delay suits most steps but makes the worst ones worse.
-        """
-        return math.copysign(self.turns.least_delay, DELAYS[self.turns.delay]) if self.turns else 0.0
 
     @property
     def settled(self) -> bool:
@@ -150,6 +145,8 @@ class MotionFit:
         self._seen, counted = np.array([step.seen.pose for step in steps]), np.array([step.counted for step in steps])
         self._times, self._placed = np.array([step.time for step in steps]), np.array([s.seen.placed for s in steps])
         self.turns = fit_turns(self._seen[:, 2], counted) or self.turns
+        self.delay = math.copysign(self.turns.least_delay, DELAYS[self.turns.delay]) if self.turns else 0.0
+        self.refits += 1
         self._counted = counted[:, self.turns.delay if self.turns else len(DELAYS) // 2]
         self.drives = fit_drives(self._upright, self._counted[self._placed]) or self.drives
         return True

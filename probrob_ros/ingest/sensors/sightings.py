@@ -71,7 +71,8 @@ def detections_of(message: Message, *, ranged: bool = True) -> Detections | None
 
     Unless they are `ranged`, types that have a field for the range may hold anything in it.
     """
-    source, mount = message, tuple[float, ...]()
+    source = message
+    mount: tuple[float, ...] = ()
     rows: list[tuple[float, ...]] | Array
     if hasattr(message, "point_step"):
         rows = _cloud(message)

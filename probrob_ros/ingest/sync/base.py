@@ -1,9 +1,11 @@
 """Where the robot's base was at a given time, by odometry."""
 
+import numpy as np
+
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import BadMessageError
 from probrob_ros.core.measurements import NANOSECONDS
-from probrob_ros.core.se2 import Pose, compose
+from probrob_ros.core.se2 import Pose, compose, wrap
 from probrob_ros.ingest.sync.gyro import Gyro
 from probrob_ros.ingest.sync.mounts import planar
 from probrob_ros.ingest.sync.odometry import OdometrySource
@@ -39,8 +41,12 @@ class BaseOdometry:
 
     def around(self, stamp: int, seconds: Array) -> Array:
         """The poses (N, 3) at offsets (N,) from a stamp."""
-        track = self.track
-        return compose(track.around(stamp, seconds), track.at(stamp).step_to(self.on(track, stamp)))
+        track, source = self.track, self._source
+        poses = track.around(stamp, seconds) if seconds.any() else np.array([track.at(stamp)[:]] * len(seconds))
+        if source.base_frame == source.carrier:
+            poses[:, 2] = wrap(poses[:, 2])
+            return poses
+        return compose(poses, track.at(stamp).step_to(self.on(track, stamp)))
 
     def check_known(self, stamp: int, newest: int) -> None:
         """Refuse a reading's stamp at which the pose would be a guess. `newest` is that of the latest reading."""

@@ -116,7 +116,7 @@ class OdometryTrack:
             return self.poses[-1]
         if after == 0 or self.stamps[after] == stamp:
             return self.poses[after]
-        start, end = self.stamps[after - 1 : after + 1]
+        start, end = self.stamps[after - 1], self.stamps[after]
         return self.poses[after - 1].towards(self.poses[after], (stamp - start) / (end - start))
 
     def covers(self, stamp: int, leap: int = WILD_LEAP) -> bool:
@@ -137,7 +137,8 @@ class OdometryTrack:
         """The poses (N, 3) at offsets (N,) in seconds from a time."""
         first = max(bisect.bisect_left(self.stamps, stamp + int(offsets.min() * NANOSECONDS)) - 1, 0)
         last = bisect.bisect_left(self.stamps, stamp + int(offsets.max() * NANOSECONDS)) + 1
-        times, poses = (np.array(self.stamps[first:last]) - stamp) / NANOSECONDS, np.array(self.poses[first:last])
+        times = (np.array(self.stamps[first:last]) - stamp) / NANOSECONDS
+        poses = np.array([pose[:] for pose in self.poses[first:last]])
         poses[:, 2] = poses[0, 2] + wrap(poses[:, 2] - poses[0, 2])
         return np.column_stack([np.interp(offsets, times, column) for column in poses.T])
 

@@ -227,6 +227,8 @@ long witness_points(const double *ends, size_t beams, const double *origin, cons
                     double margin, uint8_t *out);
 long chain_covariances(const Pose *vertices, size_t size, const int32_t *ends, const double *information, size_t edges,
                        int32_t vertex, double lever, double *totals, double *lengths);
+void sector_ranges(const double *directions, const double *ranges, size_t count, double turn, int sectors, double *out);
+void sighting_noise(const double *ranges, size_t count, const double *of_range, const double *of_bearing, double *out);
 long heaviest_cluster(const Pose *poses, const double *weights, const int32_t *labels, size_t count, double *out);
 
 #endif

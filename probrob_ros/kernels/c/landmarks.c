@@ -30,6 +30,14 @@ void locate_points(Pose base, const double *readings, size_t count, Pose mount, 
     }
 }
 
+void sighting_noise(const double *ranges, size_t count, const double *of_range, const double *of_bearing, double *out)
+{
+    for (size_t i = 0; i < count; i++, out += 4) {
+        const double along = of_range[0] + of_range[1] * ranges[i], across = of_bearing[0] + of_bearing[1] * ranges[i];
+        out[0] = along * along, out[1] = out[2] = 0, out[3] = across * across;
+    }
+}
+
 /* uᵀ M v, for a matrix (rows, columns). */
 static inline double form(const double *u, const double *matrix, const double *v, int rows, int columns)
 {

@@ -50,6 +50,7 @@ static inline void visit(const Beam *beam, double x, double y, float change, int
 void add_rays(const Grid *evidence, uint8_t *visits, uint8_t scan, double origin_x, double origin_y, const double *ends,
               size_t beams, float at_end, float on_way, float bound, Echoes *echoes)
 {
+    const Grid grid = *evidence; /* a copy, which the compiler knows that no write to a cell can change */
     const Pose from = to_cells(evidence, (Pose){origin_x, origin_y, 0});
     for (int pass = 0; pass < 2; pass++) { /* ends first, so that a beam grazing a wall does not undo its neighbour */
         for (size_t index = 0; index < beams; index++) {
@@ -58,7 +59,7 @@ void add_rays(const Grid *evidence, uint8_t *visits, uint8_t scan, double origin
                 continue;
             const double dx = to.x - from.x, dy = to.y - from.y, steps = ceil(fmax(fabs(dx), fabs(dy)));
             const int32_t bearing = echoes ? (int32_t)(atan2(dy, dx) * (2 * HALF_TURN / TAU)) : 0;
-            const Beam beam = {evidence, visits, scan, echoes, (int16_t)bearing, bound};
+            const Beam beam = {&grid, visits, scan, echoes, (int16_t)bearing, bound};
             if (pass == 0 && at_end != 0)
                 visit(&beam, to.x, to.y, at_end, 1);
             for (int k = 0; pass == 1 && k < steps - 1; k++)

@@ -30,6 +30,20 @@ KERNEL(locate_points)
     return linearize(args, locate_points);
 }
 
+KERNEL(sighting_noise)
+{
+    Call call = {0};
+    PyObject *ranges_in, *out_in;
+    double of_range[2], of_bearing[2];
+    if (!PyArg_ParseTuple(args, "O(dd)(dd)O", &ranges_in, of_range, of_range + 1, of_bearing, of_bearing + 1, &out_in))
+        return NULL;
+    const double *ranges = take(&call, ranges_in, "ranges", 'd', READ, 1, ANY, 0, 0);
+    const Py_ssize_t count = call.shape[0];
+    double *out = take(&call, out_in, "out", 'd', WRITE, 2, count, 4, 0);
+    RUN(sighting_noise(ranges, count, of_range, of_bearing, out))
+    return finish(&call, 0);
+}
+
 KERNEL(mark_near)
 {
     Call call = {0};
@@ -140,5 +154,6 @@ KERNEL(move_robot)
 
 PyMethodDef landmark_methods[] = {
     METHOD(observe_points),    METHOD(locate_points), METHOD(mark_near),  METHOD(mark_in_view),
-    METHOD(compare_sightings), METHOD(kalman_update), METHOD(move_robot), {NULL, NULL, 0, NULL},
+    METHOD(compare_sightings), METHOD(kalman_update), METHOD(move_robot), METHOD(sighting_noise),
+    {NULL, NULL, 0, NULL},
 };

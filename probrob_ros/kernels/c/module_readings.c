@@ -49,6 +49,22 @@ KERNEL(polar_readings)
     return finish(&call, result);
 }
 
+KERNEL(sector_ranges)
+{
+    Call call = {0};
+    PyObject *directions_in, *ranges_in, *out_in;
+    Py_ssize_t count;
+    double turn;
+    if (!PyArg_ParseTuple(args, "OOdO", &directions_in, &ranges_in, &turn, &out_in))
+        return NULL;
+    const double *directions = take_beams(&call, directions_in, 2, &count);
+    const double *ranges = take(&call, ranges_in, "ranges", 'd', READ, 1, count, 0, 0);
+    double *out = take(&call, out_in, "out", 'd', WRITE, 2, 2, ANY, 0);
+    require(&call, call.shape[1] > 0 && call.shape[1] <= MOST_BEAMS, "out");
+    RUN(sector_ranges(directions, ranges, count, turn, (int)call.shape[1], out))
+    return finish(&call, 0);
+}
+
 PyMethodDef reading_methods[] = {
-    METHOD(read_decimals), METHOD(trace_beams), METHOD(polar_readings), {NULL, NULL, 0, NULL},
+    METHOD(read_decimals), METHOD(trace_beams), METHOD(polar_readings), METHOD(sector_ranges), {NULL, NULL, 0, NULL},
 };

@@ -87,19 +87,23 @@ static int direction_of(double angle)
     return turns >= 0 && turns < 1 ? (int)(turns * DIRECTIONS) : 0;
 }
 
-/* Casts a slot's rays for one sector of directions, and stores the bin of each range. */
-static void fill_sector(const Grid *grid, Fan *fan, const double (*units)[2], const RangeBins *bins, uint16_t *ranges)
+/* Casts a slot's rays for the sectors of directions whose bits are set, and stores the bin of each range. */
+static void fill_sectors(const Grid *grid, Fan *fan, const double (*units)[2], const RangeBins *bins, uint32_t sectors,
+                         uint16_t *ranges)
 {
     const double max_range = (bins->count - 1) * bins->width;
-    fan->count = 0;
-    for (int k = 0; k < SECTOR; k++)
-        aim(fan, units[k][0], units[k][1], max_range / grid->resolution);
-    march(grid, fan);
-    for (int k = 0; k < SECTOR; k++)
-        ranges[k] = (uint16_t)(range_of(grid, fan, k, max_range) / bins->width + 0.5);
+    int directions[FAN];
+    for (int first = 0; sectors;) {
+        for (fan->count = 0; sectors && fan->count + SECTOR <= FAN; sectors >>= 1, first += SECTOR)
+            for (int k = first; sectors & 1 && k < first + SECTOR; k++)
+                directions[fan->count] = k, aim(fan, units[k][0], units[k][1], max_range / grid->resolution);
+        march(grid, fan);
+        for (int k = 0; k < fan->count; k++)
+            ranges[directions[k]] = (uint16_t)(range_of(grid, fan, k, max_range) / bins->width + 0.5);
+    }
 }
 
-int beam_scores(const Grid *distances, const RangeCache *cache, const Pose *poses, size_t count, const double *angles,
+VECTORIZED int beam_scores(const Grid *distances, const RangeCache *cache, const Pose *poses, size_t count, const double *angles,
                 const int32_t *measured, size_t beams, const RangeBins *bins, double *out)
 {
     struct { const float *densities; int offset; } *rays = malloc((beams + 1) * sizeof *rays);
@@ -141,9 +145,7 @@ int beam_scores(const Grid *distances, const RangeCache *cache, const Pose *pose
             for (int k = 0; k < DIRECTIONS; k++)
                 needed[heading] |= (uint32_t)in_scan[k] << (heading + k) % DIRECTIONS / SECTOR;
         fan.x = (column + 0.5) * cache->pitch + 0.01, fan.y = (row + 0.5) * cache->pitch + 0.02; /* off the corners */
-        for (uint32_t missing = needed[heading] & ~*filled, first = 0; missing; missing >>= 1, first += SECTOR)
-            if (missing & 1)
-                fill_sector(distances, &fan, (const double (*)[2])units + first, bins, ranges + first);
+        fill_sectors(distances, &fan, (const double (*)[2])units, bins, needed[heading] & ~*filled, ranges);
         *filled |= needed[heading];
 
         memcpy(turned, ranges + heading, (DIRECTIONS - heading) * sizeof *ranges);

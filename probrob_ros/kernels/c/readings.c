@@ -62,3 +62,17 @@ long polar_readings(const double *points, size_t count, const double *mount, dou
     }
     return within;
 }
+
+void sector_ranges(const double *directions, const double *ranges, size_t count, double turn, int sectors, double *out)
+{
+    for (int k = 0; k < 2 * sectors; k++)
+        out[k] = NAN;
+    for (size_t i = 0; i < count; i++) {
+        const double place = floor((atan2(directions[2 * i + 1], directions[2 * i]) + turn) / TAU * sectors);
+        if (fabs(place) < INT32_MAX && !isnan(ranges[i])) {
+            double *nearest = out + ((int64_t)place % sectors + sectors) % sectors, *farthest = nearest + sectors;
+            *nearest = *nearest < ranges[i] ? *nearest : ranges[i];
+            *farthest = *farthest > ranges[i] ? *farthest : ranges[i];
+        }
+    }
+}

@@ -1,7 +1,6 @@
 """By how much the noise exceeds what the parameters state, as told by a filter's own innovations and corrections."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -56,7 +55,7 @@ class NoiseFactors:
         self._beacons = [VarianceFactor(_SIGHTINGS_REMEMBERED)]
         self._position, self._heading = (VarianceFactor(_STRETCHES_REMEMBERED) for _ in range(2))
         self._persistence = VarianceFactor(_SIGHTINGS_REMEMBERED)
-        self._viewpoint, self._repeats = Pose(), Counter[int]()  # how often each landmark was seen from there
+        self._viewpoint, self._repeats = Pose(), dict[int, int]()  # how often each landmark was seen from there
         self._moved = Pose()  # by odometry meanwhile
         self._begin_stretch()
 
@@ -76,15 +75,18 @@ class NoiseFactors:
         It stands while neither its pose nor its odometry moves.
         """
         if not (self._viewpoint.is_near(pose, *STANDING) and self._moved.is_near(Pose(), *STANDING)):
-            self._viewpoint, self._moved, self._repeats = pose, Pose(), Counter()
-        return np.array([max(self._repeats[each] + 1, self._persistence.value) for each in landmarks])[:, None, None]
+            self._viewpoint, self._moved = pose, Pose()
+            self._repeats.clear()
+        repeats, least = self._repeats, self._persistence.value
+        return np.array([max(repeats.get(each, 0) + 1, least) for each in landmarks])[:, None, None]
 
     def forget_sightings(self) -> None:
         """The robot may have moved, whatever its pose says."""
         self._repeats.clear()
 
     def add_sightings(self, landmarks: Sequence[int]) -> None:
-        self._repeats.update(landmarks)
+        for each in landmarks:
+            self._repeats[each] = self._repeats.get(each, 0) + 1
 
     def add_innovations(
         self, landmarks: Sequence[int], innovations: Array, precision: Array, noises: Array, redundancy: Array
@@ -100,12 +102,12 @@ class NoiseFactors:
         repeats, sums = redundancy.ravel().tolist(), self._sums
         for entry, factor in enumerate(self._factors(dimension)):
             total = weights = 0.0
-            for row, landmark in enumerate(landmarks):
-                k = row * dimension + entry
-                own = max(1 / precisions[k] - (repeats[row] - 1) * variances[k], variances[k])
-                weight, error = (variances[k] / own) ** 2, errors[k] / precisions[k]
-                total, weights = total + weight * min(error**2 / own, _WILDEST), weights + weight
-                sums[landmark, entry] = sums.get((landmark, entry), 0j) + errors[k] / math.sqrt(precisions[k]) + 1j
+            own = (each[entry::dimension] for each in (errors, precisions, variances))
+            for landmark, count, error, exactness, variance in zip(landmarks, repeats, *own, strict=True):
+                spread = max(1 / exactness - (count - 1) * variance, variance)
+                weight, miss, key = (variance / spread) ** 2, error / exactness, (landmark, entry)
+                total, weights = total + weight * min(miss * miss / spread, _WILDEST), weights + weight
+                sums[key] = sums.get(key, 0j) + complex(error / math.sqrt(exactness), 1.0)
             factor.add(total / weights, weights)
 
     def add_step(self, step: Pose, seconds: float) -> None:

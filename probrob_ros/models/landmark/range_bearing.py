@@ -1,7 +1,6 @@
 """The range-bearing model of a point landmark, its inverse, and their Jacobians. All arguments broadcast."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from types import ModuleType
 
 import numpy as np
@@ -48,13 +47,11 @@ class RangeBearingParameters(Parameters):
 
     def covariance(self, ranges: ArrayLike) -> Array:
         """R (..., 2, 2) of sightings at these ranges."""
-        least, growth = self._deviations
-        return np.asarray(np.square(least + growth * np.asarray(ranges, dtype=float)[..., None, None]))
-
-    @cached_property
-    def _deviations(self) -> tuple[Array, Array]:
-        least, growth = (self.sigma_range, self.sigma_bearing), (self.sigma_range_growth, self.sigma_bearing_growth)
-        return np.diag(least), np.diag(growth)
+        metres = np.asarray(ranges, dtype=float)
+        noise = np.empty((*metres.shape, 2, 2))
+        deviations = (self.sigma_range, self.sigma_range_growth), (self.sigma_bearing, self.sigma_bearing_growth)
+        kernels.active.sighting_noise(metres.ravel(), *deviations, noise.reshape(-1, 4))
+        return noise
 
 
 def observe(poses: ArrayLike, landmarks: ArrayLike, mount: PoseLike = Pose()) -> Linearized:

@@ -5,7 +5,6 @@ The control is a `step`: the pose by odometry now, in the frame of the pose by o
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,18 +69,15 @@ def warn_if_not_normal(parameters: OdometryParameters, tally: Tally) -> None:
 
 def decompose(step: Pose) -> tuple[float, float, float]:
     """The step as (rot1, trans, rot2). Reversing is a negative trans, not two half turns."""
-    trans = math.copysign(step.length, step.x)
-    rot1 = math.atan2(step.y / trans, step.x / trans) if abs(trans) >= _ON_THE_SPOT else 0.0
-    return rot1, trans, wrap(step.yaw - rot1)
+    x, y, yaw = step
+    trans = math.copysign(math.hypot(x, y), x)
+    rot1 = math.atan2(y / trans, x / trans) if abs(trans) >= _ON_THE_SPOT else 0.0
+    return rot1, trans, wrap(yaw - rot1)
 
 
-class _Noise(NamedTuple):
-    """Three independent deviations: of (rot1, trans, rot2) if `polar`, else along, across and about `direction`."""
-
-    polar: bool
-    direction: float
-    trans: float
-    deviations: tuple[float, float, float]
+# Whether the noise is polar; the direction and length of the drive; and three independent deviations: of (rot1, trans,
+# rot2) if it is polar, else along, across and about that direction.
+_Noise = tuple[bool, float, float, tuple[float, float, float]]
 
 
 class OdometryModel(MotionModel):
@@ -107,21 +103,21 @@ class OdometryModel(MotionModel):
     def density(self, poses: ArrayLike, previous: ArrayLike, step: PoseLike) -> Array:
         """The density over (x, y, yaw) of reaching poses (..., 3) from previous ones. It integrates to one."""
         step = as_pose(step, "the step")
-        noise = self._noise(step)
+        polar, direction, driven, deviations = self._noise(step)
         guess = between(numbers(previous, "the previous poses", (3,)), numbers(poses, "the poses", (3,)))
-        frame = Pose(yaw=noise.direction).inverse()
+        frame = Pose(yaw=direction).inverse()
         along, across = np.moveaxis(frame.transform(guess[..., :2]), -1, 0)
         turn_error = wrap(guess[..., 2] - step.yaw)
-        if noise.polar:
+        if polar:
             trans = np.copysign(np.maximum(np.hypot(along, across), _LEAST_DEVIATION), along)
             rot1_error = np.arctan2(across / trans, along / trans)
-            errors, area = (rot1_error, trans - noise.trans, wrap(turn_error - rot1_error)), np.abs(trans)
+            errors, area = (rot1_error, trans - driven, wrap(turn_error - rot1_error)), np.abs(trans)
         else:
             mean = frame.compose(step)
             errors, area = (along - mean.x, across - mean.y, turn_error), np.ones(())
         factors = [
             noise_density(self.parameters.noise_distribution, error, max(deviation, _LEAST_DEVIATION))
-            for error, deviation in zip(errors, noise.deviations, strict=True)
+            for error, deviation in zip(errors, deviations, strict=True)
         ]
         return np.asarray(np.prod(factors, axis=0) / area)
 
@@ -152,20 +148,17 @@ class OdometryModel(MotionModel):
         return np.array((cos * a, -sin * b, 0.0, sin * a, cos * b, 0.0, 0.0, 0.0, c)).reshape(3, 3)
 
     def _noise(self, step: Pose) -> _Noise:
-        p, deviation = self.parameters, self._deviation
-        rot1, trans, rot2 = decompose(step)
-        if p.omnidirectional or p.motion_noise == "per_distance":
-            along, across = (deviation(alpha, trans, p.alpha4, step.yaw) for alpha in (p.alpha3, p.alpha5))
-            return _Noise(False, rot1, trans, (along, across, deviation(p.alpha2, trans, p.alpha1, step.yaw)))
-        first, last = deviation(p.alpha2, trans, p.alpha1, rot1), deviation(p.alpha2, trans, p.alpha1, rot2)
-        turned = abs(rot1) + abs(rot2) if p.motion_noise == "deviation" else math.hypot(rot1, rot2)
-        along = deviation(p.alpha3, trans, p.alpha4, turned)
+        p, (rot1, trans, rot2) = self.parameters, decompose(step)
+        power = 2 if p.motion_noise == "variance" else 1  # of the motion that an alpha scales
+        root = 1.0 if p.motion_noise == "deviation" else 0.5  # which takes what it scales to a deviation
+        metres = abs(trans) ** power
+        if p.motion_noise == "per_distance" or p.omnidirectional:
+            radians = abs(step.yaw) ** power
+            along, across = p.alpha3 * metres + p.alpha4 * radians, p.alpha5 * metres + p.alpha4 * radians
+            return False, rot1, trans, (along**root, across**root, (p.alpha2 * metres + p.alpha1 * radians) ** root)
+        before, after = abs(rot1) ** power, abs(rot2) ** power
+        first, last = (p.alpha2 * metres + p.alpha1 * before) ** root, (p.alpha2 * metres + p.alpha1 * after) ** root
+        along = (p.alpha3 * metres + p.alpha4 * (before + after)) ** root
         if abs(trans) < _ON_THE_SPOT:
-            return _Noise(False, 0.0, trans, (along, 0.0, math.hypot(first, last)))
-        return _Noise(True, rot1, trans, (first, along, last))
-
-    def _deviation(self, per_metre: float, metres: float, per_radian: float, radians: float) -> float:
-        if self.parameters.motion_noise == "variance":
-            return math.sqrt(per_metre * metres**2 + per_radian * radians**2)
-        linear = per_metre * abs(metres) + per_radian * abs(radians)
-        return linear if self.parameters.motion_noise == "deviation" else math.sqrt(linear)
+            return False, 0.0, trans, (along, 0.0, math.hypot(first, last))
+        return True, rot1, trans, (first, along, last)

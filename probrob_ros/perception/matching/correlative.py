@@ -22,6 +22,7 @@ _RADIUS = math.ceil(2.5 * _BLUR / _PIXEL)  # pixels, past which closeness counts
 # The pixels around a point, farthest first so that nearer values overwrite farther ones; and the closeness of each.
 _SPOT = np.array(sorted(itertools.product(range(-_RADIUS, _RADIUS + 1), repeat=2), key=lambda at: -math.hypot(*at)))
 _SPOT_VALUES = np.rint(255 * np.exp(-0.5 * (np.hypot(*_SPOT.T) * _PIXEL / _BLUR) ** 2)).astype(np.uint8)  # 0 to 255
+_RINGS = [(_SPOT[value == _SPOT_VALUES], value) for value in dict.fromkeys(_SPOT_VALUES.tolist())]
 
 
 class Peak(NamedTuple):
@@ -104,6 +105,7 @@ def _closeness(pixels: Array, height: int, width: int) -> Array:
     x, y = pixels.T + rim
     shown = (x >= _RADIUS) & (y >= _RADIUS) & (x < width + rim + _RADIUS) & (y < height + rim + _RADIUS)
     centres = y[shown].astype(int) * picture.shape[1] + x[shown].astype(int)
-    for offset, value in zip((_SPOT @ (picture.shape[1], 1)).tolist(), _SPOT_VALUES, strict=True):
-        picture.ravel()[centres + offset] = value
+    flat = picture.ravel()
+    for offsets, value in _RINGS:
+        flat[offsets.dot((picture.shape[1], 1))[:, None] + centres] = value
     return picture[rim:-rim, rim:-rim]

@@ -31,12 +31,13 @@ def refine(
         residual: The mean squared distance of recent end points from their walls, if known.
     """
     refined, covariances = np.array(poses, dtype=float, order="C"), np.empty((len(poses), 3, 3))
-    settings = refinement(field, noise.weight(len(points), residual))
-    kernels.active.refine_poses(field.cells, field.frame, refined, points, prior, *settings, covariances)
+    (scales, iterations), weight = refinement(field), noise.weight(len(points), residual)
+    settings = prior, scales, weight, iterations
+    kernels.active.refine_poses(field.cells, field.frame, refined, points, *settings, covariances)
     return refined, covariances
 
 
-def refinement(field: DistanceField, weight: float) -> tuple[tuple[float, float], float, int]:
-    """The settings of the kernel, for points of so much information each."""
+def refinement(field: DistanceField) -> tuple[tuple[float, float], int]:
+    """The first and the last scale of the robust kernel, and the most iterations."""
     last_scale = max(_LAST_SCALE_CELLS * field.grid.resolution, _LEAST_SCALE)
-    return (max(_FIRST_SCALE, last_scale), last_scale), weight, _ITERATIONS
+    return (max(_FIRST_SCALE, last_scale), last_scale), _ITERATIONS

@@ -91,7 +91,7 @@ class BackEnd:
         `newest` is the pose that the robot is at. If it is `due`, the graph is optimized in any case.
         """
         closures = self._confirmed(snapshot, find_closure(snapshot, old, recent)) if recent else []
-        graph = snapshot.plus(*(closure.factor for closure in closures))
+        graph = snapshot.plus(*(closure.factor for closure in closures)) if closures else snapshot
         if not (due or any(_strains(graph, closure) for closure in closures)):
             return Revision(snapshot, graph, len(closures), 0, newest, None)
         graph = graph.plus(self._benched)

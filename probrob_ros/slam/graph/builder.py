@@ -43,7 +43,7 @@ class GraphBuilder:
     def snapshot(self) -> PoseGraph:
         if self._vertices or self._factors:
             graph = self._graph.plus(*self._factors)
-            vertices = np.vstack([graph.vertices, *self._vertices])
+            vertices = np.concatenate([graph.vertices, np.reshape([pose[:] for pose in self._vertices], (-1, 3))])
             is_landmark = np.concatenate([graph.is_landmark, np.array(self._is_landmark, bool)])
             keys = np.concatenate([graph.keys, np.arange(self._first_new, self.next_key)])
             self.restart(replace(graph, vertices=vertices, is_landmark=is_landmark, keys=keys))
@@ -52,6 +52,8 @@ class GraphBuilder:
     def adopt(self, snapshot: PoseGraph, revised: PoseGraph, last: int) -> None:
         """Take over the revised vertices, pose factors and range scale. What came since moves with the pose `last`."""
         graph, size = self.snapshot(), len(snapshot.vertices)
+        if revised is snapshot:
+            return
         later = compose(revised[last], between(graph[last], graph.vertices[size:]))
         later[graph.is_landmark[size:], 2] = 0
         steps = revised.pose_factors.joined(graph.pose_factors.where(slice(len(snapshot.pose_factors), None)))

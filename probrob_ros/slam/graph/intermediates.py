@@ -60,7 +60,7 @@ def _spread(scans: list[tuple[Scan, Pose]], most: int) -> list[tuple[Scan, Pose]
 
 
 def _packed(scan: Scan, pose: Pose) -> Array:
-    points = pose.transform(np.vstack([scan.origin, scan.points]))
+    points = pose.transform(np.concatenate([[scan.origin], scan.points]))
     if np.abs(points).max() >= _FARTHEST:
         points = points[np.abs(points).max(axis=1) < _FARTHEST]
     return np.asarray(np.rint(points / UNIT).astype(np.int16))

@@ -39,7 +39,7 @@ class PoseGraph:
             object.__setattr__(self, "keys", np.arange(len(self.vertices)))
 
     def __getitem__(self, keys: ArrayLike) -> Array:
-        return np.asarray(self.vertices[self.rows(keys)])
+        return np.asarray(self.vertices.take(self.rows(keys), axis=0))
 
     def rows(self, keys: ArrayLike) -> Array:
         """The row of each of some vertices."""

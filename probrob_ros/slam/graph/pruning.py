@@ -136,5 +136,5 @@ def _is_replaced(old: Keyframe, later: Sequence[Keyframe], offsets: Array, spaci
     if not len(points := old.surface.points):
         return True
     views = zip(later, map(Pose.of, offsets), strict=True)
-    reached = np.any([witness(each.scan, at.inverse().transform(points)) for each, at in views], axis=(0, 1))
+    reached = np.any([witness(each.scan, points, seen_from=at.inverse()) for each, at in views], axis=(0, 1))
     return bool(reached.mean() >= _COVERED)

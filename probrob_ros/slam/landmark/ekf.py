@@ -126,7 +126,7 @@ class EkfSlamFilter(LandmarkMapper):
     def _update(self, pairs: _Comparison, matches: Array) -> None:
         if len(rows := (matches != UNMATCHED).nonzero()[0]):
             columns, before = matches[rows], self.belief
-            chosen = Linearized(*(part.take(columns, axis=0) for part in pairs.expected))
+            chosen = Linearized(*[part.take(columns, axis=0) for part in pairs.expected])
             innovations, noise = pairs.innovations[rows, columns], pairs.noise.take(columns, axis=0)
             slots, learnt = pairs.slots[columns], self._models.noise
             redundancy = learnt.redundancy(slots.tolist(), before.mean)
@@ -151,9 +151,9 @@ class EkfSlamFilter(LandmarkMapper):
     def _settle_unmatched(self, sightings: Sightings, z: Array, matches: Array, squared: Array) -> None:
         """A sighting that matched nothing is a new landmark, or else is refused."""
         unmatched = [row for row, column in enumerate(matches.tolist()) if column == UNMATCHED]
-        matched, added, refused = len(matches) - len(unmatched), 0, 0
+        taken, matched, added, refused = set(matches.tolist()), len(matches) - len(unmatched), 0, 0
         for row in unmatched:
-            nearest = np.delete(squared[row], matches[matches != UNMATCHED]).min(initial=np.inf)
+            nearest = min((each for k, each in enumerate(squared[row].tolist()) if k not in taken), default=np.inf)
             number = int(sightings.ids[row])
             slot = self.registry.slot_of.get(number)
             if slot is not None and (matched > 1 or self._pose_is_known or self._evidence[slot] < ESTABLISHED):
@@ -169,7 +169,7 @@ class EkfSlamFilter(LandmarkMapper):
 
     @property
     def _pose_is_known(self) -> bool:
-        return not self.belief.covariance.any()
+        return not np.count_nonzero(self.belief.covariance)
 
     def _add(self, number: int, z: Array, mount: Pose) -> bool:
         slot = self.registry.claim(number, self._models.parameters.max_landmarks)

@@ -26,6 +26,7 @@ class JointGaussian:
         self._mean, self._head = np.array(start.mean, dtype=float), len(start.mean)
         self._lower = np.array(start.covariance, dtype=float, order="F")
         self._take_marginals()
+        self._index_slots()
 
     @property
     def slots(self) -> int:
@@ -44,8 +45,8 @@ class JointGaussian:
 
     def blocks(self, slots: Array) -> tuple[Array, Array]:
         """The covariances (M, 2, 2) of some landmarks, and their cross-covariances (M, 2, 3) with the pose."""
-        first = self._head + 2 * slots[:, None, None]
-        return self._lower[first + _ROWS, first + _COLUMNS], self._lower[self._entries(slots), :3]
+        own, cross = self._blocks_of
+        return self._lower.T.take(own.take(slots, axis=0)), self._lower.T.take(cross.take(slots, axis=0))
 
     def columns(self, entries: Array) -> Array:
         """Whole columns of the covariance."""
@@ -92,6 +93,7 @@ class JointGaussian:
         size, old = self._head + 2 * slots, self._lower
         self._mean, self._lower = np.pad(self._mean, (0, size - len(old))), np.zeros((size, size), order="F")
         self._lower[: len(old), : len(old)] = old
+        self._index_slots()
 
     def add(self, slot: int, located: Initialized) -> None:
         """Fill a free slot from one sighting, with its full cross-covariance."""
@@ -132,4 +134,10 @@ class JointGaussian:
         self.pose = self.robot.pose
 
     def _entries(self, slots: Array) -> Array:
-        return np.asarray(self._head + 2 * slots[:, None] + _PAIR)
+        return np.asarray(self._entries_of.take(slots, axis=0))
+
+    def _index_slots(self) -> None:
+        """Note each slot's entries, and where in memory its `blocks` are."""
+        self._entries_of, size = np.arange(self._head, len(self._mean)).reshape(-1, 2), len(self._mean)
+        first, entries = self._entries_of[:, :1, None], self._entries_of[:, :, None]
+        self._blocks_of = (first + _COLUMNS) * size + first + _ROWS, np.arange(3) * size + entries

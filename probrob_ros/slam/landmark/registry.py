@@ -147,9 +147,9 @@ class LandmarkRegistry:
 
     def lately_seen(self) -> list[int]:
         """The births of the landmarks that were seen in the last few messages, from about here."""
-        recent = self.records.compress(self.records["seen"] >= self._messages - _RUNNING)
-        births: list[int] = recent["born"][recent["used"] & (abs(recent["viewpoint"] - self._place) < 1)].tolist()
-        return births
+        recent = self.records.take((self.records["seen"] >= self._messages - _RUNNING).nonzero()[0])
+        columns = zip(recent["born"].tolist(), recent["used"].tolist(), recent["viewpoint"].tolist(), strict=True)
+        return [born for born, used, viewpoint in columns if used and abs(viewpoint - self._place) < 1]
 
     def established(self, ids: list[int]) -> list[int]:
         """The slots of those of the ids that are established landmarks."""
@@ -158,7 +158,7 @@ class LandmarkRegistry:
 
     @property
     def confirmed(self) -> Array:
-        return np.flatnonzero(self.records["confirmed"])
+        return np.asarray(self.records["confirmed"].nonzero()[0])
 
     @property
     def listed(self) -> Array:
@@ -190,8 +190,9 @@ class LandmarkRegistry:
         if not self._new_view:
             return np.empty(0, int)
         slots = self.in_view(slice(len(positions)), positions, _SAME_VIEWPOINT).nonzero()[0]
-        own = self.records.take(slots)
-        return np.asarray(slots[own["used"] & (own["id"] == NO_ID) & (own["seen"] < self._messages)])
+        if len(slots := slots[self.records["seen"][slots] < self._messages]):
+            slots = slots[self.records["used"][slots] & (self.records["id"][slots] == NO_ID)]
+        return slots
 
     def never_confirmed(self) -> list[int]:
         """The slots of provisional landmarks without an id that have not been seen again in time."""
