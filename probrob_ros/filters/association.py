@@ -63,8 +63,12 @@ def _assign_rivals(scores: Array, allowed: Array) -> Array:
     """Where rows want the same column. A few ways are simply tried, since importing the solver takes half a second."""
     matches, rows = np.full(len(allowed), UNMATCHED), np.flatnonzero(allowed.any(axis=1))
     is_rival = (allowed[rows] & (allowed.sum(axis=0) > 1)).any(axis=1)
-    matches[rows], rows = scores[rows].argmax(axis=1), rows[is_rival]
-    options = [[(scores[row, k], k) for k in np.flatnonzero(allowed[row])] + [(_FORBIDDEN, UNMATCHED)] for row in rows]
+    matches[rows] = scores[rows].argmax(axis=1)
+    rows = rows[is_rival]
+    options = [
+        [*((float(scores[row, k]), int(k)) for k in np.flatnonzero(allowed[row])), (_FORBIDDEN, UNMATCHED)]
+        for row in rows.tolist()
+    ]
     if math.prod(map(len, options)) <= _MOST_TRIED:
         ways = (way for way in itertools.product(*options) if _is_one_to_one([column for _, column in way]))
         matches[rows] = [column for _, column in max(ways, key=lambda way: sum(score for score, _ in way))]

@@ -27,6 +27,7 @@ from probrob_ros.kernels.numpy_matching import fit_normals as fit_normals
 from probrob_ros.kernels.numpy_matching import fit_to_lines as fit_to_lines
 from probrob_ros.kernels.numpy_matching import line_residuals as line_residuals
 from probrob_ros.kernels.numpy_matching import match_to_lines as match_to_lines
+from probrob_ros.kernels.numpy_matching import nearest_points as nearest_points
 from probrob_ros.kernels.numpy_matching import place_pieces as place_pieces
 from probrob_ros.kernels.numpy_matching import thin_points as thin_points
 from probrob_ros.kernels.numpy_matching import witness_points as witness_points

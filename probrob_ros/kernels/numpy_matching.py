@@ -107,6 +107,15 @@ def line_residuals(points: Array, pose: Pose, surface: tuple[Array, Array], reac
     return len(kept)
 
 
+def nearest_points(points: Array, targets: Array, out: Array) -> None:
+    """For each point (N, 2), the int32 row of the nearest of some targets (M, 2); -1 if there is none."""
+    from scipy.spatial import cKDTree
+
+    out[:], finite = -1, np.isfinite(points).all(axis=1)
+    if len(targets):
+        out[finite] = cKDTree(targets).query(points[finite])[1]
+
+
 def thin_points(points: Array, spacing: float, out: Array) -> int:
     """Average each run of points (N, 2) within one square cell, into the first rows of `out`. Returns how many."""
     cells = np.floor(points / spacing)

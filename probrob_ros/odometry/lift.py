@@ -83,4 +83,4 @@ class Lift:
         """Metres in each sector, NaN if unseen. Each takes its shortest beam, so one without a return is no gap."""
         view = by_sector(scan, len(self._rays), scan.odom.yaw, beyond)[0]
         around = np.concatenate([view[-1:], view, view[:1]])
-        return np.where(np.isnan(view), view, np.fmin(view, np.fmax(around[:-2], around[2:])))
+        return np.asarray(np.where(np.isnan(view), view, np.fmin(view, np.fmax(around[:-2], around[2:]))))

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from probrob_ros.core.arrays import Array, carry, evenly
+from probrob_ros import kernels
+from probrob_ros.core.arrays import Array, carry, evenly, floats
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.measurements import NO_ID, Measurement, Ranges, Scan, Sightings
 from probrob_ros.core.se2 import Pose, compose
@@ -183,8 +184,6 @@ def _test_sightings(
 
     Of beacons and other landmarks together, the kind with more messages is tested.
     """
-    from scipy.spatial import cKDTree
-
     beacons = 2 * sum(isinstance(seen.measurement, Ranges) for seen in sample) > len(sample)
     sample = [seen for seen in sample if isinstance(seen.measurement, Ranges) == beacons]
     messages = [seen.measurement for seen in sample]
@@ -193,9 +192,10 @@ def _test_sightings(
     owners = np.repeat(np.arange(len(sample)), [len(message.ids) for message in messages])
     ids, readings = np.concatenate([m.ids for m in messages]), model.measured(np.vstack([m.readings for m in messages]))
     poses = compose([seen.pose for seen in sample], [message.mount for message in messages])[owners]
-    slots = cKDTree(landmarks.positions).query(model.initialize(poses, readings, Pose()).position)[1]
+    spots, nearest = floats(model.initialize(poses, readings, Pose()).position), np.empty(len(ids), np.int32)
+    kernels.active.nearest_points(spots, floats(landmarks.positions), nearest)
     slot_of = {number: slot for slot, number in enumerate(landmarks.ids.tolist())}
-    slots = np.where(ids == NO_ID, slots, [slot_of.get(number, -1) for number in ids.tolist()])
+    slots = np.where(ids == NO_ID, nearest, [slot_of.get(number, -1) for number in ids.tolist()])
     expected = model.observe(poses, landmarks.positions[slots], Pose())
     doubt = np.array([seen.covariance for seen in sample])[owners] + _DRIFT
     spread = model.noise(readings) + carry(expected.by_pose, doubt)
@@ -205,10 +205,10 @@ def _test_sightings(
 
 def _places(points: Array) -> tuple[Place, ...]:
     """The points (N, 2) gathered around the densest spots."""
-    from scipy.spatial import cKDTree
-
     places = []
     while len(points) >= _PLACE_SIZE:
+        from scipy.spatial import cKDTree
+
         counts = cKDTree(points).query_ball_point(points, PLACE_RADIUS, return_length=True)
         if counts.max() < _PLACE_SIZE:
             break

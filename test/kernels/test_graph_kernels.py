@@ -69,6 +69,15 @@ def test_line_residuals(count, rng):
     assert native.line_residuals(WILD, STEP, surface, 0.3, np.empty(len(WILD))) == 0
 
 
+def test_nearest_points(count, rng):
+    points, (ours, theirs) = np.vstack([rng.normal(0, 9, (200, 2)), WILD[:3]]), np.zeros((2, 203), np.int32)
+    targets = wall(count, rng)[0]
+    for module, out in zip(MODULES, (ours, theirs), strict=True):
+        module.nearest_points(points, targets, out)
+    assert np.array_equal(ours, theirs)
+    assert (ours >= 0).sum() == 200 * bool(count)
+
+
 @pytest.mark.parametrize("turn", [0, 1.5, 3])
 def test_witness_points(turn, rng):
     ends, points = Pose(yaw=turn).transform(wall(200, rng)[0]), rng.uniform(-4, 4, (500, 2))

@@ -229,6 +229,7 @@ long chain_covariances(const Pose *vertices, size_t size, const int32_t *ends, c
                        int32_t vertex, double lever, double *totals, double *lengths);
 void sector_ranges(const double *directions, const double *ranges, size_t count, double turn, int sectors, double *out);
 void sighting_noise(const double *ranges, size_t count, const double *of_range, const double *of_bearing, double *out);
+long nearest_points(const double *points, size_t count, const double *targets, size_t size, int32_t *out);
 long heaviest_cluster(const Pose *poses, const double *weights, const int32_t *labels, size_t count, double *out);
 
 #endif

@@ -74,6 +74,23 @@ KERNEL(line_residuals)
     return finish(&call, result);
 }
 
+KERNEL(nearest_points)
+{
+    Call call = {0};
+    PyObject *points_in, *targets_in, *out_in;
+    long result = 0;
+    if (!PyArg_ParseTuple(args, "OOO", &points_in, &targets_in, &out_in))
+        return NULL;
+    const double *targets = take(&call, targets_in, "targets", 'd', READ, 2, ANY, 2, 0);
+    const Py_ssize_t size = call.shape[0];
+    require(&call, size <= MOST_PIECES, "targets");
+    const double *points = take(&call, points_in, "points", 'd', READ, 2, ANY, 2, 0);
+    const Py_ssize_t count = call.shape[0];
+    int32_t *out = take(&call, out_in, "out", 'i', WRITE, 1, count, 0, 0);
+    RUN(result = nearest_points(points, count, targets, size, out))
+    return finish(&call, result);
+}
+
 KERNEL(witness_points)
 {
     Call call = {0};
@@ -118,5 +135,5 @@ KERNEL(chain_covariances)
 
 PyMethodDef graph_methods[] = {
     METHOD(thin_points),    METHOD(place_pieces),      METHOD(match_to_lines), METHOD(line_residuals),
-    METHOD(witness_points), METHOD(chain_covariances), {NULL, NULL, 0, NULL},
+    METHOD(witness_points), METHOD(chain_covariances), METHOD(nearest_points), {NULL, NULL, 0, NULL},
 };

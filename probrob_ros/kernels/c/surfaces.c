@@ -134,3 +134,14 @@ long line_residuals(const double *points, size_t count, Pose pose, const Surface
     free_buckets(&buckets);
     return kept;
 }
+
+long nearest_points(const double *points, size_t count, const double *targets, size_t size, int32_t *out)
+{
+    Buckets buckets;
+    const int ready = fill_buckets(&buckets, targets, size);
+    double square;
+    for (size_t i = 0; ready && i < count; i++)
+        find_nearest(&buckets, points[2 * i], points[2 * i + 1], INFINITY, 1, out + i, &square);
+    free_buckets(&buckets);
+    return ready ? 0 : -1;
+}
