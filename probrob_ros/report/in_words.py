@@ -103,7 +103,7 @@ def _of_map(run: Run) -> Iterator[_Trouble]:
         remedies = {"": _REMAP, RAW_ODOMETRY: "Odometry drifts. Use “probrob slam”, or give true poses with --poses."}
         advice = remedies.get(run.given_poses, "Check that the poses are the base's, and have the recording's stamps.")
         yield _Trouble(Grade.BAD, "The map is broken", "", advice)
-    elif run.verdict and run.verdict.word != "sound":
+    elif run.verdict.word != "sound" if run.verdict else run.given_poses == RAW_ODOMETRY:
         yield _Trouble(Grade.DOUBTFUL, "The map could not be tested", "")
     if run.graph and run.graph.apart:
         text = f"The map lacks {_counted(len(run.graph.apart), 'part')} that the robot mapped while it was lost."

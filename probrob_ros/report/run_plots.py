@@ -8,6 +8,7 @@ from probrob_ros.report.layers import (
     BLACK,
     BLUE,
     GREEN,
+    GREY,
     PURPLE,
     RED,
     STATUS_COLOURS,
@@ -40,7 +41,7 @@ def path_layers(run: Run, scene: Scene) -> list[Layer]:
     layers += [Layer(track[chosen], STATUS_COLOURS[status], status.value, "dots") for status, chosen in rows.items()]
     some = np.flatnonzero(tracking)[evenly(int(tracking.sum()), _ELLIPSES)]
     if (covariances := run.poses.covariances[some]).any():
-        layers.append(Layer(outlines(track[some], half_axes(covariances)), BLACK, "some 95% ellipses"))
+        layers.append(Layer(outlines(track[some], half_axes(covariances)), GREY, "some 95% ellipses"))
     if landmarks:
         layers.append(Layer(landmarks.positions, PURPLE, "landmarks", "spots"))
         layers.append(Layer(outlines(landmarks.positions, half_axes(landmarks.covariances)), PURPLE))

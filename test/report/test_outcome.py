@@ -152,6 +152,10 @@ def test_a_map_along_raw_odometry_says_so_and_gets_its_verdict(probrob, data, tm
     assert "track" not in text_of(tmp_path / "report.html", ".*Parameters")
 
 
+def test_a_map_along_raw_odometry_that_nothing_tested_is_in_doubt(verdict):
+    assert verdict(run_of("ttt", given_poses="raw odometry")).startswith("! The map could not be tested")
+
+
 def test_a_map_along_true_poses_is_sound(probrob, simulated, tmp_path):
     assert probrob("map", simulated / "recording", "--poses", simulated / "reference.tum", "--out", tmp_path)[0] == 0
     assert re.match("✓ The map is sound .* are taken from reference.tum", verdict_of(tmp_path / "report.html"))
