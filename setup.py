@@ -11,7 +11,7 @@ from setuptools.command.build_ext import build_ext
 
 PACKAGE = "probrob_ros"
 CATALOG = runpy.run_path(str(Path(__file__).resolve().parent / PACKAGE / "catalog" / "table.py"))
-FOR_NODES = ["numpy>=1.21", "scipy>=1.8", "PyYAML", "Pillow", "beautifulsoup4>=4.10"]
+FOR_NODES = ["numpy>=1.21", "scipy>=1.8", "PyYAML", "Pillow", "beautifulsoup4>=4.10", "geographiclib>=1.52"]
 FOR_RECORDINGS = ["rosbags>=0.11", "matplotlib", "rich"]
 FOR_TRAINING = ["torch>=2.5", "gymnasium>=1.1", "stable-baselines3>=2.7", "onnx", "onnxruntime"]
 FOR_CAMERAS = ["opencv-contrib-python-headless>=4.5"]  # before 4.7, only the contrib wheels have ArUco

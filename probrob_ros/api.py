@@ -5,7 +5,8 @@ from probrob_ros.catalog.lookup import add_estimator
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.gaussian import PoseGaussian
-from probrob_ros.core.measurements import Fingerprint, Measurement, Scan, Sightings, Tick, make_sightings
+from probrob_ros.core.geodesy import Datum
+from probrob_ros.core.measurements import Fingerprint, Fix, Measurement, Scan, Sightings, Tick, make_sightings
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.filters.histogram import HistogramFilter
@@ -23,6 +24,7 @@ from probrob_ros.ingest.sensors.interface import Reading, SensorInput
 from probrob_ros.ingest.sensors.scans import make_scan
 from probrob_ros.ingest.sensors.table import add_sensor
 from probrob_ros.localization.amcl import Amcl, AmclParameters
+from probrob_ros.localization.by_fixes import FixLocalizer
 from probrob_ros.localization.grid import GridLocalizer, GridParameters
 from probrob_ros.localization.landmark.ekf import EkfLocalizer, EkfLocalizerParameters
 from probrob_ros.localization.mcl import MclParameters, MonteCarloFilter
@@ -44,6 +46,7 @@ from probrob_ros.models.laser.likelihood_field import LikelihoodField
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.kinematics import midpoint_motion, tricycle_motion, velocity_motion
 from probrob_ros.models.motion.odometry import OdometryModel, OdometryParameters
+from probrob_ros.models.receiver import FixParameters
 from probrob_ros.offline.library import Replay, run
 from probrob_ros.perception.features.lines import extract_lines
 from probrob_ros.perception.matching.icp import match_points
@@ -61,6 +64,7 @@ __all__ = [
     "Amcl",
     "AmclParameters",
     "BeamModel",
+    "Datum",
     "DistanceField",
     "EkfLocalizer",
     "EkfLocalizerParameters",
@@ -72,6 +76,9 @@ __all__ = [
     "FastSlam",
     "FastSlamParameters",
     "Fingerprint",
+    "Fix",
+    "FixLocalizer",
+    "FixParameters",
     "Floor",
     "GraphSlam",
     "GraphSlamParameters",

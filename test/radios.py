@@ -11,7 +11,7 @@ _MAPS = {}
 
 
 def heard_at(world, pose, seconds, rng, odom=None, **values):
-    scene = Scene(ns(seconds), pose, Pose(), world, None, None, None)
+    scene = Scene(ns(seconds), pose, Pose(), world, None, None, None, {})
     entries = RADIO.sense(scene, SignalParameters(**values), rng)["/signals"].status[0].values
     return Fingerprint(ns(seconds), odom or pose, {entry.key: float(entry.value) for entry in entries})
 

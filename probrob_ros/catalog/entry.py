@@ -11,6 +11,7 @@ from probrob_ros.core.jobs import Runner, run_inline
 from probrob_ros.core.parameters import Parameters
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
+from probrob_ros.ingest.sensors.table import TICKS
 from probrob_ros.maps.floor import Floor
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
@@ -79,7 +80,14 @@ class EstimatorEntry:
         """Whether it needs or can use this kind of map."""
         return kind in self.needs + self.can_use
 
+    @property
+    def goes_by_fixes(self) -> bool:
+        """Whether satellite fixes can stand in for the landmarks that it needs."""
+        return "fix" in self.inputs and "landmarks" in self.needs
+
     def inputs_given(self, landmarks: LandmarkMap | None) -> tuple[str, ...]:
+        if self.goes_by_fixes and not landmarks:
+            return "fix", TICKS
         return tuple(dict.fromkeys([*self.inputs, *self.with_landmarks * bool(landmarks)]))
 
     def inputs_for(self, setup: Setup) -> tuple[str, ...]:

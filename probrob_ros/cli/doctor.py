@@ -24,6 +24,7 @@ from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.localization.amcl import Amcl, AmclParameters
 from probrob_ros.localization.start import StartParameters, start_at
 from probrob_ros.tuning.doctor import check_clock, check_publishers, check_streams, check_unread
+from probrob_ros.tuning.fix_check import FixCheck
 from probrob_ros.tuning.floor_check import check_floors
 from probrob_ros.tuning.radio_check import check_radio_map, check_signals, fingerprints_in
 
@@ -94,7 +95,8 @@ def _check_recording(options: argparse.Namespace) -> Iterator[Finding]:
     ingest = Ingest(parameters, tally)
     with closing(open_recording(options.recording, tally)) as recording:
         inputs, of_camera = diagnose_camera(recording, parameters, values)
-        yield from check_streams(recording, ingest, localizer, inputs)
+        fixes = FixCheck(amcl.fixes, localizer.grid if localizer else None, tally)
+        yield from check_streams(recording, ingest, localizer, inputs, fixes)
         yield from of_camera
         if heard := fingerprints_in(recording, parameters):
             yield from check_signals(heard)

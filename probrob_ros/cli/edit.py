@@ -30,6 +30,7 @@ def run(options: argparse.Namespace) -> None:
     old = load_map(file, keep_grey_unknown=True)
     landmarks = load_landmarks(landmark_file) if landmark_file else None
     new, old_frame = _edited(old, options)
+    new = replace(new, datum=old.datum and old.datum.moved_to(old_frame.inverse()))
     old_masks = load_masks(file)
     masks = {kind: _moved(mask, old_frame) for kind, mask in _drawn(old_masks, old, options).items()}
     outcome = f"The map is {new.size[0]:.2f} × {new.size[1]:.2f} m in cells of {new.resolution:g} m. "
@@ -80,7 +81,7 @@ def _drawn(
     masks: dict[str, OccupancyGrid], grid: OccupancyGrid, options: argparse.Namespace
 ) -> dict[str, OccupancyGrid]:
     """The masks with the zones that are asked for, in the old frame. A new mask has the cells of the map."""
-    masks, blank = dict(masks), replace(grid, cells=np.zeros_like(grid.cells))
+    masks, blank = dict(masks), replace(grid, cells=np.zeros_like(grid.cells), datum=None)
     zones = [(kind, rectangle, FREE) for rectangle in options.allow for kind in masks]
     zones += [(KEEP_OUT, rectangle, OCCUPIED) for rectangle in options.keep_out]
     zones += [(SPEED, zone[:4], OCCUPIED - round(zone[4])) for zone in options.slow]

@@ -10,12 +10,15 @@ from probrob_ros.catalog.table import localizer_for, methods
 from probrob_ros.cli.offline import new_run, results, show_radio_map, stream
 from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError
+from probrob_ros.core.parameters import Parameters
 from probrob_ros.core.seed import Seed
+from probrob_ros.formats.bags.replay import sensors_in
 from probrob_ros.formats.maps.floors import FloorFiles, load_floors, refuse_one_landmark_file
 from probrob_ros.formats.maps.landmark_file import LandmarkFile, load_landmarks
 from probrob_ros.formats.maps.map_file import MapFileParameters, load_map
 from probrob_ros.formats.maps.radio_file import RadioFile, radio_maps_for
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
+from probrob_ros.ingest.sensors.fixes import UNWANTED
 from probrob_ros.localization.start import Localizer, StartParameters, start_at
 from probrob_ros.offline.follow import follow
 from probrob_ros.report.run import Run
@@ -59,7 +62,9 @@ def run(options: argparse.Namespace) -> None:
 
     with results(outcome, options) as scratch:
         inputs = entry.inputs_for(setup)
-        follow(stream(options.recording, ingest, inputs, values, sighted=entry.needs_sightings), begin, outcome)
+        sighted = entry.needs_sightings and "landmarks" in inputs
+        ingest.kept[UNWANTED] = not _takes_fixes(setup, entry, parameters)
+        follow(stream(options.recording, ingest, inputs, values, sighted=sighted), begin, outcome)
         if outcome.tally.used["signals"]:
             for maps_of_floor in setup.floors or (setup,):
                 show_radio_map(outcome, maps_of_floor.radio, maps_of_floor.grid, getattr(maps_of_floor, "name", ""))
@@ -96,6 +101,18 @@ def _setup(
     if entry.takes("radio"):
         setup = setup._replace(radio=radio_maps_for(maps, radio_files)[0])
     for kind in entry.needs:
-        if getattr(setup, kind) is None:
-            raise InputError(f"--method {options.method} needs {_FLAGS[kind]}")
+        if getattr(setup, kind) is None and not (entry.goes_by_fixes and _has_fixes(options, values)):
+            raise InputError(
+                f"--method {options.method} needs {_FLAGS[kind]}" + ", or record fixes" * entry.goes_by_fixes
+            )
     return setup
+
+
+def _has_fixes(options: argparse.Namespace, values: Values) -> bool:
+    return "fix" in sensors_in(options.recording, values.take(IngestParameters()))
+
+
+def _takes_fixes(setup: Setup, entry: EstimatorEntry, parameters: Parameters) -> bool:
+    """They are of no use in a map that has no datum."""
+    maps = [setup.grid if entry.takes("grid") else setup.landmarks, *(each.grid for each in setup.floors)]
+    return bool(parameters.values().get("datum")) or any(each is None or each.datum for each in maps)

@@ -18,13 +18,16 @@ from probrob_ros.cli.output import output_folder, say_where
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.geodesy import Datum
 from probrob_ros.core.se2 import Pose, as_pose
 from probrob_ros.core.tally import Tally
+from probrob_ros.formats.geojson import GEOJSON_FILE, write_geojson
 from probrob_ros.formats.graphs.graph_state import load_state
 from probrob_ros.formats.mapped import write_mapped
 from probrob_ros.formats.maps.saved_maps import STATE_FILE
 from probrob_ros.formats.tum import read_tum, write_tum
 from probrob_ros.models.inverse.ray import MappingParameters
+from probrob_ros.slam.graph.fixes import in_frame_of
 from probrob_ros.slam.graph.graph_map import GraphMap, with_distinct_keys
 from probrob_ros.slam.graph.joining import GraphPlacement, join_finished, place
 from probrob_ros.slam.interface import Mapped
@@ -50,7 +53,9 @@ def run(options: argparse.Namespace) -> None:
         mapped = Mapped(state.grid(mapping, Tally()), state.landmarks() or None, None, state)
         verdict, track = Audit().verdict(mapped), np.vstack(tracks)
         write_mapped(scratch, mapped)
-        write_tum(scratch / "trajectory.tum", track[track[:, 0].argsort(kind="stable")])
+        write_tum(scratch / "trajectory.tum", track := track[track[:, 0].argsort(kind="stable")])
+        if datum := state.datum:
+            write_geojson(scratch / GEOJSON_FILE, track, datum)
         for number, own in enumerate(tracks, 1):
             write_tum(scratch / f"trajectory_{number}.tum", own)
         maps = [_figures(sources[index], placements[index], state) for index in range(1, len(files))]
@@ -111,6 +116,8 @@ def _track(folder: Path) -> Array:
 def _sources(names: Sequence[str], files: Sequence[Path], hints: dict[Path, Pose]) -> list[Source[GraphMap]]:
     """Each map with its drive; and after them the parts that they hold apart, which are joined too if they can be."""
     states = [load_state(file).with_track(_track(file.parent)) for file in files]
+    datum = states[0].datum
+    states = [_in_frame_of(state, datum) for state in states]
     named = [(name, state, hints.get(file)) for name, state, file in zip(names, states, files, strict=True)]
     named += [(name, part, None) for name, state, _ in named for part in state.apart]
     maps = with_distinct_keys([state for _, state, _ in named])
@@ -118,6 +125,11 @@ def _sources(names: Sequence[str], files: Sequence[Path], hints: dict[Path, Pose
         Source(name, each, Pose.of(each.graph.vertices[0]), hint and PoseGaussian(hint, _HINT), index >= len(files))
         for index, ((name, _, hint), each) in enumerate(zip(named, maps, strict=True))
     ]
+
+
+def _in_frame_of(state: GraphMap, datum: Datum | None) -> GraphMap:
+    apart = tuple(_in_frame_of(part, datum) for part in state.apart)
+    return replace(state, graph=in_frame_of(state.graph, datum), apart=apart)
 
 
 def _track_in(merged: GraphMap, part: GraphMap) -> Array:

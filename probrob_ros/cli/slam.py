@@ -59,12 +59,12 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _best_method(options: argparse.Namespace) -> str:
-    """Graph SLAM maps walls and beacons. EKF-SLAM takes other landmarks, and goes on with a map of them."""
+    """Graph SLAM takes walls, beacons and fixes. EKF-SLAM takes other landmarks, and goes on with a map of them."""
     values = Values(options, "graph_slam", forgiving=True, quiet=True)
     if holds_only_landmarks(str(values.given.get("continue_from", ""))):
         return "ekf"
     with suppress(InputError):  # a camera alone; or a fault, which the run reports
         present = sensors_in(options.recording, values.take(IngestParameters()))
-        if "scan" in present or ("ranges" in present and "landmarks" not in present):
+        if "scan" in present or (present & {"ranges", "fix"} and "landmarks" not in present):
             return "graph"
     return "ekf"

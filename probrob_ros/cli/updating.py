@@ -1,6 +1,7 @@
 """What `update_map` adds to `probrob localize`."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from probrob_ros.core.errors import InputError
@@ -22,6 +23,7 @@ def refuse_to_replace(given: Path, out: Path) -> None:
 def write_update(run: Run, updated: OccupancyGrid, given: Path, folder: Path) -> None:
     """Write the updated map so that it loads as the given one does, and put it and its changes into the run."""
     assert run.grid
+    updated = replace(updated, datum=run.grid.datum)
     run.grid, run.change = updated, MapChange.between(run.grid, updated)
     save_map(updated, folder / "map.yaml", keep_shades=True, grey_is_free=grey_loads_as_free(given))
     masks = load_masks(given)

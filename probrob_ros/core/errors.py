@@ -9,7 +9,9 @@ from types import ModuleType
 from typing import Any
 
 _SYSTEM_PREFIX, _VENV = "/usr", "~/probrob_venv"
-_IN_APT = {"bs4": "python3-bs4", "cv2": "python3-opencv", "matplotlib": "python3-matplotlib", "rich": "python3-rich"}
+_IN_APT = {"cv2": "python3-opencv"} | {
+    name: f"python3-{name}" for name in ("bs4", "geographiclib", "matplotlib", "rich")
+}
 _ON_PYPI = {"bs4": "beautifulsoup4", "cv2": "opencv-contrib-python-headless>=4.5"}
 
 

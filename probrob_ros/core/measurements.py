@@ -178,6 +178,25 @@ class Sonar(Measurement):
     sensor: str = ""
 
 
+@dataclass
+class Fix(Measurement):
+    """Where a satellite receiver says that its antenna is.
+
+    Attributes:
+        latitude: In degrees north, on WGS 84.
+        longitude: In degrees east.
+        altitude: In metres above the ellipsoid.
+        deviation: The stated one, in metres both east and north.
+        antenna: Its x and y in the base frame.
+    """
+
+    latitude: float
+    longitude: float
+    altitude: float
+    deviation: float
+    antenna: tuple[float, float] = (0.0, 0.0)
+
+
 def make_sightings(
     time: float, odom: PoseLike, readings: ArrayLike, ids: ArrayLike | None = None, mount: PoseLike = Pose()
 ) -> Sightings:

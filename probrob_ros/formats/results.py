@@ -12,12 +12,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from probrob_ros.formats.files import is_signed, sync, writing_to
+from probrob_ros.formats.geojson import GEOJSON_FILE
 from probrob_ros.formats.renaming import rename_together
 
 log = logging.getLogger(__name__)
 
 SUMMARY, REPORT, PATH_FILE = "summary.json", "report.html", "trajectory.tum"
-RUN_FILES = (PATH_FILE, "poses.csv", SUMMARY, REPORT)
+RUN_FILES = (PATH_FILE, GEOJSON_FILE, "poses.csv", SUMMARY, REPORT)
 _GRIDS = tuple(f"{stem}.{suffix}" for stem in ("map", "map_keepout", "map_speed") for suffix in ("yaml", "pgm"))
 MAP_FILES = (*_GRIDS, "landmarks.csv", "graph.g2o", "graph_state.npz", "radio_map.npz")
 APART = "apart_[0-9]*.*"  # the maps and paths of parts that SLAM could not join

@@ -149,6 +149,30 @@ class DiagnosticArray(NamedTuple):
     status: Sequence[_DiagnosticStatus]
 
 
+class _NavSatStatus(NamedTuple):
+    status: int
+    service: int = 1
+
+
+class NavSatFix(NamedTuple):
+    """sensor_msgs/NavSatFix."""
+
+    header: Header
+    status: _NavSatStatus
+    latitude: float
+    longitude: float
+    altitude: float
+    position_covariance: list[float]
+    position_covariance_type: int = 3
+
+
+def nav_sat_fix(stamp: int, frame: str, place: Sequence[float], covariance: Array, status: int = 0) -> NavSatFix:
+    """From latitude, longitude and altitude, and the covariance (2, 2) east and north. The altitude is called vague."""
+    (xx, xy, _, yy), (latitude, longitude, altitude) = covariance.ravel().tolist(), place
+    entries = [xx, xy, 0.0, xy, yy, 0.0, 0.0, 0.0, 100.0**2]
+    return NavSatFix(header(stamp, frame), _NavSatStatus(status), latitude, longitude, altitude, entries)
+
+
 def header(stamp: int, frame: str) -> Header:
     """A header from nanoseconds."""
     return Header(_Time(*divmod(stamp, NANOSECONDS)), frame)

@@ -11,13 +11,15 @@ from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Estimate
 from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.geodesy import Datum
 from probrob_ros.core.jobs import Runner, run_inline
 from probrob_ros.core.measurements import Measurement, Scan
 from probrob_ros.core.parameters import Parameters
 from probrob_ros.core.se2 import PoseLike
 from probrob_ros.core.tally import Tally
+from probrob_ros.localization.fixes import FixEvidence, FixTracker
 from probrob_ros.localization.landmark.evidence import LandmarkEvidence
-from probrob_ros.localization.laser_localizer import LaserLocalizer, RecoveryParameters
+from probrob_ros.localization.laser_localizer import WIDEST, LaserLocalizer, RecoveryParameters
 from probrob_ros.localization.mcl import MclParameters, MonteCarloFilter
 from probrob_ros.localization.radio_cues import RadioCues
 from probrob_ros.localization.upkeep import Upkeep, UpkeepParameters
@@ -32,6 +34,7 @@ from probrob_ros.models.laser.interface import LaserModelLike
 from probrob_ros.models.motion.gate import MotionGate
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.radio.likelihood import RadioParameters
+from probrob_ros.models.receiver import FixParameters
 from probrob_ros.recovery.cue import CueSource
 
 
@@ -45,6 +48,7 @@ class AmclParameters(Parameters):
     landmarks: RangeBearingParameters = RangeBearingParameters()
     radio: RadioParameters = RadioParameters()
     upkeep: UpkeepParameters = UpkeepParameters()
+    fixes: FixParameters = FixParameters()
 
 
 class Amcl:
@@ -55,6 +59,7 @@ class Amcl:
 
     Attributes:
         upkeep: What keeps the map current, with `update_map`.
+        fixes: Follows the satellite fixes, if the map has a datum.
     """
 
     def __init__(
@@ -79,6 +84,7 @@ class Amcl:
             raise InputError("the map must be an OccupancyGrid, or a list of one Floor or more")
         self._floors = Floors([floor.name for floor in floors], self._use)
         self._grids, grid = {floor.name: floor.grid for floor in floors}, floors[0].grid
+        self.fixes = FixTracker(lambda: self._parameters.fixes, self._tally, grid.datum, mapped=True, widest=WIDEST)
         self._sources: dict[type, dict[str, CueSource]] = {}  # by the kind of measurement, and by floor
         for floor in floors:
             for source in self._sources_of(floor):
@@ -93,6 +99,7 @@ class Amcl:
 
     def update(self, measurement: Measurement) -> Estimate | None:
         """Take in a measurement; each scan yields an estimate."""
+        self.fixes.follow(measurement)
         return dispatch(measurement, {Scan: self._take_scan, Measurement: self._consult})
 
     def set_pose(
@@ -110,6 +117,7 @@ class Amcl:
             InputError: If the pose is off the map. The old belief stays.
         """
         self._localizer.set_pose(belief, odom, verify=verify, floor=floor)
+        self.fixes.pose_was_set()
         if self.upkeep:
             self.upkeep.distrust()
 
@@ -135,6 +143,7 @@ class Amcl:
 
     def odometry_jumped(self) -> None:
         self._localizer.odometry_jumped()
+        self.fixes.odometry_jumped()
 
     def configure(self, grid: OccupancyGrid, parameters: AmclParameters) -> None:
         """Change the map or the parameters, and everything derived from them, keeping the belief.
@@ -147,6 +156,7 @@ class Amcl:
                 self._floors.fields = {name: DistanceField(each, reach) for name, each in self._grids.items()}
             field = self._floors.fields[self.floor]
         elif grid is not self._given or parameters.upkeep != self._parameters.upkeep:
+            self.fixes.use_map(grid.datum)
             self._begin_upkeep(grid, parameters.upkeep)
             field = DistanceField(grid, reach)
         elif reach != field.reach:
@@ -161,6 +171,11 @@ class Amcl:
         return self._floors.active
 
     @property
+    def datum(self) -> Datum | None:
+        """Where the map frame lies on the Earth, if that is known."""
+        return self.fixes.datum
+
+    @property
     def grid(self) -> OccupancyGrid:
         """The map that was given or, with `update_map`, the current one."""
         return self.upkeep.grid() if self.upkeep else self._given
@@ -170,8 +185,8 @@ class Amcl:
         """Poses (N, 3) and weights (N,) at the last filter update."""
         return self._filter.particles.states, self._filter.particles.weights
 
-    def _take_scan(self, scan: Scan) -> Estimate:
-        scan, estimate, agrees = self._localizer.update(scan)
+    def _take_scan(self, raw: Scan) -> Estimate:
+        scan, estimate, agrees = self._localizer.update(raw)
         if self.upkeep and not self._localizer.judge.tracking:
             self.upkeep.distrust()
         elif self.upkeep and agrees and (field := self.upkeep.follow(scan, estimate, self._filter.field)):
@@ -180,7 +195,7 @@ class Amcl:
         for sources in self._sources.values():
             if source := sources.get(estimate.map):
                 figures |= source.figures
-        return estimate
+        return self.fixes.merged(estimate, raw)
 
     def _consult(self, measurement: Measurement) -> None:
         for kind, sources in self._sources.items():
@@ -190,10 +205,12 @@ class Amcl:
     def _use(self, field: DistanceField) -> None:
         """The robot is on another floor."""
         self._given = field.grid
+        self.fixes.use_map(field.grid.datum)
         self._filter.configure(field, self._parameters.filter)
 
     def _sources_of(self, floor: Floor) -> Iterator[CueSource]:
         """The sensors beside the lidar that this floor has a map for."""
+        yield FixEvidence(self.fixes)
         if floor.landmarks:
             yield LandmarkEvidence(
                 floor.landmarks, lambda: self._parameters.landmarks, self._landmark_model, self._tally

@@ -31,7 +31,7 @@ from probrob_ros.recovery.placement import Placement
 
 log = logging.getLogger(__name__)
 
-_WIDEST = 1.0  # metres, as a standard deviation; past this a doorway can no longer be found by the pose
+WIDEST = 1.0  # metres, as a standard deviation; past this a doorway can no longer be found by the pose
 _FITS = "the scans fit the map"
 
 
@@ -73,7 +73,7 @@ class LaserLocalizer:
         floors: Floors | None = None,
     ) -> None:
         self._filter, self._rng, self.floors, self._lift = pose_filter, rng, floors or Floors(), Lift()
-        self.odometer, self.tracker, self.judge = Odometer(tally), ScanTracker(pose_filter), Judge(widest=_WIDEST)
+        self.odometer, self.tracker, self.judge = Odometer(tally), ScanTracker(pose_filter), Judge(widest=WIDEST)
         self.gate, self.parameters = MotionGate(), RecoveryParameters()
         self._relocalizer, self._evidence = Relocalizer(runner), ScanEvidence()
         self._trusted: tuple[PoseGaussian, Pose | None] | None = (

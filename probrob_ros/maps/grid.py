@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from probrob_ros.core.arrays import Array, numbers, rows
 from probrob_ros.core.errors import InputError
+from probrob_ros.core.geodesy import Datum
 from probrob_ros.core.limits import FARTHEST, check_map_size
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 
@@ -25,11 +26,13 @@ class OccupancyGrid:
         cells: int8 (rows, columns): the chance of occupancy in percent, or -1 for unknown. Row 0 is at the origin.
         resolution: A cell's side in metres.
         origin: The pose of the outer corner of cell (0, 0).
+        datum: Where the map frame lies on the Earth, if that is known.
     """
 
     cells: Array
     resolution: float
     origin: Pose = field(default_factory=Pose)
+    datum: Datum | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.cells, np.ndarray) or self.cells.ndim != 2:

@@ -7,7 +7,7 @@ from typing import TypeVar
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import Estimator
-from probrob_ros.core.measurements import Measurement, is_sensed
+from probrob_ros.core.measurements import Fix, Measurement, is_sensed
 from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.pipeline import Event
 from probrob_ros.recovery.judge import overruled
@@ -34,7 +34,9 @@ def follow(items: Iterable[Measurement | Event], begin: Callable[[Measurement], 
                 poses = most if estimator is longest else 0
             if run.footage:
                 run.footage.see(item)
-            if (estimate := estimator.update(item)) and is_sensed(item):
+            if type(item) is Fix:
+                run.fixes.append(item)
+            if (estimate := estimator.update(item)) and (is_sensed(item) or run.fixes):  # and so between fixes too
                 if run.tally.fault:
                     status, reason = overruled(estimate.status, estimate.reason, run.tally.fault)
                     estimate = replace(estimate, status=status, reason=reason)
@@ -46,6 +48,7 @@ def follow(items: Iterable[Measurement | Event], begin: Callable[[Measurement], 
                     longest, most = estimator, poses
     if longest is None:
         raise unusable("measurement that this method needs", run.tally)
+    run.datum = getattr(longest, "datum", None)
     if most < len(run.poses):
         part = f"{most:,} of {len(run.poses):,} poses"
         run.tally.warn_once("parts", f"Each part between jumps stands alone; any map made is the longest's ({part})")

@@ -42,6 +42,7 @@ def follow_slam(
     method, audited = begun[0]
     mapped = method.finish(mapping)
     run.grid, run.landmarks, run.graph = mapped.grid, mapped.landmarks, mapped.graph
+    run.datum = mapped.graph.datum if mapped.graph else None
     judge_map(run, audited.audit, mapped)
     if run.poses.stays:
         audited.check_floors(mapped, RangeBearingParameters().taking(run.parameters))

@@ -16,7 +16,10 @@ from numpy.typing import ArrayLike
 from probrob_ros import __version__, kernels
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.estimate import Estimate, Status
+from probrob_ros.core.geodesy import Datum
+from probrob_ros.core.measurements import Fix
 from probrob_ros.core.tally import Tally
+from probrob_ros.formats.geojson import GEOJSON_FILE, write_geojson
 from probrob_ros.formats.pose_log import PoseLog
 from probrob_ros.formats.tum import write_tum
 from probrob_ros.maps.floor import Floor
@@ -59,6 +62,8 @@ class Run:
         preface: What a reader must know first, such as that a kidnapping was planned.
         map_names: The files of the maps that the robot was given.
         given_poses: What the poses are, if nothing estimated them: RAW_ODOMETRY, or the words for a file.
+        fixes: The satellite fixes that the estimator was given.
+        datum: Where the map frame lies on the Earth, if that is known.
         sections: Each adds its part to the report, below the plot of the path.
         floors: The maps of all floors, if there are several. `grid` is then the first one's.
     """
@@ -83,6 +88,8 @@ class Run:
     preface: str = ""
     map_names: list[str] = field(default_factory=list)
     given_poses: str = ""
+    fixes: list[Fix] = field(default_factory=list)
+    datum: Datum | None = None
     sections: list[Callable[[Page], None]] = field(default_factory=list)
     floors: tuple[Floor, ...] = ()
 
@@ -193,6 +200,7 @@ class Run:
             **({"verdict": self.verdict.summary()} if self.verdict else {}),
             **({"map_update": self.change.summary()} if self.change else {}),
             **({"exploration": self.exploration.summary()} if self.exploration else {}),
+            **({"datum": self.datum.as_list()} if self.datum else {}),
             "error": asked.figures(self.covariances) if asked else {},
             **({"other_frame": self.comparison.other_frame()} if self.comparison and unaligned else {}),
             "tracking": self.outcome(asked).summary(),
@@ -207,4 +215,6 @@ class Run:
         """Write everything but the report."""
         self.poses.write_csv(folder / "poses.csv")
         write_tum(folder / "trajectory.tum", self.track)
+        if self.datum:
+            write_geojson(folder / GEOJSON_FILE, self.track, self.datum)
         (folder / "summary.json").write_text(json.dumps(self.summary(), indent=2) + "\n", encoding="utf-8")

@@ -26,6 +26,7 @@ class Scene(NamedTuple):
         walls: As built, for casting rays.
         people: Their positions (N, 2).
         sensors: The reach and noise of the robot's own lidar and landmark sensor.
+        kept: Whatever a device needs from one measurement to the next.
     """
 
     stamp: int
@@ -35,6 +36,7 @@ class Scene(NamedTuple):
     walls: DistanceField
     people: Array
     sensors: SensorParameters
+    kept: dict[str, Any]
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The optional sensors of the simulated robot, by their names in `extra_sensors`."""
 
 from probrob_ros.core.errors import InputError
-from probrob_ros.sim import beacons, camera, imu, radio, range_sensors, sonars
+from probrob_ros.sim import beacons, camera, imu, radio, range_sensors, receiver, sonars
 from probrob_ros.sim.device import Device
 
 DEVICES = {
@@ -13,6 +13,7 @@ DEVICES = {
     "beacons": beacons.BEACONS,
     "sonars": sonars.RING,
     "radio": radio.RADIO,
+    "gps": receiver.RECEIVER,
 }
 
 

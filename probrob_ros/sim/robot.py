@@ -39,7 +39,9 @@ _KIDNAP_DISTANCE = 5.0
 class SimulationParameters(Parameters):
     """The world and the robot."""
 
-    world: str = parameter("office", "`office`, `room`, `corridor`, `aisles`, or a map's YAML file.", live=False)
+    world: str = parameter(
+        "office", "`office`, `room`, `corridor`, `aisles`, `yard`, or a map's YAML file.", live=False
+    )
     start_pose: tuple[float, ...] = parameter((), "x, y and yaw; if empty, the world's.", lengths=(0, 3), live=False)
     tour_speed: float = parameter(
         0.4, "Metres a second on the tour; at 0 the robot waits for `cmd_vel`.", at_least=0, at_most=2
@@ -88,6 +90,7 @@ class Simulator:
         self.pose = Pose.of(parameters.start_pose) if parameters.start_pose else self.world.start
         self.world.grid.check_contains(self.pose)
         self.odom, self._ticks = Pose(), 0
+        self._kept: dict[str, object] = {}
         self._devices = [  # each draws from a stream of its own, so that the drive is the same with or without it
             (name, device, np.random.Generator(rng.bit_generator.jumped(zlib.crc32(name.encode()))))  # type: ignore[attr-defined]
             for name, device in devices_named(parameters.extra_sensors).items()
@@ -150,7 +153,7 @@ class Simulator:
         for name, device, rng in self._devices:
             if (self._ticks - 1) % device.every == 0:
                 rates = Pose(*(value / TICK for value in driven))
-                scene = Scene(stamp, self.pose, rates, self.world, self._seen, self._crowd(), p.sensors)
+                scene = Scene(stamp, self.pose, rates, self.world, self._seen, self._crowd(), p.sensors, self._kept)
                 messages |= device.sense(scene, p.devices[list(DEVICES).index(name)], rng)
         return [Record(topic, stamp, message) for topic, message in messages.items() if topic in self.topics]
 

@@ -1,17 +1,19 @@
 """Worlds for the simulator: built-in floor plans, or any map."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
+from probrob_ros.core.geodesy import Datum
 from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.maps.map_file import load_map
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
 from probrob_ros.maps.landmarks import LandmarkMap
 
+SITE = Datum(47.0, 8.0, 500.0)  # where a simulated world lies, unless its map says otherwise
 _RESOLUTION, _FINE, _BORDER = 0.05, 0.0125, 1.0
 
 
@@ -21,6 +23,7 @@ class World:
 
     The sensors see `truth` where there is one, and else the map itself. A map's walls run through the middle of its
     occupied cells, unless the world is `solid`: then they fill those cells. `level` counts the floors below it.
+    No satellite is heard under its `roofs`, each of which is x0, y0, x1 and y1.
     """
 
     grid: OccupancyGrid
@@ -30,11 +33,12 @@ class World:
     solid: bool = False
     level: int = 0
     first_id: int = 0
+    roofs: tuple[tuple[float, float, float, float], ...] = ()
 
     @property
     def landmark_map(self) -> LandmarkMap:
         ids = self.first_id + np.arange(len(self.landmarks))
-        return LandmarkMap(ids, self.landmarks, np.zeros((len(self.landmarks), 2, 2)))
+        return LandmarkMap(ids, self.landmarks, np.zeros((len(self.landmarks), 2, 2)), self.grid.datum)
 
 
 class Plan:
@@ -140,7 +144,22 @@ def _room() -> World:
     return World(plan.grid(), np.array(tags), Pose(2.5, 2.0, 0.0), plan.as_built())
 
 
-BUILT_IN = {"office": _office, "room": _room, "corridor": _corridor, "aisles": _aisles}
+def _yard() -> World:
+    """A shed with a door at either end, on fenced ground that is mostly out of the lidar's reach of anything."""
+    plan = Plan(60, 36)
+    for x, y in ((31.6, 14), (31.6, 19), (42, 14), (42, 19)):
+        plan.box(x, y, x + 0.4, y + 3)
+    for side in (13.6, 22):
+        plan.box(31.6, side, 42.4, side + 0.4)
+    plan.wall(36, 14, 36, 16)
+    plan.box(38, 20.5, 40.5, 22)
+    plan.pole(34, 20)
+    tags = [(32.2, 15.5), (33, 21.8), (35.8, 15), (36.5, 21.8), (39, 20.3), (39.5, 14.2), (41.8, 16), (41.8, 20)]
+    grid = replace(plan.grid(), datum=SITE)
+    return World(grid, np.array(tags), Pose(12.0, 18.0, 0.0), roofs=((32.0, 14.0, 42.0, 22.0),))
+
+
+BUILT_IN = {"office": _office, "room": _room, "corridor": _corridor, "aisles": _aisles, "yard": _yard}
 
 
 def load_world(name: str) -> World:

@@ -19,6 +19,7 @@ from probrob_ros.ingest.sensors.table import SENSORS, TICKS
 from probrob_ros.ingest.sync.clocks import sim_time_fault
 from probrob_ros.ingest.sync.imu import IMU
 from probrob_ros.localization.amcl import Amcl
+from probrob_ros.tuning.fix_check import FixCheck
 from probrob_ros.tuning.floor_check import Visits
 
 _GRID = "nav_msgs/msg/OccupancyGrid"
@@ -27,12 +28,13 @@ _LEAST_TRACKED = 0.5
 
 
 def check_streams(
-    recording: Recording, ingest: Ingest, localizer: Amcl | None, inputs: Collection[str]
+    recording: Recording, ingest: Ingest, localizer: Amcl | None, inputs: Collection[str], fixes: FixCheck
 ) -> Iterator[Finding]:
     """Run the recording through the ingest, and its first scans through a localizer if there is a map."""
     statuses, hits, refusal, visits = list[Status](), list[float](), "", Visits()
     try:
         for item in ingest.lidars.in_hindsight(replay(recording, ingest, inputs)):
+            fixes.take(item)
             if item is Event.CLOCK_RESET:
                 ingest.tally.warn_once(
                     "clock reset", "Time jumps back in this recording; estimates will start again there"
@@ -57,6 +59,7 @@ def check_streams(
     if used := ", ".join(f"{count:,} {what} messages" for what, count in tally.used.items()):
         yield Finding("inputs", f"Used {used}, with odometry {source.describe()}", False)
     yield from ingest.lidars.measured()
+    yield from fixes.findings()
     if gyro := ingest.gyro.finding:
         yield gyro
     for key, text in tally.warnings.items():

@@ -8,8 +8,9 @@ import pytest
 from scipy.linalg import eigvalsh
 
 from probrob_ros.api import Pose, PoseGraphBuilder, RangeBearingModel, marginal_covariances, optimize
+from probrob_ros.core.geodesy import Datum
 from probrob_ros.core.se2 import between, compose
-from probrob_ros.slam.graph.factors import PositionFactors
+from probrob_ros.slam.graph.factors import FixFactors
 from probrob_ros.slam.graph.marginalization import marginalize
 
 LAP = 12
@@ -63,16 +64,18 @@ def test_sightings_pass_to_the_successors(rng):
     assert 0.6 < least <= most < 1.5
 
 
-def test_factors_on_one_pose_place_a_graph_that_has_no_fixed_vertex_and_outlast_their_poses(rng):
+def test_fixes_place_a_graph_that_has_no_fixed_vertex_and_outlast_their_poses(rng):
     graph, frame, antenna = two_laps(rng, closures=range(LAP)), Pose(30, -20, 0.4), (0.5, 0.2, 0.0)
     keys, truth = np.array([2, 6, 9, 15]), compose(frame, graph.vertices)
     positions, information = compose(truth[keys], antenna)[:, :2], np.tile(100 * np.eye(2), (4, 1, 1))
-    fixes = PositionFactors(keys[:, None], positions, information, np.tile(antenna, (4, 1)), np.zeros(4, bool))
+    pairs, arms = np.array([(0, 0), (0, 1), (1, 2), (2, 3)]), np.tile(antenna[:2], (4, 2, 1))
+    carried = np.array([0.0, 0.1, 0.1, 0.1])
+    fixes = FixFactors(keys[pairs], positions[pairs], arms, carried, np.ones(4), information, Datum(0.0, 0.0))
     placed = optimize(replace(graph, fixed=()).plus(fixes), guess=False, tolerance=1e-10).graph
     assert np.abs(between(placed.vertices, truth)).max() < 1e-3
     assert 0.1**2 / 4 < marginal_covariances(placed, [6])[0, 0, 0] < 0.15**2
 
     successors = np.where(np.isin(placed.keys, keys[:3]), placed.keys + LAP, placed.keys)
     smaller = optimize(marginalize(placed, successors), guess=False).graph
-    assert (smaller.fixed, smaller.factors[-1].ends.ravel().tolist()) == ((), [14, 18, 21, 15])
+    assert (smaller.fixed, smaller.factors[-1].ends[:, 1].tolist()) == ((), [14, 18, 21, 15])
     assert np.abs(between(smaller.vertices, truth[smaller.keys])).max() < 0.02

@@ -16,6 +16,7 @@ print(preset_file("turtlebot4"), *(share_folder() / "launch").glob("*.launch.py"
 # PyPI's counterpart of each Python library that package.xml may name.
 _FOR_ROSDEP = {
     "python3-bs4": "beautifulsoup4",
+    "python3-geographiclib": "geographiclib",
     "python3-matplotlib": "matplotlib",
     "python3-numpy": "numpy",
     "python3-opencv": "opencv-contrib-python-headless",

@@ -38,7 +38,7 @@ def choose(arguments: dict[str, str]) -> Suite:
     entry = entry_of(node)
     if arguments["landmarks"] and not entry.takes("landmarks"):
         raise InputError(f"method:={arguments['method']} uses no landmarks; leave landmarks:= out, or choose mcl")
-    with_landmarks = arguments["landmarks"] or "landmarks" in entry.needs
+    with_landmarks = arguments["landmarks"] or ("landmarks" in entry.needs and not entry.goes_by_fixes)
     landmarks = {"landmarks_file": suite.path("landmarks")} if with_landmarks else {}
     floors = _floors(arguments, node)
     if not floors and (arguments["map"] or "grid" in entry.needs):
@@ -46,7 +46,7 @@ def choose(arguments: dict[str, str]) -> Suite:
     maps = landmarks | floors | _radio(suite, node)
     suite.add(node, **start, **maps, **_upkeep(suite, node), **suite.replay_settings())
     add_camera(suite, node)
-    if entry.needs_sightings:
+    if entry.needs_sightings and (with_landmarks or not entry.goes_by_fixes):
         suite.add_detector()
     if suite.flag("models"):
         suite.add("motion_model", **start)

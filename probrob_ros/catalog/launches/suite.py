@@ -28,6 +28,8 @@ INPUTS = {  # each sets the parameter of its name, on every node that has it
     "image_topic": ("", "For camera:=, the topic of raw or compressed images; by default camera/image_raw"),
     "ranges_topic": ("", "The topic of ranges to beacons; by default ranges"),
     "signals_topic": ("", "The topic of Wi-Fi or Bluetooth strengths; by default signals"),
+    "fix_topic": ("", "The topic of satellite fixes, or none; by default fix"),
+    "datum": ("", "'LATITUDE LONGITUDE ALTITUDE' of the map frame's origin; by default the map's, or the first fix"),
     "landmark_model": ("", "What of a landmark's sighting is used: range_bearing (the default), bearing or range"),
 }
 WIFI = {"wifi_interface": ("", "An adapter, such as wlan0, whose scans are to be published as signals")}
@@ -94,8 +96,12 @@ class Suite:
 
     def add(self, node: str, **values: object) -> None:
         given: dict[str, object] = {name: self.arguments[name] for name in INPUTS if self.arguments.get(name)}
-        if given.get("imu_topic") == "none":  # a launch argument cannot be empty
-            given["imu_topic"] = ""
+        given |= {name: "" for name in ("imu_topic", "fix_topic") if given.get(name) == "none"}  # none can be empty
+        if "datum" in given:
+            try:
+                given["datum"] = [float(word) for word in self.arguments["datum"].strip("[]").replace(",", " ").split()]
+            except ValueError:
+                raise InputError("datum must be numbers, as in datum:='47.3769 8.5417 450'") from None
         if given.get("odom_source") == "laser":  # there is then no driver to publish odom→base
             given["publish_odom_tf"] = True
         inputs = {name: value for name, value in given.items() if name in defaults_of(node).specs()}

@@ -82,6 +82,8 @@ def _displays_of(node: str, values: Mapping[str, Any], maps: list[str]) -> list[
     if job:  # the status of an estimator that only runs alongside would cover that of the one in charge
         status = rviz.switched(rviz.status(f"{node}/status_marker"), on=bool(values["tf_broadcast"]))
         displays = [rviz.pose(pose_topic_of(node), _PURPLE if job == "slam" else _BLUE), status, *displays]
+    if job and "sigma_datum" in values:
+        displays.append(rviz.status(f"{node}/fix_marker") | {"Name": "Satellite fix"})
     if "update_map" in values:
         displays.append(rviz.switched(rviz.grid("Updated map", f"{node}/map"), on=bool(values["update_map"])))
     if node == "map_server" and values["yaml_filename"]:

@@ -48,7 +48,7 @@ def _create(parameters: AmclParameters, setup: Setup) -> Amcl:
 
 ENTRY = EstimatorEntry(
     AmclParameters(),
-    ("scan",),
+    ("scan", "fix"),
     _create,
     needs=("grid",),
     can_use=("landmarks", "radio", "floors"),

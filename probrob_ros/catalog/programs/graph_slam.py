@@ -31,7 +31,7 @@ def _reconfigure(slam: GraphSlam, p: GraphSlamSettings, _: Setup) -> None:
 
 ENTRY = EstimatorEntry(
     GraphSlamSettings(),
-    ("scan", "landmarks", "ranges", TICKS),
+    ("scan", "landmarks", "ranges", "fix", TICKS),
     _create,
     reconfigure=_reconfigure,
     libraries=("scipy.spatial", "scipy.sparse.csgraph"),

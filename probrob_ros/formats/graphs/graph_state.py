@@ -12,6 +12,7 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError, one_line
+from probrob_ros.core.geodesy import Datum
 from probrob_ros.core.limits import FARTHEST
 from probrob_ros.core.measurements import HIT, INVALID, NO_ID, Scan
 from probrob_ros.core.parameters import Parameters, parameter
@@ -22,13 +23,14 @@ from probrob_ros.formats.maps.saved_maps import STATE_FILE
 from probrob_ros.models.landmark.partial import RangeModel
 from probrob_ros.models.landmark.range_bearing import RangeBearingModel, RangeBearingParameters
 from probrob_ros.perception.matching.laser_odometry import Keyframe
-from probrob_ros.slam.graph.factors import LandmarkFactors, PoseFactors
+from probrob_ros.slam.graph.factors import FixFactors, LandmarkFactors, PoseFactors
+from probrob_ros.slam.graph.fixes import fixes_of
 from probrob_ros.slam.graph.graph_map import GraphMap
 from probrob_ros.slam.graph.landmarks import RECORD
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.scale import ranges_of
 
-VERSION = 2  # adds the ranges to beacons. A file without any says 1, so that every release opens it.
+VERSION = 3  # adds fixes, and 2 added ranges. A file says the lowest that serves, so that old releases open it.
 _LARGEST = 1 << 31  # bytes, unpacked
 
 # The arrays are named table_column. For each column: its type, and the shape of one row.
@@ -49,8 +51,24 @@ _TABLES: dict[str, dict[str, tuple[str, tuple[int, ...]]]] = {
     "point": {"position": ("i2", (2,))},
     "range": {"ends": ("i8", (2,)), "reading": ("f8", (1,)), "information": ("f8", (1, 1)), "mount": ("f8", (3,))},
     "radio": {"scale": ("f8", ()), "sigma_scale": ("f8", ()), "height": ("f8", ())},
+    "fix": {
+        "ends": ("i8", (2,)),
+        "position": ("f8", (2, 2)),
+        "arm": ("f8", (2, 2)),
+        "carried": ("f8", ()),
+        "scale": ("f8", ()),
+        "information": ("f8", (2, 2)),
+    },
+    "datum": {"place": ("f8", (4,))},
 }
-_OPTIONAL = ("intermediate", "point", "range", "radio")  # tables that earlier releases neither write nor read
+_OPTIONAL = (
+    "intermediate",
+    "point",
+    "range",
+    "radio",
+    "fix",
+    "datum",
+)  # tables that some releases lack
 
 
 @dataclass(frozen=True)
@@ -77,7 +95,8 @@ def save_state(state: GraphMap, path: str | Path) -> None:
         for number, part in enumerate((state, *state.apart))
         for name, array in _arrays(part.rekeyed(np.arange(len(part.graph.keys)))).items()
     }
-    version, data = VERSION if any(ranges_of(part.graph) for part in (state, *state.apart)) else 1, io.BytesIO()
+    graphs, data = [part.graph for part in (state, *state.apart)], io.BytesIO()
+    version = VERSION if any(map(fixes_of, graphs)) else 2 if any(map(ranges_of, graphs)) else 1
     with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:  # NumPy's level is slow
         for name, array in {"probrob_graph_version": np.array(version), **arrays}.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
@@ -93,8 +112,9 @@ def _prefix(number: int) -> str:
 def _arrays(state: GraphMap) -> dict[str, Array]:
     graph, scans = state.graph, [keyframe.scan for keyframe in state.keyframes]
     steps, seen, ranges = graph.pose_factors, _block(graph, RangeBearingModel), _block(graph, RangeModel)
-    if len(steps) + len(seen[0]) + len(ranges[0]) < len(graph.ends):
-        raise InputError(f"{STATE_FILE} holds only relative poses, ranges and bearings, and this graph has more")
+    fixes = fixes_of(graph)
+    if len(steps) + len(seen[0]) + len(ranges[0]) + len(fixes or ()) < len(graph.ends):
+        raise InputError(f"{STATE_FILE} holds only relative poses, ranges, bearings and fixes, and this graph has more")
     beams = [(scan.angles, np.where(scan.kinds == HIT, scan.ranges, 0), scan.kinds) for scan in scans]
     packed = [(row, each) for row, keyframe in enumerate(state.keyframes) for each in keyframe.intermediates]
     tables: dict[str, Any] = {
@@ -113,9 +133,13 @@ def _arrays(state: GraphMap) -> dict[str, Array]:
         "intermediate": ([row for row, _ in packed], [len(each) for _, each in packed]),
         "point": [np.concatenate([np.empty((0, 2), "i2"), *(_differences(each) for _, each in packed)])],
     }
+    if fixes:
+        tables["fix"] = fixes.ends, fixes.positions, fixes.arms, fixes.carried, fixes.scales, fixes.information
+        tables["datum"] = [fixes.datum]
     return {
         f"{table}_{name}": np.asarray(column, kind).reshape(-1, *shape)
         for table, columns in _TABLES.items()
+        if table in tables
         for (name, (kind, shape)), column in zip(columns.items(), tables[table], strict=True)
     }
 
@@ -143,6 +167,16 @@ def _range_factors(columns: list[Array], scales: Array, sigmas: Array, heights: 
         raise ValueError("its tables contradict each other")
     parameters = RangeBearingParameters(sigma_range_scale=sigmas.item(), beacon_height=heights.item())
     return LandmarkFactors(ends, readings, information, mounts, RangeModel(parameters, scales.item()))
+
+
+def _fix_factors(columns: list[Array], datums: Array) -> list[FixFactors]:
+    ends, positions, arms, carried, scales, information = columns
+    if not len(ends):
+        return []
+    sound = (np.abs([positions, arms]) < FARTHEST).all() and ((carried >= 0) & (carried < 1) & (scales > 0)).all()
+    if not (sound and len(datums) == 1 and (datum := Datum.checked(datums[0].tolist()))):
+        raise ValueError("its tables contradict each other")
+    return [FixFactors(ends, positions, arms, carried, scales, information, datum)]
 
 
 def _differences(points: Array) -> Array:
@@ -219,10 +253,12 @@ def _assemble(tables: Mapping[str, list[Array]]) -> GraphMap:
         records[name] = column
 
     ranged = _range_factors(tables["range"], *tables["radio"])
-    of_poses = np.concatenate([[0], steps.ends.ravel(), seen.ends[:, 0], ranged.ends[:, 0], vertices])
+    of_poses = np.concatenate(
+        [[0], steps.ends.ravel(), seen.ends[:, 0], ranged.ends[:, 0], vertices, *tables["fix"][0]]
+    )
     of_landmarks = np.concatenate([seen.ends[:, 1], ranged.ends[:, 1], records["vertex"]])
-    matrices = steps.information, seen.information, ranged.information, records["covariance"]
-    graph = PoseGraph(poses, is_landmark).plus(steps, seen, ranged)
+    matrices = steps.information, seen.information, ranged.information, records["covariance"], tables["fix"][-1]
+    graph = PoseGraph(poses, is_landmark).plus(steps, seen, ranged, *_fix_factors(tables["fix"], *tables["datum"]))
     if not (
         np.isin(of_poses, np.flatnonzero(~is_landmark)).all()
         and np.isin(of_landmarks, np.flatnonzero(is_landmark)).all()

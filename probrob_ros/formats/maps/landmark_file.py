@@ -12,12 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from probrob_ros.core.errors import InputError
+from probrob_ros.core.geodesy import Datum
 from probrob_ros.core.limits import FARTHEST, MOST_LANDMARKS
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.formats.files import read_text, write_atomically
 from probrob_ros.maps.landmarks import LandmarkMap
 
 _COLUMNS = ("id", "x", "y", "cov_xx", "cov_xy", "cov_yy")
+_DATUM = ("datum_latitude", "datum_longitude", "datum_altitude", "datum_yaw")  # in columns, which spreadsheets keep
 _SEPARATORS = (";", "\t", "|", ",", " ")
 
 
@@ -32,7 +34,7 @@ def load_landmarks(path: str | Path) -> LandmarkMap:
     """Read a file. Columns are found by their header, in any order and case; other columns are ignored."""
     lines = read_text(path, "landmark file", 1 << 27).split("\n")
     index, separator, names = _find_header(lines, path)
-    rows = []
+    rows, datum = [], None
     while (number := index + 1) <= len(lines):
         try:
             cells, index = ([], number) if lines[index].lstrip().startswith("#") else _row(lines, index, separator)
@@ -42,13 +44,14 @@ def load_landmarks(path: str | Path) -> LandmarkMap:
                 raise ValueError(
                     "there are more values than columns; with decimal commas, separate columns by semicolons"
                 )
-            rows.append(_landmark(dict(zip(names, cells, strict=False))))
+            rows.append(_landmark(named := dict(zip(names, cells, strict=False))))
+            datum = datum or _datum(named)
         except (ValueError, csv.Error) as error:
             raise InputError(f"in the landmark file {path}, line {number}: {error}") from None
     if not 0 < len(rows) <= MOST_LANDMARKS:
         raise InputError(f"the landmark file {path} has {len(rows)} landmarks; it needs 1 to {MOST_LANDMARKS:,}")
     table = np.array(rows)
-    return LandmarkMap(table[:, 0].astype(np.int64), table[:, 1:3], table[:, [[3, 4], [4, 5]]])
+    return LandmarkMap(table[:, 0].astype(np.int64), table[:, 1:3], table[:, [[3, 4], [4, 5]]], datum)
 
 
 def save_landmarks(landmarks: LandmarkMap, path: str | Path) -> None:
@@ -58,7 +61,9 @@ def save_landmarks(landmarks: LandmarkMap, path: str | Path) -> None:
         "{},{:.6f},{:.6f},{:.9g},{:.9g},{:.9g}".format(number, *row)
         for number, row in zip(landmarks.ids, rows, strict=True)
     ]
-    write_atomically(path, "\n".join([",".join(_COLUMNS), *lines]) + "\n")
+    datum = landmarks.datum.as_list() if landmarks.datum else []
+    header, ending = ",".join(_COLUMNS + _DATUM[: len(datum)]), "".join(f",{value!r}" for value in datum)
+    write_atomically(path, "\n".join([header, *(line + ending for line in lines)]) + "\n")
 
 
 def _row(lines: list[str], first: int, separator: str) -> tuple[list[str], int]:
@@ -91,14 +96,21 @@ def _find_header(lines: list[str], path: str | Path) -> tuple[int, str, list[str
     raise InputError(f"the landmark file {path} has no header; put `id,x,y` above the rows, with x and y in metres")
 
 
+def _number(name: str, text: str) -> float:
+    try:
+        return float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        raise ValueError(f"{name} is '{text}', which is not a number") from None
+
+
+def _datum(cells: dict[str, str]) -> Datum | None:
+    if not any(map(cells.get, _DATUM)):
+        return None
+    return Datum.checked([_number(name, cells.get(name, "") or ("" if name in _DATUM[:2] else "0")) for name in _DATUM])
+
+
 def _landmark(cells: dict[str, str]) -> list[float]:
-    values = []
-    for name in _COLUMNS:
-        text = cells.get(name, "") or ("" if name in _COLUMNS[:3] else "0")
-        try:
-            values.append(float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-")))
-        except ValueError:
-            raise ValueError(f"{name} is '{text}', which is not a number") from None
+    values = [_number(name, cells.get(name, "") or ("" if name in _COLUMNS[:3] else "0")) for name in _COLUMNS]
     number, x, y, xx, xy, yy = values
     if not (0 <= number < 2**53 and re.fullmatch(r"\+?\d+([.,]0{1,2})?", cells["id"])):
         raise ValueError(f"id is '{cells['id']}'; it must be a whole number from 0 up, in plain digits")

@@ -11,6 +11,7 @@ from PIL import Image
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError, did_you_mean, one_line
+from probrob_ros.core.geodesy import Datum
 from probrob_ros.core.limits import MOST_CELLS, check_map_size
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
@@ -46,6 +47,10 @@ class _Header(Parameters):
     occupied_thresh: float = parameter(0.65, "", at_least=0, at_most=1)
     free_thresh: float = parameter(0.196, "", at_least=0, at_most=1)
     mode: str = parameter("trinary", "", choices=("trinary", "scale", "raw"))
+    datum: tuple[float, ...] = parameter((), "", lengths=(0, 2, 3, 4))  # Nav2 ignores it
+
+    def _check(self) -> None:
+        Datum.checked(self.datum)
 
 
 def load_map(path: str | Path, *, keep_grey_unknown: bool = False, tally: Tally | None = None) -> OccupancyGrid:
@@ -69,7 +74,9 @@ def load_map(path: str | Path, *, keep_grey_unknown: bool = False, tally: Tally 
     cells = values[grey]
     if opaque is not None and header.mode != "raw":
         cells[~opaque] = UNKNOWN
-    return OccupancyGrid(np.ascontiguousarray(cells[::-1]), header.resolution, Pose(*header.origin))
+    return OccupancyGrid(
+        np.ascontiguousarray(cells[::-1]), header.resolution, Pose(*header.origin), Datum.checked(header.datum)
+    )
 
 
 def image_of(path: str | Path) -> Path:
@@ -103,6 +110,8 @@ def save_map(grid: OccupancyGrid, path: str | Path, *, keep_shades: bool = False
     elif grey_is_free:
         header = replace(header, free_thresh=_FREEING_GREY)
     fields = header.values() | {"origin": [round(value, 9) for value in header.origin]}
+    fields = {name: value for name, value in fields.items() if name != "datum"}
+    fields |= {"datum": grid.datum.as_list()} if grid.datum else {}
     with staged(path.parent) as scratch:
         Image.fromarray(pixels).save(scratch / header.image)
         text = yaml.safe_dump(fields, sort_keys=False, default_flow_style=None, allow_unicode=True)
@@ -113,7 +122,7 @@ def _read_header(path: Path) -> _Header:
     fields = {str(name): value for name, value in yaml_mapping(path, "map").items()}
     known = _Header().specs()
     for name in fields.keys() - known.keys():
-        if hint := did_you_mean(name.lower(), known.keys() - fields.keys()):
+        if hint := did_you_mean(name.lower(), known.keys() - fields.keys() - {"datum"}):
             raise InputError(f"the map {path} has an unknown key '{name}'{hint}")
     if missing := [name for name in _REQUIRED if fields.get(name) in (None, "")]:
         raise InputError(f"the map {path} lacks {' and '.join(missing)}; it needs {', '.join(_REQUIRED)}")

@@ -1,7 +1,7 @@
 """The sensor inputs. Nodes, replay, `bag_player` and `doctor` know of a sensor only through this table."""
 
 from probrob_ros.core.errors import InputError
-from probrob_ros.ingest.sensors import images, ranges, scans, sightings, signals, sonars
+from probrob_ros.ingest.sensors import fixes, images, ranges, scans, sightings, signals, sonars
 from probrob_ros.ingest.sensors.interface import SensorInput
 
 TICKS = "odometry"  # among an estimator's inputs, it asks for a `Tick` whenever its sensors have been silent a moment
@@ -16,6 +16,7 @@ SENSORS = {
         ranges.INPUT,
         sonars.INPUT,
         signals.INPUT,
+        fixes.INPUT,
     )
 }
 

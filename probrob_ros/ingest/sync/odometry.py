@@ -44,7 +44,7 @@ class OdometryInputParameters(Parameters):
     )
     odom_frame_id: str = parameter("", "The odometry frame; if empty, the topic's, or else `odom`.", live=False)
     base_frame_id: str = parameter("", "The robot's frame; if empty, the one that odometry moves.", live=False)
-    max_speed: float = parameter(10.0, "A faster step, in m/s, is a reset of odometry and not motion.", above=0)
+    max_speed: float = parameter(10.0, "A lone step that is faster, in m/s, is a reset of odometry.", above=0)
     odom_scale: float = parameter(1.0, "True metres for each metre that odometry counts.", above=0, at_most=1000)
     odom_turn_scale: float = parameter(1.0, "True radians for each radian that odometry counts.", above=0, at_most=1000)
 

@@ -39,6 +39,7 @@ class OdometryTrack:
         self.rebase: Pose | None = None
         self.jumps: deque[int] = deque(maxlen=100)
         self._went_back_to: int | None = None
+        self._leap: tuple[int, Pose, float] | None = None  # the last step that was too fast: stamp, step, seconds
 
     def add(self, stamp: int, pose: Pose, max_speed: float, scales: tuple[float, float] = (1.0, 1.0)) -> None:
         """Append a pose. A step too fast to be driven, or a leap to zero, is taken out, and noted in `jumps`.
@@ -50,9 +51,8 @@ class OdometryTrack:
         continuous = self.rebase.compose(pose) if self.rebase else pose
         if self.stamps:
             seconds = 0 if self._starts_again(stamp, pose) else (stamp - self.stamps[-1]) / NANOSECONDS
-            if not continuous.is_near(
-                self.poses[-1], _SLACK[0] + max_speed * seconds, _SLACK[1] + _MAX_TURN_RATE * seconds
-            ):
+            reach = _SLACK[0] + max_speed * seconds, _SLACK[1] + _MAX_TURN_RATE * seconds
+            if not (continuous.is_near(self.poses[-1], *reach) or self._keeps_pace(stamp, continuous, seconds, reach)):
                 continuous = self.poses[-1]
                 self.rebase = continuous.compose(pose.inverse())
                 self.jumps.append(stamp)
@@ -62,6 +62,14 @@ class OdometryTrack:
             if not continuous.is_near(self.poses[-1], *_STILL):
                 self._catch_up(stamp, continuous)
         self.append(stamp, continuous)
+
+    def _keeps_pace(self, stamp: int, pose: Pose, seconds: float, reach: tuple[float, float]) -> bool:
+        """Whether a step over the speed limit is like a recent one, as a car's are. A reset leaps only once."""
+        step, leap = self.poses[-1].step_to(pose), self._leap
+        self._leap = (stamp, step, seconds) if seconds else None
+        if not (leap and seconds) or stamp - leap[0] > _LONGEST_BRIDGE:
+            return False
+        return step.is_near(Pose().towards(leap[1], seconds / leap[2]), *reach)
 
     def _catch_up(self, stamp: int, pose: Pose) -> None:
         """If a leap follows a pose that was sent again and again, most of it was driven during that stall."""

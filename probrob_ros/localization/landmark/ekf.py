@@ -8,13 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from probrob_ros.core.arrays import Array, block_diagonal, carry
+from probrob_ros.core.estimate import Estimate
 from probrob_ros.core.gaussian import PoseGaussian
-from probrob_ros.core.measurements import NO_ID, Ranges, Sightings
+from probrob_ros.core.geodesy import Datum
+from probrob_ros.core.measurements import NO_ID, Fix, Measurement, Ranges, Sightings, Tick
 from probrob_ros.core.parameters import Parameters, parameter
-from probrob_ros.core.se2 import Pose, wrap
+from probrob_ros.core.se2 import Pose, PoseLike, wrap
 from probrob_ros.core.tally import Tally
 from probrob_ros.filters.association import UNMATCHED, best_assignments, mahalanobis
 from probrob_ros.filters.kalman import ExtendedKalmanFilter
+from probrob_ros.localization.fixes import FixCue, FixEvidence, FixTracker
 from probrob_ros.localization.landmark.biased_pose import BiasedPose
 from probrob_ros.localization.landmark.fit import SightingFit, count_gated
 from probrob_ros.localization.landmark.localizer import LandmarkLocalizer, anywhere
@@ -28,6 +31,7 @@ from probrob_ros.models.landmark.partial import RangeModel
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.odometry import PER_DISTANCE, OdometryParameters
+from probrob_ros.models.receiver import FixParameters
 from probrob_ros.recovery.judge import CERTAIN, Evidence
 
 _BRANCHES = 4  # associations tried for each hypothesis; later ones are rarely likely enough to keep
@@ -47,6 +51,7 @@ class EkfLocalizerParameters(Parameters):
     max_hypotheses: int = parameter(100, "Most Gaussians kept.", at_least=1, at_most=10_000)
     motion: OdometryParameters = PER_DISTANCE
     sensor: RangeBearingParameters = RangeBearingParameters()
+    fixes: FixParameters = FixParameters()
 
 
 class Hypothesis(NamedTuple):
@@ -87,6 +92,16 @@ class MixtureEkf:
         """The prediction of table 7.3: μ = g(u, μ) and Σ = G Σ Gᵀ + V M Vᵀ."""
         if self.mixture:
             self._keep([Hypothesis(h.log_weight, h.robot.moved(step, covariance, by_bias)[0]) for h in self.mixture])
+
+    def weigh(self, cue: FixCue) -> None:
+        """Correct each hypothesis by the new part of what the fixes say."""
+        (pose, covariance), mixture = cue.belief, []
+        for log_weight, robot, fits in self.mixture:
+            ekf, by_state = ExtendedKalmanFilter(*robot), np.eye(3, len(robot.mean))
+            chi2 = ekf.update(pose, robot.mean[:3], by_state, covariance / cue.novelty, angles=[2]).mahalanobis
+            mixture.append(Hypothesis(log_weight - chi2 / 2, BiasedPose(ekf.mean, ekf.covariance), fits))
+        if mixture:
+            self._keep(_reduce(mixture, self._models.parameters.max_hypotheses))
 
     def named(self, sightings: Sightings) -> Mapping[int, Array]:
         if self.rivals or not self.mixture:
@@ -165,7 +180,11 @@ class MixtureEkf:
 
 
 class EkfLocalizer(LandmarkLocalizer[EkfLocalizerParameters, MixtureEkf]):
-    """EKF localization. Models that are given take the place of those that the parameters describe."""
+    """EKF localization. Models that are given take the place of those that the parameters describe.
+
+    Attributes:
+        fixes: Follows the satellite fixes, if the map has a datum.
+    """
 
     def __init__(
         self,
@@ -179,6 +198,32 @@ class EkfLocalizer(LandmarkLocalizer[EkfLocalizerParameters, MixtureEkf]):
         parameters = parameters or EkfLocalizerParameters()
         models = LandmarkModels(parameters, tally, motion_model, landmark_model, tuple(TAKEN_BY))
         super().__init__(landmarks, models, MixtureEkf(landmarks, models))
+        self.fixes = FixTracker(lambda: self.parameters.fixes, self.tally, landmarks.datum, mapped=True)
+
+    def update(self, measurement: Measurement) -> Estimate | None:
+        """Take in a measurement; sightings, fixes and ticks yield an estimate."""
+        self.fixes.follow(measurement)
+        if not (isinstance(measurement, Fix) and self.fixes.filter):
+            return (estimate := super().update(measurement)) and self.fixes.merged(estimate, measurement)
+        estimate = self._take_tick(Tick(measurement.stamp, measurement.odom))
+        if taken := FixEvidence(self.fixes).take(measurement, estimate.pose, tracking=self._judge.tracking):
+            self._cue = taken[0]
+            self._filter.weigh(taken[0].at(self._odom or measurement.odom))
+            self._judge.weigh(measurement.stamp, taken[1])
+        return self.fixes.merged(estimate, measurement)
+
+    def set_pose(self, belief: PoseGaussian | PoseLike, odom: PoseLike | None = None) -> None:
+        super().set_pose(belief, odom)
+        self.fixes.pose_was_set()
+
+    def odometry_jumped(self) -> None:
+        super().odometry_jumped()
+        self.fixes.odometry_jumped()
+
+    @property
+    def datum(self) -> Datum | None:
+        """Where the map frame lies on the Earth, if that is known."""
+        return self.fixes.datum
 
     @property
     def hypotheses(self) -> list[tuple[float, PoseGaussian]]:

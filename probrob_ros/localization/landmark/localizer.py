@@ -17,6 +17,7 @@ from probrob_ros.localization.landmark.search import Search
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.landmark.likelihood import counted_candidates
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
+from probrob_ros.recovery.cue import Cue
 from probrob_ros.recovery.judge import CERTAIN, Evidence, Judge, Verdict
 from probrob_ros.recovery.placement import Placement, Ranking
 
@@ -53,6 +54,7 @@ class LandmarkLocalizer(LandmarkEstimator[P, F]):
     def __init__(self, landmarks: LandmarkMap, models: LandmarkModels[P], filter_: F) -> None:
         super().__init__(models, filter_, Judge())
         self.landmarks, self._search = landmarks, Search(landmarks)
+        self._cue: Cue | None = None  # another sensor's latest word, which weighs what the search proposes
         self._first_fix = Judge()  # of the claim that the robot has been found, which takes more than a good fit
         self._first_fix.search(_WAITING)
 
@@ -86,6 +88,9 @@ class LandmarkLocalizer(LandmarkEstimator[P, F]):
         if seeds := self._search.seeds(sightings, self._models.stated(sightings), self._models.motion):
             unlearnt = self._unlearnt
             hypotheses = [(seed.log_weight, unlearnt.placed(seed.mean, seed.covariance)) for seed in seeds]
+            if self._cue and self._cue.is_fresh(sightings.odom):
+                ratios = self._cue.log_ratio(np.array([seed.mean[:3] for seed in seeds]), sightings.odom).tolist()
+                hypotheses = [(weight + ratio, each) for (weight, each), ratio in zip(hypotheses, ratios, strict=True)]
             if self._first_fix.has_fix:
                 hypotheses.append((CERTAIN, self._filter.robot.moved(Pose(), AFTER_SLIP, None)[0]))
             self._filter.place(hypotheses)

@@ -78,4 +78,4 @@ class MapUpdater:
             whole[window.within(new)] = cells[new.within(window)]
             origin, side = self._given.origin, self._given.resolution
             shifted = origin.compose(Pose(new.left * side, new.top * side))._replace(yaw=origin.yaw)
-            self._grid, self._window = OccupancyGrid(whole, side, shifted), new
+            self._grid, self._window = OccupancyGrid(whole, side, shifted, self._grid.datum), new

@@ -14,7 +14,7 @@ from probrob_ros.nodes.runtime.markers import BLUE, ellipse_marker, landmark_mar
 
 
 class EkfLocalizationNode(ManagedNode[LocalizerSettings]):
-    """`EkfLocalizer`, with its hypotheses and its map."""
+    """`EkfLocalizer`, with its hypotheses and its map; or `FixLocalizer` if there is no map."""
 
     def set_up(self) -> None:
         self._localization = Localization(self, lambda ekf, _: self._hypotheses.show(lambda: self._markers(ekf)))
@@ -23,11 +23,14 @@ class EkfLocalizationNode(ManagedNode[LocalizerSettings]):
 
     def start(self) -> None:
         frame, ekf = self._localization.sensors.frame, self._localization.localizer
-        self._landmarks_out.publish(landmark_markers(frame, ekf.landmarks))
+        if isinstance(ekf, EkfLocalizer):
+            self._landmarks_out.publish(landmark_markers(frame, ekf.landmarks))
 
-    def _markers(self, ekf: EkfLocalizer) -> Message:
+    def _markers(self, ekf: object) -> Message:
         markers = []
-        for index, (log_weight, (mean, covariance)) in enumerate(ekf.hypotheses):
+        for index, (log_weight, (mean, covariance)) in enumerate(
+            ekf.hypotheses if isinstance(ekf, EkfLocalizer) else ()
+        ):
             colour = *BLUE[:3], 0.15 + 0.6 * math.exp(log_weight)
             markers.append(ellipse_marker(self._localization.sensors.frame, "hypotheses", colour, mean, covariance))
             markers[-1].id = index

@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Callable
 from typing import Any, cast
 
-from probrob_ros.catalog.common import LocalizerSettings
+from probrob_ros.catalog.common import LocalizerSettings, MapInput
 from probrob_ros.catalog.entry import Setup
 from probrob_ros.catalog.lookup import entry_of
 from probrob_ros.core.errors import InputError
@@ -22,6 +22,7 @@ from probrob_ros.nodes.localization.floor_maps import FloorMaps
 from probrob_ros.nodes.localization.radio_display import RadioDisplay
 from probrob_ros.nodes.localization.start_pose import StartPose
 from probrob_ros.nodes.runtime.base import ManagedNode, Part
+from probrob_ros.nodes.runtime.earth import Earth
 from probrob_ros.nodes.runtime.inputs import MapListener
 from probrob_ros.nodes.runtime.pose_output import PoseOutput
 from probrob_ros.nodes.runtime.sensors import Sensors
@@ -42,7 +43,8 @@ class Localization(Part):
         super().__init__(node)
         self._entry = entry = entry_of(node.program)
         file = part_of(node.settings, LandmarkFile).landmarks_file
-        if not file and "landmarks" in entry.needs:
+        by_fixes = entry.goes_by_fixes and node.settings.ingest.values()["fix_topic"]
+        if not (file or by_fixes) and "landmarks" in entry.needs:
             raise InputError("there are no landmarks to localize among; set landmarks_file")
         self._floor_maps = (
             FloorMaps(node, lambda: self.localizer.floor) if part_of(node.settings, FloorFiles).files else None
@@ -61,6 +63,9 @@ class Localization(Part):
         self._output = PoseOutput(node, self.sensors, entry.pose_topic)
         self.start_pose = StartPose(node, self.sensors, self._output, [floor.name for floor in floors])
         self._output.floor = floors[0].name if floors else ""
+        if "fix" in entry.inputs:
+            topic = part_of(node.settings, MapInput).map_topic if entry.takes("grid") and not floors else ""
+            Earth(node, self.sensors, self._output, lambda: self.start_pose.localizer, map_topic=topic)
         if entry.takes("grid") and not floors:
             MapListener(node, self.sensors, self._use_map)
         if radio or any(floor.radio for floor in floors):

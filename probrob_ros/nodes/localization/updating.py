@@ -4,6 +4,7 @@ import importlib
 import logging
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -101,9 +102,10 @@ class UpdatingLocalization(Localization):
     def _snapshot(self) -> Snapshot:
         self._note(grid := self.localizer.grid)
         lineage, directory, given = self._lineage(), self._saver.directory, self._given or grid
+        datum = self.localizer.fixes.map_datum
 
         def write(folder: Path) -> None:
-            save_map(grid, folder / "map.yaml", keep_shades=True)
+            save_map(replace(grid, datum=datum), folder / "map.yaml", keep_shades=True)
             if keep_out := MapChange.between(given, grid).keep_out():
                 save_masks({KEEP_OUT: keep_out}, folder / "map.yaml")
                 self.node.tally.note_once("cleared", CLEARED_STAYS_BARRED)

@@ -9,9 +9,10 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from nav_msgs.msg import Path
-from std_msgs.msg import Header
+from std_msgs.msg import Float64MultiArray, Header
 
 from probrob_ros.core.arrays import Array
+from probrob_ros.core.geodesy import Datum
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.core.rotations import quaternion_of
 from probrob_ros.core.se2 import Pose
@@ -48,6 +49,11 @@ def grid_message(stamp: int, frame: str, grid: OccupancyGrid) -> Message:
     )
     place(info.origin.position, info.origin.orientation, grid.origin)
     return message
+
+
+def datum_message(datum: Datum | None) -> Message:
+    """A Float64MultiArray of latitude, longitude, altitude and yaw, which is empty if the map has no datum."""
+    return Float64MultiArray(data=[float(value) for value in datum or ()])
 
 
 def float_array(values: Array) -> "array.array[float]":

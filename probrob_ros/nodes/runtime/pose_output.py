@@ -2,6 +2,7 @@
 
 import logging
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -33,6 +34,7 @@ class PoseOutput(Part):
         estimate: The latest.
         correction: map→odom, if there has been a fix.
         floor: The one whose frame is being published, if there are several.
+        listeners: Each is called with every measurement that the estimator has taken, and its estimate if it gave one.
     """
 
     def __init__(self, node: ManagedNode[Any], sensors: Sensors, topic: str) -> None:
@@ -40,6 +42,7 @@ class PoseOutput(Part):
         self.estimate: Estimate | None = None
         self.correction: Pose | None = None
         self.floor, self._floor_sent = "", 0
+        self.listeners: list[Callable[[Measurement, Estimate | None], None]] = []
         self._sensors, self._odometry = sensors, sensors.ingest.odometry
         self._sent: deque[int] = deque(maxlen=500)  # stamps of our own map→odom, which comes back to us
         self._reminded: int | None = None  # the stamp since which it has been silent about having no fix
@@ -56,6 +59,8 @@ class PoseOutput(Part):
     def update(self, estimator: Estimator, measurement: Measurement) -> Estimate | None:
         """Give an estimator a measurement, and return the estimate if one was published."""
         estimate = estimator.update(measurement)
+        for listener in self.listeners:
+            listener(measurement, estimate)
         if estimate is None or self._sensors.stopped:  # landmarks alone must not hide a dead lidar
             return None
         self.estimate = estimate

@@ -26,6 +26,7 @@ from probrob_ros.nodes.runtime.markers import BLUE, PURPLE, RED, line_marker
 from probrob_ros.nodes.runtime.memory import return_large_blocks
 from probrob_ros.nodes.runtime.messages import grid_message
 from probrob_ros.nodes.slam.mapping import Mapping, by_time
+from probrob_ros.slam.graph.fixes import without_fixes
 from probrob_ros.slam.graph.graph_map import Drawing
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.slam import GraphSlam
@@ -132,7 +133,7 @@ def _graph_markers(frame: str, graph: PoseGraph) -> Message:
     for group, colour, width, ends in (
         ("path", BLUE, 0.03, steps.ends[~steps.doubtful]),
         ("loop closures", RED, 0.03, steps.ends[steps.doubtful]),
-        ("sightings", (*PURPLE[:3], 0.25), 0.01, graph.ends[len(steps) :]),
+        ("sightings", (*PURPLE[:3], 0.25), 0.01, without_fixes(graph).ends[len(steps) :]),
     ):
         shown = ends[evenly(len(ends), _MOST_EDGES_SHOWN)]
         markers.append(line_marker(frame, group, colour, width, graph[shown][..., :2]))

@@ -20,6 +20,7 @@ from probrob_ros.core.jobs import run_on_thread
 from probrob_ros.core.measurements import Measurement
 from probrob_ros.core.parameters import part_of
 from probrob_ros.core.se2 import Pose
+from probrob_ros.formats.geojson import GEOJSON_FILE, write_geojson
 from probrob_ros.formats.mapped import write_mapped
 from probrob_ros.formats.maps.radio_file import earlier_radio_maps
 from probrob_ros.formats.tum import write_tum
@@ -30,6 +31,7 @@ from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode, Part
 from probrob_ros.nodes.runtime.display import Display
+from probrob_ros.nodes.runtime.earth import Earth
 from probrob_ros.nodes.runtime.markers import landmark_markers
 from probrob_ros.nodes.runtime.messages import path_message
 from probrob_ros.nodes.runtime.pose_output import PoseOutput
@@ -72,6 +74,8 @@ class Mapping(Part):
         self._setup = Setup(node.settings.seed.generator(), node.tally, run_on_thread)
         self.sensors = Sensors(node, (*entry.inputs, "signals"), self._measure, self._react)
         self.output = PoseOutput(node, self.sensors, entry.pose_topic)
+        if "fix" in entry.inputs:
+            Earth(node, self.sensors, self.output, lambda: self.slam, announces=True)
         self._path_out = Display(node, PathMessage, "~/path")
         self._landmarks_out = Display(node, MarkerArray, "landmark_map", LATCHED)
         self._saver = Saver(node, self.sensors.report, self._snapshot)
@@ -142,6 +146,8 @@ def _write(mapped: Mapped, survey: RadioSurvey, path: Array, clock: SteadyClock,
     """Write the maps, and the method's path, or else the one believed at the time."""
     write_mapped(folder, mapped.with_signals(survey, lambda: path))
     write_tum(folder / "trajectory.tum", clock.restored(by_time(path if mapped.track is None else mapped.track)))
+    if mapped.graph and mapped.track is not None and (datum := mapped.graph.datum):
+        write_geojson(folder / GEOJSON_FILE, clock.restored(by_time(mapped.track)), datum)
 
 
 def by_time(track: Array) -> Array:

@@ -7,6 +7,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from nav_msgs.srv import GetMap
+from std_msgs.msg import Float64MultiArray
 
 from probrob_ros.catalog.programs.map_server import MapServerSettings
 from probrob_ros.core.errors import InputError
@@ -15,13 +16,13 @@ from probrob_ros.formats.maps.masks import NO_ZONES, load_masks
 from probrob_ros.ingest.fields import Message, frame_name
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode
 from probrob_ros.nodes.runtime.diagnostics import StatusBoard
-from probrob_ros.nodes.runtime.messages import grid_message, message_type
+from probrob_ros.nodes.runtime.messages import datum_message, grid_message, message_type
 
 log = logging.getLogger(__name__)
 
 
 class MapServerNode(ManagedNode[MapServerSettings]):
-    """Latches a map from a file, and the masks that lie beside it, each on a topic named after the map's."""
+    """Latches a map from a file, its datum, and the masks beside it, each on a topic named after the map's."""
 
     def set_up(self) -> None:
         self._message: Message | None = None
@@ -33,6 +34,7 @@ class MapServerNode(ManagedNode[MapServerSettings]):
         elif not service:
             raise InputError("there is no map to serve; set yaml_filename")
         self._map_out = self.advertise(GridMessage, self.settings.topic_name, LATCHED)
+        self._datum_out = self.advertise(Float64MultiArray, f"{self.settings.topic_name}_datum", LATCHED)
         self._board = StatusBoard(self)
         self.serve(GetMap, "~/map", self._get)
         if service:
@@ -42,6 +44,7 @@ class MapServerNode(ManagedNode[MapServerSettings]):
         if self._message:
             for kind, publisher in self._masks_out.items():
                 publisher.publish(self._masks[kind])
+            self._datum_out.publish(self._datum)
             self._map_out.publish(self._message)
         else:
             log.warning("No map yet: yaml_filename is empty, so waiting for a call of ~/load_map")
@@ -57,7 +60,7 @@ class MapServerNode(ManagedNode[MapServerSettings]):
     def _load(self, path: str) -> None:
         grid = load_map(path, keep_grey_unknown=self.settings.file.keep_grey_unknown, tally=self.tally)
         masks, frame = dict.fromkeys(self._masks_out, NO_ZONES) | load_masks(path), frame_name(self.settings.frame_id)
-        self._message = grid_message(self.now, frame, grid)
+        self._message, self._datum = grid_message(self.now, frame, grid), datum_message(grid.datum)
         self._masks = {kind: grid_message(self.now, frame, mask) for kind, mask in masks.items()}
         for kind in masks.keys() - self._masks_out.keys():
             self._masks_out[kind] = self.advertise(GridMessage, f"{self.settings.topic_name}_{kind}", LATCHED)

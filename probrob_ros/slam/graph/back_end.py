@@ -1,6 +1,7 @@
 """The slow half of graph SLAM: closing loops, optimizing, and dropping closures that disagree with the rest."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import Pose
 from probrob_ros.perception.matching.laser_odometry import Keyframe
 from probrob_ros.slam.graph.factors import PoseFactors
+from probrob_ros.slam.graph.fixes import solvable
 from probrob_ros.slam.graph.loops import Closure, find_closure
 from probrob_ros.slam.graph.optimizer import marginal_covariances, optimize
 from probrob_ros.slam.graph.pose_graph import PoseGraph
@@ -31,13 +33,14 @@ def settle(graph: PoseGraph, fresh: Array, tolerance: float = _ROUGH) -> tuple[P
     A kernel that ignores false edges also ignores a true one that is far from met, as the edge that closes a long loop
     is. So if it leaves a fresh edge unmet, let a convex kernel pull first, and keep whichever outcome costs less.
     """
-    best = optimize(graph, kernel=KERNEL, guess=False, tolerance=tolerance)
+    problem = solvable(graph)
+    best = optimize(problem, kernel=KERNEL, guess=False, tolerance=tolerance)
     if (best.graph.chi2()[fresh] > _DISAGREES).any():
-        pulled = optimize(graph, kernel="huber", guess=False, tolerance=_ROUGH).graph
+        pulled = optimize(problem, kernel="huber", guess=False, tolerance=_ROUGH).graph
         best = min(best, optimize(pulled, kernel=KERNEL, guess=False, tolerance=tolerance), key=lambda s: s.cost)
-    steps = best.graph.pose_factors
-    false = steps.doubtful & (steps.chi2(best.graph) > _DISAGREES)
-    return rescaled(best.graph.with_pose_factors(steps.where(~false))), steps.where(false)
+    graph, steps = replace(graph, vertices=best.graph.vertices), graph.pose_factors
+    false = steps.doubtful & (steps.chi2(graph) > _DISAGREES)
+    return rescaled(graph.with_pose_factors(steps.where(~false))), steps.where(false)
 
 
 class Revision(NamedTuple):
@@ -98,7 +101,7 @@ class BackEnd:
         graph, unmet = settle(graph, graph.newer_than(self._optimized))
         young = unmet.ends[:, 1] >= (recent[0].vertex if recent else graph.next_key)
         self._optimized, self._benched = graph, unmet.where(young)
-        covariance = marginal_covariances(graph, [newest], KERNEL)[0]
+        covariance = marginal_covariances(solvable(graph), [newest], KERNEL)[0]
         return Revision(snapshot, graph, len(closures), int(np.count_nonzero(~young)), newest, covariance)
 
     def _confirmed(self, graph: PoseGraph, closure: Closure | None) -> list[Closure]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array, carry, inverse
 from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.geodesy import Datum
 from probrob_ros.core.se2 import Pose, between, compose
 from probrob_ros.models.landmark.interface import LandmarkModel, Linearized
 
@@ -117,26 +118,45 @@ class PoseFactors(Factors):
 
 
 @dataclass(frozen=True, eq=False)
-class PositionFactors(Factors):
-    """A point on the robot measured in the map frame, as by a satellite fix. Each is a factor on one pose.
+class FixFactors(Factors):
+    """Satellite fixes, all doubtful. A fix's error persists, so each measures only what is new in it.
+
+    That is its error less a share of the last fix's (Bryson and Henrikson, 1968), which needs no vertices for the bias.
 
     Attributes:
-        positions: What was measured (E, 2).
-        mounts: The point (E, 3) in the frame of the pose.
+        positions: The last fix and this one (E, 2, 2) in the frame of the datum.
+        arms: The antenna at each (E, 2, 2), in the frame of its pose.
+        carried: That share (E,).
+        scales: How many times its stated deviation the receiver was then thought to err by (E,), which is allowed for.
     """
 
     ends: Array
     positions: Array
+    arms: Array
+    carried: Array
+    scales: Array
     information: Array
-    mounts: Array
-    doubtful: Array
+    datum: Datum
+
+    @property
+    def doubtful(self) -> Array:  # type: ignore[override]
+        return np.ones(len(self), bool)
+
+    def antennas(self, vertices: Values) -> Array:
+        """Where the poses put the antenna (E, 2, 2)."""
+        return np.asarray(compose(vertices[self.ends], np.pad(self.arms, ((0, 0), (0, 0), (0, 1))))[..., :2])
+
+    def renewed(self, pairs: Array) -> Array:
+        """The second of each of some pairs (E, 2, 2), less the share of the first."""
+        return np.asarray(pairs[:, 1] - self.carried[:, None] * pairs[:, 0])
 
     def errors(self, vertices: Values) -> Array:
-        return np.asarray(compose(vertices[self.ends[:, 0]], self.mounts)[:, :2] - self.positions)
+        return self.renewed(self.antennas(vertices) - self.positions)
 
     def jacobians(self, vertices: Values) -> Array:
-        poses, jacobians = vertices[self.ends[:, 0]], np.tile(np.eye(2, 3), (len(self), 1, 1, 1))
-        jacobians[:, 0, :, 2] = (compose(poses, self.mounts) - poses)[:, 1::-1] * (-1, 1)
+        jacobians = np.tile(np.eye(2, 3), (len(self), 2, 1, 1))
+        jacobians[..., 2] = (self.antennas(vertices) - vertices[self.ends][..., :2])[..., ::-1] * (-1, 1)
+        jacobians[:, 0] *= -self.carried[:, None, None]
         return jacobians
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.geodesy import Datum
 from probrob_ros.core.measurements import HIT, NO_ID
 from probrob_ros.core.se2 import Pose, between, compose
 from probrob_ros.core.tally import Tally
@@ -20,6 +21,7 @@ from probrob_ros.models.motion.slip import AFTER_JUMP
 from probrob_ros.perception.matching.laser_odometry import Keyframe
 from probrob_ros.slam.graph.back_end import KERNEL, settle
 from probrob_ros.slam.graph.factors import PoseFactors
+from probrob_ros.slam.graph.fixes import datum_of, without_fixes
 from probrob_ros.slam.graph.intermediates import UNIT
 from probrob_ros.slam.graph.landmarks import RECORD
 from probrob_ros.slam.graph.optimizer import marginal_covariances
@@ -53,6 +55,11 @@ class GraphMap:
     @property
     def keyframe_poses(self) -> Array:
         return self.graph[[keyframe.vertex for keyframe in self.keyframes]]
+
+    @property
+    def datum(self) -> Datum | None:
+        """Where the frame lies on the Earth, if fixes have shown that."""
+        return datum_of(self.graph)
 
     def track(self) -> Array:
         """Time, x, y and yaw (N, 4) at each sensor message."""
@@ -135,7 +142,8 @@ class GraphMap:
 
     def grid(self, parameters: MappingParameters | None = None, tally: Tally | None = None) -> OccupancyGrid | None:
         """The occupancy map, if any scan had a return."""
-        return Drawing(tally or Tally()).update(self, parameters or MappingParameters())
+        grid = Drawing(tally or Tally()).update(self, parameters or MappingParameters())
+        return replace(grid, datum=datum) if grid and (datum := self.datum) else grid
 
     def landmarks(self, confirm_sightings: int = 3, *, exact: bool = True) -> LandmarkMap:
         """By id; those without one need so many sightings, and are numbered after the rest.
@@ -145,8 +153,9 @@ class GraphMap:
         records = self.confirmed(confirm_sightings)
         vertices, covariances = records["vertex"], records["covariance"]
         if exact and len(records):
-            covariances = marginal_covariances(self.graph, vertices, KERNEL)[:, :2, :2]
-        return numbered_map(records["id"], self.graph[vertices][:, :2], covariances)
+            covariances = marginal_covariances(without_fixes(self.graph), vertices, KERNEL)[:, :2, :2]
+        found = numbered_map(records["id"], self.graph[vertices][:, :2], covariances)
+        return replace(found, datum=datum) if len(found) and (datum := self.datum) else found
 
     def confirmed(self, confirm_sightings: int = 3) -> Array:
         """The records of the landmarks that have an id, or so many sightings."""

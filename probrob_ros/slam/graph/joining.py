@@ -1,5 +1,6 @@
 """Placing one graph map in another, by landmarks or by walls, and making one map of the two."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -8,11 +9,12 @@ import numpy as np
 
 from probrob_ros.atlas.atlas import Tie
 from probrob_ros.core.arrays import Array, evenly
-from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.gaussian import CHI2_95_2D, PoseGaussian
 from probrob_ros.core.measurements import NO_ID
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.perception.matching.surface import Surface
+from probrob_ros.recovery.judge import CERTAIN
 from probrob_ros.recovery.matchers.landmarks import Constellation, match_landmarks, pair_landmarks
 from probrob_ros.recovery.matchers.walls import (
     DRIFT,
@@ -26,6 +28,7 @@ from probrob_ros.recovery.matchers.walls import (
 )
 from probrob_ros.recovery.placement import Placement, Ranking
 from probrob_ros.slam.graph.factors import PoseFactors
+from probrob_ros.slam.graph.fixes import on_earth
 from probrob_ros.slam.graph.graph_map import GraphMap
 
 _SAME_LANDMARK = 0.5  # metres within which two landmarks without ids are one, at the accuracy of a link
@@ -49,6 +52,8 @@ def place(
 ) -> Ranking[GraphPlacement]:
     """Where one map may lie in another. Landmarks that settle it go before walls, which look alike more often.
 
+    If both have satellite fixes, those say where to search; and they place a map that shares nothing with the other.
+
     Args:
         new: What is sought.
         old: Where it is sought.
@@ -56,6 +61,27 @@ def place(
         sightings: That confirm a landmark without an id.
         finished: If so, all of it is sought, and only near the tie if there is one. Else only its newest part is.
     """
+    key = int(new.graph.pose_keys[-1])
+    last, there = new.graph.pose(key), on_earth(new.graph, key)
+    if not (there and (other := on_earth(old.graph, anchor := old.nearest_pose(there.mean)))):
+        return _by_contents(new, old, tie, sightings, finished=finished)
+    there = there.moved(Pose(), other.covariance).seen_from(old.graph.pose(anchor).compose(other.mean.inverse()))
+    if finished:  # where the two come closest, since a slight turn moves the far end by much
+        key = new.nearest_pose(new.graph.pose(key).compose(there.mean.step_to(old.graph.pose(anchor))))
+        there = PoseGaussian(there.mean.compose(last.step_to(new.graph.pose(key))), there.covariance)
+    found = _by_contents(new, old, tie or Tie(new.graph.pose(key), there), sightings, finished=finished)
+    views = old.graph[[each.vertex for each in old.keyframes if len(each.scan.points)]]
+    reach = PIECE + math.sqrt(CHI2_95_2D * there.covariance[0, 0])
+    seen_before = new.keyframes and (np.hypot(*(views[:, :2] - there.mean[:2]).T) < reach).any()
+    if seen_before or (found.placements and found.best.log_weight > 0):  # walls that differ may be another floor's
+        return found
+    lever = old.graph.pose(old.nearest_pose(there.mean)).step_to(there.mean).length ** 2 * there.covariance[2, 2]
+    return Ranking([_linked(new, old, CERTAIN, [(key, there.moved(Pose(), np.diag([lever, lever, 0.0])))])])
+
+
+def _by_contents(
+    new: GraphMap, old: GraphMap, tie: Tie | None, sightings: int, *, finished: bool
+) -> Ranking[GraphPlacement]:
     by_landmarks, carried = Ranking[GraphPlacement](), not (finished and tie)
     for key in _anchors(new, old, sightings, _RECENT if finished else 1):
         prior = tie and drifted(tie.there.moved(Pose(), ROUGH), tie.here.step_to(new.graph.pose(key)))

@@ -1,6 +1,7 @@
 """Mapping one connected map: a front end that keeps up with the sensors, and a back end that mends the graph."""
 
 import array
+import math
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
@@ -11,13 +12,16 @@ import numpy as np
 from probrob_ros.atlas.atlas import Piece, Tie
 from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.gaussian import KNOWN, PoseGaussian
-from probrob_ros.core.measurements import NANOSECONDS, NO_ID, Measurement, Scan, Sightings, Tick, is_sensed
+from probrob_ros.core.measurements import NANOSECONDS, NO_ID, Fix, Measurement, Scan, Sightings, Tick, is_sensed
 from probrob_ros.core.se2 import Pose
+from probrob_ros.localization.fixes import FixTracker
+from probrob_ros.odometry.learnt_motion import LearntMotion
 from probrob_ros.perception.matching.laser_odometry import SUBMAP_KEYFRAMES
 from probrob_ros.recovery.judge import Evidence
 from probrob_ros.recovery.placement import Ranking
 from probrob_ros.slam.graph.back_end import BackEnd, Revision
 from probrob_ros.slam.graph.builder import GraphBuilder
+from probrob_ros.slam.graph.fixes import FixChain, datum_of
 from probrob_ros.slam.graph.front_end import FrontEnd
 from probrob_ros.slam.graph.graph_map import GraphMap
 from probrob_ros.slam.graph.joining import GraphPlacement, join, place
@@ -42,15 +46,18 @@ class Mapper:
     Args:
         start: The first pose.
         tools: The parameters and models.
+        fixes: Follows the satellite fixes, each just before the mapper is given it.
         first_key: That no saved map has reached. It is 0 only if there is none.
 
     Attributes:
         front: Follows the robot, from the first measurement on.
         scans: Weighs them.
+        georeferenced: Whether the graph has been turned to its fixes.
     """
 
-    def __init__(self, start: Pose, tools: Tools, first_key: int = 0) -> None:
+    def __init__(self, start: Pose, tools: Tools, fixes: FixTracker, first_key: int = 0) -> None:
         self._tools, self.scans, self._is_first_map = tools, ScanEvidence(), not first_key
+        self._fixes, self._epochs = fixes, 0  # since the last round that they called for
         self._builder, self._unplaced = GraphBuilder(), np.empty((0, 4))  # the path of the maps too small to keep
         graph = PoseGraph(np.array([start]), np.zeros(1, bool)).rekeyed(np.array([first_key]))
         self._begin(GraphMap(graph), Pose())
@@ -59,6 +66,7 @@ class Mapper:
     def _begin(self, state: GraphMap, odom: Pose) -> None:
         """Go on from the last vertex of a map, at which the robot stands with this odometry."""
         self._builder.restart(state.graph)
+        self._chain, self.georeferenced = FixChain(), False
         self.front, self._first_odom, self._odom = FrontEnd(self._builder, odom, self._tools, self.scans), odom, odom
         self.driven = not state.graph.pose(state.graph.fixed[0]).is_near(self.front.belief.mean, *_DRIVEN)
         self._take_over(state, state.graph)
@@ -89,10 +97,10 @@ class Mapper:
             self._begin(self.state(), measurement.odom)
         self.has_begun, self._odom = True, measurement.odom
         self.driven = self.driven or not measurement.odom.is_near(self._first_odom, *_DRIVEN)
-        handlers = {Scan: self._take_scan, Sightings: self._take_sightings, Tick: self._take_tick}
+        handlers = {Scan: self._take_scan, Sightings: self._take_sightings, Tick: self._take_tick, Fix: self._take_fix}
         if (evidence := cast(Evidence | None, dispatch(measurement, handlers))) is not None:
             self._keep_back_end_busy()
-        if evidence is not None and is_sensed(measurement):
+        if evidence is not None and (is_sensed(measurement) or self._fixes.filter):
             self._waypoints.extend((measurement.time, self.front.vertex, *self.front.offset(measurement.odom).mean))
             if len(self._waypoints) > 5 * self._tools.longest_track:
                 self._waypoints = array.array("d", np.reshape(self._waypoints, (-1, 5))[::2].tobytes())
@@ -103,11 +111,28 @@ class Mapper:
         evidence = self.front.take_scan(scan)
         return Evidence(0.0) if self._disputed and evidence.log_ratio > 0 else evidence
 
-    def _take_tick(self, tick: Tick) -> Evidence | None:
+    def _take_tick(self, tick: Measurement) -> Evidence | None:
         if self.front.keyframes:
             return None
         self.front.take_odometry(tick.odom, sighted=False)
         return Evidence(0.0)
+
+    @property
+    def by_fixes_alone(self) -> bool:
+        """Whether there are fixes, and no scans or landmarks."""
+        return bool(self._fixes.filter and not (self.front.keyframes or len(self._landmarks.records)))
+
+    def _take_fix(self, fix: Fix) -> Evidence | None:
+        evidence, fixes, tools = self._take_tick(fix), self._fixes, self._tools
+        if fixes.epoch and fixes.filter and fixes.datum:
+            offset = self.front.offset(fixes.filter.odom).mean
+            if factor := self._chain.factor(fixes.epoch, self.front.vertex, offset, fixes.datum):
+                self._builder.add(factor)
+            learns = self.by_fixes_alone and fixes.oriented and not tools.motion_model
+            tools.motion, self._epochs = LearntMotion(fixes.filter) if learns else tools.wheels, self._epochs + 1
+            if not self.by_fixes_alone and self.driven and self._epochs >= math.isqrt(len(self._builder)):
+                self._due, self._epochs = True, 0
+        return evidence
 
     def _take_sightings(self, sightings: Sightings) -> Evidence:
         front, sighted, evidence = self.front, bool(len(sightings.ids)), Evidence(0.0)
@@ -146,6 +171,7 @@ class Mapper:
             self._tools.tally.used["loop closure"] += found
         self._tools.tally.drop("loop closure", "disagrees with the rest", "a few are normal", dropped)
         if covariance is not None:
+            self.georeferenced = datum_of(graph) is not None
             self.front.revise(PoseGaussian(self._builder[self.front.vertex], covariance + KNOWN))
             self._landmarks.refresh(self._builder.snapshot())
             self._prune_if_due(graph, newest)
@@ -162,6 +188,7 @@ class Mapper:
         state, unsearched = pruning.applied_to(self.state()), len(self.front.keyframes) - self._searched
         self._hold(state)
         self._landmarks.forget_poses(pruning.successors)
+        self._chain.forget_poses(pruning.successors)
         self._back.go_on_with(state.graph)
         self._searched, self._pruned = len(self.front.keyframes) - unsearched, len(pruning.after.keys)
         self._tools.tally.used["replaced pose"] += len(pruning.successors)

@@ -8,19 +8,18 @@ so its sightings go to the pose that succeeds it, and those of one landmark are 
 import itertools
 from collections import defaultdict
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from probrob_ros.core.arrays import Array, carry
 from probrob_ros.core.se2 import between, compose
 from probrob_ros.slam.graph.back_end import KERNEL
-from probrob_ros.slam.graph.factors import Factors, LandmarkFactors, PoseFactors, PositionFactors
+from probrob_ros.slam.graph.factors import Factors, FixFactors, LandmarkFactors, PoseFactors
 from probrob_ros.slam.graph.partial import is_bearings
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.robust import KERNELS
 
-Mounted = TypeVar("Mounted", LandmarkFactors, PositionFactors)
 _VAGUE = 1e-2  # information, per m² or rad², that keeps a factor invertible where its sightings say nothing
 
 
@@ -36,8 +35,8 @@ def marginalize(graph: PoseGraph, successors: Array) -> PoseGraph:
     for vertex in np.flatnonzero(leaving).tolist():
         network.eliminate(vertex)
     steps = steps.where(~involved).joined(network.factors())
-    positions = [_seen_from(b, graph.vertices, successors) for b in graph.factors if isinstance(b, PositionFactors)]
-    factors = (steps, *(_handed_over(block, graph.vertices, successors) for block in sightings), *positions)
+    fixes = [_fixed_from(b, graph.vertices, successors) for b in graph.factors if isinstance(b, FixFactors)]
+    factors = (steps, *(_handed_over(block, graph.vertices, successors) for block in sightings), *fixes)
     return replace(graph, factors=factors).rekeyed(keys).only(~leaving)
 
 
@@ -149,11 +148,19 @@ def _handed_over(block: LandmarkFactors, vertices: Array, successors: Array) -> 
     return block.where(~affected).joined(fused)
 
 
-def _seen_from(block: Mounted, vertices: Array, successors: Array) -> Mounted:
+def _seen_from(block: LandmarkFactors, vertices: Array, successors: Array) -> LandmarkFactors:
     """The same measurements, with the sensor mounted on the successors of their poses."""
     poses = block.ends[:, 0]
     mounts = between(vertices[successors[poses]], compose(vertices[poses], block.mounts))
     return replace(block, ends=np.column_stack([successors[poses], block.ends[:, 1:]]), mounts=mounts)
+
+
+def _fixed_from(block: FixFactors, vertices: Array, successors: Array) -> FixFactors:
+    """The same fixes, with the antenna mounted on the successors of their poses."""
+    antennas = np.pad(block.antennas(vertices), ((0, 0), (0, 0), (0, 1)))
+    return replace(
+        block, ends=successors[block.ends], arms=between(vertices[successors[block.ends]], antennas)[..., :2]
+    )
 
 
 def _as_they_stand(vertices: Array, ends: Array, information: Array) -> PoseFactors:

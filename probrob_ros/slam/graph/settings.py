@@ -10,6 +10,7 @@ from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.landmark.range_bearing import RangeBearingModel
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.models.motion.odometry import OdometryModel, warn_if_not_normal
+from probrob_ros.models.receiver import FixParameters
 from probrob_ros.odometry.lift import LiftParameters
 from probrob_ros.slam.landmark.registry import LandmarkSlamParameters
 
@@ -34,6 +35,7 @@ class GraphSlamParameters(Parameters):
     keyframes: KeyframeParameters = KeyframeParameters()
     landmarks: LandmarkSlamParameters = LandmarkSlamParameters()
     lift: LiftParameters = LiftParameters()
+    fixes: FixParameters = FixParameters()
 
 
 @dataclass
@@ -48,9 +50,10 @@ class Tools:
     parameters: GraphSlamParameters = field(init=False)
     motion: MotionModel = field(init=False)
     sensor: LandmarkModel = field(init=False)
+    wheels: MotionModel = field(init=False)  # `motion` too, except while fixes alone know a better model
 
     def configure(self, parameters: GraphSlamParameters) -> None:
         self.parameters, noise = parameters, parameters.landmarks
         warn_if_not_normal(noise.motion, self.tally)
-        self.motion = self.motion_model or OdometryModel(noise.motion)
+        self.motion = self.wheels = self.motion_model or OdometryModel(noise.motion)
         self.sensor = self.landmark_model or RangeBearingModel(noise.sensor)

@@ -10,10 +10,12 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.estimate import HOME, Estimate, floor_name
 from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.geodesy import Datum
 from probrob_ros.core.jobs import Runner, run_inline
 from probrob_ros.core.measurements import Measurement, Scan, is_sensed
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
 from probrob_ros.core.tally import Tally
+from probrob_ros.localization.fixes import FixTracker
 from probrob_ros.maps.landmarks import LandmarkMap
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.models.landmark.interface import LandmarkModel
@@ -27,7 +29,7 @@ from probrob_ros.slam.interface import Mapped
 
 
 class GraphSlam:
-    """Maps from scans, sightings or both.
+    """Maps from scans, sightings, satellite fixes, or any of them together.
 
     A mapper extends one connected map. When the robot is carried, the atlas has it begin another, and joins the two
     where they overlap. After a ride in a lift it maps a new floor.
@@ -60,11 +62,15 @@ class GraphSlam:
         self.parameters = parameters or GraphSlamParameters()
         first, floors = Pose() if start is None else as_pose(start, "the start"), dict[str, list[GraphMap]]()
         if saved:
-            if not (any(len(each.scan.points) for each in saved.keyframes) or len(saved.records)):
+            if not (any(len(each.scan.points) for each in saved.keyframes) or len(saved.records) or saved.datum):
                 raise InputError("the saved map has neither walls nor landmarks to find the robot by; map afresh")
             floors = _to_go_on_with(saved)
         next_key = max((each.graph.next_key for maps in floors.values() for each in maps), default=0)
-        self._mapper, self._lift = Mapper(first, self._tools, next_key), Lift()
+        datum = saved.datum if saved else None
+        if datum and (given := self.parameters.fixes.given_datum) and given != datum:
+            raise InputError(f"the saved map has the datum {datum.as_list()}; leave the parameter datum empty")
+        self.fixes = FixTracker(lambda: self.parameters.fixes, self.tally, datum, mapped=bool(saved))
+        self._mapper, self._lift = Mapper(first, self._tools, self.fixes, next_key), Lift()
         self._stamp, self._destination = 0, ""  # of the last measurement; the floor that was named in the lift
         self._atlas = Atlas(
             self._mapper,
@@ -91,14 +97,18 @@ class GraphSlam:
         if isinstance(measurement, Scan):
             self._follow_the_lift(measurement)
         self._stamp = measurement.stamp
+        self.fixes.follow(measurement)
         if (evidence := mapper.update(measurement)) is None:
             return None
         atlas.judge.weigh(measurement.stamp, evidence)
         atlas.update(measurement.stamp, among_floors=self.parameters.keyframes.several_floors)
+        if mapper.by_fixes_alone:  # their filter is ahead of the graph, which is solved only now and then
+            return self.fixes.merged(None, measurement)
         if not (atlas.has_fix or is_sensed(measurement)):
             return None
         front, figures = mapper.front, {"conflict": mapper.scans.conflict} if mapper.front.keyframes else {}
         unseen = "the scans do not fit those before; going by odometry" if front.odometry.misfits else ""
+        figures |= self.fixes.figures
         belief = front.locate(measurement.odom, measurement.stamp)
         return atlas.estimate(measurement.stamp, belief, "mapping", figures, unseen=unseen)
 
@@ -133,6 +143,13 @@ class GraphSlam:
 
     def odometry_jumped(self) -> None:
         self._mapper.front.odometry_jumped()
+        self.fixes.odometry_jumped()
+
+    @property
+    def datum(self) -> Datum | None:
+        """Of the frame that estimates are in now, if fixes have shown where that lies."""
+        in_saved_map = self.fixes.own_datum and self._atlas.active == HOME
+        return self.fixes.datum if in_saved_map or self._mapper.by_fixes_alone or self._mapper.georeferenced else None
 
     @property
     def mapping(self) -> bool:
@@ -182,6 +199,10 @@ class GraphSlam:
 
         def finish() -> Mapped:
             best = state.optimized()
+            if self.fixes.filter and not best.datum:
+                self.tally.warn_once(
+                    "not georeferenced", "The fixes do not show which way the map faces, so it has no datum; drive on"
+                )
             if any(each.apart for each in (best, *best.floors.values())):
                 self.tally.warn_once(
                     "apart",
