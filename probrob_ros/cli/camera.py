@@ -51,7 +51,7 @@ def diagnose_camera(recording: Recording, ingest: IngestParameters, values: Valu
     """The inputs that are left for `doctor` to check, and what it finds of the camera."""
     usual, alone = usual_sensors(), False
     with suppress(InputError):  # about their topics, which the check of those inputs reports
-        alone = not any(_has(recording, ingest, name) for name in usual)
+        alone = not any(_has(recording, ingest, name) for name in usual if not SENSORS[name].is_background)
     try:
         p = CameraParameters().taking(values.given)
         needed = alone or p.camera_mode != "auto"

@@ -17,6 +17,7 @@ from probrob_ros.formats.files import existing
 from probrob_ros.formats.maps.landmark_file import load_landmarks
 from probrob_ros.formats.maps.map_file import load_map, save_map
 from probrob_ros.formats.maps.masks import KEEP_OUT, SPEED, load_masks, mask_file, save_masks
+from probrob_ros.formats.maps.radio_file import radio_maps_for
 from probrob_ros.formats.maps.saved_maps import STATE_FILE, write_maps
 from probrob_ros.mapping import editing
 from probrob_ros.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
@@ -29,6 +30,7 @@ def run(options: argparse.Namespace) -> None:
     file, landmark_file = _files(options)
     old = load_map(file, keep_grey_unknown=True)
     landmarks = load_landmarks(landmark_file) if landmark_file else None
+    radio = radio_maps_for([file], [])[0]
     new, old_frame = _edited(old, options)
     new = replace(new, datum=old.datum and old.datum.moved_to(old_frame.inverse()))
     old_masks = load_masks(file)
@@ -38,7 +40,7 @@ def run(options: argparse.Namespace) -> None:
     with output_folder(options) as scratch:
         save_map(new, scratch / "map.yaml", keep_shades=True)
         save_masks(masks, scratch / "map.yaml")
-        write_maps(scratch, None, landmarks and transformed(landmarks, old_frame))
+        write_maps(scratch, None, landmarks and transformed(landmarks, old_frame), radio and radio.moved(old_frame))
         summary = {"command": "edit", "old_frame": old_frame._asdict(), "resolution": new.resolution, "size": new.size}
         (scratch / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
         if not options.no_report:

@@ -16,7 +16,7 @@ from probrob_ros.core.se2 import Pose
 from probrob_ros.formats.maps.saved_maps import write_maps
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
-from probrob_ros.mapping.radio_survey import TOO_LITTLE_HEARD
+from probrob_ros.maps.radio import TOO_LITTLE_HEARD
 from probrob_ros.offline.follow import follow
 from probrob_ros.offline.follow_slam import judge_map
 from probrob_ros.report.run import RAW_ODOMETRY

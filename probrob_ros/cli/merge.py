@@ -24,8 +24,11 @@ from probrob_ros.core.tally import Tally
 from probrob_ros.formats.geojson import GEOJSON_FILE, write_geojson
 from probrob_ros.formats.graphs.graph_state import load_state
 from probrob_ros.formats.mapped import write_mapped
+from probrob_ros.formats.maps.radio_file import earlier_radio_maps
 from probrob_ros.formats.maps.saved_maps import STATE_FILE
 from probrob_ros.formats.tum import read_tum, write_tum
+from probrob_ros.mapping.radio_survey import joined_radio_maps
+from probrob_ros.maps.radio import RadioMap
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.slam.graph.fixes import in_frame_of
 from probrob_ros.slam.graph.graph_map import GraphMap, with_distinct_keys
@@ -52,7 +55,7 @@ def run(options: argparse.Namespace) -> None:
         tracks = [_track_in(state, source.map) for source in sources[: len(files)]]
         mapped = Mapped(state.grid(mapping, Tally()), state.landmarks() or None, None, state)
         verdict, track = Audit().verdict(mapped), np.vstack(tracks)
-        write_mapped(scratch, mapped)
+        write_mapped(scratch, mapped._replace(radio=_radio_map(sources, files, state)))
         write_tum(scratch / "trajectory.tum", track := track[track[:, 0].argsort(kind="stable")])
         if datum := state.datum:
             write_geojson(scratch / GEOJSON_FILE, track, datum)
@@ -130,6 +133,16 @@ def _sources(names: Sequence[str], files: Sequence[Path], hints: dict[Path, Pose
 def _in_frame_of(state: GraphMap, datum: Datum | None) -> GraphMap:
     apart = tuple(_in_frame_of(part, datum) for part in state.apart)
     return replace(state, graph=in_frame_of(state.graph, datum), apart=apart)
+
+
+def _radio_map(sources: Sequence[Source[GraphMap]], files: Sequence[Path], merged: GraphMap) -> RadioMap | None:
+    """Each map's own moves with it as a whole. Joining bends a map by far less than signals can tell."""
+    moved = []
+    for source, file in zip(sources, files, strict=False):
+        if radio := earlier_radio_maps(str(file)).get(""):
+            saved = Pose.of(load_state(file).graph.vertices[0])  # the source may be in another datum's frame by now
+            moved.append(radio.moved(merged.graph.pose(source.map.graph.keys[0]).compose(saved.inverse())))
+    return joined_radio_maps(moved)
 
 
 def _track_in(merged: GraphMap, part: GraphMap) -> Array:

@@ -18,9 +18,8 @@ from probrob_ros.formats.bags.replay import open_recording, replay, sensors_in
 from probrob_ros.formats.files import staged
 from probrob_ros.formats.tum import read_tum
 from probrob_ros.ingest.pipeline import Event, Ingest
-from probrob_ros.mapping.radio_survey import TOO_LITTLE_HEARD
 from probrob_ros.maps.grid import OccupancyGrid
-from probrob_ros.maps.radio import RadioMap
+from probrob_ros.maps.radio import TOO_LITTLE_HEARD, RadioMap
 from probrob_ros.offline.follow import unusable
 from probrob_ros.perception.features.detector import DetectorParameters, detect
 from probrob_ros.report.footage import Footage
@@ -67,6 +66,10 @@ def stream(
 def _sighting_sources(path: Path, ingest: Ingest, inputs: Collection[str]) -> list[str]:
     """Those of the inputs that bring sightings, and that the recording has."""
     present = sensors_in(path, ingest.parameters)
+    if present == {"signals"}:
+        raise InputError(
+            "the recording has only radio signals; `probrob map --poses` maps them, for `localize --radio-map`"
+        )
     if "ranges" in present - set(inputs) and not present & {"scan", "landmarks"}:
         raise InputError("the recording has only ranges to beacons, which this method cannot map; use --method graph")
     return sorted(present & {"landmarks", "ranges"} & set(inputs))

@@ -21,7 +21,6 @@ from probrob_ros.localization.fixes import FixEvidence, FixTracker
 from probrob_ros.localization.landmark.evidence import LandmarkEvidence
 from probrob_ros.localization.laser_localizer import WIDEST, LaserLocalizer, RecoveryParameters
 from probrob_ros.localization.mcl import MclParameters, MonteCarloFilter
-from probrob_ros.localization.radio_cues import RadioCues
 from probrob_ros.localization.upkeep import Upkeep, UpkeepParameters
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.floor import Floor
@@ -216,6 +215,8 @@ class Amcl:
                 floor.landmarks, lambda: self._parameters.landmarks, self._landmark_model, self._tally
             )
         if floor.radio:
+            from probrob_ros.localization.radio_cues import RadioCues
+
             yield RadioCues(floor.radio, lambda: self._parameters.radio)
 
     def _begin_upkeep(self, grid: OccupancyGrid, parameters: UpkeepParameters) -> None:

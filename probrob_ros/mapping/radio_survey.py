@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,6 @@ from probrob_ros.maps.radio import READING, RadioMap
 from probrob_ros.maps.radio_field import CELL, Propagation, Samples, cells_of, learn_propagation, without_wild
 from probrob_ros.models.radio.stretches import Averager
 
-TOO_LITTLE_HEARD = "no transmitter was heard over two metres of the path"
 _FEWEST_PLACES = 4  # at which a transmitter must be heard to be mapped; a passing phone is heard at fewer
 _LEARNED_FROM = (8, 120)  # transmitters, and places of each, from which the propagation is learned
 _USUAL = Propagation(6.0, 10.0, 5.0)  # metres, dB, dB: by which wild readings are told until it has been learned
@@ -76,23 +75,36 @@ class RadioSurvey:
         if not entries:
             return earlier
         positions = np.array([each.position for each in entries]) if track is None else _along(track, entries)
-        heard = {name: [np.column_stack(earlier.samples(name))] for name in earlier.names} if earlier else {}
+        rows: dict[str, list[tuple[float, ...]]] = {}
         for (x, y), entry in zip(positions.tolist(), entries, strict=True):
-            for name, values in zip(entry.names, entry.values.tolist(), strict=True) if np.isfinite(x) else ():
-                heard.setdefault(name, []).append((x, y, *values))  # type: ignore[arg-type]
-        tables = {name: np.vstack(rows) for name, rows in heard.items()}
-        return learn_radio_map({name: Samples(rows[:, :2], *rows[:, 2:].T) for name, rows in tables.items()})
+            for name, values in zip(entry.names, entry.values.tolist(), strict=True) if math.isfinite(x) else ():
+                rows.setdefault(name, []).append((x, y, *values))
+        tables = {name: np.array(own) for name, own in rows.items()}
+        new = [(name, Samples(table[:, :2], *table[:, 2:].T)) for name, table in tables.items()]
+        return _learn([*_samples_of([earlier] if earlier else []), *new])
 
 
-def learn_radio_map(heard: dict[str, Samples]) -> RadioMap | None:
+def joined_radio_maps(maps: Sequence[RadioMap]) -> RadioMap | None:
+    """One of all that are in the same frame."""
+    return _learn(_samples_of(maps))
+
+
+def _samples_of(maps: Sequence[RadioMap]) -> list[tuple[str, Samples]]:
+    return [(name, radio.samples(name)) for radio in maps for name in radio.names]
+
+
+def _learn(named: Sequence[tuple[str, Samples]]) -> RadioMap | None:
     """The map of the transmitters that were heard at enough places, and of as many as fit, the most heard first."""
-    heard = {name: samples.in_cells(CELL) for name, samples in heard.items()}
+    parts: dict[str, list[Samples]] = {}
+    for name, samples in named:
+        parts.setdefault(name, []).append(samples)
+    heard = {name: Samples.of(own).in_cells(CELL) for name, own in parts.items()}
     names = sorted(heard, key=lambda name: (-len(heard[name].weights), name))[:MOST_TRANSMITTERS]
     counts = np.array([len(heard[name].weights) for name in names], int)
     names = names[: ((counts >= _FEWEST_PLACES) & (counts.cumsum() <= MOST_RADIO_READINGS)).sum()]
     if not names:
         return None
-    every = Samples(*map(np.concatenate, zip(*(heard[name] for name in names), strict=True)))
+    every = Samples.of([heard[name] for name in names])
     readings = np.empty(len(every.weights), READING)
     readings["transmitter"] = np.repeat(range(len(names)), counts[: len(names)])
     readings["place"] = cells_of(every.positions, CELL)

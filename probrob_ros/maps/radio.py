@@ -1,16 +1,18 @@
 """The radio map: what a survey heard where, and from that each transmitter's strength anywhere near."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from probrob_ros.core.arrays import Array
+from probrob_ros.core.se2 import Pose
 from probrob_ros.maps.radio_field import Field, Propagation, Samples
 
 REACH = 4.0  # metres from the surveyed places, beyond which the map says nothing
+TOO_LITTLE_HEARD = "no transmitter was heard over two metres of the path"
 READING = np.dtype([("transmitter", "<i4"), ("place", "<i4"), ("strength", "<f4"), ("weight", "<f4")])
 
 
@@ -46,9 +48,12 @@ class RadioMap:
             distances, _ = _tree(heard.positions).query(self.places, distance_upper_bound=2 * REACH)
             silent = self.places[(distances > REACH) & np.isfinite(distances)]
             unheard = Samples(silent, np.full(len(silent), self.faintest), np.ones(len(silent)))
-            both = Samples(*map(np.concatenate, zip(heard, unheard, strict=True)))
-            self._fields[name] = Field(both, self.propagation, REACH, self.faintest)
+            self._fields[name] = Field(Samples.of([heard, unheard]), self.propagation, REACH, self.faintest)
         return self._fields[name]
+
+    def moved(self, frame: Pose) -> "RadioMap":
+        """The map in another frame, given the pose of its own frame there."""
+        return replace(self, places=frame.transform(self.places))
 
     def surveyed(self, positions: Array) -> Array:
         """How far the map speaks for each position (N, 2): 1 near the survey, and falling to 0 at REACH."""

@@ -22,6 +22,10 @@ class Samples(NamedTuple):
     strengths: Array
     weights: Array
 
+    @classmethod
+    def of(cls, parts: Sequence["Samples"]) -> "Samples":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
     def take(self, rows: Array) -> "Samples":
         return Samples(*(column[rows] for column in self))
 

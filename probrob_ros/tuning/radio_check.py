@@ -76,7 +76,7 @@ def check_radio_map(heard: Sequence[Fingerprint], radio: RadioMap, rng: np.rando
         return
     offset = float(np.median(tracked))
     yield Finding(
-        "radio_map_fits", f"The signals fit the radio map: {figures}. This receiver reads {offset:+.0f} dB", False
+        "radio_map_fits", f"The signals fit the radio map: {figures}. This receiver reads {round(offset):+d} dB", False
     )
     excess = {name: np.mean((np.array(own) - offset) ** 2) - radio.propagation.noise**2 for name, own in errors.items()}
     if moved := sorted(name for name in errors if excess[name] > _MOVED**2 and len(errors[name]) > len(tracked) / 10):

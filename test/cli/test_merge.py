@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from helpers import office_field
-from probrob_ros.api import DistanceField, Pose, load_map, read_tum
+from probrob_ros.api import DistanceField, Pose, load_map, load_radio_map, read_tum
 from probrob_ros.cli.main import main
 
 
@@ -15,6 +15,7 @@ def run(*words):
 def mapped(folder, seed, *settings, seconds=60):
     """A simulated drive, mapped in a frame that starts where the robot does."""
     pytest.importorskip("rosbags")
+    settings += ("extra_sensors=radio",)
     run("simulate", "--duration", seconds, "--seed", seed, "--out", folder / "sim", *(f"--set={s}" for s in settings))
     options = "--set", "landmarks_topic=''", "--no-report", "--out", folder
     run("slam", folder / "sim" / "recording", "--method", "graph", *options)
@@ -37,6 +38,17 @@ def first(tmp_path_factory):
 @pytest.fixture(scope="module")
 def second(tmp_path_factory):
     return mapped(tmp_path_factory.mktemp("second"), 2, "start_pose=[10.6, 5, 2.5]")
+
+
+@pytest.mark.slow
+def test_the_radio_maps_are_joined_too_and_move_with_an_edit(probrob, first, second, tmp_path):
+    assert probrob("merge", first, second, "--no-report", "--out", tmp_path / "merged")[0] == 0
+    places, path = load_radio_map(tmp_path / "merged").places, read_tum(tmp_path / "merged" / "trajectory.tum")
+    distances = np.abs((places @ [1, 1j])[:, None] - path[:, 1:3] @ [1, 1j])
+    assert distances.min(axis=1).max() < 0.3
+    assert distances.min(axis=0).max() < 1
+    assert probrob("edit", tmp_path / "merged", "--origin", 2, 3, "--no-report", "--out", tmp_path / "edited")[0] == 0
+    assert load_radio_map(tmp_path / "edited").places == pytest.approx(places - (2, 3))
 
 
 def test_two_drives_become_one_map_with_single_walls(probrob, first, second, tmp_path):

@@ -15,6 +15,7 @@ from probrob_ros.catalog.launches.view import layout_of
 from probrob_ros.cli.main import main
 from probrob_ros.formats.maps.floors import load_floors
 from probrob_ros.localization.start import start_at
+from probrob_ros.report.scores import poses_at
 from probrob_ros.tuning.radio_check import check_radio_map, check_signals
 from views import topics_in
 
@@ -88,6 +89,22 @@ def test_a_radio_map_changes_nothing_without_signals_and_outlives_a_drive_that_h
     words = ["slam", simulated / "recording", "--set", f"continue_from={tmp_path}", "--no-report"]
     assert probrob(*words, "--out", tmp_path / "c")[0] == 0
     assert (tmp_path / "c" / "radio_map.npz").read_bytes() == radio_map_file.read_bytes()
+
+
+def test_slam_says_what_to_do_with_signals_alone(probrob, data, tmp_path):
+    assert "has only radio signals" in probrob("slam", data / "cases" / "ble" / "recording", "--out", tmp_path)[2]
+
+
+@pytest.mark.slow
+def test_real_bluetooth_signals_give_the_place_to_within_seven_decimetres(probrob, data, tmp_path):
+    case = data / "cases" / "ble"
+    assert probrob("map", case / "survey", "--poses", case / "survey.tum", "--no-report", "--out", tmp_path)[0] == 0
+    assert (
+        probrob("localize", case / "recording", "--radio-map", tmp_path, "--no-report", "--out", tmp_path / "o")[0] == 0
+    )
+    path = read_tum(tmp_path / "o" / "trajectory.tum")[-140:]
+    truth, covered = poses_at(read_tum(case / "reference.tum"), path[:, 0])
+    assert np.sqrt(np.mean(np.sum((path[:, 1:3] - truth[:, :2])[covered] ** 2, axis=1))) < 0.7
 
 
 @pytest.mark.parametrize(

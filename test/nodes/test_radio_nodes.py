@@ -7,12 +7,14 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
+from radios import radio_map_of
 from std_srvs.srv import Trigger
+from storeys import building
 from visualization_msgs.msg import MarkerArray
 
 from harness import pose_of, values_of
 from helpers import OFFICE
-from probrob_ros.api import load_radio_map
+from probrob_ros.api import load_radio_map, save_map, save_radio_map
 from probrob_ros.ingest.fields import stamp_of
 from probrob_ros.localization.start import start_at
 from probrob_ros.nodes.runtime.base import LATCHED
@@ -41,6 +43,22 @@ def test_radio_mcl_finds_the_simulated_robot_and_shows_its_map_and_particles(ros
     ros.until(lambda: dots and particles and len(poses) > 100 and len(errors()) > 100)
     assert np.median(errors()) < 1.5
     assert len(dots[0].markers[-1].points) == len(load_radio_map(radio_map_file).places)
+
+
+def test_amcl_tells_identical_floors_apart_by_the_signals_of_a_replayed_bag(ros, probrob, tmp_path):
+    pytest.importorskip("rosbags")
+    values = "--set=upper_floors=office", "--set=extra_sensors=radio"
+    assert probrob("simulate", "--duration", 12, *values, "--out", tmp_path / "sim")[0] == 0
+    files = [tmp_path / "upstairs.yaml", tmp_path / "ground.yaml"]
+    for file, storey in zip(files, building().storeys[::-1], strict=True):
+        save_map(storey.world.grid, file)
+        save_radio_map(radio_map_of(storey.world), file.with_name(f"radio_{file.stem}.npz"))
+    poses, dots = ros.listen(PoseWithCovarianceStamped, "amcl_pose"), ros.listen(MarkerArray, "radio_map", LATCHED)
+    ros.start("amcl", floors=",".join(map(str, files)), save_pose_rate=0.0, **CLOCK)
+    ros.until(lambda: dots)
+    ros.start("bag_player", bag=str(tmp_path / "sim" / "recording"), loop=True, wait_for_subscribers=1, **CLOCK)
+    ros.until(lambda: poses and any(each.markers[-1].header.frame_id == "map/ground" for each in dots))
+    assert {each.header.frame_id for each in poses} == {"map/ground"}
 
 
 def test_the_mapping_nodes_save_a_radio_map_along_the_true_path(ros, tmp_path):

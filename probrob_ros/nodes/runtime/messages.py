@@ -87,6 +87,8 @@ def convert(source: Message, message: Message) -> Message:
             setattr(message, name, [convert(item, element()) if element else item for item in value])
         elif hasattr(current, "get_fields_and_field_types"):
             convert(value, current)
+        elif isinstance(current, bytes) and not isinstance(value, bytes):  # rosbags reads a `byte` as a number
+            setattr(message, name, bytes([int(value) & 255]))
         else:
             setattr(message, name, type(current)(value))
     return message
