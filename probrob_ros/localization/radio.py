@@ -43,6 +43,7 @@ class RadioMcl:
     """
 
     _belief: PoseGaussian
+    _moved: dict[str, Array]  # for the transmitters in use or in doubt, each particle's chance that it has moved
 
     def __init__(
         self, radio: RadioMap, parameters: RadioMclParameters | None = None, *, rng: np.random.Generator
@@ -95,7 +96,8 @@ class RadioMcl:
     def _predict(self, measurement: Measurement) -> None:
         """Signals may come seconds late. The particles then stay, since a cue can be held against any later pose."""
         if self.particles.effective_size < self.parameters.max_particles / 2:
-            self.particles.resample(self.parameters.max_particles)
+            parents = self.particles.resample(self.parameters.max_particles)
+            self._moved = {name: chances[parents] for name, chances in self._moved.items()}
         if measurement.stamp >= self._stamp:
             step = (self._odom or measurement.odom).step_to(measurement.odom)
             self.particles.predict(lambda poses, rng: OdometryModel(self.parameters.motion).sample(poses, step, rng))
@@ -103,7 +105,9 @@ class RadioMcl:
 
     def _correct(self, cue: RadioCue) -> float:
         """Weigh by what is new. Returns the log odds that the particles, and no unmapped place, explain the window."""
-        log_ratios = cue.likelihood.log_ratio(self.particles.states, self._odom or cue.likelihood.odom)
+        odom = self._odom or cue.likelihood.odom
+        log_ratios, moved = cue.likelihood.weigh(self.particles.states, odom, self._moved, cue.share)
+        self._moved = {name: chances for name, chances in self._moved.items() if chances.mean() > 1 / 2} | moved
         log_odds = float(np.logaddexp.reduce(log_ratios + np.log(self.particles.weights)))
         self.particles.update(cue.share * log_ratios)
         return log_odds
@@ -118,14 +122,15 @@ class RadioMcl:
             self._elsewhere = float(np.logaddexp(found.log_odds, 0.0))
             better = unfounded or log_odds < found.log_odds
             if judge.challenge(Ranking([held, other]), held) if judge.has_fix else better:
-                self.particles, self._odom = ParticleFilter(found.poses, self._rng), cue.likelihood.odom
+                self._place(found.poses)
+                self._odom = cue.likelihood.odom
                 judge.search()
                 log_odds = found.log_odds
         if not judge.has_fix:
             judge.hear(Ranking(places_of(self.particles.states, self.particles.weights, log_odds)))
 
     def _place(self, poses: Array) -> None:
-        self.particles = ParticleFilter(poses, self._rng)
+        self.particles, self._moved = ParticleFilter(poses, self._rng), {}
         self._summarize()
 
     def _summarize(self) -> None:

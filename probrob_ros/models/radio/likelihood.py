@@ -5,7 +5,7 @@ metres, plus noise. Or its transmitter has moved, and then all its readings are 
 shifts are integrated out, so the model has no state. Silence says nothing, nor does a transmitter that the map lacks.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,7 +19,10 @@ from probrob_ros.models.radio.stretches import Stretch
 
 _OFFSETS = np.linspace(-3, 3, 19)  # deviations: the receiver's offsets that are summed over
 _OFFSET_PRIOR = np.exp(-(_OFFSETS**2) / 2) / np.exp(-(_OFFSETS**2) / 2).sum()  # the chance of each
+_SUREST = 0.999  # that a transmitter has moved, so that one which is put back counts again
 _MOST_WORTH = 5.0  # log ratio of one transmitter, since neither Gaussian is right in its tails
+
+_Compared = list[tuple[Array, Array, Array]]
 
 
 @dataclass(frozen=True)
@@ -76,15 +79,37 @@ class RadioLikelihood:
 
     def log_ratio(self, poses: Array, odom: Pose) -> Array:
         """Ln p(z | the robot had this pose at `odom`) / p(z | it is somewhere unmapped), for each of poses (N, 3)."""
-        offsets, moved = self._parameters.sigma_receiver * _OFFSETS[:, None], self._parameters.moved_share
-        total = np.zeros((len(offsets), len(poses)), np.float32)
-        for log_ratio, shift, variance in self._compare(poses, odom):
-            exponent = log_ratio - (shift - offsets.astype(np.float32)) ** 2 / (2 * variance)
+        return self._mix(poses, self._compare(poses, odom), [self._parameters.moved_share] * len(self.names))[0]
+
+    def weigh(
+        self, poses: Array, odom: Pose, moved: Mapping[str, Array], share: float
+    ) -> tuple[Array, dict[str, Array]]:
+        """The same for particles, each of which has its own chance (N,) that a transmitter has moved.
+
+        A particle then pays for a moved transmitter once, and not in every window, which would draw it aside.
+        Also returns the new chances, for which the window counts by a `share`.
+        """
+        least, compared = self._parameters.moved_share, self._compare(poses, odom)
+        before = [moved.get(name, least) for name in self.names]
+        log_ratios, offsets = self._mix(poses, compared, before)
+        after = {}
+        for name, chance, (log_ratio, shift, variance) in zip(self.names, before, compared, strict=True):
+            fit = np.exp(share * (log_ratio - (shift - offsets) ** 2 / (2 * variance)).clip(-30, _MOST_WORTH))
+            after[name] = (chance / (chance + (1 - chance) * fit)).clip(least, _SUREST).astype(np.float32)
+        return log_ratios, after
+
+    def _mix(self, poses: Array, compared: _Compared, chances: Sequence[Array | float]) -> tuple[Array, Array]:
+        """Sum over the offsets, and over whether each has moved. Returns the log ratios and likeliest offsets (N,)."""
+        offsets = (self._parameters.sigma_receiver * _OFFSETS[:, None]).astype(np.float32)
+        total = np.zeros((len(offsets), len(poses)), np.float32) + np.log(_OFFSET_PRIOR)[:, None].astype(np.float32)
+        for moved, (log_ratio, shift, variance) in zip(chances, compared, strict=True):
+            exponent = log_ratio - (shift - offsets) ** 2 / (2 * variance)
             total += np.log(moved + (1 - moved) * np.exp(exponent.clip(-30, _MOST_WORTH)))
         best, surveyed = total.max(axis=0), self.radio.surveyed(poses[:, :2])
+        inside = best + np.log(np.exp((total - best).clip(-60)).sum(axis=0, dtype=float))
         with np.errstate(divide="ignore"):
-            inside = best + np.log(_OFFSET_PRIOR @ np.exp((total - best).clip(-60)))
-            return np.asarray(np.logaddexp(np.log(surveyed) + inside, np.log1p(-surveyed)))
+            log_ratios = np.logaddexp(np.log(surveyed) + inside, np.log1p(-surveyed))
+        return log_ratios if compared else np.zeros(len(poses)), offsets[total.argmax(axis=0), 0]
 
     def newest(self) -> "RadioLikelihood":
         """That of the last stretch alone."""
@@ -95,7 +120,7 @@ class RadioLikelihood:
         compared = self._compare(np.array([pose]), odom)
         return {name: shift.item() for name, (_, shift, _) in zip(self.names, compared, strict=True)}
 
-    def _compare(self, poses: Array, odom: Pose) -> list[tuple[Array, Array, Array]]:
+    def _compare(self, poses: Array, odom: Pose) -> _Compared:
         """For each transmitter (N,): the log ratio if the offset is just its mean residual, that, and its variance."""
         origins, turns = poses[:, 0] + 1j * poses[:, 1], np.exp(1j * (poses[:, 2] - odom.yaw))
         compared = []
