@@ -108,7 +108,8 @@ class RadioMcl:
         odom = self._odom or cue.likelihood.odom
         log_ratios, moved = cue.likelihood.weigh(self.particles.states, odom, self._moved, cue.share)
         self._moved = {name: chances for name, chances in self._moved.items() if chances.mean() > 1 / 2} | moved
-        log_odds = float(np.logaddexp.reduce(log_ratios + np.log(self.particles.weights)))
+        afresh = cue.likelihood.log_ratio(self.particles.states, odom)  # a carry must not pass for moved transmitters
+        log_odds = float(np.logaddexp.reduce(afresh + np.log(self.particles.weights)))
         self.particles.update(cue.share * log_ratios)
         return log_odds
 
