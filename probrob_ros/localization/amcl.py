@@ -13,7 +13,7 @@ from probrob_ros.core.estimate import Estimate
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.geodesy import Datum
 from probrob_ros.core.jobs import Runner, run_inline
-from probrob_ros.core.measurements import Measurement, Scan
+from probrob_ros.core.measurements import Fix, Measurement, Scan
 from probrob_ros.core.parameters import Parameters
 from probrob_ros.core.se2 import PoseLike
 from probrob_ros.core.tally import Tally
@@ -77,7 +77,7 @@ class Amcl:
     ) -> None:
         self._parameters = p = parameters or AmclParameters()
         self._runner, self._tally = runner, tally or Tally()
-        self._landmark_model = landmark_model
+        self._landmark_model, self._has_lidar = landmark_model, False
         floors = [Floor(grid, landmarks, radio)] if isinstance(grid, OccupancyGrid) else list(grid)
         if not floors or not all(isinstance(floor, Floor) for floor in floors):
             raise InputError("the map must be an OccupancyGrid, or a list of one Floor or more")
@@ -97,9 +97,9 @@ class Amcl:
         self.configure(grid, p)
 
     def update(self, measurement: Measurement) -> Estimate | None:
-        """Take in a measurement; each scan yields an estimate."""
+        """Take in a measurement; each scan yields an estimate, and so do fixes until there has been a scan."""
         self.fixes.follow(measurement)
-        return dispatch(measurement, {Scan: self._take_scan, Measurement: self._consult})
+        return dispatch(measurement, {Scan: self._take_scan, Fix: self._take_fix, Measurement: self._consult})
 
     def set_pose(
         self, belief: PoseGaussian | PoseLike, odom: PoseLike | None = None, *, verify: bool = False, floor: str = ""
@@ -186,6 +186,7 @@ class Amcl:
 
     def _take_scan(self, raw: Scan) -> Estimate:
         scan, estimate, agrees = self._localizer.update(raw)
+        self._has_lidar = True
         if self.upkeep and not self._localizer.judge.tracking:
             self.upkeep.distrust()
         elif self.upkeep and agrees and (field := self.upkeep.follow(scan, estimate, self._filter.field)):
@@ -195,6 +196,10 @@ class Amcl:
             if source := sources.get(estimate.map):
                 figures |= source.figures
         return self.fixes.merged(estimate, raw)
+
+    def _take_fix(self, fix: Fix) -> Estimate | None:
+        self._consult(fix)
+        return None if self._has_lidar or self._floors.several else self.fixes.merged(None, fix)
 
     def _consult(self, measurement: Measurement) -> None:
         for kind, sources in self._sources.items():

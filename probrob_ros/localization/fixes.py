@@ -153,10 +153,9 @@ class FixTracker:
             return None
         (mean, covariance), p = self.belief_at(self._odom), self._parameters()
         widened = PoseGaussian(mean, covariance + np.diag([p.sigma_datum, p.sigma_datum, receiver.KNOWN_HEADING]) ** 2)
+        seconds = min(self.epoch.seconds or receiver.EPOCH, receiver.EPOCH)
         (weights, shares), own = self.filter.spreads, covariance[:2, :2].trace() / widened.covariance[:2, :2].trace()
-        return FixCue(
-            widened, odom, min(receiver.EPOCH / p.fix_correlation_time, 1.0), (weights, 1 + own * (shares - 1))
-        )
+        return FixCue(widened, odom, min(seconds / p.fix_correlation_time, 1.0), (weights, 1 + own * (shares - 1)))
 
     @overload
     def merged(self, own: Estimate, at: Measurement) -> Estimate: ...

@@ -106,13 +106,15 @@ class FixFilter:
         if self._waiting and not Persistence(self._waiting[0][-1]).is_like(fix.deviation):
             self._waiting.clear()
         self._waiting.append((*fix.odom.transform(fix.antenna), *position, fix.deviation))
-        if (seconds := fix.time - self._corrected_at) < receiver.EPOCH and self._begun:
+        swing = self._weights @ self._bank.covariances[:, self._HEADING, self._HEADING].trace(axis1=1, axis2=2)
+        strays = swing * self._driven**2 > (self.scale * fix.deviation) ** 2  # as a car does before it has a heading
+        if (seconds := max(fix.time - self._corrected_at, 0.0)) < receiver.EPOCH and self._begun and not strays:
             return None
         mean = np.mean(self._waiting, axis=0)
         arm, position, stated = self.odom.inverse().transform(mean[:2]), mean[2:4], float(mean[-1])
         self._interact(seconds)
         self._age_errors(stated, seconds, parameters.fix_correlation_time)
-        chi2 = self._update(position, arm, stated)
+        chi2 = self._update(position, arm, stated, min(seconds, receiver.EPOCH) / receiver.QUICK_TIME)
         carried, self._begun = self._persistence.carried * self._begun, True
         self._corrected_at, self._driven, self._waiting, self._summary = fix.time, 0.0, [], None
         arm = arm - float(self._weights @ self._bank.means[:, self._DELAY]) * self._velocity
@@ -177,7 +179,7 @@ class FixFilter:
         covariances[:, errors, errors] += self._scales[:, None, None] ** 2 * np.diag(fresh)
         self._bank, self._persistence = Bank(means * kept, covariances), now
 
-    def _update(self, position: Array, arm: Array, stated: float) -> float:
+    def _update(self, position: Array, arm: Array, stated: float, novelty: float) -> float:
         """Correct each mode as it is, and as if the wheels had slipped, and merge the two."""
         means, count = self._bank.means, len(self._weights)
         jacobians = np.zeros((count, 2, means.shape[1]))
@@ -195,7 +197,7 @@ class FixFilter:
         both = Bank(np.vstack([plain.means, slipped.means]), np.vstack([plain.covariances, slipped.covariances]))
         self._bank = both.mixed(np.hstack([shares, np.eye(count) - shares]))
         # No model of the errors is right from one second to the next, so an epoch counts only for what is new in it.
-        likelihoods = np.exp((total - total.max()) * receiver.EPOCH / receiver.QUICK_TIME)
+        likelihoods = np.exp((total - total.max()) * novelty)
         self._weights = _normalized(self._weights * likelihoods + np.finfo(float).eps)
         return float(min(chi2.min(), slipped_chi2.min()))
 

@@ -43,7 +43,8 @@ def follow_slam(
     mapped = method.finish(mapping)
     run.grid, run.landmarks, run.graph = mapped.grid, mapped.landmarks, mapped.graph
     run.datum = mapped.graph.datum if mapped.graph else None
-    judge_map(run, audited.audit, mapped)
+    if mapped.grid or mapped.landmarks or not run.datum:  # fixes alone give a path, and no map to judge
+        judge_map(run, audited.audit, mapped)
     if run.poses.stays:
         audited.check_floors(mapped, RangeBearingParameters().taking(run.parameters))
         floors = ((floor_name(1), mapped), *mapped.floors)

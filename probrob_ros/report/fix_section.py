@@ -27,11 +27,12 @@ def add_fix_section(page: Page, fixes: Sequence[Fix], datum: Datum, track: Array
     if not len(table):
         return
     gaps, seconds = np.diff([track[0, 0], *np.sort(times), track[-1, 0]]), table[:, 0] - track[0, 0]
+    silence = f"There were none for {gaps[gaps > _GAP].sum():.0f} s in all. " if gaps.max() > _GAP else ""
     page.heading("Satellite fixes")
     page.paragraph(
         f"The map's origin is at latitude {datum.latitude:.7f}°, longitude {datum.longitude:.7f}°. "
         f"The {len(fixes):,} fixes lie a median {np.median(distances):.2f} m from the path, and state a deviation of "
-        f"{np.median(table[:, 3]):.2f} m. There were none for {gaps[gaps > _GAP].sum():.0f} s in all. "
+        f"{np.median(table[:, 3]):.2f} m. {silence}"
         "trajectory.geojson has the path in longitude and latitude."
     )
     layers = [Layer(table[:, 1:3], ORANGE, "fixes", "dots"), Layer(broken_at_jumps(track[:, 1:3]), BLUE, "path")]

@@ -104,3 +104,12 @@ def test_the_manager_outwaits_a_node_that_is_started_again(respawn, timeout):
     arguments = {name: default for name, (default, _) in nav2_localization.ARGUMENTS.items()} | {"use_respawn": respawn}
     nodes = nav2_localization.choose(arguments, "", str, managed=True)
     assert nodes[nav2_localization.MANAGER].get("bond_timeout") == timeout
+
+
+def test_the_ekf_needs_no_landmarks_where_there_are_fixes_and_takes_their_topic_and_a_datum():
+    started = chosen(localization, method="ekf", fix_topic="gps/fix", datum="-33.9 151.2 20")
+    assert list(started) == ["ekf_localization"]
+    assert [started["ekf_localization"][name] for name in ("fix_topic", "datum")] == ["gps/fix", [-33.9, 151.2, 20]]
+    assert chosen(slam, fix_topic="none")["graph_slam"]["fix_topic"] == ""
+    with pytest.raises(InputError, match="latitude and longitude"):
+        chosen(slam, datum="151.2 -33.9")

@@ -111,6 +111,13 @@ def test_fixes_tell_a_cold_start_which_aisle_it_is_in_and_change_nothing_in_a_ma
     assert metres(errors)[-1] < 0.5  # the next aisle is 3 m away
 
 
+def test_amcl_goes_by_the_fixes_alone_if_there_is_no_lidar(rng):
+    amcl = new_amcl(grid=YARD.grid)
+    estimate, truth = [(amcl.update(fix), truth) for fix, truth in road(rng, 15, persisting(rng, 0.02), 0.02)][-1]
+    assert estimate.status is Status.TRACKING
+    assert estimate.pose.is_near(truth, 0.3, 0.05)
+
+
 def test_in_a_map_that_is_misplaced_the_scans_overrule_rtk():
     items, truth = yard_drive(fix_noise=0.02)
     amcl = new_amcl(grid=replace(YARD.grid, datum=SITE.moved_to(Pose(0.8, -0.6))))
@@ -121,3 +128,8 @@ def test_in_a_map_that_is_misplaced_the_scans_overrule_rtk():
 def test_the_geodesy_is_not_loaded_until_there_is_a_fix():
     code = "import sys, probrob_ros.api, probrob_ros.cli.localize; sys.exit('geographiclib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_car_that_starts_at_speed_is_followed_from_its_first_second(rng):
+    pairs = by_fixes(road(rng, 3, persisting(rng, 1.0, rate=10), speed=30.0, rate=10))
+    assert scores(pairs)[0].max() < 8
