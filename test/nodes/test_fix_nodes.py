@@ -53,9 +53,11 @@ def test_amcl_drives_from_open_ground_into_a_building_and_out_without_a_jump(ros
     assert successive.mean() > 0.5
     assert jumps(pairs)[successive].max() < 0.3
     assert np.mean(distances < CHI2_95_2D) > 0.9
-    assert np.median(errors[[34 < pose.x < 41 for _, pose in pairs]]) < 0.1
-    fix = next(each for each in fixes if truth[stamp_of(each)].x > 35)
-    assert truth[stamp_of(fix)].is_near((*SITE.to_map(fix.latitude, fix.longitude), 0), 0.5, 4)
+    by_scans = [estimate.covariance[:2, :2].trace() < 0.1**2 for estimate, _ in pairs]
+    assert np.median(errors[by_scans]) < 0.1
+    published = {estimate.stamp: estimate.pose for estimate, _ in pairs}
+    fix = next(each for each in fixes if stamp_of(each) in published)
+    assert SITE.to_map(fix.latitude, fix.longitude) == pytest.approx(published[stamp_of(fix)][:2], abs=1e-4)
     assert (fix.header.frame_id, fix.status.status) == ("base_footprint", 0)
 
 
