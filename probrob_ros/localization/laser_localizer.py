@@ -75,7 +75,7 @@ class LaserLocalizer:
         self._filter, self._rng, self.floors, self._lift = pose_filter, rng, floors or Floors(), Lift()
         self.odometer, self.tracker, self.judge = Odometer(tally), ScanTracker(pose_filter), Judge(widest=WIDEST)
         self.gate, self.parameters = MotionGate(), RecoveryParameters()
-        self._relocalizer, self._evidence = Relocalizer(runner), ScanEvidence()
+        self._relocalizer, self._evidence = Relocalizer(runner), ScanEvidence(wary=self.floors.several)
         self._trusted: tuple[PoseGaussian, Pose | None] | None = (
             None  # the last that the scans agreed with; its odometry
         )
@@ -220,9 +220,10 @@ class LaserLocalizer:
     def _hear(self, found: Search) -> bool:
         """Put a search before the judge. Returns whether the filter has been moved."""
         rivals = [each for each in found.ranking.contenders if each is not found.held]
-        self._look_alikes = sum(each.map == self.floors.active for each in rivals)
-        beaten = len(rivals) == len(found.ranking.contenders) and found.ranking.best.log_weight > 0
-        if beaten and self.judge.contested and len(found.ranking.maps) > 1 and self.parameters.auto_relocalize:
+        beaten = len(rivals) == len(found.ranking.contenders)
+        self._look_alikes = sum(beaten or each.map == self.floors.active for each in rivals)
+        undecided = self.judge.contested and len(found.ranking.maps) > 1 and found.ranking.best.log_weight > 0
+        if beaten and undecided and self.parameters.auto_relocalize:
             self.judge.search()  # no one place can win while floors look alike
             found = found._replace(held=None)
         if found.held and self.judge.has_fix:
@@ -257,7 +258,7 @@ class LaserLocalizer:
     def _place(self, poses: Array, odom: Pose | None) -> None:
         self._filter.place(poses)
         self.tracker.restart(odom)
-        self._evidence = ScanEvidence()
+        self._evidence = ScanEvidence(wary=self.floors.several)
         self.odometer.interrupt()
 
     def _estimate(self, scan: Scan, belief: PoseGaussian, fit: Fit | None) -> Estimate:

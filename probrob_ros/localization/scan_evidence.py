@@ -35,12 +35,16 @@ class FitParameters(Parameters):
 class ScanEvidence:
     """Turns the fits at one pose, scan after scan, into evidence for the judge.
 
+    Args:
+        wary: Whether being carried is routine, as between floors, so that half the change is cause for a search.
+
     Attributes:
         recent: The fit, averaged over the last moments.
         dropped: Whether the scans have just begun to fit far worse than that, as after a carry.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, wary: bool = False) -> None:
+        self._abrupt = _ABRUPT / 2 if wary else _ABRUPT
         self.recent, self.dropped, self._lows = Fit(1.0, 1.0, 0.0, 0.0), False, 0
         self._last: Scan | None = None  # that was seen
         self._judged: tuple[Scan, Fit] | None = None  # the last whose whole fit was taken
@@ -75,7 +79,7 @@ class ScanEvidence:
             change = abs(fit.hits - self.recent.hits) + abs(fit.through_walls - self.recent.through_walls)
             gain, worse = _gain(last, scan), fit.score < self.recent.score
             novelty = moved if worse and ratio > 0 else moved + gain * (change / _ABRUPT) ** 2
-            low = worse and change > min(_ABRUPT_AT_REST + stepped / max(gain, 1e-9), _ABRUPT)
+            low = worse and change > min(_ABRUPT_AT_REST + stepped / max(gain, 1e-9), self._abrupt)
             self._lows = self._lows + 1 if low else 0
             self.dropped = self._lows == 2  # one such scan is a lidar that pitched
             self._remember(fit, gain)

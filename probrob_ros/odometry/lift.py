@@ -9,6 +9,7 @@ import numpy as np
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.se2 import Pose
 from probrob_ros.models.laser.beams import by_sector
 
 
@@ -39,14 +40,14 @@ class Lift:
 
     Args:
         sectors: Into which that view is divided.
-        pause: Seconds at one spot after which the robot may be waiting for a door.
+        pause: Seconds at one spot before the first look, and from each to the next.
     """
 
     def __init__(self, sectors: int = 90, pause: float = 0.5) -> None:
         self._latest = self._farthest = self._nothing = np.full(sectors, np.nan)  # metres, by bearing
-        self._pause = pause
+        self._pause, self._looked = pause, 0.0
         self._rays = np.exp(1j * math.tau * (np.arange(sectors) + 0.5) / sectors)
-        self._spot: Scan | None = None  # the first from where the robot stands
+        self._spot: Pose | None = None  # where the robot stands, by odometry
         self._shut_since: float | None = None
         self.ride = Ride.NONE
 
@@ -63,12 +64,11 @@ class Lift:
     def _is_shut_in(self, scan: Scan, p: LiftParameters) -> bool:
         if self._shut_since is not None:
             return not (self._view(scan, 2 * p.lift_size) > p.lift_size).any()
-        if self._spot is None or math.dist(self._spot.odom[:2], scan.odom[:2]) > p.lift_door_width / 10:
-            self._spot, self._latest, self._farthest = scan, self._nothing, self._nothing
-        if scan.time - self._spot.time < self._pause or 4 * np.count_nonzero(scan.ranges < p.lift_size) < len(
-            scan.ranges
-        ):
-            return False  # as for most scans, which so cost next to nothing
+        if self._spot is None or math.dist(self._spot[:2], scan.odom[:2]) > p.lift_door_width / 10:
+            self._spot, self._looked, self._latest, self._farthest = scan.odom, scan.time, self._nothing, self._nothing
+        if abs(scan.time - self._looked) < self._pause:  # as for most scans, which so cost next to nothing
+            return False
+        self._looked = scan.time
         view = self._view(scan, 2 * p.lift_size)
         self._latest, self._farthest = np.where(np.isnan(view), self._latest, view), np.fmax(self._farthest, view)
         if np.fmax.reduce(self._latest) > p.lift_size:
