@@ -51,7 +51,7 @@ class Floors:
         for source in self._sources:
             source.forget()
 
-    def sites(self, field: DistanceField, odom: Pose) -> dict[str, Site]:
+    def sites(self, field: DistanceField, odom: Pose, leeway: float) -> dict[str, Site]:
         """Where to search, given the filter's map as it is now."""
         fields = ({} if self.told else self.fields) | {self.active: field}
-        return {name: Site(each, Cues(self.cues[name].values(), odom)) for name, each in fields.items()}
+        return {name: Site(each, Cues(self.cues[name].values(), odom), leeway) for name, each in fields.items()}

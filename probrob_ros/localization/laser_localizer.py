@@ -40,6 +40,12 @@ class RecoveryParameters(Parameters):
     """What to do about a bad fit."""
 
     auto_relocalize: bool = parameter(True, "Leave a tracked pose for a clearly better one; else only report that.")
+    floor_difference: float = parameter(
+        0.12,
+        "The share of a view in which furniture and flaws make the maps of like floors differ.",
+        at_least=0,
+        at_most=1,
+    )
     fit: FitParameters = FitParameters()
     lift: LiftParameters = LiftParameters()
 
@@ -213,7 +219,7 @@ class LaserLocalizer:
             self._relocalizer.reset()
         elif len(scan.points) >= FEWEST_POINTS:
             held = Placement(pose, 0.0, map=self.floors.active) if self._trusted else None
-            sites = self.floors.sites(self._filter.field, scan.odom)
+            sites = self.floors.sites(self._filter.field, scan.odom, self.parameters.floor_difference)
             return self._relocalizer.observe(sites, scan, held, urgent=doubted)
         return None
 

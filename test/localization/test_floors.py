@@ -9,7 +9,7 @@ import pytest
 from storeys import START, amcl_on, building, floors_of, ride
 
 from helpers import ANGLES, OFFICE, drive, follow, metres, scan_at
-from probrob_ros.api import Amcl, DistanceField, Floor, InputError, Pose, Status, make_scan
+from probrob_ros.api import Amcl, AmclParameters, DistanceField, Floor, InputError, Pose, Status, make_scan
 from probrob_ros.core.measurements import Scan
 from probrob_ros.odometry.lift import Lift, LiftParameters, Ride
 from probrob_ros.sim.sensors import true_ranges
@@ -40,6 +40,17 @@ def test_a_cold_start_in_two_identical_floors_is_ambiguous_until_the_user_names_
     estimates, errors = follow(amcl, items[-5:])
     assert (story(estimates)[-1], estimates[-1].map) == (("tracking", "upstairs"), "upstairs")
     assert metres(errors)[-1] < 0.05
+
+
+@pytest.mark.parametrize(("difference", "decided"), [(0.12, False), (0, True)])
+def test_a_metre_of_wall_that_one_map_lacks_does_not_tell_floors_apart(difference, decided):
+    ground, upstairs = floors_of()
+    cells = ground.grid.cells.copy()
+    cells[20:22, 135:160] = 0
+    floors = [replace(ground, grid=replace(ground.grid, cells=cells)), upstairs]
+    amcl = Amcl(floors, AmclParameters().with_values({"floor_difference": difference}), rng=np.random.default_rng(1))
+    path = [OFFICE.start.compose(Pose(k / 8)) for k in range(20)]
+    assert bool(claimed([amcl.update(scan) for scan in scans_on(0, path)])) is decided
 
 
 def test_after_a_ride_between_identical_floors_it_is_ambiguous_though_every_scan_fits():

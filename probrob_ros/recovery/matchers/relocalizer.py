@@ -29,10 +29,14 @@ _STANDING = (0.02, 0.02)  # metres and radians in that time: the jitter of parke
 
 
 class Site(NamedTuple):
-    """A map to search, and what other sensors say of it."""
+    """A map to search, and what other sensors say of it.
+
+    `leeway` is the fit score by which it may fall short of another map for no reason but its own flaws.
+    """
 
     field: DistanceField
     cue: Cue = Cue()
+    leeway: float = 0.0
 
 
 class Search(NamedTuple):
@@ -127,7 +131,7 @@ class Relocalizer:
         """The maps' names (N,), the poses (N, 3) and the scores (N,) of the places in all maps, the held one first."""
         named, matches = any(site.cue.names_its_floor for site in sites.values()), {}
         for name in sorted(sites, key=lambda name: held is not None and name != held.map):
-            field, cue = sites[name]
+            field, cue, _ = sites[name]
             if name not in self._lattices or self._lattices[name][0] is not field:
                 self._lattices[name] = field, LatticeSearch(field)
             seeds = np.array([each.pose for each in (held, *carried) if each and each.map == name]).reshape(-1, 3)
@@ -136,4 +140,8 @@ class Relocalizer:
         if held:  # beams that leave the map speak neither for it nor against it
             scores[0] += EVEN_SCORE * uncharted_share(sites[held.map].field, held.pose, scans[-1])
         names = np.repeat(list(matches), [len(each.poses) for each in matches.values()])
+        best = scores.max()
+        for name, site in sites.items():  # a map that is short by twice its leeway shows another place, flaws or not
+            short = best - scores[names == name].max()
+            scores[names == name] += max(site.leeway - abs(short - site.leeway), 0.0)
         return names, poses, with_cue(scores, by_cue, len(scans))
