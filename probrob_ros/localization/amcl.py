@@ -84,6 +84,7 @@ class Amcl:
         self._floors = Floors([floor.name for floor in floors], self._use)
         self._grids, grid = {floor.name: floor.grid for floor in floors}, floors[0].grid
         self.fixes = FixTracker(lambda: self._parameters.fixes, self._tally, grid.datum, mapped=True, widest=WIDEST)
+        self._ids = {each for floor in floors if floor.landmarks for each in floor.landmarks.ids.tolist()}
         self._sources: dict[type, dict[str, CueSource]] = {}  # by the kind of measurement, and by floor
         for floor in floors:
             for source in self._sources_of(floor):
@@ -216,9 +217,8 @@ class Amcl:
         """The sensors beside the lidar that this floor has a map for."""
         yield FixEvidence(self.fixes)
         if floor.landmarks:
-            yield LandmarkEvidence(
-                floor.landmarks, lambda: self._parameters.landmarks, self._landmark_model, self._tally
-            )
+            model, elsewhere = self._landmark_model, self._ids.difference(floor.landmarks.ids.tolist())
+            yield LandmarkEvidence(floor.landmarks, lambda: self._parameters.landmarks, model, self._tally, elsewhere)
         if floor.radio:
             from probrob_ros.localization.radio_cues import RadioCues
 

@@ -63,11 +63,12 @@ def test_after_a_ride_between_identical_floors_it_is_ambiguous_though_every_scan
 
 
 @pytest.mark.parametrize(("upper", "tags"), [("office", True), ("aisles", False)])
-def test_a_tag_or_other_walls_tell_the_floor_when_the_door_opens(upper, tags):
+def test_a_tag_or_other_walls_tell_the_floor_when_the_door_opens(upper, tags, caplog):
     (amcl := amcl_on(upper, tags)).set_pose(START)
     estimates, errors = follow(amcl, ride(upper))
     assert claimed(estimates) == [("tracking", "ground"), ("tracking", "upstairs")]
     assert metres(errors)[[each.status is Status.TRACKING for each in estimates]].max() < 0.1
+    assert "id not in the map" not in caplog.text
     assert amcl.grid is building(upper).storeys[1].world.grid
 
 

@@ -1,7 +1,7 @@
 """Gathering sightings and ranges for a localizer that runs on scans, and learning the range scale from its pose."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Set
 
 import numpy as np
 
@@ -32,7 +32,10 @@ class LandmarkEvidence:
         parameters: Callable[[], RangeBearingParameters],
         model: LandmarkModel | None,
         tally: Tally,
+        elsewhere: Set[int] = frozenset(),
     ) -> None:
+        """The ids that are mapped `elsewhere`, on other floors, are no fault of the landmark file."""
+        self._elsewhere = elsewhere
         self._landmarks, self._parameters, self._given, self._tally = landmarks, parameters, model, tally
         self._latest: dict[type, LatestMessage | LatestOfEach] = {}
         self._fit = SightingFit()
@@ -50,8 +53,9 @@ class LandmarkEvidence:
         self, sightings: Sightings, pose: Pose | None, *, tracking: bool
     ) -> tuple[LandmarkLikelihood, Evidence] | None:
         """The likelihood of all that is fresh, and what these sightings say for the pose. None if of no use."""
-        known = self._landmarks  # of another floor, if there is no pose, so that an unknown id is no fault
-        options = counted_candidates(sightings, known, self._tally) if pose else candidates(sightings, known)
+        known = self._landmarks
+        counted = pose is not None and self._elsewhere.isdisjoint(sightings.ids.tolist())
+        options = counted_candidates(sightings, known, self._tally) if counted else candidates(sightings, known)
         if not (mapped := options.any(axis=1)).any():
             return None
         p, evidence = self._parameters(), Evidence(0.0)
