@@ -128,6 +128,10 @@ def test_graph_slam_publishes_and_saves_the_floor_that_the_user_begins(ros, pupp
             moved = ns(robot.time)
             robot.until(lambda moved=moved: poses and stamp_of(poses[-1]) >= moved)
 
+    robot.scanning = False
+    robot.until(lambda: poses)
+    ros.wait(2.5, robot.step)  # the empty graph gets drawn, and the first scan will not change it
+    robot.scanning = True
     robot.until(lambda: in_frame(maps, "map"))
     drive_on()
     assert ros.call(Trigger, "graph_slam/set_floor/new").success

@@ -64,7 +64,10 @@ class GraphSlamNode(ManagedNode[EstimatorSettings]):
         self._drawn = PoseGraph()
 
     def tick(self) -> None:
-        """Latch the map that has been drawn, and have the next one drawn if the graph has changed."""
+        """Latch the map that has been drawn, and have the next one drawn if the graph has changed.
+
+        The first keyframe does not change it, so a graph without any must not count as drawn.
+        """
         if self._mapping.slam is not self._slam:
             self._slam, self._drawing, self._map_job = self._mapping.slam, Drawing(self.tally), None
             self._grids = {}
@@ -77,7 +80,8 @@ class GraphSlamNode(ManagedNode[EstimatorSettings]):
             if drawn := job.result():
                 self._grids[self._floor], message = drawn
                 self._map_out.publish(message)
-        if self._slam and self._map_job is None and (state := self._slam.present()).graph is not self._drawn:
+        state = self._slam.present() if self._slam and self._map_job is None else None
+        if self._slam and state and state.keyframes and state.graph is not self._drawn:
             drawing, mapping = self._drawing, part_of(self.settings, MappingParameters)
             estimate, frame = self._mapping.output.estimate, frame_of(self._slam.floor, self._mapping.sensors.frame)
             stamp, self._drawn = estimate.stamp if estimate else self.now, state.graph
