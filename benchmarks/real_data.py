@@ -43,8 +43,8 @@ class Figures(NamedTuple):
         return f"{self.metres:.3f} m, {self.tracking:.1%} tracking, {self.speed:,.0f}× real time"
 
 
-def score(folder: Path, command: str, method: str, *more: str) -> Figures:
-    """One command on one case, scored at the reference's stamps if those are the sparser."""
+def arguments(folder: Path, command: str, method: str, *more: str) -> list[str]:
+    """Those of one command on one case, but for `--out`."""
     case = yaml.safe_load((folder / "case.yaml").read_text())
     words = [command, folder / case["recording"], "--method", method, *more, "--seed", 1, "--no-report"]
     words += [f"--set={name}={value}" for name, value in case.get("set", {}).items()]
@@ -52,11 +52,15 @@ def score(folder: Path, command: str, method: str, *more: str) -> Figures:
     if command == "localize":
         words += [f"--{key}={folder / case[key]}" for key in ("map", "landmarks") if key in case]
         words += ["--initial-pose", *case["initial_pose"]]
+    return list(map(str, words))
+
+
+def score(folder: Path, command: str, method: str, *more: str) -> Figures:
+    """One command on one case, scored at the reference's stamps if those are the sparser."""
+    case, words = yaml.safe_load((folder / "case.yaml").read_text()), arguments(folder, command, method, *more)
     with tempfile.TemporaryDirectory() as out:
         before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        subprocess.run(
-            [sys.executable, "-m", "probrob_ros", *map(str, words), "--out", out], check=True, capture_output=True
-        )
+        subprocess.run([sys.executable, "-m", "probrob_ros", *words, "--out", out], check=True, capture_output=True)
         cpu = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
         track, summary = read_tum(Path(out, "trajectory.tum")), json.loads(Path(out, "summary.json").read_text())
     track[:, 1:] = compose(track[:, 1:], (*case.get("reference_offset", (0, 0)), 0))

@@ -10,6 +10,7 @@ from probrob_ros.core.threads import default_to_one_blas_thread
 
 BENCHMARKS = [
     "real_data",
+    "whole_command",
     "mrpt_peer",
     "filter_update",
     "point_cloud",

@@ -135,9 +135,10 @@ class MonteCarloFilter:
             share: How much of a whole scan this one is worth.
         """
         self._resample_if_needed()
-        log_prior = self._sample_motion(as_pose(step, "the step"), matched)  # x = sample_motion_model(u, x)
+        log_weights = self._sample_motion(as_pose(step, "the step"), matched)  # x = sample_motion_model(u, x)
         log_likelihood, worth = self._sensor.log_likelihood(self.particles.states, scan)  # w = measurement_model(z, x)
-        log_evidence = self.particles.update(log_prior + share * log_likelihood)  # log w_avg
+        log_weights += log_likelihood if share == 1 else share * log_likelihood
+        log_evidence = self.particles.update(log_weights)  # log w_avg
         if landmarks:
             self.particles.update(landmarks.log_likelihood(self.particles.states, scan.odom))
         self._follow_trend(log_evidence, worth)  # w_slow, w_fast

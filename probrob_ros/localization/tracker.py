@@ -174,11 +174,12 @@ class ScanTracker:
 
     def _track(self, scan: Scan, motion: MotionModel, since: Pose, *, casts: bool) -> tuple[PoseGaussian, list[float]]:
         field, (mean, covariance), out = self._filter.field, self._prior or self._filter.belief, np.empty(16)
-        if casts or self._settings is None or self._settings.field is not field:
+        known = self._settings
+        if known is None or known.field is not field or (casts and known.noise != self.noise):
             noise = self.noise
             variance = noise.variance(self._residual or cell_variance(field))
-            self._settings = _Settings(field, noise, variance, refinement(field), strictness(field))
-        _, noise, variance, (scales, iterations), (tolerance, margin) = self._settings
+            self._settings = known = _Settings(field, noise, variance, refinement(field), strictness(field))
+        _, noise, variance, (scales, iterations), (tolerance, margin) = known
         used = min(len(scan.points), _REFINED_POINTS)
         refining = used, SAMPLING_ERROR, scales, noise.worth(used) / used / variance, iterations
         beliefs = (mean, floats(covariance)), (motion.mean(since), floats(motion.covariance(since)))

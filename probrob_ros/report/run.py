@@ -188,7 +188,7 @@ class Run:
 
     def summary(self) -> dict[str, Any]:
         """Its scores are never aligned unasked, since a script could then take a wrong place for the right one."""
-        statuses = Counter(status.value for status in self.poses.statuses)
+        statuses = {status.value: count for status, count in Counter(self.poses.statuses).items()}
         unaligned = self.comparison and self.comparison.unaligned
         asked = unaligned or self.comparison
         return {
@@ -196,7 +196,7 @@ class Run:
             "command": self.command,
             "kernels": kernels.BACKEND,
             "poses": len(self.poses),
-            "status": dict(statuses),
+            "status": statuses,
             **({"verdict": self.verdict.summary()} if self.verdict else {}),
             **({"map_update": self.change.summary()} if self.change else {}),
             **({"exploration": self.exploration.summary()} if self.exploration else {}),

@@ -4,6 +4,7 @@ Each laser line carries the laser's own pose, which serves as odometry, so the l
 """
 
 import bz2
+import functools
 import gzip
 import io
 import lzma
@@ -156,9 +157,13 @@ def _front_laser(line: str) -> _Laser:
         raise ValueError
     if not kernels.active.read_decimals(text, ranges := np.empty(count)):
         ranges = np.loadtxt([text], comments=None).reshape(count)
+    return _half_turn(count), ranges, rest[:3], rest[6]
+
+
+@functools.lru_cache(maxsize=8)
+def _half_turn(count: int) -> _Geometry:
     increment = math.pi / (count - count % 2)
-    geometry = -math.pi / 2, increment * (count - 1) - math.pi / 2, increment, 0.0, _NO_RETURN
-    return geometry, ranges, rest[:3], rest[6]
+    return -math.pi / 2, increment * (count - 1) - math.pi / 2, increment, 0.0, _NO_RETURN
 
 
 def _robot_laser(line: str) -> _Laser:

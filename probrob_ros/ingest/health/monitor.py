@@ -152,13 +152,14 @@ class Lidars:
         self._tally, self._odometry_around = tally, odometry_around
         self._monitors: dict[str, LidarMonitor] = {}
         self._settings: Mapping[str, Any] = {}
+        self._has_wheels = True
         self._logged: set[tuple[str, bool]] = set()
         self._passing: dict[str, str] = {}
 
     def configure(self, settings: Mapping[str, Any]) -> None:
         """Take the parameters of scans and odometry. Evidence gathered under other values no longer counts."""
         if settings != self._settings:
-            self._settings = settings
+            self._settings, self._has_wheels = settings, settings["odom_source"] != "laser"
             self._monitors.clear()
             self._logged.clear()
             self._report()
@@ -172,7 +173,7 @@ class Lidars:
     def delay(self, frame: str) -> float:
         """The seconds after their stamps at which this lidar's scans were taken; zero until that is ruled out."""
         monitor = self._monitors.get(frame)
-        return monitor.fit.delay if monitor and monitor.fit.delay and self._has_wheels else 0.0
+        return monitor.fit.delay if monitor and self._has_wheels else 0.0
 
     def hide_body(self, scan: Scan) -> Scan:
         monitor = self._monitors.get(scan.sensor)
@@ -215,10 +216,6 @@ class Lidars:
         held.clear()
         self._set_fault()
         yield from rest
-
-    @property
-    def _has_wheels(self) -> bool:
-        return bool(self._settings["odom_source"] != "laser")
 
     def _revised(self, scan: Scan, *, unbroken: bool) -> Scan:
         if unbroken and (delay := self.delay(scan.sensor)):

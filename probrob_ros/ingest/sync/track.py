@@ -49,7 +49,7 @@ class OdometryTrack:
         if self.stamps and stamp <= self.stamps[-1]:
             self.make_room_before(stamp)
         continuous = self.rebase.compose(pose) if self.rebase else pose
-        if self.stamps:
+        if self.stamps and not (scales == (1.0, 1.0) and continuous.is_near(self.poses[-1], *_STILL)):
             seconds = 0 if self._starts_again(stamp, pose) else (stamp - self.stamps[-1]) / NANOSECONDS
             reach = _SLACK[0] + max_speed * seconds, _SLACK[1] + _MAX_TURN_RATE * seconds
             if not (continuous.is_near(self.poses[-1], *reach) or self._keeps_pace(stamp, continuous, seconds, reach)):

@@ -1,5 +1,6 @@
 """When the robot has moved enough for an update. Noise applies per gated step, so the odometry rate is immaterial."""
 
+import math
 from dataclasses import dataclass
 
 from probrob_ros.core.measurements import Scan
@@ -17,7 +18,7 @@ class MotionGate(Parameters):
     update_min_a: float = parameter(0.2, "Radians to turn before the next filter update.", at_least=0)
 
     def passes(self, step: Pose) -> bool:
-        return step.length > self.update_min_d or abs(step.yaw) > self.update_min_a
+        return math.hypot(step.x, step.y) > self.update_min_d or abs(step.yaw) > self.update_min_a
 
 
 class ScanGate:

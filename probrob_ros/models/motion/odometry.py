@@ -5,6 +5,7 @@ The control is a `step`: the pose by odometry now, in the frame of the pose by o
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,7 +49,7 @@ class OdometryParameters(Parameters):
         choices=DISTRIBUTIONS,
     )
 
-    @property
+    @cached_property
     def omnidirectional(self) -> bool:
         return self.robot_model_type in _OMNIDIRECTIONAL
 

@@ -61,7 +61,7 @@ def measure_fit(field: DistanceField, poses: Array, points: Array, origin: tuple
 
 def strictness(field: DistanceField) -> tuple[float, float]:
     """The metres from a wall within which a beam hits it, and those before its end by which it must cross one."""
-    return _tolerance(field), _MARGIN * _tolerance(field)
+    return (tolerance := _tolerance(field)), _MARGIN * tolerance
 
 
 def cell_variance(field: DistanceField) -> float:

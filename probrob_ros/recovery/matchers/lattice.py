@@ -68,11 +68,13 @@ class LatticeSearch:
     def _open(self, centres: Array, pairs: Array, points: Array) -> tuple[Array, Array]:
         """The best lattice pose, and its score, in each pair of heading and block."""
         headings, blocks = np.divmod(pairs, len(centres))
-        poses = np.empty((len(pairs), len(self._offsets), 3))
-        poses[..., :2] = centres[blocks, None] + self._offsets
-        poses[..., 2] = _yaw(headings)[:, None]
+        middles, count = np.column_stack([centres[blocks], _yaw(headings)]), len(self._offsets)
+        poses = middles @ np.tile(np.eye(3), count)  # which repeats them; numpy is slow along an axis of 3
+        poses += np.column_stack([self._offsets, np.zeros(count)]).ravel()
+        poses = poses.reshape(len(pairs), count, 3)
         scores = self._score(self._scores, poses.reshape(-1, 3), points).reshape(len(pairs), -1)
-        return poses[np.arange(len(pairs)), scores.argmax(axis=1)], scores.max(axis=1)
+        best = np.arange(len(pairs)), scores.argmax(axis=1)
+        return poses[best], scores[best]
 
     def _score(self, table: Array, poses: Array, points: Array) -> Array:
         scores = np.empty(len(poses))
