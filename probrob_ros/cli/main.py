@@ -1,5 +1,6 @@
 """The entry point: parses the command line, and turns errors into one line and an exit status."""
 
+import atexit
 import gc
 import importlib
 import logging
@@ -17,7 +18,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. Each is the module of its name, imported only when asked for."""
     logger, handler = logging.getLogger("probrob_ros"), _Warnings(logging.WARNING)
     logger.addHandler(handler)
-    gc.set_threshold(50_000)  # we make many small objects, and hardly any cycles
+    gc.set_threshold(200_000)  # we make many small objects, and hardly any cycles
+    if arguments is None:  # the process ends with the command, and need not look for cycles on its way out
+        atexit.register(gc.freeze)
     try:
         load_plugins()
         options = build_parser().parse_args(arguments)

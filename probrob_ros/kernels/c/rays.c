@@ -16,43 +16,65 @@ static void aim(Fan *fan, double dx, double dy, double reach)
     fan->dx[fan->count] = dx, fan->dy[fan->count] = dy, fan->reach[fan->count++] = reach;
 }
 
-/* Leaves in `travelled` how far each ray gets before a wall, or its reach if it meets none.
-   Far from walls a ray leaps by the clearance; near them it visits every cell. */
-VECTORIZED static void march(const Grid *grid, Fan *fan)
+/* The rays that are still on their way, side by side so that a step vectorizes, and which ray each is. */
+typedef struct {
+    double dx[FAN], dy[FAN], per_x[FAN], per_y[FAN], reach[FAN], travelled[FAN], going[FAN];
+    int ray[FAN];
+} Open;
+
+/* One step of each ray that is going. Far from walls it leaps by the clearance; near them it visits every cell.
+   The first and the last loop vectorize. Returns how many go on. */
+VECTORIZED static int advance(const Grid *grid, double from_x, double from_y, Open *restrict open, int count)
 {
-    const float *distances = grid->cells;
-    double per_x[FAN], per_y[FAN];
-    int open[FAN], count = 0;
+    const double width = grid->width, height = grid->height;
+    double to_edge[FAN], cell[FAN], clearance[FAN];
+    int64_t going = 0;
+    for (int i = 0; i < count; i++) {
+        const double x = from_x + open->travelled[i] * open->dx[i], y = from_y + open->travelled[i] * open->dy[i];
+        const double column = floor(x), row = floor(y), right = open->dx[i] > 0 ? 1 : 0, up = open->dy[i] > 0 ? 1 : 0;
+        const double to_x = (fabs(column + right - x) + 1e-9) * open->per_x[i]; /* never 0: a ray along a cell's */
+        const double to_y = (fabs(row + up - y) + 1e-9) * open->per_y[i];       /* edge would crawl */
+        const int inside = (x >= 0) & (y >= 0) & (x < width) & (y < height);
+        to_edge[i] = inside ? (to_x < to_y ? to_x : to_y) + 1e-4 : INFINITY, cell[i] = inside ? row * width + column : 0;
+    }
+    for (int i = 0; i < count; i++)
+        clearance[i] = ((const float *)grid->cells)[(int32_t)cell[i]];
+    for (int i = 0; i < count; i++) {
+        const double leap = clearance[i] - 1.42; /* both ends may lie half a diagonal from their cells' centres */
+        const double step = leap > to_edge[i] ? leap : to_edge[i];
+        const int moves = (open->going[i] > 0) & ((clearance[i] > 0) | (to_edge[i] == INFINITY));
+        open->travelled[i] += moves ? step : 0;
+        open->going[i] = moves & (open->travelled[i] < open->reach[i]) ? 1 : 0;
+        going += open->going[i] > 0 ? 1 : 0;
+    }
+    return (int)going;
+}
+
+/* Leaves in `travelled` how far each ray gets before a wall, or its reach if it meets none. */
+static void march(const Grid *grid, Fan *fan)
+{
+    Open open;
+    int count = 0;
     for (int i = 0; i < fan->count; i++) {
-        per_x[i] = 1 / (fabs(fan->dx[i]) + 1e-12), per_y[i] = 1 / (fabs(fan->dy[i]) + 1e-12);
-        fan->travelled[i] = 0;
-        open[count] = i;
+        open.dx[count] = fan->dx[i], open.per_x[count] = 1 / (fabs(fan->dx[i]) + 1e-12);
+        open.dy[count] = fan->dy[i], open.per_y[count] = 1 / (fabs(fan->dy[i]) + 1e-12);
+        open.reach[count] = fan->travelled[i] = fan->reach[i];
+        open.travelled[count] = 0, open.going[count] = 1, open.ray[count] = i;
         count += fan->reach[i] > 0;
     }
     while (count) {
-        int kept = 0;
-        for (int k = 0; k < count; k++) {
-            const int i = open[k];
-            double x = fan->x + fan->travelled[i] * fan->dx[i], y = fan->y + fan->travelled[i] * fan->dy[i];
-            if (!is_inside(grid, x, y)) {
-                fan->travelled[i] = INFINITY;
-                continue;
-            }
-            int column = (int)x, row = (int)y;
-            double clearance = distances[(size_t)row * grid->width + column];
-            double to_x = (fabs(column + (fan->dx[i] > 0) - x) + 1e-9) * per_x[i]; /* never 0: a ray along a cell's */
-            double to_y = (fabs(row + (fan->dy[i] > 0) - y) + 1e-9) * per_y[i];    /* edge would crawl */
-            double to_edge = (to_x < to_y ? to_x : to_y) + 1e-4;
-            double leap = clearance - 1.42; /* both ends may lie half a diagonal from their cells' centres */
-            int in_the_open = clearance > 0;
-            fan->travelled[i] += in_the_open * (leap > to_edge ? leap : to_edge);
-            open[kept] = i;
-            kept += in_the_open & (fan->travelled[i] < fan->reach[i]);
+        if (2 * advance(grid, fan->x, fan->y, &open, count) > count)
+            continue;
+        int kept = 0; /* half have stopped, so the others close ranks */
+        for (int i = 0; i < count; i++) {
+            fan->travelled[open.ray[i]] = open.travelled[i] < open.reach[i] ? open.travelled[i] : open.reach[i];
+            open.dx[kept] = open.dx[i], open.dy[kept] = open.dy[i], open.reach[kept] = open.reach[i];
+            open.per_x[kept] = open.per_x[i], open.per_y[kept] = open.per_y[i], open.ray[kept] = open.ray[i];
+            open.travelled[kept] = open.travelled[i], open.going[kept] = open.going[i];
+            kept += open.going[i] > 0;
         }
         count = kept;
     }
-    for (int i = 0; i < fan->count; i++)
-        fan->travelled[i] = fan->travelled[i] < fan->reach[i] ? fan->travelled[i] : fan->reach[i];
 }
 
 /* Metres to the wall, whose surface is taken to lie half a cell inside the first occupied cell. */

@@ -25,23 +25,23 @@ typedef struct {
 } Samples;
 
 /* Bilinear interpolation, in three loops so that the first and the last vectorize. A point off the grid counts 0. */
-VECTORIZED static void sample(const Grid *grid, Pose pose, const double *points, int count, Samples *restrict out)
+VECTORIZED static void sample(const Grid *grid, Pose pose, const double *restrict points, int count, Samples *restrict out)
 {
     const double c = cos(pose.yaw) / grid->resolution, s = sin(pose.yaw) / grid->resolution;
-    const int width = grid->width, height = grid->height;
-    double u[CHUNK], v[CHUNK];
-    int32_t cell[CHUNK];
+    const int width = grid->width;
+    const double right = width - 1, top = grid->height - 1;
+    double u[CHUNK], v[CHUNK], cell[CHUNK];
     float corners[4][CHUNK];
-    for (int i = 0; i < count; i++) {
+    for (ptrdiff_t i = 0; i < count; i++) {
         const double dx = c * points[2 * i] - s * points[2 * i + 1], dy = s * points[2 * i] + c * points[2 * i + 1];
-        double x = pose.x + dx - 0.5, y = pose.y + dy - 0.5; /* distances belong to cell centres */
-        const int inside = (x >= 0) & (y >= 0) & (x < width - 1) & (y < height - 1);
-        x = inside ? x : 0, y = inside ? y : 0;
+        const double x = pose.x + dx - 0.5, y = pose.y + dy - 0.5; /* distances belong to cell centres */
+        const int inside = (x >= 0) & (y >= 0) & (x < right) & (y < top);
         out->dx[i] = inside ? dx : 0, out->dy[i] = inside ? dy : 0, out->counts[i] = inside ? 1 : 0;
-        u[i] = x - (int32_t)x, v[i] = y - (int32_t)y, cell[i] = (int32_t)y * width + (int32_t)x;
+        u[i] = inside ? x - floor(x) : 0, v[i] = inside ? y - floor(y) : 0;
+        cell[i] = inside ? floor(y) * (right + 1) + floor(x) : 0;
     }
     for (int i = 0; i < count; i++) {
-        const float *low = (const float *)grid->cells + cell[i];
+        const float *low = (const float *)grid->cells + (int32_t)cell[i];
         corners[0][i] = low[0], corners[1][i] = low[1], corners[2][i] = low[width], corners[3][i] = low[width + 1];
     }
     for (int i = 0; i < count; i++) {
