@@ -21,12 +21,17 @@ RELEASES = sorted(path.parent for path in Path(surface.__file__).parent.glob("*/
 VIEW = (Path(__file__).parents[2] / "config" / "probrob.rviz").read_text()
 
 
-def test_every_released_endpoint_is_there_and_layout_nodes_and_export_agree(ros, probrob, simulated, tmp_path):
+@pytest.mark.usefixtures("iw")
+def test_every_released_endpoint_is_there_and_layout_nodes_and_export_agree(
+    ros, probrob, simulated, radio_map_file, tmp_path
+):
     files = {"yaml_filename": "map.yaml", "landmarks_file": "landmarks.csv", "bag": "recording"}
     values = {name: str(simulated / file) for name, file in files.items()} | {
         "start_delay": 1000.0,
         "odom_source": "topic",
         "update_map": True,
+        "radio_map_file": str(radio_map_file),
+        "wifi_interface": "pretend0",
     }
     for node in NODES:
         process = ros.start(node, **values)
