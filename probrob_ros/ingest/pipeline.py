@@ -261,9 +261,10 @@ class Ingest:
             self._check_level(entry)
             taken += self.delay(reading.frame)
         chosen = self.odometry.choose(reading.frame, patient=not overdue)
-        covered = chosen and self.odometry.track.covers(taken + reading.lasts)
+        if not (overdue or (chosen and self.odometry.track.covers(taken + reading.lasts))):
+            return None
         mount = self.mounts.find(reading.frame, entry.stamp, reading.mount) if chosen else None
-        if not overdue and (not covered or (mount is None and reading.frame not in self.mounts.missing)):
+        if mount is None and not overdue and reading.frame not in self.mounts.missing:
             return None
         odom = self.odom_at(max(taken, 1))
         if odom is None:

@@ -74,8 +74,12 @@ class WithGrid:
 
     def track(self) -> Array | None:
         """The path (N, 4) as it has been corrected and joined since, if it has, without what still lies apart."""
-        motions = {self._to_map(stamp) for stamp, _ in self._path}
-        return None if motions <= {Pose()} or not any(motions) else self.path()
+        seen = set[Pose | None]()
+        for stamp, _ in self._path:
+            seen.add(self._to_map(stamp))
+            if any(seen) and seen != {Pose()}:
+                return self.path()
+        return None
 
     def path(self) -> Array:
         """The same, whether or not it has changed."""

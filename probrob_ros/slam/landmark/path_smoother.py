@@ -7,6 +7,7 @@ closes. The pose then belongs where it would see them as it did.
 import bisect
 import cmath
 from collections.abc import Callable
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ class PathSmoother:
 
     def corrected(self, stamp: int, stay: Stay, progress: int) -> Pose:
         """The motion that takes a pose of this stamp into the filter's frame, given the stay in which it falls."""
-        index = bisect.bisect(self._anchors, stamp, key=lambda anchor: anchor.stamp) - 1
+        index = bisect.bisect(self._anchors, stamp, key=attrgetter("stamp")) - 1
         if index < 0 or self._anchors[index].stamp <= stay.since:  # then it is in another frame
             return stay.motion
         if self._last[0] != (key := (index, stay.motion, progress)):
