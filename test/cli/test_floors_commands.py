@@ -89,10 +89,10 @@ def test_a_saved_pose_names_its_floor_and_an_older_one_is_known_by_its_map(tmp_p
 @pytest.mark.slow
 def test_slam_leaves_floors_that_localize_takes_and_a_later_run_sets_aside(probrob, tower, tmp_path):
     start = [word for pair in start_at(START).items() for word in ("--set", "{}={}".format(*pair))]
-    assert probrob("slam", tower / "recording", *start, "--out", tmp_path)[0] == 0
+    assert probrob("slam", tower / "recording", *start, "--set", "several_floors=true", "--out", tmp_path)[0] == 0
     assert floors_in(tmp_path) == ["floor_1", "floor_2"]
     assert "floor_2" in (tmp_path / "report.html").read_text().partition("Tracking from")[2]
     assert probrob("localize", tower / "recording", *both(tmp_path), "--no-report", "--out", tmp_path / "in")[0] == 0
     assert floors_in(tmp_path / "in") == ["floor_1", "floor_2"]
-    assert probrob("slam", tower / "recording", "--set", "lift_size=0", "--no-report", "--out", tmp_path)[0] == 0
+    assert probrob("slam", tower / "recording", "--no-report", "--out", tmp_path)[0] == 0
     assert [path.parent.name for path in tmp_path.glob("**/floor_2")] == ["earlier_1"]

@@ -12,6 +12,8 @@ from probrob_ros.core.measurements import Scan
 from probrob_ros.formats.graphs.graph_state import Continuing
 from probrob_ros.formats.mapped import write_mapped
 
+FLOORS = GraphSlamParameters().with_values({"several_floors": True})
+
 
 def scans(items):
     return [item for item in items if isinstance(item[0], Scan)]
@@ -28,7 +30,7 @@ def there_and_back():
 
 
 def test_a_ride_begins_a_floor_that_is_saved_as_a_map_of_its_own(tmp_path):
-    estimates, errors = follow(slam := GraphSlam(start=START), scans(ride()))
+    estimates, errors = follow(slam := GraphSlam(FLOORS, start=START), scans(ride()))
     assert story(estimates) == [("tracking", ""), ("tracking", "floor_2")]
     assert metres(errors).max() < 0.15  # the lift's shaft is at the same place in both
     write_mapped(tmp_path, mapped := slam.finish())
@@ -41,7 +43,7 @@ def test_a_ride_begins_a_floor_that_is_saved_as_a_map_of_its_own(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("told_by", ["nothing", "tags", "user"])
 def test_it_goes_on_with_an_earlier_floor_only_if_more_than_the_walls_says_so(told_by):
-    items, slam = there_and_back() if told_by == "tags" else scans(there_and_back()), GraphSlam(start=START)
+    items, slam = there_and_back() if told_by == "tags" else scans(there_and_back()), GraphSlam(FLOORS, start=START)
     estimates, names = [], iter(["floor_1", "floor_2"])
     for item, _ in items:
         estimates.append(estimate := slam.update(item))
@@ -53,8 +55,25 @@ def test_it_goes_on_with_an_earlier_floor_only_if_more_than_the_walls_says_so(to
     assert (list(slam.state().floors), estimate.figures["parts_apart"]) == (floors, 0)
 
 
-def test_the_floor_may_be_named_during_the_ride():
+def test_a_closet_leaves_the_map_of_one_floor_whole():
+    """The scans of a closet are those of a ride between identical floors."""
+    estimates, _ = follow(slam := GraphSlam(start=START), scans(ride()))
+    mapped = slam.finish()
+    assert story(estimates) == [("tracking", "")]
+    assert (len(mapped.track), mapped.floors, mapped.graph.apart) == (len(estimates), (), ())
+    assert "several_floors" in slam.tally.warnings["shut in"]
+
+
+def test_a_new_floor_may_be_asked_for_during_the_ride():
     items, slam = scans(ride()), GraphSlam(start=START)
+    follow(slam, items[:45])
+    slam.set_floor()
+    assert story(follow(slam, items[45:])[0]) == [("tracking", ""), ("tracking", "floor_2")]
+    assert not slam.tally.warnings
+
+
+def test_the_floor_may_be_named_during_the_ride():
+    items, slam = scans(ride()), GraphSlam(FLOORS, start=START)
     with pytest.raises(InputError, match="no measurement"):
         slam.set_floor()
     follow(slam, items[:45])
@@ -76,7 +95,7 @@ def test_a_carry_leads_to_a_new_floor_if_there_may_be_one(several):
 @pytest.mark.slow
 def test_a_saved_building_is_continued_on_the_floor_that_the_tags_name(tmp_path):
     items = there_and_back()
-    follow(slam := GraphSlam(start=START), ride())
+    follow(slam := GraphSlam(FLOORS, start=START), ride())
     write_mapped(tmp_path, slam.finish())
     saved, upstairs = Continuing(str(tmp_path)).load(), items[len(ride()) - 50 :][:110]
     for given, floor in (upstairs, "floor_2"), (scans(upstairs), "floor_3"):

@@ -32,7 +32,7 @@ class GraphSlam:
     """Maps from scans, sightings, satellite fixes, or any of them together.
 
     A mapper extends one connected map. When the robot is carried, the atlas has it begin another, and joins the two
-    where they overlap. After a ride in a lift it maps a new floor.
+    where they overlap. In a building of several floors, it maps a new one after a ride in a lift.
 
     Args:
         parameters: These may be replaced at any time.
@@ -71,7 +71,8 @@ class GraphSlam:
             raise InputError(f"the saved map has the datum {datum.as_list()}; leave the parameter datum empty")
         self.fixes = FixTracker(lambda: self.parameters.fixes, self.tally, datum, mapped=bool(saved))
         self._mapper, self._lift = Mapper(first, self._tools, self.fixes, next_key), Lift()
-        self._stamp, self._destination = 0, ""  # of the last measurement; the floor that was named in the lift
+        self._stamp = 0  # of the last measurement
+        self._destination: str | None = None  # the floor that was named in the lift; empty for a new one
         self._atlas = Atlas(
             self._mapper,
             saved=floors.pop(HOME, ()),
@@ -113,10 +114,18 @@ class GraphSlam:
         return atlas.estimate(measurement.stamp, belief, "mapping", figures, unseen=unseen)
 
     def _follow_the_lift(self, scan: Scan) -> None:
-        before, ride = self._lift.ride, self._lift.see(scan, self.parameters.lift)
-        if ride is Ride.ARRIVED or (self._destination and ride is Ride.NONE and before is not ride):
-            floor, self._destination = self._destination, ""
-            self._atlas.change_floor(scan.stamp, floor if floor in self.floors else "")
+        """A closet or an airlock looks just like a lift, so the scans tell a ride only where there may be one."""
+        if (ride := self._lift.see(scan, self.parameters.lift)) in (Ride.SHUT_IN, Ride.RIDING):
+            return
+        named, self._destination = self._destination, None
+        if named is not None or (ride is Ride.ARRIVED and (self.parameters.keyframes.several_floors or self.floor)):
+            self._atlas.change_floor(scan.stamp, named if named and named in self.floors else "")
+        elif ride is Ride.ARRIVED:
+            self.tally.warn_once(
+                "shut in",
+                "The robot was shut into a small room, and mapping goes on as on one floor. If that was a lift, "
+                "map with several_floors set, or call the service set_floor/new before the robot leaves it",
+            )
 
     def set_floor(self, name: str = "") -> None:
         """Say which floor the robot is on, or will be on when the lift's door opens; by default, a new one.
