@@ -288,7 +288,7 @@ def test_a_map_of_landmarks_is_continued(tmp_path):
 @pytest.mark.parametrize(
     ("change", "complaint"),
     [
-        ({"probrob_graph_version": 3, "link_ends": np.zeros(1)}, "is of version 3"),
+        ({"probrob_graph_version": 4, "link_ends": np.zeros(1)}, "is of version 4"),
         ({"link_step": np.zeros((2, 3))}, "link_step has the wrong type or shape"),
         ({"vertex_pose": np.array([{}])}, "damaged"),
         ({"scan_vertex": lambda column: column + 10_000}, "contradict"),
