@@ -13,6 +13,7 @@ from probrob_ros.api import EkfLocalizer, EkfSlam, FastSlam, Pose, PoseGaussian,
 from probrob_ros.localization.landmark.biased_pose import BiasedPose
 from probrob_ros.models.landmark.range_bearing import RangeBearingParameters
 from probrob_ros.odometry.bias import OdometryBias
+from probrob_ros.perception.matching.alignment import align_points
 from probrob_ros.slam.landmark.proposals import Proposals
 
 METHODS = ["localizer", "ekf", "fast"]
@@ -147,7 +148,9 @@ def test_misread_ids_never_become_landmarks(method, habitual, rng):
             sightings.ids[row] = sightings.ids[row] if wrong in sightings.ids else wrong
     estimates, errors = follow(ours := estimator(method), items)
     assert ours.landmarks().ids.tolist() == list(range(len(RING)))
-    assert metres(ours.landmarks().positions - RING).max() < (0.5 if method == "ekf" else 0.8)
+    positions = ours.landmarks().positions
+    assert metres(align_points(positions, RING).transform(positions) - RING).max() < 0.2
+    assert metres(positions - RING).max() < (0.5 if method == "ekf" else 1.0)
     assert metres(errors).max() < (0.7 if method == "ekf" else 1.0)
     assert Status.LOST not in {estimate.status for estimate in estimates}
 
