@@ -70,7 +70,9 @@ def test_fixes_place_a_graph_that_has_no_fixed_vertex_and_outlast_their_poses(rn
     positions, information = compose(truth[keys], antenna)[:, :2], np.tile(100 * np.eye(2), (4, 1, 1))
     pairs, arms = np.array([(0, 0), (0, 1), (1, 2), (2, 3)]), np.tile(antenna[:2], (4, 2, 1))
     carried = np.array([0.0, 0.1, 0.1, 0.1])
-    fixes = FixFactors(keys[pairs], positions[pairs], arms, carried, np.ones(4), information, Datum(0.0, 0.0))
+    fixes = FixFactors(
+        keys[pairs], positions[pairs], arms, carried, np.ones(4), information, np.ones(4, bool), Datum(0.0, 0.0)
+    )
     placed = optimize(replace(graph, fixed=()).plus(fixes), guess=False, tolerance=1e-10).graph
     assert np.abs(between(placed.vertices, truth)).max() < 1e-3
     assert 0.1**2 / 4 < marginal_covariances(placed, [6])[0, 0, 0] < 0.15**2

@@ -57,6 +57,7 @@ _TABLES: dict[str, dict[str, tuple[str, tuple[int, ...]]]] = {
         "arm": ("f8", (2, 2)),
         "carried": ("f8", ()),
         "scale": ("f8", ()),
+        "leading": ("?", ()),
         "information": ("f8", (2, 2)),
     },
     "datum": {"place": ("f8", (4,))},
@@ -134,7 +135,8 @@ def _arrays(state: GraphMap) -> dict[str, Array]:
         "point": [np.concatenate([np.empty((0, 2), "i2"), *(_differences(each) for _, each in packed)])],
     }
     if fixes:
-        tables["fix"] = fixes.ends, fixes.positions, fixes.arms, fixes.carried, fixes.scales, fixes.information
+        geometry = fixes.ends, fixes.positions, fixes.arms
+        tables["fix"] = *geometry, fixes.carried, fixes.scales, fixes.leading, fixes.information
         tables["datum"] = [fixes.datum]
     return {
         f"{table}_{name}": np.asarray(column, kind).reshape(-1, *shape)
@@ -170,13 +172,13 @@ def _range_factors(columns: list[Array], scales: Array, sigmas: Array, heights: 
 
 
 def _fix_factors(columns: list[Array], datums: Array) -> list[FixFactors]:
-    ends, positions, arms, carried, scales, information = columns
+    ends, positions, arms, carried, scales, leading, information = columns
     if not len(ends):
         return []
     sound = (np.abs([positions, arms]) < FARTHEST).all() and ((carried >= 0) & (carried < 1) & (scales > 0)).all()
     if not (sound and len(datums) == 1 and (datum := Datum.checked(datums[0].tolist()))):
         raise ValueError("its tables contradict each other")
-    return [FixFactors(ends, positions, arms, carried, scales, information, datum)]
+    return [FixFactors(ends, positions, arms, carried, scales, information, leading, datum)]
 
 
 def _differences(points: Array) -> Array:

@@ -1,7 +1,6 @@
 """The slow half of graph SLAM: closing loops, optimizing, and dropping closures that disagree with the rest."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.se2 import Pose
 from probrob_ros.perception.matching.laser_odometry import Keyframe
 from probrob_ros.slam.graph.factors import PoseFactors
-from probrob_ros.slam.graph.fixes import solvable
+from probrob_ros.slam.graph.fixes import keeps_its_frame, solvable, with_solution, without_fixes
 from probrob_ros.slam.graph.loops import Closure, find_closure
 from probrob_ros.slam.graph.optimizer import marginal_covariances, optimize
 from probrob_ros.slam.graph.pose_graph import PoseGraph
@@ -38,7 +37,7 @@ def settle(graph: PoseGraph, fresh: Array, tolerance: float = _ROUGH) -> tuple[P
     if (best.graph.chi2()[fresh] > _DISAGREES).any():
         pulled = optimize(problem, kernel="huber", guess=False, tolerance=_ROUGH).graph
         best = min(best, optimize(pulled, kernel=KERNEL, guess=False, tolerance=tolerance), key=lambda s: s.cost)
-    graph, steps = replace(graph, vertices=best.graph.vertices), graph.pose_factors
+    graph, steps = with_solution(graph, best.graph), graph.pose_factors
     false = steps.doubtful & (steps.chi2(graph) > _DISAGREES)
     return rescaled(graph.with_pose_factors(steps.where(~false))), steps.where(false)
 
@@ -101,7 +100,8 @@ class BackEnd:
         graph, unmet = settle(graph, graph.newer_than(self._optimized))
         young = unmet.ends[:, 1] >= (recent[0].vertex if recent else graph.next_key)
         self._optimized, self._benched = graph, unmet.where(young)
-        covariance = marginal_covariances(solvable(graph), [newest], KERNEL)[0]
+        problem = without_fixes(graph) if keeps_its_frame(graph) else solvable(graph)
+        covariance = marginal_covariances(problem, [newest], KERNEL)[0]
         return Revision(snapshot, graph, len(closures), int(np.count_nonzero(~young)), newest, covariance)
 
     def _confirmed(self, graph: PoseGraph, closure: Closure | None) -> list[Closure]:

@@ -128,6 +128,7 @@ class FixFactors(Factors):
         arms: The antenna at each (E, 2, 2), in the frame of its pose.
         carried: That share (E,).
         scales: How many times its stated deviation the receiver was then thought to err by (E,), which is allowed for.
+        leading: Flags (E,). If any is set, the graph is turned into the frame of the datum; else it keeps its own.
     """
 
     ends: Array
@@ -136,6 +137,7 @@ class FixFactors(Factors):
     carried: Array
     scales: Array
     information: Array
+    leading: Array
     datum: Datum
 
     @property

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.gaussian import PoseGaussian
+from probrob_ros.core.gaussian import CHI2_95_2D, PoseGaussian
 from probrob_ros.core.geodesy import Datum
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.models import receiver
@@ -29,7 +29,7 @@ class FixChain:
         if self._last and self._last[0] in keys:
             self._last = None
 
-    def factor(self, epoch: Epoch, key: int, offset: Pose, datum: Datum) -> FixFactors | None:
+    def factor(self, epoch: Epoch, key: int, offset: Pose, datum: Datum, *, leading: bool) -> FixFactors | None:
         """Of an epoch that ends with the robot at an offset from a pose. None if nothing could explain it."""
         now, last, self._last = (key, offset.transform(epoch.arm), epoch), self._last, None
         if epoch.chi2 > 2 * CERTAIN:
@@ -43,6 +43,7 @@ class FixChain:
             np.array([carried]),
             np.array([epoch.scale]),
             np.eye(2)[None] / (variance * (epoch.scale * epoch.deviation) ** 2),
+            np.array([leading]),
             datum,
         )
 
@@ -59,7 +60,21 @@ def without_fixes(graph: PoseGraph) -> PoseGraph:
 
 def datum_of(graph: PoseGraph) -> Datum | None:
     """Of a solved graph's frame, if its fixes suffice to tell which way it faces."""
-    return fixes.datum if (fixes := fixes_of(graph)) and _rigid_fit(graph, fixes) else None
+    if not ((fixes := fixes_of(graph)) and (fit := _rigid_fit(graph, fixes))):
+        return None
+    return fixes.datum if fixes.leading.any() else fixes.datum.moved_to(fit[0])
+
+
+def keeps_its_frame(graph: PoseGraph) -> bool:
+    """Whether it has fixes that only tell where its own frame lies."""
+    return bool((fixes := fixes_of(graph)) and not fixes.leading.any())
+
+
+def with_solution(graph: PoseGraph, solved: PoseGraph) -> PoseGraph:
+    """The graph with the vertices of its `solvable` problem's optimum."""
+    if keeps_its_frame(graph) and not solved.fixed:
+        solved = _moved(solved, graph.pose(graph.fixed[0]).compose(solved.pose(graph.fixed[0]).inverse()))
+    return replace(graph, vertices=solved.vertices)
 
 
 def on_earth(graph: PoseGraph, key: int) -> PoseGaussian | None:
@@ -90,12 +105,12 @@ def solvable(graph: PoseGraph) -> PoseGraph:
 
 def in_frame_of(graph: PoseGraph, datum: Datum | None) -> PoseGraph:
     """A solved graph, moved to another datum. If either has none, it stays where it is, without its fixes."""
-    if not (datum and datum_of(graph) and (fixes := fixes_of(graph))):
+    if not (datum and (own := datum_of(graph)) and (fixes := fixes_of(graph))):
         return without_fixes(graph)
-    motion = datum.pose_of(fixes.datum)
+    motion = datum.pose_of(own)
     if not motion.length < receiver.FARTHEST_FIX:
         return without_fixes(graph)
-    moved = replace(fixes, positions=motion.transform(fixes.positions), datum=datum)
+    moved = replace(fixes, positions=datum.pose_of(fixes.datum).transform(fixes.positions), datum=datum)
     return _moved(without_fixes(graph), motion).plus(moved)
 
 
@@ -113,7 +128,10 @@ def _moved(graph: PoseGraph, motion: Pose) -> PoseGraph:
 
 
 def _rigid_fit(graph: PoseGraph, fixes: FixFactors) -> tuple[Pose, float] | None:
-    """The motion of the whole graph that suits its fixes best, and the variance of its turn, if that is small."""
+    """The motion of the whole graph that suits its fixes best, and the variance of its turn, if that is small.
+
+    A graph that keeps its frame has its shape from other sensors, so fixes that mostly miss that are junk.
+    """
     weights, levers = _in_hindsight(fixes).information[:, 0, 0], 1 - fixes.carried
     if not (total := float(weights @ levers**2)):
         return None
@@ -122,6 +140,9 @@ def _rigid_fit(graph: PoseGraph, fixes: FixFactors) -> tuple[Pose, float] | None
     ours, theirs = ours - levers * our_centre, theirs - levers * their_centre
     agreement = complex(np.vdot(ours, weights * theirs))
     if abs(agreement) * receiver.KNOWN_HEADING**2 < 1:
+        return None
+    misses = weights * abs(theirs - agreement / abs(agreement) * ours) ** 2
+    if not fixes.leading.any() and np.median(misses) > CHI2_95_2D:
         return None
     shift = their_centre - agreement / abs(agreement) * our_centre
     return Pose(float(shift.real), float(shift.imag), math.atan2(agreement.imag, agreement.real)), 1 / abs(agreement)

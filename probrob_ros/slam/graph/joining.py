@@ -14,7 +14,7 @@ from probrob_ros.core.measurements import NO_ID
 from probrob_ros.core.se2 import Pose, compose
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.perception.matching.surface import Surface
-from probrob_ros.recovery.judge import CERTAIN
+from probrob_ros.recovery.judge import CERTAIN, LIKELY
 from probrob_ros.recovery.matchers.landmarks import Constellation, match_landmarks, pair_landmarks
 from probrob_ros.recovery.matchers.walls import (
     DRIFT,
@@ -26,9 +26,9 @@ from probrob_ros.recovery.matchers.walls import (
     drifted,
     match_walls,
 )
-from probrob_ros.recovery.placement import Placement, Ranking
+from probrob_ros.recovery.placement import DECISIVE, Placement, Ranking
 from probrob_ros.slam.graph.factors import PoseFactors
-from probrob_ros.slam.graph.fixes import on_earth
+from probrob_ros.slam.graph.fixes import keeps_its_frame, on_earth
 from probrob_ros.slam.graph.graph_map import GraphMap
 
 _SAME_LANDMARK = 0.5  # metres within which two landmarks without ids are one, at the accuracy of a link
@@ -70,6 +70,10 @@ def place(
         key = new.nearest_pose(new.graph.pose(key).compose(there.mean.step_to(old.graph.pose(anchor))))
         there = PoseGaussian(there.mean.compose(last.step_to(new.graph.pose(key))), there.covariance)
     found = _by_contents(new, old, tie or Tie(new.graph.pose(key), there), sightings, finished=finished)
+    if finished and not (tie or found.decisive) and any(keeps_its_frame(each.graph) for each in (new, old)):
+        anywhere = _by_contents(new, old, None, sightings, finished=True)
+        if anywhere.log_odds() - LIKELY >= DECISIVE:  # one poor receiver in twenty may be steadily off, as indoors
+            return anywhere
     views = old.graph[[each.vertex for each in old.keyframes if len(each.scan.points)]]
     reach = PIECE + math.sqrt(CHI2_95_2D * there.covariance[0, 0])
     seen_before = new.keyframes and (np.hypot(*(views[:, :2] - there.mean[:2]).T) < reach).any()

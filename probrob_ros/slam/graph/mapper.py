@@ -12,11 +12,13 @@ import numpy as np
 from probrob_ros.atlas.atlas import Piece, Tie
 from probrob_ros.core.dispatch import dispatch
 from probrob_ros.core.gaussian import KNOWN, PoseGaussian
+from probrob_ros.core.geodesy import Datum
 from probrob_ros.core.measurements import NANOSECONDS, NO_ID, Fix, Measurement, Scan, Sightings, Tick, is_sensed
 from probrob_ros.core.se2 import Pose
 from probrob_ros.localization.fixes import FixTracker
+from probrob_ros.odometry.fix_filter import Epoch
 from probrob_ros.odometry.learnt_motion import LearntMotion
-from probrob_ros.perception.matching.laser_odometry import SUBMAP_KEYFRAMES
+from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS, SUBMAP_KEYFRAMES
 from probrob_ros.recovery.judge import Evidence
 from probrob_ros.recovery.placement import Ranking
 from probrob_ros.slam.graph.back_end import BackEnd, Revision
@@ -48,16 +50,20 @@ class Mapper:
         tools: The parameters and models.
         fixes: Follows the satellite fixes, each just before the mapper is given it.
         first_key: That no saved map has reached. It is 0 only if there is none.
+        led: Whether the fixes set the map frame, if a saved map has settled that.
 
     Attributes:
         front: Follows the robot, from the first measurement on.
         scans: Weighs them.
-        georeferenced: Whether the graph has been turned to its fixes.
+        datum: Of the graph's frame, once its fixes have shown where that lies.
     """
 
-    def __init__(self, start: Pose, tools: Tools, fixes: FixTracker, first_key: int = 0) -> None:
+    def __init__(
+        self, start: Pose, tools: Tools, fixes: FixTracker, first_key: int = 0, led: bool | None = None
+    ) -> None:
         self._tools, self.scans, self._is_first_map = tools, ScanEvidence(), not first_key
         self._fixes, self._epochs = fixes, 0  # since the last round that they called for
+        self._led, self._has_mapped = led, bool(first_key)  # walls or landmarks, in this map or an earlier one
         self._builder, self._unplaced = GraphBuilder(), np.empty((0, 4))  # the path of the maps too small to keep
         graph = PoseGraph(np.array([start]), np.zeros(1, bool)).rekeyed(np.array([first_key]))
         self._begin(GraphMap(graph), Pose())
@@ -66,7 +72,7 @@ class Mapper:
     def _begin(self, state: GraphMap, odom: Pose) -> None:
         """Go on from the last vertex of a map, at which the robot stands with this odometry."""
         self._builder.restart(state.graph)
-        self._chain, self.georeferenced = FixChain(), False
+        self._chain, self.datum = FixChain(), cast(Datum | None, None)
         self.front, self._first_odom, self._odom = FrontEnd(self._builder, odom, self._tools, self.scans), odom, odom
         self.driven = not state.graph.pose(state.graph.fixed[0]).is_near(self.front.belief.mean, *_DRIVEN)
         self._take_over(state, state.graph)
@@ -109,6 +115,7 @@ class Mapper:
     def _take_scan(self, scan: Scan) -> Evidence:
         """A scan is only held against the last few, so it cannot vouch for a pose that older landmarks dispute."""
         evidence = self.front.take_scan(scan)
+        self._has_mapped = self._has_mapped or len(scan.points) >= FEWEST_POINTS
         return Evidence(0.0) if self._disputed and evidence.log_ratio > 0 else evidence
 
     def _take_tick(self, tick: Measurement) -> Evidence | None:
@@ -120,13 +127,25 @@ class Mapper:
     @property
     def by_fixes_alone(self) -> bool:
         """Whether there are fixes, and no scans or landmarks."""
-        return bool(self._fixes.filter and not (self.front.keyframes or len(self._landmarks.records)))
+        in_their_frame = self._fixes.filter and (self._led or not self._has_mapped)
+        return bool(in_their_frame and not (self.front.keyframes or len(self._landmarks.records)))
+
+    def _is_led_by(self, epoch: Epoch) -> bool:
+        """Whether fixes set the map frame: if the user says so, they are good, or there is nothing else to hold it.
+
+        Poor ones would shift it by metres, again and again, under a robot that knows its place among the walls.
+        """
+        p = self._tools.parameters.fixes
+        good = epoch.scale * epoch.deviation < p.sigma_datum
+        if self._led is None and (p.given_datum or good or (self.driven and not self._has_mapped)):
+            self._led = True
+        return bool(self._led)
 
     def _take_fix(self, fix: Fix) -> Evidence | None:
         evidence, fixes, tools = self._take_tick(fix), self._fixes, self._tools
         if fixes.epoch and fixes.filter and fixes.datum:
-            offset = self.front.offset(fixes.filter.odom).mean
-            if factor := self._chain.factor(fixes.epoch, self.front.vertex, offset, fixes.datum):
+            offset, led = self.front.offset(fixes.filter.odom).mean, self._is_led_by(fixes.epoch)
+            if factor := self._chain.factor(fixes.epoch, self.front.vertex, offset, fixes.datum, leading=led):
                 self._builder.add(factor)
             learns = self.by_fixes_alone and fixes.oriented and not tools.motion_model
             tools.motion, self._epochs = LearntMotion(fixes.filter) if learns else tools.wheels, self._epochs + 1
@@ -144,7 +163,7 @@ class Mapper:
             belief, evidence = self._landmarks.add(sightings, front.vertex, offset, belief, by_lidar=by_lidar)
             if not by_lidar:  # which knows the recent path better
                 front.revise(belief)
-        self._disputed = evidence.log_ratio < 0
+        self._disputed, self._has_mapped = evidence.log_ratio < 0, self._has_mapped or sighted
         return evidence
 
     def _keep_back_end_busy(self) -> None:
@@ -171,7 +190,8 @@ class Mapper:
             self._tools.tally.used["loop closure"] += found
         self._tools.tally.drop("loop closure", "disagrees with the rest", "a few are normal", dropped)
         if covariance is not None:
-            self.georeferenced = datum_of(graph) is not None
+            self.datum = datum_of(graph)
+            self._led = bool(self._led) if self.datum else self._led  # a frame that has a datum stays
             self.front.revise(PoseGaussian(self._builder[self.front.vertex], covariance + KNOWN))
             self._landmarks.refresh(self._builder.snapshot())
             self._prune_if_due(graph, newest)

@@ -21,6 +21,7 @@ from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.models.landmark.interface import LandmarkModel
 from probrob_ros.models.motion.interface import MotionModel
 from probrob_ros.odometry.lift import Lift, Ride
+from probrob_ros.slam.graph.fixes import fixes_of
 from probrob_ros.slam.graph.graph_map import GraphMap, with_distinct_keys
 from probrob_ros.slam.graph.mapper import Mapper
 from probrob_ros.slam.graph.settings import GraphSlamParameters as GraphSlamParameters
@@ -66,11 +67,13 @@ class GraphSlam:
                 raise InputError("the saved map has neither walls nor landmarks to find the robot by; map afresh")
             floors = _to_go_on_with(saved)
         next_key = max((each.graph.next_key for maps in floors.values() for each in maps), default=0)
-        datum = saved.datum if saved else None
-        if datum and (given := self.parameters.fixes.given_datum) and given != datum:
+        self._saved_datum = datum = saved.datum if saved else None
+        earlier = fixes_of(saved.graph) if saved and datum else None  # new fixes go into the same frame as these
+        origin, led = (earlier.datum, bool(earlier.leading.any())) if earlier else (None, None)
+        if datum and (given := self.parameters.fixes.given_datum) and not given == datum == origin:
             raise InputError(f"the saved map has the datum {datum.as_list()}; leave the parameter datum empty")
-        self.fixes = FixTracker(lambda: self.parameters.fixes, self.tally, datum, mapped=bool(saved))
-        self._mapper, self._lift = Mapper(first, self._tools, self.fixes, next_key), Lift()
+        self.fixes = FixTracker(lambda: self.parameters.fixes, self.tally, origin, mapped=bool(saved))
+        self._mapper, self._lift = Mapper(first, self._tools, self.fixes, next_key, led), Lift()
         self._stamp = 0  # of the last measurement
         self._destination: str | None = None  # the floor that was named in the lift; empty for a new one
         self._atlas = Atlas(
@@ -157,8 +160,9 @@ class GraphSlam:
     @property
     def datum(self) -> Datum | None:
         """Of the frame that estimates are in now, if fixes have shown where that lies."""
-        in_saved_map = self.fixes.own_datum and self._atlas.active == HOME
-        return self.fixes.datum if in_saved_map or self._mapper.by_fixes_alone or self._mapper.georeferenced else None
+        if self._mapper.by_fixes_alone:
+            return self.fixes.datum
+        return self._mapper.datum or (self._saved_datum if self._atlas.active == HOME else None)
 
     @property
     def mapping(self) -> bool:
