@@ -65,7 +65,7 @@ def test_a_file_that_is_cut_short_or_too_large_or_claims_to_be_is_refused(radio_
         archive.writestr("names.npy", entry.getvalue())
     with pytest.raises(InputError, match="names has the wrong type or shape"):
         load_radio_map(file)
-    monkeypatch.setattr(radio_file, "_LARGEST", 1000)
+    monkeypatch.setattr(radio_file, "_FILE", radio_file._FILE._replace(largest=1000))
     with pytest.raises(InputError, match="unpacks to over the limit"):
         load_radio_map(radio_map_file)
 

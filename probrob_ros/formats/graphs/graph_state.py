@@ -1,8 +1,5 @@
 """The file from which graph SLAM continues: plain arrays in NumPy's zip format (see docs/command-line.md)."""
 
-import io
-import zipfile
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.errors import InputError, one_line
+from probrob_ros.core.errors import InputError
 from probrob_ros.core.geodesy import Datum
 from probrob_ros.core.limits import FARTHEST
 from probrob_ros.core.measurements import HIT, INVALID, NO_ID, Scan
 from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
-from probrob_ros.formats.files import existing, write_atomically
+from probrob_ros.formats.array_file import ArrayFile
+from probrob_ros.formats.files import existing
 from probrob_ros.formats.maps.floors import upper_floors
 from probrob_ros.formats.maps.saved_maps import STATE_FILE
 from probrob_ros.models.landmark.partial import RangeModel
@@ -30,8 +28,8 @@ from probrob_ros.slam.graph.landmarks import RECORD
 from probrob_ros.slam.graph.pose_graph import PoseGraph
 from probrob_ros.slam.graph.scale import ranges_of
 
-VERSION = 3  # adds fixes, and 2 added ranges. A file says the lowest that serves, so that old releases open it.
-_LARGEST = 1 << 31  # bytes, unpacked
+# Version 2 added ranges, and 3 fixes. A file says the lowest that serves, so that earlier releases open it.
+_FILE = ArrayFile(STATE_FILE, "use another save", "probrob_graph_version", version=3, largest=1 << 31)
 
 # The arrays are named table_column. For each column: its type, and the shape of one row.
 _TABLES: dict[str, dict[str, tuple[str, tuple[int, ...]]]] = {
@@ -62,14 +60,7 @@ _TABLES: dict[str, dict[str, tuple[str, tuple[int, ...]]]] = {
     },
     "datum": {"place": ("f8", (4,))},
 }
-_OPTIONAL = (
-    "intermediate",
-    "point",
-    "range",
-    "radio",
-    "fix",
-    "datum",
-)  # tables that some releases lack
+_OPTIONAL = ("intermediate", "point", "range", "radio", "fix", "datum")  # tables that some releases lack
 
 
 @dataclass(frozen=True)
@@ -96,13 +87,8 @@ def save_state(state: GraphMap, path: str | Path) -> None:
         for number, part in enumerate((state, *state.apart))
         for name, array in _arrays(part.rekeyed(np.arange(len(part.graph.keys)))).items()
     }
-    graphs, data = [part.graph for part in (state, *state.apart)], io.BytesIO()
-    version = VERSION if any(map(fixes_of, graphs)) else 2 if any(map(ranges_of, graphs)) else 1
-    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:  # NumPy's level is slow
-        for name, array in {"probrob_graph_version": np.array(version), **arrays}.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
-                np.lib.format.write_array(entry, array, allow_pickle=False)
-    write_atomically(path, data.getvalue())
+    graphs = [part.graph for part in (state, *state.apart)]
+    _FILE.save(path, 3 if any(map(fixes_of, graphs)) else 2 if any(map(ranges_of, graphs)) else 1, arrays)
 
 
 def _prefix(number: int) -> str:
@@ -194,39 +180,15 @@ def load_state(path: str | Path) -> GraphMap:
     """
     path = existing(path, "saved map")
     path = existing(path / STATE_FILE, "saved map") if path.is_dir() else path
-    try:
-        arrays = _read_arrays(path)
-        version = int(arrays["probrob_graph_version"].item())
-        if version <= VERSION:
-            count = 1 + len({name.split("_")[1] for name in arrays if name.startswith("apart_")})
-            state, *apart = (
-                _assemble({table: _columns(arrays, table, _prefix(number)) for table in _TABLES})
-                for number in range(count)
-            )
-            return replace(state, apart=tuple(apart))
-    except (
-        OSError,
-        EOFError,
-        KeyError,
-        ValueError,
-        RuntimeError,
-        MemoryError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else one_line(error)
-        raise InputError(f"{path} is cut short, damaged or no {STATE_FILE} ({cause}); use another save") from error
-    raise InputError(f"{path} is of version {version}, and this release reads up to {VERSION}; upgrade probrob_ros")
+    return _FILE.load(path, _with_its_parts)
 
 
-def _read_arrays(path: Path) -> dict[str, Array]:
-    with zipfile.ZipFile(path) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > _LARGEST:
-            raise ValueError(f"it unpacks to over {_LARGEST >> 30} GB")
-        return {
-            name.removesuffix(".npy"): np.lib.format.read_array(io.BytesIO(archive.read(name)), allow_pickle=False)
-            for name in archive.namelist()
-        }
+def _with_its_parts(arrays: Mapping[str, Array]) -> GraphMap:
+    count = 1 + len({name.split("_")[1] for name in arrays if name.startswith("apart_")})
+    state, *apart = (
+        _assemble({table: _columns(arrays, table, _prefix(number)) for table in _TABLES}) for number in range(count)
+    )
+    return replace(state, apart=tuple(apart))
 
 
 def _columns(arrays: Mapping[str, Array], table: str, prefix: str) -> list[Array]:

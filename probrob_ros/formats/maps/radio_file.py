@@ -1,10 +1,6 @@
 """The file of a radio map: plain arrays in NumPy's zip format, described in docs/radio.md."""
 
-import io
-import math
-import zipfile
-import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,17 +8,21 @@ import numpy as np
 
 from probrob_ros.core import limits
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.errors import InputError, one_line
+from probrob_ros.core.errors import InputError
 from probrob_ros.core.parameters import Parameters, parameter
-from probrob_ros.formats.files import existing, write_atomically
+from probrob_ros.formats.array_file import ArrayFile, array_of
+from probrob_ros.formats.files import existing
 from probrob_ros.maps.radio import READING, RadioMap
 from probrob_ros.maps.radio_field import Propagation
 
-VERSION = 1
 RADIO_FILE = "radio_map.npz"
-_LARGEST = 128 << 20  # bytes, unpacked; a map at the limits of transmitters and readings takes half
-_VERSION_KEY = "probrob_radio_version"
-_UNREADABLE = (OSError, EOFError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error)
+_FILE = ArrayFile(
+    "radio map",
+    f"give the {RADIO_FILE} that `probrob map` or `probrob slam` writes",
+    "probrob_radio_version",
+    version=1,
+    largest=128 << 20,  # a map at the limits of transmitters and readings takes half
+)
 
 
 @dataclass(frozen=True)
@@ -70,17 +70,12 @@ def earlier_radio_maps(continue_from: str) -> dict[str, RadioMap]:
 def save_radio_map(radio: RadioMap, path: str | Path) -> None:
     """Write the file whole or not at all. The same map gives the same bytes."""
     arrays = {
-        _VERSION_KEY: np.array(VERSION),
         "names": np.array(radio.names),
         "places": radio.places,
         "readings": radio.readings,
         "propagation": np.array(radio.propagation),
     }
-    with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
-        for name, array in arrays.items():
-            np.save(entry := io.BytesIO(), array, allow_pickle=False)
-            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), entry.getvalue(), zipfile.ZIP_DEFLATED)
-    write_atomically(path, data.getvalue())
+    _FILE.save(path, _FILE.version, arrays)
 
 
 def load_radio_map(path: str | Path) -> RadioMap:
@@ -91,41 +86,12 @@ def load_radio_map(path: str | Path) -> RadioMap:
     """
     path = existing(path, "radio map")
     path = existing(path / RADIO_FILE, "radio map") if path.is_dir() else path
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > _LARGEST:
-                raise ValueError(f"it unpacks to over the limit of {_LARGEST >> 20} MB")
-            if (version := _array(archive, _VERSION_KEY, "iu", 0).item()) <= VERSION:
-                return _checked(
-                    _array(archive, "names", "U", 1),
-                    _array(archive, "places", "f", 2),
-                    _array(archive, "readings", "V", 1),
-                    _array(archive, "propagation", "f", 1),
-                )
-    except _UNREADABLE as error:
-        raise InputError(
-            f"{path} is cut short, damaged or no radio map ({one_line(error)}); "
-            f"give the {RADIO_FILE} that `probrob map` or `probrob slam` writes"
-        ) from error
-    raise InputError(f"{path} is of version {version}, and this release reads up to {VERSION}; upgrade probrob_ros")
+    return _FILE.load(path, _checked)
 
 
-def _array(archive: zipfile.ZipFile, name: str, kinds: str, dimensions: int) -> Array:
-    """NumPy's own reader would allocate whatever the header claims."""
-    if f"{name}.npy" not in archive.namelist():
-        raise ValueError(f"it lacks {name}")
-    with archive.open(f"{name}.npy") as entry:
-        np.lib.format.read_magic(entry)
-        shape, by_columns, dtype = np.lib.format.read_array_header_1_0(entry)
-        data = entry.read(_LARGEST)
-    if dtype.hasobject:
-        raise ValueError(f"{name} is a pickle, which is never loaded")
-    if dtype.kind not in kinds or len(shape) != dimensions or math.prod(shape) * dtype.itemsize != len(data):
-        raise ValueError(f"{name} has the wrong type or shape")
-    return np.frombuffer(data, dtype).reshape(shape, order="F" if by_columns else "C")
-
-
-def _checked(names: Array, places: Array, readings: Array, propagation: Array) -> RadioMap:
+def _checked(arrays: Mapping[str, Array]) -> RadioMap:
+    names, places = array_of(arrays, "names", "U", 1), array_of(arrays, "places", "f", 2)
+    readings, propagation = array_of(arrays, "readings", "V", 1), array_of(arrays, "propagation", "f", 1)
     if len(names) > limits.MOST_TRANSMITTERS or max(len(readings), len(places)) > limits.MOST_RADIO_READINGS:
         raise ValueError(
             f"it has over {limits.MOST_TRANSMITTERS:,} transmitters or {limits.MOST_RADIO_READINGS:,} readings"
