@@ -53,7 +53,8 @@ from probrob_ros.perception.matching.icp import match_points
 from probrob_ros.planning.mdp import Mdp, q_learning, value_iteration
 from probrob_ros.slam.graph.optimizer import marginal_covariances, optimize
 from probrob_ros.slam.graph.pose_graph_builder import PoseGraphBuilder
-from probrob_ros.slam.graph.slam import GraphSlam, GraphSlamParameters
+from probrob_ros.slam.graph.settings import GraphSlamParameters
+from probrob_ros.slam.graph.slam import GraphSlam
 from probrob_ros.slam.landmark.ekf import EkfSlam
 from probrob_ros.slam.landmark.fast import FastSlam, FastSlamParameters
 from probrob_ros.slam.landmark.local_maps.slam import LocalMapParameters, LocalMapSlam

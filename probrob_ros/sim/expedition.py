@@ -25,7 +25,8 @@ from probrob_ros.planning.zones import Zones
 from probrob_ros.sim.robot import EPOCH, SimulationParameters, Simulator
 from probrob_ros.sim.worlds import World
 from probrob_ros.slam.graph.graph_map import Drawing
-from probrob_ros.slam.graph.slam import GraphSlam, GraphSlamParameters
+from probrob_ros.slam.graph.settings import GraphSlamParameters
+from probrob_ros.slam.graph.slam import GraphSlam
 
 _MAP_EVERY = 3.0  # seconds at least between two maps; drawing and planning anew are most of the work
 _ERRANDS = 1000  # places that people walk between

@@ -12,7 +12,7 @@ from storeys import RIDE, START
 from probrob_ros.api import InputError, PoseGaussian, load_floors
 from probrob_ros.cli.simulate import record
 from probrob_ros.formats.maps.floors import FloorFiles, floor_names
-from probrob_ros.formats.maps.saved_pose import load_pose, load_pose_among, save_pose
+from probrob_ros.formats.maps.saved_pose import load_pose, save_pose
 from probrob_ros.localization.start import start_at
 from probrob_ros.sim.robot import EPOCH, SimulationParameters, Simulator
 
@@ -78,12 +78,12 @@ def test_floors_are_named_after_their_files():
 def test_a_saved_pose_names_its_floor_and_an_older_one_is_known_by_its_map(tmp_path):
     file, belief = tmp_path / "pose.json", PoseGaussian.checked(START)
     save_pose(file, belief, "same", "upstairs")
-    assert load_pose_among(file, {"ground": "same", "upstairs": "same"})[1] == "upstairs"
-    assert load_pose(file, "same").mean == pytest.approx(START)
+    assert load_pose(file, {"ground": "same", "upstairs": "same"})[1] == "upstairs"
+    assert load_pose(file, {"": "same"})[0].mean == pytest.approx(START)
     save_pose(file, belief, "same")
-    assert load_pose_among(file, {"ground": "other", "upstairs": "same"})[1] == "upstairs"
+    assert load_pose(file, {"ground": "other", "upstairs": "same"})[1] == "upstairs"
     with pytest.raises(InputError, match="any of the floors ground, upstairs"):
-        load_pose_among(file, {"ground": "same", "upstairs": "same"})
+        load_pose(file, {"ground": "same", "upstairs": "same"})
 
 
 @pytest.mark.slow

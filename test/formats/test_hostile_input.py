@@ -61,7 +61,7 @@ def test_a_mangled_file_is_read_or_refused(kind, tmp_path, rng):
         "parameters": read_parameters,
         "landmarks": load_landmarks,
         "tum": read_tum,
-        "pose": lambda p: load_pose(p, "map"),
+        "pose": lambda p: load_pose(p, {"": "map"}),
     }
     path = tmp_path / {"map": "map.yaml", "image": "map.pgm"}.get(kind, kind)
     original, outcomes = path.read_bytes(), set()

@@ -78,7 +78,7 @@ def test_the_launch_files_keep_their_arguments_and_defaults(offered):
 
 
 def test_a_version_1_pose_opens(release):
-    belief = load_pose(release / "pose.json", OFFICE.grid.identity)
+    belief, _ = load_pose(release / "pose.json", {"": OFFICE.grid.identity})
     assert belief.mean.is_near(OFFICE.start, 0.02, 0.01)
     assert belief.covariance == pytest.approx(
         np.array(json.loads((release / "pose.json").read_text())["covariance"]), abs=1e-7

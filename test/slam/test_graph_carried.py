@@ -19,7 +19,8 @@ from probrob_ros.formats.tum import read_tum
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.sim.worlds import Plan, load_world
 from probrob_ros.slam.graph.graph_map import Drawing
-from probrob_ros.slam.graph.slam import GraphSlam, GraphSlamParameters
+from probrob_ros.slam.graph.settings import GraphSlamParameters
+from probrob_ros.slam.graph.slam import GraphSlam
 
 
 @functools.cache

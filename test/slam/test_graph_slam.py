@@ -20,7 +20,8 @@ from probrob_ros.sim.worlds import Plan, load_world
 from probrob_ros.slam.graph import back_end
 from probrob_ros.slam.graph.factors import PoseFactors
 from probrob_ros.slam.graph.loops import Closure
-from probrob_ros.slam.graph.slam import GraphSlam, GraphSlamParameters
+from probrob_ros.slam.graph.settings import GraphSlamParameters
+from probrob_ros.slam.graph.slam import GraphSlam
 
 
 @functools.cache

@@ -7,7 +7,8 @@ from probrob_ros.core.parameters import Parameters
 from probrob_ros.formats.graphs.graph_state import Continuing
 from probrob_ros.ingest.sensors.table import TICKS
 from probrob_ros.models.inverse.ray import MappingParameters
-from probrob_ros.slam.graph.slam import GraphSlam, GraphSlamParameters
+from probrob_ros.slam.graph.settings import GraphSlamParameters
+from probrob_ros.slam.graph.slam import GraphSlam
 
 
 @dataclass(frozen=True)

@@ -17,12 +17,7 @@ def save_pose(path: Path, belief: PoseGaussian, map_identity: str, floor: str = 
     write_atomically(path, json.dumps(content | {"pose": belief.mean, "covariance": belief.covariance.tolist()}) + "\n")
 
 
-def load_pose(path: Path, map_identity: str) -> PoseGaussian:
-    """Read the file, for a localizer of one map. It raises as `load_pose_among` does."""
-    return load_pose_among(path, {"": map_identity})[0]
-
-
-def load_pose_among(path: Path, identities: Mapping[str, str]) -> tuple[PoseGaussian, str]:
+def load_pose(path: Path, identities: Mapping[str, str]) -> tuple[PoseGaussian, str]:
     """Read the pose and its floor, given the identity of each floor's map. Only identical maps need the floor's name.
 
     Raises:

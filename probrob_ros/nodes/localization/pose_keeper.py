@@ -12,7 +12,7 @@ from probrob_ros.core.errors import InputError
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.jobs import run_on_thread
 from probrob_ros.core.parameters import Parameters, part_of
-from probrob_ros.formats.maps.saved_pose import load_pose_among, save_pose
+from probrob_ros.formats.maps.saved_pose import load_pose, save_pose
 from probrob_ros.nodes.runtime.base import ManagedNode, Part
 
 _UNMOVED = (0.05, 0.05)  # metres, radians
@@ -53,7 +53,7 @@ class PoseKeeper(Part):
         """The pose and its floor, given the identity of each floor's map."""
         try:
             wanted = self._settings.initialize_at_saved_pose and os.path.exists(self._path)
-            return load_pose_among(self._path, identities) if wanted else None
+            return load_pose(self._path, identities) if wanted else None
         except InputError as error:
             self._tally.warn_once("saved pose", f"Ignoring it: {error}")
             return None

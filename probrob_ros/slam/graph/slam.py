@@ -24,8 +24,7 @@ from probrob_ros.odometry.lift import Lift, Ride
 from probrob_ros.slam.graph.fixes import fixes_of
 from probrob_ros.slam.graph.graph_map import GraphMap, with_distinct_keys
 from probrob_ros.slam.graph.mapper import Mapper
-from probrob_ros.slam.graph.settings import GraphSlamParameters as GraphSlamParameters
-from probrob_ros.slam.graph.settings import Tools
+from probrob_ros.slam.graph.settings import GraphSlamParameters, Tools
 from probrob_ros.slam.interface import Mapped
 
 
