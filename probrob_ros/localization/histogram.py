@@ -109,7 +109,7 @@ def _uniform(grid: OccupancyGrid, finest: float) -> PoseCells:
     while True:
         side, _, sector = cell_sizes(finest, np.array([level]))[0]
         stride = max(int(side / 2 / grid.resolution), 1)
-        points = grid.to_world(np.argwhere(free[::stride, ::stride])[:, ::-1] * stride + 0.5)
+        points = grid.centres(free, stride)
         places = (np.unique(points // side, axis=0) + 0.5) * side if len(points) else np.array([grid.origin[:2]])
         headings = np.arange(sector / 2 - math.pi, math.pi, sector)
         if (count := len(places) * len(headings)) <= _MOST_COARSE_CELLS:

@@ -82,6 +82,10 @@ class OccupancyGrid:
         """Positions (..., 2) of fractional (column, row) coordinates; add 0.5 for cell centres."""
         return self.origin.transform(numbers(cells, "cells", (2,), finite=False) * self.resolution)
 
+    def centres(self, mask: Array, stride: int = 1) -> Array:
+        """Positions (N, 2) of the cells that a mask picks, row by row; with a `stride`, of a lattice of them."""
+        return self.to_world(np.argwhere(mask[::stride, ::stride])[:, ::-1] * stride + 0.5)
+
     def to_cells(self, points: ArrayLike) -> Array:
         """Fractional (column, row) coordinates of positions (..., 2)."""
         return self.origin.inverse().transform(points) / self.resolution

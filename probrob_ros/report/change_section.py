@@ -18,8 +18,8 @@ def add_change_section(page: Page, change: MapChange) -> None:
         (change.cleared, RED, "cleared"),
         (change.added, BLUE, "added"),
     ):
-        cells = np.argwhere(mask)[:, ::-1] + 0.5
-        layers.append(Layer(change.grid.to_world(cells[:: len(cells) // _MOST_DOTS + 1]), colour, label, "dots"))
+        points = change.grid.centres(mask)
+        layers.append(Layer(points[:: len(points) // _MOST_DOTS + 1], colour, label, "dots"))
     positions = np.array([(place.x, place.y) for place in places.values()]).reshape(-1, 2)
     layers.append(Layer(positions, BLACK, style="dots", texts=list(places)))
     page.heading("What changed in the map")

@@ -65,7 +65,7 @@ def _layers(number: int, trial: Trial) -> Iterator[Layer]:
         (now.occupied & then.free, PURPLE, "box that the map lacks"),
         (now.free & then.occupied, _GONE, "in the map, but gone"),
     ):
-        yield Layer(then.to_world(np.argwhere(differing)[:, ::-1] + 0.5), colour, label, "dots")
+        yield Layer(then.centres(differing), colour, label, "dots")
     colour, label = _TRACKS.get(trial.outcome, (ORANGE, "not reached"))
     yield Layer(trial.track, colour, label)
     yield Layer(trial.track[:1], BLACK, "start", "rings")

@@ -82,7 +82,7 @@ class Building:
 def _with_lift(world: World) -> Storey:
     """The cabin stands as near to the start as there is room for it, with its door towards the most open side."""
     field = DistanceField(world.grid, _HALF + _LOBBY)
-    points = world.grid.to_world(np.argwhere(world.grid.free[::2, ::2])[:, ::-1] * 2 + 0.5)
+    points = world.grid.centres(world.grid.free, 2)
     distances = np.hypot(*(points - world.start[:2]).T)
     roomy = (field.clearance(points) > _HALF + 0.75 * _LOBBY) & (distances > _HALF + _LOBBY)
     if not roomy.any():

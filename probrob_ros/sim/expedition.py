@@ -152,7 +152,7 @@ class Expedition:
 
         least = self._parameters.navigation.safety.limits.least_clearance
         parts = ndimage.label(self._room > least + _ROOMY)[0]
-        floor = self._world.to_world(np.argwhere(parts)[:, ::-1] + 0.5)
+        floor = self._world.centres(parts)
         if not (grid and len(floor)):
             return 0.0
         numbers = parts[parts > 0]

@@ -57,7 +57,7 @@ class Places:
         if not parts.any():
             raise InputError(f"the map has no free space {radius + _STANDING_ROOM:.2f} m from walls for the robot")
         largest = np.bincount(parts[parts > 0]).argmax()
-        self.points: Array = grid.to_world(np.argwhere(parts == largest)[:, ::-1] + 0.5)
+        self.points: Array = grid.centres(parts == largest)
 
     def pair(self, rng: np.random.Generator) -> tuple[Pose, Pose]:
         """A start and a goal, with any headings."""

@@ -77,7 +77,7 @@ def _road_map(field: DistanceField) -> tuple[Array, Any]:
 
     grid = field.grid
     stride = max(round(_SPACING / grid.resolution), 1)
-    points = grid.to_world(np.argwhere(grid.free[::stride, ::stride])[:, ::-1] * stride + 0.5)
+    points = grid.centres(grid.free, stride)
     clearance = field.clearance(points)
     points, clearance = points[clearance >= _CLEARANCE], clearance[clearance >= _CLEARANCE]
     if not len(points):

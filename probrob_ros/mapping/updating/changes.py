@@ -90,6 +90,6 @@ class MapChange:
     def _groups(self, change: str, mask: Array) -> list[Place]:
         linked = ndimage.maximum_filter(mask, max(round(_LINK / self.grid.resolution), 1))
         labels = ndimage.label(linked, np.ones((3, 3)))[0][mask] - 1
-        counts, points = np.bincount(labels), self.grid.to_world(np.argwhere(mask)[:, ::-1] + 0.5)
+        counts, points = np.bincount(labels), self.grid.centres(mask)
         xs, ys = ((np.bincount(labels, values) / counts).round(2).tolist() for values in points.T)
         return [Place(change, *row) for row in zip(xs, ys, counts.tolist(), strict=True)]

@@ -20,9 +20,7 @@ def roomy_near(terrain: Terrain, pose: Pose) -> Pose:
     """The pose itself if it has room, or else the nearest with some to spare."""
     if has_room(terrain, pose):
         return pose
-    points = terrain.grid.to_world(
-        np.argwhere(terrain.map_clearances >= terrain.least_clearance + _LEEWAY)[:, ::-1] + 0.5
-    )
+    points = terrain.grid.centres(terrain.map_clearances >= terrain.least_clearance + _LEEWAY)
     return Pose.of([*points[np.hypot(*(points - pose[:2]).T).argmin()], pose.yaw]) if len(points) else pose
 
 
