@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import InitVar, dataclass, field
-from functools import cached_property
 from numbers import Integral, Real
 from typing import Any, Final
 
@@ -28,7 +27,6 @@ NO_ID: Final = -1
 _LEAST_STAMP = 1_000_000  # nanoseconds; no sensor sends two messages within so short a time
 _LATEST_TIME = 2.0**32  # seconds; a ROS stamp holds no more, so a larger time is in another unit
 _ROUNDING = 1e-14  # of a stamp that was computed in floating point, as a share
-SURFACE_RANGES = (1.0, 4.0)  # metres, between which a beam stands for a surface as wide as it is long
 
 
 @dataclass
@@ -99,22 +97,6 @@ class Scan(Measurement):
     def some_points(self, most: int) -> Array:
         """At most that many end points, spread evenly over the sweep."""
         return self.points if len(self.points) <= most else self.points.take(evenly(len(self.points), most), axis=0)
-
-    def surface_points(self, most: int) -> Array:
-        """At most that many end points, spread evenly over the surfaces seen, and so perhaps repeated.
-
-        Beams crowd on whatever is near. Taken evenly by angle, a person beside the robot would outvote the room.
-        """
-        if not len(self.points):
-            return self.points
-        along = self._along
-        count = min(most, len(along))
-        chosen: Array = along.searchsorted((np.arange(count) + 0.5) * (along[-1] / count))
-        return self.points.take(chosen, axis=0)
-
-    @cached_property
-    def _along(self) -> Array:
-        return np.asarray(self.ranges.compress(self.kinds == HIT).clip(*SURFACE_RANGES).cumsum())
 
 
 @dataclass

@@ -6,9 +6,10 @@ import re
 import numpy as np
 
 from probrob_ros.core.arrays import Array
-from probrob_ros.core.measurements import HIT, INVALID, NO_RETURN, SURFACE_RANGES, TOO_CLOSE
+from probrob_ros.core.measurements import HIT, INVALID, NO_RETURN, TOO_CLOSE
 
 _DECIMALS = re.compile(r"(?: *(?=\.?[0-9])(?:[0-9]{1,15}|(?=[0-9.]{2,16}(?: |\Z))[0-9]*\.[0-9]*)(?= |\Z))* *")
+_SURFACE_RANGES = (1.0, 4.0)  # metres, between which a beam stands for a surface as wide as it is long
 
 
 def read_decimals(text: str, out: Array) -> int:
@@ -46,8 +47,8 @@ def polar_readings(points: Array, mount: Array, scale: float, reach: tuple[float
 
 
 def spread_points(points: Array, origin: tuple[float, float], out: Array) -> None:
-    """Some (M, 2) of a scan's points (N, 2), as `Scan.surface_points` chooses them: evenly over the surfaces seen."""
-    along = np.hypot(*(points - origin).T).clip(*SURFACE_RANGES).cumsum()
+    """Some (M, 2) of a scan's points (N, 2), evenly over the surfaces seen."""
+    along = np.hypot(*(points - origin).T).clip(*_SURFACE_RANGES).cumsum()
     if len(out):
         out[:] = points[along.searchsorted((np.arange(len(out)) + 0.5) * (along[-1] / len(out)))]
 

@@ -13,6 +13,7 @@ from probrob_ros.core.estimate import HOME, Estimate
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import Measurement, Scan
 from probrob_ros.core.se2 import Pose
+from probrob_ros.models.laser.beams import surface_points
 from probrob_ros.perception.matching.visibility import witness
 from probrob_ros.recovery.judge import Evidence, Judge
 
@@ -68,5 +69,5 @@ class RevisitCheck:
 
 def _votes(viewer: Scan, seen: Scan, step: Pose) -> tuple[float, float]:
     """How many pieces of one scan's walls another saw through, and how many it met."""
-    through, met = witness(viewer, step.transform(seen.surface_points(8 * _PIECES)), _MARGIN).sum(axis=1) / 8
+    through, met = witness(viewer, step.transform(surface_points(seen, 8 * _PIECES)), _MARGIN).sum(axis=1) / 8
     return through, met

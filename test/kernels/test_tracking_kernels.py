@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 from probrob_ros.api import DistanceField, OccupancyGrid, Pose, make_scan
+from probrob_ros.core.measurements import HIT
 from probrob_ros.kernels import numpy_kernels
 
 native = pytest.importorskip("probrob_ros.kernels._native", reason="the C kernels are not built")
@@ -29,11 +30,13 @@ def scan_in(field, beams, rng):
 
 
 @pytest.mark.parametrize(("beams", "wanted"), [(5, 0), (1, 1), (300, 48), (48, 48)])
-def test_spread_points_are_the_scans_surface_points(beams, wanted, field, rng):
+def test_spread_points_lie_evenly_along_the_surfaces(beams, wanted, field, rng):
     scan = scan_in(field, beams, rng)
+    along = scan.ranges[scan.kinds == HIT].clip(1, 4).cumsum()
+    expected = scan.points[along.searchsorted((np.arange(wanted) + 0.5) * (along[-1] / max(wanted, 1)))]
     for module in MODULES:
         module.spread_points(scan.points, scan.origin, out := np.empty((wanted, 2)))
-        assert not wanted or np.array_equal(out, scan.surface_points(wanted))
+        assert np.array_equal(out, expected)
     with pytest.raises(ValueError, match="out"):
         native.spread_points(scan.points, scan.origin, np.empty((beams + 1, 2)))
 

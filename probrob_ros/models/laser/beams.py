@@ -10,7 +10,10 @@ from probrob_ros.core.measurements import HIT, NO_RETURN, Scan
 
 
 def surface_points(scan: Scan, most: int) -> Array:
-    """`Scan.surface_points` by a kernel, for what runs at every update."""
+    """At most that many end points, spread evenly over the surfaces seen, and so perhaps repeated.
+
+    Beams crowd on whatever is near. Taken evenly by angle, a person beside the robot would outvote the room.
+    """
     chosen = np.empty((min(most, len(scan.points)), 2))
     kernels.active.spread_points(scan.points, scan.origin, chosen)
     return chosen

@@ -9,6 +9,7 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.measurements import Scan
 from probrob_ros.core.se2 import Pose, compose, wrap
 from probrob_ros.maps.distance_field import DistanceField
+from probrob_ros.models.laser.beams import surface_points
 from probrob_ros.perception.matching.fit import Fit, measure_fit
 from probrob_ros.perception.matching.refinement import refine
 from probrob_ros.recovery.cue import Cue
@@ -43,7 +44,7 @@ def match_scans(
 
     If the cue of any map has `named` its floor, then a map that knows nothing of it explains none of it.
     """
-    newest, points = scans[-1], scans[-1].surface_points(_POINTS // 2)
+    newest, points = scans[-1], surface_points(scans[-1], _POINTS // 2)
     starts = [seeds, lattice.best(points, _SEARCHED), cue.seeds(newest.odom)]
     by_block = cue.log_ratio(np.pad(lattice.centres, ((0, 0), (0, 1))), newest.odom)
     if not (favoured := by_block > by_block.max(initial=-np.inf) - DECISIVE).all():
@@ -87,7 +88,7 @@ def _decisive_lead(views: int) -> float:
 
 
 def _settle(field: DistanceField, poses: Array, prior: Array, scan: Scan) -> tuple[Array, Array]:
-    points = scan.surface_points(_POINTS)
+    points = surface_points(scan, _POINTS)
     poses, _ = refine(field, poses, prior, points)
     return poses, Fit(*measure_fit(field, poses, points, scan.origin).T).score
 
