@@ -152,3 +152,8 @@ class Parameters:
 def part_of(whole: Parameters, kind: type[P]) -> P:
     """The set of a kind, with the values that it has within a larger one."""
     return kind().taking(whole.values())
+
+
+def listed(text: str) -> list[str]:
+    """The names in a parameter that has commas between them."""
+    return [name.strip() for name in text.split(",") if name.strip()]

@@ -1,6 +1,7 @@
 """The optional sensors of the simulated robot, by their names in `extra_sensors`."""
 
 from probrob_ros.core.errors import InputError
+from probrob_ros.core.parameters import listed
 from probrob_ros.sim import beacons, camera, imu, radio, range_sensors, receiver, sonars
 from probrob_ros.sim.device import Device
 
@@ -23,7 +24,7 @@ def devices_named(names: str) -> dict[str, Device]:
     Raises:
         InputError: If one is unknown.
     """
-    chosen = [name.strip() for name in names.split(",") if name.strip()]
+    chosen = listed(names)
     if unknown := [name for name in chosen if name not in DEVICES]:
         raise InputError(f"parameter extra_sensors names '{unknown[0]}'; the simulator has {', '.join(DEVICES)}")
     return {name: DEVICES[name] for name in chosen}

@@ -30,7 +30,7 @@ ARGUMENTS = {
 def choose(arguments: dict[str, str]) -> Suite:
     """The nodes to start."""
     suite = Suite(arguments)
-    node, start = suite.estimator("localize"), _start(arguments["initial_pose"])
+    node, start = suite.estimator("localize"), _start(suite)
     has = {name: bool(arguments[name]) for name in ("map", "floors", "landmarks", "radio_map")}
     node = localizer_for(
         node, has_grid=has["map"] or has["floors"], has_landmarks=has["landmarks"], has_radio=has["radio_map"]
@@ -92,9 +92,7 @@ def _upkeep(suite: Suite, node: str) -> dict[str, object]:
     return {}
 
 
-def _start(text: str) -> dict[str, object]:
-    words = text.strip("[]").replace(",", " ").split()
-    try:
-        return start_at([float(word) for word in words]) if words else {}
-    except ValueError:
-        raise InputError("initial_pose must be three numbers, as in initial_pose:='1.0 2.0 0.5'") from None
+def _start(suite: Suite) -> dict[str, object]:
+    if len(pose := suite.numbers("initial_pose", "1.0 2.0 0.5")) not in (0, 3):
+        raise InputError("initial_pose must be three numbers, as in initial_pose:='1.0 2.0 0.5'")
+    return start_at(pose) if pose else {}

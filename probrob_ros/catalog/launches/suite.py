@@ -69,6 +69,13 @@ class Suite:
         except ValueError:
             raise InputError(f"{name}:={self.arguments[name]} must be a number") from None
 
+    def numbers(self, name: str, example: str) -> list[float]:
+        """Those of an argument, with spaces or commas between them, and perhaps in brackets."""
+        try:
+            return [float(word) for word in self.arguments[name].strip("[]").replace(",", " ").split()]
+        except ValueError:
+            raise InputError(f"{name} must be numbers, as in {name}:='{example}'") from None
+
     def estimator(self, job: str) -> str:
         """The node of the chosen method."""
         nodes, method = methods(job), self.arguments["method"]
@@ -98,10 +105,7 @@ class Suite:
         given: dict[str, object] = {name: self.arguments[name] for name in INPUTS if self.arguments.get(name)}
         given |= {name: "" for name in ("imu_topic", "fix_topic") if given.get(name) == "none"}  # none can be empty
         if "datum" in given:
-            try:
-                given["datum"] = [float(word) for word in self.arguments["datum"].strip("[]").replace(",", " ").split()]
-            except ValueError:
-                raise InputError("datum must be numbers, as in datum:='47.3769 8.5417 450'") from None
+            given["datum"] = self.numbers("datum", "47.3769 8.5417 450")
         if given.get("odom_source") == "laser":  # there is then no driver to publish odom→base
             given["publish_odom_tf"] = True
         inputs = {name: value for name, value in given.items() if name in defaults_of(node).specs()}

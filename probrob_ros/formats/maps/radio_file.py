@@ -9,7 +9,7 @@ import numpy as np
 from probrob_ros.core import limits
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
-from probrob_ros.core.parameters import Parameters, parameter
+from probrob_ros.core.parameters import Parameters, listed, parameter
 from probrob_ros.formats.array_file import ArrayFile, array_of
 from probrob_ros.formats.files import existing
 from probrob_ros.maps.radio import READING, RadioMap
@@ -37,7 +37,7 @@ class RadioFile(Parameters):
 
     @property
     def files(self) -> list[str]:
-        return [word.strip() for word in self.radio_map_file.split(",") if word.strip()]
+        return listed(self.radio_map_file)
 
 
 def radio_maps_for(maps: Sequence[str | Path], given: Sequence[str | Path]) -> list[RadioMap | None]:

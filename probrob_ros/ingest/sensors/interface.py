@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.measurements import Measurement
-from probrob_ros.core.parameters import Parameters
+from probrob_ros.core.parameters import Parameters, listed
 from probrob_ros.core.se2 import Pose
 from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.fields import Message
@@ -98,8 +98,7 @@ class SensorInput:
 
     def topics(self, parameters: Parameters) -> list[str]:
         """The names that some parameters give, with `s_1..3` for `s_1,s_2,s_3`. None means that it is not read."""
-        names = _SERIES.sub(_spelt_out, parameters.values()[self.topic_parameter])
-        return [name.strip() for name in names.split(",") if name.strip()]
+        return listed(_SERIES.sub(_spelt_out, parameters.values()[self.topic_parameter]))
 
 
 def _spelt_out(series: re.Match[str]) -> str:
