@@ -9,6 +9,9 @@ from probrob_ros.planning.policy import RobotLimits, Velocity, turn_by
 _NEAR_ENOUGH = (0.005, 0.03)  # metres, radians
 _SLOWEST = (0.02, 0.12)  # m/s, rad/s; a slower command may not start the wheels
 _BRAKING_TIME = 0.5  # seconds; a move is no faster than would end it in this time
+_BACK_AWAY = (-0.3, 0.1)  # metres, m/s; less than a stride, so that it is no progress
+_GLANCES = (1.05, -2.1, 0.7)  # radians: to each side, and back
+_SLACK = 0.35  # radians for which a glance aims further, so that it is brisk
 
 
 class Manoeuvre:
@@ -41,3 +44,13 @@ class Manoeuvre:
         if self._speed is None:
             return Velocity(0.0, way * max(turn_by(left, limits), _SLOWEST[1]))
         return Velocity(way * min(max(left / _BRAKING_TIME, _SLOWEST[0]), self._speed), 0.0)
+
+
+def glances() -> list[Manoeuvre]:
+    """Turns after which even a narrow view has shown what is beside the way."""
+    return [Manoeuvre(turn + math.copysign(_SLACK, turn), slack=_SLACK) for turn in _GLANCES]
+
+
+def backing_away() -> Manoeuvre:
+    """A short way back, from whatever holds the robot up."""
+    return Manoeuvre(*_BACK_AWAY)

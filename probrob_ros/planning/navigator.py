@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,27 +16,22 @@ from probrob_ros.core.parameters import Parameters, parameter
 from probrob_ros.core.se2 import Pose
 from probrob_ros.maps.grid import OccupancyGrid
 from probrob_ros.planning.active_localization import ActiveLocalization
+from probrob_ros.planning.arrival import Arrival
 from probrob_ros.planning.failure import BlockedError, Cause, NoRouteError
-from probrob_ros.planning.manoeuvres import Manoeuvre
+from probrob_ros.planning.manoeuvres import Manoeuvre, backing_away, glances
 from probrob_ros.planning.planner import Planner
-from probrob_ros.planning.policy import Policy, Situation, Velocity, steer_to, turn_by
+from probrob_ros.planning.policy import Policy, Situation, Velocity
+from probrob_ros.planning.pose_fix import PoseFix
 from probrob_ros.planning.progress import STRIDE, Progress, Remedy
-from probrob_ros.planning.safety import OUT_OF_VIEW, SafetyLayer, SafetyParameters, free_distances
+from probrob_ros.planning.safety import OUT_OF_VIEW, SafetyLayer, SafetyParameters
 from probrob_ros.planning.shortest import length_of
-from probrob_ros.planning.sight import obstacles_in
 from probrob_ros.planning.traction import Traction
 from probrob_ros.planning.value_function import PlannerParameters, Terrain, ValueFunction
 from probrob_ros.planning.zones import Zones
 
-_APPROACH = 0.4  # metres from the goal, within which the robot drives straight to it if it can
-_APPROACH_TIME = 0.8  # seconds; it then drives no faster than would take it there in this time
-_AT_REST = (0.01, 0.01)  # metres and radians between two scans
 _PASSING = 0.7  # metres from a pose on the way, at which it counts as passed, as in Nav2
-_BACK_AWAY = (-0.3, 0.1)  # metres, m/s; less than a stride, so that it is no progress
 _HINDERED = 1.0  # seconds for which a manoeuvre may be held up by what is in its way
 _SETTLING = 3.0  # seconds that the localizer gets to make up its mind before the robot moves to help it
-_GLANCES = (1.05, -2.1, 0.7)  # radians: to each side, so that even a narrow view shows what is beside the way, and back
-_SLACK = 0.35  # radians for which a glance aims further, so that it is brisk
 _UNSURE = {Status.SEARCHING, Status.AMBIGUOUS, Status.LOST}  # in which moving may help the localizer
 _LONGEST_LOCALIZING = 300.0  # seconds; some 40 m at the careful speed
 
@@ -53,19 +47,6 @@ class State(str, Enum):
     DRIVING = "driving"
     BLOCKED = "blocked"
     RECOVERING = "recovering"
-
-
-class Fix(NamedTuple):
-    """The pose at a scan and its covariance (3, 3), with the stamp of the estimate that they come from."""
-
-    stamp: int
-    pose: Pose
-    covariance: Array
-
-    @property
-    def deviation(self) -> float:
-        """Of the position, along its least certain direction."""
-        return math.sqrt(max(np.linalg.eigvalsh(self.covariance[:2, :2])[1], 0))
 
 
 @dataclass(frozen=True)
@@ -107,7 +88,7 @@ class Navigator:
         self._safety, self._zones, self._zone_limit = SafetyLayer(parameters.safety), Zones(), math.inf
         self.planner: Planner | None = None
         self._ground: object = None  # what the planner's terrain was made of
-        self.fix: Fix | None = None
+        self.fix: PoseFix | None = None
         self.goal: Pose | None = None
         self.via: list[Pose] = []
         self.progress = Progress()
@@ -186,8 +167,7 @@ class Navigator:
         self._pose_stamp: int | None = None
         self._unsure_since: float | None = None
         self._localizing: ActiveLocalization | None = None
-        self._at_position, self._hindrance = False, Cause.TIMEOUT
-        self._odom: Pose | None = None  # at the last scan that the robot drove by
+        self._arrival, self._hindrance = Arrival(), Cause.TIMEOUT
         self._remedies: list[Manoeuvre] = []  # those still to be done, before the robot goes on to its goal
         self.progress.begin_anew()
         for policy in filter(None, (self.planner, self._policy)):
@@ -202,7 +182,7 @@ class Navigator:
         if status is not before and not {status, before} <= _UNSURE and self.goal:
             self.start_over()
 
-    def take_scan(self, scan: Scan, fix: Fix | None) -> None:
+    def take_scan(self, scan: Scan, fix: PoseFix | None) -> None:
         """Decide what to do until the next one."""
         self.fix = trusted = fix if self._status is Status.TRACKING else None
         self._wanted = Velocity()
@@ -246,7 +226,7 @@ class Navigator:
         self._traction: dict[str, Traction] = {}  # by lidar
         self.start_over()
 
-    def _limit_speed(self, fix: Fix | None) -> None:
+    def _limit_speed(self, fix: PoseFix | None) -> None:
         """Without a trusted pose, the last zone's limit holds."""
         safety, top = self._parameters.safety, self._parameters.safety.limits.max_speed
         if fix:  # it looks as far at any speed, or once slowed it would lose sight of the zone and speed up again
@@ -255,7 +235,7 @@ class Navigator:
             self._zone_limit = self._zones.limit(fix.pose, ahead, top, self._zone_limit)
         self._safety.speed_limit = min(self._zone_limit, self._zones.speed_limit)
 
-    def _perform(self, manoeuvre: Manoeuvre, scan: Scan, fix: Fix | None) -> None:
+    def _perform(self, manoeuvre: Manoeuvre, scan: Scan, fix: PoseFix | None) -> None:
         if (wanted := self._act_out(manoeuvre, scan, fix)) is None:
             self._end(State.ARRIVED, "the move is complete, by odometry")
             return
@@ -266,12 +246,12 @@ class Navigator:
             reason = self._safety.objection or "the map or a keep-out zone bars the way"
             raise NoRouteError(reason, Cause.COLLISION_AHEAD)
 
-    def _act_out(self, manoeuvre: Manoeuvre, scan: Scan, fix: Fix | None) -> Velocity | None:
+    def _act_out(self, manoeuvre: Manoeuvre, scan: Scan, fix: PoseFix | None) -> Velocity | None:
         """With a trusted pose, a manoeuvre also keeps off what only the map and the masks show."""
         wanted = manoeuvre.act(scan.odom, self._parameters.safety.limits)
         return self.planner.within_the_map(fix.pose, wanted) if wanted and fix and self.planner else wanted
 
-    def _pursue(self, planner: Planner, scan: Scan, fix: Fix | None) -> None:
+    def _pursue(self, planner: Planner, scan: Scan, fix: PoseFix | None) -> None:
         assert self.goal
         stride = min(STRIDE, self.speed * Remedy.LOOK_AGAIN.value / 3)  # a slow robot is not stuck
         self.progress.see(scan.odom, fix.pose if fix else scan.odom, stride)
@@ -289,7 +269,7 @@ class Navigator:
         if self.goal and (fix or self._status in _UNSURE):
             self._recover(planner, scan, fix)
 
-    def _recover(self, planner: Planner, scan: Scan, fix: Fix | None) -> None:
+    def _recover(self, planner: Planner, scan: Scan, fix: PoseFix | None) -> None:
         """Try what a person would. The robot also looks to both sides if the safety layer wants a view there."""
         refused = bool(self._remedies and self._safety.objection)
         if not self._remedies:
@@ -297,16 +277,16 @@ class Navigator:
             if remedy is Remedy.LOOK_AGAIN:
                 planner.forget_obstacles()
             if remedy is Remedy.LOOK_AGAIN or self._safety.objection == OUT_OF_VIEW:
-                self._remedies = [Manoeuvre(turn + math.copysign(_SLACK, turn), slack=_SLACK) for turn in _GLANCES]
+                self._remedies = glances()
             elif remedy is Remedy.BACK_AWAY and fix:
-                self._remedies = [Manoeuvre(*_BACK_AWAY)]
+                self._remedies = [backing_away()]
         if self._remedies:
             wanted = self._act_out(self._remedies[0], scan, fix) or Velocity()
             if not any(wanted) or (wanted.speed and refused):
                 del self._remedies[0]
             self.state, self._wanted = State.RECOVERING, wanted
 
-    def _walls_along(self, scan: Scan, fix: Fix | None) -> Array | None:
+    def _walls_along(self, scan: Scan, fix: PoseFix | None) -> Array | None:
         """The ranges (N,) that the map expects of a scan, from the pose that the robot drives by."""
         pose = self._localizing.pose_at(scan) if self._localizing else fix and fix.pose
         if not (self.busy and self.planner and pose):
@@ -317,14 +297,14 @@ class Navigator:
     def _drive(self, planner: Planner, situation: Situation) -> None:
         planner.terrain.check_place(situation.goal, "goal")
         p, goal = self._parameters, situation.relative_goal
-        self._at_position = goal.length <= p.xy_goal_tolerance * (1 + self._at_position)  # turning shifts the pose
-        last, self._odom = self._odom, situation.scan.odom
-        if self._at_position and abs(goal.yaw) <= p.yaw_goal_tolerance:
-            if last is None or last.is_near(self._odom, *_AT_REST):  # or late commands would carry it past the goal
+        if self._arrival.see(situation, p.xy_goal_tolerance, p.yaw_goal_tolerance):
+            if self._arrival.at_rest:  # or late commands would carry it past the goal
                 self._end(State.ARRIVED, f"{goal.length:.2f} m from the goal, by the localizer")
             return
         try:
-            self._wanted = self._approach(situation) or self._act(planner, situation)
+            self._wanted = self._arrival.approach(situation, p.xy_goal_tolerance, p.safety) or self._act(
+                planner, situation
+            )
             self.state, self._reason = State.DRIVING, f"the goal is {goal.length:.1f} m away"
         except BlockedError as error:
             self.state, self._reason, self._hindrance = State.BLOCKED, str(error), error.cause
@@ -336,20 +316,6 @@ class Navigator:
         if not (waypoint := planner.waypoint(situation, distance) if distance else situation.goal):
             return Velocity()
         return planner.within_the_map(situation.pose, self._policy.act(situation._replace(goal=waypoint)))
-
-    def _approach(self, situation: Situation) -> Velocity | None:
-        """The last stretch and the last turn, which are the same for every policy; None until then."""
-        safety, goal = self._parameters.safety, situation.relative_goal
-        if self._at_position:
-            return Velocity(0.0, turn_by(goal.yaw, safety.limits))
-        if goal.length > _APPROACH:
-            return None
-        seen, bearing = obstacles_in(situation.scan, safety.body_radius), math.atan2(goal.y, goal.x)
-        room = free_distances(seen, [bearing], safety.limits.least_clearance)[0]
-        if room < goal.length - self._parameters.xy_goal_tolerance:
-            return None
-        speed, turn_rate = steer_to(goal, safety.limits)
-        return Velocity(speed * min(goal.length / (_APPROACH_TIME * safety.limits.max_speed), 1), turn_rate)
 
     def _localize(self, planner: Planner, scan: Scan) -> None:
         self.state, self._reason = State.WAITING, self._doubt

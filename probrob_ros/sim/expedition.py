@@ -18,7 +18,8 @@ from probrob_ros.maps.grid import FREE, OCCUPIED, OccupancyGrid
 from probrob_ros.models.inverse.ray import MappingParameters
 from probrob_ros.planning.exploration.explorer import Explorer, ExplorerParameters
 from probrob_ros.planning.exploration.unseen import Unseen, in_words
-from probrob_ros.planning.navigator import Fix, Navigator, NavigatorParameters
+from probrob_ros.planning.navigator import Navigator, NavigatorParameters
+from probrob_ros.planning.pose_fix import PoseFix
 from probrob_ros.planning.shortest import length_of
 from probrob_ros.planning.tasks import Task, Tasks
 from probrob_ros.planning.zones import Zones
@@ -144,7 +145,7 @@ class Expedition:
                 navigator.configure(grid, self._parameters.navigation, self._zones)
                 self.on_map(grid)
         navigator.take_status(estimate.status, estimate.reason)
-        navigator.take_scan(scan, Fix(scan.stamp, estimate.pose, estimate.covariance) if estimate.has_fix else None)
+        navigator.take_scan(scan, PoseFix(scan.stamp, estimate.pose, estimate.covariance) if estimate.has_fix else None)
 
     def covered(self, grid: OccupancyGrid | None) -> float:
         """The share of the floor that the robot can surely reach, and that a map has as free."""

@@ -14,8 +14,9 @@ from probrob_ros.localization.amcl import Amcl, AmclParameters
 from probrob_ros.maps.distance_field import DistanceField
 from probrob_ros.maps.grid import OCCUPIED, OccupancyGrid
 from probrob_ros.maps.masks import laid_over
-from probrob_ros.planning.navigator import Fix, Navigator, NavigatorParameters, State
+from probrob_ros.planning.navigator import Navigator, NavigatorParameters, State
 from probrob_ros.planning.policy import Policy, Velocity
+from probrob_ros.planning.pose_fix import PoseFix
 from probrob_ros.planning.shortest import length_of, shortest_length
 from probrob_ros.planning.value_function import Terrain
 from probrob_ros.planning.zones import Zones
@@ -110,7 +111,9 @@ class ClosedLoop:
             estimate = self.amcl.update(scan)
             assert estimate
             navigator.take_status(estimate.status, estimate.reason)
-            navigator.take_scan(scan, Fix(scan.stamp, estimate.pose, estimate.covariance) if estimate.has_fix else None)
+            navigator.take_scan(
+                scan, PoseFix(scan.stamp, estimate.pose, estimate.covariance) if estimate.has_fix else None
+            )
         return command
 
     def drive(self, goal: Pose) -> Trial:

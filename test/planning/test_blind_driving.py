@@ -9,8 +9,9 @@ import pytest
 from helpers import ANGLES, ns
 from probrob_ros.api import DistanceField, Pose, Replay, Status, load_map, make_scan
 from probrob_ros.core.measurements import INVALID
-from probrob_ros.planning.navigator import Fix, Navigator, NavigatorParameters, State
+from probrob_ros.planning.navigator import Navigator, NavigatorParameters, State
 from probrob_ros.planning.policy import StraightPolicy, Velocity
+from probrob_ros.planning.pose_fix import PoseFix
 from probrob_ros.planning.safety import SafetyLayer
 from probrob_ros.sim.sensors import true_ranges
 from probrob_ros.sim.worlds import Plan
@@ -43,7 +44,7 @@ class Robot:
             ranges = true_ranges(self.field, self.pose.compose(self.mount), ANGLES, self.people, self.reach)
             ranges = read(np.where(ranges < self.reach, ranges + self.rng.normal(0, 0.01, 360), np.inf))
             scan = make_scan(self.time, self.odom, ANGLES[self.beams], ranges[self.beams], self.reach, self.mount)
-            self.navigator.take_scan(scan, Fix(scan.stamp, self.pose, 1e-4 * np.eye(3)))
+            self.navigator.take_scan(scan, PoseFix(scan.stamp, self.pose, 1e-4 * np.eye(3)))
             for _ in range(2):
                 speed, turn_rate = self.navigator.command(ns(self.time))
                 step, self.time = Pose(0.1 * speed, 0, 0.1 * turn_rate), self.time + 0.1

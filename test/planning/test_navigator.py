@@ -10,8 +10,9 @@ from closed_loops import loop, room, twin_rooms
 from helpers import OFFICE, ns, scan_at
 from probrob_ros.api import DistanceField, InputError, Pose, Status
 from probrob_ros.planning.active_localization import best_viewpoint
-from probrob_ros.planning.navigator import Fix, Navigator, NavigatorParameters, State
+from probrob_ros.planning.navigator import Navigator, NavigatorParameters, State
 from probrob_ros.planning.policy import RobotLimits, StraightPolicy, Velocity
+from probrob_ros.planning.pose_fix import PoseFix
 from probrob_ros.planning.value_function import PlannerParameters, Terrain
 from probrob_ros.sim.trials import ClosedLoop
 
@@ -28,7 +29,7 @@ def ready(policy=None, status=Status.TRACKING, **values):
 
 def command(navigator, time, deviation=0.01):
     """The robot stands at the office's start."""
-    navigator.take_scan(scan_at(OFFICE.start, time), Fix(ns(time), OFFICE.start, deviation**2 * np.eye(3)))
+    navigator.take_scan(scan_at(OFFICE.start, time), PoseFix(ns(time), OFFICE.start, deviation**2 * np.eye(3)))
     return navigator.command(ns(time))
 
 

@@ -15,7 +15,7 @@ from probrob_ros.ingest.fields import PLANAR, Message, frame_name, placement_of,
 from probrob_ros.ingest.floor_frames import floor_of
 from probrob_ros.nodes.runtime.base import LATCHED, ManagedNode, Part, best_effort
 from probrob_ros.nodes.runtime.sensors import Sensors
-from probrob_ros.planning.navigator import Fix
+from probrob_ros.planning.pose_fix import PoseFix
 
 _LONGEST_SILENCE = 3.0  # seconds by the steady clock, by which a localizer repeats its status once a second
 
@@ -31,7 +31,7 @@ class BeliefListener(Part):
         if not found:
             raise InputError(f"pose_topic is '{topic}'; it must be a localizer's, as amcl_pose or graph_slam/pose is")
         self._sensors, self._hear, self._status = sensors, hear, Status.SEARCHING
-        self._latest: Fix | None = None
+        self._latest: PoseFix | None = None
         self._floor_of_pose = self._floor_of_status = ""
         self._heard_at: float | None = None
         node.subscribe(DiagnosticStatus, self._status_topic, self._take_status, LATCHED)
@@ -44,7 +44,7 @@ class BeliefListener(Part):
         """Whether the pose or the status is of another floor than this. Either may come first, or before the map."""
         return self._latest is not None and not floor == self._floor_of_pose == self._floor_of_status
 
-    def fix_at(self, scan: Scan) -> Fix | None:
+    def fix_at(self, scan: Scan) -> PoseFix | None:
         """The latest pose, carried on to a scan by odometry."""
         if not (self._latest and (then := self._sensors.ingest.odom_at(self._latest.stamp))):
             return None
@@ -76,4 +76,4 @@ class BeliefListener(Part):
             raise InputError(f"the pose is in '{frame}'; set global_frame_id, which is '{wanted}'")
         pose = placement_of(given.pose.position, given.pose.orientation).planar
         self._floor_of_pose = floor
-        self._latest = Fix(stamp_of(message), pose, given.covariance.reshape(6, 6)[PLANAR])
+        self._latest = PoseFix(stamp_of(message), pose, given.covariance.reshape(6, 6)[PLANAR])

@@ -19,7 +19,8 @@ from probrob_ros.planning.exploration.views import Outlook, View, WrittenOff
 from probrob_ros.planning.exploration.ways import SPACING, has_room, places_to_stand, roomy_near, ways_from
 from probrob_ros.planning.failure import Cause, NoRouteError, StuckError
 from probrob_ros.planning.manoeuvres import Manoeuvre
-from probrob_ros.planning.navigator import Fix, Navigator
+from probrob_ros.planning.navigator import Navigator
+from probrob_ros.planning.pose_fix import PoseFix
 from probrob_ros.planning.tasks import Script, perform, reach
 from probrob_ros.planning.value_function import Terrain
 
@@ -104,7 +105,7 @@ class Explorer:
             if (turns := turns + 1) > _TRIES:
                 raise NoRouteError(f"no {'pose' if navigator.planner else 'map'} has come from SLAM", Cause.TIMEOUT)
             yield from perform(navigator, Manoeuvre(math.tau))
-        self._fix: Fix = navigator.fix
+        self._fix: PoseFix = navigator.fix
         self.home = self.home or (before_turning or navigator.fix).pose
 
     def _choose(self, terrain: Terrain, pose: Pose) -> View | _Loop | None:
