@@ -146,9 +146,8 @@ class Atlas(Generic[M, P]):
         self._job: tuple[str, Future[Ranking[P]]] | None = None
         self.itinerary, self.judge = Itinerary(self.active), judge or Judge()
         self.judge.trust()
-        self._first_fix = (
-            Judge() if saved and not on_new_floor else None
-        )  # of the pose in a saved map, until there is one
+        # Of the pose in a saved map, until there is one.
+        self._first_fix = Judge() if saved and not on_new_floor else None
 
     @property
     def has_fix(self) -> bool:

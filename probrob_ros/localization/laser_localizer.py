@@ -82,9 +82,8 @@ class LaserLocalizer:
         self.odometer, self.tracker, self.judge = Odometer(tally), ScanTracker(pose_filter), Judge(widest=WIDEST)
         self.gate, self.parameters = MotionGate(), RecoveryParameters()
         self._relocalizer, self._evidence = Relocalizer(runner), ScanEvidence(wary=self.floors.several)
-        self._trusted: tuple[PoseGaussian, Pose | None] | None = (
-            None  # the last that the scans agreed with; its odometry
-        )
+        # The last belief that the scans agreed with, and its odometry.
+        self._trusted: tuple[PoseGaussian, Pose | None] | None = None
         self._borne_out = False  # whether they ever have; until then, a search may overrule a pose that was given
         self._settled: Mapping[str, float] | None = None  # the last scan's figures, unless it left anything open
         self._forgotten = set[CueSource | None]()  # the sources that have been told that the pose is lost

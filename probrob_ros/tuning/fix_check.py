@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from probrob_ros.core.geodesy import Datum
 from probrob_ros.core.measurements import Fix, Measurement
 from probrob_ros.core.tally import Tally
 from probrob_ros.ingest.health.findings import Finding
@@ -14,7 +15,7 @@ from probrob_ros.models.receiver import NO_DATUM, FixParameters
 
 _UNDERSTATED = 2.0  # factor on the deviation, from which the user is told
 _OFF_SCALE = 0.25  # share by which odometry's distances differ from the fixes' only if one of them is at fault
-_OFF_THE_MAP = 1000.0  # metres
+_OFF_THE_MAP, _LARGEST_SITE = 1e3, 1e5  # metres
 
 
 class FixCheck:
@@ -53,10 +54,13 @@ class FixCheck:
         if self._grid and not self._datum:
             yield Finding("no_datum", NO_DATUM, False)
         elif self._datum:
-            position = self._datum.to_map(self._first[0].latitude, self._first[0].longitude)
-            if (metres := np.hypot(*(position - (self._grid.extent if self._grid else np.zeros((1, 2)))).T).min()) > (
-                _OFF_THE_MAP + (max(self._grid.size) if self._grid else 100 * _OFF_THE_MAP)
-            ):
-                remedy = "check that datum is latitude first, then longitude, with south and west negative"
-                far = f"{metres / 1000:,.0f} km" if np.isfinite(metres) else "half the Earth"
-                yield Finding("fix_datum", f"The first fix is {far} from the map; {remedy}")
+            yield from self._check_distance(self._datum, self._first[0])
+
+    def _check_distance(self, datum: Datum, fix: Fix) -> Iterator[Finding]:
+        """From the nearest corner of the map, or from the datum if there is no map."""
+        corners, size = (self._grid.extent, max(self._grid.size)) if self._grid else (np.zeros((1, 2)), _LARGEST_SITE)
+        metres = np.hypot(*(datum.to_map(fix.latitude, fix.longitude) - corners).T).min()
+        if metres > size + _OFF_THE_MAP:
+            remedy = "check that datum is latitude first, then longitude, with south and west negative"
+            far = f"{metres / 1000:,.0f} km" if np.isfinite(metres) else "half the Earth"
+            yield Finding("fix_datum", f"The first fix is {far} from the map; {remedy}")

@@ -21,7 +21,7 @@ _VAGUEST = 0.05  # deviation of a beacon's place as a share of its distance, ove
 _ORIGIN = Pose()
 
 
-class Fix(NamedTuple):
+class Triangulated(NamedTuple):
     """A landmark's position (2,), its covariance (2, 2) given the sensor's poses, and which sightings (N,) agree."""
 
     position: Array
@@ -34,7 +34,7 @@ def parallax_needed(model: BearingModel) -> float:
     return max(_LEAST_PARALLAX, _PARALLAX_OVER_NOISE * model.parameters.sigma_bearing)
 
 
-def triangulate(model: BearingModel, sensors: Array, z: Array) -> Fix | None:
+def triangulate(model: BearingModel, sensors: Array, z: Array) -> Triangulated | None:
     """Cross bearings (N, 1) from sensor poses (N, 3). None while they lack parallax, or do not meet."""
     chosen = evenly(len(z), _RAYS)
     origins, rays = sensors[chosen, :2] @ (1, 1j), np.exp(1j * (sensors[chosen, 2] + z[chosen, 0]))
@@ -53,7 +53,7 @@ def triangulate(model: BearingModel, sensors: Array, z: Array) -> Fix | None:
     return fix if supported and turns[-1] - turns[0] >= needed else None
 
 
-def trilaterate(model: RangeModel, sensors: Array, z: Array) -> Fix | None:
+def trilaterate(model: RangeModel, sensors: Array, z: Array) -> Triangulated | None:
     """Cross ranges (N, 1) from sensor poses (N, 3). None while a second place fits, as beside a straight path."""
     if len(z) < _FEWEST[1]:
         return None
@@ -80,8 +80,8 @@ class _Fits(NamedTuple):
     costs: Array
     agreeing: Array
 
-    def fix(self, row: int) -> Fix:
-        return Fix(self.positions[row], np.linalg.inv(self.information[row]), self.agreeing[row])
+    def fix(self, row: int) -> Triangulated:
+        return Triangulated(self.positions[row], np.linalg.inv(self.information[row]), self.agreeing[row])
 
 
 def _fit(model: PartialModel, sensors: Array, z: Array, positions: Array, steps: int) -> _Fits:

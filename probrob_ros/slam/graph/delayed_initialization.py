@@ -8,7 +8,7 @@ import numpy as np
 from probrob_ros.core.se2 import Pose, compose, wrap
 from probrob_ros.core.tally import Tally
 from probrob_ros.models.landmark.partial import BearingModel, PartialModel, RangeModel
-from probrob_ros.models.landmark.triangulation import Fix, parallax_needed, triangulate, trilaterate
+from probrob_ros.models.landmark.triangulation import Triangulated, parallax_needed, triangulate, trilaterate
 from probrob_ros.slam.graph.builder import GraphBuilder
 from probrob_ros.slam.graph.candidates import Sighting
 
@@ -38,7 +38,7 @@ class DelayedInitialization:
         self._tracks: dict[int, _Track] = {}  # the one that was seen last comes last
         self.poses: dict[int, Pose] = {}
 
-    def take(self, number: int, sighting: Sighting, model: PartialModel) -> tuple[Fix, list[Sighting]] | None:
+    def take(self, number: int, sighting: Sighting, model: PartialModel) -> tuple[Triangulated, list[Sighting]] | None:
         """Hold one more sighting of an id. Once they suffice, give the landmark's place and its sightings."""
         direction = self.pose(sighting.vertex).yaw + sighting.mount.yaw + sighting.z.item()
         track = self._tracks[number] = self._tracks.pop(number, _Track(direction))
@@ -61,7 +61,7 @@ class DelayedInitialization:
         for track in self._tracks.values():
             track.sightings, track.tried = [each for each in track.sightings if each.vertex not in gone], 0
 
-    def _locate(self, sightings: list[Sighting], model: PartialModel) -> Fix | None:
+    def _locate(self, sightings: list[Sighting], model: PartialModel) -> Triangulated | None:
         vertices, z, mounts = zip(*sightings, strict=True)
         sensors = compose([self.pose(vertex) for vertex in vertices], mounts)
         if isinstance(model, RangeModel):
