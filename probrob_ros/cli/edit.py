@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from probrob_ros.cli.output import output_folder, say_where
+from probrob_ros.cli.output import output_folder, say_where, warn_of_further_floors
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.limits import FARTHEST
 from probrob_ros.core.se2 import Pose
@@ -48,6 +48,7 @@ def run(options: argparse.Namespace) -> None:
 
             edits, maps = [Edit(*each) for each in _in_words(options)], ((old, old_masks), (new, masks))
             write_edit_report(f"Edit of {file.name}", outcome, edits, *maps, scratch / "report.html")
+    warn_of_further_floors(file.parent)
     print(outcome)
     if masks:
         print(

@@ -1,6 +1,7 @@
 """`probrob localize`."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -10,6 +11,7 @@ from probrob_ros.catalog.table import localizer_for, methods
 from probrob_ros.cli.offline import new_run, results, show_radio_map, stream
 from probrob_ros.cli.values import Values
 from probrob_ros.core.errors import InputError
+from probrob_ros.core.geodesy import Datum
 from probrob_ros.core.parameters import Parameters
 from probrob_ros.core.seed import Seed
 from probrob_ros.formats.bags.replay import sensors_in
@@ -20,6 +22,7 @@ from probrob_ros.formats.maps.radio_file import RadioFile, radio_maps_for
 from probrob_ros.ingest.pipeline import Ingest, IngestParameters
 from probrob_ros.ingest.sensors.fixes import UNWANTED
 from probrob_ros.localization.start import Localizer, StartParameters, start_at
+from probrob_ros.models.receiver import FixParameters
 from probrob_ros.offline.follow import follow
 from probrob_ros.report.run import Run
 
@@ -65,6 +68,8 @@ def run(options: argparse.Namespace) -> None:
         sighted = entry.needs_sightings and "landmarks" in inputs
         ingest.kept[UNWANTED] = not _takes_fixes(setup, entry, parameters)
         follow(stream(options.recording, ingest, inputs, values, sighted=sighted), begin, outcome)
+        if outcome.floors:
+            _put_floors_on_earth(outcome, FixParameters().taking(parameters.values()).given_datum)
         if outcome.tally.used["signals"]:
             for maps_of_floor in setup.floors or (setup,):
                 show_radio_map(outcome, maps_of_floor.radio, maps_of_floor.grid, getattr(maps_of_floor, "name", ""))
@@ -72,6 +77,13 @@ def run(options: argparse.Namespace) -> None:
             outcome.tally.warn_once("no signals", "The radio map was of no use: the recording has no usable signals")
         if updates:
             updating.write_update(outcome, last.grid, maps[0], scratch)
+
+
+def _put_floors_on_earth(outcome: Run, given: Datum | None) -> None:
+    """Each floor has a datum of its own, unless one is given for all. The run's is that of the first that has any."""
+    if given:
+        outcome.floors = tuple(replace(floor, grid=replace(floor.grid, datum=given)) for floor in outcome.floors)
+    outcome.datum = next((floor.grid.datum for floor in outcome.floors if floor.grid.datum), None)
 
 
 def _setup(

@@ -14,7 +14,7 @@ import numpy as np
 
 from probrob_ros import __version__
 from probrob_ros.atlas.merge import Source, merge
-from probrob_ros.cli.output import output_folder, say_where
+from probrob_ros.cli.output import output_folder, say_where, warn_of_further_floors
 from probrob_ros.core.arrays import Array
 from probrob_ros.core.errors import InputError
 from probrob_ros.core.gaussian import PoseGaussian
@@ -73,6 +73,8 @@ def run(options: argparse.Namespace) -> None:
             write_merge_report(scratch / "report.html", headline, mapped, list(zip(names, tracks, strict=True)), maps)
     if state.apart:
         log.warning("What was mapped apart, and overlaps nothing, is kept as apart_1 and so on")
+    for file in files:
+        warn_of_further_floors(file.parent)
     print(headline)
     say_where(options)
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from probrob_ros import kernels
 from probrob_ros.cli.values import Values, unused_assignments
 from probrob_ros.core.errors import require
+from probrob_ros.formats.maps.floors import upper_floors
 from probrob_ros.formats.results import result_in
 
 log = logging.getLogger(__name__)
@@ -25,6 +26,12 @@ def output_folder(options: argparse.Namespace, *, needs_matplotlib: bool = True)
     with result_in(options.out) as result:
         yield result.scratch
     options.report = result.report
+
+
+def warn_of_further_floors(folder: Path) -> None:
+    """A command that takes one floor has been given a building's folder."""
+    if floors := upper_floors(folder):
+        log.warning("The result lacks the further floors in %s; take each by itself: %s", folder, ", ".join(floors))
 
 
 def say_where(options: argparse.Namespace) -> None:

@@ -21,5 +21,5 @@ def add_floor_section(page: Page, poses: PoseLog) -> None:
     if not rows:
         page.paragraph("The robot never knew which floor it was on.")
         return
-    page.paragraph("Each pose is in the frame of its own floor's map, which the column `map` of poses.csv names.")
+    page.paragraph("Each pose is in the frame of its own floor's map, which the column “map” of poses.csv names.")
     page.table(rows[:_MOST_STAYS], ("Floor", "Tracking from", "Until", "Poses tracking"))

@@ -18,6 +18,7 @@ from probrob_ros.core.arrays import Array
 from probrob_ros.core.estimate import Estimate, Status
 from probrob_ros.core.geodesy import Datum
 from probrob_ros.core.measurements import Fix
+from probrob_ros.core.se2 import compose
 from probrob_ros.core.tally import Tally
 from probrob_ros.formats.geojson import GEOJSON_FILE, write_geojson
 from probrob_ros.formats.pose_log import PoseLog
@@ -104,7 +105,12 @@ class Run:
         believed, final = self.poses.track[:, 0], self.track[:, 0]
         if np.array_equal(believed, final):
             return np.arange(len(final))
-        return self.rows_at(final)
+        order = final.argsort(kind="stable")
+        repeats = np.empty(len(final), int)  # two sensors may share a stamp
+        repeats[order] = np.arange(len(final)) - final[order].searchsorted(final[order])
+        first = self.rows_at(final)
+        own = (first + repeats).clip(max=len(believed) - 1)
+        return np.where(believed[own] == believed[first], own, first)
 
     def rows_at(self, times: ArrayLike) -> Array:
         """The first row of `poses` from each time on, or else the last."""
@@ -118,6 +124,20 @@ class Run:
         track = self.poses.track.copy()
         track[self.rows] = self.track
         return track
+
+    @property
+    def track_on_earth(self) -> Array:
+        """The rows of `track` whose place on the Earth is known, in the frame of `datum`."""
+        if self.smoothed is not None or not self.datum:
+            return self.track
+        track, known = self.track, ~self.has_status(Status.SEARCHING)
+        for floor in self.floors:
+            here = self.poses.floors == floor.name
+            if floor.grid.datum:
+                track[here, 1:] = compose(self.datum.pose_of(floor.grid.datum), track[here, 1:])
+            else:
+                known &= ~here
+        return np.asarray(track[known])
 
     @property
     def covariances(self) -> Array:
@@ -162,6 +182,8 @@ class Run:
         tracking = self.poses.statuses.count(Status.TRACKING) / len(self.poses)
         share = f"{percent(tracking)} of them tracking"
         text = f"{len(self.poses):,} poses, {self.given_poses or share}."
+        if self.graph and self.graph.floors:
+            text += f" {len(self.graph.floors) + 1} floors, with the further ones in {', '.join(self.graph.floors)}."
         if self.landmarks:
             text += f" {len(self.landmarks)} landmarks."
         outcome = self.outcome()
@@ -216,5 +238,5 @@ class Run:
         self.poses.write_csv(folder / "poses.csv")
         write_tum(folder / "trajectory.tum", self.track)
         if self.datum:
-            write_geojson(folder / GEOJSON_FILE, self.track, self.datum)
+            write_geojson(folder / GEOJSON_FILE, self.track_on_earth, self.datum)
         (folder / "summary.json").write_text(json.dumps(self.summary(), indent=2) + "\n", encoding="utf-8")

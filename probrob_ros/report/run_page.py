@@ -72,10 +72,11 @@ def _add_sections(page: Page, run: Run) -> None:
         from probrob_ros.report.exploration_section import add_unseen_section
 
         add_unseen_section(page, run.grid, run.exploration.unseen)
-    if run.fixes and run.datum:
+    if run.fixes and run.datum and len(track := run.track_on_earth):
         from probrob_ros.report.fix_section import add_fix_section
 
-        add_fix_section(page, run.fixes, run.datum, run.track, run.grid)
+        grid = next((floor.grid for floor in run.floors if floor.grid.datum == run.datum), run.grid)
+        add_fix_section(page, run.fixes, run.datum, track, grid)
     if run.graph:
         from probrob_ros.report.closure_section import add_closure_section
 

@@ -4,17 +4,19 @@ import csv
 import itertools
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from storeys import RIDE, START
 
-from probrob_ros.api import InputError, PoseGaussian, load_floors
+from probrob_ros.api import InputError, Pose, PoseGaussian, load_floors, load_map, save_map
 from probrob_ros.cli.simulate import record
 from probrob_ros.formats.maps.floors import FloorFiles, floor_names
 from probrob_ros.formats.maps.saved_pose import load_pose, save_pose
 from probrob_ros.localization.start import start_at
 from probrob_ros.sim.robot import EPOCH, SimulationParameters, Simulator
+from probrob_ros.sim.worlds import SITE
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +40,19 @@ def test_localize_names_the_map_of_each_pose_only_if_there_are_several(probrob, 
     assert floors_in(tmp_path) == ["floor_1", "floor_2"]
     assert probrob("localize", tower / "recording", *both(tower)[2:], "--no-report", "--out", tmp_path)[0] == 0
     assert floors_in(tmp_path) == [None]
+
+
+@pytest.mark.parametrize("upstairs", [None, SITE.moved_to(Pose(100.0, 0.0, 0.0))])
+def test_the_path_on_the_earth_goes_by_the_datum_of_each_floor(probrob, tower, tmp_path, upstairs):
+    shutil.copytree(tower, maps := tmp_path / "maps")
+    for file, datum in (maps / "map.yaml", SITE), (maps / "floor_2" / "map.yaml", upstairs):
+        save_map(replace(load_map(file), datum=datum), file)
+    assert probrob("localize", tower / "recording", *both(maps), "--no-report", "--out", tmp_path)[0] == 0
+    line = json.loads((tmp_path / "trajectory.geojson").read_text())["features"][0]["geometry"]["coordinates"]
+    with (tmp_path / "poses.csv").open() as file:
+        rows = [(float(row["x"]), row["map"] == "floor_2") for row in csv.DictReader(file)]
+    expected = [x + 100 * above for x, above in rows if upstairs or not above]
+    assert [SITE.to_map(*place[::-1])[0] for place in line] == pytest.approx(expected, abs=0.01)
 
 
 def test_doctor_follows_the_ride_and_says_when_nothing_tells_the_floors_apart(probrob, tower, tmp_path):
@@ -68,6 +83,17 @@ def test_what_cannot_serve_several_floors_is_refused(probrob, tower, tmp_path, w
     assert (code != 0, cause in said) == (True, True)
 
 
+def test_edit_and_merge_say_that_they_leave_the_further_floors_out(probrob, tower, tmp_path, caplog):
+    assert (
+        probrob("slam", tower / "recording", "--set", "several_floors=true", "--no-report", "--out", tmp_path)[0] == 0
+    )
+    shutil.copytree(tmp_path, twin := tmp_path / "twin")
+    for words in ("edit", tmp_path, "--crop"), ("merge", tmp_path, twin):
+        caplog.clear()
+        assert probrob(*words, "--no-report", "--out", tmp_path / words[0])[0] == 0
+        assert "take each by itself: floor_2" in caplog.text
+
+
 def test_floors_are_named_after_their_files():
     files = FloorFiles(" [a/Ground floor.yaml, 'a/2.yaml', cellar/map.yaml, x/plan.yaml, y/plan.yaml,] ").files
     assert floor_names(files) == ["Ground_floor", "floor_2", "cellar", "x", "y"]
@@ -91,6 +117,7 @@ def test_slam_leaves_floors_that_localize_takes_and_a_later_run_sets_aside(probr
     start = [word for pair in start_at(START).items() for word in ("--set", "{}={}".format(*pair))]
     assert probrob("slam", tower / "recording", *start, "--set", "several_floors=true", "--out", tmp_path)[0] == 0
     assert floors_in(tmp_path) == ["floor_1", "floor_2"]
+    assert "2 floors, with the further ones in floor_2" in (tmp_path / "report.html").read_text()
     assert "floor_2" in (tmp_path / "report.html").read_text().partition("Tracking from")[2]
     assert probrob("localize", tower / "recording", *both(tmp_path), "--no-report", "--out", tmp_path / "in")[0] == 0
     assert floors_in(tmp_path / "in") == ["floor_1", "floor_2"]
