@@ -34,6 +34,7 @@ class Spec:
         choices: The words allowed.
         importable: Whether `module:Class` is allowed besides the choices.
         lengths: The lengths allowed for a list.
+        several: Whether a text is of names with commas between, which may also be given as a list.
         live: Whether it can change while a node is configured.
     """
 
@@ -46,6 +47,7 @@ class Spec:
     choices: Sequence[str] = ()
     importable: bool = False
     lengths: Sequence[int] = ()
+    several: bool = False
     live: bool = True
 
     @property
@@ -62,6 +64,8 @@ class Spec:
 
     def check(self, name: str, value: object) -> Any:
         """The value in this parameter's type. Integers pass for floats, and whole floats for integers."""
+        if self.several and isinstance(value, list | tuple) and all(isinstance(name, str) for name in value):
+            return ",".join(value)
         if self.kind is tuple:
             items: list[Any] = (
                 list(cast(Any, value)) if hasattr(value, "__len__") and not isinstance(value, str) else [None]
@@ -76,7 +80,8 @@ class Spec:
             not self.choices or value in self.choices or (self.importable and ":" in str(value))
         ):
             return value
-        raise InputError(f"parameter {name} is {value!r}; it must be {self.allowed}")
+        form = ", in square brackets and with commas between" * (self.kind is tuple and "'" in repr(value))
+        raise InputError(f"parameter {name} is {value!r}; it must be {self.allowed}{form}")
 
 
 def _is_number(value: object) -> bool:

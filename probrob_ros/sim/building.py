@@ -24,7 +24,9 @@ _DOOR_WAITS, _RIDE = 2.0, 6.0  # seconds for which the robot stands before the d
 class BuildingParameters(Parameters):
     """The floors above `world`."""
 
-    upper_floors: str = parameter("", "Worlds above the first, with commas between. Each gets a lift.", live=False)
+    upper_floors: str = parameter(
+        "", "Worlds above the first, with commas between. Each gets a lift.", several=True, live=False
+    )
     lift_interval: float = parameter(
         30.0, "Seconds on a floor after which the tour takes the lift; 0 for never.", at_least=0
     )

@@ -59,7 +59,7 @@ class SimulationParameters(Parameters):
     )
     kidnap_time: float = parameter(0.0, "Second at which the robot is carried elsewhere; 0 for never.", at_least=0)
     slip_time: float = parameter(0.0, "Second at which the wheels spin for three seconds; 0 for never.", at_least=0)
-    extra_sensors: str = parameter("", f"Any of {', '.join(DEVICES)}, with commas between.", live=False)
+    extra_sensors: str = parameter("", f"Any of {', '.join(DEVICES)}, with commas between.", several=True, live=False)
     building: BuildingParameters = BuildingParameters()
     sensors: SensorParameters = SensorParameters()
     devices: tuple[Parameters, ...] = tuple(device.parameters for device in DEVICES.values())

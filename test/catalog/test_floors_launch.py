@@ -4,7 +4,9 @@ from helpers import OFFICE
 from probrob_ros.api import InputError, save_map
 from probrob_ros.catalog.launches import localization, navigate, slam
 from probrob_ros.catalog.launches.view import layout_of
+from probrob_ros.formats.maps.floors import FloorFiles
 from probrob_ros.formats.maps.masks import KEEP_OUT, NO_ZONES, save_masks
+from probrob_ros.formats.parameter_file import read_sections
 
 
 def suite_of(launch, **given):
@@ -26,6 +28,18 @@ def test_with_floors_amcl_serves_the_maps_and_rviz_shows_their_zones(floors, tmp
     assert suite.nodes["amcl"]["floors"] == f"{tmp_path}/a.yaml,{tmp_path}/b.yaml"
     assert "map_keepout" in layout_of(suite)
     assert suite_of(slam, several_floors="true").nodes["graph_slam"]["several_floors"] is True
+
+
+def test_a_parameter_file_may_list_the_floors_and_the_topics(floors, tmp_path):
+    (tmp_path / "p.yaml").write_text("amcl:\n ros__parameters:\n  floors: [a.yaml, b.yaml]\n  scan_topic: [bow, aft]\n")
+    assert FloorFiles().taking(read_sections("p.yaml")["/amcl"]).files == ["a.yaml", "b.yaml"]
+    assert "Value: aft" in layout_of(suite_of(localization, floors=floors, params_file="p.yaml"))
+
+
+def test_a_robot_that_navigates_is_told_of_its_fixes_and_may_ignore_signals(floors):
+    assert {"fix_topic", "datum"} <= navigate.ARGUMENTS.keys()
+    amcl = suite_of(navigate, floors=floors, fix_topic="gps/fix", datum="47 8", signals_topic="none").nodes["amcl"]
+    assert (amcl["fix_topic"], amcl["datum"], amcl["signals_topic"]) == ("gps/fix", [47, 8], "")
 
 
 @pytest.mark.parametrize(

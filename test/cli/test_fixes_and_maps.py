@@ -88,6 +88,28 @@ def test_a_datum_is_kept_through_save_load_and_an_edit_that_moves_and_turns_the_
         load_map(tmp_path / "map.yaml")
 
 
+def test_a_datum_that_is_mistyped_is_refused_with_the_cause(tmp_path):
+    save_map(replace(YARD.grid, datum=None), file := tmp_path / "map.yaml")
+    text = file.read_text()
+    for line, cause in ("Datum: [47, 8]", "unknown key 'Datum'"), ("datum: 47.3, 8.5", "square brackets"):
+        file.write_text(f"{text}date: today\n{line}\n")
+        with pytest.raises(InputError, match=cause):
+            load_map(file)
+    (file := tmp_path / "tags.csv").write_text(
+        "id,x,y,datum_latitude,datum_longitude\n1,0,0,47,8\n2,1,0,,\n3,2,0,48,8\n"
+    )
+    with pytest.raises(InputError, match=r"line 4: the datum is \[48"):
+        load_landmarks(file)
+
+
+def test_the_guesses_of_a_search_are_not_put_on_the_earth(probrob, tmp_path):
+    bag, truth = record(tmp_path / "bag", ((12.0, 18.0), (24.0, 18.0)))
+    save_map(YARD.grid, tmp_path / "map.yaml")
+    assert probrob("localize", bag, "--map", tmp_path / "map.yaml", "--no-report", "--out", tmp_path / "out")[0] == 0
+    assert json.loads((tmp_path / "out" / "summary.json").read_text())["status"]["searching"] > 10
+    assert np.abs(on_earth(tmp_path / "out")[:, 1] - truth[0, 2]).max() < 5
+
+
 def test_geojson_is_cut_at_the_date_line(tmp_path):
     track = np.array([(time, 10.0 * time, 0, 0) for time in range(5)])
     write_geojson(tmp_path / "path.geojson", track, Datum(-16.8, 179.9998))

@@ -27,7 +27,9 @@ ARGUMENTS = {
     "policy": ("", "The ONNX file of a learned policy; by default the planner drives"),
     **_FLAGS,
     **_MASKS,
-    **{name: INPUTS[name] for name in ("scan_topic", "odom_source", "imu_topic", "signals_topic")},
+    **{
+        name: INPUTS[name] for name in ("scan_topic", "odom_source", "imu_topic", "signals_topic", "fix_topic", "datum")
+    },
     **WIFI,
     "use_sim_time": ("false", "Follow /clock"),
     "bag": ("", "Refused, since a recording must never drive a robot"),

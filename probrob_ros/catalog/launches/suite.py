@@ -27,7 +27,7 @@ INPUTS = {  # each sets the parameter of its name, on every node that has it
     "imu_topic": ("", "The gyro's topic, or none; by default imu"),
     "image_topic": ("", "For camera:=, the topic of raw or compressed images; by default camera/image_raw"),
     "ranges_topic": ("", "The topic of ranges to beacons; by default ranges"),
-    "signals_topic": ("", "The topic of Wi-Fi or Bluetooth strengths; by default signals"),
+    "signals_topic": ("", "The topic of Wi-Fi or Bluetooth strengths, or none; by default signals"),
     "fix_topic": ("", "The topic of satellite fixes, or none; by default fix"),
     "datum": ("", "'LATITUDE LONGITUDE ALTITUDE' of the map frame's origin; by default the map's, or the first fix"),
     "landmark_model": ("", "What of a landmark's sighting is used: range_bearing (the default), bearing or range"),
@@ -103,7 +103,8 @@ class Suite:
 
     def add(self, node: str, **values: object) -> None:
         given: dict[str, object] = {name: self.arguments[name] for name in INPUTS if self.arguments.get(name)}
-        given |= {name: "" for name in ("imu_topic", "fix_topic") if given.get(name) == "none"}  # none can be empty
+        optional = "imu_topic", "fix_topic", "signals_topic"
+        given |= {name: "" for name in optional if given.get(name) == "none"}  # no argument can be empty
         if "datum" in given:
             given["datum"] = self.numbers("datum", "47.3769 8.5417 450")
         if given.get("odom_source") == "laser":  # there is then no driver to publish odom→base

@@ -52,6 +52,8 @@ def layout_of(suite: Suite) -> str:
     for node, values in nodes.items():
         for given in (*(values_in(sections, node, namespace) for sections in files), suite.nodes[node]):
             values.update({name: value for name, value in given.items() if name in values})
+        lists = {name: spec for name, spec in defaults_of(node).specs().items() if spec.several}
+        values.update({name: spec.check(name, values[name]) for name, spec in lists.items()})
     return _layout(nodes)
 
 

@@ -22,7 +22,10 @@ class FloorFiles(Parameters):
     """The maps of a localizer that serves several floors."""
 
     floors: str = parameter(
-        "", "The YAML files of several floors, with commas between, in place of the map's topic.", live=False
+        "",
+        "The YAML files of several floors, with commas between, in place of the map's topic.",
+        several=True,
+        live=False,
     )
 
     @property

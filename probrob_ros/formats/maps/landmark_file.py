@@ -34,7 +34,8 @@ def load_landmarks(path: str | Path) -> LandmarkMap:
     """Read a file. Columns are found by their header, in any order and case; other columns are ignored."""
     lines = read_text(path, "landmark file", 1 << 27).split("\n")
     index, separator, names = _find_header(lines, path)
-    rows, datum = [], None
+    rows = []
+    datum: Datum | None = None
     while (number := index + 1) <= len(lines):
         try:
             cells, index = ([], number) if lines[index].lstrip().startswith("#") else _row(lines, index, separator)
@@ -45,7 +46,9 @@ def load_landmarks(path: str | Path) -> LandmarkMap:
                     "there are more values than columns; with decimal commas, separate columns by semicolons"
                 )
             rows.append(_landmark(named := dict(zip(names, cells, strict=False))))
-            datum = datum or _datum(named)
+            if (own := _datum(named)) and datum and own != datum:
+                raise ValueError(f"the datum is {own.as_list()}, but {datum.as_list()} above; a map has only one")
+            datum = datum or own
         except (ValueError, csv.Error) as error:
             raise InputError(f"in the landmark file {path}, line {number}: {error}") from None
     if not 0 < len(rows) <= MOST_LANDMARKS:

@@ -122,7 +122,8 @@ def _read_header(path: Path) -> _Header:
     fields = {str(name): value for name, value in yaml_mapping(path, "map").items()}
     known = _Header().specs()
     for name in fields.keys() - known.keys():
-        if hint := did_you_mean(name.lower(), known.keys() - fields.keys() - {"datum"}):
+        unlikely = {"datum"} - {name.lower()}  # a key such as `date` is no misspelling
+        if hint := did_you_mean(name.lower(), known.keys() - fields.keys() - unlikely):
             raise InputError(f"the map {path} has an unknown key '{name}'{hint}")
     if missing := [name for name in _REQUIRED if fields.get(name) in (None, "")]:
         raise InputError(f"the map {path} lacks {' and '.join(missing)}; it needs {', '.join(_REQUIRED)}")

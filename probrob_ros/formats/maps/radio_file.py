@@ -32,6 +32,7 @@ class RadioFile(Parameters):
     radio_map_file: str = parameter(
         "",
         f"A `{RADIO_FILE}` that mapping has saved, or its folder; for several floors, one each, with commas between.",
+        several=True,
         live=False,
     )
 

@@ -26,6 +26,7 @@ class RangeInputParameters(Parameters):
         "ranges",
         "The sensor_msgs/Range topics of beacons, with commas between; if empty, none is read. "
         "The number that ends `header.frame_id` is the beacon's id.",
+        several=True,
         live=False,
     )
     antenna_position: tuple[float, ...] = parameter(

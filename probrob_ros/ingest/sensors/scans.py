@@ -31,7 +31,7 @@ class ScanInputParameters(Parameters):
     """How to read the lidar."""
 
     scan_topic: str = parameter(
-        "scan", "The topic of scans or point clouds, or several with commas between.", live=False
+        "scan", "The topic of scans or point clouds, or several with commas between.", several=True, live=False
     )
     scan_type: str = parameter(SCAN_TYPES[0], EXPECTED_TYPE, choices=SCAN_TYPES, live=False)
     laser_echo: str = parameter(

@@ -23,6 +23,7 @@ class SignalInputParameters(Parameters):
         "signals",
         "The diagnostic_msgs/DiagnosticArray topics of Wi-Fi or Bluetooth strengths, with commas between; if empty, "
         "none is read. Each key is a transmitter, and each value its strength in dBm.",
+        several=True,
         live=False,
     )
 

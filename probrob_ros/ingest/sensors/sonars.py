@@ -20,7 +20,10 @@ class SonarInputParameters(Parameters):
     """How to read sonars."""
 
     sonar_topic: str = parameter(
-        "", "The sensor_msgs/Range topics of sonars to map with, with commas between; if empty, none.", live=False
+        "",
+        "The sensor_msgs/Range topics of sonars to map with, with commas between; if empty, none.",
+        several=True,
+        live=False,
     )
     sonar_max_range: float = parameter(5.0, "Farther echoes, in metres, count as none.", above=0, at_most=20)
 
