@@ -73,8 +73,7 @@ def run(options: argparse.Namespace) -> None:
             write_merge_report(scratch / "report.html", headline, mapped, list(zip(names, tracks, strict=True)), maps)
     if state.apart:
         log.warning("What was mapped apart, and overlaps nothing, is kept as apart_1 and so on")
-    for file in files:
-        warn_of_further_floors(file.parent)
+    warn_of_further_floors(*(file.parent for file in files))
     print(headline)
     say_where(options)
 

@@ -28,10 +28,12 @@ def output_folder(options: argparse.Namespace, *, needs_matplotlib: bool = True)
     options.report = result.report
 
 
-def warn_of_further_floors(folder: Path) -> None:
-    """A command that takes one floor has been given a building's folder."""
-    if floors := upper_floors(folder):
-        log.warning("The result lacks the further floors in %s; take each by itself: %s", folder, ", ".join(floors))
+def warn_of_further_floors(*folders: Path) -> None:
+    """A command that takes one floor from each of these folders may have been given a building's."""
+    given = {folder.resolve() for folder in folders}
+    for folder in folders:
+        if floors := ", ".join(name for name, path in upper_floors(folder).items() if path.resolve() not in given):
+            log.warning("The result lacks the further floors in %s; take each by itself: %s", folder, floors)
 
 
 def say_where(options: argparse.Namespace) -> None:

@@ -94,6 +94,17 @@ def test_edit_and_merge_say_that_they_leave_the_further_floors_out(probrob, towe
         assert "take each by itself: floor_2" in caplog.text
 
 
+@pytest.mark.slow
+def test_a_floor_that_was_split_at_a_closet_is_merged_again(probrob, tmp_path, caplog):
+    """The scans of a closet are those of a ride between identical floors."""
+    ride = "--set", "upper_floors=office", "--set", "lift_interval=60"
+    assert probrob("simulate", "--duration", 130, *ride, "--seed", 1, "--out", tmp_path / "drive")[0] == 0
+    assert probrob("slam", tmp_path / "drive" / "recording", "--no-report", "--out", halves := tmp_path / "two")[0] == 0
+    caplog.clear()
+    assert probrob("merge", halves, halves / "floor_2", "--no-report", "--out", tmp_path / "one")[0] == 0
+    assert not caplog.text
+
+
 def test_floors_are_named_after_their_files():
     files = FloorFiles(" [a/Ground floor.yaml, 'a/2.yaml', cellar/map.yaml, x/plan.yaml, y/plan.yaml,] ").files
     assert floor_names(files) == ["Ground_floor", "floor_2", "cellar", "x", "y"]
@@ -121,5 +132,5 @@ def test_slam_leaves_floors_that_localize_takes_and_a_later_run_sets_aside(probr
     assert "floor_2" in (tmp_path / "report.html").read_text().partition("Tracking from")[2]
     assert probrob("localize", tower / "recording", *both(tmp_path), "--no-report", "--out", tmp_path / "in")[0] == 0
     assert floors_in(tmp_path / "in") == ["floor_1", "floor_2"]
-    assert probrob("slam", tower / "recording", "--no-report", "--out", tmp_path)[0] == 0
+    assert probrob("slam", tower / "recording", "--set", "lift_size=0", "--no-report", "--out", tmp_path)[0] == 0
     assert [path.parent.name for path in tmp_path.glob("**/floor_2")] == ["earlier_1"]

@@ -55,13 +55,10 @@ def test_it_goes_on_with_an_earlier_floor_only_if_more_than_the_walls_says_so(to
     assert (list(slam.state().floors), estimate.figures["parts_apart"]) == (floors, 0)
 
 
-def test_a_closet_leaves_the_map_of_one_floor_whole():
-    """The scans of a closet are those of a ride between identical floors."""
+def test_a_ride_that_was_not_announced_folds_no_floors_and_says_what_to_do_if_it_was_a_closet():
     estimates, _ = follow(slam := GraphSlam(start=START), scans(ride()))
-    mapped = slam.finish()
-    assert story(estimates) == [("tracking", "")]
-    assert (len(mapped.track), mapped.floors, mapped.graph.apart) == (len(estimates), (), ())
-    assert "several_floors" in slam.tally.warnings["shut in"]
+    assert story(estimates) == [("tracking", ""), ("tracking", "floor_2")]
+    assert "probrob merge" in slam.tally.warnings["shut in"]
 
 
 def test_a_new_floor_may_be_asked_for_during_the_ride():

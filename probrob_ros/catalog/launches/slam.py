@@ -17,7 +17,7 @@ ARGUMENTS = {
         "For ekf, fast and seif: what occupancy_mapper saved; by default, any grid in continue_from",
     ),
     "save_directory": ("", "Where maps are saved; by default ~/probrob_maps"),
-    "several_floors": ("", "For graph: the robot may take a lift, or be carried, to other floors"),
+    "several_floors": ("", "For graph: the robot may be carried to other floors; a lift is noticed without this"),
     "sonar_topic": ("", "For ekf, fast and seif: sonars to draw the grid with, such as sonar_0..7"),
     "inverse_model": ("", "For ekf, fast and seif: the ONNX file of a learned inverse sensor model"),
     **INPUTS,

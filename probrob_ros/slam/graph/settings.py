@@ -24,7 +24,7 @@ class KeyframeParameters(Parameters):
     replace_keyframes: bool = parameter(True, "Over known ground, let new poses replace old ones, to bound the graph.")
     detect_carrying: bool = parameter(True, "Map apart when the scans say that the robot was carried.")
     several_floors: bool = parameter(
-        False, "Take each ride in a lift, each carry, and a start in a saved map for a new floor."
+        False, "Take each carry, and a start in a saved map, for a new floor. A ride in a lift is one in any case."
     )
 
 

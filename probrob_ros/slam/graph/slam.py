@@ -32,7 +32,7 @@ class GraphSlam:
     """Maps from scans, sightings, satellite fixes, or any of them together.
 
     A mapper extends one connected map. When the robot is carried, the atlas has it begin another, and joins the two
-    where they overlap. In a building of several floors, it maps a new one after a ride in a lift.
+    where they overlap. After a ride in a lift it maps a new floor.
 
     Args:
         parameters: These may be replaced at any time.
@@ -116,18 +116,18 @@ class GraphSlam:
         return atlas.estimate(measurement.stamp, belief, "mapping", figures, unseen=unseen)
 
     def _follow_the_lift(self, scan: Scan) -> None:
-        """A closet or an airlock looks just like a lift, so the scans tell a ride only where there may be one."""
+        """A closet looks just like a lift. Two halves of one floor can be merged, but two floors in one are lost."""
         if (ride := self._lift.see(scan, self.parameters.lift)) in (Ride.SHUT_IN, Ride.RIDING):
             return
         named, self._destination = self._destination, None
-        if named is not None or (ride is Ride.ARRIVED and (self.parameters.keyframes.several_floors or self.floor)):
-            self._atlas.change_floor(scan.stamp, named if named and named in self.floors else "")
-        elif ride is Ride.ARRIVED:
+        if named is None and ride is Ride.ARRIVED and not (self.parameters.keyframes.several_floors or self.floor):
             self.tally.warn_once(
                 "shut in",
-                "The robot was shut into a small room, and mapping goes on as on one floor. If that was a lift, "
-                "map with several_floors set, or call the service set_floor/new before the robot leaves it",
+                "The robot was shut into a small room, as in a lift, so mapping goes on in floor_2. If it has not left "
+                "its floor, call the service set_floor/floor_1, or join the two maps afterwards with probrob merge",
             )
+        if named is not None or ride is Ride.ARRIVED:
+            self._atlas.change_floor(scan.stamp, named if named and named in self.floors else "")
 
     def set_floor(self, name: str = "") -> None:
         """Say which floor the robot is on, or will be on when the lift's door opens; by default, a new one.
