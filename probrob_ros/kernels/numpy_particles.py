@@ -10,6 +10,8 @@ from probrob_ros.core.se2 import wrap
 
 _LEVELS = 1 << 24  # of the first of the two numbers that one draw is split into; the second has 29 bits
 
+_BIN_LIMIT = 1 << 20
+
 
 def box_muller(uniform: Array, out: Array) -> None:
     """Twice as many float32 standard normal numbers as there are uniform ones (Box and Muller, 1958)."""
@@ -70,3 +72,25 @@ def heaviest_cluster(poses: Array, weights: Array, labels: Array, out: Array) ->
     members = labels == masses.argmax()
     mean, covariance = PoseGaussian.of_samples(poses[members], weights[members])
     out[:] = masses.max(), *mean, *covariance.ravel()
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def label_clusters(poses: Array, size: float, sectors: int, labels: Array) -> int:
+    """Give poses in touching bins the same int32 label, below N, and return how many bins are occupied.
+
+    A bin is `size` metres square and one of `sectors` parts of a turn.
+    """
+    from scipy.sparse import coo_matrix, csgraph
+    from scipy.spatial import cKDTree
+
+    if not len(poses):
+        return 0
+    scaled = poses * (1 / size, 1 / size, sectors / math.tau)
+    cells = np.where(np.abs(scaled) < _BIN_LIMIT, np.floor(scaled), _BIN_LIMIT).astype(np.int64)
+    box = (4 * _BIN_LIMIT, 4 * _BIN_LIMIT, sectors)
+    cells %= box
+    _, first, members = np.unique(np.ravel_multi_index(tuple(cells.T), box), return_index=True, return_inverse=True)
+    pairs = cKDTree(cells[first], boxsize=box).query_pairs(1, p=np.inf, output_type="ndarray")
+    graph = coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(first), len(first)))
+    labels[:] = csgraph.connected_components(graph, directed=False)[1][members]
+    return len(first)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from probrob_ros.core.arrays import Array, lazy_zeros
-from probrob_ros.kernels.numpy_kernels import HALF_TURN, SAME_FACE
+from probrob_ros.kernels.numpy_mapping import HALF_TURN, SAME_FACE
 
 DRIVEN_OVER = -1  # in place of a count
 _SURVEYED = 1.3  # metres along a pane, to either side of a cell
