@@ -73,7 +73,7 @@ def cost(sensor: str, laps: int) -> tuple[float, float, float]:
     assert state
     with tempfile.TemporaryDirectory() as folder:
         save_state(state, path := Path(folder) / "state.npz")
-        return 1e3 * cpu / len(state.rows), peak_resident(os.getpid()) - memory, path.stat().st_size / 1e3
+        return 1e3 * cpu / len(state.waypoints), peak_resident(os.getpid()) - memory, path.stat().st_size / 1e3
 
 
 def measure(data: Path | None) -> Iterator[tuple[str, str]]:
