@@ -69,6 +69,13 @@ def test_a_robot_that_is_as_stated_draws_no_complaint(method):
     assert set(ours.tally.warnings) <= {"sighting: failed the gate"}
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_noise_in_the_turns_is_not_blamed_on_the_wheel_separation(method):
+    """On a circle all that varies in the counted turns is noise, which the true turns do not follow."""
+    follow(ours := estimator(method, RING), laps(3))
+    assert "odometry bias" not in ours.tally.warnings
+
+
 def test_odometry_that_creeps_while_the_robot_stands_teaches_nothing():
     ours = estimator("localizer")
     for k in range(300):

@@ -10,7 +10,7 @@ import numpy as np
 from probrob_ros import kernels
 from probrob_ros.core.arrays import Array, floats
 from probrob_ros.core.gaussian import KNOWN, PoseGaussian
-from probrob_ros.core.se2 import Pose, PoseLike, as_pose
+from probrob_ros.core.se2 import Pose, PoseLike, as_pose, wrap
 from probrob_ros.odometry.bias import BIAS_PRIOR, OdometryBias, wander
 
 CREEP = 0.03  # metres or radians a second; odometry that is slower may be the drift of a robot that stands
@@ -98,3 +98,28 @@ class MotionDetector:
         if abs(step.yaw) < CREEP * seconds or self._turned**2 < _CLEAR_TURN**2 * self._variance:
             jacobian[2, 1] = 0.0
         return jacobian
+
+
+class WholeTurns:
+    """Holds each quarter turn that odometry counts against the filter's, before the wheel separation is blamed.
+
+    A filter learns from single steps. Their noise makes its turn scale come out low, but is little in a quarter turn.
+    """
+
+    def __init__(self) -> None:
+        self._counted = self._turned = self._heading = 0.0  # in the turn under way; the filter's heading before
+        self._all_counted = self._all_turned = 0.0
+
+    def add(self, heading: float, counted: float) -> None:
+        """Take the filter's heading, and what odometry counts in the step from there."""
+        self._turned += wrap(heading - self._heading) if self._counted else 0.0
+        if abs(self._counted) > math.pi / 2:
+            self._all_counted += abs(self._counted)
+            self._all_turned += self._turned * math.copysign(1, self._counted)
+            self._counted = self._turned = 0.0
+        self._heading, self._counted = heading, self._counted + counted
+
+    def confirmed(self, learnt: OdometryBias) -> OdometryBias:
+        """The bias with a turn scale that is no lower than these show."""
+        shown = self._all_turned / self._all_counted if self._all_counted else 1.0
+        return learnt._replace(turn_scale=max(learnt.turn_scale, min(shown, 1.0)))

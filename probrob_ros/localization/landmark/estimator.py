@@ -14,7 +14,7 @@ from probrob_ros.core.estimate import Estimate
 from probrob_ros.core.gaussian import PoseGaussian
 from probrob_ros.core.measurements import NANOSECONDS, Measurement, Ranges, Sightings, Tick
 from probrob_ros.core.se2 import Pose, PoseLike, as_pose
-from probrob_ros.localization.landmark.biased_pose import BEACON_SCALE, BiasedPose, MotionDetector
+from probrob_ros.localization.landmark.biased_pose import BEACON_SCALE, BiasedPose, MotionDetector, WholeTurns
 from probrob_ros.localization.landmark.fit import count_gated
 from probrob_ros.localization.landmark.models import TAKEN_BY, LandmarkModels, P
 from probrob_ros.localization.landmark.pairwise_consistency import PairwiseConsistency
@@ -56,7 +56,7 @@ class LandmarkEstimator(Generic[P, F]):
 
     def __init__(self, models: LandmarkModels[P], filter_: F, judge: Judge) -> None:
         self.tally, self._models, self._filter, self._judge = models.tally, models, filter_, judge
-        self._detector, self._consistency = MotionDetector(), PairwiseConsistency()
+        self._detector, self._turns, self._consistency = MotionDetector(), WholeTurns(), PairwiseConsistency()
         self._bias, self._messages, self._stamp = OdometryBias(), 0, 0
         self._figures = self._bias.figures | models.noise.figures
         self._odom: Pose | None = None  # that the belief belongs to
@@ -149,6 +149,7 @@ class LandmarkEstimator(Generic[P, F]):
             covariance = models.noise.motion(self.step_covariance(self._bias.correct(step)))
             by_bias = self._detector.by_bias(step, seconds, covariance.item(2, 2)) if models.learns_bias else None
             mean = as_pose(models.motion.mean(step), "the motion model's mean")
+            self._turns.add(self.belief.mean.yaw, step.yaw)
             self._filter.predict(*PoseGaussian(mean, covariance), by_bias)
             models.noise.add_step(step, seconds)
         self._odom, self._stamp = odom, measurement.stamp
@@ -171,7 +172,7 @@ class LandmarkEstimator(Generic[P, F]):
             self._figures = self._figures | self._bias.figures | noise.figures
             if (entry := self._models.range_scale(sightings)) and entry < len(robot.mean):
                 self._figures["range_scale" if entry == BEACON_SCALE else "sighting_scale"] = robot.mean.item(entry)
-            complaints = {"odometry bias": self._bias.complaint(robot.covariance[3:6, 3:6])} | noise.complaints()
-            for key, complaint in complaints.items():
+            of_bias = self._turns.confirmed(self._bias).complaint(robot.covariance[3:6, 3:6])
+            for key, complaint in ({"odometry bias": of_bias} | noise.complaints()).items():
                 if complaint:
                     self.tally.warn_once(key, complaint)
