@@ -51,6 +51,7 @@ def test_the_radio_maps_are_joined_too_and_move_with_an_edit(probrob, first, sec
     assert load_radio_map(tmp_path / "edited").places == pytest.approx(places - (2, 3))
 
 
+@pytest.mark.slow
 def test_two_drives_become_one_map_with_single_walls(probrob, first, second, tmp_path):
     pytest.importorskip("matplotlib")
     status, printed, _ = probrob("merge", first, second, "--out", tmp_path)

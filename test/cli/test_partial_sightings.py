@@ -49,6 +49,7 @@ def test_the_robot_is_localized(run, site, tmp_path, sensor, method, start):
     assert (tmp_path / "poses.csv").read_text().splitlines()[-1].endswith("tracking")
 
 
+@pytest.mark.slow
 def test_amcl_weighs_beacons_along_with_the_laser(run, site):
     maps = "--map", site / "map.yaml", "--landmarks", site / "landmarks.csv"
     summary = run("localize", *maps, *BEACONS)
@@ -70,6 +71,7 @@ def test_the_landmarks_are_surveyed(run, site, tmp_path, words):
     assert np.median(np.abs(ours - theirs)) < 0.25  # odometry alone sets the size, and counts 2% too much
 
 
+@pytest.mark.slow
 def test_a_graph_of_beacons_is_saved_whole_and_continued(run, tmp_path):
     words = "slam", "--method", "graph", *BEACONS, *NO_LIDAR, "--set", "beacon_height=0.1"
     run(*words, out=tmp_path / "first")

@@ -44,6 +44,7 @@ def test_a_robot_with_slipping_wheels_tracks_better_with_it():
     assert (errors[0] < errors[1]).all()
 
 
+@pytest.mark.slow
 def test_the_wheels_bridge_a_gap():
     gap = editing_the_imu(lambda record: None if 1060e9 < record.received < 1064e9 else record)
     whole, broken = (drive(80, edit=edit, **POOR_WHEELS) for edit in (None, gap))
@@ -71,6 +72,7 @@ def test_an_imu_that_is_wrong_changes_nothing(edit):
     assert [item.odom for item, _ in faulty] == [item.odom for item, _ in without]
 
 
+@pytest.mark.slow
 def test_dead_reckoning_gives_a_pose_for_each_message_of_odometry(probrob, tmp_path):
     pytest.importorskip("rosbags")
     settings = [f"--set={name}={value}" for name, value in (POOR_WHEELS | {"gyro_bias": 0.0}).items()]

@@ -10,6 +10,7 @@ from harness import Process
 from probrob_ros.api import load_landmarks
 
 
+@pytest.mark.slow
 def test_a_client_of_a_discovery_server_hears_landmarks(ros, tmp_path, monkeypatch):
     if not (program := shutil.which("fast-discovery-server")) or "fastrtps" not in get_rmw_implementation_identifier():
         pytest.skip("it takes Fast DDS and its server")

@@ -163,6 +163,7 @@ def test_what_the_commander_and_the_panel_wait_for_is_there(ros):
     assert [ros.change("navigator", step) for step in ("deactivate", "cleanup", "configure")] == [True] * 3
 
 
+@pytest.mark.slow
 def test_masks_come_by_file_by_topic_and_with_the_map(ros, tmp_path):
     save_map(around(NEAR), tmp_path / "file.yaml")
     _, client, states = without_a_robot(ros, keepout_mask=str(tmp_path / "file.yaml"))

@@ -22,6 +22,7 @@ from probrob_ros.sim.sensors import MOUNT
 from probrob_ros.sim.worlds import load_world
 
 
+@pytest.mark.slow
 def test_images_go_through_camera_landmarks_to_ekf_slam_whose_tag_map_is_within_five_centimetres(ros, tmp_path):
     pytest.importorskip("cv2")
     room, clock = load_world("room"), {"use_sim_time": True}
@@ -62,6 +63,7 @@ def play(ros, folder, node, poses, **values):
 
 
 @pytest.mark.parametrize("node", ["ekf_localization", "landmark_mcl"])
+@pytest.mark.slow
 def test_beacons_are_replayed_and_localize_the_robot(ros, probrob, tmp_path, node):
     probrob("simulate", "--duration", 25, "--seed", 1, "--set", "extra_sensors=beacons", "--out", tmp_path)
     poses, known = ros.listen(PoseWithCovarianceStamped, f"{node}/pose"), str(tmp_path / "landmarks.csv")
@@ -70,6 +72,7 @@ def test_beacons_are_replayed_and_localize_the_robot(ros, probrob, tmp_path, nod
     assert pose.is_near(truth, 0.2, 0.2)
 
 
+@pytest.mark.slow
 def test_with_a_gyro_map_to_odom_fits_the_robots_own_odometry(ros, probrob, tmp_path):
     poor = "--set", "extra_sensors=imu", "--set", "odometry_bias=0.15"
     probrob("simulate", "--duration", 25, "--seed", 1, *poor, "--out", tmp_path)
@@ -85,6 +88,7 @@ def test_with_a_gyro_map_to_odom_fits_the_robots_own_odometry(ros, probrob, tmp_
     assert correction.compose(odom).is_near(pose, 0.001, 0.001)
 
 
+@pytest.mark.slow
 def test_amcl_is_lost_while_the_robot_lies_on_its_side(ros, simulated):
     statuses, clock = ros.statuses("amcl"), itertools.count(100, 0.1)
     ros.start("map_server", yaml_filename=str(simulated / "map.yaml"))

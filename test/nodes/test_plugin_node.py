@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from harness import pose_of
@@ -8,6 +9,7 @@ from probrob_ros.localization.start import start_at
 from probrob_ros.report.scores import compare
 
 
+@pytest.mark.slow
 def test_a_plugin_gets_a_node_and_the_player_plays_its_sensor(ros, compass):
     (recording, truth), poses = compass, ros.listen(PoseWithCovarianceStamped, "compass/pose")
     corrections = ros.corrections()

@@ -15,6 +15,7 @@ from probrob_ros.report.scores import poses_at
 
 
 @pytest.mark.parametrize(("sensor", "topic"), [("lidar_3d", "points"), ("multi_echo", "echoes")])
+@pytest.mark.slow
 def test_amcl_finds_out_the_type_and_tracks_a_replay(ros, probrob, tmp_path, sensor, topic):
     probrob("simulate", "--duration", 8, "--set", f"extra_sensors={sensor}", "--out", tmp_path)
     poses, statuses = ros.listen(PoseWithCovarianceStamped, "amcl_pose"), ros.statuses("amcl")
@@ -27,6 +28,7 @@ def test_amcl_finds_out_the_type_and_tracks_a_replay(ros, probrob, tmp_path, sen
     assert pose_of(poses[-1]) == pytest.approx(truth[0], abs=0.06)
 
 
+@pytest.mark.slow
 def test_the_mapper_draws_a_ring_of_sonars(ros):
     grids, ring = ros.listen(OccupancyGrid, "map", LATCHED), {"sonar_topic": "sonar_0..15", "scan_topic": ""}
     ros.start("ekf_slam", use_sim_time=True, **start_at(OFFICE.start))

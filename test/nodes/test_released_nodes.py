@@ -22,6 +22,7 @@ VIEW = (Path(__file__).parents[2] / "config" / "probrob.rviz").read_text()
 
 
 @pytest.mark.usefixtures("iw")
+@pytest.mark.slow
 def test_every_released_endpoint_is_there_and_layout_nodes_and_export_agree(
     ros, probrob, simulated, radio_map_file, tmp_path
 ):

@@ -162,6 +162,7 @@ def test_the_mapper_continues_a_grid_and_leaves_out_the_scans_of_a_lost_robot(ro
     assert office_field().clearance(grid.to_world(np.argwhere(grid.occupied)[:, ::-1] + 0.5)).max() < 0.11
 
 
+@pytest.mark.slow
 def test_the_answer_says_so_if_the_saved_map_is_broken(ros, puppet, tmp_path, monkeypatch):
     (tmp_path / "doubter.py").write_text(
         "from probrob_ros.slam.verdict import Audit, Place, Verdict\n"

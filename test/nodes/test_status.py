@@ -130,6 +130,7 @@ def test_stale_ends_with_the_silence_even_without_an_estimate(ros, puppet):
     assert "no map has come" in values_of(becomes(robot, statuses, "searching"))["reason"]
 
 
+@pytest.mark.slow
 def test_landmarks_do_not_hide_a_dead_lidar_from_graph_slam(ros, puppet):
     ros.start("graph_slam")
     robot, statuses = puppet(with_map=False), ros.statuses("graph_slam")

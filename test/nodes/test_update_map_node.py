@@ -60,6 +60,7 @@ def test_the_current_map_is_published_beside_map_servers_and_saved_on_request(ro
     assert "Going on from" not in amcl.log
 
 
+@pytest.mark.slow
 def test_the_next_run_goes_on_from_the_map_and_pose_that_were_left_on_exit(ros, puppet):
     first = start(ros, **start_at(OFFICE.start))
     robot, current = puppet(with_map=False), ros.listen(GridMessage, "amcl/map", LATCHED)

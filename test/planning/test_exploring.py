@@ -126,6 +126,7 @@ def test_it_maps_both_rooms_across_a_pause_and_comes_home_to_its_dock():
     assert expedition.simulator.pose.is_near(dock, 0.25, 0.2)
 
 
+@pytest.mark.slow
 def test_it_may_choose_on_a_thread():
     trip = Trip(two_rooms())
     trip.expedition.explorer = Explorer(trip.expedition.navigator, runner=run_on_thread)

@@ -318,6 +318,7 @@ def test_a_state_that_is_cut_or_corrupted_is_refused(tmp_path):
         load_state(path)
 
 
+@pytest.mark.slow
 def test_the_command_writes_everything_repeats_itself_and_continues(probrob, simulated, tmp_path):
     command = "slam", simulated / "recording", "--method", "graph", "--out"
     first, again, continued = tmp_path / "first", tmp_path / "again", tmp_path / "continued"
