@@ -39,6 +39,7 @@ def test_the_player_waits_for_a_node_that_falls_behind_but_not_for_one_that_has_
 def test_lag_is_called_lag_and_scans_keep_their_own_odometry(ros, puppet):
     node = ros.start("amcl", **start_at(OFFICE.start))
     robot, poses = puppet(), ros.listen(PoseWithCovarianceStamped, "amcl_pose")
+    robot.odom = Pose(3, 1)  # a return to zero after lost messages would be a reset
     robot.until(lambda: poses)
     for turn in (0.01, -0.01) * 20:
         with node.stopped():
