@@ -23,11 +23,11 @@ from probrob_ros.models.motion.slip import AFTER_JUMP
 from probrob_ros.odometry.lift import Lift, LiftParameters, Ride
 from probrob_ros.odometry.odometer import Odometer
 from probrob_ros.perception.matching.fit import Fit
-from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS
+from probrob_ros.perception.matching.laser_odometry import FEWEST_POINTS, surprise
 from probrob_ros.recovery.cue import CueSource
 from probrob_ros.recovery.judge import CERTAIN, LIKELY, MOST_EVIDENCE, Evidence, Judge
 from probrob_ros.recovery.matchers.relocalizer import Relocalizer, Search
-from probrob_ros.recovery.placement import Placement
+from probrob_ros.recovery.placement import DECISIVE, Placement
 
 log = logging.getLogger(__name__)
 
@@ -120,11 +120,17 @@ class LaserLocalizer:
         self.floors.told, self.judge.contested, self._better = True, "", None
 
     def odometry_jumped(self) -> None:
-        """The recent fit is kept, since the robot itself may have jumped, as when it is dragged in a simulator."""
+        """Any motion may be hidden in a jump, so the particles are spread, and the pose is held against a search.
+
+        The recent fit is kept, since the robot itself may have jumped, as when it is dragged in a simulator.
+        """
+        self._relocalizer.reset()  # odometry no longer ties its views together
+        self._look_alikes = self._settled = None
         if self.judge.has_fix:
             widened, evidence = self._filter.belief.moved(Pose(), AFTER_JUMP), self._evidence
             self._place(widened.sample(self._filter.most_samples, self._rng), self.tracker.gate.odom)
             self._evidence = evidence
+            self.judge.unsettle()
 
     def consult(self, sources: Mapping[str, CueSource], measurement: Measurement) -> None:
         """Hold another sensor's measurement against the pose, and keep its cues for the filter and the searches.
@@ -233,12 +239,14 @@ class LaserLocalizer:
             found = found._replace(held=None)
         if found.held and self.judge.has_fix:
             remedy = "" if self.parameters.auto_relocalize or not self._borne_out else ", but auto_relocalize is off"
+            if moved := self.judge.unsettled and not beaten and self._is_beside(found.held.pose, found.odom):
+                self._scatter(found.held.pose, found.odom)
             if self.judge.challenge(found.ranking, found.held, remedy) and not remedy:
                 best = found.ranking.best
                 floor = f" on floor {best.map}" * self.floors.several
                 log.warning("Relocalizing to (%.2f, %.2f, %.2f)%s, which the scans fit better", *best.pose, floor)
                 self._better = found  # the status says `lost` for this scan, so that the jump is no surprise
-            return False
+            return moved
         if found.held:
             if self.judge.verify(found.ranking, found.held):
                 log.info("Starting from the saved pose, since no other place fits the scan better")
@@ -246,6 +254,10 @@ class LaserLocalizer:
             log.warning("The scan does not fit the saved pose; searching the map instead")
         self._move_to(found)
         return True
+
+    def _is_beside(self, refined: Pose, odom: Pose) -> bool:
+        """Whether a search has moved the filter's pose by more than tracking can, as when the robot was pushed."""
+        return surprise(PoseGaussian(self.tracker.expected(odom), SAMPLING_ERROR), refined) / 2 > DECISIVE
 
     def _move_to(self, found: Search) -> None:
         """Share the samples among the places that may be right."""
@@ -255,10 +267,13 @@ class LaserLocalizer:
         count = self._filter.most_samples
         weights = np.exp([(each.log_weight - places[0].log_weight) / 2 for each in places])  # so that none dies out
         centres = self._rng.choice([each.pose for each in places], count, p=weights / weights.sum())
-        self._place(centres + PoseGaussian(Pose(), SAMPLING_ERROR).sample(count, self._rng), found.odom)
+        self._scatter(centres, found.odom)
         self._trusted = self._better = None
         if self.judge.hear(found.ranking):
             self._trusted, self._look_alikes = (self._filter.belief, found.odom), 0
+
+    def _scatter(self, centres: Array | Pose, odom: Pose) -> None:
+        self._place(PoseGaussian(Pose(), SAMPLING_ERROR).sample(self._filter.most_samples, self._rng) + centres, odom)
 
     def _place(self, poses: Array, odom: Pose | None) -> None:
         self._filter.place(poses)

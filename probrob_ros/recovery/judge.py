@@ -51,6 +51,7 @@ class Judge:
         log_odds: That the pose is right.
         has_fix: Whether a pose has been given or found.
         doubted_since: The stamp since which the odds have been below their bound: the likeliest time of a carry.
+        unsettled: Whether the view or odometry has changed abruptly, and nothing has borne the pose out since.
         contested: Why the robot may be on another floor, however well the pose fits; empty if it cannot be.
     """
 
@@ -63,12 +64,12 @@ class Judge:
         self.log_odds, self.has_fix, self._candidates, self._doubt = -CERTAIN, False, False, reason
         self.doubted_since: int | None = None
         self._rival: str | None = None  # the place that won the last search, if another did
-        self._unsettled, self.contested = False, ""
+        self.unsettled, self.contested = False, ""
 
     def trust(self, log_odds: float = CERTAIN, doubt: str = "") -> None:
         """A pose has been given or found, or a new map begins where the robot stands."""
         self.log_odds, self.has_fix, self.doubted_since = _bounded(log_odds, CERTAIN), True, None
-        self._doubt, self._rival, self._unsettled = doubt or self._doubt, None, False
+        self._doubt, self._rival, self.unsettled = doubt or self._doubt, None, False
         self.contested = ""
 
     def weigh(self, stamp: int, evidence: Evidence) -> None:
@@ -78,14 +79,14 @@ class Judge:
         change = evidence.novelty * _bounded(evidence.log_ratio, MOST_EVIDENCE)
         self.log_odds = _bounded(self.log_odds + change, CERTAIN)
         if self.log_odds == CERTAIN:
-            self.doubted_since, self._unsettled = None, False
+            self.doubted_since, self.unsettled = None, False
         elif change < 0:
             self.doubted_since = stamp if self.doubted_since is None else self.doubted_since
             self._doubt = evidence.doubt or self._doubt
 
     def unsettle(self) -> None:
         """The view has changed as it does in a carry, so the odds that earlier views have built up count for less."""
-        self.log_odds, self._unsettled = min(self.log_odds, DECISIVE), True
+        self.log_odds, self.unsettled = min(self.log_odds, DECISIVE), True
 
     def hear(self, ranking: Ranking[Placement]) -> bool:
         """Take the outcome of a search for a first pose. Returns whether its best placement is now trusted."""
@@ -120,7 +121,7 @@ class Judge:
             return False
         floor = "" if ranking.best.map == held.map else f" on floor {ranking.best.map}"
         better = "the measurements fit ({:.2f}, {:.2f}, {:.2f})".format(*ranking.best.pose) + f"{floor} better"
-        lead = ranking.best.log_weight - held.log_weight if self._unsettled else ranking.log_odds()
+        lead = ranking.best.log_weight - held.log_weight if self.unsettled else ranking.log_odds()
         if won := ranking.decisive and lead > DECISIVE + max(self.log_odds, 0.0) * (not self.contested):
             self.log_odds = -CERTAIN
         self._rival = better + remark if ranking.decisive else None

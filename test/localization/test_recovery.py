@@ -9,8 +9,9 @@ from scipy import ndimage
 
 from gazebo.worlds import flat
 from helpers import ANGLES, OFFICE, drive, follow, metres, new_amcl, odom_message, office_field, scan_at
-from probrob_ros.api import DistanceField, GridLocalizer, OccupancyGrid, Pose, PoseGaussian, Status, make_scan
+from probrob_ros.api import Amcl, DistanceField, GridLocalizer, OccupancyGrid, Pose, PoseGaussian, Status, make_scan
 from probrob_ros.core.gaussian import CHI2_95_2D
+from probrob_ros.core.jobs import run_inline
 from probrob_ros.core.measurements import NANOSECONDS
 from probrob_ros.ingest.fields import placement_of
 from probrob_ros.ingest.pipeline import Event
@@ -101,6 +102,26 @@ def test_a_robot_that_is_set_down_where_most_walls_still_fit_recovers_without_mo
     assert estimates[10].figures["hits"] > 0.55
     assert all(each.pose.is_near(opposite, 0.1, 0.05) for each in estimates[13:] if each.status is Status.TRACKING)
     assert estimates[-1].status is Status.TRACKING
+
+
+@pytest.mark.parametrize("push", [Pose(0.5, 0, 0.4), Pose(0.8), Pose(0.7, 0.3), Pose(-0.7, 0.3)])
+def test_a_robot_that_is_pushed_a_little_way_finds_its_pose_without_moving(push):
+    """The push is too long for the particles to cover, and so short that a search slides from them to the truth."""
+    path = [START.compose(push)] * 10 + [START] * 10
+    amcl = new_amcl(path[0])
+    last = [amcl.update(scan_at(pose, k / 5, Pose())) for k, pose in enumerate(path)][-5:]
+    assert all(each.status is Status.TRACKING and each.pose.is_near(START, 0.05, 0.02) for each in last)
+
+
+def test_a_reset_of_odometry_has_the_pose_held_against_one_search():
+    searches = []
+    amcl = Amcl(OFFICE.grid, rng=np.random.default_rng(1), runner=lambda job: searches.append(job) or run_inline(job))
+    amcl.set_pose(START, Pose())
+    estimates = [amcl.update(scan_at(START, k / 5, Pose())) for k in range(10)]
+    searches.clear()
+    amcl.odometry_jumped()
+    estimates += [amcl.update(scan_at(START, k / 5, Pose())) for k in range(10, 30)]
+    assert (len(searches), statuses(estimates)) == (1, [Status.TRACKING])
 
 
 @pytest.mark.parametrize("world", [OFFICE, AISLES], ids=["office", "aisles"])
