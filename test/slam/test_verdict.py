@@ -106,7 +106,7 @@ def test_a_broken_map_is_a_warning_and_is_marked_in_the_plot():
     assert result.verdict.word == "broken"
     assert result.verdict.text in result.warnings
     pytest.importorskip("matplotlib")
-    marks = [text.xy for text in result.plot().axes[0].texts]
+    marks = [tuple(text.xy) for text in result.plot().axes[0].texts]
     assert marks == [place[:2] for place in result.verdict.places]
 
 
