@@ -73,11 +73,20 @@ class Lift:
         self._latest, self._farthest = np.where(np.isnan(view), self._latest, view), np.fmax(self._farthest, view)
         if np.fmax.reduce(self._latest) > p.lift_size:
             return False
-        unseen = np.isnan(self._latest)  # a few sectors may be, behind the robot's own posts
-        if unseen.mean() > 1 / 8:
+        if np.isnan(self._latest).mean() > 1 / 8:  # a few sectors may be unseen, behind the robot's own posts
             return False
-        door = (self._latest * self._rays)[self._farthest > self._latest + p.lift_door_width]
-        return 0 < 2 * len(door) < len(unseen) and bool(abs(door - door[:, None]).max() >= p.lift_door_width)
+        return self._has_door(np.flatnonzero(self._farthest > self._latest + p.lift_door_width), p.lift_door_width)
+
+    def _has_door(self, closed: Array, width: float) -> bool:
+        """Whether two sectors that have closed are `width` apart, and most of those between them have closed too.
+
+        A passenger may hide a part of a door. Single sectors also close at the edge of any shadow as the robot turns.
+        """
+        sectors, ends, order = len(self._rays), (self._latest * self._rays)[closed], np.arange(len(closed))
+        if not 0 < 2 * len(closed) < sectors:
+            return False
+        spanned, filled = (closed - closed[:, None]) % sectors + 1, (order - order[:, None]) % len(closed) + 1
+        return bool(((abs(ends - ends[:, None]) >= width) & (2 * filled > spanned)).any())
 
     def _view(self, scan: Scan, beyond: float) -> Array:
         """Metres in each sector, NaN if unseen. Each takes its shortest beam, so one without a return is no gap."""

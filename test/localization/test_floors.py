@@ -149,3 +149,17 @@ def test_a_person_in_front_of_a_dead_end_or_a_hand_on_the_lidar_is_no_ride():
     hand.pole(x, y, 0.15)
     for blocked in (passage, 0, [(0.5, 0)]), (DistanceField(hand.grid()), 0, []):
         assert rides_seen([(passage, 0, [])] * 2 + [blocked] * 5 + [(passage, 0, [])]) == {Ride.NONE}
+
+
+def test_shadows_that_shift_as_the_robot_creeps_in_a_small_room_are_no_door():
+    plan, rng, nobody = Plan(10, 10), np.random.default_rng(1), np.empty((0, 2))
+    plan.box(3.5, 3.5, 6.5, 6.5, inside=0)
+    for x, y in (4.5, 5.0), (5.5, 5.1), (5.0, 4.5), (4.9, 5.5):
+        plan.pole(x, y, 0.1)
+    field = DistanceField(plan.grid())
+    for _ in range(50):
+        lift, spot = Lift(), Pose(*rng.uniform(4.9, 5.1, 2), rng.uniform(-math.pi, math.pi))
+        for k in range(4):
+            pose = spot.compose(Pose(0.02 * k, 0.0, 0.5 * k))
+            scan = make_scan(k, pose, ANGLES, true_ranges(field, pose, ANGLES, nobody, 8.0), 8.0)
+            assert lift.see(scan, LiftParameters()) is Ride.NONE
