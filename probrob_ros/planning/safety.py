@@ -20,7 +20,10 @@ _CRAWL = 0.01  # m/s; where only less is safe, the robot stands
 _PROBE_STEP = 0.025  # metres between the places at which the robot's front is tested for being in free space
 _FRONT = np.exp(1j * np.arcsin(np.linspace(-0.9, 0.9, 13)))  # points across that front, for a radius of 1
 _AHEAD = np.abs(_FRONT.imag) < 0.2  # the middle ones, which a lidar must show now and not just lately
-_BLIND = "the lidar is blind where the robot is to move; is it covered, or is laser_max_range beyond its reach?"
+_BLIND = (
+    "the lidar is blind where the robot is to move; is it covered, has something that the map shows there been"
+    " removed, or is laser_max_range beyond its reach?"
+)
 OUT_OF_VIEW = "the lidar has not lately shown the space beside the way to be free"
 
 
